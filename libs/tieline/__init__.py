@@ -1,0 +1,1 @@
+"""An open implementation of Europe's electricity market coupling."""

@@ -1,0 +1,1 @@
+"""The auction: cases, results, clearing and verification."""

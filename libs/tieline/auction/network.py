@@ -1,0 +1,94 @@
+"""The grid of an auction. Lists named `..._mw` have a value per period; an empty limit is no limit.
+
+Capacities are what is left for this auction. Ramps apply to `allocated_mw` plus the new flow. Where `allocated_mw`
+is given and breaks a ramp by itself, the limit widens by the excess in that direction.
+"""
+
+from tieline.auction.orders import Entry
+
+
+class Zone(Entry, frozen=True, kw_only=True):
+    """A bidding zone."""
+
+    id: str
+    min_price: float | None = None
+    max_price: float | None = None
+    period_minutes: int | None = None
+    """The zone's own time unit, if coarser than the auction's: one price and one net position per unit."""
+    virtual: bool = False
+    """A virtual zone has no orders."""
+    max_export_mw: list[float] = []
+    max_import_mw: list[float] = []
+    ramp_mw: float | None = None
+    """The most that the net position may change from one of the zone's time units to the next."""
+    initial_net_position_mw: float | None = None
+    allocated_mw: list[float] = []
+    """The net position that earlier auctions and trades left."""
+
+
+class Line(Entry, frozen=True, kw_only=True):
+    """An interconnector with a capacity each way. A negative capacity forces a flow the other way."""
+
+    id: str
+    from_zone: str
+    to_zone: str
+    forward_mw: list[float] = []
+    backward_mw: list[float] = []
+    loss: float = 0.0
+    tariff: float = 0.0
+    ramp_mw: float | None = None
+    initial_flow_mw: float | None = None
+    allocated_mw: list[float] = []
+    """The net forward flow that earlier auctions and trades left."""
+    linear_cost: float = 1.0
+    quadratic_cost: float = 0.01
+    """Only breaks ties: flows minimise `linear_cost` * MW + `quadratic_cost` * MW squared."""
+
+
+class LineSet(Entry, frozen=True, kw_only=True):
+    """Limits on the summed net flow of `lines`, less that of `reversed_lines`."""
+
+    id: str
+    lines: list[str] = []
+    reversed_lines: list[str] = []
+    forward_mw: list[float] = []
+    backward_mw: list[float] = []
+    ramp_mw: float | None = None
+    initial_flow_mw: float | None = None
+
+
+class Constraint(Entry, frozen=True, kw_only=True):
+    """A flow-based constraint: `ptdf` times the regional exports is at most `ram_mw`."""
+
+    id: str
+    period: int = 0
+    ram_mw: float = 0.0
+    ptdf: list[float] = []
+
+
+class LongTermAllocation(Entry, frozen=True, kw_only=True):
+    """Capacity sold ahead in one direction of a flow-based border."""
+
+    from_zone: str
+    to_zone: str
+    mw: list[float] = []
+
+
+class Border(Entry, frozen=True, kw_only=True):
+    """A border inside a flow-based region. It carries scheduled exchanges and does not affect prices."""
+
+    from_zone: str
+    to_zone: str
+    linear_cost: float = 1.0
+    quadratic_cost: float = 0.01
+
+
+class Region(Entry, frozen=True, kw_only=True):
+    """Zones coupled by flow-based constraints. A zone is in one region at most."""
+
+    id: str
+    zones: list[str] = []
+    constraints: list[Constraint] = []
+    long_term_allocations: list[LongTermAllocation] = []
+    borders: list[Border] = []
+    """If empty, every pair of members counts as a border."""

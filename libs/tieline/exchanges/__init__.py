@@ -1,0 +1,1 @@
+"""Scheduled exchanges between bidding zones, scheduling areas and NEMO hubs."""

@@ -1,0 +1,1 @@
+"""The market calendar, topology, products and price limits."""

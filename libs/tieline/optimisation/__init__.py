@@ -1,0 +1,1 @@
+"""Linear and separable convex programs on HiGHS. Knows nothing of markets."""

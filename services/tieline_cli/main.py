@@ -1,0 +1,35 @@
+"""The entry point. Subcommands load on use, so that `tieline clear` never pays for Kafka or gRPC."""
+
+import importlib
+import pkgutil
+from typing import Any
+
+import click
+
+from tieline.errors import TielineError
+from tieline_cli import commands
+
+
+class Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return sorted(module.name for module in pkgutil.iter_modules(commands.__path__))
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in self.list_commands(ctx):
+            return None
+        command: click.Command = importlib.import_module(f"{commands.__name__}.{cmd_name}").command
+        return command
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except BrokenPipeError:
+            raise  # click ends quietly on this
+        except (TielineError, OSError) as error:
+            raise click.ClickException(str(error)) from error
+
+
+@click.group(cls=Commands)
+@click.version_option(package_name="tieline")
+def main() -> None:
+    """Tieline: European electricity market coupling."""
