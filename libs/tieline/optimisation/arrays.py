@@ -1,0 +1,74 @@
+"""Array types, and a sparse matrix that spares small runs the import of scipy."""
+
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Mask = NDArray[np.bool_]
+
+
+def spans(first: Ints, counts: Ints) -> Ints:
+    """The ranges from each `first` on, joined."""
+    ends = np.cumsum(counts)
+    joined: Ints = np.arange(ends[-1] if len(ends) else 0) + np.repeat(first - ends + counts, counts)
+    return joined
+
+
+def sums(index: Ints, values: Floats, size: int) -> Floats:
+    """The values added up by index."""
+    return np.bincount(index, values, size).astype(np.float64, copy=False)
+
+
+def positions(chosen: Ints, size: int) -> Ints:
+    """Each index's place among those chosen, or -1."""
+    place = np.full(size, -1)
+    place[chosen] = np.arange(len(chosen))
+    return place
+
+
+class Matrix:
+    """Compressed sparse rows. Entries must come sorted by row."""
+
+    def __init__(self, row: Ints, column: Ints, value: Floats, shape: tuple[int, int]) -> None:
+        self.row, self.column, self.value, self.shape = row, column, value, shape
+        self.counts = np.bincount(row, minlength=shape[0])
+        self.starts = np.cumsum(self.counts) - self.counts
+        self._filled = np.flatnonzero(self.counts)
+
+    @classmethod
+    def from_entries(cls, row: Ints, column: Ints, value: Floats, shape: tuple[int, int]) -> "Matrix":
+        """Entries in any order. Those in one place add up."""
+        width = max(shape[1], 1)
+        places, place = np.unique(row * width + column, return_inverse=True)
+        total = sums(place, value, len(places))
+        kept = np.abs(total) > 1e-12
+        return cls(places[kept] // width, places[kept] % width, total[kept], shape)
+
+    @cached_property
+    def transposed(self) -> "Matrix":
+        order = np.argsort(self.column, kind="stable")
+        return Matrix(self.column[order], self.row[order], self.value[order], (self.shape[1], self.shape[0]))
+
+    def __matmul__(self, vector: Floats) -> Floats:
+        product = np.zeros(self.shape[0])
+        if len(self.value):
+            product[self._filled] = np.add.reduceat(self.value * vector.take(self.column), self.starts[self._filled])
+        return product
+
+    def rows(self, chosen: Ints) -> "Matrix":
+        counts = self.counts[chosen]
+        entries = spans(self.starts[chosen], counts)
+        row = np.repeat(np.arange(len(chosen)), counts)
+        return Matrix(row, self.column[entries], self.value[entries], (len(chosen), self.shape[1]))
+
+    def renumbered(self, place: Ints, width: int) -> "Matrix":
+        """Column j moved to `place[j]`, or dropped where that is -1."""
+        column = place[self.column]
+        kept = column >= 0
+        return Matrix(self.row[kept], column[kept], self.value[kept], (self.shape[0], width))
+
+    def columns(self, chosen: Ints) -> "Matrix":
+        return self.renumbered(positions(chosen, self.shape[1]), len(chosen))

@@ -1,0 +1,76 @@
+"""Convex costs, each given by its marginal cost: a rising polyline of flat, sloped and vertical stretches."""
+
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tieline.optimisation.arrays import Floats, Ints, spans
+
+End = Literal["left", "right"]
+
+
+class Curves:
+    """Many polylines in shared arrays. Each method takes curve numbers and one argument per number."""
+
+    def __init__(self, counts: Ints, amount: Floats, marginal: Floats, cost: Floats) -> None:
+        """`counts` vertices for each curve, two or more, with the total cost at each vertex."""
+        self.counts, self.cost = counts, cost
+        self.last = np.cumsum(counts) - 1
+        self.first = self.last - counts + 1
+        number = np.repeat(np.arange(len(counts)), counts)
+        # Complex numbers sort by real part and then imaginary, so one exact search serves all curves.
+        self._by_amount, self._by_marginal = _keys(number, amount), _keys(number, marginal)
+        self.amount, self.marginal = self._by_amount.imag, self._by_marginal.imag
+
+    @classmethod
+    def quadratic(cls, lower: Floats, upper: Floats, linear: Floats, curvature: Floats) -> "Curves":
+        amount = np.column_stack([lower, upper])
+        rise = curvature[:, None] * amount
+        cost = (linear[:, None] + rise / 2) * amount
+        return cls(np.full(len(lower), 2), amount.ravel(), (linear[:, None] + rise).ravel(), cost.ravel())
+
+    def chosen(self, numbers: Ints) -> "Curves":
+        vertices = spans(self.first[numbers], self.counts[numbers])
+        return Curves(self.counts[numbers], self.amount[vertices], self.marginal[vertices], self.cost[vertices])
+
+    def stretch_at_amount(self, numbers: Ints, amount: Floats, end: End) -> Ints:
+        """The vertex that starts the stretch holding `amount`; at a vertex, the stretch on the side of `end`."""
+        return self._stretch(self._by_amount, numbers, amount, end)
+
+    def stretch_at_marginal(self, numbers: Ints, marginal: Floats, end: End) -> Ints:
+        return self._stretch(self._by_marginal, numbers, marginal, end)
+
+    def amount_at(self, numbers: Ints, marginal: Floats, end: End) -> Floats:
+        """The least ("left") or the greatest amount that is best at this marginal value."""
+        vertex = self.stretch_at_marginal(numbers, marginal, end)
+        return _along(self.marginal, self.amount, vertex, marginal, end)
+
+    def marginal_at(self, numbers: Ints, amount: Floats, end: End) -> Floats:
+        """The marginal cost just below ("left") or above the amount. Beyond a curve's ends it is that of the end."""
+        return _along(self.amount, self.marginal, self.stretch_at_amount(numbers, amount, end), amount, end)
+
+    def cost_at(self, numbers: Ints, amount: Floats) -> Floats:
+        vertex = self.stretch_at_amount(numbers, amount, "right")
+        marginal = _along(self.amount, self.marginal, vertex, amount, "right")
+        cost: Floats = self.cost[vertex] + (amount - self.amount[vertex]) * (self.marginal[vertex] + marginal) / 2
+        return cost
+
+    def _stretch(self, keys: NDArray[np.complex128], numbers: Ints, value: Floats, end: End) -> Ints:
+        vertex = np.searchsorted(keys, _keys(numbers, value), end) - 1
+        return np.minimum(np.maximum(vertex, self.first[numbers]), self.last[numbers] - 1)
+
+
+def _keys(number: Ints, value: Floats) -> NDArray[np.complex128]:
+    keys = np.empty(value.shape, np.complex128)
+    keys.real, keys.imag = number, value
+    return keys
+
+
+def _along(given: Floats, wanted: Floats, vertex: Ints, value: Floats, end: End) -> Floats:
+    start, stop = given[vertex], given[vertex + 1]
+    width = stop - start
+    past = value >= stop if end == "right" else value > start
+    share = np.divide(value - start, width, out=past.astype(np.float64), where=width > 0)
+    low, high = wanted[vertex], wanted[vertex + 1]
+    return np.where(share >= 1, high, low + np.maximum(np.minimum(share, 1), 0) * (high - low))

@@ -1,0 +1,118 @@
+"""The one module of the engine that touches highspy."""
+
+from collections.abc import Callable
+from typing import Any
+
+import highspy
+import numpy as np
+from numpy.typing import NDArray
+
+from tieline.errors import SolverError
+from tieline.optimisation.arrays import Floats, Ints, Matrix
+
+ITERATIONS_PER_RUN = 4000
+OPTIONS: dict[str, Any] = {
+    "output_flag": False,
+    "threads": 1,
+    "solver": "simplex",
+    "presolve": "off",
+    "random_seed": 0,
+    # Devex. Steepest-edge weights would be rebuilt after every added row.
+    "simplex_dual_edge_weight_strategy": 1,
+    # A long solve pauses at fixed counts and never on a clock, so that it can be stopped and still be repeated.
+    "simplex_iteration_limit": ITERATIONS_PER_RUN,
+    "primal_feasibility_tolerance": 1e-7,
+    "dual_feasibility_tolerance": 1e-7,
+}
+MIP_OPTIONS: dict[str, Any] = {"solver": "choose", "presolve": "on", "mip_rel_gap": 0.0, "mip_abs_gap": 1e-6}
+Status = highspy.HighsModelStatus
+Spend = Callable[[int, int], None]
+"""Told the simplex iterations and the LP's size after each run. It may raise to end the solve."""
+
+
+class Lp:
+    """A linear program that is changed in place and solved again from its last basis."""
+
+    def __init__(self) -> None:
+        self._highs: Any = highspy.Highs()  # type: ignore[no-untyped-call]  # its stubs lack some methods
+        for name, value in OPTIONS.items():
+            self._highs.setOptionValue(name, value)
+
+    def add_columns(self, cost: Floats, lower: Floats, upper: Floats, entries: Matrix) -> None:
+        _check(self._highs.addCols(len(cost), cost, lower, upper, *_packed(entries)))
+
+    def add_rows(self, lower: Floats, upper: Floats, entries: Matrix) -> None:
+        _check(self._highs.addRows(len(lower), lower, upper, *_packed(entries)))
+
+    def delete(self, columns: Ints, rows: Ints) -> None:
+        _check(self._highs.deleteCols(len(columns), _narrow(columns)))
+        _check(self._highs.deleteRows(len(rows), _narrow(rows)))
+
+    def set_costs(self, columns: Ints, cost: Floats) -> None:
+        _check(self._highs.changeColsCost(len(columns), _narrow(columns), cost))
+
+    def set_bounds(self, columns: Ints, lower: Floats, upper: Floats) -> None:
+        _check(self._highs.changeColsBounds(len(columns), _narrow(columns), lower, upper))
+
+    def set_row_bounds(self, rows: Ints, lower: Floats, upper: Floats) -> None:
+        _check(self._highs.changeRowsBounds(len(rows), _narrow(rows), lower, upper))
+
+    def require_whole(self, columns: Ints) -> None:
+        """Turns the LP into a MIP, solved to optimality. Its duals then mean nothing."""
+        kinds = np.full(len(columns), highspy.HighsVarType.kInteger.value, np.uint8)
+        _check(self._highs.changeColsIntegrality(len(columns), _narrow(columns), kinds))
+        for name, value in MIP_OPTIONS.items():
+            self._highs.setOptionValue(name, value)
+
+    def basis(self) -> tuple[Ints, Ints]:
+        """The basic columns, and the rows whose slack is basic."""
+        if not self._highs.getNumNz():
+            return np.empty(0, np.int64), np.arange(self._highs.getNumRow())
+        status, basic = self._highs.getBasicVariables()
+        _check(status)
+        return basic[basic >= 0].astype(np.int64), -1 - basic[basic < 0].astype(np.int64)
+
+    def copy(self) -> "Lp":
+        twin = Lp()
+        _check(twin._highs.passModel(self._highs.getLp()))
+        if (basis := self._highs.getBasis()).valid:
+            _check(twin._highs.setBasis(basis))
+        return twin
+
+    def solve(self, spend: Spend) -> tuple[Floats, Floats] | None:
+        """Column values and row duals, or None if the LP is infeasible."""
+        highs = self._highs
+        size = highs.getNumCol() + highs.getNumRow()
+        restarts = [{}, {"simplex_strategy": 4}]
+        runs_left = 50 + size // 50
+        while runs_left:
+            runs_left -= 1
+            highs.run()
+            status = highs.getModelStatus()
+            spend(max(int(highs.getInfoValue("simplex_iteration_count")[1]), 0), size)
+            if status == Status.kOptimal:
+                solution = highs.getSolution()
+                return np.array(solution.col_value, np.float64), np.array(solution.row_dual, np.float64)
+            if status == Status.kInfeasible:
+                return None
+            if status != Status.kIterationLimit:
+                if not restarts:
+                    break
+                # A warm start can end in numerical doubt that a cold one, or else the primal simplex, does not meet.
+                highs.clearSolver()
+                for name, value in restarts.pop(0).items():
+                    highs.setOptionValue(name, value)
+        raise SolverError(f"HiGHS ended with the status '{highs.modelStatusToString(highs.getModelStatus())}'")
+
+
+def _narrow(index: Ints) -> NDArray[np.int32]:
+    return index.astype(np.int32)
+
+
+def _packed(entries: Matrix) -> tuple[int, NDArray[np.int32], NDArray[np.int32], Floats]:
+    return len(entries.value), _narrow(entries.starts), _narrow(entries.column), entries.value
+
+
+def _check(status: highspy.HighsStatus) -> None:
+    if status == highspy.HighsStatus.kError:
+        raise SolverError("HiGHS refused a change to the model")

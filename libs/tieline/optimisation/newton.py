@@ -1,0 +1,92 @@
+"""Exact optima on sloped curves: once the LP shows which bounds hold, the rest is one linear system."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from tieline.optimisation.arrays import Floats, Ints, Mask, Matrix, spans
+from tieline.optimisation.problem import Problem
+
+DENSE_SIZE = 400
+STEPS = 4
+
+
+class Equilibrium:
+    """How the duals of `rows` and the `hard` columns answer a change, while `soft` columns follow their slopes."""
+
+    def __init__(self, problem: Problem, rows: Ints, hard: Ints, soft: Ints, give: Floats) -> None:
+        """`give` is each soft column's amount per unit of marginal value. Raises LinAlgError if singular."""
+        self.rows, self.size = rows, len(rows) + len(hard)
+        by_column = problem.matrix.transposed
+        elastic, rigid = by_column.rows(soft).columns(rows), by_column.rows(hard).columns(rows)
+        repeats = elastic.counts[elastic.row]
+        one, other = np.repeat(np.arange(len(repeats)), repeats), spans(elastic.starts[elastic.row], repeats)
+        row = np.concatenate([elastic.column[one], rigid.column, rigid.row + len(rows)])
+        column = np.concatenate([elastic.column[other], rigid.row + len(rows), rigid.column])
+        pairs = elastic.value[one] * elastic.value[other] * give[elastic.row[one]]
+        self._solve = _factorise(row, column, np.concatenate([pairs, rigid.value, rigid.value]), self.size)
+
+    def solve(self, activity: Floats, value: Floats) -> tuple[Floats, Floats]:
+        """The changes of duals and hard columns that add this much to the rows and to the hard columns' values."""
+        change = self._solve(np.concatenate([activity, value]))
+        return change[: len(self.rows)], change[len(self.rows) :]
+
+
+def _factorise(row: Ints, column: Ints, value: Floats, size: int) -> Callable[[Floats], Floats]:
+    if size <= DENSE_SIZE:
+        dense = np.zeros((size, size))
+        np.add.at(dense, (row, column), value)
+        return lambda right: np.linalg.solve(dense, right).astype(np.float64, copy=False)
+    # Imported here because it takes longer than clearing a small case.
+    from scipy.sparse import csc_array
+    from scipy.sparse.linalg import splu
+
+    try:
+        solve: Callable[[Floats], Floats] = splu(csc_array((value, (row, column)), shape=(size, size))).solve
+    except RuntimeError as error:
+        raise np.linalg.LinAlgError from error
+    return solve
+
+
+def polish(
+    problem: Problem, x: Floats, y: Floats, basic: Mask, slack: Mask, free: Mask
+) -> tuple[Floats, Floats] | None:
+    """The optimum if the LP's basis is the right one; the caller checks. `free` curves may leave their amount."""
+    curves, curved, numbers = problem.curves, problem.curved, np.arange(len(problem.curved))
+    matrix: Matrix = problem.matrix
+    rows, value = np.flatnonzero(~slack), matrix.transposed @ y
+    target = (matrix @ x)[rows]
+    left, right = (curves.stretch_at_amount(numbers, x[curved] + nudge, "right") for nudge in (-1e-9, 1e-9))
+    nearer_left = value[curved] - curves.marginal[left + 1] < curves.marginal[right] - value[curved]
+    stretch = np.where(nearer_left, left, right)
+    in_gap = (curves.marginal[left + 1] < value[curved]) & (value[curved] < curves.marginal[right])
+    soft = _sloped(problem, stretch) & (basic[curved] | (free & ~in_gap))
+    is_hard, marginal = basic.copy(), problem.cost.copy()
+    is_hard[curved[soft]], marginal[curved] = False, curves.marginal[stretch]
+    hard, stretch, numbers = np.flatnonzero(is_hard), stretch[soft], numbers[soft]
+    x, y, columns = x.copy(), y.copy(), curved[soft]
+    for _ in range(STEPS):
+        give = (curves.amount[stretch + 1] - curves.amount[stretch]) / (
+            curves.marginal[stretch + 1] - curves.marginal[stretch]
+        )
+        x[columns] = curves.amount[stretch] + give * (value[columns] - curves.marginal[stretch])
+        try:
+            system = Equilibrium(problem, rows, hard, columns, give)
+            duals, amounts = system.solve(target - (matrix @ x)[rows], (marginal - value)[hard])
+        except np.linalg.LinAlgError:
+            return None
+        y[rows] += duals
+        x[hard] += amounts
+        value = matrix.transposed @ y
+        x[columns] = curves.amount[stretch] + give * (value[columns] - curves.marginal[stretch])
+        reached = curves.stretch_at_marginal(numbers, value[columns], "right")
+        moved = (reached != stretch) & _sloped(problem, reached)
+        if not moved.any():
+            break
+        stretch = np.where(moved, reached, stretch)
+    return (x, y) if np.isfinite(x).all() and np.isfinite(y).all() else None
+
+
+def _sloped(problem: Problem, stretch: Ints) -> Mask:
+    amount, marginal = problem.curves.amount, problem.curves.marginal
+    return (amount[stretch + 1] > amount[stretch]) & (marginal[stretch + 1] > marginal[stretch])

@@ -1,0 +1,117 @@
+"""A minimisation problem with linear rows and a separable convex cost."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from tieline.optimisation.arrays import Floats, Ints, Mask, Matrix
+from tieline.optimisation.curves import Curves
+
+AMOUNT_TOLERANCE = 2e-6
+"""A value this near a bound counts as being at it."""
+DUAL_TOLERANCE = 1e-6
+"""A reduced cost this near zero counts as zero."""
+
+
+@dataclass(frozen=True)
+class Problem:
+    cost: Floats
+    lower: Floats
+    upper: Floats
+    matrix: Matrix
+    row_lower: Floats
+    row_upper: Floats
+    lazy: Mask
+    """Rows that seldom bind, and reach the solver only once they are broken."""
+    curved: Ints
+    """The columns whose cost is the curve of the same position, in place of `cost`."""
+    curves: Curves
+
+    def with_curvature(self, columns: Ints, linear: Floats, curvature: Floats) -> "Problem":
+        """The same problem, with quadratic costs on these columns as its only curves."""
+        curves = Curves.quadratic(self.lower[columns], self.upper[columns], linear, curvature)
+        cost = self.cost.copy()
+        cost[columns] = 0
+        return replace(self, cost=cost, curved=columns, curves=curves)
+
+    def objective(self, x: Floats) -> float:
+        return float((self.cost * x).sum() + self.curves.cost_at(np.arange(len(self.curved)), x[self.curved]).sum())
+
+    def marginal_range(self, x: Floats, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
+        """For each column, the least and the greatest marginal value at which `x` is its best amount."""
+        numbers, amount = np.arange(len(self.curved)), x[self.curved]
+        low, high = self.cost.copy(), self.cost.copy()
+        low[self.curved] = self.curves.marginal_at(numbers, amount - AMOUNT_TOLERANCE, "left")
+        high[self.curved] = self.curves.marginal_at(numbers, amount + AMOUNT_TOLERANCE, "right")
+        low[x <= lower + AMOUNT_TOLERANCE] = -np.inf
+        high[x >= upper - AMOUNT_TOLERANCE] = np.inf
+        return low, high
+
+
+@dataclass(frozen=True)
+class Solution:
+    x: Floats
+    y: Floats
+    """Row duals."""
+    value: Floats
+    """What a unit of each column is worth at the duals."""
+    lower: Floats
+    upper: Floats
+    """The column bounds that held."""
+    objective: float
+    bound: float
+    """No point within the bounds costs less: the Lagrangian on the true curves."""
+
+
+class ProblemBuilder:
+    """Collects whole arrays of columns, rows and entries. Arguments broadcast."""
+
+    def __init__(self) -> None:
+        self.column_count = self.row_count = 0
+        self._columns: list[Floats] = [np.empty((4, 0))]
+        self._rows: list[Floats] = [np.empty((3, 0))]
+        self._entries: list[tuple[Ints, Ints, Floats]] = [(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0))]
+
+    def columns(
+        self,
+        count: int,
+        cost: ArrayLike = 0.0,
+        lower: ArrayLike = 0.0,
+        upper: ArrayLike = np.inf,
+        curvature: ArrayLike = 0.0,
+    ) -> Ints:
+        """Adds `cost * x + curvature / 2 * x**2` to the objective. Curvature needs finite bounds."""
+        self._columns.append(_table(count, cost, lower, upper, curvature))
+        self.column_count += count
+        return np.arange(self.column_count - count, self.column_count)
+
+    def rows(self, count: int, lower: ArrayLike = -np.inf, upper: ArrayLike = np.inf, *, lazy: bool = False) -> Ints:
+        self._rows.append(_table(count, lower, upper, lazy))
+        self.row_count += count
+        return np.arange(self.row_count - count, self.row_count)
+
+    def entries(self, rows: ArrayLike, columns: ArrayLike, values: ArrayLike) -> None:
+        """Entries in one place add up."""
+        row, column, value = np.broadcast_arrays(rows, columns, values)
+        self._entries.append(
+            (row.astype(np.int64).ravel(), column.astype(np.int64).ravel(), value.astype(float).ravel())
+        )
+
+    def build(self) -> Problem:
+        cost, lower, upper, curvature = np.hstack(self._columns)
+        row_lower, row_upper, lazy = np.hstack(self._rows)
+        row, column, value = (np.concatenate(part) for part in zip(*self._entries, strict=True))
+        matrix = Matrix.from_entries(row, column, value, (self.row_count, self.column_count))
+        curved = np.flatnonzero(curvature > 0)
+        assert np.isfinite(upper[curved] - lower[curved]).all(), "curvature needs finite bounds"
+        curves = Curves.quadratic(lower[curved], upper[curved], cost[curved], curvature[curved])
+        cost[curved] = 0
+        return Problem(cost, lower, upper, matrix, row_lower, row_upper, lazy > 0, curved, curves)
+
+
+def _table(count: int, *fields: ArrayLike) -> Floats:
+    table = np.empty((len(fields), count))
+    for line, field in zip(table, fields, strict=True):
+        line[:] = field
+    return table

@@ -1,0 +1,118 @@
+"""The part of a problem that HiGHS holds: a few pieces of each curve, and the rows and columns that matter now."""
+
+import copy
+
+import numpy as np
+
+from tieline.optimisation.arrays import Floats, Ints, Mask, Matrix, positions
+from tieline.optimisation.highs import Lp, Spend
+from tieline.optimisation.problem import Problem
+
+PIECES = 9
+
+
+class WorkingSet:
+    """The LP's columns are all curves' pieces, then `columns`. A column left out rests at one of its bounds."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self.lp = problem, Lp()
+        self.piece_count = PIECES * len(problem.curved)
+        self.columns: Ints = np.empty(0, np.int64)
+        self.rows: Ints = np.empty(0, np.int64)
+        self.outside: Mask = np.ones(len(problem.cost), bool)
+        self.outside[problem.curved] = False
+        self.resting = np.zeros(len(problem.cost))
+        self._shift = np.zeros(len(problem.row_lower))
+        # The spare column keeps the LP from being empty, which HiGHS would call solved whatever its rows say.
+        zeros = np.zeros(self.piece_count + 1)
+        self._first_linear = len(zeros)
+        self.lp.add_columns(zeros, zeros, zeros, Matrix(self.rows, self.rows, np.empty(0), (len(zeros), 0)))
+
+    def copy(self) -> "WorkingSet":
+        twin = copy.copy(self)
+        twin.lp, twin.outside, twin.resting = self.lp.copy(), self.outside.copy(), self.resting.copy()
+        return twin
+
+    def load_rows(self, rows: Ints) -> None:
+        problem, count = self.problem, len(self.problem.cost)
+        entries = problem.matrix.rows(rows)
+        linear = entries.renumbered(positions(self.columns, count), len(self.columns))
+        curved = entries.renumbered(positions(problem.curved, count), len(problem.curved))
+        row = np.concatenate([linear.row, np.repeat(curved.row, PIECES)])
+        column = np.concatenate([linear.column + self._first_linear, _slots(curved.column).ravel()])
+        value = np.concatenate([linear.value, np.repeat(curved.value, PIECES)])
+        order = np.argsort(row, kind="stable")
+        merged = Matrix(row[order], column[order], value[order], (len(rows), self._first_linear + len(self.columns)))
+        self.lp.add_rows(*self._row_bounds(rows), merged)
+        self.rows = np.concatenate([self.rows, rows])
+
+    def load_columns(self, columns: Ints, lower: Floats, upper: Floats) -> None:
+        entries = self.problem.matrix.transposed.rows(columns).columns(self.rows)
+        self.lp.add_columns(self.problem.cost[columns], lower[columns], upper[columns], entries)
+        self.columns = np.concatenate([self.columns, columns])
+        self.outside[columns] = False
+        self.rest(columns, np.zeros(len(columns)))
+
+    def unload(self, columns: Mask, rows: Mask, x: Floats) -> None:
+        """Drops those of the marked columns and rows that can go without harm to the basis."""
+        basic, slack = self.basis()
+        leaving, dropped = (columns & ~basic)[self.columns], (rows & slack)[self.rows]
+        self.lp.delete(np.flatnonzero(leaving) + self._first_linear, np.flatnonzero(dropped))
+        gone, self.columns, self.rows = self.columns[leaving], self.columns[~leaving], self.rows[~dropped]
+        self.outside[gone] = True
+        self.rest(gone, x[gone])
+
+    def rest(self, columns: Ints, values: Floats) -> None:
+        """Sets what these columns add to the rows from outside the LP."""
+        if (self.resting[columns] == values).all():
+            return
+        self.resting[columns] = values
+        before, self._shift = self._shift, self.problem.matrix @ self.resting
+        moved = np.flatnonzero((before != self._shift)[self.rows])
+        self.lp.set_row_bounds(moved, *self._row_bounds(self.rows[moved]))
+
+    def set_bounds(self, columns: Mask, lower: Floats, upper: Floats) -> None:
+        slots = np.flatnonzero(columns[self.columns])
+        self.lp.set_bounds(slots + self._first_linear, lower[self.columns[slots]], upper[self.columns[slots]])
+
+    def set_pieces(self, numbers: Ints, points: Floats, cost: Floats, value: Floats | None) -> None:
+        """Gives each curve the pieces between its `points`. `value` is its marginal value in the last solve."""
+        lower, upper = np.zeros_like(cost), np.diff(points)
+        lower[:, 0], upper[:, 0] = points[:, 0], points[:, 1]
+        slots = _slots(numbers)
+        if value is not None:
+            # A basic slot gets the piece nearest the present duals, so that they hardly move.
+            basic = self.lp.basis()[0]
+            basic = basic[basic < self.piece_count]
+            basic_slot = np.zeros(len(self.problem.curved), np.int64)
+            basic_slot[basic // PIECES] = basic % PIECES
+            nearest = np.where(upper > lower, np.abs(cost - value[:, None]), np.inf).argmin(1)
+            turn = (np.arange(PIECES) + (nearest - basic_slot[numbers])[:, None]) % PIECES
+            lower, upper, cost = (np.take_along_axis(table, turn, 1) for table in (lower, upper, cost))
+        self.lp.set_costs(slots.ravel(), cost.ravel())
+        self.lp.set_bounds(slots.ravel(), lower.ravel(), upper.ravel())
+
+    def solve(self, spend: Spend) -> tuple[Floats, Floats] | None:
+        """Values and duals in the problem's own numbering."""
+        if (found := self.lp.solve(spend)) is None:
+            return None
+        x, y = self.resting.copy(), np.zeros(len(self._shift))
+        x[self.problem.curved] = found[0][: self.piece_count].reshape(-1, PIECES).sum(1)
+        x[self.columns], y[self.rows] = found[0][self._first_linear :], found[1]
+        return x, y
+
+    def basis(self) -> tuple[Mask, Mask]:
+        """The basic columns and the slack rows, in the problem's own numbering."""
+        slots, slack_slots = self.lp.basis()
+        basic, slack = np.zeros(len(self.resting), bool), np.ones(len(self._shift), bool)
+        basic[self.problem.curved[slots[slots < self.piece_count] // PIECES]] = True
+        basic[self.columns[slots[slots >= self._first_linear] - self._first_linear]] = True
+        slack[np.delete(self.rows, slack_slots)] = False
+        return basic, slack
+
+    def _row_bounds(self, rows: Ints) -> tuple[Floats, Floats]:
+        return self.problem.row_lower[rows] - self._shift[rows], self.problem.row_upper[rows] - self._shift[rows]
+
+
+def _slots(numbers: Ints) -> Ints:
+    return numbers[:, None] * PIECES + np.arange(PIECES)
