@@ -1,0 +1,49 @@
+"""Case and result files: JSON, packed with gzip if the name ends in .gz."""
+
+from contextlib import suppress
+from datetime import UTC
+from typing import Any
+
+import msgspec
+
+from tieline.auction.case import Case
+from tieline.auction.result import Result
+from tieline.formats.json_documents import read_document
+from tieline.formats.text import FilePath, write_bytes
+
+CASE_FORMAT_VERSION = 1
+RESULT_FORMAT_VERSION = 1
+
+
+def read_case(path: FilePath) -> Case:
+    """Raises `InputError` for a file that is no case. The market's own rules are `check_case`'s to judge."""
+    case = read_document(path, Case, CASE_FORMAT_VERSION)
+    if case.start.utcoffset():
+        with suppress(OverflowError):  # in the calendar's first or last hours, where UTC has no such date
+            return msgspec.structs.replace(case, start=case.start.astimezone(UTC))
+    return case
+
+
+def read_result(path: FilePath) -> Result:
+    """Raises `InputError` for a file that is no result."""
+    return read_document(path, Result, RESULT_FORMAT_VERSION)
+
+
+def write_case(case: Case, path: FilePath) -> None:
+    # A case leaves out its defaults, but a stored file always says which version it is.
+    fields = {name: value for name, value in msgspec.structs.asdict(case).items() if value != []}
+    _write(fields, path)
+
+
+def write_result(result: Result, path: FilePath) -> None:
+    _write(result, path)
+
+
+def _write(document: object, path: FilePath) -> None:
+    write_bytes(path, msgspec.json.encode(document, enc_hook=_from_numpy) + b"\n")
+
+
+def _from_numpy(value: Any) -> Any:
+    if not hasattr(value, "tolist"):
+        raise NotImplementedError(f"a {type(value).__name__} cannot be written to a file")
+    return value.tolist()

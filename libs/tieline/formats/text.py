@@ -1,0 +1,118 @@
+"""The one place where users' files are decoded, and where files are written whole or not at all."""
+
+import codecs
+import gzip
+import io
+import os
+import zlib
+from collections.abc import Iterable
+from pathlib import Path
+
+from tieline.errors import InputError, Refusal
+
+FilePath = str | os.PathLike[str]
+
+MAX_UNPACKED_BYTES = 4 * 2**30
+CHUNK_BYTES = 2**24
+GZIP_MARK = b"\x1f\x8b"
+# UTF-32 comes first because its little-endian mark begins with that of UTF-16.
+BYTE_ORDER_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+# Without a mark, the zero bytes of two leading ASCII characters give a wide encoding away.
+ZERO_PATTERNS: dict[tuple[bool, ...], str] = {
+    (False, True, True, True): "utf-32-le",
+    (True, True, True, False): "utf-32-be",
+    (False, True, False, True): "utf-16-le",
+    (True, False, True, False): "utf-16-be",
+}
+
+
+class FileError(InputError):
+    """A file is at fault. The message begins with its path."""
+
+    def __init__(self, path: FilePath, refusals: Iterable[Refusal]) -> None:
+        super().__init__(refusals)
+        self.path = os.fspath(path)
+        self.args = (self.path, self.refusals)
+
+    def __str__(self) -> str:
+        return "\n".join(f"{self.path}: {line}" for line in super().__str__().splitlines())
+
+
+def read_text(path: FilePath, *, encoding: str = "utf-8") -> str:
+    """The file's text, unpacked if it is gzip. `encoding` applies unless the file shows another one itself."""
+    return _decode(path, _read(path), encoding)
+
+
+def read_bytes_utf8(path: FilePath) -> bytes:
+    """The same text as `read_text` gives, in UTF-8."""
+    data = _read(path)
+    if data.isascii() and b"\0" not in data[:4]:
+        return data
+    return _decode(path, data, "utf-8").encode()
+
+
+def write_bytes(path: FilePath, data: bytes) -> None:
+    """Replace the file in one step, so that nobody sees half of it. A name that ends in .gz is packed."""
+    if os.fspath(path).lower().endswith(".gz"):
+        data = gzip.compress(data, compresslevel=3, mtime=0)
+    try:
+        if os.path.exists(path) and not os.path.isfile(path):
+            Path(path).write_bytes(data)  # a pipe or a device must not be replaced
+        else:
+            _replace(Path(os.path.realpath(path)), data)
+    except OSError as error:
+        raise _refuse(path, "UNWRITABLE_FILE", error.strerror or str(error)) from error
+
+
+def _replace(target: Path, data: bytes) -> None:
+    draft = target.with_name(f".{os.urandom(8).hex()}.tmp")
+    try:
+        with draft.open("xb") as file:
+            if target.exists():
+                draft.chmod(target.stat().st_mode)
+            file.write(data)
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(target)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def _read(path: FilePath) -> bytes:
+    try:
+        data = Path(path).read_bytes()
+    except OSError as error:
+        raise _refuse(path, "UNREADABLE_FILE", error.strerror or str(error)) from error
+    if not data.startswith(GZIP_MARK):
+        return data
+    unpacked = io.BytesIO()
+    try:
+        with gzip.open(io.BytesIO(data)) as file:
+            while chunk := file.read(CHUNK_BYTES):
+                if unpacked.tell() + len(chunk) > MAX_UNPACKED_BYTES:
+                    raise _refuse(path, "UNREADABLE_FILE", f"it unpacks to more than {MAX_UNPACKED_BYTES:,} bytes")
+                unpacked.write(chunk)
+    except (OSError, EOFError, zlib.error) as error:
+        raise _refuse(path, "UNREADABLE_FILE", f"the gzip data is damaged or cut short: {error}") from error
+    return unpacked.getvalue()
+
+
+def _decode(path: FilePath, data: bytes, encoding: str) -> str:
+    marked = next((name for mark, name in BYTE_ORDER_MARKS if data.startswith(mark)), None)
+    encoding = marked or ZERO_PATTERNS.get(tuple(byte == 0 for byte in data[:4])) or encoding
+    try:
+        return data.decode(encoding).lstrip("\ufeff")
+    except UnicodeDecodeError as error:
+        line = data[: error.start].decode(encoding, "replace").count("\n") + 1
+        reason = f"line {line} has byte 0x{data[error.start]:02X}, which is not {encoding.upper()}; save it as UTF-8"
+        raise _refuse(path, "BAD_ENCODING", reason) from error
+
+
+def _refuse(path: FilePath, code: str, reason: str) -> FileError:
+    return FileError(path, [Refusal(code, "", "", reason)])
