@@ -1,0 +1,44 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(abspath $(VENV))/bin
+INSTALLED := $(VENV)/.installed
+export PATH := $(BIN):$(PATH)
+
+.PHONY: demo kafka test lint protos bench
+
+# The demo needs the product alone, so the pins only constrain here.
+$(INSTALLED): requirements.txt pyproject.toml
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Tieline needs Python 3.11 or later")'
+	test -x "$(BIN)/pip" || $(PYTHON) -m venv "$(VENV)"
+	"$(BIN)/pip" install --quiet --disable-pip-version-check --no-compile --constraint requirements.txt --editable .
+	touch $@
+
+$(INSTALLED)-tools: $(INSTALLED)
+	"$(BIN)/pip" install --quiet --disable-pip-version-check --no-compile --requirement requirements.txt
+	touch $@
+
+demo: $(INSTALLED)
+	"$(BIN)/tieline" demo $(ARGS)
+
+kafka: $(INSTALLED)
+	"$(BIN)/tieline" kafka --data-dir .cache/kafka $(ARGS)
+
+test: $(INSTALLED)-tools
+	"$(BIN)/pytest" $(ARGS)
+
+lint: $(INSTALLED)-tools
+	"$(BIN)/ruff" check .
+	"$(BIN)/ruff" format --check .
+	"$(BIN)/mypy"
+	"$(BIN)/lint-imports"
+	"$(BIN)/buf" lint protos
+	"$(BIN)/python" protos/generate.py --check
+
+protos: $(INSTALLED)-tools
+	"$(BIN)/python" protos/generate.py
+
+# Files that start with an underscore are helpers. One missed target does not hide the other figures.
+bench: $(INSTALLED)-tools
+	@status=0; for script in benchmarks/[!_]*.py; do \
+		echo "== $$script"; "$(BIN)/python" $$script || status=1; \
+	done; exit $$status

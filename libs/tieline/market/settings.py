@@ -1,0 +1,55 @@
+"""The one settings file of a market."""
+
+import tomllib
+from importlib import resources
+from os import PathLike
+from pathlib import Path
+from typing import Literal
+
+import msgspec
+
+from tieline.auction.orders import Entry
+from tieline.errors import InputError, Refusal
+from tieline.exchanges.layout import AreaBorder
+from tieline.formats.text import read_text
+from tieline.market.calendar import MARKET_TIMEZONE
+from tieline.market.settings_checks import check_timetable, check_topology
+from tieline.market.timetable import DailyAuction
+from tieline.market.topology import BiddingZone, Nemo, ZoneBorder
+
+
+class Settings(Entry, frozen=True, kw_only=True):
+    format_version: Literal[1] = 1
+    timezone: str = MARKET_TIMEZONE
+    zones: list[BiddingZone]
+    borders: list[ZoneBorder] = []
+    area_borders: list[AreaBorder] = []
+    nemos: list[Nemo]
+    auctions: list[DailyAuction] = []
+
+    @property
+    def area_zones(self) -> dict[str, str]:
+        """The zone of each scheduling area."""
+        return {area: zone.id for zone in self.zones for area in zone.area_ids}
+
+    def check(self) -> list[Refusal]:
+        return [
+            *check_topology(self.zones, self.borders, self.area_borders, self.nemos),
+            *check_timetable(self.timezone, self.auctions, self.nemos),
+        ]
+
+
+def european_settings_text() -> str:
+    return resources.files("tieline.market").joinpath("europe.toml").read_text(encoding="utf-8")
+
+
+def load_settings(path: str | PathLike[str] | None = None) -> Settings:
+    """Read and check a TOML file. Without a path, gives the European default."""
+    text = european_settings_text() if path is None else read_text(Path(path))
+    try:
+        settings = msgspec.convert(tomllib.loads(text), Settings)
+    except (tomllib.TOMLDecodeError, msgspec.ValidationError) as error:
+        raise InputError([Refusal("INVALID_SETTINGS", str(path), "", str(error))]) from None
+    if refusals := settings.check():
+        raise InputError(refusals)
+    return settings

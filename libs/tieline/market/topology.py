@@ -1,0 +1,63 @@
+"""Who trades where: bidding zones, their scheduling areas and borders, and the NEMOs' hubs."""
+
+from typing import Annotated, Literal
+
+from msgspec import Meta
+
+from tieline.auction.case import AuctionName
+from tieline.auction.orders import Entry
+from tieline.market.products import Product
+
+Name = Annotated[str, Meta(pattern=r"^[A-Za-z0-9][A-Za-z0-9_-]{0,63}\Z")]
+"""Safe in a topic name."""
+PeriodMinutes = Literal[15, 30, 60]
+
+
+class BiddingZone(Entry, frozen=True, kw_only=True):
+    id: Name
+    eic: str = ""
+    areas: list[Name] = []
+    """Its scheduling areas. If empty, the zone is one area under its own id."""
+    period_minutes: PeriodMinutes | None = None
+    """Its time unit, where that is coarser than an auction's."""
+    virtual: bool = False
+
+    @property
+    def area_ids(self) -> list[str]:
+        return self.areas or [self.id]
+
+
+class ZoneBorder(Entry, frozen=True, kw_only=True):
+    """Two neighbouring zones. TSOs may offer lines only across a border."""
+
+    from_zone: str
+    to_zone: str
+    region: str | None = None
+    """The flow-based region that it lies in, if any."""
+    link: str | None = None
+    """The name of its DC link."""
+    loss: Annotated[float, Meta(ge=0, le=0.99)] = 0.0
+    ramp_mw_per_hour: Annotated[float, Meta(ge=0, le=1e9)] | None = None
+    """`loss` and the ramp are typical values, for generated days. An auction takes them from the TSO's line."""
+
+    @property
+    def id(self) -> str:
+        return f"{self.from_zone}-{self.to_zone}"
+
+
+class Nemo(Entry, frozen=True, kw_only=True):
+    """A nominated electricity market operator."""
+
+    id: Name
+    areas: list[str]
+    """It has a hub in each."""
+    clearing_house: str | None = None
+    """Its own id, if not given."""
+    products: dict[AuctionName, list[Product]] = {}
+    """What its hubs offer. In an auction that is not named, they offer all that the auction allows."""
+    hub_products: dict[str, dict[AuctionName, list[Product]]] = {}
+    """By area: exceptions to `products`."""
+
+
+def hub_id(nemo: str, area: str) -> str:
+    return f"{nemo}@{area}"

@@ -1,0 +1,1 @@
+"""What services share: the log, state-machine hosts and gRPC serving."""

@@ -1,0 +1,73 @@
+"""Running a faust app beside other services, with its unsafe defaults turned off."""
+
+import asyncio
+from collections.abc import AsyncIterator, Callable
+from contextlib import asynccontextmanager
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import faust
+from faust.types import EventT, TopicT
+
+from tieline_runtime.log.kafka import SESSION_TIMEOUT_S, KafkaLog
+from tieline_runtime.log.messages import Entry
+
+
+class FaustHost:
+    """Delivery is at least once, so what the app emits takes its id from its content."""
+
+    def __init__(self, log: KafkaLog, name: str) -> None:
+        self._log = log
+        self._failure: asyncio.Future[None] = asyncio.get_running_loop().create_future()
+        # faust makes a folder for its tables, even if they are in memory.
+        self._scratch = TemporaryDirectory(prefix="tieline-faust-")
+        self.app = faust.App(
+            log.full_name(name),
+            broker=[f"kafka://{address}" for address in log.address.split(",")],
+            store="memory://",
+            datadir=self._scratch.name,
+            web_enabled=False,
+            topic_disable_leader=True,
+            topic_allow_declare=False,
+            consumer_auto_offset_reset="earliest",
+            broker_session_timeout=SESSION_TIMEOUT_S,
+            broker_heartbeat_interval=1,
+            stream_wait_empty=False,
+            stream_recovery_delay=0.0,
+        )
+
+    async def topic(self, name: str) -> TopicT:
+        await self._log.create(name)
+        return self.app.topic(self._log.full_name(name), value_serializer="raw", key_serializer="raw")
+
+    @asynccontextmanager
+    async def fatal_errors(self) -> AsyncIterator[None]:
+        """Ends `run` on an error. Left to faust, the event would be committed and lost."""
+        try:
+            yield
+        except Exception as error:
+            if not self._failure.done():
+                self._failure.set_exception(error)
+            await asyncio.Event().wait()
+
+    async def run(self, on_ready: Callable[[], None]) -> None:
+        stopped = None
+        try:
+            await self.app.start()
+            on_ready()
+            stopped = asyncio.ensure_future(self.app.wait_until_stopped())
+            done, _ = await asyncio.wait([self._failure, stopped], return_when=asyncio.FIRST_COMPLETED)
+            done.pop().result()
+            raise RuntimeError(f"the faust app {self.app.conf.id} stopped")
+        finally:
+            if stopped:
+                stopped.cancel()
+            await self.app.stop()
+            self._scratch.cleanup()
+
+
+def entry_of(event: "EventT[Any]") -> Entry:
+    """For topics whose messages fit one record."""
+    record = event.message
+    type_name = dict(record.headers or ()).get("type") or b""
+    return Entry(record.offset, int(record.timestamp * 1000), type_name.decode(errors="replace"), record.value or b"")

@@ -1,0 +1,1 @@
+"""The log: ordered, durable topics on Apache Kafka or SQLite."""

@@ -1,0 +1,59 @@
+"""Choosing a back end, and checking that a stored log suits this release and clock."""
+
+import re
+from collections.abc import AsyncIterator
+from contextlib import aclosing, asynccontextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+from tieline_proto.common.v1.storage_pb2 import LogFormat
+from tieline_runtime import topics
+from tieline_runtime.log.embedded import EmbeddedLog
+from tieline_runtime.log.interface import Log, LogError
+from tieline_runtime.log.kafka import KafkaLog
+from tieline_runtime.log.messages import follow, send
+
+FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True, kw_only=True)
+class LogLocation:
+    """Kafka's `HOST:PORT`, or else the folder of an embedded log."""
+
+    kafka: str | None = None
+    topic_prefix: str = "tieline"
+    data_dir: Path | None = None
+
+
+@asynccontextmanager
+async def open_log(location: LogLocation, *, simulated_clock: bool | None = None) -> AsyncIterator[Log]:
+    """A log keeps the kind of clock that it was created with. None takes it as it is, or else the wall clock."""
+    log = await _connect(location)
+    try:
+        if await log.end_offset(topics.FORMAT) == 0:
+            await send(log, topics.FORMAT, LogFormat(version=FORMAT_VERSION, simulated_clock=bool(simulated_clock)))
+        async with aclosing(follow(log, topics.FORMAT)) as entries:
+            stored = LogFormat.FromString((await anext(entries)).value)
+        if stored.version > FORMAT_VERSION:
+            raise LogError(f"this log has format {stored.version}, and this release reads up to {FORMAT_VERSION}")
+        if simulated_clock not in (None, stored.simulated_clock):
+            clock = "a simulated clock" if stored.simulated_clock else "the wall clock"
+            raise LogError(f"this log runs on {clock}; use another data folder or topic prefix for the other kind")
+        log.simulated_clock = stored.simulated_clock
+        yield log
+    finally:
+        await log.close()
+
+
+async def _connect(location: LogLocation) -> Log:
+    if location.kafka is not None:
+        for address in location.kafka.split(","):
+            match = re.fullmatch(r"(?:[\w.-]+|\[[0-9a-fA-F:]+\]):([0-9]+)", address)
+            if not match or not 0 < int(match[1]) < 65_536:
+                raise LogError(f"a Kafka address is HOST:PORT, not {address!r}")
+        if not re.fullmatch(r"[A-Za-z0-9._-]{1,100}", location.topic_prefix):
+            raise LogError(f"a topic prefix has letters, digits, '.', '_' and '-' only, not {location.topic_prefix!r}")
+        return await KafkaLog.open(location.kafka, location.topic_prefix)
+    if location.data_dir is None:
+        raise LogError("the log needs a Kafka address or a data folder")
+    return await EmbeddedLog.open(location.data_dir)

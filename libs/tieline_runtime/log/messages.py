@@ -1,0 +1,165 @@
+"""Protobuf messages on the log.
+
+A record's value is the message's own bytes, and headers say the rest:
+
+    type                        the message's full protobuf name
+    source, sequence            on a state machine's outputs: its name, and a count from 1 per topic without gaps
+    chunk-id, chunk, chunks     on the parts of a message too large for one record
+"""
+
+import uuid
+from collections.abc import AsyncGenerator, Mapping
+from contextlib import aclosing
+from dataclasses import dataclass, field
+from functools import cache
+
+from google.protobuf import descriptor_pool, message_factory
+from google.protobuf.message import DecodeError, Message
+
+from tieline_runtime.log.interface import MAX_VALUE_BYTES, Log, LogError, Record, StoredRecord
+
+ABANDONED_AFTER_MS = 600_000
+"""Chunks whose remainder has not come by then were left by a writer that died."""
+
+
+class SequenceGapError(LogError):
+    """Records are missing from a topic."""
+
+
+class UnreadableError(LogError):
+    """A record is not the message that its headers promise."""
+
+
+@dataclass(frozen=True, slots=True)
+class Entry:
+    """A whole message, at the offset and time of its last record."""
+
+    offset: int
+    time_ms: int
+    type: str
+    value: bytes
+    source: str = ""
+    sequence: int = 0
+
+    def message(self) -> Message:
+        """Decode it. The module that defines its type must have been imported."""
+        try:
+            return _message_class(self.type).FromString(self.value)
+        except (KeyError, TypeError, DecodeError) as error:
+            raise UnreadableError(f"the record at offset {self.offset} is no readable {self.type!r}") from error
+
+
+@cache
+def _message_class(name: str) -> type[Message]:
+    return message_factory.GetMessageClass(descriptor_pool.Default().FindMessageTypeByName(name))
+
+
+def to_records(message: Message, source: str = "", sequence: int = 0) -> list[Record]:
+    value = message.SerializeToString()
+    headers = {"type": message.DESCRIPTOR.full_name}
+    if source:
+        headers |= {"source": source, "sequence": str(sequence)}
+    if len(value) <= MAX_VALUE_BYTES:
+        return [Record(value, headers)]
+    starts = range(0, len(value), MAX_VALUE_BYTES)
+    headers |= {"chunk-id": uuid.uuid4().hex, "chunks": str(len(starts))}
+    return [Record(value[at : at + MAX_VALUE_BYTES], headers | {"chunk": str(n)}) for n, at in enumerate(starts)]
+
+
+async def send(log: Log, topic: str, *messages: Message) -> int:
+    """Append messages without sequence numbers, as commands are. Gives the first record's offset."""
+    return await log.append(topic, [record for message in messages for record in to_records(message)])
+
+
+@dataclass
+class _Parts:
+    first: StoredRecord
+    values: dict[int, bytes] = field(default_factory=dict)
+
+
+class Assembler:
+    """Turns one topic's records into entries: joins chunks, drops repeats and raises on a gap."""
+
+    def __init__(self, sequences: Mapping[str, int] | None = None, *, next_offset: int = 0, whole: bool = True) -> None:
+        """`whole` is false for a reader that joins midway, and so takes any first sequence number."""
+        self.sequences = dict(sequences or {})
+        self.next_offset = next_offset
+        self._whole = whole
+        self._unfinished: dict[str, _Parts] = {}
+
+    @property
+    def resume_offset(self) -> int:
+        """Where a successor, given `sequences` and `next_offset`, must start in order to miss nothing."""
+        return min((parts.first.offset for parts in self._unfinished.values()), default=self.next_offset)
+
+    def add(self, record: StoredRecord) -> Entry | None:
+        seen = record.offset < self.next_offset
+        self.next_offset = max(self.next_offset, record.offset + 1)
+        headers = record.headers
+        try:
+            value, sequence = self._join(record), int(headers.get("sequence", 0))
+        except (KeyError, ValueError):
+            # Without a type, it is unreadable to whoever decodes it.
+            return None if seen else Entry(record.offset, record.time_ms, "", record.value)
+        if value is None or seen:
+            return None
+        source = headers.get("source", "")
+        if source:
+            expected = self.sequences.get(source, 0 if self._whole else sequence - 1) + 1
+            if sequence < expected:
+                return None
+            if sequence > expected:
+                raise SequenceGapError(f"{record.topic} lacks messages {expected} to {sequence - 1} from {source}")
+            self.sequences[source] = sequence
+        return Entry(record.offset, record.time_ms, headers.get("type", ""), value, source, sequence)
+
+    def _join(self, record: StoredRecord) -> bytes | None:
+        if self._unfinished:
+            oldest_ms = record.time_ms - ABANDONED_AFTER_MS
+            self._unfinished = {id_: p for id_, p in self._unfinished.items() if p.first.time_ms >= oldest_ms}
+        chunk_id = record.headers.get("chunk-id")
+        if chunk_id is None:
+            return record.value
+        index, count = int(record.headers["chunk"]), int(record.headers["chunks"])
+        if index > 0 and chunk_id not in self._unfinished:
+            return None
+        parts = self._unfinished.setdefault(chunk_id, _Parts(record))
+        parts.values[index] = record.value
+        if len(parts.values) < count:
+            return None
+        del self._unfinished[chunk_id]
+        return b"".join(parts.values[n] for n in range(count))
+
+
+async def follow(log: Log, topic: str, offset: int = 0) -> AsyncGenerator[Entry, None]:
+    """Each message from `offset` on, once, without end."""
+    assembler = Assembler(whole=offset == 0)
+    async with aclosing(log.read(topic, offset)) as batches:
+        async for batch in batches:
+            for record in batch:
+                if entry := assembler.add(record):
+                    yield entry
+
+
+async def follow_after(log: Log, topic: str, sequence: int) -> AsyncGenerator[Entry, None]:
+    """The messages after number `sequence`, on a topic that one state machine writes."""
+    # Each message takes at least one record, so the next one cannot begin before this offset.
+    async with aclosing(follow(log, topic, sequence)) as entries:
+        async for entry in entries:
+            if entry.sequence > sequence:
+                yield entry
+
+
+async def history(log: Log, topic: str, offset: int = 0) -> AsyncGenerator[Entry, None]:
+    """Each message from `offset` on that the topic holds now, once."""
+    end = await log.end_offset(topic)
+    if end <= offset:
+        return
+    assembler = Assembler(whole=offset == 0)
+    async with aclosing(log.read(topic, offset)) as batches:
+        async for batch in batches:
+            for record in batch:
+                if entry := assembler.add(record):
+                    yield entry
+            if assembler.next_offset >= end:
+                return

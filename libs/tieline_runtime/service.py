@@ -1,0 +1,28 @@
+"""What a service is given. Each is a package `tieline_<name>` whose `service.run(context)` works until cancelled."""
+
+import importlib
+import pkgutil
+from collections.abc import Callable
+from dataclasses import dataclass
+from types import ModuleType
+
+from tieline.market.settings import Settings
+from tieline_runtime.log.interface import Log
+
+
+@dataclass(frozen=True, kw_only=True)
+class Context:
+    log: Log
+    settings: Settings
+    nemo: str = ""
+    """The NEMO that an intake serves."""
+    port: int = 0
+    """Where a gRPC service listens on loopback. 0 takes a free port."""
+    ready: Callable[[str], None] = lambda address: None
+    """To be called once the service can work, with its `HOST:PORT`, or "" if it has none."""
+
+
+def modules_of(package: ModuleType) -> list[ModuleType]:
+    """Lets a service grow by a file in one of its folders."""
+    names = sorted(module.name for module in pkgutil.iter_modules(package.__path__))
+    return [importlib.import_module(f"{package.__name__}.{name}") for name in names]

@@ -1,0 +1,26 @@
+"""Topic names. On Kafka each follows the log's prefix and a dot, as in `tieline.tso.auctions`."""
+
+FORMAT = "format"
+CLOCK = "clock"
+QUARANTINE = "quarantine"
+
+AUCTION_COMMANDS = "auctions.commands"
+AUCTION_EVENTS = "auctions.events"
+AUCTION_TSO_ANSWERS = "auctions.answers.tso"
+SOLVER_BOOKS = tuple(f"solver.books.{lane}" for lane in range(4))
+"""A consumer group deals these out, so up to four solvers work at once."""
+SOLVER_PROGRESS = "solver.progress"
+TSO_AUCTIONS = "tso.auctions"
+PUBLIC_AUCTIONS = "public.auctions"
+
+
+def auction_answers(nemo: str) -> str:
+    return f"auctions.answers.nemo.{nemo}"
+
+
+def nemo_auctions(nemo: str) -> str:
+    return f"nemo.{nemo}.auctions"
+
+
+def snapshots(machine: str) -> str:
+    return f"{machine}.snapshots"

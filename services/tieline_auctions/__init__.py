@@ -1,0 +1,1 @@
+"""Keeps each auction's book and life cycle."""

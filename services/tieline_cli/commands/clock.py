@@ -1,0 +1,25 @@
+from datetime import datetime
+from typing import Any
+
+import click
+
+from tieline_cli.options import location, log_options
+
+
+@click.command("clock")
+@click.argument("time", type=click.DateTime(["%Y-%m-%dT%H:%M%z", "%Y-%m-%dT%H:%M:%S%z"]), metavar="TIME")
+@log_options
+def command(time: datetime, **log: Any) -> None:
+    """Move a simulated clock forward to TIME, such as 2025-06-20T12:00+02:00."""
+    from tieline_cli.launch import run_until_signal
+    from tieline_runtime.clock import set_clock
+    from tieline_runtime.log.location import open_log
+
+    if not 1970 < time.year < 9000:
+        raise click.BadParameter("the year must lie between 1971 and 8999", param_hint="TIME")
+
+    async def main() -> None:
+        async with open_log(location(**log), simulated_clock=True) as opened:
+            await set_clock(opened, time)
+
+    run_until_signal(main)

@@ -1,0 +1,30 @@
+from pathlib import Path
+from typing import Any
+
+import click
+
+from tieline_cli.options import SERVICES, location, market_options
+
+
+@click.command("serve")
+@click.argument("service", type=click.Choice(SERVICES))
+@market_options
+@click.option("--nemo", envvar="TIELINE_NEMO", default="", help="The NEMO that an intake serves.")
+@click.option(
+    "--port",
+    envvar="TIELINE_PORT",
+    type=click.IntRange(0, 65_535),
+    default=0,
+    help="Where intake or tso listens.  [default: a free port]",
+)
+def command(service: str, settings_path: Path | None, simulated_clock: bool, nemo: str, port: int, **log: Any) -> None:
+    """Run one service, until Ctrl-C or SIGTERM."""
+    from tieline.market.settings import load_settings
+    from tieline_cli.launch import Instance, serve_until_signal
+
+    settings = load_settings(settings_path)
+    nemos = [each.id for each in settings.nemos]
+    if service == "intake" and nemo not in nemos:
+        raise click.UsageError(f"intake needs --nemo with one of {', '.join(nemos)}")
+    instance = Instance(service, nemo if service == "intake" else "", port)
+    serve_until_signal(location(**log), settings, [instance], simulated_clock)

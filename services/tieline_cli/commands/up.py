@@ -1,0 +1,28 @@
+from pathlib import Path
+from typing import Any
+
+import click
+
+from tieline_cli.options import location, market_options
+
+
+@click.command("up")
+@market_options
+@click.option(
+    "--port",
+    envvar="TIELINE_PORT",
+    type=click.IntRange(0, 65_000),
+    default=7400,
+    show_default=True,
+    help="The port of tso. Each NEMO's intake takes the next. 0 takes free ports.",
+)
+def command(settings_path: Path | None, simulated_clock: bool, port: int, **log: Any) -> None:
+    """Run every service in this process, until Ctrl-C.
+
+    The log is kept in ./tieline-data, unless --data-dir or --kafka says otherwise.
+    """
+    from tieline.market.settings import load_settings
+    from tieline_cli.launch import all_instances, serve_until_signal
+
+    settings = load_settings(settings_path)
+    serve_until_signal(location(**log), settings, all_instances(settings, port), simulated_clock)

@@ -1,0 +1,93 @@
+"""Starting services in this process."""
+
+import asyncio
+import importlib
+import logging
+import signal
+from collections.abc import AsyncIterator, Callable, Coroutine, Sequence
+from contextlib import asynccontextmanager, suppress
+from typing import Any, NamedTuple
+
+from tieline.market.settings import Settings
+from tieline_cli.options import SERVICES
+from tieline_runtime.log.interface import Log
+from tieline_runtime.log.location import LogLocation, open_log
+from tieline_runtime.service import Context
+
+
+class Instance(NamedTuple):
+    service: str
+    nemo: str = ""
+    port: int = 0
+
+    @property
+    def name(self) -> str:
+        return f"{self.service} {self.nemo}".rstrip()
+
+
+def all_instances(settings: Settings, first_port: int = 0) -> list[Instance]:
+    """`tso` listens on `first_port`, and the intakes on the next ones. With 0, all take free ports."""
+    instances = [Instance(service, port=first_port * (service == "tso")) for service in SERVICES if service != "intake"]
+    return instances + [
+        Instance("intake", nemo.id, first_port and first_port + number) for number, nemo in enumerate(settings.nemos, 1)
+    ]
+
+
+@asynccontextmanager
+async def running(log: Log, settings: Settings, instances: Sequence[Instance]) -> AsyncIterator[dict[str, str]]:
+    """Enters once all are ready, with their addresses by name. If one fails, the body is cancelled."""
+    loop = asyncio.get_running_loop()
+    addresses: dict[str, asyncio.Future[str]] = {instance.name: loop.create_future() for instance in instances}
+    try:
+        async with asyncio.TaskGroup() as tasks:
+            started = []
+            for instance in instances:
+                ready = addresses[instance.name].set_result
+                context = Context(log=log, settings=settings, nemo=instance.nemo, port=instance.port, ready=ready)
+                service = importlib.import_module(f"tieline_{instance.service}.service")
+                started.append(tasks.create_task(service.run(context), name=instance.name))
+            await asyncio.wait(addresses.values())
+            yield {name: address.result() for name, address in addresses.items()}
+            for task in started:
+                task.cancel()
+    except BaseExceptionGroup as group:
+        # The first failure is the cause, and the others follow from it.
+        cause: BaseException = group
+        while isinstance(cause, BaseExceptionGroup):
+            cause = cause.exceptions[0]
+        raise cause from cause.__cause__
+
+
+def run_until_signal(main: Callable[[], Coroutine[Any, Any, None]], level: int = logging.INFO) -> bool:
+    """Run `main`, and stop it in good order on SIGINT or SIGTERM. Says whether it ran to its end."""
+    logging.basicConfig(level=level, format="%(asctime)s %(levelname)s %(name)s: %(message)s")
+    # These report every retry and timer drift. A failure that lasts reaches us as an exception.
+    for library in ("aiokafka", "faust", "mode"):
+        logging.getLogger(library).setLevel(logging.CRITICAL)
+
+    async def supervise() -> bool:
+        task = asyncio.create_task(main())
+        for number in (signal.SIGINT, signal.SIGTERM):
+            with suppress(NotImplementedError):
+                asyncio.get_running_loop().add_signal_handler(number, task.cancel)
+        await asyncio.wait([task])
+        if not task.cancelled():
+            task.result()
+        return not task.cancelled()
+
+    return asyncio.run(supervise())
+
+
+def serve_until_signal(
+    where: LogLocation, settings: Settings, instances: Sequence[Instance], simulated_clock: bool
+) -> None:
+    async def main() -> None:
+        async with (
+            open_log(where, simulated_clock=simulated_clock) as log,
+            running(log, settings, instances) as addresses,
+        ):
+            for name, address in addresses.items():
+                print(f"{name} is ready" + (f" on {address}" if address else ""), flush=True)
+            await asyncio.Event().wait()
+
+    run_until_signal(main)

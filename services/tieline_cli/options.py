@@ -1,0 +1,59 @@
+"""Options that the commands of the running market share. Each can also come from a `TIELINE_...` variable."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import click
+
+if TYPE_CHECKING:
+    from tieline_runtime.log.location import LogLocation
+
+SERVICES = ("gates", "auctions", "solver", "publisher", "tso", "intake")
+DATA_DIR = Path("tieline-data")
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+
+def log_options(command: F) -> F:
+    """Adds `kafka`, `topic_prefix` and `data_dir`, all None unless given."""
+    for option in (
+        click.option(
+            "--data-dir",
+            envvar="TIELINE_DATA_DIR",
+            type=click.Path(file_okay=False, path_type=Path),
+            help="The folder of the embedded log.",
+        ),
+        click.option("--topic-prefix", envvar="TIELINE_TOPIC_PREFIX", help="What Kafka's topic names start with."),
+        click.option("--kafka", envvar="TIELINE_KAFKA", metavar="HOST:PORT", help="Use Kafka as the log."),
+    ):
+        command = option(command)
+    return command
+
+
+def market_options(command: F) -> F:
+    """Adds `settings_path` and `simulated_clock` to the log's options."""
+    command = click.option(
+        "--settings",
+        "settings_path",
+        envvar="TIELINE_SETTINGS",
+        type=click.Path(dir_okay=False, path_type=Path),
+        help="The market's settings file.  [default: Europe]",
+    )(command)
+    command = click.option(
+        "--simulated-clock",
+        envvar="TIELINE_SIMULATED_CLOCK",
+        is_flag=True,
+        help="Let time pass only when `tieline clock` says so.",
+    )(command)
+    return log_options(command)
+
+
+def location(kafka: str | None, topic_prefix: str | None, data_dir: Path | None) -> "LogLocation":
+    from tieline_runtime.log.location import LogLocation
+
+    if kafka is not None and data_dir is not None:
+        raise click.UsageError("the log is either on Kafka (--kafka) or in a folder (--data-dir), not both")
+    if kafka is None and topic_prefix is not None:
+        raise click.UsageError("--topic-prefix needs --kafka")
+    return LogLocation(kafka=kafka, topic_prefix=topic_prefix or "tieline", data_dir=data_dir or DATA_DIR)

@@ -1,0 +1,1 @@
+"""Turns the market calendar into announcements and ticks."""

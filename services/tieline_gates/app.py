@@ -1,0 +1,27 @@
+"""`gates` on Kafka: a faust app."""
+
+from typing import Any
+
+from faust.types import StreamT
+
+from tieline_gates.keeper import WATCH_S, Keeper
+from tieline_runtime import topics
+from tieline_runtime.faust_apps import FaustHost, entry_of
+from tieline_runtime.log.kafka import KafkaLog
+
+
+async def build(log: KafkaLog, keeper: Keeper) -> FaustHost:
+    host = FaustHost(log, "gates")
+
+    @host.app.agent(await host.topic(topics.CLOCK), concurrency=1)
+    async def keep_gates(ticks: StreamT[Any]) -> None:
+        async for event in ticks.events():
+            async with host.fatal_errors():
+                await keeper.on_tick(entry_of(event))
+
+    @host.app.timer(WATCH_S)  # type: ignore[untyped-decorator]
+    async def watch_wall_clock() -> None:
+        async with host.fatal_errors():
+            await keeper.watch_wall_clock()
+
+    return host

@@ -1,0 +1,18 @@
+"""Auctions: opening, the deadline for the network, and gate closure."""
+
+from collections.abc import Iterator
+from datetime import datetime
+
+from tieline.market.definition import upcoming_auctions
+from tieline.market.settings import Settings
+from tieline_gates.keeper import Announcement
+from tieline_proto.auction.v1.definition_pb2 import AuctionDefinition
+from tieline_runtime import topics
+from tieline_runtime.wire import to_message
+
+TOPIC = topics.AUCTION_COMMANDS
+
+
+def announcements(settings: Settings, now: datetime) -> Iterator[Announcement]:
+    for auction in upcoming_auctions(settings, now):
+        yield Announcement(auction.id, to_message(auction, AuctionDefinition), [auction.opens, auction.closes])

@@ -1,0 +1,68 @@
+"""What `gates` does with each tick, on either log."""
+
+import logging
+from datetime import UTC, datetime, timedelta
+from typing import NamedTuple
+
+from google.protobuf.message import Message
+
+from tieline_gates import calendars
+from tieline_proto.common.v1.common_pb2 import Tick
+from tieline_proto.common.v1.storage_pb2 import Quarantined
+from tieline_runtime import topics
+from tieline_runtime.log.messages import Entry, UnreadableError, send
+from tieline_runtime.service import Context, modules_of
+from tieline_runtime.wire import timestamp
+
+WATCH_S = 0.05
+HEARTBEAT = timedelta(seconds=5)
+"""Bounds a gate's delay in a quiet market if this machine's clock runs ahead of the log's."""
+
+logger = logging.getLogger(__name__)
+
+
+class Announcement(NamedTuple):
+    id: str
+    """Taken from the content. A restart sends it again, so the machine must ignore what it already knows."""
+    message: Message
+    due: list[datetime]
+    """When its gates fall, and the machine needs a tick."""
+
+
+class Keeper:
+    def __init__(self, context: Context) -> None:
+        self._log = context.log
+        self._settings = context.settings
+        self._calendars = modules_of(calendars)
+        self._announced: dict[str, set[str]] = {}
+        self._due: set[datetime] = set()
+        self._heartbeat = datetime.min.replace(tzinfo=UTC)
+
+    async def watch_wall_clock(self) -> None:
+        """Put a tick on the clock topic if one is due."""
+        now = datetime.now(UTC)
+        fallen = {due for due in self._due if due <= now}
+        if not self._log.simulated_clock and (fallen or now >= self._heartbeat):
+            self._due -= fallen
+            self._heartbeat = now + HEARTBEAT
+            await send(self._log, topics.CLOCK, Tick(time=timestamp(now)))
+
+    async def on_tick(self, entry: Entry) -> None:
+        try:
+            tick = entry.message()
+            if not isinstance(tick, Tick):
+                raise UnreadableError(f"{entry.type} is not a tick")
+            now = tick.time.ToDatetime(UTC)
+        except (UnreadableError, ValueError) as error:
+            logger.error("gates skips a record of %s: %s", topics.CLOCK, error)
+            await send(
+                self._log, topics.QUARANTINE, Quarantined(topic=topics.CLOCK, offset=entry.offset, reason=str(error))
+            )
+            return
+        self._due = {due for due in self._due if due > now}
+        for calendar in self._calendars:
+            current: list[Announcement] = list(calendar.announcements(self._settings, now))
+            known = self._announced.get(calendar.__name__, set())
+            await send(self._log, calendar.TOPIC, *(each.message for each in current if each.id not in known), tick)
+            self._announced[calendar.__name__] = {each.id for each in current}
+            self._due.update(due for each in current for due in each.due if due > now)

@@ -1,0 +1,1 @@
+"""The gRPC front door of one NEMO."""

@@ -1,0 +1,1 @@
+"""Clears frozen, anonymous books."""

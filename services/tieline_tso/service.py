@@ -1,0 +1,7 @@
+from tieline_runtime.grpc_server import serve_grpc
+from tieline_runtime.service import Context
+from tieline_tso import apis
+
+
+async def run(context: Context) -> None:
+    await serve_grpc(context, apis)

@@ -1,0 +1,39 @@
+import os
+import uuid
+
+import pytest
+
+
+@pytest.fixture(scope="session")
+def kafka(tmp_path_factory):
+    """The address of a real broker: TIELINE_TEST_KAFKA if that is set, else one that lasts for this run."""
+    from tieline_runtime.broker import local_broker, missing_tools
+
+    if address := os.environ.get("TIELINE_TEST_KAFKA"):
+        yield address
+        return
+    if (missing := missing_tools()) and not os.environ.get("CI"):
+        pytest.skip(f"the tests on Kafka need {' and '.join(missing)}")
+    with local_broker(tmp_path_factory.mktemp("kafka")) as broker:
+        yield broker.address
+
+
+@pytest.fixture
+def kafka_location(kafka):
+    """A log on Kafka that no other test shares."""
+    from tieline_runtime.log.location import LogLocation
+
+    return LogLocation(kafka=kafka, topic_prefix=f"test-{uuid.uuid4().hex[:8]}")
+
+
+@pytest.fixture
+def embedded_location(tmp_path):
+    from tieline_runtime.log.location import LogLocation
+
+    return LogLocation(data_dir=tmp_path / "log")
+
+
+@pytest.fixture(params=["embedded", "kafka"])
+def location(request):
+    """Runs a test on each back end."""
+    return request.getfixturevalue(f"{request.param}_location")
