@@ -1,0 +1,171 @@
+"""Capacity management apart from trades: TSO updates, halts, explicit requests, and capacity lent to auctions."""
+
+from collections.abc import Iterable
+
+import msgspec
+
+from tieline.continuous.capacity import CapacityLedger
+from tieline.continuous.commands import (
+    BookFlows,
+    BorderFlow,
+    Halt,
+    HandOverCapacity,
+    RequestCapacity,
+    Resume,
+    ReturnCapacity,
+    SetCapacity,
+)
+from tieline.continuous.events import (
+    BorderCapacity,
+    CapacityChanged,
+    CapacityGranted,
+    CapacityHandedOver,
+    CapacityReturned,
+    Event,
+)
+from tieline.continuous.gates import Gates
+from tieline.continuous.refusals import refusal
+from tieline.continuous.units import QUARTER_MS, format_ms
+from tieline.continuous.validation import check_id, check_quantity, check_span
+
+
+class Loan(msgspec.Struct, frozen=True):
+    """Capacity that an auction owns for now."""
+
+    command: HandOverCapacity
+    borders: tuple[BorderCapacity, ...]
+
+
+class Allocation:
+    def __init__(self, ledger: CapacityLedger, gates: Gates) -> None:
+        self._ledger, self._gates, self._topology = ledger, gates, ledger.topology
+        self.halts: dict[str, Halt] = {}
+        self.loans: dict[str, Loan] = {}
+        self.booked: dict[str, int] = {}
+        """The auctions and bookings that are done, with the end of their delivery, so that a repeat is refused."""
+
+    def set_capacity(self, command: SetCapacity, events: list[Event]) -> None:
+        subject = f"{command.from_area}-{command.to_area}"
+        arc = self._topology.arc(command.from_area, command.to_area, command.border, subject)
+        check_span(subject, command.start_ms, command.end_ms, self._gates.now_ms)
+        check_quantity(subject, "capacity_tenths", command.capacity_tenths, least=0)
+        for quarter in self._ledger.span(command.start_ms, command.end_ms):
+            self._ledger.offer(quarter, arc, command.capacity_tenths)
+        events.append(CapacityChanged(command.start_ms, command.end_ms))
+
+    def request(self, command: RequestCapacity, events: list[Event]) -> None:
+        check_id(command.id)
+        arc = self._topology.arc(command.from_area, command.to_area, command.border, command.id)
+        border, start_ms, end_ms = self._topology.borders[arc >> 1], command.start_ms, command.end_ms
+        if not border.explicit:
+            raise refusal("EXPLICIT_NOT_OFFERED", command.id, "border", f"{border.id} is allocated only by trades")
+        check_span(command.id, start_ms, end_ms, self._gates.now_ms)
+        check_quantity(command.id, "quantity_tenths", command.quantity_tenths)
+        self._gates.days_of(start_ms, end_ms)
+        quarters = self._ledger.span(start_ms, end_ms)
+        if not all(quarter.gate_open >> arc & 1 for quarter in quarters):
+            raise refusal("BORDER_CLOSED", command.id, "start_ms", f"the gate of {border.id} is not open for that time")
+        if any(quarter.halted >> arc & 1 for quarter in quarters):
+            raise refusal("BORDER_HALTED", command.id, "border", f"allocation on {border.id} is halted")
+        granted = min(command.quantity_tenths, self._ledger.room(quarters, arc))
+        if granted < (1 if command.partial else command.quantity_tenths):
+            raise refusal(
+                "NO_CAPACITY", command.id, "quantity_tenths", f"only {granted / 10} MW is free on {border.id}"
+            )
+        self._ledger.allocate(quarters, [{arc >> 1: -granted if arc & 1 else granted}] * len(quarters))
+        ends = command.from_area, command.to_area
+        events.append(CapacityGranted(command.id, command.participant, border.id, *ends, start_ms, end_ms, granted))
+        events.append(CapacityChanged(start_ms, end_ms))
+
+    def halt(self, command: Halt, events: list[Event]) -> None:
+        self._check_stop(command.id, command)
+        if command.id in self.halts:
+            raise refusal("DUPLICATE_ID", command.id, "id", "a halt with this id is in force")
+        self.halts[command.id] = command
+        self.apply_halts(command.start_ms, command.end_ms, events)
+
+    def resume(self, command: Resume, events: list[Event]) -> None:
+        halt = self.halts.pop(command.id, None)
+        if halt is None:
+            raise refusal("UNKNOWN_HALT", command.id, "id", "no halt with this id is in force")
+        self.apply_halts(halt.start_ms, halt.end_ms, events)
+
+    def hand_over(self, command: HandOverCapacity, events: list[Event]) -> None:
+        self._check_stop(command.auction, command)
+        if command.auction in self.loans or command.auction in self.booked:
+            raise refusal("DUPLICATE_ID", command.auction, "auction", "it has had its capacity already")
+        numbers = self._numbers(command.borders)
+        borders = tuple(self._ledger.describe(border, command.start_ms, command.end_ms) for border in numbers)
+        self.loans[command.auction] = Loan(command, borders)
+        events.append(CapacityHandedOver(command.auction, borders))
+        self.apply_halts(command.start_ms, command.end_ms, events)
+
+    def take_back(self, command: ReturnCapacity, events: list[Event]) -> None:
+        loan = self.loans.get(command.auction)
+        if loan is None:
+            raise refusal("UNKNOWN_AUCTION", command.auction, "auction", "it holds no capacity, or holds it no longer")
+        flows = self._sum_flows(command.auction, command.flows)
+        lent = {self._topology.border_numbers[each.border]: each for each in loan.borders}
+        for (border, start_ms), flow in flows.items():
+            # The loan counts, not today's offer: a cut since then does not undo the auction.
+            room, position = 0, (start_ms - loan.command.start_ms) // QUARTER_MS
+            if border in lent and loan.command.start_ms <= start_ms < loan.command.end_ms:
+                room = (lent[border].free_forward_tenths if flow > 0 else lent[border].free_backward_tenths)[position]
+            if abs(flow) > room:
+                where = f"{self._topology.borders[border].id} at {format_ms(start_ms)}"
+                reason = f"{abs(flow) / 10} MW on {where} is more than the {room / 10} MW handed over"
+                raise refusal("NO_CAPACITY", command.auction, "flows", reason)
+        del self.loans[command.auction]
+        self._book(command.auction, flows, loan.command.end_ms)
+        events.append(CapacityReturned(command.auction))
+        self.apply_halts(loan.command.start_ms, loan.command.end_ms, events)
+
+    def book(self, command: BookFlows, events: list[Event]) -> None:
+        check_id(command.id)
+        if command.id in self.booked or command.id in self.loans:
+            raise refusal("DUPLICATE_ID", command.id, "id", "flows with this id are booked already")
+        if flows := self._sum_flows(command.id, command.flows):
+            times_ms = [start_ms for _, start_ms in flows]
+            self._book(command.id, flows, max(times_ms) + QUARTER_MS)
+            events.append(CapacityChanged(min(times_ms), max(times_ms) + QUARTER_MS))
+
+    def apply_halts(self, start_ms: int, end_ms: int, events: list[Event]) -> None:
+        stops: list[Halt | HandOverCapacity] = [*self.halts.values(), *(loan.command for loan in self.loans.values())]
+        masks = [sum(3 << 2 * border for border in self._numbers(stop.borders)) for stop in stops]
+        for quarter in self._ledger.span(start_ms, end_ms):
+            halted = 0
+            for stop, arcs in zip(stops, masks, strict=True):
+                if stop.start_ms <= quarter.start_ms < stop.end_ms:
+                    halted |= arcs
+            self._ledger.restrict(quarter, quarter.gate_open, halted)
+        events.append(CapacityChanged(start_ms, end_ms))
+
+    def forget(self, before_ms: int) -> None:
+        self.halts = {key: halt for key, halt in self.halts.items() if halt.end_ms > before_ms}
+        self.loans = {key: loan for key, loan in self.loans.items() if loan.command.end_ms > before_ms}
+        self.booked = {key: end_ms for key, end_ms in self.booked.items() if end_ms > before_ms}
+
+    def _check_stop(self, subject: str, command: Halt | HandOverCapacity) -> None:
+        check_id(subject)
+        check_span(subject, command.start_ms, command.end_ms, self._gates.now_ms)
+        for border in command.borders:
+            self._topology.border(border, subject)
+
+    def _numbers(self, borders: tuple[str, ...]) -> list[int]:
+        return [number for border, number in self._topology.border_numbers.items() if not borders or border in borders]
+
+    def _sum_flows(self, subject: str, flows: Iterable[BorderFlow]) -> dict[tuple[int, int], int]:
+        total: dict[tuple[int, int], int] = {}
+        for flow in flows:
+            border = self._topology.border(flow.border, subject)
+            check_span(subject, flow.start_ms, flow.start_ms + len(flow.flows_tenths) * QUARTER_MS, self._gates.now_ms)
+            for position, flow_tenths in enumerate(flow.flows_tenths):
+                check_quantity(subject, "flows_tenths", abs(flow_tenths), least=0)
+                key = border, flow.start_ms + position * QUARTER_MS
+                total[key] = total.get(key, 0) + flow_tenths
+        return total
+
+    def _book(self, reference: str, flows: dict[tuple[int, int], int], end_ms: int) -> None:
+        for (border, start_ms), flow in flows.items():
+            self._ledger.allocate([self._ledger.quarter(start_ms)], [{border: flow}])
+        self.booked[reference] = end_ms

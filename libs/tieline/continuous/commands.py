@@ -1,0 +1,189 @@
+"""Everything that can be asked of the market. Order ids are each NEMO's own."""
+
+from datetime import date
+from typing import Literal
+
+import msgspec
+
+Side = Literal["buy", "sell"]
+Execution = Literal["NON", "IOC", "FOK", "AON"]
+
+
+class _Command(msgspec.Struct, frozen=True, tag=True, omit_defaults=True):
+    """Class and field names are stored in snapshots."""
+
+
+class Order(_Command, frozen=True, gc=False):
+    id: str
+    area: str
+    side: Side
+    start_ms: int
+    end_ms: int
+    quantity_tenths: int
+    price_cents: int
+    execution: Execution = "NON"
+    good_till_ms: int | None = None
+    """None is good for the session: until the contract closes in the order's area."""
+    peak_tenths: int | None = None
+    """Makes it an iceberg that shows this much at a time."""
+    peak_price_delta_cents: int = 0
+    nemo: str = ""
+
+
+class Basket(_Command, frozen=True):
+    """Linked FOK orders of one hub: all fill, or nothing changes."""
+
+    orders: tuple[Order, ...]
+
+
+class Modify(_Command, frozen=True):
+    """Enter an order again, with a new time. None keeps the open quantity, or the price."""
+
+    id: str
+    quantity_tenths: int | None = None
+    price_cents: int | None = None
+    nemo: str = ""
+
+
+class Cancel(_Command, frozen=True):
+    id: str
+    nemo: str = ""
+
+
+class Deactivate(_Command, frozen=True):
+    """Take an order out of the book, and keep it."""
+
+    id: str
+    nemo: str = ""
+
+
+class Reactivate(_Command, frozen=True):
+    """Enter a deactivated order again, with a new time."""
+
+    id: str
+    nemo: str = ""
+
+
+class CancelAll(_Command, frozen=True):
+    """Cancel every order of one hub, the deactivated ones too."""
+
+    area: str
+    nemo: str = ""
+
+
+class SetCapacity(_Command, frozen=True):
+    """The total that TSOs offer one way, in each quarter-hour. It includes what is already allocated."""
+
+    from_area: str
+    to_area: str
+    start_ms: int
+    end_ms: int
+    capacity_tenths: int
+    border: str = ""
+
+
+class RequestCapacity(_Command, frozen=True):
+    """An explicit request for one border. It is granted at once or refused."""
+
+    id: str
+    participant: str
+    from_area: str
+    to_area: str
+    start_ms: int
+    end_ms: int
+    quantity_tenths: int
+    partial: bool = False
+    """Take what there is, if that is less."""
+    border: str = ""
+
+
+class Halt(_Command, frozen=True):
+    """Stop allocation, implicit and explicit, until `Resume` names the same id."""
+
+    id: str
+    start_ms: int
+    end_ms: int
+    borders: tuple[str, ...] = ()
+    """With none listed, all of them."""
+
+
+class Resume(_Command, frozen=True):
+    id: str
+
+
+class BorderFlow(msgspec.Struct, frozen=True):
+    """Flows in consecutive quarter-hours, positive from the border's `from_area`."""
+
+    border: str
+    start_ms: int
+    flows_tenths: tuple[int, ...]
+
+
+class HandOverCapacity(_Command, frozen=True):
+    """Halt allocation, and give an auction what is free, until `ReturnCapacity`."""
+
+    auction: str
+    start_ms: int
+    end_ms: int
+    borders: tuple[str, ...] = ()
+
+
+class ReturnCapacity(_Command, frozen=True):
+    """Book an auction's new flows and resume. A cancelled auction has none."""
+
+    auction: str
+    flows: tuple[BorderFlow, ...] = ()
+
+
+class BookFlows(_Command, frozen=True):
+    """Record firm flows that were allocated elsewhere, such as day-ahead. Each id counts once."""
+
+    id: str
+    flows: tuple[BorderFlow, ...]
+
+
+class SetPriceLimits(_Command, frozen=True):
+    min_price_cents: int
+    max_price_cents: int
+
+
+class AnnounceDay(_Command, frozen=True):
+    """The gates of one delivery day. Closures count back from the start of each contract, and default to 0."""
+
+    day: date
+    opens_ms: int
+    cross_zonal_opens_ms: int
+    border_closure_minutes: dict[str, int] = {}
+    area_closure_minutes: dict[str, int] = {}
+
+
+Timed = SetCapacity | Halt | Resume | HandOverCapacity | ReturnCapacity | SetPriceLimits
+
+
+class Schedule(_Command, frozen=True):
+    """Run a command when its time comes. The same id replaces it, or withdraws it if there is no command."""
+
+    id: str
+    at_ms: int
+    command: Timed | None = None
+
+
+Command = (
+    Order
+    | Basket
+    | Modify
+    | Cancel
+    | Deactivate
+    | Reactivate
+    | CancelAll
+    | SetCapacity
+    | RequestCapacity
+    | Halt
+    | Resume
+    | HandOverCapacity
+    | ReturnCapacity
+    | BookFlows
+    | SetPriceLimits
+    | AnnounceDay
+    | Schedule
+)

@@ -1,0 +1,73 @@
+"""The local view of one contract: what an order entered in an area could really trade with."""
+
+from heapq import heapify, heappop, heappush
+
+import msgspec
+
+from tieline.continuous.book import Book, BookSide
+from tieline.continuous.capacity import CapacityLedger, Route
+from tieline.continuous.refusals import refusal
+from tieline.continuous.state import MarketState
+
+
+class ViewEntry(msgspec.Struct, frozen=True, gc=False):
+    number: int
+    """Anonymous, and lower for older orders. A modified order or an iceberg's next slice gets a new one."""
+    price_cents: int
+    quantity_tenths: int
+    """What the order shows, cut to the capacity that the better orders leave."""
+
+
+class LocalView(msgspec.Struct, frozen=True):
+    """Best first on both sides."""
+
+    start_ms: int
+    end_ms: int
+    bids: tuple[ViewEntry, ...] = ()
+    asks: tuple[ViewEntry, ...] = ()
+
+
+def local_view(state: MarketState, area: str, start_ms: int, end_ms: int, depth: int | None) -> LocalView:
+    if area not in state.topology.area_numbers:
+        raise refusal("UNKNOWN_AREA", "", "area", f"there is no scheduling area {area!r}")
+    book = state.orders.books.get((start_ms, end_ms))
+    if book is None or state.gates.now_ms >= book.closes_ms[state.topology.area_numbers[area]]:
+        return LocalView(start_ms, end_ms)
+    ledger, zone = state.ledger, state.topology.zone_of[area]
+    # Trial allocations are taken back, so batch matching need not hear of them.
+    changed, ledger.changed = ledger.changed, {}
+    bids, asks = (_side(ledger, book, side, zone, depth) for side in (book.bids, book.asks))
+    ledger.changed = changed
+    return LocalView(start_ms, end_ms, bids, asks)
+
+
+def _side(ledger: CapacityLedger, book: Book, side: BookSide, zone: int, depth: int | None) -> tuple[ViewEntry, ...]:
+    entries: list[ViewEntry] = []
+    tried: list[Route] = []
+    zones, reach = ledger.router.zones, ledger.reach(book.quarters)
+    # A sweep only ever uses capacity up, so a lane that is out of reach stays so.
+    waiting = [(-head.rank, head.lane, 1) for head in side.heads]
+    heapify(waiting)
+    while waiting and len(entries) != depth:
+        _, lane_number, position = heappop(waiting)
+        lane = side.lanes[lane_number]
+        order = lane[-position]
+        quantity = order.shown_tenths
+        if order.zone != zone:
+            source, sink = (zone, order.zone) if order.buys else (order.zone, zone)
+            if not reach >> source * zones + sink & 1:
+                continue
+            quantity, route = ledger.plan(book.quarters, source, sink, quantity)
+            if book.is_block:  # a block meets one counterparty, so each is judged alone
+                if quantity < order.shown_tenths:
+                    continue
+            else:
+                ledger.allocate(book.quarters, route)
+                tried.append(route)
+                reach &= ledger.reach(book.quarters)
+        entries.append(ViewEntry(order.time, order.price_cents, quantity))
+        if position < len(lane):
+            heappush(waiting, (-lane[-position - 1].rank, lane_number, position + 1))
+    for route in tried:
+        ledger.allocate(book.quarters, route, -1)
+    return tuple(entries)

@@ -1,0 +1,114 @@
+"""The continuous market: a command and a time go in, events come out."""
+
+from collections.abc import Iterable
+from typing import Self
+
+from tieline.continuous import snapshots
+from tieline.continuous.batch import match_batches
+from tieline.continuous.book import by_time
+from tieline.continuous.capacity import CapacityLedger
+from tieline.continuous.commands import Command, SetPriceLimits
+from tieline.continuous.depth import LocalView, local_view
+from tieline.continuous.events import BorderCapacity, Event, OrderReport, Refused
+from tieline.continuous.grid import Grid, Topology
+from tieline.continuous.state import MarketState
+from tieline.continuous.units import NEVER_MS, QUARTER_MS
+from tieline.continuous.validation import check_span
+from tieline.errors import InputError
+
+
+class ContinuousMarket:
+    """Shared order book and capacity management. The same commands at the same times always give the same events.
+
+    With `gated`, a contract trades only once `AnnounceDay` has given its gates. Otherwise any contract that was not
+    announced is open, across all borders, until its delivery starts. One thread at a time may use a market.
+    """
+
+    def __init__(self, grid: Grid, *, gated: bool = False) -> None:
+        self._state = MarketState(grid, gated)
+
+    @property
+    def grid(self) -> Grid:
+        return self._state.topology.grid
+
+    @property
+    def now_ms(self) -> int:
+        return self._state.gates.now_ms
+
+    @property
+    def price_limits(self) -> SetPriceLimits:
+        return self._state.orders.limits
+
+    @property
+    def next_due_ms(self) -> int | None:
+        """When time alone may next change something: an expiry, a gate or a scheduled command."""
+        due_ms = self._state.next_due_ms()
+        return None if due_ms == NEVER_MS else due_ms
+
+    def apply(self, at_ms: int, command: Command) -> list[Event]:
+        """Advance to `at_ms`, run the command, then run batch matching. A bad command gives `Refused`, not an error."""
+        state = self._state
+        events: list[Event] = []
+        if at_ms > state.gates.now_ms:
+            state.advance(at_ms, events)
+        try:
+            state.handlers[type(command)](command, events)
+        except InputError as error:
+            events.append(Refused(command, error.refusals[0]))
+        if state.ledger.changed:
+            match_batches(state.matcher, state.orders.books_by_quarter, events)
+        return events
+
+    def advance(self, to_ms: int) -> list[Event]:
+        """Let time pass. It never runs backwards: an earlier time counts as now."""
+        events: list[Event] = []
+        if to_ms > self.now_ms:
+            self._state.advance(to_ms, events)
+        return events
+
+    def orders(self, nemo: str = "") -> list[OrderReport]:
+        """One NEMO's live orders, oldest first."""
+        orders = sorted(self._state.orders.by_nemo.get(nemo, {}).values(), key=by_time)
+        return [order.report("resting" if order.shown_tenths else "inactive") for order in orders]
+
+    def contracts_with_orders(self, start_ms: int | None = None) -> list[tuple[int, int]]:
+        """The start and end of each contract with a resting order, or of those that deliver in one quarter-hour."""
+        orders = self._state.orders
+        books = orders.books.values() if start_ms is None else orders.books_by_quarter.get(start_ms, ())
+        return sorted((book.start_ms, book.end_ms) for book in books if book.bids.heads or book.asks.heads)
+
+    def local_view(self, area: str, start_ms: int, end_ms: int, depth: int | None = None) -> LocalView:
+        """The orders of one contract that can be traded from an area: at most `depth` on each side."""
+        return local_view(self._state, area, start_ms, end_ms, depth)
+
+    def capacities(self, start_ms: int, end_ms: int) -> list[BorderCapacity]:
+        """Offered, allocated and free capacity on each cross-zonal border."""
+        check_span("", start_ms, end_ms, start_ms)
+        ledger = self._state.ledger
+        return [ledger.describe(border, start_ms, end_ms) for border in range(len(ledger.topology.borders))]
+
+    def hub_to_hub(self, start_ms: int, end_ms: int) -> dict[tuple[str, str], int]:
+        """The tenths of a MW that one trade in this contract could move from each bidding zone to each other."""
+        check_span("", start_ms, end_ms, self.now_ms)
+        self._state.gates.days_of(start_ms, end_ms)
+        return hub_to_hub(self.grid, self.capacities(start_ms - QUARTER_MS, end_ms + QUARTER_MS), start_ms, end_ms)
+
+    def snapshot(self) -> bytes:
+        """The whole state. Equal states give equal bytes."""
+        return snapshots.dump(self._state)
+
+    @classmethod
+    def restore(cls, snapshot: bytes) -> Self:
+        market = cls.__new__(cls)
+        market._state = snapshots.load(snapshot)
+        return market
+
+
+def hub_to_hub(
+    grid: Grid, capacities: Iterable[BorderCapacity], start_ms: int, end_ms: int
+) -> dict[tuple[str, str], int]:
+    """The hub-to-hub matrix from published capacities. Ramps need the quarter-hour before and the one after, too."""
+    ledger = CapacityLedger(Topology(grid))
+    for capacity in capacities:
+        ledger.load(capacity)
+    return ledger.hub_to_hub(start_ms, end_ms)

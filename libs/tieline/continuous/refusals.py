@@ -1,0 +1,7 @@
+"""The one way in which a rule turns a command down."""
+
+from tieline.errors import InputError, Refusal
+
+
+def refusal(code: str, subject: object, field: str, reason: str) -> InputError:
+    return InputError([Refusal(code, str(subject)[:200], field, reason)])

@@ -1,0 +1,135 @@
+"""A market as bytes: MessagePack that names its format version. Whatever can be derived is left out."""
+
+from typing import TypeVar
+
+import msgspec
+
+from tieline.continuous.allocation import Loan
+from tieline.continuous.book import LiveOrder, by_time
+from tieline.continuous.commands import AnnounceDay, Halt, Order, Schedule, SetPriceLimits
+from tieline.continuous.grid import Grid
+from tieline.continuous.refusals import refusal
+from tieline.continuous.state import MarketState
+
+FORMAT_VERSION = 1
+
+_Stored = TypeVar("_Stored")
+
+
+class _Version(msgspec.Struct):
+    format_version: int
+
+
+class _StoredOrder(msgspec.Struct, array_like=True, gc=False):
+    terms: Order
+    open_tenths: int
+    shown_tenths: int
+    price_cents: int
+    time: int
+
+
+class _StoredQuarter(msgspec.Struct, array_like=True):
+    start_ms: int
+    offered_tenths: list[int]
+    allocated_tenths: list[int]
+
+
+class _Snapshot(msgspec.Struct):
+    format_version: int
+    grid: Grid
+    gated: bool
+    now_ms: int
+    last_time: int
+    last_trade: int
+    limits: SetPriceLimits
+    days: list[AnnounceDay]
+    quarters: list[_StoredQuarter]
+    halts: list[Halt]
+    loans: list[Loan]
+    booked: dict[str, int]
+    scheduled: list[Schedule]
+    orders: list[_StoredOrder]
+
+
+def decode_versioned(data: bytes, kind: type[_Stored], version: int) -> _Stored:
+    try:
+        found = msgspec.msgpack.decode(data, type=_Version).format_version
+        if found != version:
+            reason = f"it has format version {found}, and this release reads version {version}"
+            raise refusal("UNKNOWN_FORMAT_VERSION", "", "format_version", reason)
+        return msgspec.msgpack.decode(data, type=kind)
+    except (msgspec.DecodeError, UnicodeDecodeError) as error:
+        raise refusal("INVALID_SNAPSHOT", "", "", f"this is not a whole snapshot: {error}") from error
+
+
+def dump(state: MarketState) -> bytes:
+    live = sorted((order for orders in state.orders.by_nemo.values() for order in orders.values()), key=by_time)
+    snapshot = _Snapshot(
+        format_version=FORMAT_VERSION,
+        grid=state.topology.grid,
+        gated=state.gates.gated,
+        now_ms=state.gates.now_ms,
+        last_time=state.matcher.last_time,
+        last_trade=state.matcher.last_trade,
+        limits=state.orders.limits,
+        days=[state.gates.days[day] for day in sorted(state.gates.days)],
+        quarters=[
+            _StoredQuarter(start_ms, quarter.offered, quarter.allocated)
+            for start_ms, quarter in sorted(state.ledger.quarters.items())
+            if any(quarter.offered) or any(quarter.allocated)
+        ],
+        halts=list(state.allocation.halts.values()),
+        loans=list(state.allocation.loans.values()),
+        booked=state.allocation.booked,
+        scheduled=list(state.scheduled.values()),
+        orders=[
+            _StoredOrder(each.terms, each.open_tenths, each.shown_tenths, each.price_cents, each.time) for each in live
+        ],
+    )
+    return msgspec.msgpack.encode(snapshot)
+
+
+def load(data: bytes) -> MarketState:
+    snapshot = decode_versioned(data, _Snapshot, FORMAT_VERSION)
+    state = MarketState(snapshot.grid, snapshot.gated)
+    state.advance(snapshot.now_ms, [])
+    state.matcher.last_time, state.matcher.last_trade = snapshot.last_time, snapshot.last_trade
+    state.orders.limits = snapshot.limits
+    for day in snapshot.days:
+        state.gates.add(day)
+    for stored in snapshot.quarters:
+        quarter = state.ledger.quarter(stored.start_ms)
+        quarter.offered = stored.offered_tenths
+        state.ledger.allocate([quarter], [dict(enumerate(stored.allocated_tenths))])
+    allocation = state.allocation
+    allocation.halts = {halt.id: halt for halt in snapshot.halts}
+    allocation.loans = {loan.command.auction: loan for loan in snapshot.loans}
+    allocation.booked = snapshot.booked
+    for halt in snapshot.halts:
+        allocation.apply_halts(halt.start_ms, halt.end_ms, [])
+    for loan in snapshot.loans:
+        allocation.apply_halts(loan.command.start_ms, loan.command.end_ms, [])
+    for entry in snapshot.scheduled:
+        state.schedule(entry, [])
+    for order in snapshot.orders:
+        _load_order(state, order)
+    state.ledger.changed.clear()
+    return state
+
+
+def _load_order(state: MarketState, stored: _StoredOrder) -> None:
+    terms, orders = stored.terms, state.orders
+    book = orders.books.get((terms.start_ms, terms.end_ms))
+    if book is None:
+        book = orders.book(terms.start_ms, terms.end_ms, terms.id)
+        book.waiting = book.is_block  # unknown, and looking once too often is harmless
+        orders.keep(book)
+    hub = orders.hub(terms.nemo, terms.area, terms.id)
+    order = LiveOrder(
+        terms, book, hub, terms.side == "buy", hub.zone, stored.open_tenths, stored.price_cents, time=stored.time
+    )
+    if stored.shown_tenths:
+        state.matcher.place(order, stored.shown_tenths, stored.time)
+    else:
+        state.matcher.set_aside(order)
+    orders.watch_expiry(order)

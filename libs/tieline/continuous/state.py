@@ -1,0 +1,100 @@
+"""The parts of a market, wired together, and the passing of time."""
+
+from collections.abc import Callable
+from typing import Any
+
+from tieline.continuous import commands
+from tieline.continuous.allocation import Allocation
+from tieline.continuous.batch import match_batches
+from tieline.continuous.capacity import CapacityLedger
+from tieline.continuous.events import Event, Refused
+from tieline.continuous.gates import Gates
+from tieline.continuous.grid import Grid, Topology
+from tieline.continuous.matching import Matcher
+from tieline.continuous.order_book import SharedOrderBook
+from tieline.continuous.refusals import refusal
+from tieline.continuous.units import DAY_MS, NEVER_MS
+from tieline.continuous.validation import LAST_TIME_MS, RETENTION_MS, check_id
+from tieline.errors import InputError
+
+
+class MarketState:
+    def __init__(self, grid: Grid, gated: bool) -> None:
+        self.topology = Topology(grid)
+        self.ledger = CapacityLedger(self.topology)
+        self.gates = Gates(self.ledger, gated)
+        self.matcher = Matcher(self.ledger, self.gates)
+        self.orders = orders = SharedOrderBook(self.matcher, self.gates)
+        self.allocation = allocation = Allocation(self.ledger, self.gates)
+        self.scheduled: dict[str, commands.Schedule] = {}
+        self.next_scheduled_ms = NEVER_MS
+        self._forgotten_ms = 0
+        self.handlers: dict[type, Callable[[Any, list[Event]], None]] = {
+            commands.Order: orders.enter,
+            commands.Basket: orders.enter_basket,
+            commands.Modify: orders.modify,
+            commands.Cancel: orders.cancel,
+            commands.CancelAll: orders.cancel_all,
+            commands.Deactivate: orders.deactivate,
+            commands.Reactivate: orders.reactivate,
+            commands.SetPriceLimits: orders.set_limits,
+            commands.SetCapacity: allocation.set_capacity,
+            commands.RequestCapacity: allocation.request,
+            commands.Halt: allocation.halt,
+            commands.Resume: allocation.resume,
+            commands.HandOverCapacity: allocation.hand_over,
+            commands.ReturnCapacity: allocation.take_back,
+            commands.BookFlows: allocation.book,
+            commands.AnnounceDay: self.gates.announce,
+            commands.Schedule: self.schedule,
+        }
+
+    def next_due_ms(self) -> int:
+        due_ms, expiries, gates = self.next_scheduled_ms, self.orders.expiries, self.gates.due
+        if expiries and expiries[0][0] < due_ms:
+            due_ms = expiries[0][0]
+        return gates[0][0] if gates and gates[0][0] < due_ms else due_ms
+
+    def advance(self, to_ms: int, events: list[Event]) -> None:
+        """Let everything that falls due happen at its own time, so that the outcome does not depend on when we look."""
+        if type(to_ms) is not int or to_ms > LAST_TIME_MS:
+            raise refusal("INVALID_TIME", "", "at_ms", f"{to_ms!r} is not a time in whole milliseconds since 1970")
+        gates, orders = self.gates, self.orders
+        while (due_ms := self.next_due_ms()) <= to_ms:
+            gates.now_ms = due_ms
+            while orders.expiries and orders.expiries[0][0] <= due_ms:
+                orders.expire_next(events)
+            while gates.due and gates.due[0][0] <= due_ms:
+                if closed := gates.move_next(events):
+                    orders.close(closed, events)
+                    events.append(closed)
+            if self.next_scheduled_ms <= due_ms:
+                self._run_scheduled(events)
+            if self.ledger.changed:
+                match_batches(self.matcher, orders.books_by_quarter, events)
+        gates.now_ms = to_ms
+        if to_ms - RETENTION_MS >= self._forgotten_ms + 2 * DAY_MS:
+            self._forgotten_ms = (to_ms - RETENTION_MS) // DAY_MS * DAY_MS - DAY_MS
+            for part in (self.ledger, self.gates, self.allocation):
+                part.forget(self._forgotten_ms)
+
+    def schedule(self, entry: commands.Schedule, events: list[Event]) -> None:
+        check_id(entry.id)
+        if type(entry.at_ms) is not int or entry.at_ms > LAST_TIME_MS:
+            raise refusal("INVALID_TIME", entry.id, "at_ms", "it is not a time in whole milliseconds since 1970")
+        if not isinstance(entry.command, commands.Timed | None):
+            raise refusal("INVALID_COMMAND", entry.id, "command", f"{type(entry.command).__name__} cannot be scheduled")
+        self.scheduled.pop(entry.id, None)
+        if entry.command is not None:
+            self.scheduled[entry.id] = entry
+        self._run_scheduled(events)
+
+    def _run_scheduled(self, events: list[Event]) -> None:
+        for entry in [entry for entry in self.scheduled.values() if entry.at_ms <= self.gates.now_ms]:
+            del self.scheduled[entry.id]
+            assert entry.command is not None
+            try:
+                self.handlers[type(entry.command)](entry.command, events)
+            except InputError as error:
+                events.append(Refused(entry, error.refusals[0]))
+        self.next_scheduled_ms = min((entry.at_ms for entry in self.scheduled.values()), default=NEVER_MS)

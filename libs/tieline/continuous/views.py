@@ -1,0 +1,148 @@
+"""Local views as a feed: for each watched area a snapshot, then numbered changes."""
+
+from collections.abc import Iterable
+from typing import Self
+
+import msgspec
+
+from tieline.continuous.depth import LocalView, ViewEntry
+from tieline.continuous.events import CapacityChanged, Event, GateClosed, OrderReport, Trade
+from tieline.continuous.grid import Topology
+from tieline.continuous.market import ContinuousMarket
+from tieline.continuous.refusals import refusal
+from tieline.continuous.snapshots import decode_versioned
+from tieline.continuous.units import QUARTER_MS
+
+FORMAT_VERSION = 1
+
+
+class ViewChange(msgspec.Struct, frozen=True):
+    """Each entry replaces the one with its number, and a quantity of 0 removes it."""
+
+    area: str
+    sequence: int
+    """Counts from 1 in each area, without gaps."""
+    start_ms: int
+    end_ms: int
+    bids: tuple[ViewEntry, ...]
+    asks: tuple[ViewEntry, ...]
+
+
+class AreaView(msgspec.Struct, frozen=True):
+    """All that an area sees after the change numbered `sequence`."""
+
+    area: str
+    sequence: int
+    contracts: tuple[LocalView, ...]
+
+
+class _Stored(msgspec.Struct):
+    format_version: int
+    depth: int | None
+    areas: list[AreaView]
+    watched: list[str]
+    stale: list[tuple[int, int]]
+    stale_quarters: list[int]
+
+
+class LocalViews:
+    """Give `note` every event of the market, and call `changes` as often as they are wanted.
+
+    Whatever happened to a contract in between becomes one change, so the cost follows the calls and not the orders.
+    """
+
+    def __init__(self, market: ContinuousMarket, *, depth: int | None = None) -> None:
+        self._market, self._depth = market, depth
+        topology = Topology(market.grid)
+        self._has_ramps = any(border.ramp_tenths is not None for border in topology.borders)
+        self._sequences = dict.fromkeys(topology.area_numbers, 0)
+        self._views: dict[str, dict[tuple[int, int], LocalView]] = {area: {} for area in self._sequences}
+        self._watched: list[str] = []
+        self._stale: dict[tuple[int, int], None] = {}  # as a set that keeps its order
+        self._stale_quarters: set[int] = set()
+
+    @property
+    def pending(self) -> bool:
+        """Whether `changes` has work left."""
+        return bool(self._stale or self._stale_quarters)
+
+    def watch(self, area: str) -> None:
+        self._check(area)
+        if area not in self._watched:
+            self._watched.append(area)
+            self._stale.update(dict.fromkeys([*self._market.contracts_with_orders(), *sorted(self._views[area])]))
+
+    def unwatch(self, area: str) -> None:
+        """Stop working on an area. Its view stands still, and its numbers go on when it is watched again."""
+        if area in self._watched:
+            self._watched.remove(area)
+
+    def note(self, events: Iterable[Event]) -> None:
+        if not self._watched:
+            return
+        for event in events:
+            if type(event) is OrderReport or (type(event) is Trade and not event.route):
+                self._stale[event.start_ms, event.end_ms] = None
+            elif isinstance(event, Trade | CapacityChanged):
+                if isinstance(event, Trade):
+                    self._stale[event.start_ms, event.end_ms] = None
+                margin_ms = QUARTER_MS * self._has_ramps
+                self._stale_quarters.update(range(event.start_ms - margin_ms, event.end_ms + margin_ms, QUARTER_MS))
+            elif isinstance(event, GateClosed):
+                self._stale_quarters.add(event.start_ms)
+
+    def changes(self, limit: int | None = None) -> list[ViewChange]:
+        """Bring the views up to date, the longest stale first. Stops after the contract that reaches `limit` views."""
+        for start_ms in sorted(self._stale_quarters):
+            self._stale.update(dict.fromkeys(self._market.contracts_with_orders(start_ms)))
+        self._stale_quarters.clear()
+        changes, done = [], 0
+        for contract in list(self._stale):
+            if limit is not None and done >= limit:
+                break
+            del self._stale[contract]
+            done += len(self._watched)
+            changes += [change for area in self._watched if (change := self._refresh(area, *contract))]
+        return changes
+
+    def current(self, area: str) -> AreaView:
+        self._check(area)
+        views = self._views[area]
+        return AreaView(area, self._sequences[area], tuple(views[contract] for contract in sorted(views)))
+
+    def snapshot(self) -> bytes:
+        areas = [self.current(area) for area in self._sequences]
+        stale, quarters = list(self._stale), sorted(self._stale_quarters)
+        return msgspec.msgpack.encode(_Stored(FORMAT_VERSION, self._depth, areas, self._watched, stale, quarters))
+
+    @classmethod
+    def restore(cls, market: ContinuousMarket, snapshot: bytes) -> Self:
+        stored = decode_versioned(snapshot, _Stored, FORMAT_VERSION)
+        views = cls(market, depth=stored.depth)
+        for area in stored.areas:
+            views._sequences[area.area] = area.sequence
+            views._views[area.area] = {(view.start_ms, view.end_ms): view for view in area.contracts}
+        views._watched, views._stale = stored.watched, dict.fromkeys(stored.stale)
+        views._stale_quarters = set(stored.stale_quarters)
+        return views
+
+    def _refresh(self, area: str, start_ms: int, end_ms: int) -> ViewChange | None:
+        new = self._market.local_view(area, start_ms, end_ms, self._depth)
+        old = self._views[area].pop((start_ms, end_ms), None) or LocalView(start_ms, end_ms)
+        if new.bids or new.asks:
+            self._views[area][start_ms, end_ms] = new
+        if new == old:
+            return None
+        self._sequences[area] += 1
+        bids, asks = _difference(old.bids, new.bids), _difference(old.asks, new.asks)
+        return ViewChange(area, self._sequences[area], start_ms, end_ms, bids, asks)
+
+    def _check(self, area: str) -> None:
+        if area not in self._views:
+            raise refusal("UNKNOWN_AREA", "", "area", f"there is no scheduling area {area!r}")
+
+
+def _difference(old: tuple[ViewEntry, ...], new: tuple[ViewEntry, ...]) -> tuple[ViewEntry, ...]:
+    before = {entry.number: entry for entry in old}
+    changed = [entry for entry in new if before.pop(entry.number, None) != entry]
+    return (*(ViewEntry(entry.number, entry.price_cents, 0) for entry in before.values()), *changed)

@@ -1,0 +1,272 @@
+"""The lines of a scenario file, in MW, EUR/MWh and ISO times, and the commands that they stand for."""
+
+from collections.abc import Callable
+from datetime import UTC, date, datetime
+from typing import TypeVar, cast
+
+import msgspec
+
+from tieline import continuous
+from tieline.continuous.commands import Execution, Side
+from tieline.continuous.refusals import refusal
+
+_Value = TypeVar("_Value")
+
+
+def time_ms(text: str) -> int:
+    try:
+        time = datetime.fromisoformat(text.strip().upper())
+    except ValueError:
+        raise ValueError(f"{text!r} is not a time like 2026-03-11T09:00:00Z") from None
+    return continuous.to_ms(time if time.tzinfo else time.replace(tzinfo=UTC))
+
+
+class _Fields(msgspec.Struct, forbid_unknown_fields=True):
+    def time_ms(self, field: str) -> int:
+        return self._convert(time_ms, getattr(self, field), field, "INVALID_TIME")
+
+    def tenths(self, field: str) -> int:
+        return self._convert(continuous.to_tenths, getattr(self, field), field, "INVALID_QUANTITY")
+
+    def cents(self, field: str) -> int:
+        return self._convert(continuous.to_cents, getattr(self, field), field, "INVALID_PRICE")
+
+    def span_ms(self) -> tuple[int, int]:
+        return self.time_ms("start"), self.time_ms("end")
+
+    def _convert(self, convert: Callable[[_Value], int], value: _Value, field: str, code: str) -> int:
+        try:
+            return convert(value)
+        except ValueError as error:
+            raise refusal(code, getattr(self, "id", ""), field, str(error)) from None
+
+
+class BorderFields(_Fields):
+    from_area: str
+    to_area: str
+    id: str = ""
+    cost: int = 1
+    dc: bool = False
+    ramp_mw: float | None = None
+    explicit: bool = False
+
+
+class MarketFields(_Fields):
+    areas: list[str | continuous.Area]
+    borders: list[BorderFields] = []
+    hubs: tuple[continuous.Hub, ...] = ()
+    gated: bool = False
+    format_version: int = 1
+
+    def grid(self) -> continuous.Grid:
+        areas = tuple(continuous.Area(area) if isinstance(area, str) else area for area in self.areas)
+        borders = []
+        for each in self.borders:
+            ramp = None if each.ramp_mw is None else each.tenths("ramp_mw")
+            borders.append(
+                continuous.Border(each.from_area, each.to_area, each.id, each.cost, each.dc, ramp, each.explicit)
+            )
+        return continuous.Grid(areas, tuple(borders), self.hubs)
+
+
+class OrderFields(_Fields):
+    id: str
+    area: str
+    side: str
+    start: str
+    end: str
+    mw: float
+    price: float
+    execution: str | None = None
+    good_till: str | None = None
+    peak_mw: float | None = None
+    peak_price_delta: float | None = None
+    nemo: str = ""
+
+    def command(self) -> continuous.Order:
+        # The market refuses a side or an execution that it does not know.
+        return continuous.Order(
+            self.id,
+            self.area,
+            cast(Side, self.side.strip().lower()),
+            *self.span_ms(),
+            self.tenths("mw"),
+            self.cents("price"),
+            cast(Execution, (self.execution or "NON").strip().upper()),
+            None if self.good_till is None else self.time_ms("good_till"),
+            None if self.peak_mw is None else self.tenths("peak_mw"),
+            0 if self.peak_price_delta is None else self.cents("peak_price_delta"),
+            self.nemo,
+        )
+
+
+class BasketFields(_Fields):
+    orders: list[OrderFields]
+
+    def command(self) -> continuous.Basket:
+        return continuous.Basket(tuple(order.command() for order in self.orders))
+
+
+class NamedOrder(_Fields, kw_only=True):
+    id: str
+    nemo: str | None = None
+    """By default, the NEMO that last entered an order with this id."""
+
+
+class ModifyFields(NamedOrder):
+    mw: float | None = None
+    price: float | None = None
+
+    def command(self) -> continuous.Modify:
+        quantity = None if self.mw is None else self.tenths("mw")
+        return continuous.Modify(
+            self.id, quantity, None if self.price is None else self.cents("price"), self.nemo or ""
+        )
+
+
+class CancelFields(NamedOrder):
+    def command(self) -> continuous.Cancel:
+        return continuous.Cancel(self.id, self.nemo or "")
+
+
+class DeactivateFields(NamedOrder):
+    def command(self) -> continuous.Deactivate:
+        return continuous.Deactivate(self.id, self.nemo or "")
+
+
+class ReactivateFields(NamedOrder):
+    def command(self) -> continuous.Reactivate:
+        return continuous.Reactivate(self.id, self.nemo or "")
+
+
+class CancelAllFields(_Fields):
+    area: str
+    nemo: str = ""
+
+    def command(self) -> continuous.CancelAll:
+        return continuous.CancelAll(self.area, self.nemo)
+
+
+class CapacityFields(_Fields):
+    from_area: str
+    to_area: str
+    start: str
+    end: str
+    mw: float
+    border: str = ""
+
+    def command(self) -> continuous.SetCapacity:
+        return continuous.SetCapacity(self.from_area, self.to_area, *self.span_ms(), self.tenths("mw"), self.border)
+
+
+class RequestFields(_Fields):
+    id: str
+    from_area: str
+    to_area: str
+    start: str
+    end: str
+    mw: float
+    participant: str = ""
+    partial: bool = False
+    border: str = ""
+
+    def command(self) -> continuous.RequestCapacity:
+        who = self.id, self.participant, self.from_area, self.to_area
+        return continuous.RequestCapacity(*who, *self.span_ms(), self.tenths("mw"), self.partial, self.border)
+
+
+class HaltFields(_Fields):
+    id: str
+    start: str
+    end: str
+    borders: tuple[str, ...] = ()
+
+    def command(self) -> continuous.Halt:
+        return continuous.Halt(self.id, *self.span_ms(), self.borders)
+
+
+class ResumeFields(_Fields):
+    id: str
+
+    def command(self) -> continuous.Resume:
+        return continuous.Resume(self.id)
+
+
+class HandOverFields(_Fields):
+    auction: str
+    start: str
+    end: str
+    borders: tuple[str, ...] = ()
+
+    def command(self) -> continuous.HandOverCapacity:
+        return continuous.HandOverCapacity(self.auction, *self.span_ms(), self.borders)
+
+
+class FlowFields(_Fields):
+    border: str
+    start: str
+    mw: list[float]
+
+    def flow(self) -> continuous.BorderFlow:
+        flows = (self._convert(continuous.to_tenths, mw, "mw", "INVALID_QUANTITY") for mw in self.mw)
+        return continuous.BorderFlow(self.border, self.time_ms("start"), tuple(flows))
+
+
+class ReturnFields(_Fields):
+    auction: str
+    flows: list[FlowFields] = []
+
+    def command(self) -> continuous.ReturnCapacity:
+        return continuous.ReturnCapacity(self.auction, tuple(each.flow() for each in self.flows))
+
+
+class BookingFields(_Fields):
+    id: str
+    flows: list[FlowFields]
+
+    def command(self) -> continuous.BookFlows:
+        return continuous.BookFlows(self.id, tuple(each.flow() for each in self.flows))
+
+
+class LimitsFields(_Fields):
+    min_price: float
+    max_price: float
+
+    def command(self) -> continuous.SetPriceLimits:
+        return continuous.SetPriceLimits(self.cents("min_price"), self.cents("max_price"))
+
+
+class DayFields(_Fields):
+    day: date
+    opens: str
+    cross_zonal_opens: str
+    border_closure_minutes: dict[str, int] = {}
+    area_closure_minutes: dict[str, int] = {}
+
+    def command(self) -> continuous.AnnounceDay:
+        opening = self.time_ms("opens"), self.time_ms("cross_zonal_opens")
+        return continuous.AnnounceDay(self.day, *opening, self.border_closure_minutes, self.area_closure_minutes)
+
+
+class MarketLine(_Fields):
+    market: MarketFields
+
+
+class CommandLine(_Fields):
+    at: str
+    order: OrderFields | None = None
+    basket: BasketFields | None = None
+    modify: ModifyFields | None = None
+    cancel: CancelFields | None = None
+    deactivate: DeactivateFields | None = None
+    reactivate: ReactivateFields | None = None
+    cancel_all: CancelAllFields | None = None
+    capacity: CapacityFields | None = None
+    request_capacity: RequestFields | None = None
+    halt: HaltFields | None = None
+    resume: ResumeFields | None = None
+    hand_over_capacity: HandOverFields | None = None
+    return_capacity: ReturnFields | None = None
+    book_flows: BookingFields | None = None
+    price_limits: LimitsFields | None = None
+    announce_day: DayFields | None = None
