@@ -1,0 +1,99 @@
+"""Invented capacities and flow-based constraints on the real zones and borders."""
+
+import numpy as np
+from msgspec.structs import replace
+
+from tieline.auction.generator.fundamentals import FLEETS, Day
+from tieline.auction.network import Border, Constraint, Line, Region
+from tieline.market.topology import ZoneBorder
+from tieline.optimisation.arrays import Floats
+
+BUSES_PER_ZONE = 3
+TIES_PER_ZONE = 2
+"""With a ring of buses in each zone, that makes five branches a zone, and ten constraints."""
+
+
+def plain_lines(day: Day, borders: list[ZoneBorder]) -> list[Line]:
+    """One capacity both ways and all day on every border, which any market model can take."""
+    lines = []
+    for border in borders:
+        mw = [_rating_mw(border.from_zone, border.to_zone)] * day.periods
+        lines.append(
+            Line(id=border.id, from_zone=border.from_zone, to_zone=border.to_zone, forward_mw=mw, backward_mw=[*mw])
+        )
+    return lines
+
+
+def draw_grid(rng: np.random.Generator, day: Day, borders: list[ZoneBorder]) -> tuple[list[Line], list[Region]]:
+    lines = [_line(rng, day, border) for border in borders if border.region is None]
+    regions = []
+    for name in sorted({border.region for border in borders if border.region}):
+        inner = [Border(from_zone=b.from_zone, to_zone=b.to_zone) for b in borders if b.region == name]
+        zones = sorted({zone for border in inner for zone in (border.from_zone, border.to_zone)})
+        regions.append(_with_constraints(rng, day, Region(id=name, zones=zones, borders=inner)))
+    return lines, regions
+
+
+def _line(rng: np.random.Generator, day: Day, border: ZoneBorder) -> Line:
+    """With capacities that the TSOs revise every few hours."""
+
+    def capacities() -> list[float]:
+        spell = day.periods_per_hour * int(rng.integers(3, 9))
+        available = np.minimum(rng.uniform(0.65, 1.3, day.periods // spell + 1), 1).repeat(spell)[: day.periods]
+        return list(np.round(_rating_mw(border.from_zone, border.to_zone) * available).tolist())
+
+    return Line(
+        id=border.id,
+        from_zone=border.from_zone,
+        to_zone=border.to_zone,
+        forward_mw=capacities(),
+        backward_mw=capacities(),
+        loss=border.loss,
+        ramp_mw=border.ramp_mw_per_hour and round(border.ramp_mw_per_hour / day.periods_per_hour, 1),
+    )
+
+
+def _with_constraints(rng: np.random.Generator, day: Day, region: Region) -> Region:
+    """The region with the constraints of a small meshed grid, so that its PTDFs obey Kirchhoff's laws."""
+    ends, ratings_mw = _branches(rng, region)
+    incidence = np.zeros((len(ends), BUSES_PER_ZONE * len(region.zones)))
+    for branch, (from_bus, to_bus) in enumerate(ends):
+        incidence[branch, [from_bus, to_bus]] = 1, -1
+    susceptance = (ratings_mw * rng.uniform(0.7, 1.4, len(ends)))[:, None] * incidence
+    by_bus = (susceptance @ np.linalg.pinv(incidence.T @ susceptance)).reshape(len(ends), -1, BUSES_PER_ZONE)
+    usual_keys = rng.uniform(0.5, 2, (len(region.zones), BUSES_PER_ZONE))
+    usual_margins = ratings_mw * rng.uniform(0.55, 1.1, (2, len(ends)))
+
+    constraints = []
+    for period in range(day.periods):
+        if period % day.periods_per_hour == 0:
+            # Where in a zone its exports are made, and what loop flows leave free, both move by the hour.
+            keys = usual_keys * rng.uniform(0.85, 1.15, usual_keys.shape)
+            ptdf = (by_bus * keys / keys.sum(axis=1, keepdims=True)).sum(axis=2)
+            margins = usual_margins * rng.uniform(0.9, 1.1, usual_margins.shape)
+        for name, sign, ram_mw in zip(("direct", "opposite"), (1, -1), np.round(margins).tolist(), strict=True):
+            constraints += [
+                Constraint(id=f"{region.id}-{branch}-{name}-{period}", period=period, ram_mw=ram_mw[branch], ptdf=row)
+                for branch, row in enumerate((np.round(sign * ptdf, 5) + 0.0).tolist())
+            ]
+    return replace(region, constraints=constraints)
+
+
+def _rating_mw(from_zone: str, to_zone: str) -> float:
+    smaller, larger = sorted(FLEETS[zone].peak_load_mw for zone in (from_zone, to_zone))
+    return round(float(np.clip(0.16 * smaller + 0.012 * larger + 450, 500, 3_500)), -1)
+
+
+def _branches(rng: np.random.Generator, region: Region) -> tuple[list[tuple[int, int]], Floats]:
+    first_bus = {zone: BUSES_PER_ZONE * k for k, zone in enumerate(region.zones)}
+    ends, ratings_mw = [], []
+    for zone, first in first_bus.items():
+        for k in range(BUSES_PER_ZONE):
+            ends.append((first + k, first + (k + 1) % BUSES_PER_ZONE))
+            ratings_mw.append(900 + 0.05 * FLEETS[zone].peak_load_mw)
+    for k in range(max(TIES_PER_ZONE * len(region.zones), len(region.borders))):
+        border = region.borders[k % len(region.borders)]
+        from_bus, to_bus = rng.integers(BUSES_PER_ZONE, size=2).tolist()
+        ends.append((first_bus[border.from_zone] + from_bus, first_bus[border.to_zone] + to_bus))
+        ratings_mw.append(_rating_mw(border.from_zone, border.to_zone))
+    return ends, np.array(ratings_mw)

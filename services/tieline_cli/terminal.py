@@ -1,0 +1,57 @@
+"""Text for a terminal. What users wrote stays text: nothing in it can move the cursor or change a colour."""
+
+import shutil
+import sys
+from collections.abc import Sequence
+
+import click
+
+
+def printable(text: str) -> str:
+    """One line, with control and formatting characters spelled out."""
+    return "".join(char if char.isprintable() else char.encode("unicode_escape").decode() for char in text)
+
+
+def say(text: str = "", *, err: bool = False) -> None:
+    """Print lines, whatever the terminal's encoding. Pass names through `printable` first, to keep them on a line."""
+    encoding = (sys.stderr if err else sys.stdout).encoding or "utf-8"
+    safe = "\n".join(map(printable, text.split("\n")))
+    click.echo(safe.encode(encoding, "backslashreplace").decode(encoding), err=err)
+
+
+def table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
+    """Names on the left and figures on the right. Not drawn with rich, whose import alone outlasts a small auction."""
+    cells = [[printable(cell) for cell in row] for row in (header, *rows)]
+    first, *widths = (max(map(len, column)) for column in zip(*cells, strict=True))
+    return "\n".join(
+        "  ".join([name.ljust(first), *map(str.rjust, figures, widths)]).rstrip() for name, *figures in cells
+    )
+
+
+class StatusLine:
+    """A line on standard error that is redrawn in place, or repeated now and then if that is not a terminal."""
+
+    QUIET_S = 1.0
+    LOG_INTERVAL_S = 10.0
+
+    def __init__(self) -> None:
+        self._terminal = sys.stderr.isatty()
+        self._next_s = self.QUIET_S if self._terminal else self.LOG_INTERVAL_S
+        self._drawn = 0
+
+    def show(self, elapsed_s: float, text: str) -> None:
+        if elapsed_s < self._next_s:
+            return
+        if self._terminal:
+            line = printable(text)[: shutil.get_terminal_size().columns - 1]
+            click.echo("\r" + line.ljust(self._drawn), nl=False, err=True)
+            self._drawn, self._next_s = len(line), elapsed_s + 0.1
+        else:
+            say(printable(text), err=True)
+            self._next_s = elapsed_s + self.LOG_INTERVAL_S
+
+    def erase(self) -> None:
+        if self._drawn:
+            # Two more, for the ^C that the terminal may have echoed.
+            click.echo("\r" + " " * min(self._drawn + 2, shutil.get_terminal_size().columns) + "\r", nl=False, err=True)
+            self._drawn = 0
