@@ -1,0 +1,55 @@
+"""What an auction publishes: integers that balance exactly.
+
+`..._cents` are cents per MWh and `..._tenths` are tenths of a MW. Lists have a value per period unless they say
+otherwise.
+"""
+
+from datetime import datetime
+
+from tieline.auction.case import AuctionName
+from tieline.auction.result import Part
+
+
+class PublishedZone(Part, frozen=True, kw_only=True):
+    price_cents: list[int]
+    net_position_tenths: list[int]
+    """Sold minus bought."""
+    bought_tenths: list[int]
+    sold_tenths: list[int]
+
+
+class PublishedLine(Part, frozen=True, kw_only=True):
+    """Flows as sent, at most one of them above 0."""
+
+    forward_tenths: list[int]
+    backward_tenths: list[int]
+    loss_tenths: list[int]
+    """What is sent and does not arrive."""
+
+
+class PublishedRegion(Part, frozen=True, kw_only=True):
+    exports_tenths: dict[str, list[int]]
+    """By zone: its net position less its exports over lines. They sum to 0."""
+
+
+class Execution(Part, frozen=True, kw_only=True):
+    """What one order trades."""
+
+    period: int
+    volume_tenths: list[int]
+    """A value per period from `period` on. Empty if the order trades nothing."""
+
+
+class Publication(Part, frozen=True, kw_only=True):
+    auction: AuctionName
+    start: datetime
+    period_minutes: int
+    periods: int
+    zones: dict[str, PublishedZone]
+    lines: dict[str, PublishedLine] = {}
+    regions: dict[str, PublishedRegion] = {}
+    executions: dict[str, Execution] = {}
+    """By id, for every order of the case."""
+    block_ratios: dict[str, float] = {}
+    pun_price_cents: list[int | None] = []
+    format_version: int = 1
