@@ -192,6 +192,11 @@ def region(**fields):
         (region(constraints=[Constraint(id="x", ptdf=[1])]), "LENGTH_MISMATCH", "ptdf"),
         (region(constraints=[Constraint(id="x", ptdf=[1, 0], period=4)]), "PERIOD_OUTSIDE_AUCTION", "period"),
         (region(constraints=[Constraint(id="x", ptdf=[1, 0], period=t) for t in (0, 1)]), "DUPLICATE_ID", "id"),
+        (
+            region(zones=["A", "B", "H"], borders=[Border(from_zone="A", to_zone="B")]),
+            "REGION_NOT_CONNECTED",
+            "borders",
+        ),
         (region(borders=[Border(from_zone="A", to_zone="H")]), "UNKNOWN_ZONE", "borders[0].to_zone"),
         (
             region(long_term_allocations=[LongTermAllocation(from_zone="A", to_zone="B")]),

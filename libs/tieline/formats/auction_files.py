@@ -2,14 +2,14 @@
 
 from contextlib import suppress
 from datetime import UTC
-from typing import Any
 
 import msgspec
 
 from tieline.auction.case import Case
 from tieline.auction.result import Result
-from tieline.formats.json_documents import read_document
-from tieline.formats.text import FilePath, write_bytes
+from tieline.auction.validation import check_case
+from tieline.formats.json_documents import read_document, write_document
+from tieline.formats.text import FileError, FilePath
 
 CASE_FORMAT_VERSION = 1
 RESULT_FORMAT_VERSION = 1
@@ -24,6 +24,14 @@ def read_case(path: FilePath) -> Case:
     return case
 
 
+def read_valid_case(path: FilePath) -> Case:
+    """Also raises `InputError`, naming the file, for whatever `check_case` refuses."""
+    case = read_case(path)
+    if refusals := check_case(case):
+        raise FileError(path, refusals)
+    return case
+
+
 def read_result(path: FilePath) -> Result:
     """Raises `InputError` for a file that is no result."""
     return read_document(path, Result, RESULT_FORMAT_VERSION)
@@ -32,18 +40,8 @@ def read_result(path: FilePath) -> Result:
 def write_case(case: Case, path: FilePath) -> None:
     # A case leaves out its defaults, but a stored file always says which version it is.
     fields = {name: value for name, value in msgspec.structs.asdict(case).items() if value != []}
-    _write(fields, path)
+    write_document(fields, path)
 
 
 def write_result(result: Result, path: FilePath) -> None:
-    _write(result, path)
-
-
-def _write(document: object, path: FilePath) -> None:
-    write_bytes(path, msgspec.json.encode(document, enc_hook=_from_numpy) + b"\n")
-
-
-def _from_numpy(value: Any) -> Any:
-    if not hasattr(value, "tolist"):
-        raise NotImplementedError(f"a {type(value).__name__} cannot be written to a file")
-    return value.tolist()
+    write_document(result, path)

@@ -1,4 +1,4 @@
-"""Decodes a JSON document into a struct: fast when it is sound, and with the place and cause when it is not."""
+"""Structs as JSON files. A sound file is read fast, and a bad one is refused with the place and the cause."""
 
 import json
 import math
@@ -11,7 +11,7 @@ from typing import Any, TypeVar, get_args, get_origin
 import msgspec
 
 from tieline.errors import Refusal
-from tieline.formats.text import FileError, FilePath, read_bytes_utf8
+from tieline.formats.text import FileError, FilePath, read_bytes_utf8, write_bytes
 
 Document = TypeVar("Document", bound=msgspec.Struct)
 Place = tuple[str | int, ...]
@@ -49,6 +49,16 @@ def read_document(path: FilePath, kind: type[Document], format_version: int) -> 
     if refusals:
         raise FileError(path, refusals)
     return msgspec.convert(tree, kind)
+
+
+def write_document(document: object, path: FilePath) -> None:
+    write_bytes(path, msgspec.json.encode(document, enc_hook=_from_numpy) + b"\n")
+
+
+def _from_numpy(value: Any) -> Any:
+    if not hasattr(value, "tolist"):
+        raise NotImplementedError(f"a {type(value).__name__} cannot be written to a file")
+    return value.tolist()
 
 
 def _reject_repeats(pairs: list[tuple[str, Any]]) -> None:

@@ -141,7 +141,17 @@ def _region(region: Region, zones: set[str], homes: dict[str, str], periods: int
         _ends(found, border, members, prefix)
         found.number(prefix + "linear_cost", border.linear_cost, COST)
         found.number(prefix + "quadratic_cost", border.quadratic_cost, COST)
+    if region.borders and not found.refusals and (apart := _unreached(region)):
+        found.refuse("REGION_NOT_CONNECTED", "borders", f"no borders lead from {region.zones[0]!r} to {apart[0]!r}")
     return found.refusals
+
+
+def _unreached(region: Region) -> list[str]:
+    ends = [{border.from_zone, border.to_zone} for border in region.borders]
+    reached = {region.zones[0]}
+    while fresh := {zone for pair in ends if pair & reached for zone in pair} - reached:
+        reached |= fresh
+    return [zone for zone in region.zones if zone not in reached]
 
 
 def _constraints(region: Region, periods: int) -> list[Refusal]:

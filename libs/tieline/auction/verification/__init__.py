@@ -1,0 +1,39 @@
+"""Judges a result by the market rules, from the case alone. It shares no code with the engine that made the result.
+
+It proves a result valid, not best: the search's optimality and the tie rules are beyond it.
+"""
+
+from tieline.auction.case import Case
+from tieline.auction.result import Result
+from tieline.auction.verification.audit import Audit, Fault
+from tieline.auction.verification.blocks import check_blocks
+from tieline.auction.verification.completeness import check_completeness
+from tieline.auction.verification.complex_orders import check_complex_orders
+from tieline.auction.verification.curves import check_curves
+from tieline.auction.verification.flexible_orders import check_flexible_orders
+from tieline.auction.verification.merit_orders import check_merit_orders
+from tieline.auction.verification.network import check_flows_and_prices
+from tieline.auction.verification.totals import check_totals
+
+__all__ = ["Fault", "verify"]
+
+# Orders come first: they give the net positions that the network must carry, and the surplus.
+CHECKS = (
+    check_curves,
+    check_blocks,
+    check_flexible_orders,
+    check_merit_orders,
+    check_complex_orders,
+    check_flows_and_prices,
+    check_totals,
+)
+
+
+def verify(case: Case, result: Result) -> list[Fault]:
+    """Every way in which the result breaks the rules; empty if it is valid. The case must pass `check_case`."""
+    if faults := check_completeness(case, result):
+        return faults
+    audit = Audit(case, result)
+    for check in CHECKS:
+        check(audit)
+    return audit.faults

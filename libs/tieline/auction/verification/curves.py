@@ -1,0 +1,98 @@
+"""Curves: in the money is accepted, out of the money is rejected."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from tieline.auction.orders import Curve
+from tieline.auction.verification.audit import (
+    MW_TOLERANCE,
+    PRICE_TOLERANCE,
+    Audit,
+    Flags,
+    Floats,
+    Indices,
+    joined,
+    signs,
+    spread,
+    sums,
+)
+
+PRICE_RESOLUTION = 2e-9
+
+
+class Segments(NamedTuple):
+    """The segments of many curves. A purchase has its prices negated, so that every curve rises."""
+
+    curve: Indices
+    start: Floats
+    rise: Floats
+    mw: Floats
+
+    @classmethod
+    def of(cls, curves: list[Curve]) -> "Segments":
+        owner = np.repeat(np.arange(len(curves)), [len(curve.mw) for curve in curves])
+        sign = signs(curves)[owner]
+        start = sign * joined(curve.price for curve in curves)
+        end = sign * joined(curve.price_end or curve.price for curve in curves)
+        return cls(owner, start, end - start, joined(curve.mw for curve in curves))
+
+    def where(self, chosen: Flags) -> "Segments":
+        return Segments(self.curve[chosen], self.start[chosen], self.rise[chosen], self.mw[chosen])
+
+    def taken_mw(self, price: Floats) -> Floats:
+        """Each segment's volume strictly below its curve's `price`."""
+        above = np.maximum(price[self.curve] - self.start, 0)
+        return self.mw * np.minimum(above / np.maximum(self.rise, 1e-200), 1)
+
+    def offered_mw(self, price: Floats) -> Floats:
+        return sums(self.curve, self.taken_mw(price), len(price))
+
+    def cost(self, accepted_mw: Floats, low: Floats, high: Floats) -> Floats:
+        """EUR/h for each curve's cheapest `accepted_mw`, whose last MW has a price between `low` and `high`."""
+        below = self.start + self.rise < low[self.curve]
+        missing_mw = accepted_mw - sums(self.curve, self.mw * below, len(low))
+        cost = sums(self.curve, self.mw * below * (self.start + self.rise / 2), len(low))
+        near = self.where(~below & (self.start <= high[self.curve]))
+        for _ in range(int(np.log2((high - low).max() / PRICE_RESOLUTION)) + 1):
+            middle = (low + high) / 2
+            short = near.offered_mw(middle) < missing_mw
+            low, high = np.where(short, middle, low), np.where(short, high, middle)
+        taken_mw = near.taken_mw(low)
+        mean_price = near.start + np.clip(low[near.curve] - near.start, 0, near.rise) / 2
+        rest_mw = missing_mw - sums(near.curve, taken_mw, len(low))
+        return cost + sums(near.curve, taken_mw * mean_price, len(low)) + rest_mw * low
+
+
+def check_curves(audit: Audit) -> None:
+    curves = audit.case.curves
+    if not curves:
+        return
+    zone, sign = audit.zones_of(curves), signs(curves)
+    length = np.array([curve.length for curve in curves])
+    owner, period = spread(np.array([curve.period for curve in curves]), length)
+    price = sign * sums(owner, audit.price[zone[owner], period], len(curves)) / length
+    accepted_mw = np.array([audit.result.curves[curve.id] for curve in curves], float)
+    audit.deliver(zone[owner], period, sign[owner], accepted_mw[owner])
+
+    segments = Segments.of(curves)
+    low, high = price - PRICE_TOLERANCE, price + PRICE_TOLERANCE
+    least_mw, most_mw = segments.offered_mw(low), segments.offered_mw(high)
+    # A curve that spans several prices may be paradoxically rejected, but only where a limit has clipped one of them.
+    clipped = sums(owner, (audit.at_min_price | audit.at_max_price)[zone[owner], period], len(curves)) > 0
+    due_mw = np.where(clipped & (length > audit.unit_periods[zone]), 0, least_mw)
+    for k in np.flatnonzero((accepted_mw < due_mw - MW_TOLERANCE) | (accepted_mw > most_mw + MW_TOLERANCE)):
+        predicate = (
+            f"has {accepted_mw[k]:.3f} MW accepted, but a price of {sign[k] * price[k]:.3f} EUR/MWh "
+            f"calls for {due_mw[k]:.3f} to {most_mw[k]:.3f} MW"
+        )
+        audit.report("VOLUME_OFF_PRICE", "Curve", curves[k].id, predicate)
+
+    # Where the last accepted MW is not at the market price, it lies somewhere between there and the curve's end.
+    bottom, top = low.copy(), high.copy()
+    early, late = accepted_mw < least_mw - MW_TOLERANCE, accepted_mw > most_mw + MW_TOLERANCE
+    if early.any() or late.any():
+        strays = segments.where((early | late)[segments.curve])
+        np.minimum.at(bottom, strays.curve, strays.start)
+        np.maximum.at(top, strays.curve, strays.start + strays.rise)
+    audit.surplus -= float(segments.cost(accepted_mw, bottom, top) @ length) * audit.hours
