@@ -30,8 +30,10 @@ class LiveOrder(msgspec.Struct, eq=False):
     terms: Order
     book: Book
     hub: HubOrders
+    side: BookSide
     buys: bool
     zone: int
+    lane: int
     open_tenths: int
     price_cents: int
     shown_tenths: int = 0
@@ -39,8 +41,7 @@ class LiveOrder(msgspec.Struct, eq=False):
     time: int = 0
     """Its place among everything that ever rested, and so unique."""
     rank: int = 0
-    """Price and time in one number: the highest goes first."""
-    lane: int = 0
+    """Price and time in one number, while it heads one of several lanes: the highest goes first."""
 
     def report(self, state: OrderState) -> OrderReport:
         terms = self.terms
@@ -57,42 +58,85 @@ class LiveOrder(msgspec.Struct, eq=False):
         )
 
 
+class Lane(msgspec.Struct, eq=False):
+    """Price levels, each oldest first. A level is the price of a bid, or the negated price of an ask."""
+
+    levels: list[int]
+    """Ascending, so the best is last."""
+    queues: dict[int, list[LiveOrder]]
+
+    def __iter__(self) -> Iterator[LiveOrder]:
+        for level in reversed(self.levels):
+            yield from self.queues[level]
+
+
 class BookSide:
     """Orders queue in lanes, such that a counterparty who cannot trade with the head of one can trade with none of it.
 
     A lane is a zone, and for blocks a zone and a quantity. So no search ever passes over more than the heads.
-    Lists hold their best order last.
     """
 
-    __slots__ = ("heads", "lanes")
+    __slots__ = ("heads", "lanes", "sign")
 
-    def __init__(self) -> None:
-        self.lanes: dict[int, list[LiveOrder]] = {}
+    def __init__(self, sign: int) -> None:
+        self.sign = sign
+        self.lanes: dict[int, Lane] = {}
         self.heads: list[LiveOrder] = []
+        """The best is last."""
 
     def add(self, order: LiveOrder) -> None:
+        level = self.sign * order.price_cents
         lane = self.lanes.get(order.lane)
         if lane is None:
-            self.lanes[order.lane] = [order]
-        elif order.rank < lane[-1].rank:
-            insort(lane, order, key=by_rank)
+            self.lanes[order.lane] = Lane([level], {level: [order]})
+            self._change_head(None, order)
             return
-        else:
-            self.heads.remove(lane[-1])
-            lane.append(order)
-        insort(self.heads, order, key=by_rank)
+        queue, best = lane.queues.get(level), lane.levels[-1]
+        if queue is None:
+            lane.queues[level] = [order]
+            insort(lane.levels, level)
+            if level > best and len(self.heads) == 1:
+                self.heads[0] = order
+            elif level > best:
+                self._change_head(lane.queues[best][0], order)
+        elif order.time > queue[-1].time:
+            queue.append(order)
+        else:  # a trade is being taken back, so the order was first in its queue
+            queue.insert(0, order)
+            if level == best:
+                self._change_head(queue[1], order)
 
     def remove(self, order: LiveOrder) -> None:
+        level = self.sign * order.price_cents
         lane = self.lanes[order.lane]
-        if lane[-1] is not order:
-            del lane[bisect_left(lane, order.rank, key=by_rank)]
+        queue, levels = lane.queues[level], lane.levels
+        if queue[0] is not order:
+            del queue[bisect_left(queue, order.time, key=by_time)]
             return
-        lane.pop()
-        self.heads.remove(order)
-        if lane:
-            insort(self.heads, lane[-1], key=by_rank)
+        del queue[0]
+        if level != levels[-1]:
+            if not queue:
+                del lane.queues[level], levels[bisect_left(levels, level)]
+            return
+        if not queue:
+            del lane.queues[levels.pop()]
+            if not levels:
+                del self.lanes[order.lane]
+                self.heads.remove(order)
+                return
+            queue = lane.queues[levels[-1]]
+        if len(self.heads) == 1:
+            self.heads[0] = queue[0]
         else:
-            del self.lanes[order.lane]
+            self._change_head(order, queue[0])
+
+    def _change_head(self, old: LiveOrder | None, new: LiveOrder) -> None:
+        heads = self.heads
+        if old is not None:
+            heads.remove(old)
+        for head in (new, *heads) if len(heads) == 1 else (new,):
+            head.rank = (self.sign * head.price_cents << TIME_BITS) - head.time
+        insort(heads, new, key=by_rank)
 
 
 class Book:
@@ -116,7 +160,7 @@ class Book:
         """By area number; 0 where the product is not traded."""
         self.priority = start_ms - end_ms, start_ms
         """In batch matching: longest first, then earliest."""
-        self.bids, self.asks = BookSide(), BookSide()
+        self.bids, self.asks = BookSide(1), BookSide(-1)
         self.inactive: set[LiveOrder] = set()
         self.settled = 0
         """Pairs of zones between which no orders are known to cross. Batch matching looks only at the others."""

@@ -1,12 +1,12 @@
 """Products, and the contracts that they generate for a delivery day."""
 
-from datetime import date, datetime, time, timedelta
+from datetime import date
 from typing import Literal
-from zoneinfo import ZoneInfo
 
 import msgspec
 
-from tieline.continuous.units import HOUR_MS, QUARTER_MS, from_ms, to_ms
+from tieline.continuous.units import HOUR_MS, QUARTER_MS, to_ms
+from tieline.market.calendar import MARKET_TIMEZONE, day_bounds
 
 Product = Literal["hour", "half_hour", "quarter_hour", "block"]
 
@@ -15,8 +15,6 @@ TEMPLATES_MS: dict[Product, int] = {"hour": HOUR_MS, "half_hour": 2 * QUARTER_MS
 """The length of each predefined product. Its contracts tile the delivery day."""
 MAX_BLOCK_MS = 25 * HOUR_MS
 
-_MARKET_TIME = ZoneInfo("Europe/Brussels")
-
 
 class Contract(msgspec.Struct, frozen=True):
     product: Product
@@ -24,19 +22,17 @@ class Contract(msgspec.Struct, frozen=True):
     end_ms: int
 
 
-def day_span_ms(day: date) -> tuple[int, int]:
+def day_span_ms(day: date, timezone: str) -> tuple[int, int]:
     """The start and end of a delivery day, which has 23, 24 or 25 hours."""
-    start, end = (datetime.combine(each, time(), _MARKET_TIME) for each in (day, day + timedelta(days=1)))
+    start, end = day_bounds(day, timezone)
     return to_ms(start), to_ms(end)
 
 
-def delivery_day(time_ms: int) -> date:
-    return from_ms(time_ms).astimezone(_MARKET_TIME).date()
-
-
-def contracts_of_day(day: date, products: tuple[Product, ...] = ALL_PRODUCTS) -> list[Contract]:
+def contracts_of_day(
+    day: date, products: tuple[Product, ...] = ALL_PRODUCTS, timezone: str = MARKET_TIMEZONE
+) -> list[Contract]:
     """The predefined contracts of a delivery day, longest first. Blocks exist only once somebody orders one."""
-    start_ms, end_ms = day_span_ms(day)
+    start_ms, end_ms = day_span_ms(day, timezone)
     return [
         Contract(product, at_ms, at_ms + length_ms)
         for product, length_ms in TEMPLATES_MS.items()

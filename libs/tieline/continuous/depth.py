@@ -1,10 +1,12 @@
 """The local view of one contract: what an order entered in an area could really trade with."""
 
-from heapq import heapify, heappop, heappush
+from collections.abc import Iterator
+from heapq import heappop, heappush
+from itertools import islice
 
 import msgspec
 
-from tieline.continuous.book import Book, BookSide
+from tieline.continuous.book import Book, BookSide, LiveOrder
 from tieline.continuous.capacity import CapacityLedger, Route
 from tieline.continuous.refusals import refusal
 from tieline.continuous.state import MarketState
@@ -46,12 +48,10 @@ def _side(ledger: CapacityLedger, book: Book, side: BookSide, zone: int, depth: 
     tried: list[Route] = []
     zones, reach = ledger.router.zones, ledger.reach(book.quarters)
     # A sweep only ever uses capacity up, so a lane that is out of reach stays so.
-    waiting = [(-head.rank, head.lane, 1) for head in side.heads]
-    heapify(waiting)
+    waiting = [(-side.sign * head.price_cents, head.time, head) for head in reversed(side.heads)]  # sorted, so a heap
+    followers: dict[int, Iterator[LiveOrder]] = {}
     while waiting and len(entries) != depth:
-        _, lane_number, position = heappop(waiting)
-        lane = side.lanes[lane_number]
-        order = lane[-position]
+        order = heappop(waiting)[2]
         quantity = order.shown_tenths
         if order.zone != zone:
             source, sink = (zone, order.zone) if order.buys else (order.zone, zone)
@@ -66,8 +66,10 @@ def _side(ledger: CapacityLedger, book: Book, side: BookSide, zone: int, depth: 
                 tried.append(route)
                 reach &= ledger.reach(book.quarters)
         entries.append(ViewEntry(order.time, order.price_cents, quantity))
-        if position < len(lane):
-            heappush(waiting, (-lane[-position - 1].rank, lane_number, position + 1))
+        if order.lane not in followers:
+            followers[order.lane] = islice(side.lanes[order.lane], 1, None)
+        if follower := next(followers[order.lane], None):
+            heappush(waiting, (-side.sign * follower.price_cents, follower.time, follower))
     for route in tried:
         ledger.allocate(book.quarters, route, -1)
     return tuple(entries)

@@ -5,11 +5,12 @@ from heapq import heappop, heappush
 
 from tieline.continuous.capacity import CapacityLedger
 from tieline.continuous.commands import AnnounceDay
-from tieline.continuous.contracts import day_span_ms, delivery_day
+from tieline.continuous.contracts import day_span_ms
 from tieline.continuous.events import CapacityChanged, Event, GateClosed
 from tieline.continuous.refusals import refusal
-from tieline.continuous.units import MINUTE_MS, QUARTER_MS
+from tieline.continuous.units import MINUTE_MS, QUARTER_MS, from_ms
 from tieline.continuous.validation import HORIZON_MS, RETENTION_MS
+from tieline.market.calendar import market_day
 
 MAX_CLOSURE_MINUTES = 24 * 60
 
@@ -17,6 +18,7 @@ MAX_CLOSURE_MINUTES = 24 * 60
 class Gates:
     def __init__(self, ledger: CapacityLedger, gated: bool) -> None:
         self._ledger, self._topology = ledger, ledger.topology
+        self._timezone = ledger.topology.grid.timezone
         self.gated = gated
         self.now_ms = 0
         self.days: dict[date, AnnounceDay] = {}
@@ -28,7 +30,7 @@ class Gates:
             if self.days[day.day] != day:
                 raise refusal("DAY_ALREADY_ANNOUNCED", day.day, "day", "its gates were announced with other times")
             return
-        if not delivery_day(self.now_ms - RETENTION_MS) <= day.day <= delivery_day(self.now_ms + HORIZON_MS):
+        if not self._day_at(self.now_ms - RETENTION_MS) <= day.day <= self._day_at(self.now_ms + HORIZON_MS):
             raise refusal("INVALID_PERIOD", day.day, "day", "it is long past, or too far ahead")
         for border in day.border_closure_minutes:
             self._topology.border(border, str(day.day))
@@ -39,12 +41,12 @@ class Gates:
                 reason = f"{name} must close 0 to {MAX_CLOSURE_MINUTES} whole minutes before delivery"
                 raise refusal("INVALID_CLOSURE", day.day, "closure_minutes", reason)
         self.add(day)
-        events.append(CapacityChanged(*day_span_ms(day.day)))
+        events.append(CapacityChanged(*day_span_ms(day.day, self._timezone)))
 
     def add(self, day: AnnounceDay) -> None:
         self.days[day.day] = day
         leads = {0, *day.border_closure_minutes.values(), *day.area_closure_minutes.values()}
-        for start_ms in range(*day_span_ms(day.day), QUARTER_MS):
+        for start_ms in range(*day_span_ms(day.day, self._timezone), QUARTER_MS):
             self._set_borders(day, start_ms)
             for at_ms in {day.cross_zonal_opens_ms, *(start_ms - minutes * MINUTE_MS for minutes in leads)}:
                 if self.now_ms < at_ms <= start_ms:
@@ -52,7 +54,7 @@ class Gates:
 
     def days_of(self, start_ms: int, end_ms: int) -> list[AnnounceDay | None]:
         """The gates of each day that a delivery touches. Without gates, a day opens when it is first wanted."""
-        first, last = delivery_day(start_ms), delivery_day(end_ms - 1)
+        first, last = self._day_at(start_ms), self._day_at(end_ms - 1)
         days = [first + timedelta(days=count) for count in range((last - first).days + 1)]
         if not self.gated:
             for day in days:
@@ -63,7 +65,7 @@ class Gates:
     def closing_times_ms(self, subject: str, start_ms: int, end_ms: int) -> list[int]:
         """When a contract that has opened closes in each area."""
         days = [day for day in self.days_of(start_ms, end_ms) if day and day.opens_ms <= self.now_ms]
-        if not days or days[0].day != delivery_day(start_ms) or days[-1].day != delivery_day(end_ms - 1):
+        if not days or days[0].day != self._day_at(start_ms) or days[-1].day != self._day_at(end_ms - 1):
             if start_ms <= self.now_ms:
                 raise refusal("CONTRACT_CLOSED", subject, "start_ms", "its delivery has begun")
             raise refusal("CONTRACT_NOT_OPEN", subject, "start_ms", "trading for that delivery day has not opened")
@@ -73,7 +75,7 @@ class Gates:
     def move_next(self, events: list[Event]) -> GateClosed | None:
         """Move the gate that is due first, and say what that closed."""
         at_ms, start_ms = heappop(self.due)
-        day = self.days[delivery_day(start_ms)]
+        day = self.days[self._day_at(start_ms)]
         if self._set_borders(day, start_ms):
             events.append(CapacityChanged(start_ms, start_ms + QUARTER_MS))
         lead_ms = start_ms - at_ms
@@ -87,7 +89,10 @@ class Gates:
         return GateClosed(start_ms, borders, areas, final=lead_ms == last_ms)
 
     def forget(self, before_ms: int) -> None:
-        self.days = {day: gates for day, gates in self.days.items() if day_span_ms(day)[1] > before_ms}
+        self.days = {day: gates for day, gates in self.days.items() if day_span_ms(day, self._timezone)[1] > before_ms}
+
+    def _day_at(self, time_ms: int) -> date:
+        return market_day(from_ms(time_ms), self._timezone)
 
     def _set_borders(self, day: AnnounceDay, start_ms: int) -> bool:
         arcs = 0

@@ -7,6 +7,7 @@ import msgspec
 
 from tieline.continuous.contracts import ALL_PRODUCTS, Product
 from tieline.continuous.refusals import refusal
+from tieline.market.calendar import MARKET_TIMEZONE
 
 
 class Area(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
@@ -50,6 +51,8 @@ class Grid(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     borders: tuple[Border, ...] = ()
     hubs: tuple[Hub, ...] = ()
     """With none listed, any NEMO may trade in any area."""
+    timezone: str = MARKET_TIMEZONE
+    """Of the delivery day."""
 
 
 class Topology:
@@ -133,6 +136,24 @@ class Topology:
                 raise refusal("UNKNOWN_AREA", hub.nemo, "area", f"there is no area {hub.area!r}")
             if hub.shipper and hub.shipper not in nemos:
                 raise refusal("UNKNOWN_HUB", hub.nemo, "shipper", f"the shipper {hub.shipper!r} has no hub")
+
+
+def grown(old: Topology, new: Topology) -> Grid:
+    """The new grid, with whatever it dropped kept, since trades may refer to it. A dropped area trades no more."""
+    if new.grid.timezone != old.grid.timezone:
+        raise refusal("INVALID_GRID", "", "timezone", "a running market cannot change its time zone")
+    areas = {area.id: msgspec.structs.replace(area, products=()) for area in old.areas} | {a.id: a for a in new.areas}
+    borders = {border.id: border for each in (old, new) for border in (*each.borders, *each.inner_borders)}
+    for area in old.areas:
+        if areas[area.id].zone != area.zone:
+            raise refusal("INVALID_GRID", area.id, "zone", "a running market cannot move an area to another zone")
+    for border in old.borders:
+        if (borders[border.id].from_area, borders[border.id].to_area) != (border.from_area, border.to_area):
+            raise refusal("INVALID_GRID", border.id, "from_area", "a running market cannot move the ends of a border")
+    if bool(old.hubs) != bool(new.hubs):
+        raise refusal("INVALID_GRID", "", "hubs", "a running market cannot begin or cease to list its hubs")
+    hubs = old.hubs | new.hubs
+    return Grid(tuple(areas.values()), tuple(borders.values()), tuple(hubs.values()), new.grid.timezone)
 
 
 def _check_unique(field: str, ids: Iterable[str]) -> None:

@@ -10,7 +10,7 @@ from tieline.continuous.capacity import CapacityLedger
 from tieline.continuous.commands import Command, SetPriceLimits
 from tieline.continuous.depth import LocalView, local_view
 from tieline.continuous.events import BorderCapacity, Event, OrderReport, Refused
-from tieline.continuous.grid import Grid, Topology
+from tieline.continuous.grid import Grid, Topology, grown
 from tieline.continuous.state import MarketState
 from tieline.continuous.units import NEVER_MS, QUARTER_MS
 from tieline.continuous.validation import check_span
@@ -64,6 +64,13 @@ class ContinuousMarket:
         events: list[Event] = []
         if to_ms > self.now_ms:
             self._state.advance(to_ms, events)
+        return events
+
+    def change_grid(self, grid: Grid) -> list[Event]:
+        """Take on new areas, borders and hubs, and new terms for the old. This costs as much as a restore."""
+        state = self._state = snapshots.load(self.snapshot(), grown(self._state.topology, Topology(grid)))
+        events: list[Event] = []
+        match_batches(state.matcher, state.orders.books_by_quarter, events)
         return events
 
     def orders(self, nemo: str = "") -> list[OrderReport]:

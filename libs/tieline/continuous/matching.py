@@ -1,6 +1,6 @@
 """Matching an incoming order against the book, and taking that back when a FOK or a basket fails."""
 
-from tieline.continuous.book import TIME_BITS, LiveOrder
+from tieline.continuous.book import LiveOrder
 from tieline.continuous.capacity import CapacityLedger, Route
 from tieline.continuous.events import Event, Trade
 from tieline.continuous.gates import Gates
@@ -17,53 +17,62 @@ class Matcher:
         self._journal: list[tuple[LiveOrder, int, int, int, int, Route]] | None = None
 
     def take(self, order: LiveOrder, events: list[Event]) -> None:
-        """Trade an incoming order with the best that it crosses and can reach, for as long as there is one."""
-        buys, limit = order.buys, order.price_cents
-        heads = order.book.asks.heads if buys else order.book.bids.heads
+        """Trade an incoming order with the best that it crosses and can reach, and rest what may rest."""
+        buys, limit, book = order.buys, order.price_cents, order.book
+        heads = book.asks.heads if buys else book.bids.heads
         while heads:
             best = heads[-1]
-            if best.price_cents > limit if buys else best.price_cents < limit:
-                return
-            if best.zone == order.zone and not order.book.is_block:
+            price = best.price_cents
+            if price > limit if buys else price < limit:
+                break
+            if best.zone == order.zone and not book.is_block:
                 quantity = order.open_tenths if order.open_tenths < best.shown_tenths else best.shown_tenths
                 route = _NO_ROUTE
             elif found := self._best_in_reach(order, heads):
                 best, quantity, route = found
+                price = best.price_cents
             else:
-                return
+                break
             if self._journal is not None:
-                self._journal.append((best, best.open_tenths, best.shown_tenths, best.price_cents, best.time, route))
+                self._journal.append((best, best.open_tenths, best.shown_tenths, price, best.time, route))
             if buys:
-                events.append(self.trade(order, best, quantity, best.price_cents, route))
+                events.append(self.trade(order, best, quantity, price, route))
             else:
-                events.append(self.trade(best, order, quantity, best.price_cents, route))
-            self.use_up(best, quantity, events)
+                events.append(self.trade(best, order, quantity, price, route))
+            if quantity < best.shown_tenths:
+                best.shown_tenths -= quantity
+            else:
+                self.use_up(best, quantity, events)
             if not order.open_tenths:
+                events.append(order.report("filled"))
                 return
+        if order.terms.execution in ("NON", "AON"):
+            self.rest(order)
+            events.append(order.report("resting"))
+        else:
+            events.append(order.report("killed"))
 
-    def take_all_or_none(self, orders: list[LiveOrder], events: list[Event]) -> bool:
+    def take_all_or_none(self, orders: list[LiveOrder], events: list[Event]) -> None:
         mark, last_time, last_trade = len(events), self.last_time, self.last_trade
         journal = self._journal = []
-        filled = True
         for order in orders:
             self.take(order, events)
             if order.open_tenths:
-                filled = False
                 break
         self._journal = None
-        if not filled:
+        if any(order.open_tenths for order in orders):
             for resting, open_tenths, shown_tenths, price_cents, time, route in reversed(journal):
                 if resting.shown_tenths:
                     self.withdraw(resting)
                 resting.open_tenths, resting.price_cents = open_tenths, price_cents
-                self.place(resting, shown_tenths, time)
+                self.rest(resting, (shown_tenths, time))
                 if route:
                     self.ledger.allocate(resting.book.quarters, route, -1)
+            del events[mark:]
             for order in orders:
                 order.open_tenths = order.terms.quantity_tenths
-            del events[mark:]
+                events.append(order.report("killed"))
             self.last_time, self.last_trade = last_time, last_trade
-        return filled
 
     def _best_in_reach(self, order: LiveOrder, heads: list[LiveOrder]) -> tuple[LiveOrder, int, Route] | None:
         book, buys, limit, zone = order.book, order.buys, order.price_cents, order.zone
@@ -118,7 +127,7 @@ class Matcher:
         resting.shown_tenths -= quantity_tenths
         if resting.shown_tenths:
             return
-        (resting.book.bids if resting.buys else resting.book.asks).remove(resting)
+        resting.side.remove(resting)
         if resting.open_tenths:
             resting.price_cents += resting.terms.peak_price_delta_cents
             self.rest(resting)
@@ -126,28 +135,24 @@ class Matcher:
         else:
             del resting.hub.of_hub[resting.terms.id], resting.hub.of_nemo[resting.terms.id]
 
-    def rest(self, order: LiveOrder) -> None:
-        """Put an order in the book, behind all others at its price."""
-        self.last_time += 1
-        peak = order.terms.peak_tenths
-        self.place(order, peak if peak and peak < order.open_tenths else order.open_tenths, self.last_time)
-
-    def place(self, order: LiveOrder, shown_tenths: int, time: int) -> None:
-        book, hub = order.book, order.hub
-        order.shown_tenths, order.time = shown_tenths, time
-        order.lane = order.zone + shown_tenths * self.zones if book.is_block else order.zone
-        hub.of_hub[order.terms.id] = hub.of_nemo[order.terms.id] = order
-        if order.buys:
-            order.rank = (order.price_cents << TIME_BITS) - time
-            book.bids.add(order)
+    def rest(self, order: LiveOrder, earlier: tuple[int, int] | None = None) -> None:
+        """Put an order in the book behind all others at its price, or back with its `earlier` shown part and time."""
+        terms, hub = order.terms, order.hub
+        if earlier:
+            order.shown_tenths, order.time = earlier
         else:
-            order.rank = (-order.price_cents << TIME_BITS) - time
-            book.asks.add(order)
+            self.last_time = order.time = self.last_time + 1
+            peak = terms.peak_tenths
+            order.shown_tenths = peak if peak and peak < order.open_tenths else order.open_tenths
+        if order.book.is_block:
+            order.lane = order.zone + order.shown_tenths * self.zones
+        hub.of_hub[terms.id] = hub.of_nemo[terms.id] = order
+        order.side.add(order)
 
     def withdraw(self, order: LiveOrder) -> None:
         """Take a resting or inactive order out of the market."""
         if order.shown_tenths:
-            (order.book.bids if order.buys else order.book.asks).remove(order)
+            order.side.remove(order)
             order.shown_tenths = 0
         else:
             order.book.inactive.remove(order)

@@ -49,15 +49,15 @@ class SharedOrderBook:
     def enter(self, terms: Order, events: list[Event]) -> None:
         order = self._admit(terms)
         if terms.execution == "FOK":
-            self._fill_or_kill([order], events)
+            self._matcher.take_all_or_none([order], events)
             return
-        self._match(order, events)
+        self._matcher.take(order, events)
         if terms.good_till_ms is not None and order.open_tenths:
             self.watch_expiry(order)
 
     def enter_basket(self, basket: Basket, events: list[Event]) -> None:
         check_basket(basket)
-        self._fill_or_kill([self._admit(terms) for terms in basket.orders], events)
+        self._matcher.take_all_or_none([self._admit(terms) for terms in basket.orders], events)
 
     def modify(self, command: Modify, events: list[Event]) -> None:
         order = self._find(command.nemo, command.id)
@@ -66,7 +66,7 @@ class SharedOrderBook:
         self._matcher.withdraw(order)
         order.terms, order.open_tenths, order.price_cents = terms, terms.quantity_tenths, terms.price_cents
         if active:
-            self._match(order, events)
+            self._matcher.take(order, events)
         else:
             self._matcher.set_aside(order)
             events.append(order.report("inactive"))
@@ -91,7 +91,7 @@ class SharedOrderBook:
             raise refusal("ORDER_ACTIVE", command.id, "id", "the order is in the book already")
         order.terms = self._renewed_terms(order, None, None)
         self._matcher.withdraw(order)
-        self._match(order, events)
+        self._matcher.take(order, events)
 
     def set_limits(self, limits: SetPriceLimits, events: list[Event]) -> None:
         check_limits(limits)
@@ -183,21 +183,8 @@ class SharedOrderBook:
             raise refusal("DUPLICATE_ID", subject, "id", "an order with this id is still live")
         if known is None:
             self.keep(book)
-        return LiveOrder(terms, book, hub, side == "buy", hub.zone, quantity, price)
-
-    def _match(self, order: LiveOrder, events: list[Event]) -> None:
-        self._matcher.take(order, events)
-        if not order.open_tenths:
-            events.append(order.report("filled"))
-        elif order.terms.execution == "IOC":
-            events.append(order.report("killed"))
-        else:
-            self._matcher.rest(order)
-            events.append(order.report("resting"))
-
-    def _fill_or_kill(self, orders: list[LiveOrder], events: list[Event]) -> None:
-        state: OrderState = "filled" if self._matcher.take_all_or_none(orders, events) else "killed"
-        events.extend(order.report(state) for order in orders)
+        buys = side == "buy"
+        return LiveOrder(terms, book, hub, book.bids if buys else book.asks, buys, hub.zone, hub.zone, quantity, price)
 
     def _renewed_terms(self, order: LiveOrder, quantity_tenths: int | None, price_cents: int | None) -> Order:
         terms = replace(

@@ -7,7 +7,7 @@ import msgspec
 from tieline.continuous.allocation import Loan
 from tieline.continuous.book import LiveOrder, by_time
 from tieline.continuous.commands import AnnounceDay, Halt, Order, Schedule, SetPriceLimits
-from tieline.continuous.grid import Grid
+from tieline.continuous.grid import Grid, Topology
 from tieline.continuous.refusals import refusal
 from tieline.continuous.state import MarketState
 
@@ -89,8 +89,11 @@ def dump(state: MarketState) -> bytes:
     return msgspec.msgpack.encode(snapshot)
 
 
-def load(data: bytes) -> MarketState:
+def load(data: bytes, grid: Grid | None = None) -> MarketState:
+    """`grid` must have grown from the stored one."""
     snapshot = decode_versioned(data, _Snapshot, FORMAT_VERSION)
+    if grid is not None:
+        _move_to(snapshot, grid)
     state = MarketState(snapshot.grid, snapshot.gated)
     state.advance(snapshot.now_ms, [])
     state.matcher.last_time, state.matcher.last_trade = snapshot.last_time, snapshot.last_trade
@@ -113,8 +116,23 @@ def load(data: bytes) -> MarketState:
         state.schedule(entry, [])
     for order in snapshot.orders:
         _load_order(state, order)
-    state.ledger.changed.clear()
+    if grid is None:
+        state.ledger.changed.clear()
     return state
+
+
+def _move_to(snapshot: _Snapshot, grid: Grid) -> None:
+    """A grown grid keeps its old borders first. On days already announced, what is new closes with the rest."""
+    old, new = Topology(snapshot.grid), Topology(grid)
+    snapshot.grid, added = grid, new.borders[len(old.borders) :]
+    for quarter in snapshot.quarters:
+        quarter.offered_tenths += [0, 0] * len(added)
+        quarter.allocated_tenths += [0] * len(added)
+    for day in snapshot.days:
+        last = min(day.area_closure_minutes.get(area.id, 0) for area in old.areas)
+        day.area_closure_minutes.update((area.id, last) for area in new.areas[len(old.areas) :])
+        first = max(day.border_closure_minutes.values(), default=0)
+        day.border_closure_minutes.update((border.id, first) for border in added)
 
 
 def _load_order(state: MarketState, stored: _StoredOrder) -> None:
@@ -125,11 +143,11 @@ def _load_order(state: MarketState, stored: _StoredOrder) -> None:
         book.waiting = book.is_block  # unknown, and looking once too often is harmless
         orders.keep(book)
     hub = orders.hub(terms.nemo, terms.area, terms.id)
-    order = LiveOrder(
-        terms, book, hub, terms.side == "buy", hub.zone, stored.open_tenths, stored.price_cents, time=stored.time
-    )
+    buys = terms.side == "buy"
+    place = book, hub, book.bids if buys else book.asks, buys, hub.zone, hub.zone
+    order = LiveOrder(terms, *place, stored.open_tenths, stored.price_cents, time=stored.time)
     if stored.shown_tenths:
-        state.matcher.place(order, stored.shown_tenths, stored.time)
+        state.matcher.rest(order, (stored.shown_tenths, stored.time))
     else:
         state.matcher.set_aside(order)
     orders.watch_expiry(order)

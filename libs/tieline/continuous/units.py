@@ -1,7 +1,10 @@
 """The integers that continuous trading counts in: cents, tenths of a MW and UTC milliseconds."""
 
-from datetime import UTC, datetime, timedelta
+from datetime import datetime
 from decimal import Decimal, InvalidOperation
+
+from tieline.market import calendar
+from tieline.market.calendar import from_ms as from_ms
 
 MINUTE_MS = 60_000
 QUARTER_MS = 15 * MINUTE_MS
@@ -9,7 +12,6 @@ HOUR_MS = 60 * MINUTE_MS
 DAY_MS = 24 * HOUR_MS
 NEVER_MS = 2**62
 
-_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _NOISE = Decimal("1e-6")
 
 
@@ -18,11 +20,7 @@ def to_ms(time: datetime | str) -> int:
     moment = datetime.fromisoformat(time) if isinstance(time, str) else time
     if moment.utcoffset() is None:
         raise ValueError(f"{time} has no UTC offset: end it with Z or +01:00")
-    return (moment - _EPOCH) // timedelta(milliseconds=1)
-
-
-def from_ms(time_ms: int) -> datetime:
-    return _EPOCH + timedelta(milliseconds=time_ms)
+    return calendar.to_ms(moment)
 
 
 def format_ms(time_ms: int) -> str:

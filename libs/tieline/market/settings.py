@@ -13,6 +13,7 @@ from tieline.errors import InputError, Refusal
 from tieline.exchanges.layout import AreaBorder
 from tieline.formats.text import read_text
 from tieline.market.calendar import MARKET_TIMEZONE
+from tieline.market.continuous_terms import ContinuousTerms
 from tieline.market.settings_checks import check_timetable, check_topology
 from tieline.market.timetable import DailyAuction
 from tieline.market.topology import BiddingZone, Nemo, ZoneBorder
@@ -26,6 +27,7 @@ class Settings(Entry, frozen=True, kw_only=True):
     area_borders: list[AreaBorder] = []
     nemos: list[Nemo]
     auctions: list[DailyAuction] = []
+    continuous: ContinuousTerms = msgspec.field(default_factory=ContinuousTerms)
 
     @property
     def area_zones(self) -> dict[str, str]:
@@ -36,6 +38,7 @@ class Settings(Entry, frozen=True, kw_only=True):
         return [
             *check_topology(self.zones, self.borders, self.area_borders, self.nemos),
             *check_timetable(self.timezone, self.auctions, self.nemos),
+            *self.continuous.check(self.area_zones, [border.id for border in self.borders], self.nemos),
         ]
 
 

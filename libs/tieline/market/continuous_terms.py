@@ -1,0 +1,84 @@
+"""The settings of continuous trading."""
+
+from collections.abc import Callable, Collection, Iterator
+from datetime import date, time
+from typing import Annotated
+
+from msgspec import Meta
+
+from tieline.auction.orders import Entry
+from tieline.continuous.contracts import ALL_PRODUCTS, Product
+from tieline.continuous.units import to_cents, to_tenths
+from tieline.errors import Refusal
+from tieline.market.calendar import Deadline
+from tieline.market.settings_checks import ANY_DAY
+from tieline.market.timetable import PriceLimit
+from tieline.market.topology import Nemo, hub_id
+
+Minutes = Annotated[int, Meta(ge=0, le=1440)]
+
+
+class AreaTerms(Entry, frozen=True, kw_only=True):
+    products: tuple[Product, ...] | None = None
+    closure_minutes: Minutes | None = None
+
+
+class Closure(Entry, frozen=True, kw_only=True):
+    minutes: Minutes
+    from_day: date = date.min
+    """The first delivery day that it holds for."""
+
+
+class BorderTerms(Entry, frozen=True, kw_only=True):
+    closures: list[Closure] = []
+    cost: Annotated[int, Meta(ge=0, le=10**6)] = 1
+    ramp_mw: Annotated[float, Meta(ge=0, le=1e6)] | None = None
+    """From one quarter-hour to the next. By default, a quarter of the border's `ramp_mw_per_hour`."""
+    explicit: bool = False
+
+
+class ContinuousTerms(Entry, frozen=True, kw_only=True):
+    """Closures count back from the start of delivery. `areas` and `borders` hold the exceptions."""
+
+    opens: Deadline = Deadline(days_before=1, time=time(15))
+    cross_zonal_opens: Deadline = Deadline(days_before=1, time=time(15))
+    cross_zonal_closure_minutes: Minutes = 60
+    closure_minutes: Minutes = 5
+    min_price: PriceLimit = -9999.0
+    max_price: PriceLimit = 9999.0
+    products: tuple[Product, ...] = ALL_PRODUCTS
+    view_depth: Annotated[int, Meta(ge=1, le=1000)] = 10
+    """The most orders that a local view shows on each side of a contract."""
+    areas: dict[str, AreaTerms] = {}
+    borders: dict[str, BorderTerms] = {}
+    shippers: dict[str, str] = {}
+    """The NEMO that carries the sales of a hub, such as `EPEX@FR`, if not its own."""
+
+    def check(self, areas: Collection[str], borders: Collection[str], nemos: list[Nemo]) -> Iterator[Refusal]:
+        hubs = {hub_id(nemo.id, area) for nemo in nemos for area in nemo.areas}
+        for code, field, named, known, kind in (
+            ("UNKNOWN_AREA", "areas", self.areas, areas, "scheduling area"),
+            ("UNKNOWN_BORDER", "borders", self.borders, borders, "border FROM-TO"),
+            ("UNKNOWN_HUB", "shippers", self.shippers, hubs, "hub NEMO@AREA"),
+            ("UNKNOWN_NEMO", "shippers", self.shippers.values(), {n.id for n in nemos if n.areas}, "NEMO with a hub"),
+        ):
+            for name in named:
+                if name not in known:
+                    yield Refusal(code, "continuous", field, f"{name!r} is no {kind}")
+        if self.min_price >= self.max_price:
+            yield Refusal("INVALID_VALUE", "continuous", "min_price", "it must be below max_price")
+        if self.cross_zonal_opens.on(ANY_DAY) < self.opens.on(ANY_DAY):
+            yield Refusal("INVALID_VALUE", "continuous", "cross_zonal_opens", "it may not come before opens")
+        ticked: list[tuple[str, Callable[[float], int], float]] = [
+            ("min_price", to_cents, self.min_price),
+            ("max_price", to_cents, self.max_price),
+        ]
+        for name, border in self.borders.items():
+            ticked.append((f"borders.{name}.ramp_mw", to_tenths, border.ramp_mw or 0))
+            if len({closure.from_day for closure in border.closures}) < len(border.closures):
+                yield Refusal("INVALID_VALUE", "continuous", f"borders.{name}.closures", "two start on the same day")
+        for field, convert, value in ticked:
+            try:
+                convert(value)
+            except ValueError as error:
+                yield Refusal("INVALID_VALUE", "continuous", field, str(error))
