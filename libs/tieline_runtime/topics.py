@@ -6,7 +6,6 @@ QUARANTINE = "quarantine"
 
 AUCTION_COMMANDS = "auctions.commands"
 AUCTION_EVENTS = "auctions.events"
-AUCTION_TSO_ANSWERS = "auctions.answers.tso"
 SOLVER_BOOKS = tuple(f"solver.books.{lane}" for lane in range(4))
 """A consumer group deals these out, so up to four solvers work at once."""
 SOLVER_PROGRESS = "solver.progress"
@@ -15,7 +14,8 @@ PUBLIC_AUCTIONS = "public.auctions"
 
 
 def auction_answers(nemo: str) -> str:
-    return f"auctions.answers.nemo.{nemo}"
+    """Without a NEMO, the answers to tso."""
+    return f"auctions.answers.nemo.{nemo}" if nemo else "auctions.answers.tso"
 
 
 def nemo_auctions(nemo: str) -> str:

@@ -111,6 +111,24 @@ async def test_unfinished_work_comes_again_after_reopening(location):
         assert (await queue.take()).value == b"new"
 
 
+async def test_on_kafka_the_members_of_a_group_take_different_topics(kafka_location):
+    async def member(log):
+        async with log.work_queue(["a", "b"], "workers") as queue:
+            while True:
+                latest[asyncio.current_task()] = (await queue.take()).topic
+
+    latest = {}
+    async with open_log(kafka_location) as log, asyncio.timeout(60), asyncio.TaskGroup() as tasks:
+        members = [tasks.create_task(member(log)) for _ in range(2)]
+        while sorted(latest.values()) != ["a", "b"]:
+            for topic in "ab":
+                await log.append(topic, records(b"work"))
+            await asyncio.sleep(0.2)
+        for each in members:
+            each.cancel()
+    assert len(latest) == 2
+
+
 async def test_a_log_keeps_its_kind_of_clock(location):
     async with open_log(location, simulated_clock=True):
         pass

@@ -10,6 +10,7 @@ from google.protobuf import timestamp_pb2 as _timestamp_pb2
 from google.protobuf.internal import containers as _containers
 from tieline_proto.auction.v1 import definition_pb2 as _definition_pb2
 from tieline_proto.auction.v1 import result_pb2 as _result_pb2
+from tieline_proto.common.v1 import common_pb2 as _common_pb2
 import builtins as _builtins
 import sys
 import typing as _typing
@@ -568,6 +569,7 @@ class AuctionResult(_message.Message):
     REGIONS_FIELD_NUMBER: _builtins.int
     SHADOW_PRICES_FIELD_NUMBER: _builtins.int
     SCHEDULED_EXCHANGES_FIELD_NUMBER: _builtins.int
+    EXCHANGE_FAULTS_FIELD_NUMBER: _builtins.int
     EXECUTIONS_FIELD_NUMBER: _builtins.int
     auction_id: _builtins.str
     attempt: _builtins.int
@@ -598,6 +600,10 @@ class AuctionResult(_message.Message):
         """A NEMO gets only the hub positions, hub exchanges and exposures that it is party to."""
 
     @_builtins.property
+    def exchange_faults(self) -> _containers.RepeatedCompositeFieldContainer[_common_pb2.Refusal]:
+        """Why there are no scheduled exchanges, if they could not be worked out."""
+
+    @_builtins.property
     def executions(self) -> _containers.RepeatedCompositeFieldContainer[Global___Execution]:
         """For a NEMO: each of its own orders."""
 
@@ -618,11 +624,12 @@ class AuctionResult(_message.Message):
         regions: _abc.Mapping[_builtins.str, Global___PublishedRegion] | None = ...,
         shadow_prices: _abc.Mapping[_builtins.str, _builtins.float] | None = ...,
         scheduled_exchanges: Global___ScheduledExchanges | None = ...,
+        exchange_faults: _abc.Iterable[_common_pb2.Refusal] | None = ...,
         executions: _abc.Iterable[Global___Execution] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["scheduled_exchanges", b"scheduled_exchanges", "start", b"start"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["attempt", b"attempt", "auction_id", b"auction_id", "executions", b"executions", "lines", b"lines", "period_minutes", b"period_minutes", "periods", b"periods", "pun_price_cents", b"pun_price_cents", "regions", b"regions", "scheduled_exchanges", b"scheduled_exchanges", "shadow_prices", b"shadow_prices", "start", b"start", "status", b"status", "surplus", b"surplus", "surplus_bound", b"surplus_bound", "zones", b"zones"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["attempt", b"attempt", "auction_id", b"auction_id", "exchange_faults", b"exchange_faults", "executions", b"executions", "lines", b"lines", "period_minutes", b"period_minutes", "periods", b"periods", "pun_price_cents", b"pun_price_cents", "regions", b"regions", "scheduled_exchanges", b"scheduled_exchanges", "shadow_prices", b"shadow_prices", "start", b"start", "status", b"status", "surplus", b"surplus", "surplus_bound", b"surplus_bound", "zones", b"zones"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

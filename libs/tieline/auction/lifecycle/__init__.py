@@ -1,0 +1,1 @@
+"""An auction from its announcement to its result. No clock or I/O: time comes in as an argument."""

@@ -1,0 +1,123 @@
+"""One NEMO's orders in one auction. Each order of a batch is taken or refused by itself."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+import msgspec
+
+from tieline.auction.lifecycle.families import orphaning_withdrawals, unsound_links
+from tieline.auction.orders import Block, ComplexOrder, Curve, FlexibleOrder, MeritOrder, Order
+from tieline.auction.validation import OrderChecker
+from tieline.errors import Refusal
+from tieline.market.definition import AuctionDefinition, Hub
+from tieline.market.products import products_used
+
+MAX_PARTICIPANT_LENGTH = 128
+KINDS: dict[str, type[Order]] = {
+    "curve": Curve,
+    "block": Block,
+    "flexible_order": FlexibleOrder,
+    "complex_order": ComplexOrder,
+    "merit_order": MeritOrder,
+}
+KIND_NAMES = {kind: name for name, kind in KINDS.items()}
+
+
+class Submission(NamedTuple):
+    order: Order
+    area: str = ""
+    """May be empty if the NEMO has one hub in the order's zone."""
+    participant: str = ""
+
+
+class Decision(NamedTuple):
+    accepted_ids: list[str]
+    refusals: list[Refusal]
+
+
+class BookedOrder(msgspec.Struct, kw_only=True):
+    kind: str
+    order: Any
+    """An order of that kind. Stored, the kinds cannot be told apart by their fields."""
+    area: str
+    participant: str
+    arrival: int
+    """Time priority, across all NEMOs."""
+
+    def __post_init__(self) -> None:
+        if isinstance(self.order, dict):
+            self.order = msgspec.convert(self.order, KINDS[self.kind])
+
+
+class Book(msgspec.Struct):
+    nemo: str
+    orders: dict[str, BookedOrder] = {}
+
+    def enter(
+        self, definition: AuctionDefinition, batch: Sequence[Submission], first_arrival: int, *, replace: bool
+    ) -> Decision:
+        checker = OrderChecker(definition.empty_case(), enforce_ticks=True)
+        hubs = [hub for hub in definition.hubs if hub.nemo == self.nemo]
+        taken: dict[str, BookedOrder] = {}
+        refusals = []
+        for arrival, (order, area, participant) in enumerate(batch, first_arrival):
+            places = [hub for hub in hubs if hub.zone == order.zone and area in ("", hub.area)]
+            faults = checker.check(order) or [
+                *self._id_faults(order.id, taken, replace),
+                *self._hub_faults(order, area, places, hubs),
+            ]
+            if len(participant) > MAX_PARTICIPANT_LENGTH:
+                reason = f"it has more than {MAX_PARTICIPANT_LENGTH} characters"
+                faults.append(Refusal("INVALID_VALUE", order.id, "participant", reason))
+            refusals += faults
+            if not faults:
+                kind = KIND_NAMES[type(order)]
+                taken[order.id] = BookedOrder(
+                    kind=kind, order=order, area=places[0].area, participant=participant, arrival=arrival
+                )
+        entering = {name: booked.order for name, booked in taken.items()}
+        if replace or any(isinstance(order, Block) and order.parent_ids for order in entering.values()):
+            for refusal in unsound_links(self._blocks(), entering):
+                refusals.append(refusal)
+                taken.pop(refusal.subject, None)
+        self.orders.update(taken)
+        return Decision(list(taken), refusals)
+
+    def withdraw(self, order_ids: Sequence[str]) -> Decision:
+        asked = dict.fromkeys(order_ids)
+        refusals = [unknown_order(name) for name in asked if name not in self.orders]
+        refusals += orphaning_withdrawals(self._blocks(), asked)
+        refused = {refusal.subject for refusal in refusals}
+        withdrawn = [name for name in asked if name not in refused]
+        for name in withdrawn:
+            del self.orders[name]
+        return Decision(withdrawn, refusals)
+
+    def _blocks(self) -> dict[str, Block]:
+        return {name: booked.order for name, booked in self.orders.items() if isinstance(booked.order, Block)}
+
+    def _id_faults(self, order_id: str, taken: dict[str, BookedOrder], replace: bool) -> Iterator[Refusal]:
+        if order_id in taken:
+            yield Refusal("DUPLICATE_ID", order_id, "id", "an earlier order of this batch has the same id")
+        elif replace and order_id not in self.orders:
+            yield unknown_order(order_id)
+        elif not replace and order_id in self.orders:
+            yield Refusal("DUPLICATE_ID", order_id, "id", "the book has an order with this id; replace it instead")
+
+    def _hub_faults(self, order: Order, area: str, places: list[Hub], hubs: list[Hub]) -> Iterator[Refusal]:
+        in_zone = ", ".join(hub.area for hub in hubs if hub.zone == order.zone)
+        if not in_zone:
+            yield Refusal("NO_HUB", order.id, "zone", f"{self.nemo} has no hub in zone {order.zone!r}")
+        elif not places:
+            yield Refusal("NO_HUB", order.id, "area", f"{area!r} is none of {self.nemo}'s areas in the zone: {in_zone}")
+        elif len(places) > 1:
+            yield Refusal("MISSING_AREA", order.id, "area", f"the zone has several scheduling areas: {in_zone}")
+        else:
+            for product, field in products_used(order).items():
+                if product not in places[0].products:
+                    reason = f"hub {places[0].id} does not offer the product {product!r} in this auction"
+                    yield Refusal("PRODUCT_NOT_OFFERED", order.id, field, reason)
+
+
+def unknown_order(order_id: str) -> Refusal:
+    return Refusal("UNKNOWN_ORDER", order_id, "id", "the NEMO has no such order in this auction")

@@ -1,0 +1,70 @@
+"""Keeping a book's linked blocks whole while orders come and go. The book is sound before each change."""
+
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Iterator, Mapping
+
+from tieline.auction.orders import Block, Order
+from tieline.auction.validation import check_families
+from tieline.errors import Refusal
+
+
+def unsound_links(booked: Mapping[str, Block], entering: Mapping[str, Order]) -> list[Refusal]:
+    """Refuse entering orders until the rest, laid over the booked blocks, form sound families."""
+    remaining = dict(entering)
+    refusals: list[Refusal] = []
+    while True:
+        blocks = {name: order for name, order in {**booked, **remaining}.items() if isinstance(order, Block)}
+        faults = check_families(list(blocks.values()))
+        if not faults:
+            return refusals
+        # A cycle always has an entering member. Any other fault of a booked block is its parent's doing.
+        found = [fault for fault in faults if fault.subject in remaining] or [
+            _has_children(parent, child.id)
+            for child in (blocks[fault.subject] for fault in faults)
+            for parent in child.parent_ids
+            if parent in remaining and (parent not in blocks or blocks[parent].zone != child.zone)
+        ]
+        assert found, "the book had a broken family before this change"
+        found += _orphans({fault.subject for fault in found}, remaining, booked)
+        for fault in found:
+            remaining.pop(fault.subject, None)
+        refusals += found
+
+
+def orphaning_withdrawals(booked: Mapping[str, Block], leaving: Collection[str]) -> list[Refusal]:
+    """Refuse to withdraw any ancestor of a block that stays."""
+    staying = [block for name, block in booked.items() if name not in leaving]
+    refusals: dict[str, Refusal] = {}
+    for child in staying:
+        for parent in child.parent_ids:
+            if parent in leaving and parent not in refusals:
+                refusals[parent] = _has_children(parent, child.id)
+                staying.append(booked[parent])
+    return list(refusals.values())
+
+
+def _orphans(refused: set[str], entering: Mapping[str, Order], booked: Collection[str]) -> Iterator[Refusal]:
+    """The entering descendants of refused newcomers, all at once: a round for each generation would be quadratic."""
+    children = _children(entering.values())
+    gone = sorted(name for name in refused if name not in booked)
+    for parent in gone:
+        for child in children[parent]:
+            if child.id not in refused:
+                refused.add(child.id)
+                field = "parent" if child.parent == parent else "parents"
+                yield Refusal("UNKNOWN_PARENT", child.id, field, f"its parent {parent!r} was refused")
+                if child.id not in booked:
+                    gone.append(child.id)
+
+
+def _children(orders: Iterable[Order]) -> defaultdict[str, list[Block]]:
+    children = defaultdict(list)
+    for order in orders:
+        if isinstance(order, Block):
+            for parent in order.parent_ids:
+                children[parent].append(order)
+    return children
+
+
+def _has_children(parent: str, child: str) -> Refusal:
+    return Refusal("HAS_CHILDREN", parent, "id", f"block {child!r} needs it as a parent in its own zone")

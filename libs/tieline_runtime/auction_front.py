@@ -1,0 +1,72 @@
+"""What intake and tso both do: carry a request to `auctions`, and stream a result topic."""
+
+import asyncio
+import uuid
+from collections.abc import AsyncIterator, Sequence
+from contextlib import aclosing
+from typing import Any, Self
+
+import grpc
+from google.protobuf.message import Message
+
+from tieline.errors import Refusal
+from tieline_proto.auction.v1.chain_pb2 import Answer, Command
+from tieline_proto.auction.v1.publication_pb2 import AuctionEvent
+from tieline_runtime import topics
+from tieline_runtime.auction_wire import refusal_messages
+from tieline_runtime.grpc_server import unavailable_without_log
+from tieline_runtime.log.interface import Log
+from tieline_runtime.log.messages import follow_after
+from tieline_runtime.requests import Caller, digest
+from tieline_runtime.wire import unknown_field
+
+Call = grpc.aio.ServicerContext
+LAST_SEQUENCE = 2**62
+
+
+class AuctionFront:
+    def __init__(self, log: Log, nemo: str = "") -> None:
+        """Without a NEMO, it serves the TSOs."""
+        self._log = log
+        self._nemo = nemo
+        self._results = topics.nemo_auctions(nemo) if nemo else topics.TSO_AUCTIONS
+        self._caller = Caller(log, topics.AUCTION_COMMANDS, Answer)
+
+    async def start(self, tasks: asyncio.TaskGroup) -> Self:
+        await self._log.create(self._results)
+        await self._caller.listen(topics.auction_answers(self._nemo), tasks)
+        return self
+
+    async def ask(
+        self,
+        call: "Call[Any, Any]",
+        name: str,
+        request: Message,
+        *,
+        screened: Message | None = None,
+        refusals: Sequence[Refusal] = (),
+    ) -> Any:
+        """`name` is the request's field in `Command`. `screened` is what is left of it after `refusals`."""
+        command = Command(
+            call_id=uuid.uuid4().hex, nemo=self._nemo, digest=digest(request), refusals=refusal_messages(refusals)
+        )
+        getattr(command, name).CopyFrom(request if screened is None else screened)
+        getattr(command, name).SetInParent()
+        async with unavailable_without_log(call):
+            return getattr(await self._caller.call(command.call_id, command), name)
+
+    async def events(
+        self, call: "Call[Any, Any]", after_sequence: int, auction_id: str
+    ) -> AsyncIterator[tuple[int, AuctionEvent]]:
+        stream = follow_after(self._log, self._results, min(after_sequence, LAST_SEQUENCE))
+        async with unavailable_without_log(call), aclosing(stream) as entries:
+            async for entry in entries:
+                event = AuctionEvent.FromString(entry.value)
+                if not auction_id or auction_id in (event.status.definition.id, event.result.auction_id):
+                    yield entry.sequence, event
+
+
+def unknown_field_refusals(message: Message, subject: str = "") -> list[Refusal]:
+    """A newer client's condition must not be dropped in silence."""
+    field = unknown_field(message)
+    return [] if field is None else [Refusal("UNKNOWN_FIELD", subject, field, "this release does not know the field")]

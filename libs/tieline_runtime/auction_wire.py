@@ -1,0 +1,31 @@
+"""Orders and refusals in their protobuf form."""
+
+from collections.abc import Iterable
+
+from tieline.auction.lifecycle.book import KIND_NAMES, KINDS, Submission
+from tieline.errors import Refusal
+from tieline_proto.auction.v1 import orders_pb2
+from tieline_proto.common.v1 import common_pb2
+from tieline_runtime.wire import from_message, to_message
+
+
+def order_message(submission: Submission) -> orders_pb2.Order:
+    message = orders_pb2.Order(area=submission.area, participant=submission.participant)
+    product = getattr(message, KIND_NAMES[type(submission.order)])
+    product.CopyFrom(to_message(submission.order, type(product)))
+    return message
+
+
+def submission_of(message: orders_pb2.Order) -> Submission:
+    kind = message.WhichOneof("product")
+    assert kind, "intake refuses an order without a product"
+    return Submission(from_message(getattr(message, kind), KINDS[kind]), message.area, message.participant)
+
+
+def order_id(message: orders_pb2.Order) -> str:
+    kind = message.WhichOneof("product")
+    return getattr(message, kind).id if kind else ""
+
+
+def refusal_messages(refusals: Iterable[Refusal]) -> list[common_pb2.Refusal]:
+    return [to_message(refusal, common_pb2.Refusal) for refusal in refusals]

@@ -1,0 +1,76 @@
+"""Order entry for the auctions."""
+
+import asyncio
+import copy
+from collections.abc import AsyncIterator
+from typing import Any
+
+import grpc
+
+from tieline.errors import Refusal
+from tieline_proto.auction.v1 import intake_pb2 as pb
+from tieline_proto.auction.v1.intake_pb2_grpc import IntakeServiceServicer, add_IntakeServiceServicer_to_server
+from tieline_runtime.auction_front import AuctionFront, unknown_field_refusals
+from tieline_runtime.auction_wire import order_id, refusal_messages
+from tieline_runtime.service import Context
+
+
+async def attach(server: grpc.aio.Server, context: Context, tasks: asyncio.TaskGroup) -> str:
+    add_IntakeServiceServicer_to_server(Intake(await AuctionFront(context.log, context.nemo).start(tasks)), server)
+    return str(pb.DESCRIPTOR.services_by_name["IntakeService"].full_name)
+
+
+class Intake(IntakeServiceServicer):
+    """Checks the form of a request. The market's rules are for `auctions` to apply, at the request's log time."""
+
+    def __init__(self, front: AuctionFront) -> None:
+        self._front = front
+
+    async def ListAuctions(self, request: pb.ListAuctionsRequest, context: Any) -> Any:
+        return await self._front.ask(context, "list_auctions", request)
+
+    async def SubmitOrders(self, request: pb.SubmitOrdersRequest, context: Any) -> Any:
+        return await self._enter(context, "submit_orders", request, pb.SubmitOrdersResponse)
+
+    async def ReplaceOrders(self, request: pb.ReplaceOrdersRequest, context: Any) -> Any:
+        return await self._enter(context, "replace_orders", request, pb.ReplaceOrdersResponse)
+
+    async def WithdrawOrders(self, request: pb.WithdrawOrdersRequest, context: Any) -> Any:
+        if refusals := unknown_field_refusals(request):
+            return pb.WithdrawOrdersResponse(refusals=refusal_messages(refusals))
+        return await self._front.ask(context, "withdraw_orders", request)
+
+    async def ListOrders(self, request: pb.ListOrdersRequest, context: Any) -> Any:
+        return await self._front.ask(context, "list_orders", request)
+
+    async def ExplainOrder(self, request: pb.ExplainOrderRequest, context: Any) -> Any:
+        return await self._front.ask(context, "explain_order", request)
+
+    async def StreamResults(
+        self, request: pb.StreamResultsRequest, context: Any
+    ) -> AsyncIterator[pb.StreamResultsResponse]:
+        async for sequence, event in self._front.events(context, request.after_sequence, request.auction_id):
+            yield pb.StreamResultsResponse(sequence=sequence, event=event)
+
+    async def _enter(
+        self,
+        call: Any,
+        name: str,
+        request: pb.SubmitOrdersRequest | pb.ReplaceOrdersRequest,
+        response_type: type[pb.SubmitOrdersResponse | pb.ReplaceOrdersResponse],
+    ) -> Any:
+        screened = copy.deepcopy(request)
+        screened.ClearField("orders")
+        if refusals := unknown_field_refusals(screened):
+            return response_type(refusals=refusal_messages(refusals))
+        for index, order in enumerate(request.orders):
+            subject = order_id(order) or f"orders[{index}]"
+            if faults := unknown_field_refusals(order, subject):
+                refusals += faults
+            elif not order.WhichOneof("product"):
+                refusals.append(Refusal("MISSING_FIELD", subject, "product", "the order holds no product"))
+            elif not order_id(order):
+                refusals.append(Refusal("INVALID_ID", subject, "id", "the order has no id"))
+            else:
+                screened.orders.append(order)
+        return await self._front.ask(call, name, request, screened=screened, refusals=refusals)

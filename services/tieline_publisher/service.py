@@ -1,0 +1,11 @@
+from tieline_publisher.machine import Publisher
+from tieline_runtime import topics
+from tieline_runtime.host import Host
+from tieline_runtime.service import Context
+
+
+async def run(context: Context) -> None:
+    nemo_topics = [topics.nemo_auctions(nemo.id) for nemo in context.settings.nemos]
+    await context.log.create(topics.PUBLIC_AUCTIONS, topics.TSO_AUCTIONS, *nemo_topics)
+    host = Host(context.log, "publisher", topics.AUCTION_EVENTS, Publisher(), in_thread=True, snapshot_after_s=0.1)
+    await host.run(lambda: context.ready(""))

@@ -1,0 +1,37 @@
+"""Capacities for the auctions, and their results."""
+
+import asyncio
+from collections.abc import AsyncIterator
+from typing import Any
+
+import grpc
+
+from tieline_proto.auction.v1 import tso_pb2 as pb
+from tieline_proto.auction.v1.tso_pb2_grpc import TsoServiceServicer, add_TsoServiceServicer_to_server
+from tieline_runtime.auction_front import AuctionFront, unknown_field_refusals
+from tieline_runtime.auction_wire import refusal_messages
+from tieline_runtime.service import Context
+
+
+async def attach(server: grpc.aio.Server, context: Context, tasks: asyncio.TaskGroup) -> str:
+    add_TsoServiceServicer_to_server(Tso(await AuctionFront(context.log).start(tasks)), server)
+    return str(pb.DESCRIPTOR.services_by_name["TsoService"].full_name)
+
+
+class Tso(TsoServiceServicer):
+    def __init__(self, front: AuctionFront) -> None:
+        self._front = front
+
+    async def SubmitNetwork(self, request: pb.SubmitNetworkRequest, context: Any) -> Any:
+        if refusals := unknown_field_refusals(request):
+            return pb.SubmitNetworkResponse(refusals=refusal_messages(refusals))
+        return await self._front.ask(context, "submit_network", request)
+
+    async def GetNetwork(self, request: pb.GetNetworkRequest, context: Any) -> Any:
+        return await self._front.ask(context, "get_network", request)
+
+    async def StreamTsoResults(
+        self, request: pb.StreamTsoResultsRequest, context: Any
+    ) -> AsyncIterator[pb.StreamTsoResultsResponse]:
+        async for sequence, event in self._front.events(context, request.after_sequence, request.auction_id):
+            yield pb.StreamTsoResultsResponse(sequence=sequence, event=event)
