@@ -5,7 +5,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from tieline.optimisation.arrays import Floats, Ints, spans
+from tieline.optimisation.arrays import Floats, Ints
 
 End = Literal["left", "right"]
 
@@ -22,6 +22,12 @@ class Curves:
         # Complex numbers sort by real part and then imaginary, so one exact search serves all curves.
         self._by_amount, self._by_marginal = _keys(number, amount), _keys(number, marginal)
         self.amount, self.marginal = self._by_amount.imag, self._by_marginal.imag
+        self.extent = marginal[self.last] - marginal[self.first]
+        self.sloped = np.zeros(len(amount), bool)
+        """By vertex: whether the stretch that it starts is neither flat nor vertical."""
+        self.sloped[:-1] = (np.diff(amount) > 0) & (np.diff(marginal) > 0)
+        self.sloped[self.last] = False
+        self.stepped = np.bincount(number[self.sloped], minlength=len(counts)) == 0
 
     @classmethod
     def quadratic(cls, lower: Floats, upper: Floats, linear: Floats, curvature: Floats) -> "Curves":
@@ -29,10 +35,6 @@ class Curves:
         rise = curvature[:, None] * amount
         cost = (linear[:, None] + rise / 2) * amount
         return cls(np.full(len(lower), 2), amount.ravel(), (linear[:, None] + rise).ravel(), cost.ravel())
-
-    def chosen(self, numbers: Ints) -> "Curves":
-        vertices = spans(self.first[numbers], self.counts[numbers])
-        return Curves(self.counts[numbers], self.amount[vertices], self.marginal[vertices], self.cost[vertices])
 
     def stretch_at_amount(self, numbers: Ints, amount: Floats, end: End) -> Ints:
         """The vertex that starts the stretch holding `amount`; at a vertex, the stretch on the side of `end`."""

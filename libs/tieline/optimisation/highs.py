@@ -72,6 +72,12 @@ class Lp:
         _check(status)
         return basic[basic >= 0].astype(np.int64), -1 - basic[basic < 0].astype(np.int64)
 
+    def ray(self) -> Floats | None:
+        if not self._highs.getDualRayExist()[1]:
+            return None
+        _, found, ray = self._highs.getDualRay()
+        return np.asarray(ray, np.float64) if found else None
+
     def copy(self) -> "Lp":
         twin = Lp()
         _check(twin._highs.passModel(self._highs.getLp()))

@@ -4,11 +4,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from tieline.optimisation.arrays import Floats, Ints, Mask, Matrix, spans
+from tieline.optimisation.arrays import Floats, Ints, Mask, spans
 from tieline.optimisation.problem import Problem
 
 DENSE_SIZE = 400
-STEPS = 4
+STEPS = 3
 
 
 class Equilibrium:
@@ -48,28 +48,25 @@ def _factorise(row: Ints, column: Ints, value: Floats, size: int) -> Callable[[F
     return solve
 
 
-def polish(
+def predict(
     problem: Problem, x: Floats, y: Floats, basic: Mask, slack: Mask, free: Mask
 ) -> tuple[Floats, Floats] | None:
-    """The optimum if the LP's basis is the right one; the caller checks. `free` curves may leave their amount."""
-    curves, curved, numbers = problem.curves, problem.curved, np.arange(len(problem.curved))
-    matrix: Matrix = problem.matrix
-    rows, value = np.flatnonzero(~slack), matrix.transposed @ y
+    """The optimum if the LP's basis is the right one; the caller checks. Only `free` curves may leave their amount."""
+    curves, curved, matrix = problem.curves, problem.curved, problem.matrix
+    numbers, rows, value = np.arange(len(curved)), np.flatnonzero(~slack), matrix.transposed @ y
     target = (matrix @ x)[rows]
     left, right = (curves.stretch_at_amount(numbers, x[curved] + nudge, "right") for nudge in (-1e-9, 1e-9))
-    nearer_left = value[curved] - curves.marginal[left + 1] < curves.marginal[right] - value[curved]
-    stretch = np.where(nearer_left, left, right)
-    in_gap = (curves.marginal[left + 1] < value[curved]) & (value[curved] < curves.marginal[right])
-    soft = _sloped(problem, stretch) & (basic[curved] | (free & ~in_gap))
+    below, above = value[curved] - curves.marginal[left + 1], curves.marginal[right] - value[curved]
+    stretch = np.where(below < above, left, right)
     is_hard, marginal = basic.copy(), problem.cost.copy()
-    is_hard[curved[soft]], marginal[curved] = False, curves.marginal[stretch]
-    hard, stretch, numbers = np.flatnonzero(is_hard), stretch[soft], numbers[soft]
-    x, y, columns = x.copy(), y.copy(), curved[soft]
+    is_hard[curved[curves.sloped[stretch]]], marginal[curved] = False, curves.marginal[stretch]
+    hard, elastic = np.flatnonzero(is_hard), ~is_hard[curved] & (basic[curved] | free) & ~curves.stepped
+    soft = elastic & curves.sloped[stretch] & (basic[curved] | (below <= 0) | (above <= 0))
+    x, y = x.copy(), y.copy()
     for _ in range(STEPS):
-        give = (curves.amount[stretch + 1] - curves.amount[stretch]) / (
-            curves.marginal[stretch + 1] - curves.marginal[stretch]
-        )
-        x[columns] = curves.amount[stretch] + give * (value[columns] - curves.marginal[stretch])
+        columns, start = curved[soft], stretch[soft]
+        give = (curves.amount[start + 1] - curves.amount[start]) / (curves.marginal[start + 1] - curves.marginal[start])
+        x[columns] = curves.amount[start] + give * (value[columns] - curves.marginal[start])
         try:
             system = Equilibrium(problem, rows, hard, columns, give)
             duals, amounts = system.solve(target - (matrix @ x)[rows], (marginal - value)[hard])
@@ -78,15 +75,16 @@ def polish(
         y[rows] += duals
         x[hard] += amounts
         value = matrix.transposed @ y
-        x[columns] = curves.amount[stretch] + give * (value[columns] - curves.marginal[stretch])
-        reached = curves.stretch_at_marginal(numbers, value[columns], "right")
-        moved = (reached != stretch) & _sloped(problem, reached)
-        if not moved.any():
+        x[columns] = curves.amount[start] + give * (value[columns] - curves.marginal[start])
+        if not np.isfinite(x).all() or not np.isfinite(y).all():
+            return None
+        reached = curves.stretch_at_marginal(numbers, value[curved], "right")
+        wanted = curves.amount_at(numbers, value[curved], "right")
+        # A basic curve keeps its slope where it runs into a gap, or the system could turn singular.
+        settles = soft & ~basic[curved] & ~curves.sloped[reached]
+        moves = elastic & (np.abs(wanted - x[curved]) > 1e-7) & (curves.sloped[reached] | settles)
+        if not moves.any():
             break
-        stretch = np.where(moved, reached, stretch)
-    return (x, y) if np.isfinite(x).all() and np.isfinite(y).all() else None
-
-
-def _sloped(problem: Problem, stretch: Ints) -> Mask:
-    amount, marginal = problem.curves.amount, problem.curves.marginal
-    return (amount[stretch + 1] > amount[stretch]) & (marginal[stretch + 1] > marginal[stretch])
+        stretch, soft = np.where(moves, reached, stretch), np.where(moves, curves.sloped[reached], soft)
+        x[curved[moves & settles]] = wanted[moves & settles]
+    return x, y

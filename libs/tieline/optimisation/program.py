@@ -11,16 +11,19 @@ import numpy as np
 from tieline.errors import SolverError
 from tieline.optimisation.arrays import Floats, Ints, Mask, Matrix
 from tieline.optimisation.highs import Lp, Spend
-from tieline.optimisation.newton import DENSE_SIZE, polish
+from tieline.optimisation.newton import predict
+from tieline.optimisation.pieces import cut
 from tieline.optimisation.problem import DUAL_TOLERANCE, Problem, Solution
 from tieline.optimisation.working_set import WorkingSet
 
 EXACT = 5e-7
 """The disagreement between a curve and its dual value at which a solution counts as exact."""
 FEASIBILITY_TOLERANCE = 5e-7
-REACH = 20.0
-"""Pieces stay fairly fine this far from the present marginal value, ready for the next change of bounds."""
+GUIDED_ROUNDS = 12
+"""Newton's predictions place the pieces this often. After that the slower but sure refinement takes over."""
 MAX_ROUNDS = 500
+ROUGH = 0.02
+"""The disagreement that an inexact solve leaves alone."""
 
 
 class Program:
@@ -30,18 +33,17 @@ class Program:
         self._numbers = np.arange(len(problem.curved))
         self._held = WorkingSet(problem)
         self._value: Floats | None = None
-        curves = problem.curves
-        self._extent = curves.marginal[curves.last] - curves.marginal[curves.first]
+        self._centre = np.zeros(len(problem.curved))
 
     def start(self, guess: Floats) -> "Program":
         """Loads the LP, given a guess of each curve's marginal value at the optimum."""
-        self._cut(self._numbers, guess - self._extent / 200, guess + self._extent / 200)
+        self._cut(self._numbers, guess, self.problem.curves.extent / 200)
         return self._load(self._held.outside, ~self.problem.lazy)
 
     def start_near(self, near: Solution, margin: Floats) -> "Program":
         """Loads the LP from the solution of a like problem, less the columns further than `margin` from paying."""
         problem, held = self.problem, self._held
-        self._cut(self._numbers, near.value[problem.curved] - 1, near.value[problem.curved] + 1)
+        self._cut(self._numbers, near.value[problem.curved], np.ones(len(self._numbers)))
         reduced = problem.cost - problem.matrix.transposed @ near.y
         best = np.where(reduced > 0, self.lower, self.upper)
         idle = held.outside & (np.abs(reduced) > margin) & np.isfinite(best)
@@ -55,7 +57,7 @@ class Program:
 
     def copy(self, spend: Spend) -> "Program":
         twin = copy.copy(self)
-        twin._held, twin.spend = self._held.copy(), spend
+        twin._held, twin._centre, twin.spend = self._held.copy(), self._centre.copy(), spend
         return twin
 
     def set_bounds(self, lower: Floats, upper: Floats) -> None:
@@ -70,7 +72,7 @@ class Program:
         numbers = np.flatnonzero(changed[self.problem.curved])
         if len(numbers):
             centre = np.zeros(len(numbers)) if self._value is None else self._value[self.problem.curved[numbers]]
-            self._cut(numbers, centre - 1, centre + 1)
+            self._cut(numbers, centre, np.ones(len(numbers)))
 
     def trim(self, solution: Solution, margin: Floats) -> None:
         """After a solve, takes slack lazy rows and columns further than `margin` from paying out of the LP."""
@@ -81,41 +83,65 @@ class Program:
         """The basic columns and the slack rows of the last solve."""
         return self._held.basis()
 
-    def solve(self, tolerance: float = EXACT, cutoff: float = np.inf) -> Solution | None:
-        """None if infeasible. Ends early, perhaps with rows still broken, once the bound has passed `cutoff`."""
+    def solve(self, gap: float = 0.0, cutoff: float = np.inf) -> Solution | None:
+        """The optimum, or a feasible point within `gap` of it. None if there is none.
+
+        Ends early, perhaps with rows still broken, once the bound has passed `cutoff`.
+        """
         problem, held = self.problem, self._held
         if (self.lower > self.upper).any() or (problem.row_lower > problem.row_upper).any():
             return None
-        polish_below = np.inf if len(problem.row_lower) < DENSE_SIZE / 2 else 3e-3
+        guided = 0 if gap or problem.curves.stepped.all() else GUIDED_ROUNDS
         for _ in range(MAX_ROUNDS):
-            if (found := held.solve(self.spend)) is None:
-                if not (idle := held.outside & (self.lower < self.upper)).any():
-                    return None
-                held.load_columns(np.flatnonzero(idle), self.lower, self.upper)
-                continue
+            if (found := self._solve_lp()) is None:
+                return None
             x, y = found
             value = self._value = problem.matrix.transposed @ y
             if cutoff < np.inf and self._bound(x, y, value) > cutoff:
                 return self._solution(x, y, value)
-            low, high = problem.marginal_range(x, self.lower, self.upper)
-            agreed = np.minimum(np.maximum(value, low), high)
-            error = np.abs(value - agreed)
-            rows, columns = self._broken(x), np.flatnonzero(held.outside & (error > DUAL_TOLERANCE))
-            worst = error[problem.curved].max(initial=0)
-            if not len(rows) and not len(columns):
-                if tolerance <= EXACT and 0 < worst < polish_below and (exact := self._polished(x, y)):
-                    return exact
-                if worst <= tolerance:
-                    return self._solution(x, y, value)
-            numbers = np.flatnonzero(error[problem.curved] > tolerance)
-            if len(numbers):
-                ends = value[problem.curved[numbers]], agreed[problem.curved[numbers]]
-                self._cut(numbers, np.minimum(*ends), np.maximum(*ends))
+            error = self._disagreement(x, value)
+            rows, columns = self._broken(x), np.flatnonzero(held.outside & (np.abs(error) > DUAL_TOLERANCE))
+            error, centre = error[problem.curved], (value - error)[problem.curved]
+            worst, complete = np.abs(error).max(initial=0), not len(rows) and not len(columns)
+            if gap and not len(rows) and (rough := self._solution(x, y, value)).objective - rough.bound <= gap:
+                return rough
+            stale = np.abs(error) > (min(ROUGH, worst / 10) if gap else EXACT)
+            wants_newton = guided or (complete and 1e-11 < worst < 1e-4)
+            if wants_newton and (predicted := self._predicted(x, y, value)):
+                foreseen = problem.matrix.transposed @ predicted[1]
+                if self._is_optimal(*predicted, foreseen):
+                    return self._solution(*predicted, foreseen)
+                if guided := max(guided - 1, 0):
+                    present, sloped = value[problem.curved], ~problem.curves.stepped
+                    target = np.clip(foreseen[problem.curved], present - worst, present + worst)
+                    step = np.maximum(np.abs(target - self._centre), np.minimum(np.abs(error), 0.01)) / 2
+                    stale |= sloped & (np.abs(target - self._centre) > EXACT)
+                    centre, error = np.where(sloped, target, centre), np.where(sloped, step, error)
+            if complete and worst <= EXACT:
+                return self._solution(x, y, value)
+            self._cut(np.flatnonzero(stale), centre[stale], error[stale])
             if len(columns):
                 held.load_columns(columns, self.lower, self.upper)
             if len(rows):
                 held.load_rows(rows)
         raise SolverError(f"the curves did not converge in {MAX_ROUNDS} rounds")
+
+    def _solve_lp(self) -> tuple[Floats, Floats] | None:
+        held = self._held
+        while (found := held.solve(self.spend)) is None:
+            # The LP may only lack columns that are resting outside it.
+            idle = held.outside & (self.lower < self.upper)
+            if idle.any() and (ray := held.ray()) is not None:
+                idle &= np.abs(self.problem.matrix.transposed @ ray) > 1e-12
+            if not idle.any():
+                break
+            held.load_columns(np.flatnonzero(idle), self.lower, self.upper)
+        return found
+
+    def _disagreement(self, x: Floats, value: Floats) -> Floats:
+        """By column: how far its value lies beyond those at which `x` is its best amount."""
+        low, high = self.problem.marginal_range(x, self.lower, self.upper)
+        return value - np.minimum(np.maximum(value, low), high)
 
     def _broken(self, x: Floats) -> Ints:
         problem = self.problem
@@ -129,38 +155,23 @@ class Program:
         activity = self.problem.matrix @ x
         return np.maximum(self.problem.row_lower - activity, activity - self.problem.row_upper)
 
-    def _cut(self, numbers: Ints, low: Floats, high: Floats) -> None:
-        """New pieces for these curves: three between the marginal values `low` and `high`, and wider ones outside."""
-        if not len(numbers):
-            return
-        curves, columns = self.problem.curves, self.problem.curved[numbers]
-        width = np.maximum(high - low, 1e-12)
-        far = np.maximum(4 * width, np.minimum(REACH, self._extent[numbers] / 4))
-        offsets = np.column_stack([far, np.sqrt(far * width / 4), np.zeros(len(far)), -width / 3])
-        lower, upper, each = self.lower[columns, None], self.upper[columns, None], numbers[:, None]
-        below = curves.amount_at(each, low[:, None] - offsets, "left")
-        above = curves.amount_at(each, high[:, None] + offsets[:, ::-1], "right")
-        points = np.maximum.accumulate(np.minimum(np.hstack([lower, below, above, upper]), upper), axis=1)
-        chords = np.diff(curves.cost_at(each, points)) / np.maximum(np.diff(points), 1e-12)
-        # The difference of two large costs is too rough for a narrow piece; its ends bracket the truth.
-        chords = np.maximum(chords, curves.marginal_at(each, points[:, :-1], "right"))
-        chords = np.minimum(chords, curves.marginal_at(each, points[:, 1:], "left"))
-        self._held.set_pieces(numbers, points, chords, None if self._value is None else self._value[columns])
+    def _cut(self, numbers: Ints, centre: Floats, step: Floats) -> None:
+        if len(numbers):
+            columns, self._centre[numbers] = self.problem.curved[numbers], centre
+            points, cost = cut(self.problem.curves, numbers, self.lower[columns], self.upper[columns], centre, step)
+            self._held.set_pieces(numbers, points, cost, None if self._value is None else centre)
 
-    def _polished(self, x: Floats, y: Floats) -> Solution | None:
-        problem, curved = self.problem, self.problem.curved
-        value = problem.matrix.transposed @ y
-        low, high = problem.marginal_range(x, self.lower, self.upper)
-        inside = (np.isfinite(low) | (value > high)) & (np.isfinite(high) | (value < low))
-        if (found := polish(problem, x, y, *self._held.basis(), inside[curved])) is None:
-            return None
-        x, y = found
-        value, activity = problem.matrix.transposed @ y, problem.matrix @ x
-        low, high = problem.marginal_range(x, self.lower, self.upper)
-        primal = np.concatenate([self._excess(x), self.lower - x, x - self.upper]).max()
-        slack = np.where(y > 0, activity - problem.row_lower, problem.row_upper - activity)
-        dual = np.concatenate([low - value, value - high, np.abs(y[slack > FEASIBILITY_TOLERANCE])]).max()
-        return self._solution(x, y, value) if primal <= FEASIBILITY_TOLERANCE and dual <= EXACT else None
+    def _predicted(self, x: Floats, y: Floats, value: Floats) -> tuple[Floats, Floats] | None:
+        low, high = self.problem.marginal_range(x, self.lower, self.upper)
+        free = (np.isfinite(low) | (value > high)) & (np.isfinite(high) | (value < low))
+        return predict(self.problem, x, y, *self._held.basis(), free[self.problem.curved])
+
+    def _is_optimal(self, x: Floats, y: Floats, value: Floats) -> bool:
+        problem, activity = self.problem, self.problem.matrix @ x
+        above, below = activity - problem.row_lower, problem.row_upper - activity
+        room = np.concatenate([above, below, x - self.lower, self.upper - x])
+        errors = np.append(self._disagreement(x, value), y[np.where(y > 0, above, below) > FEASIBILITY_TOLERANCE])
+        return bool(room.min() >= -FEASIBILITY_TOLERANCE and np.abs(errors).max() <= EXACT)
 
     def _solution(self, x: Floats, y: Floats, value: Floats) -> Solution:
         x = np.minimum(np.maximum(x, self.lower), self.upper)

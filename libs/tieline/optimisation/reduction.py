@@ -21,7 +21,7 @@ class Reduction:
         matrix, row_lower, row_upper = whole.matrix, whole.row_lower, whole.row_upper
         self.x = np.zeros(len(lower))
         self.columns: Ints = np.arange(len(lower))
-        self.feasible = True
+        self.feasible, self._solved = True, False
         while True:
             self.feasible &= bool((lower - upper <= CONFLICT).all())
             fixed = upper - lower <= NO_WIDTH
@@ -62,25 +62,27 @@ class Reduction:
             problem = problem.with_curvature(place[kept], linear[kept], curvature[kept])
         solution = minimise(problem) if len(cost) else Solution(cost, cost, cost, cost, cost, 0.0, 0.0)
         if solution is not None:
-            self.x[self.columns] = solution.x
+            self.x[self.columns], self._solved = solution.x, True
         return solution
 
-    def prefer(self, columns: Ints, linear: Floats, curvature: Floats | None = None) -> None:
-        """Keeps only the points that minimise these costs. The problem must be feasible."""
+    def prefer(self, columns: Ints, linear: Floats, curvature: Floats | None = None, keep: Ints | None = None) -> None:
+        """Keeps only the points that minimise these costs; or, given `keep`, that agree with one on those columns."""
         place = self._place[columns]
         if not (self.problem.lower < self.problem.upper)[place[place >= 0]].any():
             return
-        if (solution := self.solve(columns, linear, curvature)) is None:
-            raise SolverError("a tie rule found no feasible point")
-        problem, x = self.problem, solution.x
-        cost = np.zeros(len(x))
-        cost[place[place >= 0]] = linear[place >= 0]
-        pinned = np.abs(cost - solution.value) > DUAL_TOLERANCE
-        if curvature is not None:
-            pinned[place[(place >= 0) & (curvature > 0)]] = True
+        problem, solution = self.problem, self._must_solve(columns, linear, curvature)
+        x, pinned, tight = solution.x, np.zeros(len(self.columns), bool), problem.row_lower == problem.row_upper
+        if keep is None:
+            cost = np.zeros(len(x))
+            cost[place[place >= 0]] = linear[place >= 0]
+            pinned, tight = (
+                np.abs(cost - solution.value) > DUAL_TOLERANCE,
+                tight | (np.abs(solution.y) > DUAL_TOLERANCE),
+            )
+            keep = columns[:0] if curvature is None else columns[curvature > 0]
+        pinned[self._place[keep][self._place[keep] >= 0]] = True
         # The rows make room for the solver's own residue, so that the next objective starts from a feasible point.
-        activity, tight = problem.matrix @ x, np.abs(solution.y) > DUAL_TOLERANCE
-        tight |= problem.row_lower == problem.row_upper
+        activity = problem.matrix @ x
         self.problem = replace(
             problem,
             lower=np.where(pinned, x, problem.lower),
@@ -88,3 +90,13 @@ class Reduction:
             row_lower=np.where(tight, activity, np.minimum(problem.row_lower, activity)),
             row_upper=np.where(tight, activity, np.maximum(problem.row_upper, activity)),
         )
+
+    def finish(self) -> None:
+        """Makes sure that `x` is a feasible point, even if no objective had anything to decide."""
+        if not self._solved:
+            self._must_solve(self.columns[:0], np.empty(0), None)
+
+    def _must_solve(self, columns: Ints, linear: Floats, curvature: Floats | None) -> Solution:
+        if (solution := self.solve(columns, linear, curvature)) is None:
+            raise SolverError("a tie rule found no feasible point")
+        return solution

@@ -6,9 +6,8 @@ import numpy as np
 
 from tieline.optimisation.arrays import Floats, Ints, Mask, Matrix, positions
 from tieline.optimisation.highs import Lp, Spend
+from tieline.optimisation.pieces import PIECES
 from tieline.optimisation.problem import Problem
-
-PIECES = 9
 
 
 class WorkingSet:
@@ -100,6 +99,14 @@ class WorkingSet:
         x[self.problem.curved] = found[0][: self.piece_count].reshape(-1, PIECES).sum(1)
         x[self.columns], y[self.rows] = found[0][self._first_linear :], found[1]
         return x, y
+
+    def ray(self) -> Floats | None:
+        """After an infeasible solve: row weights that prove it, if HiGHS has them."""
+        if (weights := self.lp.ray()) is None:
+            return None
+        ray = np.zeros(len(self._shift))
+        ray[self.rows] = weights
+        return ray
 
     def basis(self) -> tuple[Mask, Mask]:
         """The basic columns and the slack rows, in the problem's own numbering."""

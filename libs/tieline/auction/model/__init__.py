@@ -1,0 +1,103 @@
+"""The auction as arrays. Each order type and network rule adds its columns and rows in a module of its own.
+
+Entries are sorted by id or content first, so the order of a file never reaches the solver.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from tieline.auction.case import Case
+from tieline.auction.model.blocks import Blocks, FlexibleOrders
+from tieline.auction.model.complex_orders import add_complex_order
+from tieline.auction.model.curves import NetSupply
+from tieline.auction.model.draft import Draft, Trait
+from tieline.auction.model.lines import Lines
+from tieline.auction.model.pun import add_pun_orders
+from tieline.auction.model.regions import FlowBased
+from tieline.auction.model.zones import add_zones
+from tieline.optimisation.arrays import Floats, Mask, sums
+from tieline.optimisation.problem import AMOUNT_TOLERANCE
+
+RATIO_TOLERANCE = 1e-8
+
+
+class Model:
+    """The relaxation of an auction. A *switch* is a block, a complex order or one period of a flexible order."""
+
+    def __init__(self, case: Case) -> None:
+        self.case = case
+        self._shared = draft = Draft(case)
+        add_zones(draft)
+        self.lines = Lines(draft)
+        self.regions = [FlowBased(draft, region) for region in sorted(case.regions, key=lambda region: region.id)]
+        self.supply = NetSupply(draft)
+        self.blocks = Blocks(draft)
+        self.flexible = FlexibleOrders(draft)
+        self.pun = add_pun_orders(draft)
+        self.zones, self.node, self.node_count, self.limits = draft.zones, draft.node, draft.node_count, draft.limits
+        self.node_periods = np.bincount(self.node.ravel()).astype(float)
+        self.min_price, self.max_price = np.empty((2, self.node_count))
+        for zone, nodes in zip(self.zones, self.node, strict=True):
+            self.min_price[nodes] = -np.inf if zone.min_price is None else zone.min_price
+            self.max_price[nodes] = np.inf if zone.max_price is None else zone.max_price
+        self.expect(None)
+
+    def expect(self, price: Floats | None) -> None:
+        """Completes the model, given the node prices to expect. Until it has some, complex orders are stand-ins."""
+        draft = self._shared.fork()
+        orders = sorted(self.case.complex_orders, key=lambda order: order.id)
+        self.complex = [add_complex_order(draft, order, price) for order in orders]
+        self.problem = replace(draft.build(), curved=self.supply.columns, curves=self.supply.curves)
+        self.traits = {trait: draft.trait(trait) for trait in Trait}
+        self.switch_columns = np.array(draft.switch_columns, np.int64)
+        self.min_ratio = np.array(draft.min_ratios, float)
+        self.links = np.array(draft.links, np.int64).reshape(-1, 2)
+        self.is_aid = np.zeros(draft.row_count, bool)
+        self.is_aid[np.concatenate(draft.aids)] = True
+        self.delivery = self.problem.matrix.rows(np.arange(self.node_count)).transposed
+        """By column and node: the MW that a unit adds, summed over the node's periods."""
+        self.owned = np.flatnonzero(self.traits[Trait.OWNER])
+        self.owner = self.traits[Trait.OWNER][self.owned].astype(np.int64) - 1
+        self._dependent = np.flatnonzero(self.traits[Trait.NEEDS])
+        self._needs = self.traits[Trait.NEEDS][self._dependent].astype(np.int64)
+        self.volume = sums(self.delivery.row, np.abs(self.delivery.value), draft.column_count)
+        """By column: the MW of a unit, summed over its periods."""
+        self.is_free_to_start = np.zeros(len(self.switch_columns), bool)
+        """By switch: whether being on costs nothing and forces no volume."""
+        for part in self.complex:
+            has_cost = part.order.kind == "scalable" and part.order.fixed_term > 0
+            self.is_free_to_start[part.switch] = not has_cost and not any(part.order.min_mw)
+
+    def surplus(self, objective: float) -> float:
+        return -objective * self.case.period_hours
+
+    def published(self, y: Floats) -> Floats:
+        """The node prices that these duals stand for."""
+        return np.minimum(np.maximum(y[: self.node_count], self.min_price), self.max_price)
+
+    def bounds(self, on: Mask, off: Mask) -> tuple[Floats, Floats]:
+        """Column bounds with these switches forced on and off."""
+        lower, upper = self.problem.lower.copy(), self.problem.upper.copy()
+        lower[self.switch_columns[on]] = self.min_ratio[on]
+        upper[self.switch_columns[off]] = 0
+        switch = np.abs(self._needs) - 1
+        upper[self._dependent[np.where(self._needs > 0, off[switch], on[switch])]] = 0
+        return lower, upper
+
+    def selection(self, x: Floats) -> Mask:
+        return x[self.switch_columns] > RATIO_TOLERANCE
+
+    def fractional(self, x: Floats) -> Mask:
+        """The switches at a ratio that is not allowed."""
+        short: Mask = x[self.switch_columns] < self.min_ratio - RATIO_TOLERANCE
+        return self.selection(x) & short
+
+    def both_ways(self, x: Floats) -> Mask:
+        """The lossy flows that burn energy."""
+        return np.minimum(x[self.lines.lossy.forward], x[self.lines.lossy.backward]) > AMOUNT_TOLERANCE
+
+    def gains(self, x: Floats, price: Floats) -> Floats:
+        """By switch: how far it exceeds its own condition at these node prices, per hour of a period."""
+        margin = (self.delivery @ price - self.traits[Trait.HURDLE])[self.owned]
+        return sums(self.owner, margin * x[self.owned], len(self.switch_columns))

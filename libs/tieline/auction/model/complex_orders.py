@@ -1,0 +1,117 @@
+"""MIC, MP and scalable complex orders.
+
+An order's switch carries a whole schedule: its minimum volumes and the steps expected to be in the money. A step's
+own column is the departure from that schedule. Few steps depart, so few of the rows that tie a step to its switch are
+ever needed. Any schedule gives the same problem; a good one gives a small LP.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from tieline.auction.model.draft import Draft, Trait
+from tieline.auction.orders import ComplexOrder
+from tieline.optimisation.arrays import Floats, Ints, sums
+
+
+@dataclass(frozen=True)
+class Complex:
+    """One order's columns. Arrays are by step, sorted by period and merit."""
+
+    order: ComplexOrder
+    switch: int
+    column: int
+    position: Ints
+    """Each step's place in the order's own list."""
+    scheduled_mw: Floats
+    direction: Floats
+    """1 where a step's column adds to the schedule, -1 where it takes away."""
+    columns: Ints
+    stop_steps: Ints
+    stop_columns: Ints
+    gradient_rows: Ints
+
+    def accepted_mw(self, x: Floats) -> Floats:
+        """By step, in the order's own list."""
+        accepted = np.empty(len(self.position))
+        accepted[self.position] = self.scheduled_mw * x[self.column] + self.direction * x[self.columns]
+        accepted[self.stop_steps] += x[self.stop_columns]
+        return accepted
+
+
+def add_complex_order(draft: Draft, order: ComplexOrder, expected_price: Floats | None) -> Complex:
+    """Without expected prices by node, gives a rough stand-in with the same rows and columns, to estimate them."""
+    zone, sign, hours = draft.zone_number[order.zone], order.sign, draft.case.period_hours
+    unit, nodes = int(draft.unit[zone]), draft.node[zone]
+    period, mw, price = np.reshape([(step.period, step.mw, step.price) for step in order.steps], (-1, 3)).T.astype(
+        float
+    )
+    stop_steps = _cheapest_steps(period, price, order.scheduled_stop_periods)
+    stop_period, stop_mw, stop_price = period[stop_steps].astype(np.int64), mw[stop_steps], price[stop_steps]
+    position = np.lexsort((mw, sign * price, period))
+    step_period, mw, price = period[position].astype(np.int64), mw[position], price[position]
+
+    before = np.cumsum(mw) - mw
+    before -= before[np.searchsorted(step_period, step_period)]
+    forced = np.round(draft.per_period(order.min_mw, 0)[step_period] - before, 9).clip(0, mw)
+    in_money = np.zeros(len(mw), bool)
+    if expected_price is not None:
+        in_money = sign * (expected_price[nodes[step_period]] - price) > 0
+    scheduled, direction = np.where(in_money, mw, forced), np.where(in_money, -1.0, 1.0)
+
+    fixed = order.fixed_term / hours
+    own_cost, step_cost = sign * unit * float((scheduled * price).sum()), sign * unit * direction * price
+    if order.kind == "scalable":
+        own_cost += fixed
+        hurdles = np.append(own_cost, step_cost)
+    else:
+        per_mw = sign * unit * order.variable_term
+        hurdles = np.append(per_mw * scheduled.sum() + sign * fixed, per_mw * direction)
+    if expected_price is None and order.kind == "scalable" and mw.any():
+        step_cost = step_cost + fixed / mw.sum()
+        own_cost -= fixed * (1 - forced.sum() / mw.sum())
+
+    own, columns = draft.columns(1, own_cost, upper=1), draft.columns(len(mw), step_cost, upper=mw - forced)
+    stop_columns = draft.columns(len(stop_steps), sign * unit * stop_price, upper=stop_mw)
+    switch = int(draft.switches(own, 1)[0])
+    draft.entries(nodes[step_period], own, sign * unit * scheduled)
+    draft.entries(nodes[step_period], columns, sign * unit * direction)
+    draft.entries(nodes[stop_period], stop_columns, sign * unit)
+
+    room = 0.0 if expected_price is not None else np.inf
+    ties, stop_ties = draft.aid_rows(len(mw), room), draft.aid_rows(len(stop_steps), stop_mw)
+    draft.entries(ties, columns, 1)
+    draft.entries(ties, own, forced - mw)
+    draft.entries(stop_ties, stop_columns, 1)
+    draft.entries(stop_ties, own, stop_mw)
+    first_gradient_row = draft.row_count
+    units, step_unit = draft.case.periods // unit, step_period // unit
+    for gradient_mw, way in ((order.ramp_up_mw, 1), (order.ramp_down_mw, -1)):
+        if gradient_mw is not None:
+            rows = draft.rows(units - 1, upper=room, lazy=True)
+            draft.entries(rows, own, way * np.diff(sums(step_unit, scheduled, units)) - gradient_mw)
+            later, earlier = step_unit > 0, step_unit < units - 1
+            draft.entries(rows[step_unit[later] - 1], columns[later], way * direction[later])
+            draft.entries(rows[step_unit[earlier]], columns[earlier], -way * direction[earlier])
+
+    steps = np.concatenate([columns, stop_columns])
+    draft.mark(Trait.SIDE, np.append(own, steps), sign)
+    draft.mark(Trait.TAKES_PRICE, steps, 1)
+    draft.mark(Trait.NEEDS, columns, switch + 1)
+    draft.mark(Trait.NEEDS, stop_columns, -switch - 1)
+    sizes = np.maximum(np.concatenate([mw, stop_mw]), 1e-9)
+    draft.mark(Trait.SHARE_CURVATURE, steps, unit / sizes)
+    draft.mark(Trait.SHARE_LINEAR, columns, unit * direction * scheduled / sizes[: len(mw)])
+    if order.kind == "scalable" or order.fixed_term or order.variable_term:
+        draft.mark(Trait.OWNER, np.append(own, columns), switch + 1)
+        draft.mark(Trait.HURDLE, np.append(own, columns), hurdles)
+    gradient_rows = np.arange(first_gradient_row, draft.row_count)
+    return Complex(
+        order, switch, int(own[0]), position, scheduled, direction, columns, stop_steps, stop_columns, gradient_rows
+    )
+
+
+def _cheapest_steps(period: Floats, price: Floats, periods: int) -> Ints:
+    early = np.flatnonzero(period < periods)
+    early = early[np.lexsort((price[early], period[early]))]
+    return early[np.unique(period[early], return_index=True)[1]]

@@ -1,0 +1,110 @@
+"""The model while it is being built: its balance rows, and what each column means to the market.
+
+The problem minimises cost per hour of a period, so the dual of a node's row is a price in EUR/MWh.
+"""
+
+import copy
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from enum import Enum, auto
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from tieline.auction.case import Case
+from tieline.auction.orders import Order
+from tieline.optimisation.arrays import Floats, Ints
+from tieline.optimisation.problem import ProblemBuilder
+
+
+class Trait(Enum):
+    """A number that the search, the pricing or the tie rules need for each column. It is 0 where not given."""
+
+    SIDE = auto()
+    """1 for a part of a sale and -1 for a part of a purchase."""
+    TAKES_PRICE = auto()
+    """1 if the column must be at its best amount at the published prices, and not at the network's."""
+    OWNER = auto()
+    """1 more than the number of the switch whose no-loss condition counts this column."""
+    HURDLE = auto()
+    """What a unit must earn under that condition."""
+    NEEDS = auto()
+    """1 more than the number of the switch that must be on for the column to be used; negated if it must be off."""
+    SHARE_LINEAR = auto()
+    SHARE_CURVATURE = auto()
+    """The cost whose minimum shares volume pro rata."""
+    ROUTE_LINEAR = auto()
+    ROUTE_CURVATURE = auto()
+    """The cost whose minimum picks the flows."""
+
+
+@dataclass(frozen=True)
+class Limit:
+    """Rows of the network, kept to name what makes it infeasible."""
+
+    subject: str
+    field: str
+    rows: Ints
+    periods: Ints
+
+
+class Draft(ProblemBuilder):
+    def __init__(self, case: Case) -> None:
+        super().__init__()
+        self.case = case
+        self.zones = sorted(case.zones, key=lambda zone: zone.id)
+        self.zone_number = {zone.id: number for number, zone in enumerate(self.zones)}
+        self.unit = np.array([case.unit_periods(zone) for zone in self.zones], np.int64)
+        starts_unit = np.arange(case.periods) % self.unit[:, None] == 0
+        self.node: Ints = np.cumsum(starts_unit).reshape(starts_unit.shape) - 1
+        """By zone and period: the row that balances the orders of one time unit. These rows come first."""
+        self.node_count = len(self.rows(int(starts_unit.sum()), 0, 0))
+        self.grid = self.node.copy()
+        """By zone and period: the row that flows enter and leave."""
+        self.traits: dict[Trait, list[tuple[Ints, ArrayLike]]] = defaultdict(list)
+        self.switch_columns: list[int] = []
+        self.min_ratios: list[float] = []
+        self.links: list[tuple[int, int]] = []
+        """Switches as (child, parent): a child's gain may cover its parent's loss."""
+        self.aids: list[Ints] = []
+        """Rows that only tighten the relaxation, and say nothing once a selection is made."""
+        self.limits: list[Limit] = []
+
+    def fork(self) -> "Draft":
+        """A copy that can grow without changing this one."""
+        twin = copy.copy(self)
+        vars(twin).update({name: list(value) for name, value in vars(self).items() if isinstance(value, list)})
+        twin.traits = defaultdict(list, {trait: list(marks) for trait, marks in self.traits.items()})
+        return twin
+
+    def zones_of(self, orders: Sequence[Order]) -> Ints:
+        return np.array([self.zone_number[order.zone] for order in orders], np.int64)
+
+    def mark(self, trait: Trait, columns: Ints, values: ArrayLike) -> None:
+        self.traits[trait].append((columns, values))
+
+    def trait(self, trait: Trait) -> Floats:
+        values = np.zeros(self.column_count)
+        for columns, marked in self.traits[trait]:
+            values[columns] = marked
+        return values
+
+    def switches(self, columns: Ints, min_ratio: ArrayLike) -> Ints:
+        """Makes each column either 0 or between its `min_ratio` and 1."""
+        first = len(self.switch_columns)
+        self.switch_columns += columns.tolist()
+        self.min_ratios += np.broadcast_to(min_ratio, len(columns)).tolist()
+        return np.arange(first, len(self.switch_columns))
+
+    def aid_rows(self, count: int, upper: ArrayLike) -> Ints:
+        self.aids.append(self.rows(count, upper=upper, lazy=True))
+        return self.aids[-1]
+
+    def limit_rows(self, subject: str, field: str, periods: Ints, lower: ArrayLike, upper: ArrayLike) -> Ints:
+        rows = self.rows(len(periods), lower, upper, lazy=True)
+        self.limits.append(Limit(subject, field, rows, periods))
+        return rows
+
+    def per_period(self, values: list[float], default: float) -> Floats:
+        return np.array(values, float) if values else np.full(self.case.periods, default)

@@ -1,0 +1,86 @@
+"""Lines and line sets. A line has a column for each direction and period."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from tieline.auction.model.draft import Draft, Trait
+from tieline.auction.model.ramps import Terms, add_ramp
+from tieline.auction.network import Line, LineSet
+from tieline.optimisation.arrays import Floats, Ints
+
+NO_LIMIT_MW = 1e7
+
+
+@dataclass(frozen=True)
+class LossyFlows:
+    """One entry per lossy line and period that is open both ways. Only one of its directions may be used."""
+
+    forward: Ints
+    backward: Ints
+    ends: Ints
+    """The two nodes."""
+    burning_price_sum: Floats
+    """Where the two prices sum to less, burning energy in the losses would pay."""
+
+
+class Lines:
+    def __init__(self, draft: Draft) -> None:
+        self.lines = sorted(draft.case.lines, key=lambda line: line.id)
+        periods, count = draft.case.periods, len(self.lines)
+        shape = (count, periods)
+        high = np.reshape([draft.per_period(line.forward_mw, NO_LIMIT_MW) for line in self.lines], shape)
+        low = -np.reshape([draft.per_period(line.backward_mw, NO_LIMIT_MW) for line in self.lines], shape)
+        self.kept = np.array([1 - line.loss for line in self.lines]).reshape(-1, 1)
+        self.tariff = np.array([line.tariff for line in self.lines], float).reshape(-1, 1)
+        self.source = np.array([draft.zone_number[line.from_zone] for line in self.lines], np.int64)
+        self.target = np.array([draft.zone_number[line.to_zone] for line in self.lines], np.int64)
+        self.forward = self._direction(draft, low, high, self.source, self.target)
+        self.backward = self._direction(draft, -high, -low, self.target, self.source)
+
+        two_way = (self.kept < 1) & (high > 0) & (low < 0)
+        ends = np.column_stack([draft.node[self.source][two_way], draft.node[self.target][two_way]])
+        which = np.nonzero(two_way)[0]
+        burning = -2 * self.tariff[which, 0] / (1 - self.kept[which, 0])
+        self.lossy = LossyFlows(self.forward[two_way], self.backward[two_way], ends, burning)
+        hull = draft.aid_rows(len(which), high[two_way])
+        draft.entries(hull, self.lossy.forward, 1)
+        draft.entries(hull, self.lossy.backward, -high[two_way] / low[two_way])
+
+        self._number = {line.id: number for number, line in enumerate(self.lines)}
+        for line in self.lines:
+            self._limit_ramp(draft, line, {line.id: 1})
+        for line_set in sorted(draft.case.line_sets, key=lambda line_set: line_set.id):
+            self._add_set(draft, line_set)
+
+    def _direction(self, draft: Draft, low: Floats, high: Floats, source: Ints, target: Ints) -> Ints:
+        tariff = np.broadcast_to(self.tariff, low.shape).ravel()
+        columns = draft.columns(low.size, tariff, np.maximum(low, 0).ravel(), np.maximum(high, 0).ravel())
+        columns = columns.reshape(low.shape)
+        draft.entries(draft.grid[source], columns, -1)
+        draft.entries(draft.grid[target], columns, self.kept)
+        draft.mark(Trait.ROUTE_LINEAR, columns, np.reshape([line.linear_cost for line in self.lines], (-1, 1)))
+        curvature = np.reshape([2 * line.quadratic_cost for line in self.lines], (-1, 1))
+        draft.mark(Trait.ROUTE_CURVATURE, columns, curvature)
+        return columns
+
+    def _net_flow(self, signs: dict[str, int]) -> Terms:
+        ways = ((self.forward, 1), (self.backward, -1))
+        return [(columns[self._number[name]], sign * way) for name, sign in signs.items() for columns, way in ways]
+
+    def _limit_ramp(self, draft: Draft, limited: Line | LineSet, signs: dict[str, int]) -> None:
+        if limited.ramp_mw is None or not signs:
+            return
+        members = [(self.lines[self._number[name]], sign) for name, sign in signs.items()]
+        given = [sign * np.array(line.allocated_mw) for line, sign in members if line.allocated_mw]
+        allocated = np.sum(given, axis=0) if given else None
+        add_ramp(draft, limited.id, self._net_flow(signs), limited.ramp_mw, limited.initial_flow_mw, allocated)
+
+    def _add_set(self, draft: Draft, line_set: LineSet) -> None:
+        signs = dict.fromkeys(sorted(line_set.lines), 1) | dict.fromkeys(sorted(line_set.reversed_lines), -1)
+        for field, limit, way in (("forward_mw", line_set.forward_mw, 1), ("backward_mw", line_set.backward_mw, -1)):
+            if limit:
+                rows = draft.limit_rows(line_set.id, field, np.arange(draft.case.periods), -np.inf, limit)
+                for columns, weight in self._net_flow(signs):
+                    draft.entries(rows, columns, way * weight)
+        self._limit_ramp(draft, line_set, signs)

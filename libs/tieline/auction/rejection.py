@@ -1,0 +1,53 @@
+"""Finds the rejected orders that the prices would have paid."""
+
+import numpy as np
+
+from tieline.auction.model import Model
+from tieline.auction.model.complex_orders import Complex
+from tieline.auction.model.draft import Trait
+from tieline.optimisation.arrays import Floats, Mask, positions
+from tieline.optimisation.problem import ProblemBuilder
+from tieline.optimisation.program import minimise
+
+LEAST_GAIN_EUR = 0.005
+
+
+def paradoxically_rejected(model: Model, on: Mask, price: Floats) -> dict[str, float]:
+    """The gain missed, by order id. A block counts only with its parents accepted and its group unused."""
+    margin = (model.delivery @ price - model.problem.cost) * model.case.period_hours
+    blocks, flexible, missed = model.blocks, model.flexible, {}
+    barred = on.copy()
+    barred[model.links[~on[model.links[:, 1]], 0]] = True
+    used_groups = {
+        block.exclusive_group for block, taken in zip(blocks.orders, on[blocks.switches], strict=True) if taken
+    }
+    for k in np.flatnonzero(~barred[blocks.switches]).tolist():
+        if not blocks.orders[k].exclusive_group or blocks.orders[k].exclusive_group not in used_groups:
+            missed[blocks.orders[k].id] = margin[blocks.columns[k]]
+    for k, order in enumerate(flexible.orders):
+        if not on[flexible.switches[flexible.order == k]].any():
+            missed[order.id] = margin[flexible.columns[flexible.order == k]].max()
+    for part in model.complex:
+        if not on[part.switch]:
+            missed[part.order.id] = _complex_gain(model, part, margin, price)
+    return {name: round(float(gain), 6) for name, gain in sorted(missed.items()) if gain >= LEAST_GAIN_EUR}
+
+
+def _complex_gain(model: Model, part: Complex, margin: Floats, price: Floats) -> float:
+    """What the order would gain on its best schedule, or 0 if its condition would fail there."""
+    problem, columns = model.problem, np.append(part.column, part.columns)
+    x = np.append(1, np.where(margin[part.columns] > 0, problem.upper[part.columns], 0))
+    if margin[columns] @ x < LEAST_GAIN_EUR:
+        return 0.0
+    if len(part.gradient_rows):
+        builder = ProblemBuilder()
+        builder.columns(
+            len(columns), -margin[columns], np.append(1, np.zeros(len(part.columns))), problem.upper[columns]
+        )
+        entries = problem.matrix.rows(part.gradient_rows).renumbered(positions(columns, len(margin)), len(columns))
+        builder.entries(builder.rows(len(part.gradient_rows), upper=0)[entries.row], entries.column, entries.value)
+        if (best := minimise(builder.build())) is None:
+            return 0.0
+        x = best.x
+    condition = (model.delivery.rows(columns) @ price - model.traits[Trait.HURDLE][columns]) @ x
+    return float(margin[columns] @ x) if condition >= 0 or not model.traits[Trait.OWNER][part.column] else 0.0

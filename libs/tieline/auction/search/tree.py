@@ -1,0 +1,168 @@
+"""Branch and bound over switches and the directions of lossy lines."""
+
+import heapq
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from itertools import count
+
+import numpy as np
+
+from tieline.auction.model import Model
+from tieline.auction.search.candidate import Candidate, judge, tie_margin
+from tieline.auction.search.directions import lesser_flows
+from tieline.optimisation.arrays import Floats, Ints, Mask
+from tieline.optimisation.problem import Solution
+from tieline.optimisation.program import Program
+
+TIE_NODES = 200
+"""Nodes spent on selections that can at best equal the incumbent's surplus, in search of more volume."""
+
+
+def proof_margin(model: Model, objective: float) -> float:
+    """An objective this near the bound is optimal: 0.01 EUR and a billionth of the surplus."""
+    return 0.01 / model.case.period_hours + 1e-9 * abs(objective)
+
+
+@dataclass(frozen=True)
+class Node:
+    """Siblings share their parent's arrays, and differ in a few decisions applied on use."""
+
+    on: Mask
+    off: Mask
+    closed_flows: Ints = field(default_factory=lambda: np.empty(0, np.int64))
+    turned_on: Ints = field(default_factory=lambda: np.empty(0, np.int64))
+    turned_off: Ints = field(default_factory=lambda: np.empty(0, np.int64))
+
+    def decisions(self) -> tuple[Mask, Mask]:
+        on, off = self.on.copy(), self.off.copy()
+        on[self.turned_on], off[self.turned_off] = True, True
+        return on, off
+
+
+class Tree:
+    def __init__(
+        self,
+        model: Model,
+        program: Program,
+        incumbent: Callable[[], Candidate | None],
+        offer: Callable[[Candidate], None],
+        rough_gap: float,
+    ) -> None:
+        self.model, self.program, self.rough_gap = model, program, rough_gap
+        self._incumbent, self._offer = incumbent, offer
+        self.nodes = 0
+        self._tie_nodes, self._ticket = 0, count()
+        self._settled = np.inf
+        """The least bound among nodes that were dropped, or could be neither proved nor refuted."""
+        none = np.zeros(len(model.switch_columns), bool)
+        self._open: list[tuple[float, int, Node]] = [(-np.inf, 0, Node(none, none))]
+        self._in_hand = np.inf
+
+    @property
+    def bound(self) -> float:
+        """No valid selection has a lower objective than this and the incumbent's. True at any moment."""
+        return min(self._settled, self._in_hand, self._open[0][0] if self._open else np.inf)
+
+    @property
+    def finished(self) -> bool:
+        return not self._open
+
+    def step(self) -> None:
+        """Explores the open node of least bound."""
+        self._in_hand, _, node = heapq.heappop(self._open)
+        if not self._prunes(self._in_hand):
+            self.nodes += 1
+            self._explore(node)
+        self._in_hand = np.inf
+
+    def _cutoff(self) -> float:
+        if (best := self._incumbent()) is None:
+            return np.inf
+        if self._tie_nodes < TIE_NODES:
+            return best.objective + tie_margin(best.objective)
+        return best.objective - proof_margin(self.model, best.objective) / 2
+
+    def _prunes(self, bound: float) -> bool:
+        if prunes := bound > self._cutoff():
+            self._settled = min(self._settled, bound)
+        return prunes
+
+    def _push(self, bound: float, node: Node) -> None:
+        if not self._prunes(bound):
+            # Among equal bounds the newest goes first, which keeps the LP warm and reaches leaves.
+            heapq.heappush(self._open, (max(bound, self._in_hand), -next(self._ticket), node))
+
+    def _explore(self, node: Node) -> None:
+        model, program, (on, off) = self.model, self.program, node.decisions()
+        lower, upper = model.bounds(on, off)
+        upper[node.closed_flows] = 0
+        program.set_bounds(lower, upper)
+        for gap in dict.fromkeys([self.rough_gap, 0.0]):
+            solution = program.solve(gap, self._cutoff())
+            if solution is None or self._prunes(solution.bound):
+                return
+            self._in_hand = max(self._in_hand, solution.bound)
+            if (fractional := model.fractional(solution.x)).any() or model.both_ways(solution.x).any():
+                break
+        assert solution is not None
+        best = self._incumbent()
+        self._tie_nodes += best is not None and solution.bound > best.objective - proof_margin(model, best.objective)
+        if fractional.any():
+            self._branch_on_ratio(node, on, off, solution, fractional)
+        elif len(lesser := lesser_flows(model, solution.x)):
+            lossy = model.lines.lossy
+            pair = np.flatnonzero((lossy.forward == lesser[0]) | (lossy.backward == lesser[0]))[0]
+            for column in (lossy.forward[pair] + lossy.backward[pair] - lesser[0], lesser[0]):
+                self._push(solution.bound, Node(on, off, np.append(node.closed_flows, column)))
+        else:
+            selection = model.selection(solution.x) | on
+            verdict = judge(model, program, solution, selection)
+            if verdict.candidate is not None:
+                self._offer(verdict.candidate)
+            if not verdict.proved:
+                self._settled = min(self._settled, solution.bound)
+            self._branch_away_from(node, on, off, solution, selection)
+
+    def _penalties(self, solution: Solution) -> tuple[Floats, Floats]:
+        """By switch: how much the bound rises at least if it is forced on, and if it is forced off."""
+        reduced = (self.model.problem.cost - solution.value)[self.model.switch_columns]
+        return np.maximum(reduced, 0) * self.model.min_ratio, np.maximum(-reduced, 0)
+
+    def _fix_by_penalty(self, on: Mask, off: Mask, solution: Solution) -> None:
+        free, room = ~on & ~off, self._cutoff() - solution.bound
+        to_on, to_off = self._penalties(solution)
+        off |= free & (to_on > room)
+        on |= free & (to_off > room) & ~off
+        if (free & (on | off)).any():
+            self._settled = min(self._settled, self._cutoff())
+
+    def _branch_on_ratio(self, node: Node, on: Mask, off: Mask, solution: Solution, fractional: Mask) -> None:
+        model = self.model
+        ratio = solution.x[model.switch_columns]
+        distance = np.minimum(ratio, model.min_ratio - ratio)
+        switch = np.array([np.argmax(np.where(fractional, distance * (model.volume[model.switch_columns] + 1), -1))])
+        self._fix_by_penalty(on, off, solution)
+        on[switch] = off[switch] = False
+        self._push(solution.bound, Node(on, off, node.closed_flows, turned_on=switch))
+        self._push(solution.bound, Node(on, off, node.closed_flows, turned_off=switch))
+
+    def _branch_away_from(self, node: Node, on: Mask, off: Mask, solution: Solution, selection: Mask) -> None:
+        """Covers every other selection of the node: child k keeps the first k free switches and flips the next."""
+        model = self.model
+        self._fix_by_penalty(on, off, solution)
+        penalty = np.where(selection, *self._penalties(solution)[::-1])
+        gains = model.gains(solution.x, model.published(solution.y))
+        free = np.flatnonzero(~on & ~off)
+        # Losers come first, as dropping one is the likeliest cure. Dear flips come before cheap ones, so that
+        # the children that are explored have most switches fixed.
+        free = free[np.lexsort((-penalty[free], np.minimum(gains[free], 0)))]
+        kept_on, kept_off = free[selection[free]], free[~selection[free]]
+        ons = 0
+        for position, switch in enumerate(free.tolist()):
+            offs = position - ons
+            if selection[switch]:
+                child = Node(on, off, node.closed_flows, kept_on[:ons], np.append(kept_off[:offs], switch))
+            else:
+                child = Node(on, off, node.closed_flows, np.append(kept_on[:ons], switch), kept_off[:offs])
+            self._push(solution.bound + penalty[switch], child)
+            ons += bool(selection[switch])
