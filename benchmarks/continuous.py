@@ -11,11 +11,12 @@ import random
 import subprocess
 import sys
 import time
-from collections import Counter
 from collections.abc import Callable
 from datetime import date
 from pathlib import Path
 from typing import Any
+
+from _continuous_traffic import Traffic
 
 from tieline import continuous as c
 from tieline.market.settings import load_settings
@@ -24,7 +25,6 @@ from tieline.market.trading_days import continuous_grid
 PEER, PEER_VERSION = "lightmatchingengine", "2019.1.4"
 DAY = date(2026, 3, 11)
 NOW_MS = c.to_ms("2026-03-10T15:00:00Z")
-QUARTER_MS = 900_000
 CONTRACTS = [(each.start_ms, each.end_ms) for each in c.contracts_of_day(DAY)]
 TARGET_COMMANDS_PER_S = 20_000
 
@@ -89,99 +89,11 @@ def one_area(count: int, levels: int, tick_cents: int) -> bool:
     return mine >= peers
 
 
-class Traffic:
-    """Zones have prices of their own, which drift apart further than the borders can level. So they stay congested."""
-
-    def __init__(self, grid: c.Grid, seed: int) -> None:
-        self.grid, self.rng = grid, random.Random(seed)
-        self.market = c.ContinuousMarket(grid)
-        zones = {area.id: area.zone or area.id for area in grid.areas}
-        levels = {zone: self.rng.randint(6000, 9000) for zone in zones.values()}
-        self.fair_cents = {area: levels[zone] for area, zone in zones.items()}
-        self.borders = [border for border in grid.borders if zones[border.from_area] != zones[border.to_area]]
-        self.live: list[c.Order] = []
-        self.gone: set[str] = set()
-        self.number = 0
-        self.counts: Counter[str] = Counter()
-
-    def order(self, execution: Any, aggressive: bool, hub: c.Hub | None = None) -> c.Order:
-        rng, hub = self.rng, hub or self.rng.choice(self.grid.hubs)
-        side: Any = rng.choice(["buy", "sell"])
-        away = -rng.randint(0, 800) if aggressive else rng.randint(10, 3000)
-        price = self.fair_cents[hub.area] + (away if side == "sell" else -away)
-        span, quantity = rng.choice(CONTRACTS), rng.randint(1, 250)
-        options: dict[str, Any] = {}
-        if execution == "AON":
-            start_ms = CONTRACTS[4 * rng.randrange(6)][0]
-            span, quantity = (start_ms, start_ms + 16 * QUARTER_MS), rng.choice([50, 100, 250])
-        elif execution == "NON" and rng.random() < 0.05:
-            options = {"peak_tenths": 50, "peak_price_delta_cents": 10 if side == "sell" else -10}
-        elif execution == "NON" and rng.random() < 0.1:
-            options = {"good_till_ms": self.market.now_ms + rng.randint(10_000, 7_200_000)}
-        self.number += 1
-        order = c.Order(f"o{self.number}", hub.area, side, *span, quantity, price, execution, nemo=hub.nemo, **options)
-        self.live.append(order)
-        return order
-
-    def capacity(self, border: c.Border, backward: bool, span: tuple[int, int]) -> c.SetCapacity:
-        ends = (border.to_area, border.from_area) if backward else (border.from_area, border.to_area)
-        return c.SetCapacity(*ends, *span, self.rng.choice([0, 200, 500, 1000, 2000]), border.id)
-
-    def some_live(self) -> c.Order:
-        while True:
-            position = self.rng.randrange(len(self.live))
-            if self.live[position].id not in self.gone:
-                return self.live[position]
-            self.live[position] = self.live[-1]
-            self.live.pop()
-
-    def mixed(self) -> c.Command:
-        draw = self.rng.random() * 100
-        if draw < 42:
-            return self.order("NON", aggressive=False)
-        if draw < 57:
-            return self.order(self.rng.choice(["NON", "NON", "IOC", "FOK"]), aggressive=True)
-        if draw < 57.5:
-            return self.order("AON", aggressive=self.rng.random() < 0.3)
-        if draw < 58:
-            hub = self.rng.choice(self.grid.hubs)
-            return c.Basket(tuple(self.order("FOK", True, hub) for _ in range(3)))
-        if draw < 58.1:
-            return self.capacity(
-                self.rng.choice(self.borders), self.rng.random() < 0.5, self.rng.choice(CONTRACTS[:24])
-            )
-        order = self.some_live()
-        if draw < 75:
-            return c.Modify(order.id, order.quantity_tenths, order.price_cents + self.rng.randint(-50, 50), order.nemo)
-        return c.Cancel(order.id, order.nemo)
-
-    def play(self, command: c.Command) -> tuple[int, c.Command]:
-        at_ms = max(NOW_MS, self.market.now_ms + 1)
-        for event in self.market.apply(at_ms, command):
-            if isinstance(event, c.Trade):
-                self.counts.update(trades=1, cross_zonal=bool(event.route), batch=event.batch)
-                self.gone.update([event.buy_order] * (not event.buy_open_tenths))
-                self.gone.update([event.sell_order] * (not event.sell_open_tenths))
-            elif isinstance(event, c.OrderReport) and event.state != "resting":
-                self.gone.add(event.id)
-            elif isinstance(event, c.Refused):
-                self.counts["refused"] += 1
-        return at_ms, command
-
-    def fill(self, resting: int) -> None:
-        for border in self.borders:
-            for hour in CONTRACTS[:24]:
-                self.play(self.capacity(border, False, hour))
-                self.play(self.capacity(border, True, hour))
-        while self.number - len(self.gone) < resting:
-            self.play(self.order("NON", aggressive=False))
-
-
 def europe(resting: int, count: int) -> bool:
     grid = continuous_grid(load_settings())
     # The 39th zone, Ireland, has no border with the others.
     grid = c.Grid((*grid.areas, c.Area("IE_SEM")), grid.borders, (*grid.hubs, c.Hub("SEMOpx", "IE_SEM")))
-    traffic = Traffic(grid, seed=1)
+    traffic = Traffic(grid, DAY, NOW_MS, seed=1)
     traffic.fill(resting)
     snapshot = traffic.market.snapshot()
     traffic.counts.clear()

@@ -12,6 +12,11 @@ SOLVER_PROGRESS = "solver.progress"
 TSO_AUCTIONS = "tso.auctions"
 PUBLIC_AUCTIONS = "public.auctions"
 
+CONTINUOUS_COMMANDS = "continuous.commands"
+CONTINUOUS_TSO_ANSWERS = "continuous.answers.tso"
+TSO_CONTINUOUS = "tso.continuous"
+PUBLIC_CONTINUOUS = "public.continuous"
+
 
 def auction_answers(nemo: str) -> str:
     """Without a NEMO, the answers to tso."""
@@ -20,6 +25,18 @@ def auction_answers(nemo: str) -> str:
 
 def nemo_auctions(nemo: str) -> str:
     return f"nemo.{nemo}.auctions"
+
+
+def continuous_answers(nemo: str) -> str:
+    return f"continuous.answers.nemo.{nemo}" if nemo else CONTINUOUS_TSO_ANSWERS
+
+
+def nemo_continuous(nemo: str) -> str:
+    return f"nemo.{nemo}.continuous"
+
+
+def local_views(area: str) -> str:
+    return f"continuous.views.{area}"
 
 
 def snapshots(machine: str) -> str:

@@ -8,8 +8,9 @@ from tieline.continuous.batch import match_batches
 from tieline.continuous.book import by_time
 from tieline.continuous.capacity import CapacityLedger
 from tieline.continuous.commands import Command, SetPriceLimits
+from tieline.continuous.contracts import day_span_ms
 from tieline.continuous.depth import LocalView, local_view
-from tieline.continuous.events import BorderCapacity, Event, OrderReport, Refused
+from tieline.continuous.events import BorderCapacity, CapacityChanged, Event, OrderReport, Refused
 from tieline.continuous.grid import Grid, Topology, grown
 from tieline.continuous.state import MarketState
 from tieline.continuous.units import NEVER_MS, QUARTER_MS
@@ -69,7 +70,7 @@ class ContinuousMarket:
     def change_grid(self, grid: Grid) -> list[Event]:
         """Take on new areas, borders and hubs, and new terms for the old. This costs as much as a restore."""
         state = self._state = snapshots.load(self.snapshot(), grown(self._state.topology, Topology(grid)))
-        events: list[Event] = []
+        events: list[Event] = [CapacityChanged(*day_span_ms(day, grid.timezone)) for day in sorted(state.gates.days)]
         match_batches(state.matcher, state.orders.books_by_quarter, events)
         return events
 

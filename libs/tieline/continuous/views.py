@@ -52,7 +52,7 @@ class LocalViews:
     """
 
     def __init__(self, market: ContinuousMarket, *, depth: int | None = None) -> None:
-        self._market, self._depth = market, depth
+        self._market, self.depth = market, depth
         topology = Topology(market.grid)
         self._has_ramps = any(border.ramp_tenths is not None for border in topology.borders)
         self._sequences = dict.fromkeys(topology.area_numbers, 0)
@@ -66,11 +66,14 @@ class LocalViews:
         """Whether `changes` has work left."""
         return bool(self._stale or self._stale_quarters)
 
-    def watch(self, area: str) -> None:
+    def watch(self, area: str) -> list[ViewChange]:
+        """Keep an area's view from now on. Returns the changes that bring it up to date."""
         self._check(area)
-        if area not in self._watched:
-            self._watched.append(area)
-            self._stale.update(dict.fromkeys([*self._market.contracts_with_orders(), *sorted(self._views[area])]))
+        if area in self._watched:
+            return []
+        self._watched.append(area)
+        contracts = sorted({*self._market.contracts_with_orders(), *self._views[area]})
+        return [change for contract in contracts if (change := self._refresh(area, *contract))]
 
     def unwatch(self, area: str) -> None:
         """Stop working on an area. Its view stands still, and its numbers go on when it is watched again."""
@@ -113,7 +116,7 @@ class LocalViews:
     def snapshot(self) -> bytes:
         areas = [self.current(area) for area in self._sequences]
         stale, quarters = list(self._stale), sorted(self._stale_quarters)
-        return msgspec.msgpack.encode(_Stored(FORMAT_VERSION, self._depth, areas, self._watched, stale, quarters))
+        return msgspec.msgpack.encode(_Stored(FORMAT_VERSION, self.depth, areas, self._watched, stale, quarters))
 
     @classmethod
     def restore(cls, market: ContinuousMarket, snapshot: bytes) -> Self:
@@ -127,7 +130,7 @@ class LocalViews:
         return views
 
     def _refresh(self, area: str, start_ms: int, end_ms: int) -> ViewChange | None:
-        new = self._market.local_view(area, start_ms, end_ms, self._depth)
+        new = self._market.local_view(area, start_ms, end_ms, self.depth)
         old = self._views[area].pop((start_ms, end_ms), None) or LocalView(start_ms, end_ms)
         if new.bids or new.asks:
             self._views[area][start_ms, end_ms] = new

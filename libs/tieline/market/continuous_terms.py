@@ -47,7 +47,7 @@ class ContinuousTerms(Entry, frozen=True, kw_only=True):
     min_price: PriceLimit = -9999.0
     max_price: PriceLimit = 9999.0
     products: tuple[Product, ...] = ALL_PRODUCTS
-    view_depth: Annotated[int, Meta(ge=1, le=1000)] = 10
+    view_depth: Annotated[int, Meta(ge=1, le=100)] = 10
     """The most orders that a local view shows on each side of a contract."""
     areas: dict[str, AreaTerms] = {}
     borders: dict[str, BorderTerms] = {}

@@ -1,0 +1,68 @@
+"""What the gRPC services share in front of `matching`: asking it, and following its topics."""
+
+import asyncio
+import uuid
+from collections.abc import AsyncGenerator
+from contextlib import aclosing
+from typing import Any, Self
+
+import grpc
+from google.protobuf.message import Message
+
+from tieline.continuous.validation import MAX_ID_LENGTH
+from tieline_proto.common.v1.common_pb2 import Refusal
+from tieline_proto.continuous.v1.matching_pb2 import CapacityRequests, Query, Reply
+from tieline_runtime import topics
+from tieline_runtime.grpc_server import unavailable_without_log
+from tieline_runtime.log.interface import Log
+from tieline_runtime.log.messages import Entry, follow, follow_after
+from tieline_runtime.requests import Caller
+from tieline_runtime.wire import unknown_field
+
+Call = grpc.aio.ServicerContext[Any, Any]
+
+
+class ContinuousFront:
+    def __init__(self, log: Log, nemo: str = "") -> None:
+        self.log, self.nemo = log, nemo
+        self._caller = Caller(log, topics.CONTINUOUS_COMMANDS, Reply)
+
+    async def start(self, tasks: asyncio.TaskGroup) -> Self:
+        await self._caller.listen(topics.continuous_answers(self.nemo), tasks)
+        return self
+
+    async def ask(self, call: Call, command: Query | CapacityRequests) -> Reply:
+        command.call_id = uuid.uuid4().hex
+        async with unavailable_without_log(call):
+            return await self._caller.call(command.call_id, command)
+
+    async def open_feed(self, call: Call, topic: str, after_sequence: int | None) -> AsyncGenerator[Entry, None]:
+        """The messages after a sequence number, or after this call. Each feed reads the log at its own pace."""
+        async with unavailable_without_log(call):
+            end = await self.log.end_offset(topic)
+        if after_sequence is None:
+            return follow(self.log, topic, end)
+        if after_sequence > end:
+            await call.abort(grpc.StatusCode.OUT_OF_RANGE, f"there is no sequence number {after_sequence} yet")
+        return follow_after(self.log, topic, after_sequence)
+
+    async def feed(self, call: Call, topic: str, after_sequence: int | None) -> AsyncGenerator[Entry, None]:
+        entries = await self.open_feed(call, topic, after_sequence)
+        await call.send_initial_metadata(())  # lets a client wait until "from now" is fixed
+        async with unavailable_without_log(call), aclosing(entries):
+            async for entry in entries:
+                yield entry
+
+
+def name_refusal(field: str, name: str) -> Refusal | None:
+    if 0 < len(name) <= MAX_ID_LENGTH:
+        return None
+    return Refusal(code=f"INVALID_{field.upper()}", field=field, reason=f"it must have 1 to {MAX_ID_LENGTH} characters")
+
+
+def form_refusal(request: Message, max_bytes: int) -> Refusal | None:
+    if request.ByteSize() > max_bytes:
+        return Refusal(code="REQUEST_TOO_LARGE", reason=f"a request may take {max_bytes:,} bytes")
+    if path := unknown_field(request):
+        return Refusal(code="UNKNOWN_FIELD", field=path, reason="this release does not know the field")
+    return None

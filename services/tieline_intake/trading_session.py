@@ -1,0 +1,85 @@
+"""One two-way stream of a NEMO: its requests to the log, and its topic back."""
+
+import asyncio
+import uuid
+from collections.abc import AsyncGenerator, AsyncIterator
+from contextlib import aclosing
+
+from tieline_proto.common.v1.common_pb2 import Refusal
+from tieline_proto.continuous.v1.matching_pb2 import NemoRequest, NemoRequests
+from tieline_proto.continuous.v1.trading_pb2 import TradeRequest, TradeResponse
+from tieline_runtime import topics
+from tieline_runtime.continuous_front import Call, ContinuousFront, form_refusal, name_refusal
+from tieline_runtime.log.messages import Entry, send
+
+MAX_INSTRUCTIONS = 1_000
+MAX_REQUEST_BYTES = 500_000
+MAX_QUEUED_REQUESTS = 256
+
+
+class TradingSession:
+    def __init__(self, front: ContinuousFront, call: Call) -> None:
+        self._front, self._call = front, call
+        self._queue: asyncio.Queue[NemoRequest | None] = asyncio.Queue(MAX_QUEUED_REQUESTS)
+        self._last_call_id = ""
+        self._answered = asyncio.Event()
+        self._answered.set()
+
+    async def run(self, requests: AsyncIterator[TradeRequest]) -> None:
+        first = await anext(requests, None)
+        if first is None:
+            return
+        resumes = first.HasField("after_sequence")
+        topic = topics.nemo_continuous(self._front.nemo)
+        entries = await self._front.open_feed(self._call, topic, first.after_sequence if resumes else None)
+        if first.request_id or first.instructions:
+            self._queue.put_nowait(_checked(first))
+        forwarding = asyncio.create_task(self._forward())
+        tasks = {forwarding, asyncio.create_task(self._receive(requests)), asyncio.create_task(self._deliver(entries))}
+        try:
+            while forwarding in tasks:
+                done, tasks = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
+                for task in done:
+                    task.result()
+        finally:
+            for task in tasks:
+                task.cancel()
+            await asyncio.gather(*tasks, return_exceptions=True)
+
+    async def _receive(self, requests: AsyncIterator[TradeRequest]) -> None:
+        async for request in requests:
+            await self._queue.put(_checked(request))
+        await self._queue.put(None)
+
+    async def _forward(self) -> None:
+        """One append at a time keeps the order. What arrives meanwhile shares the next record."""
+        while request := await self._queue.get():
+            record = NemoRequests(call_id=uuid.uuid4().hex, nemo=self._front.nemo, requests=[request])
+            size = len(request.instructions) + 1
+            while size < MAX_INSTRUCTIONS and not self._queue.empty() and (request := self._queue.get_nowait()):
+                record.requests.append(request)
+                size += len(request.instructions) + 1
+            self._last_call_id = record.call_id
+            self._answered.clear()
+            await send(self._front.log, topics.CONTINUOUS_COMMANDS, record)
+            if request is None:
+                break
+        await self._answered.wait()
+
+    async def _deliver(self, entries: AsyncGenerator[Entry, None]) -> None:
+        async with aclosing(entries):
+            async for entry in entries:
+                response = TradeResponse(sequence=entry.sequence)
+                response.update.ParseFromString(entry.value)
+                await self._call.write(response)
+                if response.update.call_id == self._last_call_id:
+                    self._answered.set()
+
+
+def _checked(request: TradeRequest) -> NemoRequest:
+    refusal = name_refusal("request_id", request.request_id) or form_refusal(request, MAX_REQUEST_BYTES)
+    if len(request.instructions) > MAX_INSTRUCTIONS:
+        refusal = Refusal(code="REQUEST_TOO_LARGE", field="instructions", reason=f"send at most {MAX_INSTRUCTIONS:,}")
+    if refusal:
+        return NemoRequest(request_id=request.request_id[:1_000], refusal=refusal)
+    return NemoRequest(request_id=request.request_id, instructions=request.instructions)

@@ -1,0 +1,1 @@
+"""Continuous trading: the shared order book, capacity management and shipping."""

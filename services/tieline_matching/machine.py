@@ -1,0 +1,202 @@
+"""The state machine of continuous trading. It reads one topic, so orders and capacity requests share one queue."""
+
+from collections import Counter
+from collections.abc import Callable, Iterable
+from typing import TypeVar
+
+import msgspec
+from google.protobuf.message import Message
+from msgspec.structs import asdict, replace
+
+from tieline.continuous import (
+    AnnounceDay,
+    CapacityGranted,
+    Grid,
+    Halt,
+    RequestCapacity,
+    Resume,
+    SetCapacity,
+    SetPriceLimits,
+)
+from tieline.continuous.refusals import refusal
+from tieline.continuous.snapshots import decode_versioned
+from tieline.continuous.units import HOUR_MS, MINUTE_MS
+from tieline.continuous.validation import check_span
+from tieline.errors import InputError
+from tieline_matching.floor import DayTerms, Floor, StoredFloor
+from tieline_matching.instructions import command_of
+from tieline_matching.outbox import Outbox, contract_view, report_fields
+from tieline_proto.common.v1.common_pb2 import Refusal, Tick
+from tieline_proto.continuous.v1 import capacity_pb2, matching_pb2
+from tieline_proto.continuous.v1.matching_pb2 import CapacityRequests, NemoRequests, Publish, Query, TradingDay
+from tieline_proto.continuous.v1.updates_pb2 import Answer, TsoUpdate
+from tieline_runtime import topics
+from tieline_runtime.continuous_wire import decode, encode
+from tieline_runtime.host import Output
+from tieline_runtime.requests import Remembered, RequestMemory, digest
+
+FORMAT_VERSION = 1
+REMEMBERED_MS = 10 * MINUTE_MS
+MAX_QUERY_MS = 50 * HOUR_MS
+
+_R = TypeVar("_R", matching_pb2.NemoRequest, CapacityRequests)
+_UPDATES: dict[str, type[SetCapacity | Halt | Resume]] = {"set_capacity": SetCapacity, "halt": Halt, "resume": Resume}
+
+
+class _Stored(msgspec.Struct):
+    format_version: int
+    floor: StoredFloor | None
+    announced: list[DayTerms]
+    sequences: dict[str, int]
+    requests: list[Remembered]
+
+
+class MatchingMachine:
+    def __init__(self) -> None:
+        self.floor: Floor | None = None
+        # A day waits for the tick that follows it, because on a simulated clock only that brings the time.
+        self._announced: list[DayTerms] = []
+        self._sequences: Counter[str] = Counter()
+        self._memory = RequestMemory(keep_ms=REMEMBERED_MS)
+
+    def apply(self, message: Message, time_ms: int) -> Iterable[Output]:
+        outbox = Outbox(time_ms)
+        if self.floor:
+            self.floor.advance(time_ms, outbox)
+        match message:
+            case NemoRequests():
+                self._trade(message, time_ms, outbox)
+            case CapacityRequests():
+                self._manage_capacity(message, time_ms, outbox)
+            case Publish() if self.floor:
+                self.floor.publish(message.views, message.schedules, outbox)
+            case TradingDay():
+                limits = SetPriceLimits(message.min_price_cents, message.max_price_cents)
+                gates, grid = decode(message.gates, AnnounceDay), decode(message.grid, Grid)
+                self._announced.append(DayTerms(gates, grid, limits, message.view_depth))
+            case Tick():
+                for terms in self._announced:
+                    self.floor = self.floor or Floor.open(terms.grid)
+                    self.floor.advance(time_ms, outbox)
+                    self.floor.announce(terms, outbox)
+                self._announced.clear()
+        outputs = self._count(outbox)
+        if isinstance(message, Query):  # after what time alone has caused, which the reply must account for
+            self._query(message, outbox := Outbox(time_ms))
+            outputs += self._count(outbox)
+        return outputs
+
+    def snapshot(self) -> bytes:
+        floor = self.floor.stored() if self.floor else None
+        stored = _Stored(FORMAT_VERSION, floor, self._announced, dict(self._sequences), self._memory.stored())
+        return msgspec.msgpack.encode(stored)
+
+    def restore(self, state: bytes) -> None:
+        stored = decode_versioned(state, _Stored, FORMAT_VERSION)
+        self.floor = Floor.restore(stored.floor) if stored.floor else None
+        self._announced, self._sequences = stored.announced, Counter(stored.sequences)
+        self._memory = RequestMemory(stored.requests, REMEMBERED_MS)
+
+    def _count(self, outbox: Outbox) -> list[Output]:
+        outputs = list(outbox.outputs())
+        for output in outputs:
+            self._sequences[output.topic] += 1
+        return outputs
+
+    def _open_floor(self) -> Floor:
+        if self.floor is None:
+            raise refusal("MARKET_NOT_OPEN", "", "", "no trading day has been announced yet")
+        return self.floor
+
+    def _trade(self, message: NemoRequests, time_ms: int, outbox: Outbox) -> None:
+        nemo = message.nemo
+
+        def decide(request: matching_pb2.NemoRequest, floor: Floor, answer: Answer) -> None:
+            for index, instruction in enumerate(request.instructions):
+                try:
+                    floor.run(command_of(instruction, nemo), outbox)
+                except InputError as error:
+                    answer.refused.add(index=index, refusal=_refusal(error))
+
+        for request in message.requests:
+            if request.HasField("refusal"):
+                answer = Answer(request_id=request.request_id, refusal=request.refusal)
+            else:
+                answer = self._once(f"nemo {nemo}", request, time_ms, decide)
+            outbox.nemo(nemo).answers.append(answer)
+        outbox.nemo(nemo).call_id = message.call_id
+
+    def _manage_capacity(self, message: CapacityRequests, time_ms: int, outbox: Outbox) -> None:
+        def decide(request: CapacityRequests, floor: Floor, answer: Answer) -> None:
+            taken = []
+            for index, part in enumerate([*request.updates, *request.requests]):
+                try:
+                    for event in floor.run(_capacity_command(part, request.party), outbox):
+                        if isinstance(event, CapacityGranted):
+                            answer.granted.append(encode(event, capacity_pb2.CapacityGranted))
+                except InputError as error:
+                    answer.refused.add(index=index, refusal=_refusal(error))
+                else:
+                    taken += [part] if isinstance(part, capacity_pb2.CapacityUpdate) else []
+            if taken or answer.granted:
+                outbox.tso().MergeFrom(TsoUpdate(party=request.party, updates=taken, granted=answer.granted))
+
+        reply = outbox.reply("", message.call_id)
+        request = CapacityRequests()
+        request.CopyFrom(message)
+        request.ClearField("call_id")  # it differs between tries
+        reply.answer.CopyFrom(self._once(f"party {message.party}", request, time_ms, decide))
+
+    def _once(self, party: str, request: _R, time_ms: int, decide: Callable[[_R, Floor, Answer], None]) -> Answer:
+        answer, content = Answer(request_id=request.request_id), digest(request)
+        earlier = self._memory.recall(party, request.request_id, time_ms)
+        try:
+            if earlier is None:
+                decide(request, self._open_floor(), answer)
+                self._memory.remember(
+                    Remembered(party, answer.request_id, time_ms, content, answer.SerializeToString())
+                )
+            elif earlier.digest == content:
+                answer = Answer.FromString(earlier.answer)
+                answer.repeated = True
+            else:
+                raise refusal("REQUEST_ID_REUSED", "", "request_id", "another request had this id")
+        except InputError as error:
+            answer.refusal.CopyFrom(_refusal(error))
+        return answer
+
+    def _query(self, query: Query, outbox: Outbox) -> None:
+        reply = outbox.reply(query.nemo, query.call_id)
+        try:
+            floor = self._open_floor()
+            if query.HasField("capacities"):
+                start_ms, end_ms = query.capacities.start_ms, query.capacities.end_ms
+                check_span("", start_ms, end_ms, floor.market.now_ms, MAX_QUERY_MS)
+                borders = floor.market.capacities(start_ms, end_ms)
+                reply.borders.extend(encode(border, capacity_pb2.BorderCapacity) for border in borders)
+                reply.grid.CopyFrom(encode(floor.market.grid, matching_pb2.Grid))
+            elif query.HasField("live_orders"):
+                reply.sequence = self._sequences[topics.nemo_continuous(query.nemo)]
+                for report in floor.market.orders(query.nemo):
+                    reply.orders.add(**report_fields(report))
+            else:
+                area = query.local_view or query.watch
+                outbox.show(changes := floor.views.watch(area))
+                reply.sequence = self._sequences[topics.local_views(area)] + bool(changes)
+                if query.local_view:
+                    reply.contracts.extend(map(contract_view, floor.views.current(area).contracts))
+        except InputError as error:
+            reply.refusal.CopyFrom(_refusal(error))
+
+
+def _capacity_command(part: Message, party: str) -> SetCapacity | Halt | Resume | RequestCapacity:
+    if isinstance(part, capacity_pb2.RequestCapacity):
+        return replace(decode(part, RequestCapacity), participant=part.participant or party)
+    kind = part.WhichOneof("kind")
+    if kind is None:
+        raise refusal("MISSING_FIELD", "", "kind", "the update is empty")
+    return decode(getattr(part, kind), _UPDATES[kind])
+
+
+def _refusal(error: InputError) -> Refusal:
+    return Refusal(**asdict(error.refusals[0]))

@@ -1,0 +1,138 @@
+"""What one input record makes the market say, sorted by who may read it."""
+
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+from msgspec.structs import asdict, replace
+
+from tieline.continuous import Event, Grid, LocalView, OrderReport, ShippingSchedule, Trade, ViewChange
+from tieline_proto.continuous.v1 import orders_pb2, shipping_pb2
+from tieline_proto.continuous.v1.matching_pb2 import Reply
+from tieline_proto.continuous.v1.updates_pb2 import ContractView, NemoUpdate, PublicTrades, TsoUpdate, ViewChanges
+from tieline_runtime import topics
+from tieline_runtime.continuous_wire import encode
+from tieline_runtime.host import Output
+
+# Messages stay well under the 4 MB that gRPC clients take by default.
+MAX_REPORTS = 2_000
+MAX_SCHEDULES = 24
+
+_SIDES = {"buy": orders_pb2.SIDE_BUY, "sell": orders_pb2.SIDE_SELL}
+_STATES = {name.removeprefix("ORDER_STATE_").lower(): number for name, number in orders_pb2.OrderState.items()}
+
+
+class Outbox:
+    def __init__(self, at_ms: int) -> None:
+        self._at_ms = at_ms
+        self._nemos: dict[str, list[NemoUpdate]] = {}
+        self._tso: list[TsoUpdate] = []
+        self._public: list[PublicTrades] = []
+        self._others: list[Output] = []
+
+    def nemo(self, nemo: str) -> NemoUpdate:
+        """The NEMO's last update, with room for more."""
+        updates = self._nemos.setdefault(nemo, [])
+        if not updates or len(updates[-1].reports) >= MAX_REPORTS or len(updates[-1].schedules) >= MAX_SCHEDULES:
+            updates.append(NemoUpdate())
+        return updates[-1]
+
+    def tso(self) -> TsoUpdate:
+        if not self._tso or len(self._tso[-1].schedules) >= MAX_SCHEDULES:
+            self._tso.append(TsoUpdate(at_ms=self._at_ms))
+        return self._tso[-1]
+
+    def reply(self, nemo: str, call_id: str) -> Reply:
+        reply = Reply(call_id=call_id)
+        self._others.append(Output(topics.continuous_answers(nemo), reply))
+        return reply
+
+    def report(self, events: Iterable[Event]) -> None:
+        for event in events:
+            if type(event) is OrderReport:
+                self.nemo(event.nemo).reports.add(order=report_fields(event))
+            elif type(event) is Trade:
+                self._trade(event)
+
+    def ship(self, schedule: ShippingSchedule, grid: Grid) -> None:
+        """TSOs get zones and areas. Each NEMO also gets its own hubs, and its clearing houses' hand-overs."""
+        shared = encode(_without_hubs(schedule), shipping_pb2.ShippingSchedule)
+        self.tso().schedules.append(shared)
+        houses: dict[str, set[str]] = {}
+        for hub in grid.hubs:
+            houses.setdefault(hub.nemo, set()).add(hub.clearing_house or hub.nemo)
+        own = {nemo: self.nemo(nemo).schedules.add() for nemo in houses}
+        for message in own.values():
+            message.CopyFrom(shared)
+        for position in schedule.hub_positions:
+            own[position.nemo].hub_positions.add(**asdict(position))
+        for exchange in schedule.hub_exchanges:
+            for nemo in {exchange.from_nemo, exchange.to_nemo}:
+                own[nemo].hub_exchanges.add(**asdict(exchange))
+        for hand_over in schedule.hand_overs:
+            for nemo, its_houses in houses.items():
+                if hand_over.from_clearing_house in its_houses or hand_over.to_clearing_house in its_houses:
+                    own[nemo].hand_overs.add(**asdict(hand_over))
+
+    def show(self, changes: Iterable[ViewChange]) -> None:
+        by_area: dict[str, ViewChanges] = {}
+        for change in changes:
+            by_area.setdefault(change.area, ViewChanges()).contracts.append(contract_view(change))
+        self._others += [Output(topics.local_views(area), message) for area, message in by_area.items()]
+
+    def outputs(self) -> Iterator[Output]:
+        for nemo, updates in self._nemos.items():
+            yield from (Output(topics.nemo_continuous(nemo), update) for update in updates)
+        yield from (Output(topics.TSO_CONTINUOUS, update) for update in self._tso)
+        yield from (Output(topics.PUBLIC_CONTINUOUS, trades) for trades in self._public)
+        yield from self._others
+
+    def _trade(self, trade: Trade) -> None:
+        terms: dict[str, Any] = {
+            "at_ms": trade.at_ms,
+            "start_ms": trade.start_ms,
+            "end_ms": trade.end_ms,
+            "quantity_tenths": trade.quantity_tenths,
+            "price_cents": trade.price_cents,
+        }
+        for side, nemo, order, area, left in (
+            (orders_pb2.SIDE_BUY, trade.buy_nemo, trade.buy_order, trade.buy_area, trade.buy_open_tenths),
+            (orders_pb2.SIDE_SELL, trade.sell_nemo, trade.sell_order, trade.sell_area, trade.sell_open_tenths),
+        ):
+            fill = dict(terms, trade_id=trade.id, order_id=order, area=area, side=side, open_tenths=left)
+            self.nemo(nemo).reports.add(fill=fill)
+        if not self._public or len(self._public[-1].trades) >= MAX_REPORTS:
+            self._public.append(PublicTrades())
+        areas = {"buy_area": trade.buy_area, "sell_area": trade.sell_area}
+        self._public[-1].trades.add(id=trade.id, batch=trade.batch, **areas, **terms)
+
+
+def report_fields(report: OrderReport) -> dict[str, Any]:
+    return {
+        "id": report.id,
+        "area": report.area,
+        "side": _SIDES[report.side],
+        "start_ms": report.start_ms,
+        "end_ms": report.end_ms,
+        "state": _STATES[report.state],
+        "open_tenths": report.open_tenths,
+        "price_cents": report.price_cents,
+    }
+
+
+def contract_view(view: LocalView | ViewChange) -> ContractView:
+    message = ContractView(start_ms=view.start_ms, end_ms=view.end_ms)
+    for entries, side in ((view.bids, message.bids), (view.asks, message.asks)):
+        for entry in entries:
+            side.add(number=entry.number, price_cents=entry.price_cents, quantity_tenths=entry.quantity_tenths)
+    return message
+
+
+def _without_hubs(schedule: ShippingSchedule) -> ShippingSchedule:
+    return replace(
+        schedule,
+        zone_positions_tenths={zone: total for zone, total in schedule.zone_positions_tenths.items() if total},
+        area_positions_tenths={area: total for area, total in schedule.area_positions_tenths.items() if total},
+        hub_positions=(),
+        hub_exchanges=(),
+        hand_overs=(),
+    )

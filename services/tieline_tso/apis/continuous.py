@@ -1,0 +1,93 @@
+"""Capacity management for continuous trading, and its schedules."""
+
+import asyncio
+from collections.abc import AsyncIterator, Iterable
+from contextlib import aclosing
+from typing import Any
+
+import grpc
+from google.protobuf.message import Message
+from msgspec.structs import asdict
+
+from tieline.continuous import BorderCapacity, Grid
+from tieline.continuous.contracts import MAX_BLOCK_MS
+from tieline.continuous.market import hub_to_hub
+from tieline.continuous.units import QUARTER_MS
+from tieline.continuous.validation import LAST_TIME_MS, check_span
+from tieline.errors import InputError
+from tieline_proto.common.v1.common_pb2 import Refusal
+from tieline_proto.continuous.v1 import tso_pb2 as pb
+from tieline_proto.continuous.v1.matching_pb2 import CapacityRequests, Query, Span
+from tieline_proto.continuous.v1.tso_pb2_grpc import CapacityServiceServicer, add_CapacityServiceServicer_to_server
+from tieline_proto.continuous.v1.updates_pb2 import Answer, TsoUpdate
+from tieline_runtime import topics
+from tieline_runtime.continuous_front import Call, ContinuousFront, form_refusal, name_refusal
+from tieline_runtime.continuous_wire import decode
+from tieline_runtime.service import Context
+
+MAX_QUARTERS = 50_000
+"""Bounds how long one request holds up the market."""
+MAX_REQUEST_BYTES = 2_000_000
+
+
+async def attach(server: grpc.aio.Server, context: Context, tasks: asyncio.TaskGroup) -> str:
+    add_CapacityServiceServicer_to_server(Capacity(await ContinuousFront(context.log).start(tasks)), server)
+    return str(pb.DESCRIPTOR.services_by_name["CapacityService"].full_name)
+
+
+class Capacity(CapacityServiceServicer):
+    def __init__(self, front: ContinuousFront) -> None:
+        self._front = front
+
+    async def UpdateCapacity(self, request: pb.UpdateCapacityRequest, context: Any) -> Any:
+        command = CapacityRequests(party=request.tso, request_id=request.request_id, updates=request.updates)
+        spans = (update.halt if update.HasField("halt") else update.set_capacity for update in request.updates)
+        return pb.UpdateCapacityResponse(answer=await self._decide(context, request, command, "tso", spans))
+
+    async def AllocateCapacity(self, request: pb.AllocateCapacityRequest, context: Any) -> Any:
+        command = CapacityRequests(party=request.participant, request_id=request.request_id, requests=request.requests)
+        answer = await self._decide(context, request, command, "participant", request.requests)
+        return pb.AllocateCapacityResponse(answer=answer)
+
+    async def GetCapacities(self, request: pb.GetCapacitiesRequest, context: Any) -> Any:
+        reply = await self._front.ask(context, Query(capacities=Span(start_ms=request.start_ms, end_ms=request.end_ms)))
+        if reply.HasField("refusal"):
+            return pb.GetCapacitiesResponse(refusal=reply.refusal)
+        return pb.GetCapacitiesResponse(borders=reply.borders)
+
+    async def GetHubToHub(self, request: pb.GetHubToHubRequest, context: Any) -> Any:
+        start_ms, end_ms = request.start_ms, request.end_ms
+        try:
+            check_span("", start_ms, end_ms, max(0, min(start_ms, LAST_TIME_MS)), MAX_BLOCK_MS)
+        except InputError as error:
+            return pb.GetHubToHubResponse(refusal=Refusal(**asdict(error.refusals[0])))
+        span = Span(start_ms=start_ms - QUARTER_MS, end_ms=end_ms + QUARTER_MS)
+        reply = await self._front.ask(context, Query(capacities=span))
+        if reply.HasField("refusal"):
+            return pb.GetHubToHubResponse(refusal=reply.refusal)
+        # Some 1,400 maximum flows, which are worked out here so that matching never waits for them.
+        borders = [decode(border, BorderCapacity) for border in reply.borders]
+        matrix = await asyncio.to_thread(hub_to_hub, decode(reply.grid, Grid), borders, start_ms, end_ms)
+        pairs = (pb.HubToHub(from_zone=a, to_zone=b, capacity_tenths=tenths) for (a, b), tenths in matrix.items())
+        return pb.GetHubToHubResponse(pairs=pairs)
+
+    async def StreamTsoUpdates(
+        self, request: pb.StreamTsoUpdatesRequest, context: Any
+    ) -> AsyncIterator[pb.StreamTsoUpdatesResponse]:
+        async with aclosing(self._front.feed(context, topics.TSO_CONTINUOUS, request.after_sequence)) as entries:
+            async for entry in entries:
+                yield pb.StreamTsoUpdatesResponse(sequence=entry.sequence, update=TsoUpdate.FromString(entry.value))
+
+    async def _decide(
+        self, call: Call, request: Message, command: CapacityRequests, party_field: str, spans: Iterable[Any]
+    ) -> Answer:
+        refusal = (
+            name_refusal("request_id", command.request_id)
+            or name_refusal(party_field, command.party)
+            or form_refusal(request, MAX_REQUEST_BYTES)
+        )
+        if sum(max(1, (span.end_ms - span.start_ms) // QUARTER_MS) for span in spans) > MAX_QUARTERS:
+            refusal = Refusal(code="REQUEST_TOO_LARGE", reason=f"a request may cover {MAX_QUARTERS:,} quarter-hours")
+        if refusal:
+            return Answer(request_id=command.request_id[:1_000], refusal=refusal)
+        return (await self._front.ask(call, command)).answer
