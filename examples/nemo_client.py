@@ -1,0 +1,27 @@
+"""Trade in the next auction, and wait for the executions: python nemo_client.py HOST:PORT ZONE"""
+
+import sys
+import uuid
+
+import grpc
+
+from tieline_proto.auction.v1 import definition_pb2, intake_pb2, intake_pb2_grpc
+from tieline_proto.auction.v1.orders_pb2 import SIDE_BUY, SIDE_SELL, Curve, Order
+
+address, zone = sys.argv[1:]
+intake = intake_pb2_grpc.IntakeServiceStub(grpc.insecure_channel(address))
+auctions = intake.ListAuctions(intake_pb2.ListAuctionsRequest(), timeout=30).auctions
+auction_id = next(each.definition.id for each in auctions if each.phase == definition_pb2.PHASE_OPEN)
+
+orders = [
+    Order(curve=Curve(id="wind", zone=zone, side=SIDE_SELL, period=0, mw=[80, 40], price=[0, 35.5])),
+    Order(curve=Curve(id="city", zone=zone, side=SIDE_BUY, period=0, mw=[100], price=[300])),
+]
+request = intake_pb2.SubmitOrdersRequest(request_id=str(uuid.uuid4()), auction_id=auction_id, orders=orders)
+answer = intake.SubmitOrders(request, timeout=30)
+print(auction_id, "accepted", list(answer.accepted_ids), "refused", [r.reason for r in answer.refusals], flush=True)
+
+stream = intake.StreamResults(intake_pb2.StreamResultsRequest(auction_id=auction_id))
+result = next(each.event.result for each in stream if each.event.HasField("result"))
+for execution in result.executions:
+    print(execution.order_id, [tenths / 10 for tenths in execution.volume_tenths], "MW")

@@ -1,0 +1,93 @@
+"""The command line, as a user starts it."""
+
+import asyncio
+import os
+import signal
+import socket
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from tests.support.chain import TIELINE, market
+from tieline_cli.demo import clients
+from tieline_runtime.broker import free_port
+
+CHECKOUT = Path(__file__).parents[2]
+
+
+def run(*command, **options):
+    return subprocess.run(list(map(str, command)), capture_output=True, text=True, timeout=240, **options)
+
+
+def assert_demo(done):
+    assert (done.returncode, done.stderr) == (0, "")
+    for text in ("14 NEMOs sent", "The gate closed", "DE_LU", "Largest exchanges", "Surplus"):
+        assert text in done.stdout
+
+
+async def test_up_serves_until_ctrl_c(location, iberia, tmp_path):
+    where = ["--data-dir", location.data_dir]
+    if location.kafka:
+        where = ["--kafka", location.kafka, "--topic-prefix", location.topic_prefix]
+    command = [*TIELINE, "up", "--simulated-clock", "--port", "0", "--settings", iberia, *where]
+    up = await asyncio.create_subprocess_exec(*command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, cwd=tmp_path)
+    try:
+        addresses = {}
+        while "intake South" not in addresses:
+            line = (await up.stdout.readline()).decode().strip()
+            assert line, await up.stderr.read()
+            name, _, address = line.partition(" is ready")
+            addresses[name] = address.removeprefix(" on ")
+        assert (await asyncio.to_thread(run, *TIELINE, "clock", "2025-06-20T09:00+02:00", *where)).returncode == 0
+        await clients.wait_until_open(addresses["tso"], "SDAC-2025-06-21")
+        async with market(location, iberia, addresses=addresses) as m:
+            assert (await m.close()).auction_id == "SDAC-2025-06-21"
+        up.send_signal(signal.SIGINT)
+        assert b"Traceback" not in await up.stderr.read()
+        assert await up.wait() == 0
+    finally:
+        if up.returncode is None:
+            up.kill()
+
+
+def test_what_cannot_start_says_why_without_a_traceback(tmp_path):
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        for arguments, cause in [
+            (["serve", "tso", "--port", taken.getsockname()[1]], "the port is in use"),
+            (["serve", "intake", "--nemo", "Nobody"], "one of EPEX"),
+            (["up", "--kafka", f"127.0.0.1:{free_port()}"], "cannot connect on Kafka"),
+            (["up", "--settings", "absent.toml"], "absent.toml"),
+            (["demo", "--data-dir", "tieline-data"], "runs on the wall clock"),
+        ]:
+            done = run(*TIELINE, *arguments, cwd=tmp_path)
+            assert done.returncode and cause in done.stderr and "Traceback" not in done.stderr, done.stderr
+
+
+def test_the_demo_runs_on_kafka(kafka_location, tmp_path):
+    where = ["--kafka", kafka_location.kafka, "--topic-prefix", kafka_location.topic_prefix]
+    assert_demo(run(*TIELINE, "demo", *where, cwd=tmp_path))
+
+
+@pytest.mark.skipif(not (CHECKOUT / ".git").exists(), reason="a git URL needs a git checkout")
+@pytest.mark.timeout(600)
+def test_the_demo_runs_from_a_wheel_and_again_on_the_same_log_from_a_git_url(tmp_path):
+    environment = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
+    scripts = tmp_path / "venv" / "bin"
+    pip = [sys.executable, "-m", "pip", "--python", scripts / "python", "--quiet"]
+
+    def succeed(*command):
+        done = run(*command, cwd=tmp_path, env=environment)
+        assert done.returncode == 0, done.stderr
+
+    succeed(sys.executable, "-m", "build", "--wheel", "--no-isolation", "--outdir", tmp_path, CHECKOUT)
+    succeed(sys.executable, "-m", "venv", "--without-pip", scripts.parent)
+    auctions = []
+    for source in (*tmp_path.glob("*.whl"), f"git+{CHECKOUT.as_uri()}"):
+        succeed(*pip, "install", "--no-compile", "--constraint", CHECKOUT / "requirements.txt", source)
+        done = run(scripts / "tieline", "demo", "--data-dir", "kept", cwd=tmp_path, env=environment)
+        assert_demo(done)
+        auctions.append(done.stdout.split()[2])
+        succeed(*pip, "uninstall", "--yes", "tieline")
+    assert auctions[0] < auctions[1]
