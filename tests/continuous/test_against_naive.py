@@ -8,7 +8,7 @@ from itertools import pairwise
 import pytest
 
 from tests.support.continuous import NINE, NOW, Q, random_commands
-from tests.support.naive_market import NaiveMarket
+from tests.support.naive_matcher import NaiveMarket
 from tieline.continuous import (
     AnnounceDay,
     Basket,
