@@ -1,0 +1,48 @@
+"""Says in plain words, with numbers, why an order or a price came out as it did.
+
+Both functions expect a result that `verify` accepts for the case.
+"""
+
+from tieline.auction.case import Case
+from tieline.auction.explanation.blocks import explain_block
+from tieline.auction.explanation.complex_orders import explain_complex_order
+from tieline.auction.explanation.flexible_orders import explain_flexible_order
+from tieline.auction.explanation.prices import explain_zone_price
+from tieline.auction.explanation.steps import explain_curve, explain_merit_order
+from tieline.auction.orders import Block, ComplexOrder, Curve, FlexibleOrder, MeritOrder
+from tieline.auction.result import Result
+from tieline.auction.verification.audit import Audit
+from tieline.errors import InputError, Refusal
+
+__all__ = ["explain_order", "explain_price"]
+
+
+def explain_order(case: Case, result: Result, order_id: str) -> str:
+    """Why the order was accepted, cut or rejected.
+
+    Its owner may be shown this: it draws on public prices, and on no order outside its family or exclusive group.
+    """
+    audit = Audit(case, result)
+    match next((order for order in case.orders() if order.id == order_id), None):
+        case Curve() as curve:
+            return explain_curve(audit, curve)
+        case Block() as block:
+            return explain_block(audit, block)
+        case FlexibleOrder() as flexible_order:
+            return explain_flexible_order(audit, flexible_order)
+        case ComplexOrder() as complex_order:
+            return explain_complex_order(audit, complex_order)
+        case MeritOrder() as merit_order:
+            return explain_merit_order(audit, merit_order)
+    raise InputError([Refusal("UNKNOWN_ORDER", order_id, "", "the case has no order with this id")])
+
+
+def explain_price(case: Case, result: Result, zone_id: str, period: int) -> str:
+    """Which order or constraint set a price. It names anybody's orders, so it is for those who may see the book."""
+    if all(zone.id != zone_id for zone in case.zones):
+        raise InputError([Refusal("UNKNOWN_ZONE", zone_id, "", "the case has no zone with this id")])
+    if not 0 <= period < case.periods:
+        reason = f"period {period} is not among periods 0 to {case.periods - 1}"
+        raise InputError([Refusal("PERIOD_OUTSIDE_AUCTION", zone_id, "period", reason)])
+    audit = Audit(case, result)
+    return explain_zone_price(audit, audit.zone_index[zone_id], period)

@@ -1,0 +1,68 @@
+"""How explanations write numbers, periods and orders."""
+
+from collections.abc import Sequence
+
+from tieline.auction.orders import Block, ComplexOrder, Curve, FlexibleOrder, MeritOrder, Order
+from tieline.auction.verification.audit import MW_TOLERANCE
+
+SHOWN_ITEMS = 4
+PRODUCTS: dict[type[Order], str] = {
+    Curve: "curve",
+    Block: "block",
+    FlexibleOrder: "flexible order",
+    ComplexOrder: "complex order",
+    MeritOrder: "merit order",
+}
+
+
+def number(value: float, decimals: int = 2) -> str:
+    return f"{round(value, decimals) + 0.0:,.{decimals}f}".rstrip("0").rstrip(".")
+
+
+def mw(value: float) -> str:
+    return f"{number(value)} MW"
+
+
+def mwh(value: float) -> str:
+    return f"{number(value)} MWh"
+
+
+def eur(value: float) -> str:
+    return f"{round(value, 2) + 0.0:,.2f} EUR"
+
+
+def price(value: float) -> str:
+    """To the cent, with a third decimal where that is what parts a price from a limit."""
+    return f"{round(value, 3) + 0.0:,.3f}".removesuffix("0") + " EUR/MWh"
+
+
+def percent(ratio: float) -> str:
+    return f"{number(100 * ratio)} %"
+
+
+def periods(first: int, count: int = 1) -> str:
+    return f"period {first}" if count == 1 else f"periods {first} to {first + count - 1}"
+
+
+def named(order: Order) -> str:
+    if isinstance(order, MeritOrder) and order.pun:
+        return f"PUN order {order.id!r}"
+    return f"{order.side} {PRODUCTS[type(order)]} {order.id!r}"
+
+
+def listed(items: Sequence[str]) -> str:
+    if len(items) > SHOWN_ITEMS + 1:
+        items = [*items[:SHOWN_ITEMS], f"{len(items) - SHOWN_ITEMS:,} more"]
+    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
+
+
+def outcome(accepted_mw: float, offered_mw: float) -> str:
+    if accepted_mw <= min(MW_TOLERANCE, offered_mw / 2):
+        return f"was rejected (0 of {mw(offered_mw)})"
+    if accepted_mw >= offered_mw - MW_TOLERANCE:
+        return f"was accepted in full ({mw(offered_mw)})"
+    return f"was cut to {number(accepted_mw)} of {mw(offered_mw)}"
+
+
+def sentences(*parts: str) -> str:
+    return " ".join(f"{part[0].upper()}{part[1:]}." for part in parts if part)
