@@ -1,0 +1,1 @@
+"""What `tieline clear` does around the engine: files, time limits, worker processes and the terminal."""

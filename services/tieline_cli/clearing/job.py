@@ -1,0 +1,128 @@
+"""Clearing one file: read it, clear it in the time that is left, and write the result."""
+
+import threading
+import time
+import traceback
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from msgspec.structs import replace
+
+from tieline.auction.result import Result
+from tieline.errors import InputError, TielineError
+from tieline.formats.text import FileError
+from tieline_cli.clearing.summary import Summary, summarise
+
+if TYPE_CHECKING:
+    from tieline.auction.clearing import Progress
+
+SHORTEST_SEARCH_S = 0.001
+WRITING_PER_READING = 0.5
+"""Writing the result and freeing the case take less than this share of the time that reading took."""
+
+
+@dataclass(frozen=True)
+class Options:
+    time_limit_s: float
+    extended_time_limit_s: float | None
+    work_limit: int | None
+    write_improvements: bool
+
+
+@dataclass(frozen=True)
+class Job:
+    case_path: Path
+    result_path: Path
+    options: Options
+
+
+@dataclass(frozen=True)
+class Standing:
+    """Where a job's search is."""
+
+    job: Job
+    surplus: float | None
+    surplus_bound: float | None
+
+
+@dataclass(frozen=True)
+class Cleared:
+    job: Job
+    summary: Summary
+
+
+@dataclass(frozen=True)
+class Failed:
+    job: Job
+    reason: str
+
+
+Report = Standing | Cleared | Failed
+
+
+def run_job(job: Job, started: float, threads: int, stop: threading.Event, report: Callable[[Report], None]) -> None:
+    """Reports standings, then exactly one outcome. `started` is on the monotonic clock."""
+    outcome: Report
+    try:
+        outcome = Cleared(job, _clear_file(job, started, threads, stop, report))
+    except FileError as error:
+        # The failure is shown under the case's name, which need not be repeated on every line.
+        outcome = Failed(job, str(InputError(error.refusals) if error.path == str(job.case_path) else error))
+    except (TielineError, OSError) as error:
+        outcome = Failed(job, str(error))
+    except MemoryError:
+        outcome = Failed(job, "there is not enough memory for this case")
+    except Exception as error:  # A fault of ours on one file must not cost the user the others.
+        frame = traceback.extract_tb(error.__traceback__)[-1]
+        place = f"{Path(frame.filename).name}:{frame.lineno}"
+        outcome = Failed(job, f"internal error at {place}, please report it with this case: {error!r}")
+    report(outcome)
+
+
+def _clear_file(
+    job: Job, started: float, threads: int, stop: threading.Event, report: Callable[[Report], None]
+) -> Summary:
+    # Imported here, so that a process that only hands out files never loads the solver.
+    from tieline.auction.clearing import clear
+    from tieline.formats.auction_files import read_case, write_result
+
+    start_up_s = time.monotonic() - started
+    case = read_case(job.case_path)
+    before_search_s = time.monotonic() - started
+    read_s = before_search_s - start_up_s
+
+    def remaining(limit_s: float | None) -> float | None:
+        if limit_s is None:
+            return None
+        return max(limit_s - before_search_s - WRITING_PER_READING * read_s, SHORTEST_SEARCH_S)
+
+    def timed(result: Result, **later_phases_s: float) -> Result:
+        phases_s = {"start_up": start_up_s, "read": read_s, **result.statistics.phases_s, **later_phases_s}
+        statistics = replace(
+            result.statistics,
+            first_result_s=round(before_search_s + result.statistics.first_result_s, 6),
+            phases_s={name: round(seconds, 6) for name, seconds in phases_s.items()},
+        )
+        return replace(result, statistics=statistics)
+
+    def on_progress(progress: "Progress") -> None:
+        if job.options.write_improvements and progress.improved and progress.surplus is not None:
+            write_result(timed(progress.result()), job.result_path)
+        report(Standing(job, progress.surplus, progress.surplus_bound))
+
+    result = clear(
+        case,
+        time_limit_s=remaining(job.options.time_limit_s),
+        extended_time_limit_s=remaining(job.options.extended_time_limit_s),
+        work_limit=job.options.work_limit,
+        workers=threads,
+        on_progress=on_progress,
+        stop=stop,
+    )
+    # A file cannot hold the time of its own writing, so it holds that of the copy just before it.
+    writing = time.monotonic()
+    write_result(timed(result), job.result_path)
+    write_result(timed(result, write=time.monotonic() - writing), job.result_path)
+    return summarise(case, result, time.monotonic() - started)

@@ -1,0 +1,111 @@
+"""One `tieline clear`, from its list of files to its exit status."""
+
+import os
+import signal
+import textwrap
+import threading
+import time
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+
+from tieline_cli.clearing.job import Cleared, Failed, Job, Options, Standing
+from tieline_cli.clearing.outputs import EarlierResults, plan_jobs
+from tieline_cli.clearing.runners import run_in_processes, run_on_thread
+from tieline_cli.clearing.summary import Summary, describe_many, describe_one
+from tieline_cli.terminal import StatusLine, printable, say
+
+SOLVER_THREADS = 2
+STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
+SOME_FAILED = 1
+INTERRUPTED = 130
+
+
+def clear_files(case_paths: Sequence[Path], out_dir: Path, options: Options, cores: int | None, started: float) -> int:
+    """Returns the exit status."""
+    jobs, failures = plan_jobs(case_paths, out_dir, options)
+    total = len(jobs) + len(failures)
+    for failure in failures:
+        _tell(failure)
+    earlier, status_line, cores = EarlierResults(jobs), StatusLine(), cores or _available_cores()
+    standings: dict[Job, Standing] = {}
+    summaries: dict[Job, Summary] = {}
+
+    with _stop_on_signal() as stop:
+        if len(jobs) == 1:
+            reports = run_on_thread(jobs[0], started, min(cores, SOLVER_THREADS), stop)
+        else:
+            reports = run_in_processes(jobs, cores, stop)
+        for report in reports:
+            if isinstance(report, Standing):
+                standings[report.job] = report
+            elif isinstance(report, Cleared):
+                standings.pop(report.job, None)
+                summaries[report.job] = report.summary
+            elif report:
+                standings.pop(report.job, None)
+                failures.append(report)
+                status_line.erase()
+                _tell(report, earlier.set_aside(report.job))
+            elapsed_s = time.monotonic() - started
+            done = len(summaries) + len(failures)
+            status_line.show(elapsed_s, _status(elapsed_s, done, total, standings, stop.is_set()))
+        status_line.erase()
+
+    if total == 1 and summaries:
+        say(f"{describe_one(summaries[jobs[0]])}\nWrote {printable(str(jobs[0].result_path))}")
+    elif total > 1:
+        if summaries:
+            say(describe_many({job.case_path.name: summaries[job] for job in jobs if job in summaries}) + "\n")
+        counts = {"failed": len(failures), "not started": total - len(summaries) - len(failures)}
+        rest = "".join(f", {count} {what}" for what, count in counts.items() if count)
+        say(f"Cleared {len(summaries)} of {total} cases into {printable(str(out_dir))}{rest}")
+    if stop.is_set():
+        say("Interrupted." + " What was written is the best found so far." * bool(summaries), err=True)
+        return INTERRUPTED
+    return SOME_FAILED if failures else 0
+
+
+def _available_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@contextmanager
+def _stop_on_signal() -> Iterator[threading.Event]:
+    """The first signal asks for the best result so far, and a second Ctrl-C ends the command at once."""
+    stop = threading.Event()
+
+    def on_signal(*_: object) -> None:
+        signal.signal(signal.SIGINT, signal.SIG_DFL)
+        stop.set()
+
+    handlers = {number: signal.signal(number, on_signal) for number in STOP_SIGNALS}
+    try:
+        yield stop
+    finally:
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
+
+
+def _tell(failure: Failed, note: str | None = None) -> None:
+    details = textwrap.indent("\n".join(filter(None, [failure.reason, note])), "  ")
+    say(f"Error: {printable(str(failure.job.case_path))} was not cleared:\n{details}", err=True)
+
+
+def _status(elapsed_s: float, done: int, total: int, standings: Mapping[Job, Standing], stopping: bool) -> str:
+    parts = [f"{elapsed_s:.0f} s"]
+    if stopping:
+        parts.append("stopping (Ctrl-C again to quit)")
+    if total > 1:
+        parts.append(f"{done} of {total} done")
+    parts += [f"{job.case_path.name}: " * (total > 1) + _figures(standing) for job, standing in standings.items()]
+    return " | ".join(parts if standings or done or total > 1 else [*parts, "no valid result yet"])
+
+
+def _figures(standing: Standing) -> str:
+    if standing.surplus is None:
+        return "no valid result yet"
+    surplus = f"best surplus {standing.surplus:z,.0f} EUR"
+    if standing.surplus_bound is None:
+        return surplus
+    return f"{surplus}, gap {max(standing.surplus_bound - standing.surplus, 0):,.0f} EUR"

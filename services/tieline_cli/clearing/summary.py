@@ -1,0 +1,95 @@
+"""The tables that close a run."""
+
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from tieline.auction.case import Case
+from tieline.auction.result import Result
+from tieline_cli.terminal import printable, table
+
+SHOWN_ORDERS = 5
+
+
+@dataclass(frozen=True)
+class ZoneSummary:
+    zone: str
+    lowest_price: float
+    mean_price: float
+    highest_price: float
+    bought_mwh: float
+    sold_mwh: float
+    paradoxically_rejected: int
+
+
+@dataclass(frozen=True)
+class Summary:
+    status: str
+    surplus: float
+    gap: float
+    work: int
+    elapsed_s: float
+    zones: list[ZoneSummary]
+    missed_gains: Mapping[str, float]
+
+
+def summarise(case: Case, result: Result, elapsed_s: float) -> Summary:
+    rejected = Counter(order.zone for order in case.orders() if order.id in result.paradoxically_rejected)
+    zones = [
+        ZoneSummary(
+            zone=zone_id,
+            lowest_price=min(zone.price),
+            mean_price=sum(zone.price) / case.periods,
+            highest_price=max(zone.price),
+            bought_mwh=sum(zone.bought_mw) * case.period_hours,
+            sold_mwh=sum(zone.sold_mw) * case.period_hours,
+            paradoxically_rejected=rejected[zone_id],
+        )
+        for zone_id, zone in result.zones.items()
+    ]
+    gap = max(result.surplus_bound - result.surplus, 0.0)
+    work = result.statistics.work
+    return Summary(result.status, result.surplus, gap, work, elapsed_s, zones, result.paradoxically_rejected)
+
+
+def describe_one(summary: Summary) -> str:
+    header = ["Zone", "Min EUR/MWh", "Mean", "Max", "Bought MWh", "Sold MWh", "Paradoxical"]
+    rows = [
+        [
+            zone.zone,
+            *(f"{price:z,.2f}" for price in (zone.lowest_price, zone.mean_price, zone.highest_price)),
+            *(f"{energy:z,.1f}" for energy in (zone.bought_mwh, zone.sold_mwh)),
+            str(zone.paradoxically_rejected),
+        ]
+        for zone in summary.zones
+    ]
+    lines = [
+        table(header, rows),
+        "",
+        f"Surplus {summary.surplus:z,.2f} EUR, {summary.status}, gap {summary.gap:z,.2f} EUR, "
+        f"in {summary.elapsed_s:.1f} s. Repeat it with --work-limit {summary.work}.",
+        f"Paradoxically rejected orders: {len(summary.missed_gains) or 'none'}",
+    ]
+    largest = sorted(summary.missed_gains.items(), key=lambda item: -item[1])[:SHOWN_ORDERS]
+    lines += [f"  {printable(order_id)} missed {gain:,.2f} EUR" for order_id, gain in largest]
+    if len(summary.missed_gains) > SHOWN_ORDERS:
+        lines.append(f"  and {len(summary.missed_gains) - SHOWN_ORDERS} more, all in the result file")
+    return "\n".join(lines)
+
+
+def describe_many(summaries: Mapping[str, Summary]) -> str:
+    header = ["Case", "Status", "Mean EUR/MWh", "Bought MWh", "Surplus EUR", "Gap EUR", "Paradoxical", "Seconds"]
+    rows = [
+        [
+            name,
+            summary.status,
+            f"{sum(zone.mean_price for zone in summary.zones) / max(len(summary.zones), 1):z,.2f}",
+            f"{sum(zone.bought_mwh for zone in summary.zones):z,.1f}",
+            f"{summary.surplus:z,.2f}",
+            f"{summary.gap:z,.2f}",
+            str(len(summary.missed_gains)),
+            f"{summary.elapsed_s:.1f}",
+        ]
+        for name, summary in summaries.items()
+    ]
+    return table(header, rows)
