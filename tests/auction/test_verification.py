@@ -23,8 +23,8 @@ from tests.support.shared import needs_shared
 from tieline.auction.network import Constraint, LineSet, LongTermAllocation, Region
 from tieline.auction.orders import Curve
 from tieline.auction.result import ComplexResult, LineResult, RegionResult, Result, ZoneResult
-from tieline.auction.validation import check_case
 from tieline.auction.verification import verify
+from tieline.errors import InputError
 
 
 def result_of(surplus, prices, positions=None, flows=None, **fields):
@@ -42,7 +42,6 @@ def result_of(surplus, prices, positions=None, flows=None, **fields):
 
 
 def faults(case, result):
-    assert check_case(case) == []
     found = verify(case, result)
     assert all(str(fault).endswith(".") and fault.subject in str(fault) for fault in found)
     return [(fault.code, fault.subject) for fault in found]
@@ -98,6 +97,11 @@ def plain_zone(**fields):
 )
 def test_one_zone(change, expected):
     assert faults(PLAIN, replace(PLAIN_RESULT, **change)) == expected
+
+
+def test_no_result_is_valid_for_a_bad_case():
+    with pytest.raises(InputError, match="NOT_FINITE: 's'"):
+        verify(make_case(sell("s", 100, math.nan), buy("d", 60, 50)), PLAIN_RESULT)
 
 
 def test_a_price_stays_within_its_limits():

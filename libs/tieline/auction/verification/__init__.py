@@ -5,6 +5,7 @@ It proves a result valid, not best: the search's optimality and the tie rules ar
 
 from tieline.auction.case import Case
 from tieline.auction.result import Result
+from tieline.auction.validation import check_case
 from tieline.auction.verification.audit import Audit, Fault
 from tieline.auction.verification.blocks import check_blocks
 from tieline.auction.verification.completeness import check_completeness
@@ -14,6 +15,7 @@ from tieline.auction.verification.flexible_orders import check_flexible_orders
 from tieline.auction.verification.merit_orders import check_merit_orders
 from tieline.auction.verification.network import check_flows_and_prices
 from tieline.auction.verification.totals import check_totals
+from tieline.errors import InputError
 
 __all__ = ["Fault", "verify"]
 
@@ -29,8 +31,13 @@ CHECKS = (
 )
 
 
-def verify(case: Case, result: Result) -> list[Fault]:
-    """Every way in which the result breaks the rules; empty if it is valid. The case must pass `check_case`."""
+def verify(case: Case, result: Result, *, case_checked: bool = False) -> list[Fault]:
+    """Every way in which the result breaks the rules; empty if it is valid.
+
+    Raises `InputError` for a bad case. `case_checked` spares that check for a case that has passed `check_case`.
+    """
+    if not case_checked and (refusals := check_case(case)):
+        raise InputError(refusals)
     if faults := check_completeness(case, result):
         return faults
     audit = Audit(case, result)
