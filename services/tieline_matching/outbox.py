@@ -1,16 +1,16 @@
 """What one input record makes the market say, sorted by who may read it."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from msgspec.structs import asdict, replace
+from msgspec.structs import asdict
 
 from tieline.continuous import Event, Grid, LocalView, OrderReport, ShippingSchedule, Trade, ViewChange
-from tieline_proto.continuous.v1 import orders_pb2, shipping_pb2
+from tieline_proto.continuous.v1 import orders_pb2
 from tieline_proto.continuous.v1.matching_pb2 import Reply
 from tieline_proto.continuous.v1.updates_pb2 import ContractView, NemoUpdate, PublicTrades, TsoUpdate, ViewChanges
 from tieline_runtime import topics
-from tieline_runtime.continuous_wire import encode
 from tieline_runtime.host import Output
 
 # Messages stay well under the 4 MB that gRPC clients take by default.
@@ -54,15 +54,26 @@ class Outbox:
                 self._trade(event)
 
     def ship(self, schedule: ShippingSchedule, grid: Grid) -> None:
-        """TSOs get zones and areas. Each NEMO also gets its own hubs, and its clearing houses' hand-overs."""
-        shared = encode(_without_hubs(schedule), shipping_pb2.ShippingSchedule)
-        self.tso().schedules.append(shared)
-        houses: dict[str, set[str]] = {}
+        """TSOs get all zones and areas. A NEMO gets those where it trades, its hubs, and its clearing houses' part."""
+        zones = {area.id: area.zone or area.id for area in grid.areas}
+        houses: defaultdict[str, set[str]] = defaultdict(set)
+        in_zone: defaultdict[str, set[str]] = defaultdict(set)
         for hub in grid.hubs:
-            houses.setdefault(hub.nemo, set()).add(hub.clearing_house or hub.nemo)
-        own = {nemo: self.nemo(nemo).schedules.add() for nemo in houses}
-        for message in own.values():
-            message.CopyFrom(shared)
+            houses[hub.nemo].add(hub.clearing_house or hub.nemo)
+            in_zone[zones[hub.area]].add(hub.nemo)
+        in_area = {area: in_zone[zone] for area, zone in zones.items()}
+        head: dict[str, Any] = {name: getattr(schedule, name) for name in ("start_ms", "final", "closed_borders")}
+        whole = self.tso().schedules.add(**head)
+        own = {nemo: self.nemo(nemo).schedules.add(**head) for nemo in houses}
+        for level, readers in (("zone", in_zone), ("area", in_area)):
+            positions, exchanges = f"{level}_positions_tenths", f"{level}_exchanges"
+            for place, total in getattr(schedule, positions).items():
+                for message in (whole, *(own[nemo] for nemo in readers[place])) if total else ():
+                    getattr(message, positions)[place] = total
+            for exchange in getattr(schedule, exchanges):
+                entry = getattr(whole, exchanges).add(**asdict(exchange))
+                for nemo in readers[exchange.source] | readers[exchange.sink]:
+                    getattr(own[nemo], exchanges).append(entry)
         for position in schedule.hub_positions:
             own[position.nemo].hub_positions.add(**asdict(position))
         for exchange in schedule.hub_exchanges:
@@ -125,14 +136,3 @@ def contract_view(view: LocalView | ViewChange) -> ContractView:
         for entry in entries:
             side.add(number=entry.number, price_cents=entry.price_cents, quantity_tenths=entry.quantity_tenths)
     return message
-
-
-def _without_hubs(schedule: ShippingSchedule) -> ShippingSchedule:
-    return replace(
-        schedule,
-        zone_positions_tenths={zone: total for zone, total in schedule.zone_positions_tenths.items() if total},
-        area_positions_tenths={area: total for area, total in schedule.area_positions_tenths.items() if total},
-        hub_positions=(),
-        hub_exchanges=(),
-        hand_overs=(),
-    )

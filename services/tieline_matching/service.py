@@ -13,9 +13,9 @@ from tieline_runtime.log.messages import send
 from tieline_runtime.service import Context
 
 PUBLISH_EVERY_S = 0.05
-PUBLISH_SHARE = 0.1
+PUBLISH_SHARE = 0.15
 """The most of its time that the market spends on views and schedules. Beyond that they come less often."""
-PORTION = Publish(views=24, schedules=4)
+PORTION = Publish(views=24, schedules=2)
 SNAPSHOT_AFTER_S = 8.0
 
 

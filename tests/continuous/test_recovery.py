@@ -1,5 +1,6 @@
 """Snapshots, of the core and of the service's machine, and settings that change under a running market."""
 
+import random
 from datetime import date
 from pathlib import Path
 
@@ -139,3 +140,30 @@ def test_settings_that_cannot_be_taken_on_are_reported_and_the_day_opens_all_the
     )
     ((_, update),) = play(machine, [(record_of(buy("a", "A", 1, 1_049_900, span), "1"), NOW)])
     assert update.reports[0].order.price_cents == 1_049_900
+
+
+def mutate(message, rng):
+    """Give some fields extreme values, as far as their types allow."""
+    for field in message.DESCRIPTOR.fields:
+        value = getattr(message, field.name)
+        if field.message_type:
+            for part in value if field.is_repeated else [value] * message.HasField(field.name):
+                mutate(part, rng)
+        elif not field.is_repeated and field.name != "nemo" and rng.random() < 0.08:
+            numbers = [0, -1, 7, 2**31 - 1] if field.enum_type else [0, -1, Q, 2**63 - 1, -(2**63), 2**62 // Q * Q]
+            extremes = {str: ["", "A", "L0", "\0" * 300], bool: [True], int: numbers}[type(value)]
+            setattr(message, field.name, rng.choice(extremes))
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_no_request_stops_the_machine_or_spoils_its_snapshot(seed):
+    rng, machine, log = random.Random(seed), MatchingMachine(), records(seed)
+    log[5:5] = [(pb.Query(capacities={"start_ms": NINE, "end_ms": NINE + Q}), NOW) for _ in range(20)]
+    for message, _ in log:
+        if isinstance(message, pb.NemoRequests | pb.CapacityRequests | pb.Query):
+            mutate(message, rng)
+    told = [message for _, message in play(machine, log[:-1])]
+    assert sum(len(answer.refused) for message in told for answer in getattr(message, "answers", ())) > 20
+    restored = MatchingMachine()
+    restored.restore(machine.snapshot())
+    assert play(restored, log[-1:]) == play(machine, log[-1:])

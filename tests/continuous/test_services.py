@@ -139,6 +139,8 @@ async def test_two_nemos_trade_across_borders_and_a_tso_reads_the_exchange(kafka
         assert [each.sequence for each in told] == list(range(1, len(told) + 1))
         assert [fill.quantity_tenths for fill in reports(told, "fill")] == [300, 100]
         assert [(p.nemo, p.area, p.net_position_tenths) for p in finals[0].hub_positions] == [("North", "NO", 400)]
+        assert dict(finals[0].zone_positions_tenths) == {"NO": 400}
+        assert moves(finals[0].zone_exchanges) == moves(seen[-1].zone_exchanges)
         (hand_over,) = finals[0].hand_overs
         assert (hand_over.area, hand_over.from_clearing_house, hand_over.to_clearing_house) == ("FR", "Fjord", "West")
         assert hand_over.value_microeuros == (30 * 20 + 10 * 35) / 4 * 10**6

@@ -113,7 +113,9 @@ def _parse(text: str) -> Any:
             json.dumps(json.loads(text), ensure_ascii=False).encode()  # half a surrogate pair fails here
         return json.loads(text.lstrip("\ufeff"), object_pairs_hook=_without_repeats)
     except json.JSONDecodeError as error:
-        raise refusal("INVALID_JSON", "", "", f"{error.msg} at column {error.colno}") from None
+        raise refusal(
+            "INVALID_JSON", "", "", f"{error.msg} at column {error.colno}; each line is one JSON object"
+        ) from None
     except UnicodeError:
         raise refusal("BAD_ENCODING", "", "", "it holds an escape that is no Unicode character") from None
     except (ValueError, RecursionError):

@@ -209,7 +209,9 @@ class ShippingSchedule(_message.Message):
         """The flows on these are final already."""
 
     @_builtins.property
-    def zone_positions_tenths(self) -> _containers.ScalarMap[_builtins.str, _builtins.int]: ...
+    def zone_positions_tenths(self) -> _containers.ScalarMap[_builtins.str, _builtins.int]:
+        """A NEMO gets the positions and exchanges of the zones where it has a hub, and of their areas."""
+
     @_builtins.property
     def area_positions_tenths(self) -> _containers.ScalarMap[_builtins.str, _builtins.int]: ...
     @_builtins.property
