@@ -356,6 +356,20 @@ def test_a_coarse_zone_has_one_price_which_is_the_mean_of_its_neighbours():
     assert ("PERIOD_NOT_ALLOWED", "f") in judged([20, 20], period=1)
 
 
+def test_a_price_floor_may_hide_that_burning_energy_would_pay():
+    # H's 20 is the mean of 50 and -10, which the floor shows as 10. Only at -10 would sending both ways pay.
+    zones = [zone("H", period_minutes=60), zone("A", min_price=10), zone("B", min_price=10)]
+    orders = [sell("s", 20, 20, "H", length=2), buy("a", 20, 50, period=1), buy("b", 9, 50, "B")]
+    case = make_case(*zones, *orders, line("HA"), line("AB", loss=0.1), periods=2, period_minutes=30)
+
+    def judged(price_b):
+        prices, positions = {"H": [20, 20], "A": [10, 50], "B": price_b}, {"H": [10, 10], "A": [0, -10], "B": [-9, 0]}
+        flows = {"HA": [10, 10], "AB": [10, 0]}
+        return faults(case, result_of(275, prices, positions, flows, curves={"s": 10, "a": 10, "b": 9}))
+
+    assert (judged([10, 50]), judged([30, 50])) == ([], UNDERUSED)
+
+
 REGION = Region(
     id="R",
     zones=["A", "B"],

@@ -46,9 +46,11 @@ def _hidden_burning(grid: Grid, flows: list[Flow], changes: Floats) -> Indices:
     """The unused directions of lines that `changes` sends both ways, where published prices could not foretell it."""
     found = [np.zeros(0, np.intp)]
     for line, sent_mw, columns in flows:
-        if line.loss and any(grid.shielded[grid.audit.zone_index[zone]] for zone in (line.from_zone, line.to_zone)):
+        if line.loss:
+            ends = [grid.audit.zone_index[zone] for zone in (line.from_zone, line.to_zone)]
+            may_be_lower = grid.shielded[ends].any() | grid.audit.at_min_price[ends].any(axis=0)
             both_ways = (sent_mw + changes[columns]).min(axis=0) > 1e-7
-            found.append(columns[both_ways & (sent_mw <= MW_TOLERANCE)])
+            found.append(columns[may_be_lower & both_ways & (sent_mw <= MW_TOLERANCE)])
     return np.concatenate(found)
 
 
