@@ -9,7 +9,7 @@ from typing import Any
 import faust
 from faust.types import EventT, TopicT
 
-from tieline_runtime.log.kafka import SESSION_TIMEOUT_S, KafkaLog
+from tieline_runtime.log.kafka import SESSION_TIMEOUT_S, KafkaLog, stop_client
 from tieline_runtime.log.messages import Entry
 
 
@@ -62,7 +62,7 @@ class FaustHost:
         finally:
             if stopped:
                 stopped.cancel()
-            await self.app.stop()
+            await stop_client(self.app.stop())
             self._scratch.cleanup()
 
 

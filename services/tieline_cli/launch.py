@@ -3,7 +3,10 @@
 import asyncio
 import importlib
 import logging
+import os
 import signal
+import sys
+import threading
 from collections.abc import AsyncIterator, Callable, Coroutine, Sequence
 from contextlib import asynccontextmanager, suppress
 from typing import Any, NamedTuple
@@ -13,6 +16,8 @@ from tieline_cli.options import SERVICES
 from tieline_runtime.log.interface import Log
 from tieline_runtime.log.location import LogLocation, open_log
 from tieline_runtime.service import Context
+
+EXIT_DEADLINE_S = 10.0
 
 
 class Instance(NamedTuple):
@@ -61,9 +66,7 @@ async def running(log: Log, settings: Settings, instances: Sequence[Instance]) -
 def run_until_signal(main: Callable[[], Coroutine[Any, Any, None]], level: int = logging.INFO) -> bool:
     """Run `main`, and stop it in good order on SIGINT or SIGTERM. Says whether it ran to its end."""
     logging.basicConfig(level=level, format="%(asctime)s %(levelname)s %(name)s: %(message)s")
-    # These report every retry and timer drift. A failure that lasts reaches us as an exception.
-    for library in ("aiokafka", "faust", "mode"):
-        logging.getLogger(library).setLevel(logging.CRITICAL)
+    _quieten_kafka_clients()
 
     async def supervise() -> bool:
         task = asyncio.create_task(main())
@@ -71,11 +74,30 @@ def run_until_signal(main: Callable[[], Coroutine[Any, Any, None]], level: int =
             with suppress(NotImplementedError):
                 asyncio.get_running_loop().add_signal_handler(number, task.cancel)
         await asyncio.wait([task])
+        backstop = threading.Timer(EXIT_DEADLINE_S, _exit_now, [None if task.cancelled() else task.exception()])
+        backstop.daemon = True
+        backstop.start()
         if not task.cancelled():
             task.result()
         return not task.cancelled()
 
     return asyncio.run(supervise())
+
+
+def _quieten_kafka_clients() -> None:
+    """They report every retry, and stop untidily without a broker. A failure that lasts reaches us as an exception."""
+    for library in ("aiokafka", "faust", "mode"):
+        logging.getLogger(library).setLevel(logging.CRITICAL)
+    logging.getLogger("asyncio").addFilter(lambda record: "kafka" not in record.getMessage().lower())
+    report = threading.excepthook
+    threading.excepthook = lambda failure: None if failure.exc_type is asyncio.CancelledError else report(failure)
+
+
+def _exit_now(error: BaseException | None) -> None:
+    """Kafka clients that have lost their broker leave tasks and threads behind, which would keep the process alive."""
+    if error:
+        print(f"Error: {error}", file=sys.stderr, flush=True)
+    os._exit(1 if error else 0)
 
 
 def serve_until_signal(

@@ -2,6 +2,7 @@
 
 import asyncio
 import os
+import re
 import signal
 import socket
 import subprocess
@@ -12,7 +13,7 @@ import pytest
 
 from tests.support.chain import TIELINE, market
 from tieline_cli.demo import clients
-from tieline_runtime.broker import free_port
+from tieline_runtime.broker import free_port, local_broker
 
 CHECKOUT = Path(__file__).parents[2]
 
@@ -47,6 +48,23 @@ async def test_up_serves_until_ctrl_c(location, iberia, tmp_path):
         up.send_signal(signal.SIGINT)
         assert b"Traceback" not in await up.stderr.read()
         assert await up.wait() == 0
+    finally:
+        if up.returncode is None:
+            up.kill()
+
+
+async def test_sigterm_ends_the_services_without_a_traceback_although_the_broker_is_gone(kafka, iberia, tmp_path):
+    with local_broker(tmp_path / "own-broker") as broker:
+        command = [*TIELINE, "up", "--port", "0", "--settings", iberia, "--kafka", broker.address]
+        up = await asyncio.create_subprocess_exec(*command, stdout=subprocess.PIPE, stderr=subprocess.PIPE)
+        assert b"is ready" in await up.stdout.readline()
+        broker.process.kill()
+    try:
+        up.terminate()
+        _, errors = await asyncio.wait_for(up.communicate(), 60)
+        # A service may notice the loss before the signal arrives.
+        expected = {0: "", 1: r"Error: cannot .* on Kafka at .*\n"}[up.returncode]
+        assert re.fullmatch(expected, errors.decode())
     finally:
         if up.returncode is None:
             up.kill()

@@ -2,8 +2,8 @@
 
 import asyncio
 import logging
-from collections.abc import AsyncGenerator, AsyncIterator, Sequence
-from contextlib import AsyncExitStack, asynccontextmanager, suppress
+from collections.abc import AsyncGenerator, AsyncIterator, Awaitable, Sequence
+from contextlib import asynccontextmanager
 from typing import Any, Self
 
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
@@ -14,6 +14,7 @@ from tieline_runtime.log.interface import Log, LogError, Record, StoredRecord, W
 
 DEADLINE_S = 30.0
 """Idempotent sends retry for ever, so the deadline has to be ours."""
+STOP_S = 5.0
 SESSION_TIMEOUT_S = 10
 LONGEST_JOB_MS = 24 * 3_600_000
 FETCH_BYTES = 8_000_000
@@ -30,7 +31,6 @@ class KafkaLog(Log):
     def __init__(self, address: str, prefix: str) -> None:
         self.address = address
         self.prefix = prefix
-        self._clients = AsyncExitStack()
         self._admin = AIOKafkaAdminClient(bootstrap_servers=address)
         self._producer = AIOKafkaProducer(bootstrap_servers=address, enable_idempotence=True, max_batch_size=262_144)
         self._offsets = self._consumer()
@@ -40,9 +40,6 @@ class KafkaLog(Log):
     @classmethod
     async def open(cls, address: str, prefix: str) -> Self:
         log = cls(address, prefix)
-        log._clients.push_async_callback(log._admin.close)
-        log._clients.push_async_callback(log._producer.stop)
-        log._clients.push_async_callback(_stop, log._offsets)
         try:
             async with log._deadline("connect"):
                 await log._admin.start()
@@ -103,7 +100,7 @@ class KafkaLog(Log):
         except KafkaError as error:
             raise LogError(f"cannot read {topic} on Kafka at {self.address}: {error}") from error
         finally:
-            await _stop(consumer)
+            await stop_client(consumer.stop())
 
     async def end_offset(self, topic: str) -> int:
         await self.create(topic)
@@ -130,13 +127,10 @@ class KafkaLog(Log):
                 await consumer.start()
             yield _Queue(self, consumer)
         finally:
-            await _stop(consumer)
+            await stop_client(consumer.stop())
 
     async def close(self) -> None:
-        # The producer waits for unsent records, which never leave if the broker is gone.
-        with suppress(TimeoutError):
-            async with asyncio.timeout(5):
-                await self._clients.aclose()
+        await asyncio.gather(*map(stop_client, [self._offsets.stop(), self._producer.stop(), self._admin.close()]))
 
     def _partition(self, topic: str) -> TopicPartition:
         return TopicPartition(self.full_name(topic), 0)
@@ -186,6 +180,6 @@ def _stored(topic: str, record: Any) -> StoredRecord:
     return StoredRecord(topic, record.offset, record.timestamp, record.value or b"", headers)
 
 
-async def _stop(consumer: AIOKafkaConsumer) -> None:
-    # stop() lets the cancellation of its own tasks escape if they have not run yet. gather keeps that from ours.
-    await asyncio.gather(consumer.stop(), return_exceptions=True)
+async def stop_client(stopping: Awaitable[object]) -> None:
+    """Without a broker, a client's stop waits for ever. It may also let its own tasks' cancellation escape."""
+    await asyncio.wait([asyncio.gather(stopping, return_exceptions=True)], timeout=STOP_S)
