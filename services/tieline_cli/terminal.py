@@ -33,6 +33,8 @@ class StatusLine:
 
     QUIET_S = 1.0
     LOG_INTERVAL_S = 10.0
+    ECHO_WIDTH = len("^C")
+    """Kept free, so that the echo of Ctrl-C does not wrap the line."""
 
     def __init__(self) -> None:
         self._terminal = sys.stderr.isatty()
@@ -43,15 +45,14 @@ class StatusLine:
         if elapsed_s < self._next_s:
             return
         if self._terminal:
-            line = printable(text)[: shutil.get_terminal_size().columns - 1]
+            line = printable(text)[: max(shutil.get_terminal_size().columns - self.ECHO_WIDTH - 1, 1)]
             click.echo("\r" + line.ljust(self._drawn), nl=False, err=True)
-            self._drawn, self._next_s = len(line), elapsed_s + 0.1
+            self._drawn, self._next_s = max(self._drawn, len(line)), elapsed_s + 0.1
         else:
             say(printable(text), err=True)
             self._next_s = elapsed_s + self.LOG_INTERVAL_S
 
     def erase(self) -> None:
         if self._drawn:
-            # Two more, for the ^C that the terminal may have echoed.
-            click.echo("\r" + " " * min(self._drawn + 2, shutil.get_terminal_size().columns) + "\r", nl=False, err=True)
+            click.echo("\r" + " " * (self._drawn + self.ECHO_WIDTH) + "\r", nl=False, err=True)
             self._drawn = 0
