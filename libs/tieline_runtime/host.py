@@ -71,10 +71,17 @@ class Host:
         self._made: defaultdict[str, OutputPosition] = defaultdict(OutputPosition)
         self._found_in_log: dict[str, int] = {}
         self._work_s = 0.0
+        self._storing: asyncio.Task[None] | None = None
 
     async def run(self, on_ready: Callable[[], None] = lambda: None) -> None:
         """Recover, then work until cancelled. `on_ready` is called once the backlog is done."""
-        offset = await self._restore()
+        try:
+            await self._work(await self._restore(), on_ready)
+        finally:
+            if self._storing:
+                self._storing.cancel()
+
+    async def _work(self, offset: int, on_ready: Callable[[], None]) -> None:
         snapshot_offset = self._assembler.next_offset
         backlog_end = await self._log.end_offset(self._input_topic)
         if ready := snapshot_offset >= backlog_end:
@@ -90,9 +97,13 @@ class Host:
                 due = (
                     self._work_s >= self._snapshot_after_s or position - snapshot_offset >= self._snapshot_after_records
                 )
+                if self._storing and self._storing.done():
+                    self._storing.result()
+                    self._storing = None
                 # While chunks from before the last snapshot are being read again, the resume offset is not whole.
-                if due and batch[-1].offset + 1 == position:
-                    await self._write_snapshot()
+                if due and batch[-1].offset + 1 == position and not self._storing:
+                    # In the background, so that no answer waits for tens of megabytes to be written.
+                    self._storing = asyncio.create_task(self._store(self._snapshot()))
                     snapshot_offset, self._work_s = position, 0.0
 
     def _apply(self, batch: list[StoredRecord]) -> dict[str, list[Message]]:
@@ -135,8 +146,8 @@ class Host:
             made.offset = await self._log.append(topic, records)
         made.sequence += len(messages)
 
-    async def _write_snapshot(self) -> None:
-        snapshot = Snapshot(
+    def _snapshot(self) -> Snapshot:
+        return Snapshot(
             format_version=SNAPSHOT_VERSION,
             next_offset=self._assembler.next_offset,
             resume_offset=self._assembler.resume_offset,
@@ -145,6 +156,8 @@ class Host:
             outputs=self._made,
             state=self._machine.snapshot(),
         )
+
+    async def _store(self, snapshot: Snapshot) -> None:
         topic = topics.snapshots(self._name)
         await self._log.trim(topic, await send(self._log, topic, snapshot))
 

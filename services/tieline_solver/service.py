@@ -7,9 +7,8 @@ import time
 from collections import defaultdict
 from collections.abc import Callable
 
-from tieline.auction.clearing import Progress, clear
-
 from tieline.auction.case import Case
+from tieline.auction.clearing import Progress, clear
 from tieline.errors import InputError, NoValidResultError, Refusal, TielineError
 from tieline_proto.auction.v1 import result_pb2
 from tieline_proto.auction.v1.chain_pb2 import FrozenBook, SolverFinished, SolverProgress
@@ -29,15 +28,10 @@ async def run(context: Context) -> None:
     log = context.log
     await log.create(topics.SOLVER_PROGRESS, topics.AUCTION_COMMANDS)
     assemblers: defaultdict[str, Assembler] = defaultdict(lambda: Assembler(whole=False))
-    last_offsets: dict[str, int] = {}
     async with log.work_queue(topics.SOLVER_BOOKS, "solver") as queue:
         context.ready("")
         while True:
             record = await queue.take()
-            if record.offset > last_offsets.get(record.topic, -1) + 1:
-                # Another solver had this lane in between, so the jump in sequence numbers is no gap.
-                assemblers.pop(record.topic, None)
-            last_offsets[record.topic] = max(record.offset, last_offsets.get(record.topic, -1))
             if entry := assemblers[record.topic].add(record):
                 await _solve(log, FrozenBook.FromString(entry.value))
                 await queue.finish(record)

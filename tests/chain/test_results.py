@@ -4,10 +4,10 @@ from datetime import date, timedelta
 
 import msgspec
 import pytest
-from tieline.auction.clearing import clear
 
 from tests.support.chain import ALL_PRODUCTS, DAY, faults, market, settings_file
 from tieline.auction.case import Case
+from tieline.auction.clearing import clear
 from tieline.auction.lifecycle.book import Submission
 from tieline.auction.network import Constraint, Line, LineSet, LongTermAllocation, Region, Zone
 from tieline.auction.orders import Block, ComplexOrder, Curve, FlexibleOrder, MeritOrder, Step

@@ -11,7 +11,7 @@ from tieline_runtime import topics
 from tieline_runtime.host import Host, Output
 from tieline_runtime.log.interface import Record, StoredRecord
 from tieline_runtime.log.location import open_log
-from tieline_runtime.log.messages import Assembler, SequenceGapError, follow, history, send, to_records
+from tieline_runtime.log.messages import Assembler, SequenceGapError, follow, follow_after, history, send, to_records
 from tieline_runtime.requests import Remembered, RequestMemory
 
 
@@ -116,6 +116,17 @@ async def test_on_the_wall_clock_no_writer_can_set_the_time(embedded_location):
         await send(log, "in", Tick(time={"seconds": 2**35}), Note())
         stored = [entry async for entry in history(log, "in")]
         assert (await outputs(log, 1))[0].time_ms == stored[-1].time_ms
+
+
+async def test_a_reader_that_joins_at_a_lagging_copys_repeat_sees_no_gap_but_a_real_one(embedded_location):
+    async with open_log(embedded_location) as log:
+        for sequence in (1, 2, 3, 1, 4, 6):
+            await log.append("out", to_records(Note(), "adder", sequence))
+        assert [entry.sequence async for entry in history(log, "out", 3)] == [1, 4, 6]
+        async with aclosing(follow_after(log, "out", 3)) as entries:
+            assert (await anext(entries)).sequence == 4
+            with pytest.raises(SequenceGapError, match="messages 5 to 5"):
+                await anext(entries)
 
 
 def test_a_gap_raises_an_alarm():

@@ -7,6 +7,7 @@ A record's value is the message's own bytes, and headers say the rest:
     chunk-id, chunk, chunks     on the parts of a message too large for one record
 """
 
+import logging
 import uuid
 from collections.abc import AsyncGenerator, Mapping
 from contextlib import aclosing
@@ -21,9 +22,12 @@ from tieline_runtime.log.interface import MAX_VALUE_BYTES, Log, LogError, Record
 ABANDONED_AFTER_MS = 600_000
 """Chunks whose remainder has not come by then were left by a writer that died."""
 
+logger = logging.getLogger(__name__)
+
 
 class SequenceGapError(LogError):
-    """Records are missing from a topic."""
+    def __init__(self, topic: str, source: str, expected: int, found: int) -> None:
+        super().__init__(f"{topic} lacks messages {expected} to {found - 1} from {source}")
 
 
 class UnreadableError(LogError):
@@ -81,7 +85,9 @@ class Assembler:
     """Turns one topic's records into entries: joins chunks, drops repeats and raises on a gap."""
 
     def __init__(self, sequences: Mapping[str, int] | None = None, *, next_offset: int = 0, whole: bool = True) -> None:
-        """`whole` is false for a reader that joins midway, and so takes any first sequence number."""
+        """`whole` is false for a reader that joins midway. It only warns of a jump in sequence numbers: the first that
+        it saw may have been a lagging copy's repeat.
+        """
         self.sequences = dict(sequences or {})
         self.next_offset = next_offset
         self._whole = whole
@@ -109,7 +115,10 @@ class Assembler:
             if sequence < expected:
                 return None
             if sequence > expected:
-                raise SequenceGapError(f"{record.topic} lacks messages {expected} to {sequence - 1} from {source}")
+                gap = SequenceGapError(record.topic, source, expected, sequence)
+                if self._whole:
+                    raise gap
+                logger.warning("%s, unless they came before this reader joined", gap)
             self.sequences[source] = sequence
         return Entry(record.offset, record.time_ms, headers.get("type", ""), value, source, sequence)
 
@@ -146,7 +155,10 @@ async def follow_after(log: Log, topic: str, sequence: int) -> AsyncGenerator[En
     # Each message takes at least one record, so the next one cannot begin before this offset.
     async with aclosing(follow(log, topic, sequence)) as entries:
         async for entry in entries:
+            if entry.sequence > sequence + 1:
+                raise SequenceGapError(topic, entry.source, sequence + 1, entry.sequence)
             if entry.sequence > sequence:
+                sequence = entry.sequence
                 yield entry
 
 
