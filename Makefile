@@ -10,11 +10,12 @@ export PATH := $(BIN):$(PATH)
 $(INSTALLED): requirements.txt pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Tieline needs Python 3.11 or later")'
 	test -x "$(BIN)/pip" || $(PYTHON) -m venv "$(VENV)"
-	"$(BIN)/pip" install --quiet --disable-pip-version-check --no-compile --constraint requirements.txt --editable .
+	"$(BIN)/pip" install --quiet --disable-pip-version-check --constraint requirements.txt --editable .
+	"$(BIN)/python" -m compileall -q libs services
 	touch $@
 
 $(INSTALLED)-tools: $(INSTALLED)
-	"$(BIN)/pip" install --quiet --disable-pip-version-check --no-compile --requirement requirements.txt
+	"$(BIN)/pip" install --quiet --disable-pip-version-check --requirement requirements.txt
 	touch $@
 
 demo: $(INSTALLED)
