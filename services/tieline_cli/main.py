@@ -8,6 +8,7 @@ import click
 
 from tieline.errors import TielineError
 from tieline_cli import commands
+from tieline_cli.terminal import printable
 
 
 class Commands(click.Group):
@@ -26,7 +27,7 @@ class Commands(click.Group):
         except BrokenPipeError:
             raise  # click ends quietly on this
         except (TielineError, OSError) as error:
-            raise click.ClickException(str(error)) from error
+            raise click.ClickException("\n".join(map(printable, str(error).split("\n")))) from error
 
 
 @click.group(cls=Commands)
