@@ -1,6 +1,7 @@
 """One two-way stream of a NEMO: its requests to the log, and its topic back."""
 
 import asyncio
+import time
 import uuid
 from collections.abc import AsyncGenerator, AsyncIterator
 from contextlib import aclosing
@@ -15,6 +16,8 @@ from tieline_runtime.log.messages import Entry, send
 MAX_INSTRUCTIONS = 1_000
 MAX_REQUEST_BYTES = 500_000
 MAX_QUEUED_REQUESTS = 256
+APPEND_EVERY_S = 0.01
+"""A record costs far more than an order, so a busy session's requests wait this long at most to share one."""
 
 
 class TradingSession:
@@ -61,9 +64,11 @@ class TradingSession:
                 size += len(request.instructions) + 1
             self._last_call_id = record.call_id
             self._answered.clear()
+            next_append_s = time.monotonic() + APPEND_EVERY_S
             await send(self._front.log, topics.CONTINUOUS_COMMANDS, record)
             if request is None:
                 break
+            await asyncio.sleep(next_append_s - time.monotonic())
         await self._answered.wait()
 
     async def _deliver(self, entries: AsyncGenerator[Entry, None]) -> None:
