@@ -1,5 +1,6 @@
 """Clears an auction: validate, search, apply the tie rules, verify."""
 
+import os
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -14,7 +15,9 @@ from tieline.auction.model import Model
 from tieline.auction.result import Result, Statistics
 from tieline.auction.search.candidate import Candidate
 from tieline.auction.search.clock import Clock, Stopped
-from tieline.auction.search.engine import Search
+from tieline.auction.search.engine import search
+from tieline.auction.search.pipeline import DEPTH
+from tieline.auction.search.standing import Standing
 from tieline.auction.search.tree import proof_margin
 from tieline.auction.settlement import settle
 from tieline.auction.validation import check_case
@@ -104,24 +107,23 @@ class _Run:
                 raise InputError(refusals)
         with self.phase("model"):
             self.model = Model(case)
-        self.clock = Clock(self.tick)
-        self.search = Search(self.model, self.clock)
+        self.clock = Clock(self.should_stop)
+        self.standing = Standing()
         with self.phase("search"), suppress(Stopped):
-            self.search.run()
+            search(self.model, self.standing, self.clock, min(workers or os.cpu_count() or 1, DEPTH))
             self.clock.work += 1  # so that this count as a limit lets the search finish too
-            if self.search.best is None:
+            if self.standing.best is None:
                 raise NoValidResultError(
                     "no selection of orders is valid: the flows that the network forces need an order at a loss"
                 )
         self.report()
         return self.snapshot()()
 
-    def tick(self) -> bool:
-        """Whether to stop here."""
+    def should_stop(self) -> bool:
         self.report()
         now, before = self.elapsed_s(), self.ticked_s
         self.ticked_s = now
-        if self.search.best is None:
+        if self.standing.best is None:
             if self.stop.is_set():
                 raise NoValidResultError("stopped before a valid result was found")
             if now >= self.extended_time_limit_s:
@@ -133,7 +135,7 @@ class _Run:
         return out_of_work or self.stop.is_set() or now + self.reserve_s + min(now - before, 1) / 2 >= self.time_limit_s
 
     def report(self) -> None:
-        best, model = self.search.best, self.model
+        best, model = self.standing.best, self.model
         if best is not None and self.first is None:
             # Finishing the first result shows how much time the last one needs.
             before = self.elapsed_s()
@@ -142,19 +144,19 @@ class _Run:
         improved, now = best is not self.reported, self.elapsed_s()
         if self.on_progress and (improved or now - self.reported_s >= PROGRESS_INTERVAL_S):
             self.reported, self.reported_s = best, now
-            bound = model.surplus(min(self.search.bound, best.objective if best else np.inf))
+            bound = model.surplus(min(self.standing.bound, best.objective if best else np.inf))
             surplus = model.surplus(best.objective) if best else None
             known = bound if np.isfinite(bound) else None
-            self.on_progress(Progress(now, surplus, known, self.search.nodes, improved, self.snapshot()))
+            self.on_progress(Progress(now, surplus, known, self.standing.nodes, improved, self.snapshot()))
 
     def snapshot(self) -> Callable[[], Result]:
         """Makes the result of this moment when called, now or later."""
-        search, model, best, bound = self.search, self.model, self.search.best, self.search.bound
+        standing, model, best, bound = self.standing, self.model, self.standing.best, self.standing.bound
         counts = Statistics(
             work=self.clock.work,
-            nodes=search.nodes,
+            nodes=standing.nodes,
             simplex_iterations=self.clock.iterations,
-            valid_results=search.valid_results,
+            valid_results=standing.valid_results,
         )
 
         def result() -> Result:
@@ -185,7 +187,9 @@ class _Run:
                 model, candidate.on, candidate.prices, candidate.volumes, model.surplus(candidate.objective)
             )
         with self.phase("verification"):
-            faults = verify(model.case, msgspec.structs.replace(result, surplus_bound=result.surplus))
+            faults = verify(
+                model.case, msgspec.structs.replace(result, surplus_bound=result.surplus), case_checked=True
+            )
         if faults:
             raise SolverError(f"the result failed verification and is withheld: {'; '.join(map(str, faults[:3]))}")
         self.verified = candidate, result

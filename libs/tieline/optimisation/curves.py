@@ -5,7 +5,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from tieline.optimisation.arrays import Floats, Ints
+from tieline.optimisation.arrays import Floats, Ints, spans
 
 End = Literal["left", "right"]
 
@@ -35,6 +35,10 @@ class Curves:
         rise = curvature[:, None] * amount
         cost = (linear[:, None] + rise / 2) * amount
         return cls(np.full(len(lower), 2), amount.ravel(), (linear[:, None] + rise).ravel(), cost.ravel())
+
+    def chosen(self, numbers: Ints) -> "Curves":
+        vertices = spans(self.first[numbers], self.counts[numbers])
+        return Curves(self.counts[numbers], self.amount[vertices], self.marginal[vertices], self.cost[vertices])
 
     def stretch_at_amount(self, numbers: Ints, amount: Floats, end: End) -> Ints:
         """The vertex that starts the stretch holding `amount`; at a vertex, the stretch on the side of `end`."""

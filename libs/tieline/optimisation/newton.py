@@ -7,7 +7,8 @@ import numpy as np
 from tieline.optimisation.arrays import Floats, Ints, Mask, spans
 from tieline.optimisation.problem import Problem
 
-DENSE_SIZE = 400
+DENSE_SIZE = 99
+"""Larger dense systems would be split over threads by BLAS, which stalls on a busy machine."""
 STEPS = 3
 
 

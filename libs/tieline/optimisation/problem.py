@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tieline.optimisation.arrays import Floats, Ints, Mask, Matrix
+from tieline.optimisation.arrays import Floats, Ints, Mask, Matrix, positions
 from tieline.optimisation.curves import Curves
 
 AMOUNT_TOLERANCE = 2e-6
@@ -35,8 +35,38 @@ class Problem:
         cost[columns] = 0
         return replace(self, cost=cost, curved=columns, curves=curves)
 
+    def part(self, columns: Ints, rows: Ints) -> "Problem":
+        """These columns and rows alone."""
+        place = positions(columns, len(self.cost))[self.curved]
+        return Problem(
+            self.cost[columns],
+            self.lower[columns],
+            self.upper[columns],
+            self.matrix.rows(rows).columns(columns),
+            self.row_lower[rows],
+            self.row_upper[rows],
+            self.lazy[rows],
+            place[place >= 0],
+            self.curves.chosen(np.flatnonzero(place >= 0)),
+        )
+
     def objective(self, x: Floats) -> float:
         return float((self.cost * x).sum() + self.curves.cost_at(np.arange(len(self.curved)), x[self.curved]).sum())
+
+    def best_amounts(self, value: Floats, lower: Floats, upper: Floats) -> Floats:
+        """For each column, the amount that gains most at this marginal value."""
+        best = np.where(self.cost > value, lower, upper)
+        best[self.curved] = self.curves.amount_at(np.arange(len(self.curved)), value[self.curved], "left")
+        return np.minimum(np.maximum(best, lower), upper)
+
+    def lagrangian(self, x: Floats, y: Floats, value: Floats, lower: Floats, upper: Floats) -> float:
+        """A lower bound on the objective, from the duals of an LP solved at `x` and the values that they give."""
+        # Towards an infinite bound a reduced cost or a dual is only rounding noise, and counts as at `x`.
+        best = self.best_amounts(value, lower, upper)
+        best, side = np.where(np.isfinite(best), best, x), np.where(y > 0, self.row_lower, self.row_upper)
+        if (noise := ~np.isfinite(side) & (y != 0)).any():
+            side[noise] = (self.matrix @ x)[noise]
+        return self.objective(best) - float((value * best).sum()) + float((y[y != 0] * side[y != 0]).sum())
 
     def marginal_range(self, x: Floats, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
         """For each column, the least and the greatest marginal value at which `x` is its best amount."""

@@ -5,6 +5,7 @@ pieces from each curve that disagrees with its dual value.
 """
 
 import copy
+from typing import Protocol
 
 import numpy as np
 
@@ -26,6 +27,12 @@ ROUGH = 0.02
 """The disagreement that an inexact solve leaves alone."""
 
 
+class Solver(Protocol):
+    def set_bounds(self, lower: Floats, upper: Floats) -> None: ...
+
+    def solve(self, gap: float = 0.0) -> Solution | None: ...
+
+
 class Program:
     def __init__(self, problem: Problem, spend: Spend = lambda iterations, size: None) -> None:
         self.problem, self.spend = problem, spend
@@ -40,15 +47,15 @@ class Program:
         self._cut(self._numbers, guess, self.problem.curves.extent / 200)
         return self._load(self._held.outside, ~self.problem.lazy)
 
-    def start_near(self, near: Solution, margin: Floats) -> "Program":
-        """Loads the LP from the solution of a like problem, less the columns further than `margin` from paying."""
+    def start_near(self, y: Floats, margin: Floats, step: float = 1.0) -> "Program":
+        """Loads the LP given duals within about `step`, less the columns further than `margin` from paying."""
         problem, held = self.problem, self._held
-        self._cut(self._numbers, near.value[problem.curved], np.ones(len(self._numbers)))
-        reduced = problem.cost - problem.matrix.transposed @ near.y
-        best = np.where(reduced > 0, self.lower, self.upper)
-        idle = held.outside & (np.abs(reduced) > margin) & np.isfinite(best)
+        value = problem.matrix.transposed @ y
+        self._cut(self._numbers, value[problem.curved], np.full(len(self._numbers), step))
+        best = np.where(problem.cost > value, self.lower, self.upper)
+        idle = held.outside & ((np.abs(problem.cost - value) > margin) | (self.lower == self.upper)) & np.isfinite(best)
         held.rest(np.flatnonzero(idle), best[idle])
-        return self._load(held.outside & ~idle, ~problem.lazy | (near.y != 0))
+        return self._load(held.outside & ~idle, ~problem.lazy | (y != 0))
 
     def _load(self, columns: Mask, rows: Mask) -> "Program":
         self._held.load_columns(np.flatnonzero(columns), self.lower, self.upper)
@@ -79,10 +86,6 @@ class Program:
         idle = (np.abs(self.problem.cost - solution.value) > margin) | (self.lower == self.upper)
         self._held.unload(idle, self.problem.lazy, solution.x)
 
-    def basis(self) -> tuple[Mask, Mask]:
-        """The basic columns and the slack rows of the last solve."""
-        return self._held.basis()
-
     def solve(self, gap: float = 0.0, cutoff: float = np.inf) -> Solution | None:
         """The optimum, or a feasible point within `gap` of it. None if there is none.
 
@@ -106,7 +109,7 @@ class Program:
             if gap and not len(rows) and (rough := self._solution(x, y, value)).objective - rough.bound <= gap:
                 return rough
             stale = np.abs(error) > (min(ROUGH, worst / 10) if gap else EXACT)
-            wants_newton = guided or (complete and 1e-11 < worst < 1e-4)
+            pin, wants_newton = False, guided or (complete and 1e-11 < worst < 1e-4)
             if wants_newton and (predicted := self._predicted(x, y, value)):
                 foreseen = problem.matrix.transposed @ predicted[1]
                 if self._is_optimal(*predicted, foreseen):
@@ -116,10 +119,10 @@ class Program:
                     target = np.clip(foreseen[problem.curved], present - worst, present + worst)
                     step = np.maximum(np.abs(target - self._centre), np.minimum(np.abs(error), 0.01)) / 2
                     stale |= sloped & (np.abs(target - self._centre) > EXACT)
-                    centre, error = np.where(sloped, target, centre), np.where(sloped, step, error)
+                    centre, error, pin = np.where(sloped, target, centre), np.where(sloped, step, error), True
             if complete and worst <= EXACT:
                 return self._solution(x, y, value)
-            self._cut(np.flatnonzero(stale), centre[stale], error[stale])
+            self._cut(np.flatnonzero(stale), centre[stale], error[stale], pin)
             if len(columns):
                 held.load_columns(columns, self.lower, self.upper)
             if len(rows):
@@ -155,11 +158,11 @@ class Program:
         activity = self.problem.matrix @ x
         return np.maximum(self.problem.row_lower - activity, activity - self.problem.row_upper)
 
-    def _cut(self, numbers: Ints, centre: Floats, step: Floats) -> None:
+    def _cut(self, numbers: Ints, centre: Floats, step: Floats, pin: bool = False) -> None:
         if len(numbers):
             columns, self._centre[numbers] = self.problem.curved[numbers], centre
             points, cost = cut(self.problem.curves, numbers, self.lower[columns], self.upper[columns], centre, step)
-            self._held.set_pieces(numbers, points, cost, None if self._value is None else centre)
+            self._held.set_pieces(numbers, points, cost, None if self._value is None else centre, pin)
 
     def _predicted(self, x: Floats, y: Floats, value: Floats) -> tuple[Floats, Floats] | None:
         low, high = self.problem.marginal_range(x, self.lower, self.upper)
@@ -178,15 +181,7 @@ class Program:
         return Solution(x, y, value, self.lower, self.upper, self.problem.objective(x), self._bound(x, y, value))
 
     def _bound(self, x: Floats, y: Floats, value: Floats) -> float:
-        problem = self.problem
-        best = np.where(problem.cost > value, self.lower, self.upper)
-        best[problem.curved] = problem.curves.amount_at(self._numbers, value[problem.curved], "left")
-        # Towards an infinite bound the reduced cost or the dual is rounding noise, as the LP was solved.
-        best = np.where(np.isfinite(best), np.minimum(np.maximum(best, self.lower), self.upper), x)
-        side = np.where(y > 0, problem.row_lower, problem.row_upper)
-        if (noise := ~np.isfinite(side) & (y != 0)).any():
-            side[noise] = (problem.matrix @ x)[noise]
-        return problem.objective(best) - float((value * best).sum()) + float((y[y != 0] * side[y != 0]).sum())
+        return self.problem.lagrangian(x, y, value, self.lower, self.upper)
 
 
 def minimise(problem: Problem) -> Solution | None:

@@ -20,6 +20,7 @@ from tieline.optimisation.arrays import Floats, Mask, sums
 from tieline.optimisation.problem import AMOUNT_TOLERANCE
 
 RATIO_TOLERANCE = 1e-8
+IDLE_MARGIN_EUR = 2.5
 
 
 class Model:
@@ -36,6 +37,7 @@ class Model:
         self.flexible = FlexibleOrders(draft)
         self.pun = add_pun_orders(draft)
         self.zones, self.node, self.node_count, self.limits = draft.zones, draft.node, draft.node_count, draft.limits
+        self.grid = draft.grid
         self.node_periods = np.bincount(self.node.ravel()).astype(float)
         self.min_price, self.max_price = np.empty((2, self.node_count))
         for zone, nodes in zip(self.zones, self.node, strict=True):
@@ -53,6 +55,10 @@ class Model:
         self.switch_columns = np.array(draft.switch_columns, np.int64)
         self.min_ratio = np.array(draft.min_ratios, float)
         self.links = np.array(draft.links, np.int64).reshape(-1, 2)
+        self.group = np.full(len(self.switch_columns), -1)
+        """By switch: the number of its exclusive group, or -1."""
+        for number, switches in enumerate(draft.groups):
+            self.group[switches] = number
         self.is_aid = np.zeros(draft.row_count, bool)
         self.is_aid[np.concatenate(draft.aids)] = True
         self.delivery = self.problem.matrix.rows(np.arange(self.node_count)).transposed
@@ -63,6 +69,8 @@ class Model:
         self._needs = self.traits[Trait.NEEDS][self._dependent].astype(np.int64)
         self.volume = sums(self.delivery.row, np.abs(self.delivery.value), draft.column_count)
         """By column: the MW of a unit, summed over its periods."""
+        self.idle_margin = np.where(self.traits[Trait.SIDE] != 0, IDLE_MARGIN_EUR * self.volume, np.inf)
+        """By column: an order further than this from the money stays out of the LP until prices come near it."""
         self.is_free_to_start = np.zeros(len(self.switch_columns), bool)
         """By switch: whether being on costs nothing and forces no volume."""
         for part in self.complex:

@@ -49,11 +49,11 @@ class Blocks:
 
     def _add_groups(self, draft: Draft) -> None:
         members = defaultdict(list)
-        for column, block in zip(self.columns.tolist(), self.orders, strict=True):
+        for switch, block in zip(self.switches.tolist(), self.orders, strict=True):
             if block.exclusive_group:
-                members[block.exclusive_group].append(column)
-        for columns in members.values():
-            draft.entries(draft.rows(1, upper=1), columns, 1)
+                members[block.exclusive_group].append(switch)
+        for switches in members.values():
+            draft.exclude(np.array(switches))
 
 
 class FlexibleOrders:
@@ -69,7 +69,8 @@ class FlexibleOrders:
         self.columns, self.switches = _add_profiles(
             draft, zones[self.order], self.period, lengths, mw, terms[self.order, :3]
         )
-        draft.entries(draft.rows(len(zones), upper=1)[self.order], self.columns, 1)
+        for number in range(len(zones)):
+            draft.exclude(self.switches[self.order == number])
 
 
 def _add_profiles(

@@ -67,6 +67,8 @@ class Draft(ProblemBuilder):
         self.min_ratios: list[float] = []
         self.links: list[tuple[int, int]] = []
         """Switches as (child, parent): a child's gain may cover its parent's loss."""
+        self.groups: list[Ints] = []
+        """Switches whose ratios sum to at most 1."""
         self.aids: list[Ints] = []
         """Rows that only tighten the relaxation, and say nothing once a selection is made."""
         self.limits: list[Limit] = []
@@ -96,6 +98,10 @@ class Draft(ProblemBuilder):
         self.switch_columns += columns.tolist()
         self.min_ratios += np.broadcast_to(min_ratio, len(columns)).tolist()
         return np.arange(first, len(self.switch_columns))
+
+    def exclude(self, switches: Ints) -> None:
+        self.groups.append(switches)
+        self.entries(self.rows(1, upper=1), [self.switch_columns[switch] for switch in switches.tolist()], 1)
 
     def aid_rows(self, count: int, upper: ArrayLike) -> Ints:
         self.aids.append(self.rows(count, upper=upper, lazy=True))

@@ -14,7 +14,7 @@ NO_LIMIT_MW = 1e7
 
 @dataclass(frozen=True)
 class LossyFlows:
-    """One entry per lossy line and period that is open both ways. Only one of its directions may be used."""
+    """One entry per lossy line and period that is open and forces no flow. Only one of its directions may be used."""
 
     forward: Ints
     backward: Ints
@@ -38,14 +38,15 @@ class Lines:
         self.forward = self._direction(draft, low, high, self.source, self.target)
         self.backward = self._direction(draft, -high, -low, self.target, self.source)
 
-        two_way = (self.kept < 1) & (high > 0) & (low < 0)
-        ends = np.column_stack([draft.node[self.source][two_way], draft.node[self.target][two_way]])
-        which = np.nonzero(two_way)[0]
+        may_idle = (self.kept < 1) & (high >= 0) & (low <= 0) & (low < high)
+        ends = np.column_stack([draft.node[self.source][may_idle], draft.node[self.target][may_idle]])
+        which = np.nonzero(may_idle)[0]
         burning = -2 * self.tariff[which, 0] / (1 - self.kept[which, 0])
-        self.lossy = LossyFlows(self.forward[two_way], self.backward[two_way], ends, burning)
-        hull = draft.aid_rows(len(which), high[two_way])
-        draft.entries(hull, self.lossy.forward, 1)
-        draft.entries(hull, self.lossy.backward, -high[two_way] / low[two_way])
+        self.lossy = LossyFlows(self.forward[may_idle], self.backward[may_idle], ends, burning)
+        two_way = may_idle & (high > 0) & (low < 0)
+        hull = draft.aid_rows(int(two_way.sum()), high[two_way])
+        draft.entries(hull, self.forward[two_way], 1)
+        draft.entries(hull, self.backward[two_way], -high[two_way] / low[two_way])
 
         self._number = {line.id: number for number, line in enumerate(self.lines)}
         for line in self.lines:

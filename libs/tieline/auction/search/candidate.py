@@ -5,7 +5,8 @@ from functools import cached_property
 
 from tieline.auction.model import Model
 from tieline.auction.outcome import Outcome, Prices
-from tieline.auction.pricing import Pricing, Regime
+from tieline.auction.price_system import Regime
+from tieline.auction.pricing import Pricing
 from tieline.auction.search.cutback import cut_back
 from tieline.auction.search.national_price import balance_pun
 from tieline.auction.ties import Volumes, break_ties

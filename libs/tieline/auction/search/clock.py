@@ -1,19 +1,50 @@
 """Counts work, and ends a search only where the same count would end it again."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 
 
 class Stopped(Exception):
     """Unwinds the search when its time or work is up."""
 
 
-class Clock:
-    def __init__(self, on_tick: Callable[[], bool]) -> None:
-        self.work = self.iterations = 0
-        self._on_tick = on_tick
+def effort(iterations: int, size: int) -> float:
+    """Roughly the seconds that an LP run takes. The search shares out its time by this, and never by a clock."""
+    return 1e-6 * (700 + 0.7 * size + iterations * (15 + size / 700))
+
+
+@dataclass
+class Meter:
+    """What one task has spent. Tasks run beside the main line, and are abandoned once `cancelled` says so."""
+
+    cancelled: Callable[[], bool]
+    effort: float = 0.0
+    iterations: int = 0
 
     def spend(self, iterations: int, size: int) -> None:
+        self.effort += effort(iterations, size)
         self.iterations += iterations
+        if self.cancelled():
+            raise Stopped
+
+
+class Clock:
+    """A unit of work is an LP run on the search's main line, or a task's result taken in.
+
+    What a stopped search reports may change only between ticks, and no stop falls between a change and the next tick.
+    """
+
+    def __init__(self, should_stop: Callable[[], bool]) -> None:
+        self.work = self.iterations = 0
+        self.effort = 0.0
+        self.should_stop = should_stop
+
+    def spend(self, iterations: int, size: int) -> None:
+        self.tick(iterations, effort(iterations, size))
+
+    def tick(self, iterations: int = 0, spent: float = 0.0) -> None:
+        self.iterations += iterations
+        self.effort += spent
         self.work += 1
-        if self._on_tick():
+        if self.should_stop():
             raise Stopped

@@ -5,7 +5,7 @@ import numpy as np
 from tieline.auction.model import Model
 from tieline.optimisation.arrays import Floats, Ints
 from tieline.optimisation.problem import Solution
-from tieline.optimisation.program import Program
+from tieline.optimisation.program import Solver
 
 
 def lesser_flows(model: Model, x: Floats) -> Ints:
@@ -15,7 +15,7 @@ def lesser_flows(model: Model, x: Floats) -> Ints:
     return np.where(x[ahead] >= x[back], back, ahead)
 
 
-def solve_one_way(model: Model, program: Program, lower: Floats, upper: Floats, gap: float = 0.0) -> Solution | None:
+def solve_one_way(model: Model, program: Solver, lower: Floats, upper: Floats, gap: float = 0.0) -> Solution | None:
     """Solves within these bounds, closing the lesser direction wherever a line burns energy."""
     while True:
         program.set_bounds(lower, upper)

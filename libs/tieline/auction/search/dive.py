@@ -7,7 +7,10 @@ from tieline.auction.search.candidate import Candidate, judge
 from tieline.auction.search.directions import solve_one_way
 from tieline.optimisation.arrays import Floats, Mask
 from tieline.optimisation.problem import Solution
-from tieline.optimisation.program import Program
+from tieline.optimisation.program import Program, Solver
+
+CLEAR_LOSS = 1e-3
+"""In EUR/MWh."""
 
 
 def family_gains(model: Model, x: Floats, y: Floats) -> Floats:
@@ -22,47 +25,75 @@ def family_gains(model: Model, x: Floats, y: Floats) -> Floats:
     return total / (model.volume[model.switch_columns] + 1)
 
 
-def dive(model: Model, program: Program, on: Mask, off: Mask, gap: float) -> Candidate | None:
-    """An order that the relaxation accepts of its own accord makes no loss, so rejections alone reach validity."""
-    on, off, closed = on.copy(), off.copy(), np.zeros(len(model.problem.cost), bool)
-    asked_gap = gap
+def losers(model: Model, solution: Solution) -> Mask:
+    """The accepted switches that clearly lose at the solution's own duals."""
+    return model.selection(solution.x) & (family_gains(model, solution.x, solution.y) < -CLEAR_LOSS)
+
+
+def descend(model: Model, solver: Solver, on: Mask, off: Mask, gap: float) -> Solution | None:
+    """Rejects orders until all are whole and none clearly loses. Updates `on` and `off`.
+
+    An order that the relaxation accepts of its own accord makes no loss, so rejections alone get there.
+    """
+    closed = np.zeros(len(model.problem.cost), bool)
     while True:
         lower, upper = model.bounds(on, off)
         upper[closed] = 0
-        if (solution := solve_one_way(model, program, lower, upper, gap)) is None:
+        if (solution := solve_one_way(model, solver, lower, upper, gap)) is None:
             return None
         closed |= solution.upper < upper
-        selection, fractional = model.selection(solution.x), model.fractional(solution.x)
-        gains = family_gains(model, solution.x, solution.y)
+        fractional, gains = model.fractional(solution.x), family_gains(model, solution.x, solution.y)
         # Turning on an order that has no cost of its own only widens its choices.
-        widens = fractional & model.is_free_to_start & ~on
-        rejected = (fractional & ~widens) | _worst_losers(model, gains, selection & ~fractional, -1e-2)
+        widens = fractional & model.is_free_to_start
+        whole = model.selection(solution.x) & ~fractional
+        rejected = _lesser_halves(model, solution.x, fractional & ~widens) | _worst_losers(gains, whole, -CLEAR_LOSS)
         if not rejected.any() and not widens.any():
-            if gap:
-                gap = 0.0
-                continue
-            if (candidate := judge(model, program, solution, selection).candidate) is not None:
-                return candidate
-            rejected = _blamed(model, solution, gains, selection)
-            if not rejected.any():
-                return None
-        else:
-            gap = asked_gap
-        on, off = (on | widens) & ~rejected, off | rejected
-        for _ in model.links:
-            if not (orphans := model.links[off[model.links[:, 1]] & ~off[model.links[:, 0]], 0]).size:
-                break
-            on[orphans], off[orphans] = False, True
+            return solution
+        on |= widens
+        _reject(model, rejected, on, off)
 
 
-def _worst_losers(model: Model, gains: Floats, selection: Mask, threshold: float) -> Mask:
+def dive(model: Model, program: Program, on: Mask, off: Mask, gap: float) -> Candidate | None:
+    """Descends to a selection that is valid at exact prices."""
+    on, off = on.copy(), off.copy()
+    if gap and descend(model, program, on, off, gap) is None:
+        return None
+    while (solution := descend(model, program, on, off, 0.0)) is not None:
+        selection = model.selection(solution.x)
+        if (candidate := judge(model, program, solution, selection).candidate) is not None:
+            return candidate
+        if not (blamed := _blamed(family_gains(model, solution.x, solution.y), selection)).any():
+            break
+        _reject(model, blamed, on, off)
+    return None
+
+
+def _lesser_halves(model: Model, x: Floats, fractional: Mask) -> Mask:
+    """Of a group split between several members, the largest share is spared: without the others it may be whole."""
+    split = np.flatnonzero(fractional & (model.group >= 0))
+    split = split[np.argsort(-x[model.switch_columns[split]], kind="stable")]
+    _, largest, members = np.unique(model.group[split], return_index=True, return_counts=True)
+    rejected = fractional.copy()
+    rejected[split[largest[members > 1]]] = False
+    return rejected
+
+
+def _reject(model: Model, rejected: Mask, on: Mask, off: Mask) -> None:
+    child, parent = model.links.T
+    off |= rejected
+    while len(orphans := child[off[parent] & ~off[child]]):
+        off[orphans] = True
+    on &= ~off
+
+
+def _worst_losers(gains: Floats, selection: Mask, threshold: float) -> Mask:
     """The worse half of the losers: rejecting them may well save the others."""
     losers = selection & (gains < threshold)
     return losers & (gains <= np.median(gains[losers])) if losers.any() else losers
 
 
-def _blamed(model: Model, solution: Solution, gains: Floats, selection: Mask) -> Mask:
-    losers = _worst_losers(model, gains, selection, -1e-9)
+def _blamed(gains: Floats, selection: Mask) -> Mask:
+    losers = _worst_losers(gains, selection, -1e-9)
     if not losers.any() and selection.any():
         losers[np.argmin(np.where(selection, gains, np.inf))] = True
     return losers

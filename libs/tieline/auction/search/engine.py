@@ -1,57 +1,59 @@
-"""Runs the phases of the search."""
+"""The phases of a search: relaxation, first valid result, then improvement and proof."""
 
 import numpy as np
 
 from tieline.auction.diagnosis import diagnose
 from tieline.auction.model import Model
-from tieline.auction.search.candidate import Candidate
 from tieline.auction.search.clock import Clock
 from tieline.auction.search.dive import dive
+from tieline.auction.search.standing import Standing
 from tieline.auction.search.tree import Tree
 from tieline.errors import InfeasibleNetworkError
+from tieline.optimisation.problem import Solution
 from tieline.optimisation.program import Program
 
+SMALL_CURVE_COUNT = 200
+"""Up to this many curves, every LP is solved exactly."""
+GAP_PER_CURVE = 0.04
+PLAIN_TREE_EFFORT = 0.6
 
-class Search:
-    def __init__(self, model: Model, clock: Clock) -> None:
-        self.model, self.clock = model, clock
-        self.best: Candidate | None = None
-        self.root_bound = -np.inf
-        self.tree: Tree | None = None
-        self.valid_results = 0
 
-    @property
-    def bound(self) -> float:
-        return max(self.root_bound, self.tree.bound if self.tree else -np.inf)
+def search(model: Model, standing: Standing, clock: Clock, workers: int) -> None:
+    """Returns once nothing is left to explore. The clock may end it sooner."""
+    curves = len(model.supply.columns)
+    gap = GAP_PER_CURVE * curves if curves > SMALL_CURVE_COUNT else 0.0
+    program, root = _relax(model, clock, gap)
+    standing.prove(root.bound)
+    tree = Tree(model, program.copy(clock.spend), standing, gap)
+    none = np.zeros(len(model.switch_columns), bool)
+    standing.offer(dive(model, program, none, none, gap))
+    clock.tick()
+    # Small auctions end here. Zone searches would not keep PUN orders in balance.
+    while not tree.finished and (
+        standing.best is None or model.pun or not none.size or clock.effort < PLAIN_TREE_EFFORT
+    ):
+        tree.step()
+        standing.prove(tree.bound)
+    if not tree.finished:
+        # Imported here, as most runs never need them.
+        from threadpoolctl import threadpool_limits
 
-    @property
-    def nodes(self) -> int:
-        return self.tree.nodes if self.tree else 0
+        from tieline.auction.search.improvement import Improvement
 
-    def offer(self, candidate: Candidate | None) -> None:
-        if candidate is not None and candidate.beats(self.best):
-            self.best = candidate
-            self.valid_results += 1
+        with threadpool_limits(1):
+            Improvement(model, program, root, tree, standing, clock, gap).run(workers)
 
-    def run(self) -> None:
-        model, curves = self.model, self.model.supply.curves
-        gap = 0.1 * (len(curves.first) if len(curves.first) > 200 else 0)
-        numbers = np.arange(len(curves.first))
-        program = Program(model.problem, self.clock.spend).start(
-            curves.marginal_at(numbers, np.zeros(len(numbers)), "right")
-        )
-        if model.complex:
-            estimate = program.solve(1000 * gap)
-            model.expect(np.zeros(model.node_count) if estimate is None else model.published(estimate.y))
-            program = Program(model.problem, self.clock.spend)
-            if estimate is None:
-                raise InfeasibleNetworkError(diagnose(model))
-            program.start_near(estimate, np.where(model.volume > 0, 3 * model.volume, np.inf))
-        if (root := program.solve(gap)) is None:
-            raise InfeasibleNetworkError(diagnose(model))
-        self.root_bound = root.bound
-        none = np.zeros(len(model.switch_columns), bool)
-        self.offer(dive(model, program, none, none, gap))
-        self.tree = Tree(model, program, lambda: self.best, self.offer, gap)
-        while not self.tree.finished:
-            self.tree.step()
+
+def _relax(model: Model, clock: Clock, gap: float) -> tuple[Program, Solution]:
+    curves = model.supply.curves
+    numbers = np.arange(len(curves.first))
+    # Each zone's price if it stood alone is the first guess.
+    program = Program(model.problem, clock.spend).start(curves.marginal_at(numbers, np.zeros(len(numbers)), "right"))
+    if model.complex and (estimate := program.solve(1e4 * gap)) is not None:
+        model.expect(model.published(estimate.y))
+        program = Program(model.problem, clock.spend).start_near(estimate.y, model.idle_margin)
+    if (root := program.solve(gap)) is None:
+        raise InfeasibleNetworkError(diagnose(model))
+    if gap:
+        program.trim(root, model.idle_margin)
+    return program, root

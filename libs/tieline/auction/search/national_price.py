@@ -13,6 +13,7 @@ import numpy as np
 from tieline.auction.model import Model
 from tieline.auction.model.draft import Trait
 from tieline.auction.model.pun import PunPeriod
+from tieline.auction.price_system import PUN_SLACK_EUR
 from tieline.auction.search.directions import solve_one_way
 from tieline.optimisation.arrays import Floats, Mask
 from tieline.optimisation.problem import Solution
@@ -66,28 +67,46 @@ class _PeriodSearch:
     def __init__(self, model: Model, program: Program, pun: PunPeriod, lower: Floats, upper: Floats) -> None:
         self.model, self.program, self.pun, self.lower, self.upper = model, program, pun, lower, upper
         self.allowed = model.case.pun_tolerance / model.case.period_hours
-        self.complete = True
+        self.complete, self.start_mw = True, 0.0
         self.best: _Point | None = None
 
     def run(self, start: Solution) -> _Point | None:
+        self._find_most_surplus(start)
+        if self.best is not None:
+            self._find_most_volume(self.best)
+        return self.best
+
+    def _find_most_volume(self, best: _Point) -> None:
+        """Takes more of a level that is at the money, as long as that costs nothing and stays valid."""
+        low, high, step = best.mw, float(self.pun.level_end_mw[-1]), 1e-3
+        while high - low > RESOLUTION_MW:
+            point = self._point(min(low + step, high))
+            balances = self._may_balance(point, point, *self.pun.price_range(point.mw, 0))
+            if balances and self._cost(point) <= self._cost(best) + 1e-9 + 1e-14 * abs(self._cost(best)):
+                self.best, low, step = point, point.mw, high - point.mw if low == best.mw else (high - point.mw) / 2
+            elif low == best.mw:
+                return
+            else:
+                high, step = point.mw, (point.mw - low) / 2
+
+    def _find_most_surplus(self, start: Solution) -> None:
         pun, self.start_mw = self.pun, min(float(start.x[self.pun.total]), float(self.pun.level_end_mw[-1]))
         middle = self._point(self.start_mw)
         was_open = start.lower[pun.total] < start.upper[pun.total]
-        if self.best is not None and was_open and self._cost(middle) <= start.objective + NEGLIGIBLE:
-            return self.best
+        if self._cost(self.best) <= start.objective + NEGLIGIBLE and was_open:
+            return
         waiting: list[tuple[float, float, _Point, _Point]] = []
         self._queue(waiting, self._point(0), middle)
         self._queue(waiting, middle, self._point(float(pun.level_end_mw[-1])))
         for _ in range(MAX_POINTS):
             if not waiting or waiting[0][0] >= self._cost(self.best) - NEGLIGIBLE:
-                return self.best
+                return
             _, _, left, right = heapq.heappop(waiting)
             ends = pun.level_end_mw[(left.mw < pun.level_end_mw) & (pun.level_end_mw < right.mw)]
             middle = self._point(float(ends[len(ends) // 2]) if len(ends) else (left.mw + right.mw) / 2)
             self._queue(waiting, left, middle)
             self._queue(waiting, middle, right)
         self.complete = False
-        return self.best
 
     def _point(self, mw: float) -> _Point:
         model, pun, lower, upper = self.model, self.pun, self.lower.copy(), self.upper.copy()
@@ -114,6 +133,7 @@ class _PeriodSearch:
                 _Point(side.mw, None, side.accepted, left.price),
                 _Point(side.mw, None, side.accepted, right.price),
                 *self.pun.price_range(side.mw),
+                PUN_SLACK_EUR / 2 / self.model.case.period_hours,
             ):
                 self._offer(side)
         elif self._may_balance(left, right, low, high):
@@ -129,13 +149,13 @@ class _PeriodSearch:
                 bounds.append(right.solution.objective - width * max(highest - low, 0))
             heapq.heappush(waiting, (max(bounds), left.mw, left, right))
 
-    def _may_balance(self, left: _Point, right: _Point, low: float, high: float) -> bool:
+    def _may_balance(self, left: _Point, right: _Point, low: float, high: float, slack: float = 1e-6) -> bool:
         """Whether the imbalance can be within its tolerance between two points, at a national price in this range."""
         volumes = np.array([left.accepted, right.accepted])
         low, high = max(low, -1e9), min(high, 1e9)
         most = (volumes * (high - np.minimum(left.price, right.price))).max(0).sum()
         least = (volumes * (low - np.maximum(left.price, right.price))).min(0).sum()
-        return bool(most >= -self.allowed - 1e-6 and least <= self.allowed + 1e-6)
+        return bool(most >= -self.allowed - slack and least <= self.allowed + slack)
 
     def _offer(self, point: _Point) -> None:
         if self._cost(point) < self._cost(self.best):

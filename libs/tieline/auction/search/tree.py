@@ -1,15 +1,15 @@
 """Branch and bound over switches and the directions of lossy lines."""
 
 import heapq
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from itertools import count
 
 import numpy as np
 
 from tieline.auction.model import Model
-from tieline.auction.search.candidate import Candidate, judge, tie_margin
+from tieline.auction.search.candidate import judge, tie_margin
 from tieline.auction.search.directions import lesser_flows
+from tieline.auction.search.standing import Standing
 from tieline.optimisation.arrays import Floats, Ints, Mask
 from tieline.optimisation.problem import Solution
 from tieline.optimisation.program import Program
@@ -40,17 +40,8 @@ class Node:
 
 
 class Tree:
-    def __init__(
-        self,
-        model: Model,
-        program: Program,
-        incumbent: Callable[[], Candidate | None],
-        offer: Callable[[Candidate], None],
-        rough_gap: float,
-    ) -> None:
-        self.model, self.program, self.rough_gap = model, program, rough_gap
-        self._incumbent, self._offer = incumbent, offer
-        self.nodes = 0
+    def __init__(self, model: Model, program: Program, standing: Standing, rough_gap: float) -> None:
+        self.model, self.program, self.standing, self.rough_gap = model, program, standing, rough_gap
         self._tie_nodes, self._ticket = 0, count()
         self._settled = np.inf
         """The least bound among nodes that were dropped, or could be neither proved nor refuted."""
@@ -71,12 +62,12 @@ class Tree:
         """Explores the open node of least bound."""
         self._in_hand, _, node = heapq.heappop(self._open)
         if not self._prunes(self._in_hand):
-            self.nodes += 1
+            self.standing.nodes += 1
             self._explore(node)
         self._in_hand = np.inf
 
     def _cutoff(self) -> float:
-        if (best := self._incumbent()) is None:
+        if (best := self.standing.best) is None:
             return np.inf
         if self._tie_nodes < TIE_NODES:
             return best.objective + tie_margin(best.objective)
@@ -105,7 +96,7 @@ class Tree:
             if (fractional := model.fractional(solution.x)).any() or model.both_ways(solution.x).any():
                 break
         assert solution is not None
-        best = self._incumbent()
+        best = self.standing.best
         self._tie_nodes += best is not None and solution.bound > best.objective - proof_margin(model, best.objective)
         if fractional.any():
             self._branch_on_ratio(node, on, off, solution, fractional)
@@ -117,8 +108,7 @@ class Tree:
         else:
             selection = model.selection(solution.x) | on
             verdict = judge(model, program, solution, selection)
-            if verdict.candidate is not None:
-                self._offer(verdict.candidate)
+            self.standing.offer(verdict.candidate)
             if not verdict.proved:
                 self._settled = min(self._settled, solution.bound)
             self._branch_away_from(node, on, off, solution, selection)

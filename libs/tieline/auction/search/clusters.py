@@ -1,0 +1,127 @@
+"""Raises the bound by branching within clusters of zones, each by itself.
+
+At the relaxation's prices the problem falls apart: a cluster may trade freely over its borders at those prices. What
+whole orders cost a cluster is then lost to the whole, and the clusters' losses add up. One tree over everything would
+need the product of their trees to show as much.
+"""
+
+import heapq
+from dataclasses import replace
+from itertools import count
+
+import numpy as np
+
+from tieline.auction.search.geography import Geography
+from tieline.optimisation.arrays import Floats, Ints, Mask, sums
+from tieline.optimisation.highs import Spend
+from tieline.optimisation.program import Program
+
+CLUSTER_ZONES = 4
+GAP_PER_CURVE = 0.02
+OPEN_BORDER_EUR = 1.0
+
+
+class Cluster:
+    def __init__(
+        self, geography: Geography, columns: Ints, rows: Ints, cost: Floats, y: Floats, impact: Floats
+    ) -> None:
+        self.model, self.root = geography.model, geography.root
+        self._columns, self._rows, self._cost, self._y, self._impact = columns, rows, cost, y, impact
+        self._program: Program | None = None
+        self._ticket = count()
+        self._open: list[tuple[float, int, tuple[int, ...], tuple[int, ...]]] = [(0.0, 0, (), ())]
+        self._floor = 0.0
+        self.finished = False
+
+    @property
+    def loss(self) -> float:
+        """What every selection loses in this cluster, at least."""
+        return self._open[0][0] if self._open else np.inf
+
+    def step(self, spend: Spend) -> None:
+        """Explores the open node of least bound. Once that has no fractional switch, the loss is known."""
+        model, program = self.model, self._program or self._start()
+        known, _, turned_on, turned_off = heapq.heappop(self._open)
+        on, off = np.zeros((2, len(model.switch_columns)), bool)
+        on[list(turned_on)], off[list(turned_off)] = True, True
+        lower, upper = model.bounds(on, off)
+        program.spend = spend
+        program.set_bounds(lower[self._columns], upper[self._columns])
+        if (solution := program.solve(GAP_PER_CURVE * len(program.problem.curved) + known / 200)) is None:
+            self.finished = not self._open
+            return
+        x, loss = np.zeros(len(lower)), max(known, solution.bound - self._floor)
+        x[self._columns] = solution.x
+        ratio, fractional = x[model.switch_columns], model.fractional(x)
+        if not fractional.any():
+            # It stays in the heap as a bound. Finding it at the top with its own value ends the search.
+            self.finished = not self._open or loss <= self._open[0][0]
+            heapq.heappush(self._open, (loss, -next(self._ticket), turned_on, turned_off))
+            return
+        distance = np.minimum(ratio, model.min_ratio - ratio).clip(0)
+        switch = int(np.argmax(np.where(fractional, distance**1.5 * self._impact + 1e-9, -1)))
+        heapq.heappush(self._open, (loss, -next(self._ticket), (*turned_on, switch), turned_off))
+        heapq.heappush(self._open, (loss, -next(self._ticket), turned_on, (*turned_off, switch)))
+
+    def _start(self) -> Program:
+        problem = replace(self.model.problem.part(self._columns, self._rows), cost=self._cost)
+        value = problem.matrix.transposed @ self._y
+        self._floor = problem.lagrangian(self.root.x[self._columns], self._y, value, problem.lower, problem.upper)
+        self._program = Program(problem).start_near(self._y, self.model.idle_margin[self._columns], step=0.3)
+        return self._program
+
+
+def make_clusters(geography: Geography, regrets: Floats) -> list[Cluster]:
+    """Clusters grow around the zones of most regret. Their losses add to the relaxation's bound."""
+    model, root = geography.model, geography.root
+    problem, parts = model.problem, []
+    for zones in _partition(geography, regrets):
+        columns = geography.columns_in(zones, crossing=True)
+        inside = problem.matrix.columns(columns).counts
+        parts.append(
+            (
+                columns,
+                np.flatnonzero(
+                    (inside == problem.matrix.counts) & (inside > 0) & np.append(zones, True)[geography.row_zone]
+                ),
+            )
+        )
+    # A border's flows and their ramps belong to two clusters. Each bears half of their reduced costs and duals.
+    column_shares = np.bincount(np.concatenate([columns for columns, _ in parts]), minlength=len(problem.cost))
+    row_shares = np.bincount(np.concatenate([rows for _, rows in parts]), minlength=len(problem.lazy))
+    impact, fractional, clusters = geography.self_impact(root.y), model.switch_columns[model.fractional(root.x)], []
+    for columns, rows in parts:
+        if np.isin(fractional, columns).any():
+            y = root.y[rows] / row_shares[rows]
+            value = (problem.matrix.transposed @ sums(rows, y, len(root.y)))[columns]
+            cost = (problem.cost - root.value)[columns] / column_shares[columns] + value
+            cost[np.isin(columns, problem.curved)] = 0
+            clusters.append(Cluster(geography, columns, rows, cost, y, impact))
+    return clusters
+
+
+def _partition(geography: Geography, regrets: Floats) -> list[Mask]:
+    """A border that the relaxation leaves uncongested would be free flexibility, so clusters swallow those first."""
+    model, root, lines = geography.model, geography.root, geography.model.lines
+    count, problem = len(regrets), model.problem
+    openness = np.zeros((count, count))
+    for flows in (lines.forward, lines.backward):
+        free = np.abs(problem.cost - root.value)[flows] < OPEN_BORDER_EUR
+        np.add.at(openness, (lines.source, lines.target), (free * np.sqrt(problem.upper[flows].clip(0, 1e4))).sum(1))
+    openness += openness.T
+    companions = np.eye(count, dtype=bool)
+    for members in geography.regions:
+        companions[np.ix_(members, members)] = True
+    left, partition = np.ones(count, bool), []
+    for seed in np.argsort(-regrets, kind="stable").tolist():
+        if not left[seed]:
+            continue
+        zones = companions[seed].copy()
+        while zones.sum() < CLUSTER_ZONES:
+            pull = openness[zones].sum(0) * (left & ~zones & (companions.sum(1) == 1))
+            if not pull.any():
+                break
+            zones[np.argmax(pull)] = True
+        left &= ~zones
+        partition.append(zones)
+    return partition

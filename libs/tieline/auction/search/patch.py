@@ -1,0 +1,66 @@
+"""A few zones, solved by themselves while everything else stays as it is."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from tieline.auction.search.geography import Geography
+from tieline.optimisation.arrays import Floats, Mask, Matrix, positions
+from tieline.optimisation.highs import Spend
+from tieline.optimisation.problem import Solution
+from tieline.optimisation.program import Program
+
+SPILL_PRICE = 1e4
+
+
+class Patch:
+    """Takes bounds and gives solutions in the whole model's numbering. One zone can be fed extra power."""
+
+    def __init__(self, geography: Geography, base: Solution, zones: Mask, fed_zone: int, spend: Spend) -> None:
+        model, whole = geography.model, geography.model.problem
+        self._base, self._columns = base, geography.columns_in(zones, crossing=False)
+        self._rows = np.flatnonzero(whole.matrix.columns(self._columns).counts)
+        outside = base.x.copy()
+        outside[self._columns] = 0
+        part, shift = whole.part(self._columns, self._rows), (whole.matrix @ outside)[self._rows]
+        self._offset = base.objective - part.objective(base.x[self._columns])
+
+        # Per node of the fed zone: the power fed, and two dear ways out, so that no probe is infeasible.
+        self.nodes = np.unique(model.node[fed_zone])
+        count, width, length = len(self.nodes), len(self._columns), model.node_periods[self.nodes]
+        row = np.concatenate([part.matrix.row, np.tile(positions(self._rows, len(whole.lazy))[self.nodes], 3)])
+        column = np.concatenate([part.matrix.column, width + np.arange(3 * count)])
+        value = np.concatenate([part.matrix.value, length, length, -length])
+        self._spill = np.full(2 * count, np.inf)
+        self._fed = np.zeros(count)
+        problem = replace(
+            part,
+            cost=np.concatenate([part.cost, self._fed, SPILL_PRICE * length, SPILL_PRICE * length]),
+            lower=np.concatenate([base.lower[self._columns], np.zeros(3 * count)]),
+            upper=np.concatenate([base.upper[self._columns], self._fed, self._spill]),
+            matrix=Matrix.from_entries(row, column, value, (len(self._rows), width + 3 * count)),
+            row_lower=part.row_lower - shift,
+            row_upper=part.row_upper - shift,
+        )
+        margin = np.append(model.idle_margin[self._columns], np.full(3 * count, np.inf))
+        self._program = Program(problem, spend).start_near(base.y[self._rows], margin, step=0.1)
+        self._bounds = base.lower, base.upper
+        self.curve_count = len(part.curved)
+
+    def feed(self, mw: Floats) -> None:
+        self._fed = mw
+        self.set_bounds(*self._bounds)
+
+    def set_bounds(self, lower: Floats, upper: Floats) -> None:
+        self._bounds = lower, upper
+        self._program.set_bounds(
+            np.concatenate([lower[self._columns], self._fed, np.zeros(len(self._spill))]),
+            np.concatenate([upper[self._columns], self._fed, self._spill]),
+        )
+
+    def solve(self, gap: float = 0.0) -> Solution | None:
+        if (local := self._program.solve(gap)) is None:
+            return None
+        x, y, value, width = self._base.x.copy(), self._base.y.copy(), self._base.value.copy(), len(self._columns)
+        x[self._columns], y[self._rows], value[self._columns] = local.x[:width], local.y, local.value[:width]
+        return Solution(x, y, value, *self._bounds, local.objective + self._offset, -np.inf)

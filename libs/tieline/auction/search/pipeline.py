@@ -1,0 +1,58 @@
+"""Runs tasks on worker threads so that nothing depends on which finishes first, or on how many threads there are."""
+
+import threading
+from collections import deque
+from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from types import TracebackType
+
+from tieline.auction.search.clock import Clock, Meter, Stopped
+
+DEPTH = 4
+POLL_S = 0.05
+
+Task = Callable[[Meter], Callable[[], None]]
+"""Works on its own data alone, and returns what the main line is to do with the outcome."""
+
+
+class Pipeline:
+    """Outcomes are taken in the order of submission, and a fixed number of tasks is under way."""
+
+    def __init__(self, clock: Clock, workers: int) -> None:
+        self._clock, self._cancelled = clock, threading.Event()
+        self._pool = ThreadPoolExecutor(workers, "tieline-search") if workers > 1 else None
+        self._waiting: deque[tuple[Task, Meter, Future[Callable[[], None]] | None]] = deque()
+
+    def __enter__(self) -> "Pipeline":
+        return self
+
+    def __exit__(
+        self, kind: type[BaseException] | None, error: BaseException | None, trace: TracebackType | None
+    ) -> None:
+        self._cancelled.set()
+        if self._pool:
+            self._pool.shutdown(cancel_futures=True)
+
+    @property
+    def has_room(self) -> bool:
+        return len(self._waiting) < DEPTH
+
+    @property
+    def is_empty(self) -> bool:
+        return not self._waiting
+
+    def submit(self, task: Task) -> None:
+        meter = Meter(self._cancelled.is_set if self._pool else self._clock.should_stop)
+        self._waiting.append((task, meter, self._pool.submit(task, meter) if self._pool else None))
+
+    def take(self) -> None:
+        """Waits for the oldest task and applies its outcome."""
+        self._clock.tick()
+        task, meter, future = self._waiting.popleft()
+        while future and not wait([future], POLL_S).done:
+            if self._clock.should_stop():
+                raise Stopped
+        apply = future.result() if future else task(meter)
+        self._clock.iterations += meter.iterations
+        self._clock.effort += meter.effort
+        apply()
