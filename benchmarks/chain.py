@@ -12,6 +12,7 @@ sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
 from tests.support.chain import auction_instances, market, services
 from tieline.auction.generator import generate_case
+from tieline.errors import TielineError
 from tieline.market.settings import european_settings_text, load_settings
 from tieline_cli.demo import clients
 from tieline_proto.auction.v1.chain_pb2 import SolverFinished
@@ -68,7 +69,10 @@ def main() -> None:
         settings_path = Path(scratch) / "europe.toml"
         limit = f"time_limit_s = {arguments.time_limit}"
         settings_path.write_text(european_settings_text().replace("time_limit_s = 1800", limit))
-        met = asyncio.run(measure(LogLocation(kafka=broker.address), settings_path, arguments.seed))
+        try:
+            met = asyncio.run(measure(LogLocation(kafka=broker.address), settings_path, arguments.seed))
+        except TielineError as error:
+            sys.exit(str(error))
     sys.exit(0 if met else "a target was missed")
 
 

@@ -4,6 +4,7 @@ import asyncio
 import math
 from datetime import UTC, datetime, timedelta
 
+import grpc
 import pytest
 from grpc_health.v1 import health_pb2, health_pb2_grpc
 from grpc_reflection.v1alpha import reflection_pb2, reflection_pb2_grpc
@@ -86,6 +87,22 @@ async def test_a_retry_gets_its_first_answer_even_after_a_restart_and_the_gate(e
         assert await m.submit("North", curve("a"), curve("b", zone="?"), request_id="1") == first
         assert faults(await m.submit("North", curve("a"))) == [("GATE_CLOSED", "a", "auction_id")]
         assert await m.orders("North") == []
+
+
+async def test_a_log_that_takes_no_writes_gives_no_acknowledgement(embedded_location, iberia):
+    async with (
+        market(embedded_location, iberia) as m,
+        open_log(embedded_location) as own,
+        running(own, m.settings, [Instance("intake", "North")]) as intake,
+    ):
+        m.addresses |= intake
+        await m.open()
+        await own.execute("PRAGMA query_only = ON")
+        with pytest.raises(grpc.aio.AioRpcError, match="send the same request again") as failure:
+            await m.submit("North", curve("a"), request_id="1")
+        assert failure.value.code() == grpc.StatusCode.UNAVAILABLE
+        await own.execute("PRAGMA query_only = OFF")
+        assert (await m.submit("North", curve("a"), request_id="1")).accepted_ids == ["a"]
 
 
 async def test_a_batch_larger_than_a_record_goes_in_and_comes_back_in_pages(location, iberia):
