@@ -1,4 +1,4 @@
-"""Array types, and a sparse matrix that spares small runs the import of scipy."""
+"""Array types, and a sparse matrix. Importing scipy's would take longer than clearing a small case."""
 
 from functools import cached_property
 

@@ -21,6 +21,8 @@ OPTIONS: dict[str, Any] = {
     "simplex_dual_edge_weight_strategy": 1,
     # A long solve pauses at fixed counts and never on a clock, so that it can be stopped and still be repeated.
     "simplex_iteration_limit": ITERATIONS_PER_RUN,
+    # The default shakes costs by more than fine pieces differ, and thousands of iterations then go into undoing that.
+    "dual_simplex_cost_perturbation_multiplier": 1e-4,
     "primal_feasibility_tolerance": 1e-7,
     "dual_feasibility_tolerance": 1e-7,
 }
@@ -78,6 +80,21 @@ class Lp:
         _, found, ray = self._highs.getDualRay()
         return np.asarray(ray, np.float64) if found else None
 
+    def solve_with_all_columns_basic(self, right: Floats) -> Floats | None:
+        highs, basis = self._highs, highspy.HighsBasis()
+        basis.col_status = [highspy.HighsBasisStatus.kBasic] * len(right)
+        basis.row_status = [highspy.HighsBasisStatus.kLower] * len(right)
+        basis.alien, basis.valid = False, True
+        highs.setOptionValue("simplex_scale_strategy", 0)
+        if not highs.getNumNz() or highs.setBasis(basis) != highspy.HighsStatus.kOk:
+            return None
+        status, basic = highs.getBasicVariables()
+        if status != highspy.HighsStatus.kOk or (basic < 0).any():
+            return None
+        values = np.empty(len(right))
+        values[basic] = highs.getBasisSolve(right)[1]
+        return values
+
     def copy(self) -> "Lp":
         twin = Lp()
         _check(twin._highs.passModel(self._highs.getLp()))
@@ -109,6 +126,15 @@ class Lp:
                 for name, value in restarts.pop(0).items():
                     highs.setOptionValue(name, value)
         raise SolverError(f"HiGHS ended with the status '{highs.modelStatusToString(highs.getModelStatus())}'")
+
+
+def solve_system(columns: Matrix, right: Floats) -> Floats | None:
+    """Solves a square sparse system, given by columns, with HiGHS's own LU factors. None if it is singular."""
+    size, none = len(right), np.empty(0, np.int64)
+    lp, zeros = Lp(), np.zeros(size)
+    lp.add_rows(zeros, zeros, Matrix(none, none, zeros[:0], (size, 0)))
+    lp.add_columns(zeros, zeros - np.inf, zeros + np.inf, columns)
+    return lp.solve_with_all_columns_basic(right)
 
 
 def _narrow(index: Ints) -> NDArray[np.int32]:

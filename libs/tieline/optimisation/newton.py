@@ -1,10 +1,9 @@
 """Exact optima on sloped curves: once the LP shows which bounds hold, the rest is one linear system."""
 
-from collections.abc import Callable
-
 import numpy as np
 
-from tieline.optimisation.arrays import Floats, Ints, Mask, spans
+from tieline.optimisation.arrays import Floats, Ints, Mask, Matrix, spans, sums
+from tieline.optimisation.highs import solve_system
 from tieline.optimisation.problem import Problem
 
 DENSE_SIZE = 99
@@ -12,41 +11,27 @@ DENSE_SIZE = 99
 STEPS = 3
 
 
-class Equilibrium:
-    """How the duals of `rows` and the `hard` columns answer a change, while `soft` columns follow their slopes."""
+def _step(problem: Problem, rows: Ints, hard: Ints, soft: Ints, give: Floats, right: Floats) -> Floats | None:
+    """The changes of the rows' duals and of the `hard` columns that add `right` to the rows and those columns' values.
 
-    def __init__(self, problem: Problem, rows: Ints, hard: Ints, soft: Ints, give: Floats) -> None:
-        """`give` is each soft column's amount per unit of marginal value. Raises LinAlgError if singular."""
-        self.rows, self.size = rows, len(rows) + len(hard)
-        by_column = problem.matrix.transposed
-        elastic, rigid = by_column.rows(soft).columns(rows), by_column.rows(hard).columns(rows)
-        repeats = elastic.counts[elastic.row]
-        one, other = np.repeat(np.arange(len(repeats)), repeats), spans(elastic.starts[elastic.row], repeats)
-        row = np.concatenate([elastic.column[one], rigid.column, rigid.row + len(rows)])
-        column = np.concatenate([elastic.column[other], rigid.row + len(rows), rigid.column])
-        pairs = elastic.value[one] * elastic.value[other] * give[elastic.row[one]]
-        self._solve = _factorise(row, column, np.concatenate([pairs, rigid.value, rigid.value]), self.size)
-
-    def solve(self, activity: Floats, value: Floats) -> tuple[Floats, Floats]:
-        """The changes of duals and hard columns that add this much to the rows and to the hard columns' values."""
-        change = self._solve(np.concatenate([activity, value]))
-        return change[: len(self.rows)], change[len(self.rows) :]
-
-
-def _factorise(row: Ints, column: Ints, value: Floats, size: int) -> Callable[[Floats], Floats]:
-    if size <= DENSE_SIZE:
-        dense = np.zeros((size, size))
-        np.add.at(dense, (row, column), value)
-        return lambda right: np.linalg.solve(dense, right).astype(np.float64, copy=False)
-    # Imported here because it takes longer than clearing a small case.
-    from scipy.sparse import csc_array
-    from scipy.sparse.linalg import splu
-
+    The `soft` columns follow along, by `give` per unit of marginal value. None if the system is singular.
+    """
+    by_column, size = problem.matrix.transposed, len(right)
+    elastic, rigid = by_column.rows(soft).columns(rows), by_column.rows(hard).columns(rows)
+    repeats = elastic.counts[elastic.row]
+    one, other = np.repeat(np.arange(len(repeats)), repeats), spans(elastic.starts[elastic.row], repeats)
+    row = np.concatenate([elastic.column[one], rigid.column, rigid.row + len(rows)])
+    column = np.concatenate([elastic.column[other], rigid.row + len(rows), rigid.column])
+    value = np.concatenate(
+        [elastic.value[one] * elastic.value[other] * give[elastic.row[one]], rigid.value, rigid.value]
+    )
+    if size > DENSE_SIZE:
+        return solve_system(Matrix.from_entries(column, row, value, (size, size)), right)
     try:
-        solve: Callable[[Floats], Floats] = splu(csc_array((value, (row, column)), shape=(size, size))).solve
-    except RuntimeError as error:
-        raise np.linalg.LinAlgError from error
-    return solve
+        change = np.linalg.solve(sums(row * size + column, value, size * size).reshape(size, size), right)
+    except np.linalg.LinAlgError:
+        return None
+    return change.astype(np.float64, copy=False)
 
 
 def predict(
@@ -68,13 +53,11 @@ def predict(
         columns, start = curved[soft], stretch[soft]
         give = (curves.amount[start + 1] - curves.amount[start]) / (curves.marginal[start + 1] - curves.marginal[start])
         x[columns] = curves.amount[start] + give * (value[columns] - curves.marginal[start])
-        try:
-            system = Equilibrium(problem, rows, hard, columns, give)
-            duals, amounts = system.solve(target - (matrix @ x)[rows], (marginal - value)[hard])
-        except np.linalg.LinAlgError:
+        missing = np.concatenate([target - (matrix @ x)[rows], (marginal - value)[hard]])
+        if (change := _step(problem, rows, hard, columns, give, missing)) is None:
             return None
-        y[rows] += duals
-        x[hard] += amounts
+        y[rows] += change[: len(rows)]
+        x[hard] += change[len(rows) :]
         value = matrix.transposed @ y
         x[columns] = curves.amount[start] + give * (value[columns] - curves.marginal[start])
         if not np.isfinite(x).all() or not np.isfinite(y).all():

@@ -42,10 +42,10 @@ class Program:
         self._value: Floats | None = None
         self._centre = np.zeros(len(problem.curved))
 
-    def start(self, guess: Floats) -> "Program":
-        """Loads the LP, given a guess of each curve's marginal value at the optimum."""
+    def start(self, guess: Floats, unused: Mask | None = None) -> "Program":
+        """Loads the LP, given a guess of each curve's marginal value, and of the columns that stay at a bound of 0."""
         self._cut(self._numbers, guess, self.problem.curves.extent / 200)
-        return self._load(self._held.outside, ~self.problem.lazy)
+        return self._load(self._held.outside if unused is None else self._held.outside & ~unused, ~self.problem.lazy)
 
     def start_near(self, y: Floats, margin: Floats, step: float = 1.0) -> "Program":
         """Loads the LP given duals within about `step`, less the columns further than `margin` from paying."""
@@ -117,7 +117,7 @@ class Program:
                 if guided := max(guided - 1, 0):
                     present, sloped = value[problem.curved], ~problem.curves.stepped
                     target = np.clip(foreseen[problem.curved], present - worst, present + worst)
-                    step = np.maximum(np.abs(target - self._centre), np.minimum(np.abs(error), 0.01)) / 2
+                    step = np.maximum(np.abs(target - self._centre) / 2, 0.01 / 3 ** (GUIDED_ROUNDS - guided))
                     stale |= sloped & (np.abs(target - self._centre) > EXACT)
                     centre, error, pin = np.where(sloped, target, centre), np.where(sloped, step, error), True
             if complete and worst <= EXACT:

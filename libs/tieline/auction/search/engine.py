@@ -1,20 +1,26 @@
 """The phases of a search: relaxation, first valid result, then improvement and proof."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from tieline.auction.diagnosis import diagnose
 from tieline.auction.model import Model
+from tieline.auction.model.draft import Trait
 from tieline.auction.search.clock import Clock
 from tieline.auction.search.dive import dive
 from tieline.auction.search.standing import Standing
 from tieline.auction.search.tree import Tree
 from tieline.errors import InfeasibleNetworkError
+from tieline.optimisation.arrays import Floats
 from tieline.optimisation.problem import Solution
 from tieline.optimisation.program import Program
 
 SMALL_CURVE_COUNT = 200
 """Up to this many curves, every LP is solved exactly."""
 GAP_PER_CURVE = 0.04
+ESTIMATE_GAP_PER_CURVE = 20.0
+BORDER_MW = 1e5
 PLAIN_TREE_EFFORT = 0.6
 
 
@@ -45,15 +51,40 @@ def search(model: Model, standing: Standing, clock: Clock, workers: int) -> None
 
 
 def _relax(model: Model, clock: Clock, gap: float) -> tuple[Program, Solution]:
-    curves = model.supply.curves
-    numbers = np.arange(len(curves.first))
+    supply = model.supply
     # Each zone's price if it stood alone is the first guess.
-    program = Program(model.problem, clock.spend).start(curves.marginal_at(numbers, np.zeros(len(numbers)), "right"))
-    if model.complex and (estimate := program.solve(1e4 * gap)) is not None:
-        model.expect(model.published(estimate.y))
-        program = Program(model.problem, clock.spend).start_near(estimate.y, model.idle_margin)
+    guess = supply.curves.marginal_at(np.arange(len(supply.columns)), np.zeros(len(supply.columns)), "right")
+    resting = None
+    if model.complex:
+        y = _estimate_duals(model, clock, guess)
+        model.expect(model.published(y))
+        steps = model.traits[Trait.NEEDS] != 0
+        resting = steps & (model.problem.cost - model.problem.matrix.transposed @ y > model.idle_margin)
+        guess = (model.problem.matrix.transposed @ y)[supply.columns]
+    program = Program(model.problem, clock.spend).start(guess, resting)
     if (root := program.solve(gap)) is None:
         raise InfeasibleNetworkError(diagnose(model))
     if gap:
         program.trim(root, model.idle_margin)
     return program, root
+
+
+def _estimate_duals(model: Model, clock: Clock, guess: Floats) -> Floats:
+    """Rough prices for the zones with complex orders, which trade with the others at the guessed prices."""
+    problem, supply, single = model.problem, model.supply, model.supply.side == 0
+    y = np.zeros(len(problem.lazy))
+    y[model.node[supply.zone[single], supply.period[single]]] = (guess / supply.length)[single]
+    y[model.grid] = y[model.node]
+    zones = np.isin([zone.id for zone in model.zones], [part.order.zone for part in model.complex])
+    rows = np.union1d(model.node[zones], model.grid[zones])
+    columns = np.flatnonzero(problem.matrix.rows(rows).transposed.counts)
+    abroad = y.copy()
+    abroad[rows] = 0
+    part = problem.part(columns, rows)
+    cost = part.cost - (problem.matrix.transposed @ abroad)[columns]
+    lower, upper = (np.where(np.isinf(end), np.sign(end) * BORDER_MW, end) for end in (part.lower, part.upper))
+    part = replace(part, cost=cost, lower=lower, upper=upper)
+    program = Program(part, clock.spend).start(guess[np.isin(supply.columns, columns)])
+    if (estimate := program.solve(ESTIMATE_GAP_PER_CURVE * (len(part.curved) + 1))) is not None:
+        y[rows] = estimate.y
+    return y
