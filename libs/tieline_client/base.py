@@ -1,0 +1,156 @@
+"""What all clients share, and how a blocking client is made from its asyncio twin."""
+
+import functools
+import uuid
+from collections.abc import AsyncGenerator, Awaitable, Callable, Generator
+from contextlib import aclosing
+from typing import Any, Concatenate, Generic, ParamSpec, Self, TypeVar
+
+import grpc
+
+from tieline.auction.lifecycle.auction import Status
+from tieline.errors import InputError, Refusal
+from tieline_client.answers import AuctionEvent, AuctionResult
+from tieline_client.connection import Connection
+from tieline_client.transport import BlockingTransport, Transport
+from tieline_runtime.wire import from_message
+
+TIMEOUT_S = 90.0
+RETRY_S = 60.0
+CONTINUOUS_RETRY_S = 300.0
+"""Continuous trading remembers a request id for ten minutes. A later retry would count as a new request."""
+
+P = ParamSpec("P")
+T = TypeVar("T")
+
+
+class AsyncClient:
+    def __init__(
+        self,
+        address: str,
+        *,
+        credentials: grpc.ChannelCredentials | None = None,
+        timeout_s: float = TIMEOUT_S,
+        retry_s: float = RETRY_S,
+    ) -> None:
+        """`address` is HOST:PORT. One try may take `timeout_s`, and new tries start for `retry_s`."""
+        self._connection = Connection(Transport(address, credentials), timeout_s, retry_s)
+
+    async def __aenter__(self) -> Self:
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        await self.close()
+
+    async def close(self) -> None:
+        await self._connection.close()
+
+    async def events(
+        self, auction_id: str = "", *, after_sequence: int = 0, timeout_s: float | None = None
+    ) -> AsyncGenerator[AuctionEvent, None]:
+        """Phases and results of one auction or of all, stored ones first. It does not end."""
+        stream = self._connection.follow(*self._result_stream(auction_id, after_sequence), timeout_s)
+        async with aclosing(stream) as responses:
+            async for response in responses:
+                if response.event.HasField("status"):
+                    yield AuctionEvent(sequence=response.sequence, status=from_message(response.event.status, Status))
+                elif response.event.HasField("result"):
+                    result = from_message(response.event.result, AuctionResult)
+                    yield AuctionEvent(sequence=response.sequence, result=result)
+
+    async def wait_until_open(self, auction_id: str, *, timeout_s: float | None = None) -> Status:
+        """The auction as it stood when it opened. It may have closed since."""
+        event = await self._first(auction_id, timeout_s, lambda e: bool(e.status and e.status.phase != "announced"))
+        assert event.status
+        return event.status
+
+    async def result(self, auction_id: str, *, timeout_s: float | None = None) -> AuctionResult:
+        """Wait for the final result. If the auction fails, `InputError` holds its faults."""
+        event = await self._first(auction_id, timeout_s, lambda e: not e.status or e.status.phase == "failed")
+        if event.status:
+            raise InputError(event.status.faults or [Refusal("AUCTION_FAILED", auction_id, "", "it has no result")])
+        assert event.result
+        return event.result
+
+    async def _first(
+        self, auction_id: str, timeout_s: float | None, wanted: Callable[[AuctionEvent], bool]
+    ) -> AuctionEvent:
+        if not auction_id:
+            raise InputError([Refusal("UNKNOWN_AUCTION", "", "auction_id", "name one, such as SDAC-2025-06-21")])
+        async with aclosing(self.events(auction_id, timeout_s=timeout_s)) as events:
+            async for event in events:
+                if wanted(event):
+                    return event
+        raise AssertionError("the stream does not end")
+
+    def _result_stream(self, auction_id: str, after_sequence: int) -> tuple[Any, Any]:
+        """The method and its request."""
+        raise NotImplementedError
+
+
+def chosen(request_id: str | None) -> str:
+    return uuid.uuid4().hex if request_id is None else request_id
+
+
+A = TypeVar("A", bound=AsyncClient)
+
+
+def _finish(awaitable: Awaitable[T]) -> T:
+    try:
+        awaitable.__await__().send(None)
+    except StopIteration as end:
+        value: T = end.value
+        return value
+    raise AssertionError("a blocking transport never suspends")
+
+
+def blocking(method: Callable[Concatenate[A, P], Awaitable[T]]) -> Callable[Concatenate[Any, P], T]:
+    @functools.wraps(method)
+    def call(self: Any, /, *arguments: P.args, **keywords: P.kwargs) -> T:
+        return _finish(method(self._twin, *arguments, **keywords))
+
+    return call
+
+
+def blocking_stream(
+    method: Callable[Concatenate[A, P], AsyncGenerator[T, None]],
+) -> Callable[Concatenate[Any, P], Generator[T, None, None]]:
+    @functools.wraps(method)
+    def follow(self: Any, /, *arguments: P.args, **keywords: P.kwargs) -> Generator[T, None, None]:
+        stream = method(self._twin, *arguments, **keywords)
+        try:
+            while True:
+                yield _finish(anext(stream))
+        except StopAsyncIteration:
+            return
+        finally:
+            _finish(stream.aclose())
+
+    return follow
+
+
+class Client(Generic[A]):
+    _twin_type: type[A]
+
+    def __init__(
+        self,
+        address: str,
+        *,
+        credentials: grpc.ChannelCredentials | None = None,
+        timeout_s: float = TIMEOUT_S,
+        retry_s: float = RETRY_S,
+    ) -> None:
+        """`address` is HOST:PORT. One try may take `timeout_s`, and new tries start for `retry_s`."""
+        self._twin = self._twin_type(address)
+        self._twin._connection = Connection(BlockingTransport(address, credentials), timeout_s, retry_s)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    close = blocking(AsyncClient.close)
+    events = blocking_stream(AsyncClient.events)
+    wait_until_open = blocking(AsyncClient.wait_until_open)
+    result = blocking(AsyncClient.result)

@@ -1,0 +1,168 @@
+"""A NEMO's client, for its own intake."""
+
+from collections.abc import AsyncGenerator, Iterable
+from typing import Any
+
+from tieline import continuous
+from tieline.auction.lifecycle.auction import Status
+from tieline.auction.lifecycle.book import Submission
+from tieline.auction.orders import Order
+from tieline_client.answers import Decision, raise_on, refusals_of
+from tieline_client.base import CONTINUOUS_RETRY_S, AsyncClient, Client, blocking, blocking_stream, chosen
+from tieline_client.connection import ServiceError
+from tieline_client.encoding import INSTRUCTIONS, command_messages, order_batches
+from tieline_proto.auction.v1 import intake_pb2
+from tieline_proto.auction.v1.intake_pb2_grpc import IntakeServiceStub
+from tieline_proto.continuous.v1 import orders_pb2, trading_pb2
+from tieline_proto.continuous.v1.trading_pb2_grpc import TradingServiceStub
+from tieline_proto.continuous.v1.updates_pb2 import Answer
+from tieline_runtime.auction_wire import submission_of
+from tieline_runtime.wire import from_message
+
+Instruction = (
+    continuous.Order
+    | continuous.Basket
+    | continuous.Modify
+    | continuous.Cancel
+    | continuous.Deactivate
+    | continuous.Reactivate
+    | continuous.CancelAll
+)
+
+
+class AsyncNemoClient(AsyncClient):
+    """Auctions and continuous trading, on asyncio."""
+
+    async def auctions(self) -> list[Status]:
+        response = await self._connection.call(self._intake.ListAuctions, intake_pb2.ListAuctionsRequest())
+        return [from_message(status, Status) for status in response.auctions]
+
+    async def submit(
+        self, auction_id: str, orders: Iterable[Order | Submission], *, request_id: str | None = None
+    ) -> Decision:
+        """Add orders, in as many requests as it takes. A `Submission` also names the area and the participant."""
+        return await self._enter(
+            self._intake.SubmitOrders, intake_pb2.SubmitOrdersRequest, auction_id, orders, request_id
+        )
+
+    async def replace(
+        self, auction_id: str, orders: Iterable[Order | Submission], *, request_id: str | None = None
+    ) -> Decision:
+        """Each order takes the place of the one with its id, and loses that one's time priority."""
+        return await self._enter(
+            self._intake.ReplaceOrders, intake_pb2.ReplaceOrdersRequest, auction_id, orders, request_id
+        )
+
+    async def withdraw(self, auction_id: str, order_ids: Iterable[str], *, request_id: str | None = None) -> Decision:
+        request = intake_pb2.WithdrawOrdersRequest(
+            request_id=chosen(request_id),
+            auction_id=auction_id,
+            order_ids=[order_ids] if isinstance(order_ids, str) else order_ids,
+        )
+        response = await self._connection.call(self._intake.WithdrawOrders, request, request.request_id)
+        return Decision(accepted_ids=list(response.accepted_ids), refusals=refusals_of(response.refusals))
+
+    async def orders(self, auction_id: str) -> list[Submission]:
+        """The NEMO's book, in order of id."""
+        request = intake_pb2.ListOrdersRequest(auction_id=auction_id)
+        book: list[Submission] = []
+        while True:
+            page = await self._connection.call(self._intake.ListOrders, request)
+            raise_on(page.refusals)
+            book += map(submission_of, page.orders)
+            if not page.next_page_token:
+                return book
+            request.page_token = page.next_page_token
+
+    async def explain(self, auction_id: str, order_id: str) -> str:
+        """Why one of the NEMO's orders was accepted, cut or rejected."""
+        request = intake_pb2.ExplainOrderRequest(auction_id=auction_id, order_id=order_id)
+        response = await self._connection.call(self._intake.ExplainOrder, request)
+        raise_on(response.refusals)
+        return str(response.explanation)
+
+    async def trade(self, instructions: Iterable[Instruction], *, request_id: str | None = None) -> Answer:
+        """Send up to 1,000 instructions to continuous trading. All have taken effect but those in `refused`.
+
+        Fills come by `updates`.
+        """
+        request = trading_pb2.TradeRequest(
+            request_id=chosen(request_id),
+            instructions=command_messages(instructions, INSTRUCTIONS, orders_pb2.Instruction),
+        )
+        responses = await self._connection.collect(
+            self._trading.Trade, lambda: iter([request]), request.request_id, CONTINUOUS_RETRY_S
+        )
+        # The stream ends with this request's answer. One to an earlier try may come before it.
+        answers: list[Answer] = [answer for response in responses for answer in response.update.answers]
+        for answer in reversed(answers):
+            if answer.request_id == request.request_id[:1_000]:
+                raise_on([answer.refusal])
+                return answer
+        raise ServiceError("the intake ended the stream without an answer", "UNKNOWN", request.request_id)
+
+    async def live_orders(self) -> list[orders_pb2.OrderReport]:
+        """The NEMO's orders in continuous trading, oldest first."""
+        pages = await self._connection.collect(self._trading.ListLiveOrders, trading_pb2.ListLiveOrdersRequest)
+        return [order for page in pages for order in page.orders]
+
+    def updates(self, *, after_sequence: int = 0) -> AsyncGenerator[trading_pb2.StreamUpdatesResponse, None]:
+        """The NEMO's order reports, fills and shipping schedules. It does not end."""
+        request = trading_pb2.StreamUpdatesRequest(after_sequence=after_sequence)
+        return self._connection.follow(self._trading.StreamUpdates, request)
+
+    def trades(self, *, after_sequence: int = 0) -> AsyncGenerator[trading_pb2.StreamTradesResponse, None]:
+        """Everybody's trades, anonymous. It does not end."""
+        request = trading_pb2.StreamTradesRequest(after_sequence=after_sequence)
+        return self._connection.follow(self._trading.StreamTrades, request)
+
+    def local_view(self, area: str) -> AsyncGenerator[trading_pb2.StreamLocalViewResponse, None]:
+        """What can be traded from an area: a snapshot, then each change. It does not end."""
+        return self._connection.follow(self._trading.StreamLocalView, trading_pb2.StreamLocalViewRequest(area=area))
+
+    @property
+    def _intake(self) -> Any:
+        return IntakeServiceStub(self._connection.channel)
+
+    @property
+    def _trading(self) -> Any:
+        return TradingServiceStub(self._connection.channel)
+
+    def _result_stream(self, auction_id: str, after_sequence: int) -> tuple[Any, Any]:
+        request = intake_pb2.StreamResultsRequest(auction_id=auction_id, after_sequence=after_sequence)
+        return self._intake.StreamResults, request
+
+    async def _enter(
+        self,
+        method: Any,
+        request_type: Any,
+        auction_id: str,
+        orders: Iterable[Order | Submission],
+        request_id: str | None,
+    ) -> Decision:
+        request_id, decision = chosen(request_id), Decision(accepted_ids=[], refusals=[])
+        for number, batch in enumerate(order_batches(orders)):
+            batch_id = f"{request_id}/{number}" if number and request_id else request_id
+            request = request_type(request_id=batch_id, auction_id=auction_id, orders=batch)
+            response = await self._connection.call(method, request, request_id)
+            decision.accepted_ids.extend(response.accepted_ids)
+            decision.refusals.extend(refusals_of(response.refusals))
+        return decision
+
+
+class NemoClient(Client[AsyncNemoClient]):
+    """Auctions and continuous trading, in blocking calls."""
+
+    _twin_type = AsyncNemoClient
+
+    auctions = blocking(AsyncNemoClient.auctions)
+    submit = blocking(AsyncNemoClient.submit)
+    replace = blocking(AsyncNemoClient.replace)
+    withdraw = blocking(AsyncNemoClient.withdraw)
+    orders = blocking(AsyncNemoClient.orders)
+    explain = blocking(AsyncNemoClient.explain)
+    trade = blocking(AsyncNemoClient.trade)
+    live_orders = blocking(AsyncNemoClient.live_orders)
+    updates = blocking_stream(AsyncNemoClient.updates)
+    trades = blocking_stream(AsyncNemoClient.trades)
+    local_view = blocking_stream(AsyncNemoClient.local_view)

@@ -1,0 +1,130 @@
+"""The client of a TSO, a capacity calculator or a participant who requests capacity explicitly."""
+
+from collections.abc import AsyncGenerator, Iterable
+from typing import Any
+
+from tieline.auction.case import Case
+from tieline.auction.lifecycle.auction import Status
+from tieline.auction.lifecycle.grid import Network
+from tieline.continuous import BorderCapacity, Halt, RequestCapacity, Resume, SetCapacity
+from tieline_client.answers import raise_on
+from tieline_client.base import CONTINUOUS_RETRY_S, AsyncClient, Client, blocking, blocking_stream, chosen
+from tieline_client.encoding import CAPACITY_UPDATES, command_messages, encodable
+from tieline_proto.auction.v1 import network_pb2, tso_pb2
+from tieline_proto.auction.v1.tso_pb2_grpc import TsoServiceStub
+from tieline_proto.continuous.v1 import capacity_pb2
+from tieline_proto.continuous.v1 import tso_pb2 as continuous_pb2
+from tieline_proto.continuous.v1.tso_pb2_grpc import CapacityServiceStub
+from tieline_proto.continuous.v1.updates_pb2 import Answer
+from tieline_runtime.continuous_wire import decode, encode
+from tieline_runtime.wire import from_message, to_message
+
+
+class AsyncTsoClient(AsyncClient):
+    """Capacities in, results and schedules out, on asyncio."""
+
+    async def submit_network(
+        self,
+        auction_id: str,
+        network: Network | Case,
+        *,
+        tso: str,
+        removed_lines: Iterable[str] = (),
+        removed_line_sets: Iterable[str] = (),
+        removed_regions: Iterable[str] = (),
+        request_id: str | None = None,
+    ) -> None:
+        """Add each zone limit, line, line set and region, or replace the one with its id. All or nothing."""
+        parts = Network(zones=network.zones, lines=network.lines, line_sets=network.line_sets, regions=network.regions)
+        with encodable():
+            request = tso_pb2.SubmitNetworkRequest(
+                request_id=chosen(request_id),
+                auction_id=auction_id,
+                tso=tso,
+                network=to_message(parts, network_pb2.Network),
+                removed_lines=removed_lines,
+                removed_line_sets=removed_line_sets,
+                removed_regions=removed_regions,
+            )
+        raise_on((await self._connection.call(self._tso.SubmitNetwork, request, request.request_id)).refusals)
+
+    async def auction(self, auction_id: str) -> Status:
+        return from_message((await self._get_network(auction_id)).auction, Status)
+
+    async def network(self, auction_id: str) -> Network:
+        return from_message((await self._get_network(auction_id)).network, Network)
+
+    async def update_capacity(
+        self, updates: Iterable[SetCapacity | Halt | Resume], *, tso: str, request_id: str | None = None
+    ) -> Answer:
+        """For continuous trading. All have taken effect but those in `refused`."""
+        messages = command_messages(updates, CAPACITY_UPDATES, capacity_pb2.CapacityUpdate)
+        request = continuous_pb2.UpdateCapacityRequest(request_id=chosen(request_id), tso=tso, updates=messages)
+        return await self._decide(self._capacity.UpdateCapacity, request)
+
+    async def allocate_capacity(
+        self, requests: Iterable[RequestCapacity], *, participant: str, request_id: str | None = None
+    ) -> Answer:
+        """Explicit requests in continuous trading. Each ends in `granted` or in `refused`."""
+        with encodable():
+            messages = [encode(each, capacity_pb2.RequestCapacity) for each in requests]
+        request = continuous_pb2.AllocateCapacityRequest(
+            request_id=chosen(request_id), participant=participant, requests=messages
+        )
+        return await self._decide(self._capacity.AllocateCapacity, request)
+
+    async def capacities(self, start_ms: int, end_ms: int) -> list[BorderCapacity]:
+        """Offered, allocated and free capacity in continuous trading."""
+        request = continuous_pb2.GetCapacitiesRequest(start_ms=start_ms, end_ms=end_ms)
+        response = await self._connection.call(self._capacity.GetCapacities, request)
+        raise_on([response.refusal])
+        return [decode(border, BorderCapacity) for border in response.borders]
+
+    async def hub_to_hub(self, start_ms: int, end_ms: int) -> dict[tuple[str, str], int]:
+        """The tenths of a MW that one trade in this contract could move from each bidding zone to each other."""
+        request = continuous_pb2.GetHubToHubRequest(start_ms=start_ms, end_ms=end_ms)
+        response = await self._connection.call(self._capacity.GetHubToHub, request)
+        raise_on([response.refusal])
+        return {(pair.from_zone, pair.to_zone): pair.capacity_tenths for pair in response.pairs}
+
+    def updates(self, *, after_sequence: int = 0) -> AsyncGenerator[continuous_pb2.StreamTsoUpdatesResponse, None]:
+        """The shipping schedules and capacity changes of continuous trading. It does not end."""
+        request = continuous_pb2.StreamTsoUpdatesRequest(after_sequence=after_sequence)
+        return self._connection.follow(self._capacity.StreamTsoUpdates, request)
+
+    @property
+    def _tso(self) -> Any:
+        return TsoServiceStub(self._connection.channel)
+
+    @property
+    def _capacity(self) -> Any:
+        return CapacityServiceStub(self._connection.channel)
+
+    def _result_stream(self, auction_id: str, after_sequence: int) -> tuple[Any, Any]:
+        request = tso_pb2.StreamTsoResultsRequest(auction_id=auction_id, after_sequence=after_sequence)
+        return self._tso.StreamTsoResults, request
+
+    async def _get_network(self, auction_id: str) -> Any:
+        response = await self._connection.call(self._tso.GetNetwork, tso_pb2.GetNetworkRequest(auction_id=auction_id))
+        raise_on(response.refusals)
+        return response
+
+    async def _decide(self, method: Any, request: Any) -> Answer:
+        answer: Answer = (await self._connection.call(method, request, request.request_id, CONTINUOUS_RETRY_S)).answer
+        raise_on([answer.refusal])
+        return answer
+
+
+class TsoClient(Client[AsyncTsoClient]):
+    """Capacities in, results and schedules out, in blocking calls."""
+
+    _twin_type = AsyncTsoClient
+
+    submit_network = blocking(AsyncTsoClient.submit_network)
+    auction = blocking(AsyncTsoClient.auction)
+    network = blocking(AsyncTsoClient.network)
+    update_capacity = blocking(AsyncTsoClient.update_capacity)
+    allocate_capacity = blocking(AsyncTsoClient.allocate_capacity)
+    capacities = blocking(AsyncTsoClient.capacities)
+    hub_to_hub = blocking(AsyncTsoClient.hub_to_hub)
+    updates = blocking_stream(AsyncTsoClient.updates)
