@@ -36,14 +36,20 @@ def selection_of(result):
 
 class BruteForce(NaiveMarket):
     def best_results(self):
-        """The valid results of most surplus, one per selection. Empty if none is found."""
-        found = []
+        """The valid results of most surplus. Empty if none is found."""
+        found, settled = [], {}
         for dispatch in self.dispatches():
             if found and dispatch.surplus < found[0].surplus - 1e-6:
                 break
+            # A selection has the PUN volume of most surplus that meets the PUN rule, whoever then loses money.
+            key = tuple(dispatch.selection.values())
+            if dispatch.surplus < settled.get(key, -inf) - 1e-6:
+                continue
             result = self.priced(dispatch)
             if result and not verify(self.case, result):
                 found.append(result)
+            elif any(order.pun for order in self.case.merit_orders) and self.priced(dispatch, allow_losses=True):
+                settled[key] = dispatch.surplus
         return found
 
     def dispatches(self, selections=None):
@@ -116,7 +122,7 @@ class BruteForce(NaiveMarket):
             if step.period >= order.scheduled_stop_periods or step is not cheapest:
                 program.bounds[column] = (0, 0)
 
-    def priced(self, dispatch):
+    def priced(self, dispatch, allow_losses=False):
         """The dispatch as a result, if some prices suit it."""
         case, x = self.case, dispatch.x
         selectable = {column for order in chain(case.blocks, case.flexible_orders) for column in self.columns[order.id]}
@@ -134,7 +140,8 @@ class BruteForce(NaiveMarket):
                     prices.row(0, 0, [(self.balance[zone.id, t], 1), (column, -1), (below, 1), (above, -1)])
                 published[zone.id, t] = column
         self.keep_directions(prices, dispatch, published)
-        self.forbid_losses(prices, dispatch, published)
+        if not allow_losses:
+            self.forbid_losses(prices, dispatch, published)
         pun_prices = [self.pun_price(prices, x, published, t) for t in self.periods]
         # An internal price may differ from the published one only by lying beyond the limit at which that one stands.
         while (y := prices.solve()) is not None:
