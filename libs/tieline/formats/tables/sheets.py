@@ -1,0 +1,130 @@
+"""A file as rows of cells, before anything is known of what they mean."""
+
+import csv
+import io
+import unicodedata
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from datetime import date, datetime, time
+from functools import cached_property, partial
+from itertools import islice
+from typing import Any
+
+from tieline.errors import Refusal
+from tieline.formats.decoding import decode, read_bytes
+from tieline.formats.text import FileError, FilePath
+
+Cell = str | float
+"""Trimmed text, empty for a blank cell, or a number that the file itself holds as a number."""
+Line = tuple[int, list[Cell]]
+
+DELIMITERS = ";\t,|"
+HEADER_WITHIN_ROWS = 50
+ZIP_MARK = b"PK\x03\x04"
+OLD_OFFICE_MARK = b"\xd0\xcf\x11\xe0"
+
+
+@dataclass(frozen=True)
+class Sheet:
+    path: FilePath
+    lines: Callable[[], Iterator[Line]]
+    """The rows that are not blank, each with its number."""
+    row_name: str = "line"
+    delimiter: str = ""
+
+    @cached_property
+    def head(self) -> list[Line]:
+        return list(islice(self.lines(), HEADER_WITHIN_ROWS))
+
+    def refuse(self, code: str, line: int, column: str, reason: str) -> FileError:
+        return FileError(self.path, [Refusal(code, "", column, f"{self.row_name} {line}: {reason}")])
+
+
+def read_sheets(path: FilePath, encoding: str | None = None) -> list[Sheet]:
+    data = read_bytes(path)
+    return workbook_sheets(path, data) if is_workbook(data) else text_sheets(path, decode(path, data, encoding)[0])
+
+
+def is_workbook(data: bytes) -> bool:
+    return data.startswith((ZIP_MARK, OLD_OFFICE_MARK))
+
+
+def text_sheets(path: FilePath, text: str) -> list[Sheet]:
+    """One reading per delimiter. The right one is that in which the expected header appears."""
+    return [Sheet(path, partial(_split, path, text, mark), "line", mark) for mark in DELIMITERS if mark in text]
+
+
+def workbook_sheets(path: FilePath, data: bytes) -> list[Sheet]:
+    try:
+        grids = _grids(data, computed=False)
+        if any(_is_formula(value) for grid in grids.values() for row in grid for value in row):
+            _fill_in(grids, _grids(data, computed=True))
+    except Exception as error:  # openpyxl passes on whatever its zip and XML parsers raise
+        reason = (
+            "it is no xlsx workbook, or a damaged one. Unpack a zip archive first, and save an xls, ods "
+            f"or password-protected file as plain xlsx ({error})"
+        )
+        raise FileError(path, [Refusal("UNREADABLE_FILE", "", "", reason)]) from error
+    return [grid_sheet(path, grid, f"sheet {name!r}, row") for name, grid in grids.items()]
+
+
+def grid_sheet(path: FilePath, grid: Sequence[Sequence[Any]], row_name: str, first_number: int = 1) -> Sheet:
+    rows = ([_cell(value) for value in row] for row in grid)
+    lines = [(number, cells) for number, cells in enumerate(rows, first_number) if any(cell != "" for cell in cells)]
+    return Sheet(path, lines.__iter__, row_name)
+
+
+def _split(path: FilePath, text: str, delimiter: str) -> Iterator[Line]:
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    number = 1
+    try:
+        for row in reader:
+            cells = [_cell(value) for value in row]
+            if any(cells):
+                yield number, cells
+            number = reader.line_num + 1
+    except csv.Error as error:
+        reason = f"line {number}: a cell never ends; is a quotation mark left open?"
+        raise FileError(path, [Refusal("INVALID_TABLE", "", "", reason)]) from error
+
+
+def _grids(data: bytes, *, computed: bool) -> dict[str, list[list[Any]]]:
+    import openpyxl  # slow to load, and most tables are text
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # about styles and extensions, which do not touch the values
+        book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=computed, keep_links=False)
+        grids = {}
+        sheet: Any
+        for sheet in book.worksheets:
+            sheet.reset_dimensions()  # some writers state too small a size, which would cut rows off
+            grids[sheet.title] = [list(row) for row in sheet.iter_rows(values_only=True)]
+        return grids
+
+
+def _is_formula(value: Any) -> bool:
+    return value.startswith("=") if isinstance(value, str) else hasattr(value, "ref")
+
+
+def _fill_in(grids: dict[str, list[list[Any]]], computed: dict[str, list[list[Any]]]) -> None:
+    """A formula without a stored value stays a formula, so that it cannot pass for a blank cell."""
+    for name, grid in grids.items():
+        for row, values in zip(grid, computed[name], strict=True):
+            # One that gives empty text is stored without a value too.
+            row[:] = [
+                cell if value is None and '""' not in str(cell) else value
+                for cell, value in zip(row, values, strict=True)
+            ]
+
+
+def _cell(value: Any) -> Cell:
+    if isinstance(value, str):
+        return (value if value.isascii() else unicodedata.normalize("NFC", value).strip("\ufeff\u200b")).strip()
+    if isinstance(value, float) or (type(value) is int and abs(value) < 2**53):
+        return float(value)
+    if isinstance(value, datetime):
+        return value.isoformat(" ", "seconds")
+    if isinstance(value, date | time):
+        return value.isoformat()
+    return "" if value is None else str(value)
