@@ -10,15 +10,15 @@ from numpy.typing import NDArray
 from tieline.errors import SolverError
 from tieline.optimisation.arrays import Floats, Ints, Matrix
 
-ITERATIONS_PER_RUN = 4000
+ITERATIONS_PER_RUN = 3000
+LONG_RUN = 1000
+DEVEX, STEEPEST_EDGE = 1, 2
 OPTIONS: dict[str, Any] = {
     "output_flag": False,
     "threads": 1,
     "solver": "simplex",
     "presolve": "off",
     "random_seed": 0,
-    # Devex. Steepest-edge weights would be rebuilt after every added row.
-    "simplex_dual_edge_weight_strategy": 1,
     # A long solve pauses at fixed counts and never on a clock, so that it can be stopped and still be repeated.
     "simplex_iteration_limit": ITERATIONS_PER_RUN,
     # The default shakes costs by more than fine pieces differ, and thousands of iterations then go into undoing that.
@@ -39,6 +39,7 @@ class Lp:
         self._highs: Any = highspy.Highs()  # type: ignore[no-untyped-call]  # its stubs lack some methods
         for name, value in OPTIONS.items():
             self._highs.setOptionValue(name, value)
+        self._last_iterations = LONG_RUN
 
     def add_columns(self, cost: Floats, lower: Floats, upper: Floats, entries: Matrix) -> None:
         _check(self._highs.addCols(len(cost), cost, lower, upper, *_packed(entries)))
@@ -97,6 +98,7 @@ class Lp:
 
     def copy(self) -> "Lp":
         twin = Lp()
+        twin._last_iterations = self._last_iterations
         _check(twin._highs.passModel(self._highs.getLp()))
         if (basis := self._highs.getBasis()).valid:
             _check(twin._highs.setBasis(basis))
@@ -107,12 +109,16 @@ class Lp:
         highs = self._highs
         size = highs.getNumCol() + highs.getNumRow()
         restarts = [{}, {"simplex_strategy": 4}]
-        runs_left = 50 + size // 50
+        runs_left = 50 + size // 20
         while runs_left:
             runs_left -= 1
+            # Steepest edge needs far fewer iterations, but its weights are rebuilt after every added row.
+            pricing = STEEPEST_EDGE if self._last_iterations >= LONG_RUN else DEVEX
+            highs.setOptionValue("simplex_dual_edge_weight_strategy", pricing)
             highs.run()
             status = highs.getModelStatus()
-            spend(max(int(highs.getInfoValue("simplex_iteration_count")[1]), 0), size)
+            self._last_iterations = max(int(highs.getInfoValue("simplex_iteration_count")[1]), 0)
+            spend(self._last_iterations, size)
             if status == Status.kOptimal:
                 solution = highs.getSolution()
                 return np.array(solution.col_value, np.float64), np.array(solution.row_dual, np.float64)

@@ -11,6 +11,7 @@ from itertools import count
 
 import numpy as np
 
+from tieline.auction.search.break_even import break_even_cost
 from tieline.auction.search.geography import Geography
 from tieline.optimisation.arrays import Floats, Ints, Mask, sums
 from tieline.optimisation.highs import Spend
@@ -50,8 +51,9 @@ class Cluster:
         if (solution := program.solve(GAP_PER_CURVE * len(program.problem.curved) + known / 200)) is None:
             self.finished = not self._open
             return
-        x, loss = np.zeros(len(lower)), max(known, solution.bound - self._floor)
-        x[self._columns] = solution.x
+        x, value = np.zeros((2, len(lower)))
+        x[self._columns], value[self._columns] = solution.x, solution.value
+        loss = max(known, solution.bound - self._floor + break_even_cost(model, value[model.supply.columns], on))
         ratio, fractional = x[model.switch_columns], model.fractional(x)
         if not fractional.any():
             # It stays in the heap as a bound. Finding it at the top with its own value ends the search.

@@ -1,12 +1,13 @@
 """Branch and bound over switches and the directions of lossy lines."""
 
 import heapq
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import count
 
 import numpy as np
 
 from tieline.auction.model import Model
+from tieline.auction.search.break_even import break_even_cost
 from tieline.auction.search.candidate import judge, tie_margin
 from tieline.auction.search.directions import lesser_flows
 from tieline.auction.search.standing import Standing
@@ -91,6 +92,10 @@ class Tree:
         for gap in dict.fromkeys([self.rough_gap, 0.0]):
             solution = program.solve(gap, self._cutoff())
             if solution is None or self._prunes(solution.bound):
+                return
+            extra = break_even_cost(model, solution.value[model.supply.columns], on)
+            solution = replace(solution, bound=solution.bound + extra)
+            if self._prunes(solution.bound):
                 return
             self._in_hand = max(self._in_hand, solution.bound)
             if (fractional := model.fractional(solution.x)).any() or model.both_ways(solution.x).any():
