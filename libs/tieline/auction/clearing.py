@@ -17,7 +17,7 @@ from tieline.auction.search.candidate import Candidate
 from tieline.auction.search.clock import Clock, Stopped
 from tieline.auction.search.engine import search
 from tieline.auction.search.pipeline import DEPTH
-from tieline.auction.search.standing import Standing
+from tieline.auction.search.standing import Standing, tolerating_failure
 from tieline.auction.search.tree import proof_margin
 from tieline.auction.settlement import settle
 from tieline.auction.validation import check_case
@@ -25,6 +25,8 @@ from tieline.auction.verification import verify
 from tieline.errors import InputError, NoValidResultError, SolverError
 
 PROGRESS_INTERVAL_S = 0.5
+NO_VALID_SELECTION = "no selection of orders is valid: the flows that the network forces need an order at a loss"
+UNDECIDED = "the search ended without a valid result, and could not prove that there is none"
 
 
 @dataclass(frozen=True)
@@ -113,9 +115,7 @@ class _Run:
             search(self.model, self.standing, self.clock, min(workers or os.cpu_count() or 1, DEPTH))
             self.clock.work += 1  # so that this count as a limit lets the search finish too
             if self.standing.best is None:
-                raise NoValidResultError(
-                    "no selection of orders is valid: the flows that the network forces need an order at a loss"
-                )
+                raise NoValidResultError(NO_VALID_SELECTION if self.standing.bound == np.inf else UNDECIDED)
         self.report()
         return self.snapshot()()
 
@@ -139,7 +139,8 @@ class _Run:
         if best is not None and self.first is None:
             # Finishing the first result shows how much time the last one needs.
             before = self.elapsed_s()
-            self.finish(best)
+            with tolerating_failure():
+                self.finish(best)
             self.first, self.reserve_s = (self.elapsed_s(), model.surplus(best.objective)), self.elapsed_s() - before
         improved, now = best is not self.reported, self.elapsed_s()
         if self.on_progress and (improved or now - self.reported_s >= PROGRESS_INTERVAL_S):
@@ -151,7 +152,7 @@ class _Run:
 
     def snapshot(self) -> Callable[[], Result]:
         """Makes the result of this moment when called, now or later."""
-        standing, model, best, bound = self.standing, self.model, self.standing.best, self.standing.bound
+        standing, model, latest, bound = self.standing, self.model, self.standing.latest, self.standing.bound
         counts = Statistics(
             work=self.clock.work,
             nodes=standing.nodes,
@@ -160,9 +161,9 @@ class _Run:
         )
 
         def result() -> Result:
-            if best is None or self.first is None:
+            if not latest or self.first is None:
                 raise NoValidResultError("there is no valid result yet")
-            settled = self.finish(best)
+            best, settled = self.finish_best(latest)
             statistics = msgspec.structs.replace(
                 counts,
                 surplus_gain_eur=round(model.surplus(best.objective) - self.first[1], 6) + 0.0,
@@ -177,6 +178,13 @@ class _Run:
             )
 
         return result
+
+    def finish_best(self, latest: list[Candidate]) -> tuple[Candidate, Result]:
+        """If the best cannot be published, the one before it is better than none."""
+        for candidate in latest[:-1]:
+            with tolerating_failure():
+                return candidate, self.finish(candidate)
+        return latest[-1], self.finish(latest[-1])
 
     def finish(self, candidate: Candidate) -> Result:
         if (known := self.verified) is not None and known[0] is candidate:

@@ -13,6 +13,7 @@ import numpy as np
 
 from tieline.auction.search.break_even import break_even_cost
 from tieline.auction.search.geography import Geography
+from tieline.auction.search.standing import tolerating_failure
 from tieline.optimisation.arrays import Floats, Ints, Mask, sums
 from tieline.optimisation.highs import Spend
 from tieline.optimisation.program import Program
@@ -41,8 +42,14 @@ class Cluster:
 
     def step(self, spend: Spend) -> None:
         """Explores the open node of least bound. Once that has no fractional switch, the loss is known."""
+        node = heapq.heappop(self._open)
+        with tolerating_failure():
+            return self._explore(node[0], node[2], node[3], spend)
+        heapq.heappush(self._open, node)
+        self.finished = True
+
+    def _explore(self, known: float, turned_on: tuple[int, ...], turned_off: tuple[int, ...], spend: Spend) -> None:
         model, program = self.model, self._program or self._start()
-        known, _, turned_on, turned_off = heapq.heappop(self._open)
         on, off = np.zeros((2, len(model.switch_columns)), bool)
         on[list(turned_on)], off[list(turned_off)] = True, True
         lower, upper = model.bounds(on, off)

@@ -9,7 +9,7 @@ from tieline.auction.model import Model
 from tieline.auction.model.draft import Trait
 from tieline.auction.search.clock import Clock
 from tieline.auction.search.dive import dive
-from tieline.auction.search.standing import Standing
+from tieline.auction.search.standing import Standing, tolerating_failure
 from tieline.auction.search.tree import Tree
 from tieline.errors import InfeasibleNetworkError
 from tieline.optimisation.arrays import Floats
@@ -32,7 +32,8 @@ def search(model: Model, standing: Standing, clock: Clock, workers: int) -> None
     standing.prove(root.bound)
     tree = Tree(model, program.copy(clock.spend), standing, gap)
     none = np.zeros(len(model.switch_columns), bool)
-    standing.offer(dive(model, program, none, none, gap))
+    with tolerating_failure():
+        standing.offer(dive(model, program, none, none, gap))
     clock.tick()
     # Small auctions end here. Zone searches would not keep PUN orders in balance.
     while not tree.finished and (

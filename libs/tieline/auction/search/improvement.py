@@ -11,7 +11,7 @@ from tieline.auction.search.clusters import Cluster, make_clusters
 from tieline.auction.search.dive import descend, dive
 from tieline.auction.search.geography import Geography
 from tieline.auction.search.pipeline import Pipeline, Task
-from tieline.auction.search.standing import Standing
+from tieline.auction.search.standing import Standing, tolerating_failure
 from tieline.auction.search.tree import Tree
 from tieline.auction.search.zone_search import Proposal, search_zone
 from tieline.optimisation.arrays import Mask
@@ -130,14 +130,17 @@ class Improvement:
         self.searchable[zone] = False
 
         def task(meter: Meter) -> Callable[[], None]:
-            proposal = search_zone(self.geography, base, zone, seed, meter.spend)
+            proposal = None
+            with tolerating_failure():
+                proposal = search_zone(self.geography, base, zone, seed, meter.spend)
 
             def apply() -> None:
                 self.searchable[zone], self.zone_effort[zone] = True, meter.effort + 0.01
                 self.spent["zone"] += meter.effort - TASK_EFFORT
                 before = self.working.objective
                 if proposal is not None:
-                    self._try(proposal)
+                    with tolerating_failure():
+                        self._try(proposal)
                 gain = before - self.working.objective
                 self.barren_effort = 0 if gain > 0 else self.barren_effort + meter.effort
                 if proposal is None or gain > 0 or base is self.working:
@@ -161,8 +164,8 @@ class Improvement:
 
     def _confirm(self) -> None:
         before, on = self.clock.effort, self.model.selection(self.working.x)
-        candidate = dive(self.model, self.program, on, ~on, 0.0)
-        self.standing.offer(candidate)
+        with tolerating_failure():
+            self.standing.offer(dive(self.model, self.program, on, ~on, 0.0))
         assert self.standing.best is not None
         self._adopt(self.standing.best.solution)
         self.unconfirmed = False

@@ -10,7 +10,7 @@ from tieline.auction.model import Model
 from tieline.auction.search.break_even import break_even_cost
 from tieline.auction.search.candidate import judge, tie_margin
 from tieline.auction.search.directions import lesser_flows
-from tieline.auction.search.standing import Standing
+from tieline.auction.search.standing import Standing, tolerating_failure
 from tieline.optimisation.arrays import Floats, Ints, Mask
 from tieline.optimisation.problem import Solution
 from tieline.optimisation.program import Program
@@ -64,7 +64,12 @@ class Tree:
         self._in_hand, _, node = heapq.heappop(self._open)
         if not self._prunes(self._in_hand):
             self.standing.nodes += 1
-            self._explore(node)
+            explored = False
+            with tolerating_failure():
+                self._explore(node)
+                explored = True
+            if not explored:
+                self._settled = min(self._settled, self._in_hand)
         self._in_hand = np.inf
 
     def _cutoff(self) -> float:
