@@ -1,48 +1,99 @@
 """An open implementation of Europe's electricity market coupling.
 
-Names load on first use, so that importing the package costs next to nothing.
+Names load on first use, so that importing the package costs next to nothing. Only the clients load gRPC.
 """
 
 import importlib
 from typing import TYPE_CHECKING, Any
 
+_HOMES = {
+    "tieline.auction.case": ["Case"],
+    "tieline.auction.clearing": ["Progress", "clear"],
+    "tieline.auction.explanation": ["explain_order", "explain_price"],
+    "tieline.auction.generator": ["generate_case"],
+    "tieline.auction.lifecycle.book": ["Submission"],
+    "tieline.auction.lifecycle.grid": ["Network"],
+    "tieline.auction.network": ["Border", "Constraint", "Line", "LineSet", "LongTermAllocation", "Region", "Zone"],
+    "tieline.auction.orders": ["Block", "ComplexOrder", "Curve", "FlexibleOrder", "MeritOrder", "Step"],
+    "tieline.auction.result": ["Result"],
+    "tieline.auction.verification": ["verify"],
+    "tieline.errors": ["InputError", "NoValidResultError", "Refusal", "TielineError"],
+    "tieline.formats.auction_files": ["read_case", "read_result", "write_case", "write_result"],
+    "tieline.outputs.trades": ["trades_frame", "write_trades"],
+    "tieline.outputs.cleared_auction": ["ClearedAuction"],
+    "tieline_client": ["AsyncNemoClient", "AsyncTsoClient", "NemoClient", "ServiceError", "TsoClient"],
+}
+
 if TYPE_CHECKING:
+    from tieline import continuous
     from tieline.auction.case import Case
     from tieline.auction.clearing import Progress, clear
+    from tieline.auction.explanation import explain_order, explain_price
+    from tieline.auction.generator import generate_case
+    from tieline.auction.lifecycle.book import Submission
+    from tieline.auction.lifecycle.grid import Network
+    from tieline.auction.network import Border, Constraint, Line, LineSet, LongTermAllocation, Region, Zone
+    from tieline.auction.orders import Block, ComplexOrder, Curve, FlexibleOrder, MeritOrder, Step
     from tieline.auction.result import Result
     from tieline.auction.verification import verify
-    from tieline.errors import InputError, TielineError
+    from tieline.errors import InputError, NoValidResultError, Refusal, TielineError
     from tieline.formats.auction_files import read_case, read_result, write_case, write_result
+    from tieline.outputs.cleared_auction import ClearedAuction
+    from tieline.outputs.trades import trades_frame, write_trades
+    from tieline_client import AsyncNemoClient, AsyncTsoClient, NemoClient, ServiceError, TsoClient
+else:
+    # Hidden from type checkers, which would otherwise let any misspelt name pass.
+    def __getattr__(name: str) -> Any:
+        if name == "continuous":
+            return importlib.import_module("tieline.continuous")
+        for module, names in _HOMES.items():
+            if name in names:
+                return getattr(importlib.import_module(module), name)
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
 
 __all__ = [
+    "AsyncNemoClient",
+    "AsyncTsoClient",
+    "Block",
+    "Border",
     "Case",
+    "ClearedAuction",
+    "ComplexOrder",
+    "Constraint",
+    "Curve",
+    "FlexibleOrder",
     "InputError",
+    "Line",
+    "LineSet",
+    "LongTermAllocation",
+    "MeritOrder",
+    "NemoClient",
+    "Network",
+    "NoValidResultError",
     "Progress",
+    "Refusal",
+    "Region",
     "Result",
+    "ServiceError",
+    "Step",
+    "Submission",
     "TielineError",
+    "TsoClient",
+    "Zone",
     "clear",
+    "continuous",
+    "explain_order",
+    "explain_price",
+    "generate_case",
     "read_case",
     "read_result",
+    "trades_frame",
     "verify",
     "write_case",
     "write_result",
+    "write_trades",
 ]
-
-_HOMES = {
-    "auction.case": ["Case"],
-    "auction.clearing": ["Progress", "clear"],
-    "auction.result": ["Result"],
-    "auction.verification": ["verify"],
-    "errors": ["InputError", "TielineError"],
-    "formats.auction_files": ["read_case", "read_result", "write_case", "write_result"],
-}
-
-
-def __getattr__(name: str) -> Any:
-    for module, names in _HOMES.items():
-        if name in names:
-            return getattr(importlib.import_module(f"{__name__}.{module}"), name)
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:

@@ -1,5 +1,6 @@
 """Clearing one file: read it, clear it in the time that is left, and write the result."""
 
+import dataclasses
 import threading
 import time
 import traceback
@@ -10,9 +11,11 @@ from typing import TYPE_CHECKING
 
 from msgspec.structs import replace
 
+from tieline.auction.case import Case
 from tieline.auction.result import Result
 from tieline.errors import InputError, TielineError
 from tieline.formats.text import FileError
+from tieline_cli.clearing.extras import Extras
 from tieline_cli.clearing.summary import Summary, summarise
 
 if TYPE_CHECKING:
@@ -29,6 +32,7 @@ class Options:
     extended_time_limit_s: float | None
     work_limit: int | None
     write_improvements: bool
+    extras: Extras
 
 
 @dataclass(frozen=True)
@@ -36,6 +40,14 @@ class Job:
     case_path: Path
     result_path: Path
     options: Options
+
+    @property
+    def stem(self) -> Path:
+        return self.result_path.with_name(self.result_path.name.removesuffix(".result.json") or "case")
+
+    @property
+    def extra_paths(self) -> list[Path]:
+        return self.options.extras.paths(self.stem)
 
 
 @dataclass(frozen=True)
@@ -51,12 +63,16 @@ class Standing:
 class Cleared:
     job: Job
     summary: Summary
+    extras: list[str]
+    """What was written beside the result."""
 
 
 @dataclass(frozen=True)
 class Failed:
     job: Job
     reason: str
+    cleared: bool = False
+    """The result was written, and only the extras failed."""
 
 
 Report = Standing | Cleared | Failed
@@ -65,8 +81,11 @@ Report = Standing | Cleared | Failed
 def run_job(job: Job, started: float, threads: int, stop: threading.Event, report: Callable[[Report], None]) -> None:
     """Reports standings, then exactly one outcome. `started` is on the monotonic clock."""
     outcome: Report
+    cleared = False
     try:
-        outcome = Cleared(job, _clear_file(job, started, threads, stop, report))
+        case, result = _clear_file(job, started, threads, stop, report)
+        summary, cleared = summarise(case, result, time.monotonic() - started), True
+        outcome = Cleared(job, summary, _write_extras(job, case, result))
     except FileError as error:
         # The failure is shown under the case's name, which need not be repeated on every line.
         outcome = Failed(job, str(InputError(error.refusals) if error.path == str(job.case_path) else error))
@@ -78,18 +97,27 @@ def run_job(job: Job, started: float, threads: int, stop: threading.Event, repor
         frame = traceback.extract_tb(error.__traceback__)[-1]
         place = f"{Path(frame.filename).name}:{frame.lineno}"
         outcome = Failed(job, f"internal error at {place}, please report it with this case: {error!r}")
-    report(outcome)
+    report(dataclasses.replace(outcome, cleared=cleared) if isinstance(outcome, Failed) else outcome)
+
+
+def _write_extras(job: Job, case: Case, result: Result) -> list[str]:
+    if not job.options.extras:
+        return []
+    from tieline.outputs.day import Day
+
+    return job.options.extras.write(Day(case, result), job.stem)
 
 
 def _clear_file(
     job: Job, started: float, threads: int, stop: threading.Event, report: Callable[[Report], None]
-) -> Summary:
+) -> tuple[Case, Result]:
     # Imported here, so that a process that only hands out files never loads the solver.
     from tieline.auction.clearing import clear
     from tieline.formats.auction_files import read_case, write_result
 
     start_up_s = time.monotonic() - started
     case = read_case(job.case_path)
+    job.options.extras.check(case)
     before_search_s = time.monotonic() - started
     read_s = before_search_s - start_up_s
 
@@ -125,4 +153,4 @@ def _clear_file(
     writing = time.monotonic()
     write_result(timed(result), job.result_path)
     write_result(timed(result, write=time.monotonic() - writing), job.result_path)
-    return summarise(case, result, time.monotonic() - started)
+    return case, result

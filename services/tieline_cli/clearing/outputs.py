@@ -24,8 +24,11 @@ def plan_jobs(case_paths: Sequence[Path], out_dir: Path, options: Options) -> tu
     for case_path in case_paths:
         job = Job(case_path, out_dir / result_name(case_path), options)
         target, shown = os.path.realpath(job.result_path), printable(str(job.result_path))
-        if target in inputs:
-            refused.append(Failed(job, f"its result would overwrite the input {shown}; choose another --out-dir"))
+        if hit := next(
+            (path for path in (job.result_path, *job.extra_paths) if os.path.realpath(path) in inputs), None
+        ):
+            reason = f"its result would overwrite the input {printable(str(hit))}; choose another --out-dir"
+            refused.append(Failed(job, reason))
             continue
         first = jobs.setdefault(target, job)
         if os.path.realpath(first.case_path) != os.path.realpath(case_path):
@@ -35,23 +38,41 @@ def plan_jobs(case_paths: Sequence[Path], out_dir: Path, options: Options) -> tu
 
 
 class EarlierResults:
-    """The result files that were there when the run began."""
+    """The result files, tables, documents and reports that were there when the run began."""
 
     def __init__(self, jobs: Sequence[Job]) -> None:
-        self._stamps = {job: _stamp(job.result_path) for job in jobs}
+        self._stamps = {path: _stamp(path) for job in jobs for path in (job.result_path, *_extra_files(job))}
 
-    def set_aside(self, job: Job) -> str | None:
-        """For a job that failed. Returns what to tell the user about its result file, if there is one."""
-        stamp, shown = _stamp(job.result_path), printable(str(job.result_path))
+    def set_aside(self, failure: Failed) -> str:
+        """Returns what to tell the user about the job's files, if there are any."""
+        job = failure.job
+        notes = [None if failure.cleared else self._set_result_aside(job.result_path)]
+        earlier = [path for path in _extra_files(job) if _stamp(path) and _stamp(path) == self._stamps.get(path)]
+        faults = [fault for path in earlier if (fault := _rename(path))]
+        if len(earlier) > len(faults):
+            notes.append("the tables, documents or report of an earlier run now end in .stale")
+        return "\n".join(filter(None, notes + faults))
+
+    def _set_result_aside(self, path: Path) -> str | None:
+        stamp, shown = _stamp(path), printable(str(path))
         if stamp is None:
             return None
-        if stamp != self._stamps[job]:
+        if stamp != self._stamps[path]:
             return f"{shown} holds the best result found before that"
-        try:
-            job.result_path.replace(f"{job.result_path}.stale")
-        except OSError as error:
-            return f"{shown} is from an earlier run and could not be renamed: {error.strerror}"
-        return f"the result of an earlier run is now {shown}.stale"
+        return _rename(path) or f"the result of an earlier run is now {shown}.stale"
+
+
+def _extra_files(job: Job) -> list[Path]:
+    return [file for path in job.extra_paths for file in (path.glob("*.xml") if path.is_dir() else [path])]
+
+
+def _rename(path: Path) -> str | None:
+    """Says why, if it could not."""
+    try:
+        path.replace(f"{path}.stale")
+    except OSError as error:
+        return f"{printable(str(path))} is from an earlier run and could not be renamed: {error.strerror}"
+    return None
 
 
 def _stamp(path: Path) -> tuple[int, int] | None:

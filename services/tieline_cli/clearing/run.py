@@ -30,6 +30,7 @@ def clear_files(case_paths: Sequence[Path], out_dir: Path, options: Options, cor
     earlier, status_line, cores = EarlierResults(jobs), StatusLine(), cores or _available_cores()
     standings: dict[Job, Standing] = {}
     summaries: dict[Job, Summary] = {}
+    extras: list[str] = []
 
     with _stop_on_signal() as stop:
         if len(jobs) == 1:
@@ -42,18 +43,20 @@ def clear_files(case_paths: Sequence[Path], out_dir: Path, options: Options, cor
             elif isinstance(report, Cleared):
                 standings.pop(report.job, None)
                 summaries[report.job] = report.summary
+                extras += report.extras
             elif report:
                 standings.pop(report.job, None)
                 failures.append(report)
                 status_line.erase()
-                _tell(report, earlier.set_aside(report.job))
+                _tell(report, earlier.set_aside(report))
             elapsed_s = time.monotonic() - started
             done = len(summaries) + len(failures)
             status_line.show(elapsed_s, _status(elapsed_s, done, total, standings, stop.is_set()))
         status_line.erase()
 
     if total == 1 and summaries:
-        say(f"{describe_one(summaries[jobs[0]])}\nWrote {printable(str(jobs[0].result_path))}")
+        written = "".join(f"\nWrote {printable(each)}" for each in (str(jobs[0].result_path), *extras))
+        say(describe_one(summaries[jobs[0]]) + written)
     elif total > 1:
         if summaries:
             say(describe_many({job.case_path.name: summaries[job] for job in jobs if job in summaries}) + "\n")
@@ -89,7 +92,11 @@ def _stop_on_signal() -> Iterator[threading.Event]:
 
 def _tell(failure: Failed, note: str | None = None) -> None:
     details = textwrap.indent("\n".join(filter(None, [failure.reason, note])), "  ")
-    say(f"Error: {printable(str(failure.job.case_path))} was not cleared:\n{details}", err=True)
+    result = printable(str(failure.job.result_path))
+    what = (
+        f"was cleared into {result}, but not all the other files were written" if failure.cleared else "was not cleared"
+    )
+    say(f"Error: {printable(str(failure.job.case_path))} {what}:\n{details}", err=True)
 
 
 def _status(elapsed_s: float, done: int, total: int, standings: Mapping[Job, Standing], stopping: bool) -> str:

@@ -7,6 +7,8 @@ from pathlib import Path
 
 import click
 
+from tieline_cli.clearing.extras import Extras, extras_options
+
 DEFAULT_TIME_LIMIT_S = 600.0
 LONGEST_START_UP_S = 0.5
 
@@ -47,6 +49,7 @@ def _seconds(context: click.Context, parameter: click.Parameter, value: float | 
 )
 @click.option("--workers", type=click.IntRange(min=1), metavar="N", help="Cores to use.  [default: all]")
 @click.option("--write-improvements", is_flag=True, help="Rewrite the result file each time a better result is found.")
+@extras_options
 def command(
     cases: tuple[Path, ...],
     out_dir: Path,
@@ -55,6 +58,7 @@ def command(
     work_limit: int | None,
     workers: int | None,
     write_improvements: bool,
+    extras: Extras,
 ) -> None:
     """Clear auctions from case files.
 
@@ -75,5 +79,5 @@ def command(
     out_dir.mkdir(parents=True, exist_ok=True)
     if not os.access(out_dir, os.W_OK | os.X_OK):
         raise click.BadParameter(f"{str(out_dir)!r} is not writable", param_hint="--out-dir")
-    options = Options(time_limit, extended_time_limit, work_limit, write_improvements)
+    options = Options(time_limit, extended_time_limit, work_limit, write_improvements, extras)
     raise SystemExit(clear_files(cases, out_dir, options, workers, started))

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import click
 
 from tieline.errors import Refusal
+from tieline_cli.clearing.extras import Extras, extras_options
 
 if TYPE_CHECKING:
     from tieline.auction.case import Case
@@ -24,32 +25,37 @@ FILE = click.Path(dir_okay=False, path_type=Path)
     "--hubs", "hubs_file", type=FILE, help="Scheduling areas, hubs and each order's hub.  [default: one a zone]"
 )
 @click.option("--out", "out_file", type=FILE, help="[default: a.publication.json beside a.result.json]")
-def command(case_file: Path, result_file: Path, hubs_file: Path | None, out_file: Path | None) -> None:
+@extras_options
+def command(case_file: Path, result_file: Path, hubs_file: Path | None, out_file: Path | None, extras: Extras) -> None:
     """Round a result to the ticks, and work out its scheduled exchanges and congestion income.
 
     A result that breaks the market rules is refused.
     """
-    from tieline.auction.publication import round_result
     from tieline.auction.verification import verify
-    from tieline.exchanges import schedule_exchanges
     from tieline.formats.auction_files import read_result, read_valid_case
     from tieline.formats.publication_files import HubsFile, write_publication
     from tieline.formats.text import FileError
+    from tieline.outputs.day import Day
     from tieline_cli.terminal import printable, say
 
     stem = re.sub(r"(\.result)?(\.json)?(\.gz)?\Z", "", result_file.name, flags=re.IGNORECASE)
     out_file = out_file or result_file.with_name(f"{stem}.publication.json")
-    if os.path.realpath(out_file) in {os.path.realpath(path) for path in (case_file, result_file, hubs_file) if path}:
+    beside = out_file.with_name(stem or "case")
+    inputs = {os.path.realpath(path) for path in (case_file, result_file, hubs_file) if path}
+    if inputs & {os.path.realpath(path) for path in (out_file, *extras.paths(beside))}:
         raise click.BadParameter("it would overwrite an input", param_hint="--out")
     case, result = read_valid_case(case_file), read_result(result_file)
     hubs = _read_hubs(hubs_file, case) if hubs_file else HubsFile()
     if faults := verify(case, result):
         raise FileError(result_file, [Refusal("INVALID_RESULT", "", "", str(fault)) for fault in faults])
-    publication = round_result(case, result)
-    exchanges = schedule_exchanges(case, publication, hubs, hubs.orders)
+    extras.check(case)
+    day = Day(case, result, hubs, hubs.orders)
+    exchanges = day.exchanges
     out_file.parent.mkdir(parents=True, exist_ok=True)
-    write_publication(publication, exchanges, out_file)
+    write_publication(day.publication, exchanges, out_file)
     say(f"{_describe(exchanges, case.period_hours)}\nWrote {printable(str(out_file))}")
+    for written in extras.write(day, beside):
+        say(f"Wrote {printable(written)}")
 
 
 def _read_hubs(path: Path, case: "Case") -> "HubsFile":

@@ -1,0 +1,100 @@
+"""Supply and demand in one zone and period, as curves that meet in the clearing point.
+
+Only orders that are judged on that one price can be drawn at their prices. Imports, exports and all other orders are
+given, and shift their curve by the volume that they got.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tieline.auction.orders import ComplexOrder, Curve, MeritOrder, Order, Side
+from tieline.outputs.day import Day
+
+Floats = NDArray[np.float64]
+Segments = tuple[Sequence[float], Sequence[float], Sequence[float]]
+"""MW, and the prices of the first and the last MW."""
+
+NARROWEST_SLOPE = 1e-6
+
+
+class AggregateCurve(NamedTuple):
+    """Corners to join with straight lines. Beyond the first and the last, the volume stays as it is."""
+
+    mw: Floats
+    price: Floats
+    given_mw: float
+    """Of accepted orders that are not drawn at their prices."""
+
+
+class Curves:
+    def __init__(self, day: Day) -> None:
+        self._day = day
+        self._segments: defaultdict[tuple[str, Side, int], list[Segments]] = defaultdict(list)
+        self._given_tenths: defaultdict[tuple[str, Side, int], int] = defaultdict(int)
+        self._unit_periods = {zone.id: day.case.unit_periods(zone) for zone in day.case.zones}
+        for order in day.case.orders():
+            drawn = list(self._priced_segments(order))
+            for period, segments in drawn:
+                self._segments[order.zone, order.side, period].append(segments)
+            if not drawn:
+                execution = day.publication.executions[order.id]
+                for period, tenths in enumerate(execution.volume_tenths, execution.period):
+                    self._given_tenths[order.zone, order.side, period] += tenths
+
+    def clearing_mw(self, zone: str, period: int) -> float:
+        """Sales and net imports, which equal purchases and net exports."""
+        published = self._day.publication.zones[zone]
+        return max(published.sold_tenths[period], published.bought_tenths[period]) / 10
+
+    def curve(self, zone: str, side: Side, period: int) -> AggregateCurve:
+        sign = 1 if side == "sell" else -1
+        period -= period % self._unit_periods[zone]
+        given_mw = self._given_tenths[zone, side, period] / 10
+        traded_mw = max(0, -sign * self._day.publication.zones[zone].net_position_tenths[period]) / 10
+        price = self._day.result.zones[zone].price[period]
+        parts = self._segments[zone, side, period] or [([0.0], [price], [price])]
+        mw, first, last = (np.concatenate(column, dtype=float) for column in zip(*parts, strict=True))
+        volumes, prices = _rising(mw, sign * first, sign * last)
+        return AggregateCurve(volumes + given_mw + traded_mw, sign * prices, given_mw)
+
+    def _priced_segments(self, order: Order) -> Iterator[tuple[int, Segments]]:
+        match order:
+            case Curve() if order.length == self._unit_periods[order.zone] and order.mw:
+                yield order.period, (order.mw, order.price, order.price_end or order.price)
+            case MeritOrder(pun=False):
+                yield order.period, ([order.mw], [order.price], [order.price])
+            case ComplexOrder(ramp_up_mw=None, ramp_down_mw=None) if not any(order.min_mw):
+                outcome = self._day.result.complex_orders.get(order.id)
+                for step in order.steps if outcome and outcome.active else ():
+                    yield step.period, ([step.mw], [step.price], [step.price])
+
+
+def _rising(mw: Floats, first: Floats, last: Floats) -> tuple[Floats, Floats]:
+    """The corners of the sum of segments whose price does not fall."""
+    sloped = last - first > NARROWEST_SLOPE
+    prices = np.unique(np.concatenate([first, last[sloped]]))
+
+    def at(where: Floats, weights: Floats) -> Floats:
+        return np.bincount(np.searchsorted(prices, where), weights, len(prices)).astype(float)
+
+    jumps = at(first[~sloped], mw[~sloped])
+    density = mw[sloped] / (last - first)[sloped]
+    slopes = np.maximum(np.cumsum(at(first[sloped], density) - at(last[sloped], density)), 0)
+    after = np.cumsum(jumps + np.append(0, slopes[:-1] * np.diff(prices)))
+    keep = np.column_stack([jumps > 0, np.ones(len(prices), bool)]).ravel()
+    return np.column_stack([after - jumps, after]).ravel()[keep], np.repeat(prices, 2)[keep]
+
+
+def thinned(curve: AggregateCurve, clearing_mw: float, corners: int) -> AggregateCurve:
+    """At most that many corners: half of them all those around the clearing point, and half spread over the rest."""
+    count = len(curve.mw)
+    if count <= corners:
+        return curve
+    middle = int(np.searchsorted(curve.mw, clearing_mw))
+    near = np.arange(max(middle - corners // 4, 0), min(middle + corners // 4, count))
+    kept = np.union1d(near, np.linspace(0, count - 1, corners // 2).astype(int))
+    return curve._replace(mw=curve.mw[kept], price=curve.price[kept])

@@ -1,0 +1,112 @@
+"""A table, and its three forms: CSV, Parquet and a pandas data frame."""
+
+import csv
+import io
+import os
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+from functools import lru_cache
+from importlib.util import find_spec
+from typing import TYPE_CHECKING, Any, Literal
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+
+from tieline.errors import InputError, Refusal, TielineError
+from tieline.formats.text import FilePath, write_bytes
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Kind = Literal["text", "count", "flag", "time", "tenths", "cents", "decimal"]
+"""A time is given in UTC milliseconds. Tenths and cents are given as integers, and come out in MW and EUR."""
+
+FORMAT_VERSION = 1
+EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+FORMULA_STARTS = ("=", "+", "-", "@")
+PER_UNIT = {"tenths": 10, "cents": 100}
+
+
+@dataclass(frozen=True)
+class Table:
+    columns: dict[str, Kind]
+    rows: Sequence[Sequence[Any]]
+    """None is an empty cell."""
+
+    def write(self, path: FilePath) -> None:
+        """As Parquet if the name ends in .parquet, and otherwise as CSV."""
+        write_bytes(path, self._parquet() if os.fspath(path).lower().endswith(".parquet") else self._csv())
+
+    def frame(self, timezone: str) -> "pd.DataFrame":
+        require("Making data frames", "pandas", "pyarrow")
+        check_timezone(timezone)
+        frame: pd.DataFrame = self._arrow(timezone).to_pandas()
+        return frame
+
+    def _csv(self) -> bytes:
+        spellings = [_SPELLINGS[kind] for kind in self.columns.values()]
+        text = io.StringIO()
+        writer = csv.writer(text)
+        writer.writerow(self.columns)
+        writer.writerows(
+            ["" if value is None else spell(value) for spell, value in zip(spellings, row, strict=True)]
+            for row in self.rows
+        )
+        return text.getvalue().encode()
+
+    def _parquet(self) -> bytes:
+        require("Writing Parquet", "pyarrow")
+        from pyarrow import parquet
+
+        file = io.BytesIO()
+        table = self._arrow("UTC").replace_schema_metadata({"tieline.format_version": str(FORMAT_VERSION)})
+        parquet.write_table(table, file)
+        return file.getvalue()
+
+    def _arrow(self, timezone: str) -> Any:
+        import pyarrow as pa
+
+        types = {"text": pa.string(), "count": pa.int64(), "flag": pa.bool_(), "time": pa.timestamp("ms", timezone)}
+        arrays = {}
+        for index, (name, kind) in enumerate(self.columns.items()):
+            values: Iterable[Any] = (row[index] for row in self.rows)
+            if kind in PER_UNIT:
+                values = (None if value is None else value / PER_UNIT[kind] for value in values)
+            arrays[name] = pa.array(list(values), types.get(kind, pa.float64()))
+        return pa.table(arrays)
+
+
+def require(purpose: str, *libraries: str) -> None:
+    if missing := [name for name in libraries if find_spec(name) is None]:
+        raise TielineError(
+            f"{purpose} needs {' and '.join(missing)}: install Tieline with its extra `frames`, "
+            f"or run: pip install {' '.join(missing)}"
+        )
+
+
+def check_timezone(timezone: str) -> None:
+    try:
+        ZoneInfo(timezone)
+    except (ZoneInfoNotFoundError, ValueError, OSError):
+        raise InputError([Refusal("UNKNOWN_TIMEZONE", timezone, "timezone", "name one like Europe/Madrid")]) from None
+
+
+def _inert(value: str) -> str:
+    """An apostrophe keeps a spreadsheet from running it. One that was there is doubled, so that this can be undone."""
+    return f"'{value}" if value.lstrip().startswith(FORMULA_STARTS) or value.startswith(("'", "\t", "\r")) else value
+
+
+@lru_cache(maxsize=4096)
+def _instant(time_ms: int) -> str:
+    time = EPOCH + timedelta(milliseconds=time_ms)
+    return time.isoformat(timespec="milliseconds" if time_ms % 1000 else "seconds").replace("+00:00", "Z")
+
+
+_SPELLINGS: dict[Kind, Callable[[Any], str]] = {
+    "text": _inert,
+    "count": str,
+    "flag": lambda value: "true" if value else "false",
+    "time": _instant,
+    "tenths": lambda value: f"{value / 10:.1f}",
+    "cents": lambda value: f"{value / 100:.2f}",
+    "decimal": lambda value: f"{value:z.6f}".rstrip("0").rstrip("."),
+}
