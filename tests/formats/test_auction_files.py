@@ -2,7 +2,9 @@ import gzip
 import json
 
 import numpy as np
+import pandas as pd
 import pytest
+from msgspec.structs import replace
 
 from tests.support.cases import block, complex_order, line, make_case, sell
 from tieline.auction.result import Result, ZoneResult
@@ -51,7 +53,8 @@ def test_a_file_without_a_version_is_the_first_and_may_write_whole_numbers_eithe
     ("old", "new", "expected"),
     [
         ('"period": 0', '"perod": 0', ("UNKNOWN_FIELD", "s", "perod")),
-        ('"mw": 7', '"MW": 7', ("UNKNOWN_FIELD", "c", "steps[0].MW")),
+        ('"mw": 7', '"MWh": 7', ("UNKNOWN_FIELD", "c", "steps[0].MWh")),
+        ('"mw": 7', '"mw": 7, "MW": 8', ("DUPLICATE_FIELD", "", "mw")),
         ('"curves"', '"bids"', ("UNKNOWN_FIELD", "", "bids")),
         ('"kind": "mic", ', "", ("MISSING_FIELD", "c", "kind")),
         ('"id": "s", ', "", ("MISSING_FIELD", "", "curves[0].id")),
@@ -61,7 +64,7 @@ def test_a_file_without_a_version_is_the_first_and_may_write_whole_numbers_eithe
         ("20.5", '"20,5"', ("WRONG_TYPE", "s", "price[0]")),
         ("20.5", "null", ("WRONG_TYPE", "s", "price[0]")),
         ('"period": 0', '"period": 0.5', ("WRONG_TYPE", "s", "period")),
-        ('"mic"', '"MIC"', ("INVALID_VALUE", "c", "kind")),
+        ('"mic"', '"MICE"', ("INVALID_VALUE", "c", "kind")),
         ('"id": "s"', '"id": "s", "side": "buy"', ("DUPLICATE_FIELD", "s", "side")),
         ('"complex_orders"', '"curves": [], "complex_orders"', ("DUPLICATE_FIELD", "", "curves")),
         ("2026-03-10T", "10/03/2026 ", ("INVALID_VALUE", "", "start")),
@@ -98,3 +101,9 @@ def test_a_result_may_have_fields_from_a_later_release_but_no_wrong_ones(tmp_pat
 def test_a_start_in_local_time_is_read_as_utc(tmp_path):
     (tmp_path / "a.json").write_text(CASE.replace("2026-03-10T23:00:00Z", "2026-03-11T00:00:00+01:00"))
     assert read_case(tmp_path / "a.json").start.isoformat() == "2026-03-10T23:00:00+00:00"
+
+
+def test_a_start_from_a_data_frame_is_written(tmp_path):
+    case = make_case(sell("s", 1, 2))
+    write_case(replace(case, start=pd.Timestamp(case.start)), tmp_path / "a.json")
+    assert read_case(tmp_path / "a.json") == case

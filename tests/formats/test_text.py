@@ -21,12 +21,29 @@ def test_every_unicode_encoding_reads_the_same(tmp_path, words, encoding, mark, 
     assert read_bytes_utf8(path) == words.encode()
 
 
-def test_a_code_page_is_never_guessed(tmp_path):
+@pytest.mark.parametrize("words", [WORDS, "Interligação à España, Größe \u2013 Šibenik\n"])
+@pytest.mark.parametrize("line_end", ["\n", "\r\n", "\r"])
+def test_western_text_from_windows_reads_the_same(tmp_path, words, line_end):
+    (tmp_path / "file").write_bytes(words.replace("\n", line_end).encode("cp1252"))
+    assert read_bytes_utf8(tmp_path / "file") == words.encode()
+
+
+@pytest.mark.parametrize(
+    ("words", "encoding"),
+    [("Łódź", "cp1250"), ("София", "cp1251"), ("ΔΕΗ", "cp1253"), ("電力", "cp932"), ("电", "gbk")],
+)
+def test_another_code_page_must_be_named(tmp_path, words, encoding):
     path = tmp_path / "file"
-    path.write_bytes(("\n" + WORDS).encode("cp1252"))
-    with pytest.raises(FileError, match="file: BAD_ENCODING: line 2 has byte 0xF8"):
+    path.write_bytes(f"\n{words}".encode(encoding))
+    with pytest.raises(FileError, match="file: BAD_ENCODING: line 2 has byte 0x"):
         read_bytes_utf8(path)
-    assert read_text(path, encoding="cp1252") == "\n" + WORDS
+    assert read_text(path, encoding=encoding) == f"\n{words}"
+
+
+def test_a_file_in_two_encodings_is_refused(tmp_path):
+    (tmp_path / "file").write_bytes("España\n".encode() + "España".encode("cp1252"))
+    with pytest.raises(FileError, match="file: BAD_ENCODING: line 2 has byte 0xF1"):
+        read_text(tmp_path / "file")
 
 
 def test_unreadable_files_are_named(tmp_path, monkeypatch):

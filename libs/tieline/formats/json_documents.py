@@ -6,11 +6,12 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import suppress
+from datetime import datetime
 from typing import Any, TypeVar, get_args, get_origin
 
 import msgspec
 
-from tieline.errors import Refusal
+from tieline.errors import InputError, Refusal
 from tieline.formats.text import FileError, FilePath, read_bytes_utf8, write_bytes
 
 Document = TypeVar("Document", bound=msgspec.Struct)
@@ -38,9 +39,16 @@ def read_document(path: FilePath, kind: type[Document], format_version: int) -> 
         json.loads(LIST_OF_NUMBERS.sub(b"0", data), object_pairs_hook=_reject_repeats)
         if getattr(document, "format_version", None) == format_version:
             return document
+    from tieline.formats.respelling import respell  # a sound file never pays for it
+
     try:
         tree = json.loads(data, object_pairs_hook=_Object, parse_float=_number)
-        refusals = _version(tree, format_version) or list(_misreadings(tree, tree, ())) or _misfits(tree, kind)
+        refusals = _version(tree, format_version) or list(_misreadings(tree, tree, ()))
+        if not refusals:
+            tree = respell(tree, kind)
+            refusals = _version(tree, format_version) or _misfits(tree, kind)
+    except InputError as error:
+        refusals = list(error.refusals)
     except json.JSONDecodeError as error:
         cause = f"line {error.lineno}, column {error.colno}: {error.msg}" if data.strip() else "the file is empty"
         refusals = [Refusal("INVALID_JSON", "", "", cause)]
@@ -52,10 +60,13 @@ def read_document(path: FilePath, kind: type[Document], format_version: int) -> 
 
 
 def write_document(document: object, path: FilePath) -> None:
-    write_bytes(path, msgspec.json.encode(document, enc_hook=_from_numpy) + b"\n")
+    write_bytes(path, msgspec.json.encode(document, enc_hook=_plain) + b"\n")
 
 
-def _from_numpy(value: Any) -> Any:
+def _plain(value: Any) -> Any:
+    """For what numpy and pandas put in place of Python's own types."""
+    if isinstance(value, datetime):
+        return datetime.fromisoformat(value.isoformat())
     if not hasattr(value, "tolist"):
         raise NotImplementedError(f"a {type(value).__name__} cannot be written to a file")
     return value.tolist()

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import Any, TypeVar
 
 import msgspec
@@ -12,6 +13,7 @@ from tieline.continuous.refusals import refusal
 from tieline.continuous.units import format_ms
 from tieline.continuous.validation import LAST_TIME_MS
 from tieline.errors import InputError, Refusal
+from tieline.formats.respelling import respell
 from tieline.formats.scenario_lines import CommandLine, MarketLine, NamedOrder
 from tieline.formats.text import FileError, FilePath, read_text
 
@@ -54,7 +56,7 @@ class Scenario(msgspec.Struct, frozen=True):
 def read_scenario(path: FilePath) -> Scenario:
     """A line that cannot be understood is an error. A command that the market would refuse is not."""
     # Not splitlines(): that also breaks at characters which JSON allows inside text.
-    texts = read_text(path).replace("\r\n", "\n").replace("\r", "\n").split("\n")
+    texts = read_text(path).split("\n")
     lines = [(number, text) for number, text in enumerate(texts, 1) if text.strip()]
     if not lines:
         raise FileError(path, [Refusal("INVALID_JSON", "", "", "the file is empty")])
@@ -76,7 +78,7 @@ def read_scenario(path: FilePath) -> Scenario:
 
 
 def _read_market(text: str) -> tuple[Grid, bool]:
-    tree = _parse(text)
+    tree = respell(_parse(text), MarketLine)
     if not isinstance(tree, dict) or not isinstance(tree.get("market"), dict):
         raise refusal("MISSING_FIELD", "", "market", 'a scenario starts with {"market": {"areas": [...]}}')
     if (version := tree["market"].get("format_version", FORMAT_VERSION)) != FORMAT_VERSION:
@@ -132,8 +134,10 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 
 def _convert(tree: Any, kind: type[_Line]) -> _Line:
-    try:
+    with suppress(msgspec.ValidationError):
         return msgspec.convert(tree, kind)
+    try:
+        return msgspec.convert(respell(tree, kind), kind)
     except msgspec.ValidationError as error:
         cause, _, where = str(error).replace("`", "").partition(" - at $.")
         code = "UNKNOWN_FIELD" if "unknown field" in cause else "MISSING_FIELD" if "missing" in cause else "WRONG_TYPE"

@@ -9,6 +9,7 @@ import msgspec
 from tieline import continuous
 from tieline.continuous.commands import Execution, Side
 from tieline.continuous.refusals import refusal
+from tieline.formats.spellings import AmbiguityError, parse_time
 
 _Value = TypeVar("_Value")
 
@@ -17,7 +18,11 @@ def time_ms(text: str) -> int:
     try:
         time = datetime.fromisoformat(text.strip().upper())
     except ValueError:
-        raise ValueError(f"{text!r} is not a time like 2026-03-11T09:00:00Z") from None
+        try:
+            time = parse_time(text)
+        except ValueError as error:
+            cause = ": it may have the day or the month first" if isinstance(error, AmbiguityError) else ""
+            raise ValueError(f"{text!r} is not a time like 2026-03-11T09:00:00Z{cause}") from None
     return continuous.to_ms(time if time.tzinfo else time.replace(tzinfo=UTC))
 
 

@@ -4,6 +4,7 @@ import codecs
 import gzip
 import io
 import os
+import re
 import zlib
 from collections.abc import Iterable
 from pathlib import Path
@@ -30,6 +31,12 @@ ZERO_PATTERNS: dict[tuple[bool, ...], str] = {
     (False, True, False, True): "utf-16-le",
     (True, False, True, False): "utf-16-be",
 }
+WESTERN_CODE_PAGE = "cp1252"
+# Other code pages, read as the Western one, give long runs of accented letters or symbols that no name has.
+NOT_WESTERN = re.compile(
+    r"[^\x00-\x7f]{4}|(?<![A-Za-z])[À-ÿ]{2,3}(?![A-Za-zÀ-ÿ])|[€°ºªµ§·…\u2013\u2014][À-ÿ]"
+    r"|[^\x00-\x7fÀ-ÿŒœŠšŽž€°ºªµ§·«»¿¡…\xa0\u2013\u2014\u2018\u2019\u201c-\u201e]"
+)
 
 
 class FileError(InputError):
@@ -44,17 +51,17 @@ class FileError(InputError):
         return "\n".join(f"{self.path}: {line}" for line in super().__str__().splitlines())
 
 
-def read_text(path: FilePath, *, encoding: str = "utf-8") -> str:
+def read_text(path: FilePath, *, encoding: str | None = None) -> str:
     """The file's text, unpacked if it is gzip. `encoding` applies unless the file shows another one itself."""
-    return _decode(path, _read(path), encoding)
+    return decode(path, read_bytes(path), encoding)[0]
 
 
 def read_bytes_utf8(path: FilePath) -> bytes:
     """The same text as `read_text` gives, in UTF-8."""
-    data = _read(path)
-    if data.isascii() and b"\0" not in data[:4]:
+    data = read_bytes(path)
+    if data.isascii() and b"\0" not in data[:4] and b"\r" not in data:
         return data
-    return _decode(path, data, "utf-8").encode()
+    return decode(path, data)[0].encode()
 
 
 def write_bytes(path: FilePath, data: bytes) -> None:
@@ -84,7 +91,8 @@ def _replace(target: Path, data: bytes) -> None:
         draft.unlink(missing_ok=True)
 
 
-def _read(path: FilePath) -> bytes:
+def read_bytes(path: FilePath) -> bytes:
+    """Unpacked if it is gzip."""
     try:
         data = Path(path).read_bytes()
     except OSError as error:
@@ -103,15 +111,23 @@ def _read(path: FilePath) -> bytes:
     return unpacked.getvalue()
 
 
-def _decode(path: FilePath, data: bytes, encoding: str) -> str:
+def decode(path: FilePath, data: bytes, encoding: str | None = None) -> tuple[str, bool]:
+    """The text, with every line ending in \\n, and whether Windows-1252 had to be assumed."""
     marked = next((name for mark, name in BYTE_ORDER_MARKS if data.startswith(mark)), None)
-    encoding = marked or ZERO_PATTERNS.get(tuple(byte == 0 for byte in data[:4])) or encoding
+    known = marked or ZERO_PATTERNS.get(tuple(byte == 0 for byte in data[:4])) or encoding
     try:
-        return data.decode(encoding).lstrip("\ufeff")
+        text, assumed = data.decode(known or "utf-8"), False
+    except LookupError as error:
+        raise _refuse(path, "BAD_ENCODING", f"there is no text encoding {known!r}") from error
     except UnicodeDecodeError as error:
-        line = data[: error.start].decode(encoding, "replace").count("\n") + 1
-        reason = f"line {line} has byte 0x{data[error.start]:02X}, which is not {encoding.upper()}; save it as UTF-8"
-        raise _refuse(path, "BAD_ENCODING", reason) from error
+        text, assumed = data.decode(WESTERN_CODE_PAGE, "replace"), True
+        partly_utf8 = not data.decode("utf-8", "ignore").isascii()
+        if known or partly_utf8 or NOT_WESTERN.search(text):
+            line = data[: error.start].decode(known or "utf-8", "replace").count("\n") + 1
+            expected = f"which is not {known.upper()}" if known else "and the file is neither UTF-8 nor Windows-1252"
+            reason = f"line {line} has byte 0x{data[error.start]:02X}, {expected}; save it as UTF-8"
+            raise _refuse(path, "BAD_ENCODING", reason) from error
+    return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n"), assumed
 
 
 def _refuse(path: FilePath, code: str, reason: str) -> FileError:

@@ -12,8 +12,7 @@ from itertools import islice
 from typing import Any
 
 from tieline.errors import Refusal
-from tieline.formats.decoding import decode, read_bytes
-from tieline.formats.text import FileError, FilePath
+from tieline.formats.text import FileError, FilePath, decode, read_bytes
 
 Cell = str | float
 """Trimmed text, empty for a blank cell, or a number that the file itself holds as a number."""

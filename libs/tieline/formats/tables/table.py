@@ -76,8 +76,9 @@ class Table:
                 raise self.sheet.refuse("INVALID_TABLE", number, "", reason)
             if self.sheet.delimiter and any(self._holds_a_row(cell) for cell in cells):
                 raise self.sheet.refuse("INVALID_TABLE", number, "", "a quotation mark is left open and swallows rows")
-            rows.append(Row(self, number, cells))
-        if rows and all(UNIT.fullmatch(rows[0].text(name, "-")) for name in self.indices):
+            if any(map((row := Row(self, number, cells)).has, self.indices)):
+                rows.append(row)
+        if rows and all(self._is_unit(name, rows[0].text(name, "-")) for name in self.indices):
             for name in self.indices:
                 self._state_unit(name, rows[0].text(name, "").strip("()[]-"), rows[0].line)
             del rows[0]
@@ -120,6 +121,9 @@ class Table:
 
     def refuse(self, code: str, name: str, reason: str) -> FileError:
         return self.sheet.refuse(code, self.line, name, reason)
+
+    def _is_unit(self, name: str, text: str) -> bool:
+        return bool(UNIT.fullmatch(text) or (self.columns[name].units and not any(map(str.isdigit, text))))
 
     def _holds_a_row(self, cell: Cell) -> bool:
         return str(cell).partition("\n")[2].count(self.sheet.delimiter) >= len(self.header) - 1
