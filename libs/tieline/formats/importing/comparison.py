@@ -1,0 +1,157 @@
+"""A result's prices against published ones."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from datetime import date, datetime
+from statistics import fmean
+from typing import NamedTuple
+
+from tieline.auction.case import Case
+from tieline.auction.result import Result
+from tieline.errors import InputError, Refusal
+from tieline.formats.importing.draft import Draft, Place, Series
+from tieline.formats.importing.grid import Grid
+from tieline.formats.importing.loading import choose_day, load
+from tieline.formats.importing.options import ImportOptions, Note
+from tieline.formats.importing.prices import UNNAMED_ZONE
+from tieline.formats.importing.quarters import PERIOD_MINUTES, QUARTER, Day
+from tieline.formats.importing.recognition import recognise
+from tieline.formats.text import FilePath
+from tieline.market.calendar import market_day
+
+HALF_A_CENT = 0.005
+NOISE = 1e-6
+# Where nothing has a date, any day with as many hours lines the periods up.
+STAND_IN_DAYS = {23: date(2025, 3, 30), 24: date(2025, 1, 15), 25: date(2025, 10, 26)}
+
+
+class PricePair(NamedTuple):
+    period: int
+    """Of the result. The first, where one published price spans several."""
+    start: datetime | None
+    """Local time. None if nothing names the day."""
+    price: float
+    published: float
+
+    @property
+    def difference(self) -> float:
+        return self.price - self.published
+
+
+@dataclass(frozen=True)
+class Comparison:
+    zones: dict[str, list[PricePair]]
+    notes: list[Note]
+
+    def differing(self, tolerance: float = HALF_A_CENT) -> dict[str, list[PricePair]]:
+        return {
+            zone: [pair for pair in pairs if abs(pair.difference) > tolerance + NOISE]
+            for zone, pairs in self.zones.items()
+        }
+
+
+def compare_prices(
+    result: Result,
+    paths: Sequence[FilePath],
+    options: ImportOptions | None = None,
+    *,
+    case: Case | None = None,
+    zone: str | None = None,
+) -> Comparison:
+    """A result does not say when it delivers. `case` does; without it, the result must span a whole day.
+
+    `zone` limits the comparison, and names the zone of a table that names none.
+    """
+    options, notes = options or ImportOptions(), list[Note]()
+    timezone, periods = options.settings.timezone, _periods(result, case)
+    if case:
+        options = replace(options, day=market_day(case.start, timezone), auction=case.auction)
+    sources = recognise(paths, options, notes)
+    known_day = choose_day(sources, options, notes)
+    hours = next((hours for hours in STAND_IN_DAYS if periods in (hours, 2 * hours, 4 * hours)), 24)
+    draft = Draft(Day(known_day or STAND_IN_DAYS[hours], timezone), options, notes)
+    grid = _case_grid(case, draft.day) if case else _day_grid(periods, draft, known_day is not None)
+    draft.order_minutes.add(grid.minutes)
+    load(sources, draft)
+    for source in sources:
+        if not any(
+            value.place.path == source.path for name in draft.prices for value in draft.price_series(name, 0).values()
+        ):
+            draft.note("dropped", source.path, "all of it, as it adds no prices")
+    zones = {}
+    for own, published in _matches(result, draft, zone).items():
+        series = draft.price_series(published, grid.minutes)
+        if pairs := _pairs(result.zones[own].price, series, grid, own, draft):
+            zones[own] = pairs if known_day else [pair._replace(start=None) for pair in pairs]
+    if not zones:
+        ours, theirs = ", ".join(result.zones), ", ".join(name or "an unnamed zone" for name in draft.prices) or "none"
+        raise _refuse(
+            "NOTHING_TO_COMPARE", f"no zone and period has both prices: the result has {ours}, the files {theirs}"
+        )
+    return Comparison(zones, notes)
+
+
+def _periods(result: Result, case: Case | None) -> int:
+    lengths = {len(zone.price) for zone in result.zones.values()}
+    if len(lengths) != 1 or 0 in lengths:
+        raise _refuse("INVALID_RESULT", "the result's zones do not all have one price per period")
+    if case and (lengths != {case.periods} or result.zones.keys() != {zone.id for zone in case.zones}):
+        raise _refuse("INVALID_RESULT", "the result has other zones or periods than the case")
+    return lengths.pop()
+
+
+def _case_grid(case: Case, day: Day) -> Grid:
+    first, step = (case.start - day.start) // QUARTER, case.period_minutes // 15
+    if first + case.periods * step > day.quarters:
+        raise _refuse("SEVERAL_DAYS", f"the case runs past the end of {day.date}, and one day is compared at a time")
+    return Grid(day, range(first, first + case.periods * step, step))
+
+
+def _day_grid(periods: int, draft: Draft, dated: bool) -> Grid:
+    day = draft.day
+    if (minutes := day.minutes_for(periods)) is None:
+        counts = " or ".join(str(day.periods(minutes)) for minutes in PERIOD_MINUTES)
+        reason = f"the result has {periods} periods, but {day.date if dated else 'a day'} has {counts}"
+        raise _refuse("WRONG_DAY_LENGTH", f"{reason}; if it is for a part of the day, give --case")
+    if dated and draft.options.day is None:
+        draft.note("assumed", "", f"the result is for {day.date} too; --case checks that")
+    return Grid(day, range(0, day.quarters, minutes // 15))
+
+
+def _matches(result: Result, draft: Draft, only: str | None) -> dict[str, str]:
+    """Each zone of the result that has published prices, with the name that they are kept under."""
+    wanted = [own for own in result.zones if only is None or draft.zones.id(own) == draft.zones.id(only)]
+    if not wanted:
+        raise _refuse("UNKNOWN_ZONE", f"the result has no zone {only!r}")
+    if UNNAMED_ZONE in draft.prices:
+        if len(wanted) > 1:
+            place = Place(next(iter(draft.price_series(UNNAMED_ZONE, 0).values())).place.path)
+            raise place.refuse("UNKNOWN_ZONE", "it does not say whose prices these are; give --zone")
+        return {wanted[0]: UNNAMED_ZONE}
+    if unpublished := [own for own in wanted if draft.zones.id(own) not in draft.prices]:
+        draft.note("dropped", "", f"zones without published prices: {', '.join(unpublished)}")
+    return {own: draft.zones.id(own) for own in wanted if own not in unpublished}
+
+
+def _pairs(prices: list[float], series: Series, grid: Grid, zone: str, draft: Draft) -> list[PricePair]:
+    """Where resolutions differ, the finer side's mean stands against the coarser side's price."""
+    ours = {quarter: price for price, period in zip(prices, grid.periods(), strict=True) for quarter in period}
+    pairs, covered = [], 0
+    for period, start in enumerate(grid.starts):
+        minutes = max(series[start].minutes, grid.minutes) if start in series else grid.minutes
+        span = range(start, start + minutes // 15)
+        if start % len(span) or not all(quarter in series and quarter in ours for quarter in span):
+            continue
+        if series[start].minutes != grid.minutes:
+            draft.note("assumed", "", f"the resolutions differ, so means over {minutes} minutes are compared")
+        time = (grid.day.start + start * QUARTER).astimezone(grid.day.timezone)
+        means = fmean(ours[quarter] for quarter in span), fmean(series[quarter].amount for quarter in span)
+        pairs.append(PricePair(period, time, *means))
+        covered += minutes // grid.minutes
+    if covered < len(prices):
+        draft.note("dropped", "", f"{len(prices) - covered} of {zone}'s periods, which have no published price")
+    return pairs
+
+
+def _refuse(code: str, reason: str) -> InputError:
+    return InputError([Refusal(code, "", "", reason)])

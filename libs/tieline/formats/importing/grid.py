@@ -1,0 +1,79 @@
+"""The periods of the case, and the draft's orders on them."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+from msgspec.structs import replace
+
+from tieline.auction.orders import Block, Curve
+from tieline.errors import InputError, Refusal
+from tieline.formats.importing.draft import Draft, DraftOrder, Place, Series
+from tieline.formats.importing.quarters import DAY_QUARTERS, Day
+
+
+@dataclass(frozen=True)
+class Grid:
+    day: Day
+    starts: range
+    """The quarter in which each period begins."""
+
+    @property
+    def minutes(self) -> int:
+        return 15 * self.starts.step
+
+    def periods(self) -> Iterator[range]:
+        return (range(start, start + self.starts.step) for start in self.starts)
+
+    def require(self, covered: Mapping[int, object] | set[int], place: Place, what: str) -> None:
+        missing = [quarter for period in self.periods() for quarter in period if quarter not in covered]
+        if missing:
+            gap = f"{what} is missing for {len(missing) / 4:g} hours of {self.day.date}"
+            raise place.refuse("MISSING_PERIOD", f"{gap}, first at {self.day.clock(missing[0])}; nothing is padded")
+
+    def amounts(self, series: Series, what: str) -> list[list[float]]:
+        """Those of each period's quarters."""
+        self.require(series, Place(next(iter(series.values())).place.path), what)
+        return [[series[quarter].amount for quarter in period] for period in self.periods()]
+
+    def place(self, order: DraftOrder) -> DraftOrder:
+        step, window = self.starts.step, slice(self.starts.start, self.starts.stop, self.starts.step)
+        if isinstance(order, Curve):
+            return replace(order, period=self.starts.index(order.period), length=order.length // step)
+        if isinstance(order, Block):
+            return replace(order, period=self.starts.index(order.period), mw=order.mw[::step])
+        return replace(
+            order,
+            steps=[replace(part, period=self.starts.index(part.period)) for part in order.steps],
+            min_mw=order.min_mw[window],
+            scheduled_stop_periods=max(order.scheduled_stop_periods - self.starts.start, 0) // step,
+        )
+
+
+def choose_grid(draft: Draft) -> Grid:
+    """From the first order to the last, at the finest of their resolutions. Without orders, the network decides."""
+    quarters, resolutions, day = draft.order_quarters, draft.order_minutes, draft.day
+    if not draft.orders:
+        rows = [row for domain in draft.domains.values() for row in domain.rows]
+        quarters = {
+            quarter for part in (*draft.capacities.values(), *(row.quarters for row in rows)) for quarter in part
+        }
+        resolutions = {value.minutes for series in draft.capacities.values() for value in series.values()}
+        resolutions |= {15 * len(row.quarters) for row in rows}
+    if not quarters:
+        reason = "the files hold no orders and no network; to set prices against a result, use `tieline compare`"
+        raise InputError([Refusal("NOTHING_TO_IMPORT", "", "", reason)])
+    grid = Grid(day, range(min(quarters), max(quarters) + 1, min(resolutions) // 15))
+    if grid.starts.start == 0 and grid.starts.stop in DAY_QUARTERS and grid.starts.stop != day.quarters:
+        reason = (
+            f"the files have {len(grid.starts)} periods, but {day.length(grid.minutes)}. "
+            "If the day is right and its last hour empty, add a row of 0 MW there"
+        )
+        raise InputError([Refusal("WRONG_DAY_LENGTH", "", "", reason)])
+    if len(grid.starts) < day.periods(grid.minutes):
+        span = f"{day.clock(grid.starts.start)} to {day.clock(grid.starts.stop)}"
+        draft.note(
+            "assumed",
+            "",
+            f"the auction runs only from {span}, as the {'orders do' if draft.orders else 'network does'}",
+        )
+    return grid

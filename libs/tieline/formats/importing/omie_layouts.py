@@ -1,0 +1,120 @@
+"""The lines of OMIE's fixed-width bid files: CAB has one per offer, and DET one per step."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Literal
+
+from tieline.formats.importing.draft import Place
+from tieline.formats.text import FilePath
+
+NUMBER = re.compile(r" *-?\d+([.,]\d+)?", re.ASCII)
+
+
+@dataclass(frozen=True)
+class Layout:
+    part: Literal["CAB", "DET"]
+    era: Literal["earlier", "current"]
+    """The earlier layout ran until 18 March 2025."""
+    width: int
+    shape: str
+    """Enough of a line to tell it from any other file's."""
+    numbers: dict[str, tuple[int, int]]
+    texts: dict[str, tuple[int, int]]
+
+    def fits(self, line: str) -> bool:
+        return len(line) == self.width and re.fullmatch(self.shape, line, re.IGNORECASE) is not None
+
+
+LAYOUTS = (
+    Layout(
+        "CAB",
+        "earlier",
+        169,
+        r"[ \d]{10}.{37}[CV].{107}\d{14}",
+        {
+            "offer": (0, 7),
+            "ramp_up": (84, 91),
+            "ramp_down": (91, 98),
+            "fixed_term": (98, 115),
+            "variable_term": (115, 132),
+            "zone": (153, 155),
+        },
+        {"side": (47, 48), "sent": (155, 163)},
+    ),
+    Layout(
+        "DET",
+        "earlier",
+        57,
+        r"[ \d]{14}[ \d.,-]{41}[SN]{2}",
+        {"offer": (0, 7), "period": (10, 12), "step": (12, 14), "price": (31, 48), "mw": (48, 55)},
+        {"divisible": (55, 56), "withdrawable": (56, 57)},
+    ),
+    Layout(
+        "CAB",
+        "current",
+        94,
+        r"[ \d]{15}.{37}[CV].{27}\d{14}",
+        {"offer": (0, 10), "fixed_term": (54, 71), "zone": (78, 80)},
+        {"side": (52, 53), "sent": (80, 88)},
+    ),
+    Layout(
+        "DET",
+        "current",
+        60,
+        r"[ \d]{24}[ \d.,-]{36}",
+        {
+            "offer": (0, 10),
+            "period": (15, 18),
+            "block": (18, 20),
+            "step": (20, 22),
+            "group": (22, 24),
+            "price": (24, 41),
+            "mw": (41, 48),
+            "min_mw": (48, 55),
+            "min_ratio": (55, 60),
+        },
+        {},
+    ),
+)
+
+
+@dataclass(frozen=True, slots=True)
+class Record:
+    place: Place
+    numbers: dict[str, float]
+    texts: dict[str, str]
+
+    def __getitem__(self, name: str) -> float:
+        """0 for a field that only the other layout has."""
+        return self.numbers.get(name, 0.0)
+
+
+@dataclass(frozen=True)
+class BidFile:
+    path: FilePath
+    layout: Layout
+    text: str
+
+    def records(self) -> Iterator[Record]:
+        layout, begun = self.layout, False
+        for number, raw in enumerate(self.text.split("\n"), 1):
+            line, place = raw.rstrip("\x1a \t"), Place(self.path, f"line {number}")
+            if not layout.fits(line):
+                # A title has fewer digits than any line of data, however damaged.
+                if line in ("", "*") or (not begun and not re.match(r" *\d{5}", line)):
+                    continue
+                reason = f"it is no {layout.part} line like the others, which have {layout.width} characters"
+                raise place.refuse("INVALID_LINE", f"{reason}; this one has {len(line)}")
+            begun, numbers = True, {}
+            for name, (start, end) in layout.numbers.items():
+                if not NUMBER.fullmatch(text := line[start:end]):
+                    reason = f"the {name} in columns {start + 1} to {end} is {text.strip()!r}, which is not a number"
+                    raise place.refuse("INVALID_NUMBER", reason)
+                numbers[name] = float(text.replace(",", "."))
+            yield Record(place, numbers, {name: line[start:end].upper() for name, (start, end) in layout.texts.items()})
+
+
+def find_layout(text: str) -> Layout | None:
+    lines = [line.rstrip() for line in text[:4000].split("\n")]
+    return next((layout for line in lines for layout in LAYOUTS if layout.fits(line)), None)

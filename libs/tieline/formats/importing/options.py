@@ -1,0 +1,40 @@
+"""What the user says about an import, and what the import says back."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from datetime import date
+from typing import Literal, NamedTuple
+
+from tieline.auction.case import AuctionName
+from tieline.formats.tables import Conventions
+from tieline.formats.text import FilePath
+from tieline.market.settings import Settings, load_settings
+
+Verb = Literal["read", "assumed", "dropped"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class ImportOptions:
+    day: date | None = None
+    """The delivery day, where the files name none or several."""
+    auction: AuctionName = "SDAC"
+    period_minutes: int | None = None
+    """The length of a period in tables that do not state it."""
+    neighbours: Mapping[str, FilePath | float] = field(default_factory=dict)
+    """By zone: a file of the prices at which it buys and sells, or one price for the whole day."""
+    min_price: float | None = None
+    max_price: float | None = None
+    """In place of the auction's limits in the settings."""
+    conventions: Conventions = field(default_factory=Conventions)
+    settings: Settings = field(default_factory=load_settings)
+
+
+class Note(NamedTuple):
+    verb: Verb
+    path: str
+    """Empty if it concerns the case as a whole."""
+    text: str
+
+
+def count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'s' * (number != 1)}"

@@ -1,0 +1,122 @@
+"""A case on the periods of a running auction, which may begin earlier and be finer."""
+
+from collections.abc import Collection
+from datetime import timedelta
+
+from msgspec.structs import replace
+
+from tieline.auction.case import Case
+from tieline.auction.lifecycle.grid import Network
+from tieline.auction.network import Region, Zone
+from tieline.auction.orders import Block, ComplexOrder, Curve, FlexibleOrder, MeritOrder, Order
+from tieline.errors import InputError, Refusal
+from tieline.market.definition import AuctionDefinition
+
+
+class Fitting:
+    def __init__(self, case: Case, auction: AuctionDefinition) -> None:
+        self.case, self.auction = case, auction
+        self.factor, rest = divmod(case.period_minutes, auction.period_minutes)
+        self.offset, early = divmod(case.start - auction.start, timedelta(minutes=auction.period_minutes))
+        self.stop = self.offset + case.periods * self.factor
+        if rest or early:
+            raise self._refuse("", "the case's periods are not whole periods of the auction")
+
+    def orders(self, zones: Collection[str] = ()) -> list[Order]:
+        """Of these zones, or of all."""
+        if self.offset < 0 or self.stop > self.auction.periods:
+            raise self._refuse("", "the case reaches outside the auction")
+        return [self._order(order) for order in self.case.orders() if not zones or order.zone in zones]
+
+    def network(self) -> Network:
+        """Zones go only if they have limits of their own, as each takes the place of the zone before it."""
+        if self.offset > 0 or self.stop < self.auction.periods:
+            raise self._refuse("", "the network must cover every period of the auction, and nothing is padded")
+        case = self.case
+        zones = [
+            replace(zone, min_price=None, max_price=None, period_minutes=None, virtual=False) for zone in case.zones
+        ]
+        zones = [zone for zone in zones if zone != Zone(id=zone.id)]
+        ramps = [*((zone.id, zone.ramp_mw) for zone in zones), *((line.id, line.ramp_mw) for line in case.lines)]
+        for name, ramp_mw in [*ramps, *((line_set.id, line_set.ramp_mw) for line_set in case.line_sets)]:
+            if ramp_mw is not None and (self.factor > 1 or self.offset):
+                raise self._refuse(name, "a ramp only holds on the case's own periods")
+        spread = self._spread
+        return Network(
+            zones=[
+                replace(
+                    zone,
+                    max_export_mw=spread(zone.max_export_mw),
+                    max_import_mw=spread(zone.max_import_mw),
+                    allocated_mw=spread(zone.allocated_mw),
+                )
+                for zone in zones
+            ],
+            lines=[
+                replace(
+                    line,
+                    forward_mw=spread(line.forward_mw),
+                    backward_mw=spread(line.backward_mw),
+                    allocated_mw=spread(line.allocated_mw),
+                )
+                for line in case.lines
+            ],
+            line_sets=[
+                replace(each, forward_mw=spread(each.forward_mw), backward_mw=spread(each.backward_mw))
+                for each in case.line_sets
+            ],
+            regions=[self._region(region) for region in case.regions],
+        )
+
+    def _order(self, order: Order) -> Order:
+        if isinstance(order, Curve):
+            return replace(order, period=self._period(order.period), length=order.length * self.factor)
+        if isinstance(order, Block):
+            return replace(order, period=self._period(order.period), mw=self._repeat(order.mw))
+        # The other products deliver for one of their zone's time units, so that must be the same on both sides.
+        own = next(zone.period_minutes or self.case.period_minutes for zone in self.case.zones if zone.id == order.zone)
+        theirs = (
+            zone.period_minutes or self.auction.period_minutes for zone in self.auction.zones if zone.id == order.zone
+        )
+        if own != next(theirs, own):
+            raise self._refuse(order.id, "only curves and blocks can move to a time unit of another length")
+        if isinstance(order, MeritOrder):
+            return replace(order, period=self._period(order.period))
+        if isinstance(order, FlexibleOrder) and self.stop - self.offset < self.auction.periods:
+            raise self._refuse(order.id, "this flexible order could be accepted in a period that the case lacks")
+        if not isinstance(order, ComplexOrder):
+            return order
+        before, after = [0.0] * self.offset, [0.0] * (self.auction.periods - self.stop)
+        return replace(
+            order,
+            steps=[replace(step, period=self._period(step.period)) for step in order.steps],
+            min_mw=order.min_mw and [*before, *self._repeat(order.min_mw), *after],
+            scheduled_stop_periods=order.scheduled_stop_periods and self._period(order.scheduled_stop_periods),
+        )
+
+    def _region(self, region: Region) -> Region:
+        constraints = [
+            replace(row, id=f"{row.id}/{part}" if self.factor > 1 else row.id, period=period)
+            for row in region.constraints
+            for part in range(self.factor)
+            if 0 <= (period := self._period(row.period) + part) < self.auction.periods
+        ]
+        allocations = [replace(each, mw=self._spread(each.mw)) for each in region.long_term_allocations]
+        return replace(region, constraints=constraints, long_term_allocations=allocations)
+
+    def _period(self, period: int) -> int:
+        return self.offset + period * self.factor
+
+    def _repeat(self, values: list[float]) -> list[float]:
+        return [value for value in values for _ in range(self.factor)]
+
+    def _spread(self, values: list[float]) -> list[float]:
+        return self._repeat(values)[-self.offset :][: self.auction.periods]
+
+    def _refuse(self, subject: str, cause: str) -> InputError:
+        parts: dict[str, Case | AuctionDefinition] = {"the case": self.case, self.auction.id: self.auction}
+        spans = (
+            f"{name} has {part.periods} periods of {part.period_minutes} minutes from {part.start:%Y-%m-%dT%H:%MZ}"
+            for name, part in parts.items()
+        )
+        return InputError([Refusal("DIFFERENT_PERIODS", subject, "", f"{cause}: {', and '.join(spans)}")])
