@@ -50,6 +50,19 @@ def test_type_checkers_and_programs_get_the_same_names():
         tieline.claer  # noqa: B018
 
 
+@pytest.mark.parametrize(
+    ("fields", "message"),
+    [
+        ({"zones": ["ES"]}, r"zones\[0\]: must be a Zone, not str"),
+        ({"curves": iberian_case().blocks}, r"curves\[0\]: must be a Curve, not Block"),
+        ({"curves": iter(iberian_case().curves)}, "curves: must be a list"),
+    ],
+)
+def test_a_slip_in_building_a_case_is_named(fields, message):
+    with pytest.raises(tieline.InputError, match=f"WRONG_TYPE: field {message}"):
+        tieline.clear(iberian_case(**fields))
+
+
 HEAVY = {"aiokafka", "faust", "grpc", "google", "jinja2", "lxml", "openpyxl", "pandas", "plotly", "pyarrow"}
 
 

@@ -6,9 +6,10 @@ import shutil
 import pytest
 from playwright.sync_api import sync_playwright
 
-from tests.support.cases import make_case, zone
+from tests.support.cases import buy, make_case, sell, zone
 from tests.support.cleared import cleared, european_hour, iberian_case
-from tieline import ClearedAuction
+from tieline import ClearedAuction, Region
+from tieline.outputs.report.places import places
 
 
 @pytest.fixture(scope="module")
@@ -101,6 +102,19 @@ def test_europe_is_all_there_and_fits_a_phone(show):
     page.set_viewport_size({"width": 390, "height": 800})
     page.wait_for_selector("#map .main-svg[width^='3']")
     assert drawn(page).evaluate("document.documentElement.scrollWidth") <= 390
+
+
+def test_the_map_knows_other_spellings_and_gives_each_zone_its_own_place():
+    assert places(["DE", "nord", "IT-SUD"]) == places(["DE_LU", "IT_NORD", "IT_SUD"])
+    assert len(set(places(["DE", "DE_LU", "X", "Y"]))) == 4
+
+
+def test_a_region_without_borders_shows_the_exchanges_of_the_chosen_zone(show):
+    page = show(cleared(make_case(Region(id="R", zones=list("ABCD")), sell("s", 99, 1), buy("b", 40, 9, "B"))))
+    assert sorted(sorted(text[0] + text[5]) for text in traces(page, "map", "text")[-2]) == [
+        *map(list, ("AB", "BC", "BD"))
+    ]
+    assert page.is_visible("#notional")
 
 
 def test_ids_stay_text(show):

@@ -44,12 +44,13 @@ def chart_data(day: Day) -> dict[str, Any]:
         }
         for name, place in zip(numbers, places(list(numbers)), strict=True)
     ]
+    unbordered = {region.id for region in case.regions if not region.borders}
     borders = [
         {
             "name": border.name,
             "from": numbers[border.from_zone],
             "to": numbers[border.to_zone],
-            "region": border.region,
+            "notional": border.region in unbordered,
             "flow": border.flow_tenths,
             "congested": border.congested,
             "forward_mw": border.line.forward_mw if border.line else [],

@@ -44,7 +44,7 @@
     border: Number(document.querySelector("[data-border]")?.dataset.border),
   };
 
-  const axis = (more) => ({ gridcolor: "#edf0f3", zerolinecolor: "#c4cdd6", automargin: true, ...more });
+  const axis = (more) => ({ gridcolor: "#edf0f3", zerolinecolor: "#c4cdd6", automargin: true, ticklabelstandoff: 5, ...more });
   function timeAxis(id) {
     const step = byId(id).clientWidth < 480 ? 2 * tick : tick;
     const tickvals = edges.filter((period) => period % step === 0);
@@ -85,7 +85,7 @@
       xaxis: { ...timeAxis("price-grid"), showgrid: false },
       yaxis: axis({
         range: [zones.length - 0.5, -0.5], tickvals: rows, ticktext: zones.map((zone) => short(zone.id)),
-        tickfont: { size: 11 }, showgrid: false, zeroline: false, ticklabelstandoff: 6, fixedrange: true,
+        tickfont: { size: 11 }, showgrid: false, zeroline: false, fixedrange: true,
       }),
       shapes: [
         outline(0, periods, chosen.zone - 0.5, chosen.zone + 0.5),
@@ -153,12 +153,15 @@
   const strongest = borders.reduce((most, border) => Math.max(most, ...border.flow.map(Math.abs)), 1);
   function drawMap() {
     const [east, north] = [0, 1].map((side) => zones.map((zone) => zone.place[side]));
+    byId("notional").hidden = !borders.some((border) => border.notional);
     const [x, y] = [east, north].map((values) => [Math.min(...values) - 0.8, Math.max(...values) + 0.8]);
     const width = byId("map").clientWidth;
     const height = clamp((width * (y[1] - y[0])) / (x[1] - x[0]), 340, borders.length > 8 ? 720 : 440);
     const size = clamp(0.98 * Math.min(width / (x[1] - x[0]), height / (y[1] - y[0])), 20, 64);
     const pair = (border) => [border.from, border.to].sort().join();
-    const links = borders.map((border, index) => {
+    // A region without borders exchanges between every pair of its zones, which would bury the map.
+    const links = borders.flatMap((border, index) => {
+      if (border.notional && border.from !== chosen.zone && border.to !== chosen.zone) return [];
       const flow = border.flow[chosen.period];
       const [from, to] = flow < 0 ? [border.to, border.from] : [border.from, border.to];
       // Parallel lines lie side by side.
@@ -176,25 +179,24 @@
     const lines = links.map(({ x, y, color, weight, flow }) => ({
       x, y, mode: "lines", hoverinfo: "skip", line: { color, width: 1 + 4 * weight, dash: flow ? "solid" : "dot" },
     }));
+    const tip = ([from, to]) => from + 0.58 * (to - from);
     const arrows = {
-      x: links.map((link) => sum(link.x) / 2), y: links.map((link) => sum(link.y) / 2), mode: "markers",
+      x: links.map((link) => tip(link.x)), y: links.map((link) => tip(link.y)), mode: "markers",
       text: links.map((link) => link.text), hoverinfo: "text", customdata: links.map((link) => ({ border: link.index })),
       marker: {
-        symbol: "triangle-up", angle: links.map((link) => link.angle), color: links.map((link) => link.color), opacity: 1,
-        size: links.map((link) => (link.flow ? ((8 + 9 * link.weight) * size) / 44 : 0)), line: { width: 0 },
+        symbol: "arrow", angle: links.map((link) => link.angle), color: links.map((link) => link.color), opacity: 1,
+        size: links.map((link) => (link.flow ? ((9 + 10 * link.weight) * size) / 44 : 0)), line: { width: 0 },
       },
     };
     const here = prices.map((row) => row[chosen.period]);
-    const low = Math.min(...here);
-    const high = Math.max(...here, low + 10);
     const label = (zone) => short(size < 56 ? zone.id.replace(/^IT_/, "") : zone.id);
     const nodes = {
       x: east, y: north, mode: "markers+text", customdata: zones.map((_, zone) => ({ zone })),
       text: zones.map((zone, z) => `<b>${label(zone)}</b><br>${number(here[z], size < 56 ? 0 : 2)}`),
-      textfont: { size: clamp(size / 4.4, 6, 13), color: here.map((price) => ((price - low) / (high - low) > 0.7 ? "#fff" : INK)) },
+      textfont: { size: clamp(size / 4.4, 6, 13), color: here.map((price) => ((price - cheap) / (dear - cheap) > 0.5 ? "#fff" : INK)) },
       hovertext: gridText.map((row) => row[chosen.period]), hoverinfo: "text",
       marker: {
-        size, color: here, colorscale: PRICE_COLOURS.slice(0, 5).map((colour, index) => [index / 4, colour]), cmin: low, cmax: high,
+        size, color: here, colorscale, cmin: cheap, cmax: dear,
         line: { color: zones.map((_, z) => (z === chosen.zone ? SUPPLY : "#b9c5d0")), width: zones.map((_, z) => (z === chosen.zone ? 3 : 1)) },
       },
     };
