@@ -11,7 +11,8 @@ import msgspec
 from tieline.auction.orders import Entry
 from tieline.errors import InputError, Refusal
 from tieline.exchanges.layout import AreaBorder
-from tieline.formats.text import read_text
+from tieline.formats.respelling import respell
+from tieline.formats.text import FileError, read_text
 from tieline.market.calendar import MARKET_TIMEZONE
 from tieline.market.continuous_terms import ContinuousTerms
 from tieline.market.settings_checks import check_timetable, check_topology
@@ -50,9 +51,9 @@ def load_settings(path: str | PathLike[str] | None = None) -> Settings:
     """Read and check a TOML file. Without a path, gives the European default."""
     text = european_settings_text() if path is None else read_text(Path(path))
     try:
-        settings = msgspec.convert(tomllib.loads(text), Settings)
-    except (tomllib.TOMLDecodeError, msgspec.ValidationError) as error:
+        settings = msgspec.convert(respell(tomllib.loads(text), Settings), Settings)
+    except (tomllib.TOMLDecodeError, msgspec.ValidationError, InputError) as error:
         raise InputError([Refusal("INVALID_SETTINGS", str(path), "", str(error))]) from None
     if refusals := settings.check():
-        raise InputError(refusals)
+        raise InputError(refusals) if path is None else FileError(path, refusals)
     return settings
