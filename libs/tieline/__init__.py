@@ -20,6 +20,7 @@ _HOMES = {
     "tieline.errors": ["InputError", "NoValidResultError", "Refusal", "TielineError"],
     "tieline.formats.auction_files": ["read_case", "read_result", "write_case", "write_result"],
     "tieline.outputs.trades": ["trades_frame", "write_trades"],
+    "tieline.formats.importing": ["ImportOptions", "compare_prices", "import_case"],
     "tieline.outputs.cleared_auction": ["ClearedAuction"],
     "tieline_client": ["AsyncNemoClient", "AsyncTsoClient", "NemoClient", "ServiceError", "TsoClient"],
 }
@@ -38,6 +39,7 @@ if TYPE_CHECKING:
     from tieline.auction.verification import verify
     from tieline.errors import InputError, NoValidResultError, Refusal, TielineError
     from tieline.formats.auction_files import read_case, read_result, write_case, write_result
+    from tieline.formats.importing import ImportOptions, compare_prices, import_case
     from tieline.outputs.cleared_auction import ClearedAuction
     from tieline.outputs.trades import trades_frame, write_trades
     from tieline_client import AsyncNemoClient, AsyncTsoClient, NemoClient, ServiceError, TsoClient
@@ -63,6 +65,7 @@ __all__ = [
     "Constraint",
     "Curve",
     "FlexibleOrder",
+    "ImportOptions",
     "InputError",
     "Line",
     "LineSet",
@@ -82,10 +85,12 @@ __all__ = [
     "TsoClient",
     "Zone",
     "clear",
+    "compare_prices",
     "continuous",
     "explain_order",
     "explain_price",
     "generate_case",
+    "import_case",
     "read_case",
     "read_result",
     "trades_frame",

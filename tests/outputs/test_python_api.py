@@ -63,6 +63,8 @@ def test_a_slip_in_building_a_case_is_named(fields, message):
         tieline.clear(iberian_case(**fields))
 
 
+CLIENTS = {name for name in tieline.__all__ if name.endswith(("Client", "ServiceError"))}
+IMPORTERS = {"ImportOptions", "compare_prices", "import_case"}
 HEAVY = {"aiokafka", "faust", "grpc", "google", "jinja2", "lxml", "openpyxl", "pandas", "plotly", "pyarrow"}
 
 
@@ -70,10 +72,12 @@ HEAVY = {"aiokafka", "faust", "grpc", "google", "jinja2", "lxml", "openpyxl", "p
     ("code", "unwanted"),
     [
         ("import tieline", {*HEAVY, "numpy", "highspy", "msgspec"}),
-        ("import tieline as t; [getattr(t, n) for n in dir(t) if not n.endswith(('Client', 'ServiceError'))]", HEAVY),
+        (f"from tieline import {', '.join(sorted(set(tieline.__all__) - CLIENTS - IMPORTERS))}", HEAVY),
+        (f"from tieline import {', '.join(sorted(IMPORTERS))}", HEAVY - {"lxml"}),
         ("from tieline import *", {"aiokafka", "faust"}),
         ("from tieline_cli.main import main; main('clear a.json --out-dir .'.split(), standalone_mode=False)", HEAVY),
     ],
+    ids=["package", "names", "importers", "everything", "command"],
 )
 def test_nothing_loads_before_it_is_needed(code, unwanted, tmp_path):
     tieline.write_case(iberian_case(), tmp_path / "a.json")
