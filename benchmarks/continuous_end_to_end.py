@@ -3,6 +3,7 @@
 Three NEMOs send synthetic orders over gRPC, on the wall clock. Kafka and each service are processes of their own on
 this machine, as is this client. Each NEMO also reads a local view, and shipping runs. Orders go out on a fixed
 schedule, and latency counts from that schedule to the answer, so a stall cannot hide by slowing the sender.
+The latency target is judged on the run with one order to a request, which is the harder of the two.
 """
 
 import argparse
@@ -111,6 +112,7 @@ async def measure(kafka: str, folder: Path, options: argparse.Namespace) -> bool
         print("warm-up: ", end="")
         await offer_load(clients, traffic, 2_000, 10, 10)
         _, p99 = await offer_load(clients, traffic, 1_000, 1, options.seconds)
+        await offer_load(clients, traffic, 1_000, 10, options.seconds)
         achieved, _ = await offer_load(clients, traffic, options.rate, 20, options.seconds)
         print(f"{counts['views']:,} changes of local views were read")
         for watcher in watchers:
@@ -121,7 +123,7 @@ async def measure(kafka: str, folder: Path, options: argparse.Namespace) -> bool
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seconds", type=float, default=60)
-    parser.add_argument("--rate", type=int, default=5_500, help="what the second run offers")
+    parser.add_argument("--rate", type=int, default=5_500, help="what the last run offers")
     options = parser.parse_args()
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))

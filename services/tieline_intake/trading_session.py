@@ -16,7 +16,7 @@ from tieline_runtime.log.messages import Entry, send
 MAX_INSTRUCTIONS = 1_000
 MAX_REQUEST_BYTES = 500_000
 MAX_QUEUED_REQUESTS = 256
-APPEND_EVERY_S = 0.01
+APPEND_EVERY_S = 0.02
 """A record costs far more than an order, so a busy session's requests wait this long at most to share one."""
 
 

@@ -10,6 +10,7 @@ from msgspec.structs import asdict, replace
 
 from tieline.continuous import (
     AnnounceDay,
+    BorderCapacity,
     CapacityGranted,
     Grid,
     Halt,
@@ -17,17 +18,20 @@ from tieline.continuous import (
     Resume,
     SetCapacity,
     SetPriceLimits,
+    WidenPriceLimits,
 )
 from tieline.continuous.refusals import refusal
 from tieline.continuous.snapshots import decode_versioned
 from tieline.continuous.units import HOUR_MS, MINUTE_MS
 from tieline.continuous.validation import check_span
 from tieline.errors import InputError
+from tieline_matching.desk import Desk
 from tieline_matching.floor import DayTerms, Floor, StoredFloor
 from tieline_matching.instructions import command_of
 from tieline_matching.outbox import Outbox, contract_view, report_fields
 from tieline_proto.common.v1.common_pb2 import Refusal, Tick
 from tieline_proto.continuous.v1 import capacity_pb2, matching_pb2
+from tieline_proto.continuous.v1.halts_pb2 import PlanHalt, ResumeAllocation
 from tieline_proto.continuous.v1.matching_pb2 import CapacityRequests, NemoRequests, Publish, Query, TradingDay
 from tieline_proto.continuous.v1.updates_pb2 import Answer, TsoUpdate
 from tieline_runtime import topics
@@ -49,6 +53,9 @@ class _Stored(msgspec.Struct):
     announced: list[DayTerms]
     sequences: dict[str, int]
     requests: list[Remembered]
+    desk: Desk = msgspec.field(default_factory=Desk)
+    early_resumptions: list[bytes] = []
+    early_widenings: list[WidenPriceLimits] = []
 
 
 class MatchingMachine:
@@ -58,10 +65,15 @@ class MatchingMachine:
         self._announced: list[DayTerms] = []
         self._sequences: Counter[str] = Counter()
         self._memory = RequestMemory(keep_ms=REMEMBERED_MS)
+        self.desk = Desk()
+        # What came before the first day was announced.
+        self._resumptions: list[bytes] = []
+        self._widenings: list[WidenPriceLimits] = []
 
     def apply(self, message: Message, time_ms: int) -> Iterable[Output]:
         outbox = Outbox(time_ms)
         if self.floor:
+            self.desk.advance(self.floor, time_ms, outbox)
             self.floor.advance(time_ms, outbox)
         match message:
             case NemoRequests():
@@ -80,6 +92,14 @@ class MatchingMachine:
                     self.floor.advance(time_ms, outbox)
                     self.floor.announce(terms, outbox)
                 self._announced.clear()
+            case PlanHalt():
+                self.desk.plan(message)
+            case ResumeAllocation():
+                self._resumptions.append(message.SerializeToString())
+            case matching_pb2.WidenPriceLimits():
+                self._widenings.append(decode(message, WidenPriceLimits))
+        if self.floor:
+            self._serve_auctions(self.floor, time_ms, outbox)
         outputs = self._count(outbox)
         if isinstance(message, Query):  # after what time alone has caused, which the reply must account for
             self._query(message, outbox := Outbox(time_ms))
@@ -88,14 +108,27 @@ class MatchingMachine:
 
     def snapshot(self) -> bytes:
         floor = self.floor.stored() if self.floor else None
-        stored = _Stored(FORMAT_VERSION, floor, self._announced, dict(self._sequences), self._memory.stored())
-        return msgspec.msgpack.encode(stored)
+        parts = self._announced, dict(self._sequences), self._memory.stored()
+        return msgspec.msgpack.encode(
+            _Stored(FORMAT_VERSION, floor, *parts, self.desk, self._resumptions, self._widenings)
+        )
 
     def restore(self, state: bytes) -> None:
         stored = decode_versioned(state, _Stored, FORMAT_VERSION)
         self.floor = Floor.restore(stored.floor) if stored.floor else None
         self._announced, self._sequences = stored.announced, Counter(stored.sequences)
         self._memory = RequestMemory(stored.requests, REMEMBERED_MS)
+        self.desk, self._resumptions, self._widenings = stored.desk, stored.early_resumptions, stored.early_widenings
+
+    def _serve_auctions(self, floor: Floor, time_ms: int, outbox: Outbox) -> None:
+        self.desk.advance(floor, time_ms, outbox)
+        while self._resumptions:
+            self.desk.resume(floor, ResumeAllocation.FromString(self._resumptions.pop(0)), outbox)
+        while self._widenings:
+            try:
+                floor.run(self._widenings.pop(0), outbox)
+            except InputError as error:
+                outbox.tso().refusals.append(_refusal(error))
 
     def _count(self, outbox: Outbox) -> list[Output]:
         outputs = list(outbox.outputs())
@@ -169,10 +202,10 @@ class MatchingMachine:
         reply = outbox.reply(query.nemo, query.call_id)
         try:
             floor = self._open_floor()
-            if query.HasField("capacities"):
-                start_ms, end_ms = query.capacities.start_ms, query.capacities.end_ms
-                check_span("", start_ms, end_ms, floor.market.now_ms, MAX_QUERY_MS)
-                borders = floor.market.capacities(start_ms, end_ms)
+            if query.HasField("schedules"):
+                reply.schedules.extend(map(self.desk.schedule, _capacities(floor, query.schedules)))
+            elif query.HasField("capacities"):
+                borders = _capacities(floor, query.capacities)
                 reply.borders.extend(encode(border, capacity_pb2.BorderCapacity) for border in borders)
                 reply.grid.CopyFrom(encode(floor.market.grid, matching_pb2.Grid))
             elif query.HasField("live_orders"):
@@ -187,6 +220,11 @@ class MatchingMachine:
                     reply.contracts.extend(map(contract_view, floor.views.current(area).contracts))
         except InputError as error:
             reply.refusal.CopyFrom(_refusal(error))
+
+
+def _capacities(floor: Floor, span: matching_pb2.Span) -> list[BorderCapacity]:
+    check_span("", span.start_ms, span.end_ms, floor.market.now_ms, MAX_QUERY_MS)
+    return floor.market.capacities(span.start_ms, span.end_ms)
 
 
 def _capacity_command(part: Message, party: str) -> SetCapacity | Halt | Resume | RequestCapacity:

@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from typing import Any
 
+from google.protobuf.message import Message
 from msgspec.structs import asdict
 
 from tieline.continuous import Event, Grid, LocalView, OrderReport, ShippingSchedule, Trade, ViewChange
@@ -45,6 +46,9 @@ class Outbox:
         reply = Reply(call_id=call_id)
         self._others.append(Output(topics.continuous_answers(nemo), reply))
         return reply
+
+    def tell_halts(self, message: Message) -> None:
+        self._others.append(Output(topics.HALT_EVENTS, message))
 
     def report(self, events: Iterable[Event]) -> None:
         for event in events:

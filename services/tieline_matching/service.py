@@ -4,6 +4,7 @@ from collections.abc import Iterable
 
 from google.protobuf.message import Message
 
+from tieline.continuous.units import NEVER_MS
 from tieline_matching.machine import MatchingMachine
 from tieline_proto.continuous.v1.matching_pb2 import Publish
 from tieline_runtime import topics
@@ -55,7 +56,7 @@ async def _pace(log: Log, machine: PacedMachine) -> None:
         await asyncio.sleep(max(PUBLISH_EVERY_S, machine.publishing_s / PUBLISH_SHARE))
         if (floor := machine.floor) is None:
             continue
-        due_ms = None if log.simulated_clock else floor.market.next_due_ms
+        due_ms = None if log.simulated_clock else min(floor.market.next_due_ms or NEVER_MS, machine.desk.due_ms)
         if floor.views.pending or floor.shipping.pending or (due_ms is not None and due_ms <= time.time() * 1000):
             machine.published.clear()
             await send(log, topics.CONTINUOUS_COMMANDS, PORTION)

@@ -11,6 +11,7 @@ from tieline.continuous.commands import (
     Deactivate,
     Halt,
     HandOverCapacity,
+    Leftover,
     Modify,
     Order,
     Reactivate,
@@ -20,6 +21,7 @@ from tieline.continuous.commands import (
     Schedule,
     SetCapacity,
     SetPriceLimits,
+    WidenPriceLimits,
 )
 from tieline.continuous.contracts import Contract, contracts_of_day
 from tieline.continuous.depth import LocalView, ViewEntry
@@ -70,6 +72,7 @@ __all__ = [
     "Hub",
     "HubExchange",
     "HubPosition",
+    "Leftover",
     "LocalView",
     "LocalViews",
     "Modify",
@@ -89,6 +92,7 @@ __all__ = [
     "Trade",
     "ViewChange",
     "ViewEntry",
+    "WidenPriceLimits",
     "contracts_of_day",
     "from_ms",
     "to_cents",

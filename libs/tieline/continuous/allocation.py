@@ -10,6 +10,7 @@ from tieline.continuous.commands import (
     BorderFlow,
     Halt,
     HandOverCapacity,
+    Leftover,
     RequestCapacity,
     Resume,
     ReturnCapacity,
@@ -43,6 +44,8 @@ class Allocation:
         self.loans: dict[str, Loan] = {}
         self.booked: dict[str, int] = {}
         """The auctions and bookings that are done, with the end of their delivery, so that a repeat is refused."""
+        self.stated: dict[int, set[int]] = {}
+        """By quarter-hour, the arcs for which a TSO has offered a total."""
 
     def set_capacity(self, command: SetCapacity, events: list[Event]) -> None:
         subject = f"{command.from_area}-{command.to_area}"
@@ -51,6 +54,7 @@ class Allocation:
         check_quantity(subject, "capacity_tenths", command.capacity_tenths, least=0)
         for quarter in self._ledger.span(command.start_ms, command.end_ms):
             self._ledger.offer(quarter, arc, command.capacity_tenths)
+            self.stated.setdefault(quarter.start_ms, set()).add(arc)
         events.append(CapacityChanged(command.start_ms, command.end_ms))
 
     def request(self, command: RequestCapacity, events: list[Event]) -> None:
@@ -124,9 +128,14 @@ class Allocation:
         check_id(command.id)
         if command.id in self.booked or command.id in self.loans:
             raise refusal("DUPLICATE_ID", command.id, "id", "flows with this id are booked already")
-        if flows := self._sum_flows(command.id, command.flows):
-            times_ms = [start_ms for _, start_ms in flows]
+        flows, free = self._sum_flows(command.id, command.flows), self._free(command.id, command.leftovers)
+        if times_ms := [start_ms for _, start_ms in (*flows, *free)]:
             self._book(command.id, flows, max(times_ms) + QUARTER_MS)
+            for (arc, start_ms), free_tenths in free.items():
+                if arc not in self.stated.get(start_ms, ()):
+                    quarter = self._ledger.quarter(start_ms)
+                    flow = flows.get((arc >> 1, start_ms), 0)
+                    self._ledger.offer(quarter, arc, free_tenths + (-flow if arc & 1 else flow))
             events.append(CapacityChanged(min(times_ms), max(times_ms) + QUARTER_MS))
 
     def apply_halts(self, start_ms: int, end_ms: int, events: list[Event]) -> None:
@@ -144,6 +153,7 @@ class Allocation:
         self.halts = {key: halt for key, halt in self.halts.items() if halt.end_ms > before_ms}
         self.loans = {key: loan for key, loan in self.loans.items() if loan.command.end_ms > before_ms}
         self.booked = {key: end_ms for key, end_ms in self.booked.items() if end_ms > before_ms}
+        self.stated = {start_ms: arcs for start_ms, arcs in self.stated.items() if start_ms >= before_ms}
 
     def _check_stop(self, subject: str, command: Halt | HandOverCapacity) -> None:
         check_id(subject)
@@ -164,6 +174,18 @@ class Allocation:
                 key = border, flow.start_ms + position * QUARTER_MS
                 total[key] = total.get(key, 0) + flow_tenths
         return total
+
+    def _free(self, subject: str, leftovers: Iterable[Leftover]) -> dict[tuple[int, int], int]:
+        """By arc and quarter-hour."""
+        free = {}
+        for each in leftovers:
+            border = self._topology.border(each.border, subject)
+            for arc, series in enumerate((each.forward_tenths, each.backward_tenths), 2 * border):
+                check_span(subject, each.start_ms, each.start_ms + len(series) * QUARTER_MS, self._gates.now_ms)
+                for position, free_tenths in enumerate(series):
+                    check_quantity(subject, "leftovers", free_tenths, least=0)
+                    free[arc, each.start_ms + position * QUARTER_MS] = free_tenths
+        return free
 
     def _book(self, reference: str, flows: dict[tuple[int, int], int], end_ms: int) -> None:
         for (border, start_ms), flow in flows.items():

@@ -135,16 +135,35 @@ class ReturnCapacity(_Command, frozen=True):
     flows: tuple[BorderFlow, ...] = ()
 
 
+class Leftover(msgspec.Struct, frozen=True):
+    """What is still free on a border in consecutive quarter-hours."""
+
+    border: str
+    start_ms: int
+    forward_tenths: tuple[int, ...]
+    backward_tenths: tuple[int, ...]
+
+
 class BookFlows(_Command, frozen=True):
     """Record firm flows that were allocated elsewhere, such as day-ahead. Each id counts once."""
 
     id: str
     flows: tuple[BorderFlow, ...]
+    leftovers: tuple[Leftover, ...] = ()
+    """What is free after these flows, wherever no TSO has offered a total of its own."""
 
 
 class SetPriceLimits(_Command, frozen=True):
     min_price_cents: int
     max_price_cents: int
+
+
+class WidenPriceLimits(_Command, frozen=True):
+    """For contracts that start at `from_ms` or later. None leaves that limit as it is."""
+
+    from_ms: int
+    min_price_cents: int | None = None
+    max_price_cents: int | None = None
 
 
 class AnnounceDay(_Command, frozen=True):
@@ -184,6 +203,7 @@ Command = (
     | ReturnCapacity
     | BookFlows
     | SetPriceLimits
+    | WidenPriceLimits
     | AnnounceDay
     | Schedule
 )

@@ -1,7 +1,10 @@
 """The shared order book: entry, changes and expiry of orders, over all contracts."""
 
+from bisect import bisect_right, insort
 from collections.abc import Iterable
+from functools import reduce
 from heapq import heapify, heappop, heappush
+from operator import attrgetter
 
 from msgspec.structs import replace
 
@@ -15,6 +18,7 @@ from tieline.continuous.commands import (
     Order,
     Reactivate,
     SetPriceLimits,
+    WidenPriceLimits,
 )
 from tieline.continuous.contracts import MAX_BLOCK_MS, is_tradable, product_of
 from tieline.continuous.events import Event, GateClosed, OrderState
@@ -32,12 +36,16 @@ from tieline.continuous.validation import (
 )
 
 DEFAULT_LIMITS = SetPriceLimits(-999_900, 999_900)
+_FROM_MS = attrgetter("from_ms")
 
 
 class SharedOrderBook:
     def __init__(self, matcher: Matcher, gates: Gates) -> None:
         self._matcher, self._gates, self._topology = matcher, gates, matcher.ledger.topology
         self.limits = DEFAULT_LIMITS
+        self.widenings: list[WidenPriceLimits] = []
+        self._widened: dict[int, SetPriceLimits] = {}
+        """By how many of `widenings` apply."""
         self.books: dict[tuple[int, int], Book] = {}
         self.books_by_quarter: dict[int, list[Book]] = {}
         self.by_nemo: dict[str, dict[str, LiveOrder]] = {}
@@ -95,7 +103,22 @@ class SharedOrderBook:
 
     def set_limits(self, limits: SetPriceLimits, events: list[Event]) -> None:
         check_limits(limits)
-        self.limits = limits
+        self.limits, self._widened = limits, {}
+
+    def widen_limits(self, command: WidenPriceLimits, events: list[Event]) -> None:
+        check_limits(_widened(self.limits, command))
+        if type(command.from_ms) is not int:
+            raise refusal("INVALID_TIME", "", "from_ms", "it is not a time in whole milliseconds since 1970")
+        if command not in self.widenings:
+            insort(self.widenings, command, key=_FROM_MS)
+            self._widened = {}
+
+    def limits_for(self, start_ms: int) -> SetPriceLimits:
+        """Those of the trading day in which a contract starts."""
+        count = bisect_right(self.widenings, start_ms, key=_FROM_MS)
+        if count not in self._widened:
+            self._widened[count] = reduce(_widened, self.widenings[:count], self.limits)
+        return self._widened[count]
 
     def expire_next(self, events: list[Event]) -> None:
         if order := self._expiring(*heappop(self.expiries)):
@@ -157,7 +180,7 @@ class SharedOrderBook:
         hub = self._hubs.get((terms.nemo, terms.area)) or self.hub(terms.nemo, terms.area, subject)
         known = self.books.get((terms.start_ms, terms.end_ms))
         book = known or self.book(terms.start_ms, terms.end_ms, subject)
-        limits, now_ms = self.limits, self._gates.now_ms
+        limits, now_ms = self.limits_for(book.start_ms) if self.widenings else self.limits, self._gates.now_ms
         # The plain order is most of the traffic, and passes here without a call.
         if not (
             type(quantity) is type(price) is type(terms.start_ms) is type(terms.end_ms) is int
@@ -192,7 +215,7 @@ class SharedOrderBook:
             quantity_tenths=order.open_tenths if quantity_tenths is None else quantity_tenths,
             price_cents=order.price_cents if price_cents is None else price_cents,
         )
-        check_terms(terms, order.book.is_block, self.limits, self._gates.now_ms)
+        check_terms(terms, order.book.is_block, self.limits_for(terms.start_ms), self._gates.now_ms)
         return terms
 
     def _find(self, nemo: str, order_id: str) -> LiveOrder:
@@ -220,3 +243,11 @@ class SharedOrderBook:
             books.remove(book)
             if not books:
                 del self.books_by_quarter[quarter.start_ms]
+
+
+def _widened(limits: SetPriceLimits, by: WidenPriceLimits) -> SetPriceLimits:
+    low, high = limits.min_price_cents, limits.max_price_cents
+    return SetPriceLimits(
+        low if by.min_price_cents is None else min(low, by.min_price_cents),
+        high if by.max_price_cents is None else max(high, by.max_price_cents),
+    )

@@ -6,7 +6,7 @@ import msgspec
 
 from tieline.continuous.allocation import Loan
 from tieline.continuous.book import LiveOrder, by_time
-from tieline.continuous.commands import AnnounceDay, Halt, Order, Schedule, SetPriceLimits
+from tieline.continuous.commands import AnnounceDay, Halt, Order, Schedule, SetPriceLimits, WidenPriceLimits
 from tieline.continuous.grid import Grid, Topology
 from tieline.continuous.refusals import refusal
 from tieline.continuous.state import MarketState
@@ -49,6 +49,8 @@ class _Snapshot(msgspec.Struct):
     booked: dict[str, int]
     scheduled: list[Schedule]
     orders: list[_StoredOrder]
+    widenings: list[WidenPriceLimits] = []
+    stated: dict[int, list[int]] = {}
 
 
 def decode_versioned(data: bytes, kind: type[_Stored], version: int) -> _Stored:
@@ -72,6 +74,8 @@ def dump(state: MarketState) -> bytes:
         last_time=state.matcher.last_time,
         last_trade=state.matcher.last_trade,
         limits=state.orders.limits,
+        widenings=state.orders.widenings,
+        stated={start_ms: sorted(arcs) for start_ms, arcs in sorted(state.allocation.stated.items())},
         days=[state.gates.days[day] for day in sorted(state.gates.days)],
         quarters=[
             _StoredQuarter(start_ms, quarter.offered, quarter.allocated)
@@ -97,7 +101,7 @@ def load(data: bytes, grid: Grid | None = None) -> MarketState:
     state = MarketState(snapshot.grid, snapshot.gated)
     state.advance(snapshot.now_ms, [])
     state.matcher.last_time, state.matcher.last_trade = snapshot.last_time, snapshot.last_trade
-    state.orders.limits = snapshot.limits
+    state.orders.limits, state.orders.widenings = snapshot.limits, snapshot.widenings
     for day in snapshot.days:
         state.gates.add(day)
     for stored in snapshot.quarters:
@@ -108,6 +112,7 @@ def load(data: bytes, grid: Grid | None = None) -> MarketState:
     allocation.halts = {halt.id: halt for halt in snapshot.halts}
     allocation.loans = {loan.command.auction: loan for loan in snapshot.loans}
     allocation.booked = snapshot.booked
+    allocation.stated = {start_ms: set(arcs) for start_ms, arcs in snapshot.stated.items()}
     for halt in snapshot.halts:
         allocation.apply_halts(halt.start_ms, halt.end_ms, [])
     for loan in snapshot.loans:

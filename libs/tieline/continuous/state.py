@@ -38,6 +38,7 @@ class MarketState:
             commands.Deactivate: orders.deactivate,
             commands.Reactivate: orders.reactivate,
             commands.SetPriceLimits: orders.set_limits,
+            commands.WidenPriceLimits: orders.widen_limits,
             commands.SetCapacity: allocation.set_capacity,
             commands.RequestCapacity: allocation.request,
             commands.Halt: allocation.halt,

@@ -54,6 +54,12 @@ class ContinuousTerms(Entry, frozen=True, kw_only=True):
     shippers: dict[str, str] = {}
     """The NEMO that carries the sales of a hub, such as `EPEX@FR`, if not its own."""
 
+    @property
+    def longest_closure_minutes(self) -> int:
+        """How long before delivery the first border can close."""
+        own = (closure.minutes for border in self.borders.values() for closure in border.closures)
+        return max([self.cross_zonal_closure_minutes, *own])
+
     def check(self, areas: Collection[str], borders: Collection[str], nemos: list[Nemo]) -> Iterator[Refusal]:
         hubs = {hub_id(nemo.id, area) for nemo in nemos for area in nemo.areas}
         for code, field, named, known, kind in (

@@ -55,6 +55,12 @@ class Capacity(CapacityServiceServicer):
             return pb.GetCapacitiesResponse(refusal=reply.refusal)
         return pb.GetCapacitiesResponse(borders=reply.borders)
 
+    async def GetBorderSchedules(self, request: pb.GetBorderSchedulesRequest, context: Any) -> Any:
+        reply = await self._front.ask(context, Query(schedules=Span(start_ms=request.start_ms, end_ms=request.end_ms)))
+        if reply.HasField("refusal"):
+            return pb.GetBorderSchedulesResponse(refusal=reply.refusal)
+        return pb.GetBorderSchedulesResponse(schedules=reply.schedules)
+
     async def GetHubToHub(self, request: pb.GetHubToHubRequest, context: Any) -> Any:
         start_ms, end_ms = request.start_ms, request.end_ms
         try:

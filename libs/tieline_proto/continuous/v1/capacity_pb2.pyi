@@ -283,3 +283,61 @@ class BorderCapacity(_message.Message):
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___BorderCapacity: _TypeAlias = BorderCapacity  # noqa: Y015
+
+@_typing.final
+class StageFlows(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    STAGE_FIELD_NUMBER: _builtins.int
+    FLOWS_TENTHS_FIELD_NUMBER: _builtins.int
+    stage: _builtins.str
+    """An auction's id, or "continuous" for trades and explicit allocations."""
+    @_builtins.property
+    def flows_tenths(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]: ...
+    def __init__(
+        self,
+        *,
+        stage: _builtins.str = ...,
+        flows_tenths: _abc.Iterable[_builtins.int] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["flows_tenths", b"flows_tenths", "stage", b"stage"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___StageFlows: _TypeAlias = StageFlows  # noqa: Y015
+
+@_typing.final
+class BorderSchedule(_message.Message):
+    """The net forward flow in consecutive quarter-hours."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    BORDER_FIELD_NUMBER: _builtins.int
+    START_MS_FIELD_NUMBER: _builtins.int
+    TOTAL_TENTHS_FIELD_NUMBER: _builtins.int
+    STAGES_FIELD_NUMBER: _builtins.int
+    border: _builtins.str
+    start_ms: _builtins.int
+    @_builtins.property
+    def total_tenths(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]: ...
+    @_builtins.property
+    def stages(self) -> _containers.RepeatedCompositeFieldContainer[Global___StageFlows]:
+        """They sum to the total."""
+
+    def __init__(
+        self,
+        *,
+        border: _builtins.str = ...,
+        start_ms: _builtins.int = ...,
+        total_tenths: _abc.Iterable[_builtins.int] | None = ...,
+        stages: _abc.Iterable[Global___StageFlows] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["border", b"border", "stages", b"stages", "start_ms", b"start_ms", "total_tenths", b"total_tenths"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___BorderSchedule: _TypeAlias = BorderSchedule  # noqa: Y015

@@ -258,6 +258,40 @@ class TradingDay(_message.Message):
 Global___TradingDay: _TypeAlias = TradingDay  # noqa: Y015
 
 @_typing.final
+class WidenPriceLimits(_message.Message):
+    """From `limits`: for contracts that start at `from_ms` or later."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    FROM_MS_FIELD_NUMBER: _builtins.int
+    MIN_PRICE_CENTS_FIELD_NUMBER: _builtins.int
+    MAX_PRICE_CENTS_FIELD_NUMBER: _builtins.int
+    from_ms: _builtins.int
+    min_price_cents: _builtins.int
+    max_price_cents: _builtins.int
+    def __init__(
+        self,
+        *,
+        from_ms: _builtins.int = ...,
+        min_price_cents: _builtins.int | None = ...,
+        max_price_cents: _builtins.int | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_max_price_cents", b"_max_price_cents", "_min_price_cents", b"_min_price_cents", "max_price_cents", b"max_price_cents", "min_price_cents", b"min_price_cents"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_max_price_cents", b"_max_price_cents", "_min_price_cents", b"_min_price_cents", "from_ms", b"from_ms", "max_price_cents", b"max_price_cents", "min_price_cents", b"min_price_cents"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__max_price_cents: _TypeAlias = _typing.Literal["max_price_cents"]  # noqa: Y015
+    _WhichOneofArgType__max_price_cents: _TypeAlias = _typing.Literal["_max_price_cents", b"_max_price_cents"]  # noqa: Y015
+    _WhichOneofReturnType__min_price_cents: _TypeAlias = _typing.Literal["min_price_cents"]  # noqa: Y015
+    _WhichOneofArgType__min_price_cents: _TypeAlias = _typing.Literal["_min_price_cents", b"_min_price_cents"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__max_price_cents) -> _WhichOneofReturnType__max_price_cents | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__min_price_cents) -> _WhichOneofReturnType__min_price_cents | None: ...
+
+Global___WidenPriceLimits: _TypeAlias = WidenPriceLimits  # noqa: Y015
+
+@_typing.final
 class NemoRequest(_message.Message):
     DESCRIPTOR: _descriptor.Descriptor
 
@@ -377,6 +411,7 @@ class Query(_message.Message):
     LOCAL_VIEW_FIELD_NUMBER: _builtins.int
     WATCH_FIELD_NUMBER: _builtins.int
     CAPACITIES_FIELD_NUMBER: _builtins.int
+    SCHEDULES_FIELD_NUMBER: _builtins.int
     call_id: _builtins.str
     nemo: _builtins.str
     """Empty for the TSO service."""
@@ -387,6 +422,8 @@ class Query(_message.Message):
     """An area whose view is to be kept, with no snapshot in the reply."""
     @_builtins.property
     def capacities(self) -> Global___Span: ...
+    @_builtins.property
+    def schedules(self) -> Global___Span: ...
     def __init__(
         self,
         *,
@@ -396,12 +433,13 @@ class Query(_message.Message):
         local_view: _builtins.str = ...,
         watch: _builtins.str = ...,
         capacities: Global___Span | None = ...,
+        schedules: Global___Span | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["capacities", b"capacities", "kind", b"kind", "live_orders", b"live_orders", "local_view", b"local_view", "watch", b"watch"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["capacities", b"capacities", "kind", b"kind", "live_orders", b"live_orders", "local_view", b"local_view", "schedules", b"schedules", "watch", b"watch"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["call_id", b"call_id", "capacities", b"capacities", "kind", b"kind", "live_orders", b"live_orders", "local_view", b"local_view", "nemo", b"nemo", "watch", b"watch"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["call_id", b"call_id", "capacities", b"capacities", "kind", b"kind", "live_orders", b"live_orders", "local_view", b"local_view", "nemo", b"nemo", "schedules", b"schedules", "watch", b"watch"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    _WhichOneofReturnType_kind: _TypeAlias = _typing.Literal["live_orders", "local_view", "watch", "capacities"]  # noqa: Y015
+    _WhichOneofReturnType_kind: _TypeAlias = _typing.Literal["live_orders", "local_view", "watch", "capacities", "schedules"]  # noqa: Y015
     _WhichOneofArgType_kind: _TypeAlias = _typing.Literal["kind", b"kind"]  # noqa: Y015
     def WhichOneof(self, oneof_group: _WhichOneofArgType_kind) -> _WhichOneofReturnType_kind | None: ...
 
@@ -421,6 +459,7 @@ class Reply(_message.Message):
     CONTRACTS_FIELD_NUMBER: _builtins.int
     BORDERS_FIELD_NUMBER: _builtins.int
     GRID_FIELD_NUMBER: _builtins.int
+    SCHEDULES_FIELD_NUMBER: _builtins.int
     call_id: _builtins.str
     sequence: _builtins.int
     """Of the last message on the topic that the reply is consistent with."""
@@ -436,6 +475,8 @@ class Reply(_message.Message):
     def borders(self) -> _containers.RepeatedCompositeFieldContainer[_capacity_pb2.BorderCapacity]: ...
     @_builtins.property
     def grid(self) -> Global___Grid: ...
+    @_builtins.property
+    def schedules(self) -> _containers.RepeatedCompositeFieldContainer[_capacity_pb2.BorderSchedule]: ...
     def __init__(
         self,
         *,
@@ -447,10 +488,11 @@ class Reply(_message.Message):
         contracts: _abc.Iterable[_updates_pb2.ContractView] | None = ...,
         borders: _abc.Iterable[_capacity_pb2.BorderCapacity] | None = ...,
         grid: Global___Grid | None = ...,
+        schedules: _abc.Iterable[_capacity_pb2.BorderSchedule] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["answer", b"answer", "grid", b"grid", "refusal", b"refusal"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["answer", b"answer", "borders", b"borders", "call_id", b"call_id", "contracts", b"contracts", "grid", b"grid", "orders", b"orders", "refusal", b"refusal", "sequence", b"sequence"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["answer", b"answer", "borders", b"borders", "call_id", b"call_id", "contracts", b"contracts", "grid", b"grid", "orders", b"orders", "refusal", b"refusal", "schedules", b"schedules", "sequence", b"sequence"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -52,6 +52,11 @@ class CapacityServiceStub:
                 request_serializer=tieline__proto_dot_continuous_dot_v1_dot_tso__pb2.GetCapacitiesRequest.SerializeToString,
                 response_deserializer=tieline__proto_dot_continuous_dot_v1_dot_tso__pb2.GetCapacitiesResponse.FromString,
                 _registered_method=True)
+        self.GetBorderSchedules = channel.unary_unary(
+                '/tieline_proto.continuous.v1.CapacityService/GetBorderSchedules',
+                request_serializer=tieline__proto_dot_continuous_dot_v1_dot_tso__pb2.GetBorderSchedulesRequest.SerializeToString,
+                response_deserializer=tieline__proto_dot_continuous_dot_v1_dot_tso__pb2.GetBorderSchedulesResponse.FromString,
+                _registered_method=True)
         self.GetHubToHub = channel.unary_unary(
                 '/tieline_proto.continuous.v1.CapacityService/GetHubToHub',
                 request_serializer=tieline__proto_dot_continuous_dot_v1_dot_tso__pb2.GetHubToHubRequest.SerializeToString,
@@ -88,6 +93,13 @@ class CapacityServiceServicer:
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def GetBorderSchedules(self, request, context):
+        """The total schedule of each border, and the part of each auction and of continuous trading.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
     def GetHubToHub(self, request, context):
         """What one trade in a contract could move from each bidding zone to each other.
         """
@@ -119,6 +131,11 @@ def add_CapacityServiceServicer_to_server(servicer, server):
                     servicer.GetCapacities,
                     request_deserializer=tieline__proto_dot_continuous_dot_v1_dot_tso__pb2.GetCapacitiesRequest.FromString,
                     response_serializer=tieline__proto_dot_continuous_dot_v1_dot_tso__pb2.GetCapacitiesResponse.SerializeToString,
+            ),
+            'GetBorderSchedules': grpc.unary_unary_rpc_method_handler(
+                    servicer.GetBorderSchedules,
+                    request_deserializer=tieline__proto_dot_continuous_dot_v1_dot_tso__pb2.GetBorderSchedulesRequest.FromString,
+                    response_serializer=tieline__proto_dot_continuous_dot_v1_dot_tso__pb2.GetBorderSchedulesResponse.SerializeToString,
             ),
             'GetHubToHub': grpc.unary_unary_rpc_method_handler(
                     servicer.GetHubToHub,
@@ -215,6 +232,33 @@ class CapacityService:
             '/tieline_proto.continuous.v1.CapacityService/GetCapacities',
             tieline__proto_dot_continuous_dot_v1_dot_tso__pb2.GetCapacitiesRequest.SerializeToString,
             tieline__proto_dot_continuous_dot_v1_dot_tso__pb2.GetCapacitiesResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def GetBorderSchedules(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/tieline_proto.continuous.v1.CapacityService/GetBorderSchedules',
+            tieline__proto_dot_continuous_dot_v1_dot_tso__pb2.GetBorderSchedulesRequest.SerializeToString,
+            tieline__proto_dot_continuous_dot_v1_dot_tso__pb2.GetBorderSchedulesResponse.FromString,
             options,
             channel_credentials,
             insecure,

@@ -39,6 +39,8 @@ class CapacityServiceStub:
     UpdateCapacity: _grpc.UnaryUnaryMultiCallable[_tso_pb2.UpdateCapacityRequest, _tso_pb2.UpdateCapacityResponse]
     AllocateCapacity: _grpc.UnaryUnaryMultiCallable[_tso_pb2.AllocateCapacityRequest, _tso_pb2.AllocateCapacityResponse]
     GetCapacities: _grpc.UnaryUnaryMultiCallable[_tso_pb2.GetCapacitiesRequest, _tso_pb2.GetCapacitiesResponse]
+    GetBorderSchedules: _grpc.UnaryUnaryMultiCallable[_tso_pb2.GetBorderSchedulesRequest, _tso_pb2.GetBorderSchedulesResponse]
+    """The total schedule of each border, and the part of each auction and of continuous trading."""
     GetHubToHub: _grpc.UnaryUnaryMultiCallable[_tso_pb2.GetHubToHubRequest, _tso_pb2.GetHubToHubResponse]
     """What one trade in a contract could move from each bidding zone to each other."""
     StreamTsoUpdates: _grpc.UnaryStreamMultiCallable[_tso_pb2.StreamTsoUpdatesRequest, _tso_pb2.StreamTsoUpdatesResponse]
@@ -55,6 +57,8 @@ class CapacityServiceAsyncStub(CapacityServiceStub):
     UpdateCapacity: _aio.UnaryUnaryMultiCallable[_tso_pb2.UpdateCapacityRequest, _tso_pb2.UpdateCapacityResponse]  # type: ignore[assignment]
     AllocateCapacity: _aio.UnaryUnaryMultiCallable[_tso_pb2.AllocateCapacityRequest, _tso_pb2.AllocateCapacityResponse]  # type: ignore[assignment]
     GetCapacities: _aio.UnaryUnaryMultiCallable[_tso_pb2.GetCapacitiesRequest, _tso_pb2.GetCapacitiesResponse]  # type: ignore[assignment]
+    GetBorderSchedules: _aio.UnaryUnaryMultiCallable[_tso_pb2.GetBorderSchedulesRequest, _tso_pb2.GetBorderSchedulesResponse]  # type: ignore[assignment]
+    """The total schedule of each border, and the part of each auction and of continuous trading."""
     GetHubToHub: _aio.UnaryUnaryMultiCallable[_tso_pb2.GetHubToHubRequest, _tso_pb2.GetHubToHubResponse]  # type: ignore[assignment]
     """What one trade in a contract could move from each bidding zone to each other."""
     StreamTsoUpdates: _aio.UnaryStreamMultiCallable[_tso_pb2.StreamTsoUpdatesRequest, _tso_pb2.StreamTsoUpdatesResponse]  # type: ignore[assignment]
@@ -86,6 +90,14 @@ class CapacityServiceServicer(metaclass=_abc_1.ABCMeta):
         request: _tso_pb2.GetCapacitiesRequest,
         context: _ServicerContext,
     ) -> _typing.Union[_tso_pb2.GetCapacitiesResponse, _abc.Awaitable[_tso_pb2.GetCapacitiesResponse]]: ...
+
+    @_abc_1.abstractmethod
+    def GetBorderSchedules(
+        self,
+        request: _tso_pb2.GetBorderSchedulesRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_tso_pb2.GetBorderSchedulesResponse, _abc.Awaitable[_tso_pb2.GetBorderSchedulesResponse]]:
+        """The total schedule of each border, and the part of each auction and of continuous trading."""
 
     @_abc_1.abstractmethod
     def GetHubToHub(

@@ -9,6 +9,7 @@ from google.protobuf import message as _message
 from google.protobuf.internal import containers as _containers
 from tieline_proto.common.v1 import common_pb2 as _common_pb2
 from tieline_proto.continuous.v1 import capacity_pb2 as _capacity_pb2
+from tieline_proto.continuous.v1 import halts_pb2 as _halts_pb2
 from tieline_proto.continuous.v1 import orders_pb2 as _orders_pb2
 from tieline_proto.continuous.v1 import shipping_pb2 as _shipping_pb2
 import builtins as _builtins
@@ -135,6 +136,8 @@ class TsoUpdate(_message.Message):
     UPDATES_FIELD_NUMBER: _builtins.int
     GRANTED_FIELD_NUMBER: _builtins.int
     REFUSALS_FIELD_NUMBER: _builtins.int
+    HALTED_FIELD_NUMBER: _builtins.int
+    RESUMED_FIELD_NUMBER: _builtins.int
     at_ms: _builtins.int
     party: _builtins.str
     """Who sent the updates or requests below."""
@@ -148,6 +151,14 @@ class TsoUpdate(_message.Message):
     def refusals(self) -> _containers.RepeatedCompositeFieldContainer[_common_pb2.Refusal]:
         """Settings that the running market could not take on."""
 
+    @_builtins.property
+    def halted(self) -> _containers.RepeatedCompositeFieldContainer[_halts_pb2.AllocationHalted]:
+        """For intraday auctions."""
+
+    @_builtins.property
+    def resumed(self) -> _containers.RepeatedCompositeFieldContainer[_halts_pb2.AllocationResumed]:
+        """After any auction."""
+
     def __init__(
         self,
         *,
@@ -157,10 +168,12 @@ class TsoUpdate(_message.Message):
         updates: _abc.Iterable[_capacity_pb2.CapacityUpdate] | None = ...,
         granted: _abc.Iterable[_capacity_pb2.CapacityGranted] | None = ...,
         refusals: _abc.Iterable[_common_pb2.Refusal] | None = ...,
+        halted: _abc.Iterable[_halts_pb2.AllocationHalted] | None = ...,
+        resumed: _abc.Iterable[_halts_pb2.AllocationResumed] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["at_ms", b"at_ms", "granted", b"granted", "party", b"party", "refusals", b"refusals", "schedules", b"schedules", "updates", b"updates"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["at_ms", b"at_ms", "granted", b"granted", "halted", b"halted", "party", b"party", "refusals", b"refusals", "resumed", b"resumed", "schedules", b"schedules", "updates", b"updates"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
