@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pytest
 from click.testing import CliRunner
+from pyarrow import parquet
 
 from tests.support.shared import SHARED, needs_shared
 from tieline_cli.main import main
@@ -125,3 +126,13 @@ def test_the_documented_examples_work(tmp_path):
     assert (tmp_path / "a.trades.csv").read_text() == blocks["csv"]
     printed = subprocess.run([sys.executable, "-c", blocks["python"]], capture_output=True, text=True, check=True)
     assert printed.stdout.splitlines() == re.findall(r"# prints: (.*)", blocks["python"]) != []
+
+
+def test_parquet_holds_the_same_trades_and_refusals(tmp_path):
+    scenario = tmp_path / "a.jsonl"
+    scenario.write_text(text_of(order("=s", "sell"), order("b", "buy", 2.5), order("lost", "buy", area="X")))
+    done = CliRunner().invoke(main, ["match", str(scenario), "--out-dir", str(tmp_path), "--format", "parquet"])
+    assert done.exit_code == 0
+    trades, refusals = (parquet.read_table(tmp_path / f"a.{kind}.parquet") for kind in ("trades", "refusals"))
+    assert trades.select(["sell_order", "mw", "price"]).to_pylist() == [{"sell_order": "=s", "mw": 2.5, "price": 50}]
+    assert refusals.select(["line", "subject"]).to_pylist() == [{"line": 4, "subject": "lost"}]

@@ -1,39 +1,23 @@
 """gRPC clients of continuous trading that speak in the core's commands."""
 
 import asyncio
-import re
 import uuid
 
 import grpc
-import msgspec
 
-from tieline.continuous import Basket, Order
+from tieline_client.encoding import CAPACITY_UPDATES, INSTRUCTIONS, command_messages
 from tieline_proto.continuous.v1 import capacity_pb2, orders_pb2, trading_pb2, tso_pb2
 from tieline_proto.continuous.v1.trading_pb2_grpc import TradingServiceStub
 from tieline_proto.continuous.v1.tso_pb2_grpc import CapacityServiceStub
 from tieline_runtime.continuous_wire import encode
 
 
-def _kind(command):
-    return re.sub("(?<=.)([A-Z])", r"_\1", type(command).__name__).lower()
-
-
-def _fields(command):
-    if isinstance(command, Basket):
-        return {"orders": [_fields(order) for order in command.orders]}
-    fields = msgspec.structs.asdict(command)
-    fields.pop("nemo", None)
-    if isinstance(command, Order):
-        fields |= {"side": f"SIDE_{command.side.upper()}", "execution": f"EXECUTION_{command.execution}"}
-    return fields
-
-
 def instruction(command):
-    return orders_pb2.Instruction(**{_kind(command): _fields(command)})
+    return command_messages([command], INSTRUCTIONS, orders_pb2.Instruction)[0]
 
 
 def capacity_update(command):
-    return capacity_pb2.CapacityUpdate(**{_kind(command): _fields(command)})
+    return command_messages([command], CAPACITY_UPDATES, capacity_pb2.CapacityUpdate)[0]
 
 
 def trade_request(*commands, request_id=None, **fields):

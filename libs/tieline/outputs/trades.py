@@ -1,9 +1,10 @@
-"""The trades of a continuous market, as a table."""
+"""The trades and the refusals of a continuous market, as tables."""
 
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 from tieline.continuous import Event, Trade
+from tieline.errors import Refusal
 from tieline.formats.text import FilePath
 from tieline.market.calendar import MARKET_TIMEZONE
 from tieline.outputs.table import Kind, Table
@@ -29,6 +30,12 @@ def trades_frame(events: Iterable[Event], *, timezone: str = MARKET_TIMEZONE) ->
 def write_trades(events: Iterable[Event], path: FilePath) -> None:
     """As Parquet if the name ends in .parquet, and otherwise as CSV."""
     _table(events).write(path)
+
+
+def write_refusals(refusals: Iterable[tuple[int, Refusal]], path: FilePath) -> None:
+    """Each comes with its line in the scenario."""
+    rows = [(line, each.code, each.subject, each.field, each.reason) for line, each in refusals]
+    Table({"line": "count", "code": "text", "subject": "text", "field": "text", "reason": "text"}, rows).write(path)
 
 
 def _table(events: Iterable[Event]) -> Table:

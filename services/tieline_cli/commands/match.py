@@ -20,17 +20,29 @@ from tieline_cli.terminal import printable, say
     type=click.Path(file_okay=False, path_type=Path),
     help="Where a.jsonl or a.jsonl.gz gives a.trades.csv and a.refusals.csv.",
 )
-def command(scenarios: tuple[Path, ...], out_dir: Path) -> None:
+@click.option(
+    "--format",
+    "suffix",
+    type=click.Choice(["csv", "parquet"], case_sensitive=False),
+    default="csv",
+    show_default=True,
+    help="Of both files.",
+)
+def command(scenarios: tuple[Path, ...], out_dir: Path, suffix: str) -> None:
     """Play scenarios of continuous trading.
 
     A refused command does not stop a scenario. A bad file does not stop the others, and makes the exit status 1.
     """
+    if suffix == "parquet":
+        from tieline.outputs.table import require
+
+        require("Writing Parquet", "pyarrow")
     out_dir.mkdir(parents=True, exist_ok=True)
     inputs = {os.path.realpath(path): path for path in scenarios}
     taken: dict[Path, Path] = {}
     failed = False
     for path in inputs.values():
-        trades_path, refusals_path = (out_dir / f"{_stem(path)}.{kind}.csv" for kind in ("trades", "refusals"))
+        trades_path, refusals_path = (out_dir / f"{_stem(path)}.{kind}.{suffix}" for kind in ("trades", "refusals"))
         try:
             if inputs.keys() & {os.path.realpath(trades_path), os.path.realpath(refusals_path)}:
                 raise TielineError(f"{path}: its output would overwrite an input; choose another --out-dir")
@@ -54,7 +66,7 @@ def _stem(path: Path) -> str:
 def _play(path: Path, trades_path: Path, refusals_path: Path) -> str:
     from tieline.continuous import Trade
     from tieline.formats.scenario_files import read_scenario
-    from tieline.formats.trade_files import write_refusals, write_trades
+    from tieline.outputs.trades import write_refusals, write_trades
 
     try:
         scenario = read_scenario(path)
