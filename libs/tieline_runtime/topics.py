@@ -10,7 +10,13 @@ SOLVER_BOOKS = tuple(f"solver.books.{lane}" for lane in range(4))
 """A consumer group deals these out, so up to four solvers work at once."""
 SOLVER_PROGRESS = "solver.progress"
 TSO_AUCTIONS = "tso.auctions"
+TSO_DOCUMENTS = "tso.documents"
 PUBLIC_AUCTIONS = "public.auctions"
+INCIDENTS = "operator.incidents"
+
+HALT_EVENTS = "halts.events"
+LIMIT_PRICES = "limits.prices"
+LIMIT_CHANGES = "limits.changes"
 
 CONTINUOUS_COMMANDS = "continuous.commands"
 CONTINUOUS_TSO_ANSWERS = "continuous.answers.tso"

@@ -63,6 +63,21 @@ async def test_a_day_from_orders_to_explanations(connect, embedded_location, tmp
         assert "70.00" in await nemo.explain(AUCTION, "gas")
 
 
+async def test_a_failed_auction_raises_its_faults(embedded_location, tmp_path):
+    forced = Line(id="ES-PT", from_zone="ES", to_zone="PT", forward_mw=[30] * 24, backward_mw=[-10] * 24)
+    async with (
+        market(embedded_location, settings_file(tmp_path)) as m,
+        AsyncTsoClient(m.addresses["tso"]) as tso,
+        AsyncNemoClient(m.addresses["intake North"]) as nemo,
+    ):
+        await m.open()
+        await tso.submit_network(AUCTION, make_case(forced), tso="REE")
+        await set_clock(m.log, m.auction.closes)
+        for waiting in (nemo.result(AUCTION), tso.documents(AUCTION, "ES")):
+            with pytest.raises(InputError, match="INFEASIBLE"):
+                await waiting
+
+
 async def test_a_lost_answer_is_fetched_again_and_a_stream_goes_on(connect, kafka_location, tmp_path):
     async with market(kafka_location, settings_file(tmp_path)) as m, relay(m.addresses["intake North"]) as link:
         await m.open()

@@ -1,0 +1,40 @@
+"""Final results as ENTSO-E documents."""
+
+import asyncio
+from collections.abc import AsyncIterator
+from contextlib import aclosing
+from typing import Any
+
+import grpc
+
+from tieline_proto.auction.v1 import documents_pb2 as pb
+from tieline_proto.auction.v1.documents_pb2_grpc import DocumentServiceServicer, add_DocumentServiceServicer_to_server
+from tieline_runtime import topics
+from tieline_runtime.auction_front import LAST_SEQUENCE
+from tieline_runtime.grpc_server import unavailable_without_log
+from tieline_runtime.log.interface import Log
+from tieline_runtime.log.messages import follow_after
+from tieline_runtime.service import Context
+
+
+async def attach(server: grpc.aio.Server, context: Context, tasks: asyncio.TaskGroup) -> str:
+    await context.log.create(topics.TSO_DOCUMENTS)
+    add_DocumentServiceServicer_to_server(Documents(context.log, {zone.id for zone in context.settings.zones}), server)
+    return str(pb.DESCRIPTOR.services_by_name["DocumentService"].full_name)
+
+
+class Documents(DocumentServiceServicer):
+    def __init__(self, log: Log, zones: set[str]) -> None:
+        self._log, self._zones = log, zones
+
+    async def StreamDocuments(
+        self, request: pb.StreamDocumentsRequest, context: Any
+    ) -> AsyncIterator[pb.StreamDocumentsResponse]:
+        if request.zone and request.zone not in self._zones:
+            await context.abort(grpc.StatusCode.NOT_FOUND, f"the market has no zone {request.zone[:100]!r}")
+        stream = follow_after(self._log, topics.TSO_DOCUMENTS, min(request.after_sequence, LAST_SEQUENCE))
+        async with unavailable_without_log(context), aclosing(stream) as entries:
+            async for entry in entries:
+                documents = pb.ZoneDocuments.FromString(entry.value)
+                if request.auction_id in ("", documents.auction_id) and request.zone in ("", documents.zone):
+                    yield pb.StreamDocumentsResponse(sequence=entry.sequence, documents=documents)
