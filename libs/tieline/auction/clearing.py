@@ -163,7 +163,7 @@ class _Run:
         def result() -> Result:
             if not latest or self.first is None:
                 raise NoValidResultError("there is no valid result yet")
-            best, settled = self.finish_best(latest)
+            (best, settled), least = self.finish_best(latest), min(bound, latest[0].objective)
             statistics = msgspec.structs.replace(
                 counts,
                 surplus_gain_eur=round(model.surplus(best.objective) - self.first[1], 6) + 0.0,
@@ -172,8 +172,8 @@ class _Run:
             )
             return msgspec.structs.replace(
                 settled,
-                status="optimal" if best.objective - bound <= proof_margin(model, best.objective) else "feasible",
-                surplus_bound=max(round(model.surplus(bound), 6), settled.surplus),
+                status="optimal" if best.objective - least <= proof_margin(model, best.objective) else "feasible",
+                surplus_bound=max(round(model.surplus(least), 6), settled.surplus),
                 statistics=statistics,
             )
 

@@ -47,11 +47,17 @@ class Outcome:
         """By column: the values at which its volume is the best one. Consistent to the last digit with `value`."""
         problem, value = self.model.problem, self.value
         low, high = problem.marginal_range(self.x, self.lower, self.upper)
-        numbers, amount = np.arange(len(problem.curved)), self.x[problem.curved]
-        ends = [problem.curves.stretch_at_amount(numbers, amount + way * AMOUNT_TOLERANCE, "right") for way in (-1, 1)]
-        sharp = high - low <= NOISE
-        sharp[problem.curved] |= (ends[0] == ends[1]) & np.isfinite(high - low)[problem.curved]
         agreed = (low - NOISE <= value) & (value <= high + NOISE)
+        curves, curved, amount = problem.curves, problem.curved, self.x[problem.curved]
+        numbers = np.arange(len(curved))
+        first = curves.stretch_at_amount(numbers, amount - AMOUNT_TOLERANCE, "left") + 1
+        last = curves.stretch_at_amount(numbers, amount + AMOUNT_TOLERANCE, "right")
+        # A range ends at the vertices that the volume touches. Between vertices it is a single value.
+        at_vertex = first <= last
+        low[curved] = np.where(at_vertex & np.isfinite(low[curved]), curves.marginal[first], low[curved])
+        high[curved] = np.where(at_vertex & np.isfinite(high[curved]), curves.marginal[last], high[curved])
+        sharp = high - low <= NOISE
+        sharp[curved] |= ~at_vertex & np.isfinite(high - low)[curved]
         return (
             np.where(agreed, np.where(sharp, value, np.minimum(low, value)), low),
             np.where(agreed, np.where(sharp, value, np.maximum(high, value)), high),

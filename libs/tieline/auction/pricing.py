@@ -58,7 +58,7 @@ class Pricing:
             if not waiting or best.distance < 1e-9:
                 break
             trial = self._solve(loose := waiting.pop(), middle=True)
-            if trial is not None and trial.distance < best.distance * (1 - 1e-9) - 1e-6:
+            if trial is not None and trial.distance < best.distance * (1 - 1e-6) - 1e-4:
                 nearest, branches = self._split(loose, trial.prices)
                 waiting += branches
                 if not branches and (exact := self._solve(nearest, middle=True)) and exact.distance < best.distance:

@@ -11,14 +11,14 @@ REACH = 10.0
 
 
 def cut(
-    curves: Curves, numbers: Ints, lower: Floats, upper: Floats, centre: Floats, step: Floats
+    curves: Curves, numbers: Ints, lower: Floats, upper: Floats, centre: Floats, step: Floats, inner: Floats
 ) -> tuple[Floats, Floats]:
-    """Breakpoints and each piece's cost: fine around the marginal value `centre`, and up to `step` from it."""
+    """Breakpoints and each piece's cost. Among them are the marginal values `centre`, +- `inner`, and + `step`."""
     width = np.maximum(np.abs(step), 1e-12)
     far = np.maximum(9 * width, np.minimum(REACH, curves.extent[numbers] / 4))
     # Fine on both sides of the centre, or a dual that no basic piece holds would swing between them for ever.
-    behind = [-far, -np.sqrt(far * width / 3), -width / 3, 0 * far]
-    offsets = np.column_stack([*behind, width / 3, width, np.sqrt(far * width), far])
+    behind = [-far, -np.sqrt(far * width / 3), -inner, 0 * far]
+    offsets = np.column_stack([*behind, inner, width, np.sqrt(far * width), far])
     marginals = centre[:, None] + np.where(step[:, None] >= 0, offsets, -offsets[:, ::-1])
     each = numbers[:, None]
     below, above = curves.amount_at(each, marginals[:, :4], "left"), curves.amount_at(each, marginals[:, 4:], "right")

@@ -20,8 +20,9 @@ from tieline.optimisation.working_set import WorkingSet
 EXACT = 5e-7
 """The disagreement between a curve and its dual value at which a solution counts as exact."""
 FEASIBILITY_TOLERANCE = 5e-7
-GUIDED_ROUNDS = 12
+GUIDED_ROUNDS = 25
 """Newton's predictions place the pieces this often. After that the slower but sure refinement takes over."""
+FREE_ROUNDS = 3
 MAX_ROUNDS = 500
 ROUGH = 0.02
 """The disagreement that an inexact solve leaves alone."""
@@ -95,7 +96,7 @@ class Program:
         if (self.lower > self.upper).any() or (problem.row_lower > problem.row_upper).any():
             return None
         guided = 0 if gap or problem.curves.stepped.all() else GUIDED_ROUNDS
-        for _ in range(MAX_ROUNDS):
+        for round_number in range(MAX_ROUNDS):
             if (found := self._solve_lp()) is None:
                 return None
             x, y = found
@@ -117,12 +118,14 @@ class Program:
                 if guided := max(guided - 1, 0):
                     present, sloped = value[problem.curved], ~problem.curves.stepped
                     target = np.clip(foreseen[problem.curved], present - worst, present + worst)
-                    step = np.maximum(np.abs(target - self._centre) / 2, 0.01 / 3 ** (GUIDED_ROUNDS - guided))
+                    step = np.maximum(np.abs(target - self._centre) / 2, 0.01 / 1.5 ** (GUIDED_ROUNDS - guided))
                     stale |= sloped & (np.abs(target - self._centre) > EXACT)
                     centre, error, pin = np.where(sloped, target, centre), np.where(sloped, step, error), True
             if complete and worst <= EXACT:
                 return self._solution(x, y, value)
-            self._cut(np.flatnonzero(stale), centre[stale], error[stale], pin)
+            # Unless the steps beside their amounts stay apart, curves can pass an error round for ever.
+            inner = np.where(problem.curves.stepped & (round_number >= FREE_ROUNDS), 0, np.abs(error) / 3)
+            self._cut(np.flatnonzero(stale), centre[stale], error[stale], inner[stale], pin)
             if len(columns):
                 held.load_columns(columns, self.lower, self.upper)
             if len(rows):
@@ -158,11 +161,12 @@ class Program:
         activity = self.problem.matrix @ x
         return np.maximum(self.problem.row_lower - activity, activity - self.problem.row_upper)
 
-    def _cut(self, numbers: Ints, centre: Floats, step: Floats, pin: bool = False) -> None:
+    def _cut(self, numbers: Ints, centre: Floats, step: Floats, inner: Floats | None = None, pin: bool = False) -> None:
         if len(numbers):
             columns, self._centre[numbers] = self.problem.curved[numbers], centre
-            points, cost = cut(self.problem.curves, numbers, self.lower[columns], self.upper[columns], centre, step)
-            self._held.set_pieces(numbers, points, cost, None if self._value is None else centre, pin)
+            inner = np.abs(step) / 3 if inner is None else inner
+            pieces = cut(self.problem.curves, numbers, self.lower[columns], self.upper[columns], centre, step, inner)
+            self._held.set_pieces(numbers, *pieces, None if self._value is None else centre, pin)
 
     def _predicted(self, x: Floats, y: Floats, value: Floats) -> tuple[Floats, Floats] | None:
         low, high = self.problem.marginal_range(x, self.lower, self.upper)
