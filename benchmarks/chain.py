@@ -2,6 +2,7 @@
 
 import argparse
 import asyncio
+import re
 import sys
 import tempfile
 import time
@@ -68,7 +69,9 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as scratch, local_broker(Path(scratch) / "kafka") as broker:
         settings_path = Path(scratch) / "europe.toml"
         limit = f"time_limit_s = {arguments.time_limit}"
-        settings_path.write_text(european_settings_text().replace("time_limit_s = 1800", limit))
+        # The time that people take to declare and to confirm is not the chain's.
+        unattended = re.sub(r"(?m)^(await_books|confirmation_minutes) = .*$", "", european_settings_text())
+        settings_path.write_text(unattended.replace("time_limit_s = 1800", limit))
         try:
             met = asyncio.run(measure(LogLocation(kafka=broker.address), settings_path, arguments.seed))
         except TielineError as error:

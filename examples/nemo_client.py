@@ -20,6 +20,7 @@ orders = [
 request = intake_pb2.SubmitOrdersRequest(request_id=str(uuid.uuid4()), auction_id=auction_id, orders=orders)
 answer = intake.SubmitOrders(request, timeout=30)
 print(auction_id, "accepted", list(answer.accepted_ids), "refused", [r.reason for r in answer.refusals], flush=True)
+intake.DeclareBookComplete(intake_pb2.DeclareBookCompleteRequest(request_id=str(uuid.uuid4()), auction_id=auction_id))
 
 stream = intake.StreamResults(intake_pb2.StreamResultsRequest(auction_id=auction_id))
 result = next(each.event.result for each in stream if each.event.HasField("result"))

@@ -3,10 +3,12 @@
 from tieline_client.answers import AuctionEvent, AuctionResult, Decision, OrderExecution
 from tieline_client.connection import ServiceError
 from tieline_client.nemo import AsyncNemoClient, NemoClient
+from tieline_client.operator import AsyncOperatorClient
 from tieline_client.tso import AsyncTsoClient, TsoClient
 
 __all__ = [
     "AsyncNemoClient",
+    "AsyncOperatorClient",
     "AsyncTsoClient",
     "AuctionEvent",
     "AuctionResult",

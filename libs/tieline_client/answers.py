@@ -4,11 +4,18 @@ from collections.abc import Iterable
 from datetime import datetime
 from typing import Literal, Self
 
+from msgspec import Struct
+
 from tieline.auction.lifecycle.auction import Status
+from tieline.auction.lifecycle.events import OfferedCapacity
+from tieline.auction.lifecycle.shadow import ShadowAuction
+from tieline.auction.lifecycle.status import Incident
 from tieline.auction.published import PublishedLine, PublishedRegion, PublishedZone
 from tieline.auction.result import Part
 from tieline.errors import InputError, Refusal
 from tieline.exchanges.schedule import ScheduledExchanges
+from tieline.market.price_limits import LimitChange
+from tieline_proto.auction.v1.intake_pb2 import Review
 from tieline_proto.common.v1 import common_pb2
 from tieline_runtime.wire import from_message
 
@@ -41,7 +48,7 @@ class OrderExecution(Part, frozen=True, kw_only=True):
 
 
 class AuctionResult(Part, frozen=True, kw_only=True):
-    """A final result, as far as its reader may see it."""
+    """A result, as far as its reader may see it."""
 
     auction_id: str
     attempt: int
@@ -61,15 +68,44 @@ class AuctionResult(Part, frozen=True, kw_only=True):
     """Why there are no scheduled exchanges, if there are none."""
     executions: list[OrderExecution] = []
     """A NEMO's own orders."""
+    preliminary: bool = False
+    local_of: str = ""
+    """Of a local auction, whose prices are isolated ones: the auction that it was decoupled from."""
+
+
+class ShadowAuctions(Part, frozen=True, kw_only=True):
+    auction_id: str
+    directions: list[ShadowAuction]
 
 
 class AuctionEvent(Part, frozen=True, kw_only=True):
-    """A new phase or a result."""
+    """It has one of its optional fields."""
 
     sequence: int
     """Give it as `after_sequence` to go on from here in another process."""
     status: Status | None = None
     result: AuctionResult | None = None
+    """Final."""
+    preliminary_result: AuctionResult | None = None
+    incident: Incident | None = None
+    capacity: OfferedCapacity | None = None
+    shadow_auctions: ShadowAuctions | None = None
+    limit_change: LimitChange | None = None
+
+
+EVENT_KINDS: dict[str, type[Struct]] = {
+    "status": Status,
+    "result": AuctionResult,
+    "preliminary_result": AuctionResult,
+    "incident": Incident,
+    "capacity": OfferedCapacity,
+    "shadow_auctions": ShadowAuctions,
+    "limit_change": LimitChange,
+}
+
+
+def review_of(attempt: int, reject: str | None) -> Review:
+    return Review(attempt=attempt, confirm=True) if reject is None else Review(attempt=attempt, reject=reject)
 
 
 def refusals_of(messages: Iterable[common_pb2.Refusal]) -> list[Refusal]:

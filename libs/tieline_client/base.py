@@ -10,7 +10,7 @@ import grpc
 
 from tieline.auction.lifecycle.auction import Status
 from tieline.errors import InputError, Refusal
-from tieline_client.answers import AuctionEvent, AuctionResult
+from tieline_client.answers import EVENT_KINDS, AuctionEvent, AuctionResult
 from tieline_client.connection import Connection
 from tieline_client.transport import BlockingTransport, Transport
 from tieline_runtime.wire import from_message
@@ -19,6 +19,7 @@ TIMEOUT_S = 90.0
 RETRY_S = 60.0
 CONTINUOUS_RETRY_S = 300.0
 """Continuous trading remembers a request id for ten minutes. A later retry would count as a new request."""
+WITHOUT_RESULT = ("failed", "cancelled", "decoupled")
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -48,44 +49,49 @@ class AsyncClient:
     async def events(
         self, auction_id: str = "", *, after_sequence: int = 0, timeout_s: float | None = None
     ) -> AsyncGenerator[AuctionEvent, None]:
-        """Phases and results of one auction or of all, stored ones first. It does not end."""
+        """Phases, results and notices of one auction or of all, stored ones first. It does not end."""
         stream = self._connection.follow(*self._result_stream(auction_id, after_sequence), timeout_s)
         async with aclosing(stream) as responses:
             async for response in responses:
-                if response.event.HasField("status"):
-                    yield AuctionEvent(sequence=response.sequence, status=from_message(response.event.status, Status))
-                elif response.event.HasField("result"):
-                    result = from_message(response.event.result, AuctionResult)
-                    yield AuctionEvent(sequence=response.sequence, result=result)
+                if (kind := response.event.WhichOneof("kind")) in EVENT_KINDS:
+                    content: Any = from_message(getattr(response.event, kind), EVENT_KINDS[kind])
+                    yield AuctionEvent(sequence=response.sequence, **{kind: content})
 
     async def wait_until_open(self, auction_id: str, *, timeout_s: float | None = None) -> Status:
         """The auction as it stood when it opened. It may have closed since."""
-        event = await self._first(auction_id, timeout_s, lambda e: bool(e.status and e.status.phase != "announced"))
-        assert event.status
-        return event.status
+        async with aclosing(self.events(_named(auction_id), timeout_s=timeout_s)) as events:
+            while True:
+                if (status := (await anext(events)).status) and status.phase != "announced":
+                    return status
 
     async def result(self, auction_id: str, *, timeout_s: float | None = None) -> AuctionResult:
-        """Wait for the final result. If the auction fails, `InputError` holds its faults."""
-        event = await self._first(auction_id, timeout_s, lambda e: not e.status or e.status.phase == "failed")
-        if event.status:
-            raise InputError(event.status.faults or [Refusal("AUCTION_FAILED", auction_id, "", "it has no result")])
-        assert event.result
-        return event.result
+        """Wait for the final result. If the auction ends without one, `InputError` holds its faults."""
+        async with aclosing(self.events(_named(auction_id), timeout_s=timeout_s)) as events:
+            while not (event := await anext(events)).result:
+                if (status := event.status) and status.phase in WITHOUT_RESULT and await self._still(status):
+                    reason = f"it has no coupled result: its phase is {status.phase}"
+                    raise InputError(status.faults or [Refusal("NO_RESULT", auction_id, "", reason)])
+            return event.result
 
-    async def _first(
-        self, auction_id: str, timeout_s: float | None, wanted: Callable[[AuctionEvent], bool]
-    ) -> AuctionEvent:
-        if not auction_id:
-            raise InputError([Refusal("UNKNOWN_AUCTION", "", "auction_id", "name one, such as SDAC-2025-06-21")])
-        async with aclosing(self.events(auction_id, timeout_s=timeout_s)) as events:
-            async for event in events:
-                if wanted(event):
-                    return event
-        raise AssertionError("the stream does not end")
+    async def _still(self, stored: Status) -> bool:
+        """A failure in the stored events may have been followed by another attempt."""
+        now = await self._status(stored.definition.id)
+        return now is None or now.attempt == stored.attempt
+
+    async def _status(self, auction_id: str) -> Status | None:
+        """None if the market has forgotten the auction."""
+        raise NotImplementedError
 
     def _result_stream(self, auction_id: str, after_sequence: int) -> tuple[Any, Any]:
         """The method and its request."""
         raise NotImplementedError
+
+
+def _named(auction_id: str) -> str:
+    """Without an id the stream holds every auction, and the first to answer would pass for the one that was meant."""
+    if not auction_id:
+        raise InputError([Refusal("UNKNOWN_AUCTION", "", "auction_id", "name one, such as SDAC-2025-06-21")])
+    return auction_id
 
 
 def chosen(request_id: str | None) -> str:

@@ -7,7 +7,7 @@ from tieline import continuous
 from tieline.auction.lifecycle.auction import Status
 from tieline.auction.lifecycle.book import Submission
 from tieline.auction.orders import Order
-from tieline_client.answers import Decision, raise_on, refusals_of
+from tieline_client.answers import Decision, raise_on, refusals_of, review_of
 from tieline_client.base import CONTINUOUS_RETRY_S, AsyncClient, Client, blocking, blocking_stream, chosen
 from tieline_client.connection import ServiceError
 from tieline_client.encoding import INSTRUCTIONS, command_messages, order_batches
@@ -61,6 +61,20 @@ class AsyncNemoClient(AsyncClient):
         )
         response = await self._connection.call(self._intake.WithdrawOrders, request, request.request_id)
         return Decision(accepted_ids=list(response.accepted_ids), refusals=refusals_of(response.refusals))
+
+    async def declare_complete(self, auction_id: str, *, request_id: str | None = None) -> None:
+        """The auction need wait no longer for this NEMO's book."""
+        request = intake_pb2.DeclareBookCompleteRequest(request_id=chosen(request_id), auction_id=auction_id)
+        raise_on((await self._connection.call(self._intake.DeclareBookComplete, request, request.request_id)).refusals)
+
+    async def review(
+        self, auction_id: str, attempt: int, *, reject: str | None = None, request_id: str | None = None
+    ) -> None:
+        """Confirm a preliminary result, or give a reason to reject it."""
+        request = intake_pb2.ReviewResultRequest(
+            request_id=chosen(request_id), auction_id=auction_id, review=review_of(attempt, reject)
+        )
+        raise_on((await self._connection.call(self._intake.ReviewResult, request, request.request_id)).refusals)
 
     async def orders(self, auction_id: str) -> list[Submission]:
         """The NEMO's book, in order of id."""
@@ -128,6 +142,9 @@ class AsyncNemoClient(AsyncClient):
     def _trading(self) -> Any:
         return TradingServiceStub(self._connection.channel)
 
+    async def _status(self, auction_id: str) -> Status | None:
+        return next((status for status in await self.auctions() if status.definition.id == auction_id), None)
+
     def _result_stream(self, auction_id: str, after_sequence: int) -> tuple[Any, Any]:
         request = intake_pb2.StreamResultsRequest(auction_id=auction_id, after_sequence=after_sequence)
         return self._intake.StreamResults, request
@@ -159,6 +176,8 @@ class NemoClient(Client[AsyncNemoClient]):
     submit = blocking(AsyncNemoClient.submit)
     replace = blocking(AsyncNemoClient.replace)
     withdraw = blocking(AsyncNemoClient.withdraw)
+    declare_complete = blocking(AsyncNemoClient.declare_complete)
+    review = blocking(AsyncNemoClient.review)
     orders = blocking(AsyncNemoClient.orders)
     explain = blocking(AsyncNemoClient.explain)
     trade = blocking(AsyncNemoClient.trade)

@@ -1,16 +1,20 @@
 """The client of a TSO, a capacity calculator or a participant who requests capacity explicitly."""
 
 from collections.abc import AsyncGenerator, Iterable
+from contextlib import aclosing
 from typing import Any
 
 from tieline.auction.case import Case
 from tieline.auction.lifecycle.auction import Status
 from tieline.auction.lifecycle.grid import Network
+from tieline.auction.lifecycle.shadow import ShadowBid
 from tieline.continuous import BorderCapacity, Halt, RequestCapacity, Resume, SetCapacity
-from tieline_client.answers import raise_on
+from tieline.errors import InputError, Refusal
+from tieline_client.answers import raise_on, review_of
 from tieline_client.base import CONTINUOUS_RETRY_S, AsyncClient, Client, blocking, blocking_stream, chosen
 from tieline_client.encoding import CAPACITY_UPDATES, command_messages, encodable
-from tieline_proto.auction.v1 import network_pb2, tso_pb2
+from tieline_proto.auction.v1 import documents_pb2, network_pb2, tso_pb2
+from tieline_proto.auction.v1.documents_pb2_grpc import DocumentServiceStub
 from tieline_proto.auction.v1.tso_pb2_grpc import TsoServiceStub
 from tieline_proto.continuous.v1 import capacity_pb2
 from tieline_proto.continuous.v1 import tso_pb2 as continuous_pb2
@@ -54,6 +58,38 @@ class AsyncTsoClient(AsyncClient):
     async def network(self, auction_id: str) -> Network:
         return from_message((await self._get_network(auction_id)).network, Network)
 
+    async def documents(self, auction_id: str, zone: str, *, timeout_s: float | None = None) -> dict[str, bytes]:
+        """Wait for the final result, and give one zone's ENTSO-E documents by file name."""
+        if not zone:
+            raise InputError([Refusal("UNKNOWN_ZONE", "", "zone", "name a bidding zone")])
+        await self.result(auction_id, timeout_s=timeout_s)  # a failed auction would have no documents to wait for
+        request = documents_pb2.StreamDocumentsRequest(auction_id=auction_id, zone=zone)
+        method = DocumentServiceStub(self._connection.channel).StreamDocuments
+        async with aclosing(self._connection.follow(method, request, timeout_s)) as responses:
+            offered = (await anext(responses)).documents
+        raise_on(offered.faults)
+        return {document.name: document.xml for document in offered.documents}
+
+    async def review(
+        self, auction_id: str, attempt: int, *, tso: str, reject: str | None = None, request_id: str | None = None
+    ) -> None:
+        """Confirm a preliminary result, or give a reason to reject it."""
+        request = tso_pb2.ReviewTsoResultRequest(
+            request_id=chosen(request_id), auction_id=auction_id, tso=tso, review=review_of(attempt, reject)
+        )
+        raise_on((await self._connection.call(self._tso.ReviewTsoResult, request, request.request_id)).refusals)
+
+    async def submit_shadow_bids(
+        self, auction_id: str, bids: Iterable[ShadowBid], *, participant: str, request_id: str | None = None
+    ) -> None:
+        """For explicit capacity, should a border be decoupled. They replace the participant's earlier bids."""
+        with encodable():
+            messages = [to_message(bid, tso_pb2.ShadowBid) for bid in bids]
+        request = tso_pb2.SubmitShadowBidsRequest(
+            request_id=chosen(request_id), auction_id=auction_id, participant=participant, bids=messages
+        )
+        raise_on((await self._connection.call(self._tso.SubmitShadowBids, request, request.request_id)).refusals)
+
     async def update_capacity(
         self, updates: Iterable[SetCapacity | Halt | Resume], *, tso: str, request_id: str | None = None
     ) -> Answer:
@@ -80,6 +116,13 @@ class AsyncTsoClient(AsyncClient):
         raise_on([response.refusal])
         return [decode(border, BorderCapacity) for border in response.borders]
 
+    async def border_schedules(self, start_ms: int, end_ms: int) -> list[capacity_pb2.BorderSchedule]:
+        """Each border's total flow, and the part of each auction and of continuous trading."""
+        request = continuous_pb2.GetBorderSchedulesRequest(start_ms=start_ms, end_ms=end_ms)
+        response = await self._connection.call(self._capacity.GetBorderSchedules, request)
+        raise_on([response.refusal])
+        return list(response.schedules)
+
     async def hub_to_hub(self, start_ms: int, end_ms: int) -> dict[tuple[str, str], int]:
         """The tenths of a MW that one trade in this contract could move from each bidding zone to each other."""
         request = continuous_pb2.GetHubToHubRequest(start_ms=start_ms, end_ms=end_ms)
@@ -99,6 +142,12 @@ class AsyncTsoClient(AsyncClient):
     @property
     def _capacity(self) -> Any:
         return CapacityServiceStub(self._connection.channel)
+
+    async def _status(self, auction_id: str) -> Status | None:
+        try:
+            return await self.auction(auction_id)
+        except InputError:
+            return None
 
     def _result_stream(self, auction_id: str, after_sequence: int) -> tuple[Any, Any]:
         request = tso_pb2.StreamTsoResultsRequest(auction_id=auction_id, after_sequence=after_sequence)
@@ -123,8 +172,12 @@ class TsoClient(Client[AsyncTsoClient]):
     submit_network = blocking(AsyncTsoClient.submit_network)
     auction = blocking(AsyncTsoClient.auction)
     network = blocking(AsyncTsoClient.network)
+    documents = blocking(AsyncTsoClient.documents)
     update_capacity = blocking(AsyncTsoClient.update_capacity)
     allocate_capacity = blocking(AsyncTsoClient.allocate_capacity)
     capacities = blocking(AsyncTsoClient.capacities)
+    review = blocking(AsyncTsoClient.review)
+    submit_shadow_bids = blocking(AsyncTsoClient.submit_shadow_bids)
+    border_schedules = blocking(AsyncTsoClient.border_schedules)
     hub_to_hub = blocking(AsyncTsoClient.hub_to_hub)
     updates = blocking_stream(AsyncTsoClient.updates)

@@ -55,6 +55,14 @@ class AuctionFront:
         async with unavailable_without_log(call):
             return getattr(await self._caller.call(command.call_id, command), name)
 
+    async def change(self, call: "Call[Any, Any]", name: str, request: Message) -> Any:
+        """As `ask`, for a request that is refused as a whole if it has a field that this release does not know."""
+        if refusals := unknown_field_refusals(request):
+            response = getattr(Answer(), name)
+            response.refusals.extend(refusal_messages(refusals))
+            return response
+        return await self.ask(call, name, request)
+
     async def events(
         self, call: "Call[Any, Any]", after_sequence: int, auction_id: str
     ) -> AsyncIterator[tuple[int, AuctionEvent]]:
@@ -62,8 +70,18 @@ class AuctionFront:
         async with unavailable_without_log(call), aclosing(stream) as entries:
             async for entry in entries:
                 event = AuctionEvent.FromString(entry.value)
-                if not auction_id or auction_id in (event.status.definition.id, event.result.auction_id):
+                if not auction_id or auction_id == auction_of(event):
                     yield entry.sequence, event
+
+
+def auction_of(event: AuctionEvent) -> str:
+    """Empty for an event that belongs to no one auction."""
+    kind = event.WhichOneof("kind")
+    return (
+        event.status.definition.id
+        if kind in ("status", None)
+        else getattr(getattr(event, kind or ""), "auction_id", "")
+    )
 
 
 def unknown_field_refusals(message: Message, subject: str = "") -> list[Refusal]:

@@ -18,7 +18,8 @@ def order_message(submission: Submission) -> orders_pb2.Order:
 
 def submission_of(message: orders_pb2.Order) -> Submission:
     kind = message.WhichOneof("product")
-    assert kind, "intake refuses an order without a product"
+    if kind is None:
+        raise ValueError("the order holds no product")
     return Submission(from_message(getattr(message, kind), KINDS[kind]), message.area, message.participant)
 
 

@@ -9,6 +9,7 @@ from typing import Any
 import faust
 from faust.types import EventT, TopicT
 
+from tieline_runtime.log.interface import StoredRecord
 from tieline_runtime.log.kafka import SESSION_TIMEOUT_S, KafkaLog, stop_client
 from tieline_runtime.log.messages import Entry
 
@@ -71,3 +72,9 @@ def entry_of(event: "EventT[Any]") -> Entry:
     record = event.message
     type_name = dict(record.headers or ()).get("type") or b""
     return Entry(record.offset, int(record.timestamp * 1000), type_name.decode(errors="replace"), record.value or b"")
+
+
+def record_of(event: "EventT[Any]", topic: str) -> StoredRecord:
+    record = event.message
+    headers = {key: (value or b"").decode(errors="replace") for key, value in dict(record.headers or ()).items()}
+    return StoredRecord(topic, record.offset, int(record.timestamp * 1000), record.value or b"", headers)

@@ -1,4 +1,4 @@
-"""The answer to each request of a NEMO or a TSO."""
+"""The answer to each request of a NEMO, a TSO or an operator."""
 
 import logging
 from datetime import datetime
@@ -9,40 +9,71 @@ from msgspec.structs import replace
 from tieline.auction.lifecycle.auction import Auction
 from tieline.auction.lifecycle.auctions import Auctions
 from tieline.auction.lifecycle.book import Submission
+from tieline.auction.lifecycle.events import Event
 from tieline.auction.lifecycle.grid import Network, Removals
+from tieline.auction.lifecycle.procedure import Procedure
+from tieline.auction.lifecycle.shadow import ShadowBid
+from tieline.auction.lifecycle.status import OPERATORS, Incident
 from tieline.errors import InputError, Refusal
 from tieline.market.calendar import to_ms
-from tieline_proto.auction.v1 import definition_pb2, intake_pb2, network_pb2
+from tieline_auctions.operator import intervene, require_text, warn
+from tieline_proto.auction.v1 import definition_pb2, intake_pb2, network_pb2, notices_pb2
 from tieline_proto.auction.v1.chain_pb2 import Answer, Command
 from tieline_runtime.auction_wire import order_id, order_message, refusal_messages, submission_of
 from tieline_runtime.requests import Remembered, RequestMemory
 from tieline_runtime.wire import from_message, to_message
 
-MAX_REQUEST_ID_LENGTH = 128
+MAX_NAME_LENGTH = 128
 PAGE_BYTES = 500_000
 ENTRIES = ("submit_orders", "replace_orders")
-CHANGES = (*ENTRIES, "withdraw_orders", "submit_network")
+OVERVIEWS = ("list_auctions", "get_overview")
+QUESTIONS = (*OVERVIEWS, "list_orders", "explain_order", "get_network")
+SENDERS = {
+    "submit_network": "tso",
+    "review_tso_result": "tso",
+    "submit_shadow_bids": "participant",
+    "intervene": "operator",
+}
+"""The field that names the sender of each change that comes from no NEMO."""
 
 logger = logging.getLogger(__name__)
 
 
-def answer(auctions: Auctions, memory: RequestMemory, command: Command, now: datetime) -> Answer:
+def answer(auctions: Auctions, memory: RequestMemory, command: Command, now: datetime, events: list[Event]) -> Answer:
     reply = Answer(call_id=command.call_id)
     name = command.WhichOneof("request")
     if name is None:
         return reply
     request, response = getattr(command, name), getattr(reply, name)
     response.SetInParent()
-    if name not in CHANGES:
-        _respond(auctions, command, name, response, now)
+    if name in OVERVIEWS:
+        response.auctions.extend(to_message(a.status, definition_pb2.AuctionStatus) for a in auctions.by_id.values())
+        response.limit_changes.extend(to_message(each, notices_pb2.LimitChange) for each in auctions.limit_changes)
         return reply
-    party = f"nemo {command.nemo}" if command.nemo else f"tso {request.tso}"
+    party = f"{SENDERS[name]} {getattr(request, SENDERS[name])}" if name in SENDERS else f"nemo {command.nemo}"
+
+    def respond() -> None:
+        try:
+            _respond(auctions.procedure(request.auction_id, now, events), party, name, request, response)
+        except InputError as error:
+            _refuse(name, request, response, list(error.refusals))
+        except Exception as error:
+            # Dying of it would lock the market, and do so again at every restart.
+            logger.exception("a request of %r for %r is quarantined", party, request.auction_id)
+            why = f"{name} failed with {type(error).__name__}"
+            incident = Incident(auction_id=request.auction_id, at=now, code="QUARANTINED", who=party, why=why)
+            events.append(replace(incident, audience=OPERATORS))
+            _refuse(name, request, response, [Refusal("QUARANTINED", "", "", "an internal error, which was logged")])
+
+    if name in QUESTIONS:
+        respond()
+        return reply
     earlier = memory.recall(party, request.request_id, to_ms(now))
-    if not 0 < len(request.request_id) <= MAX_REQUEST_ID_LENGTH:
-        reason = f"every change needs one of 1 to {MAX_REQUEST_ID_LENGTH} characters, so that a retry is harmless"
+    if not 0 < len(request.request_id) <= MAX_NAME_LENGTH:
+        reason = f"every change needs one of 1 to {MAX_NAME_LENGTH} characters, so that a retry is harmless"
         _refuse(name, request, response, [Refusal("INVALID_REQUEST_ID", "", "request_id", reason)])
     elif earlier is None:
-        _respond(auctions, command, name, response, now)
+        respond()
         memory.remember(Remembered(party, request.request_id, to_ms(now), command.digest, response.SerializeToString()))
     elif earlier.digest == command.digest:
         response.MergeFromString(earlier.answer)
@@ -54,39 +85,49 @@ def answer(auctions: Auctions, memory: RequestMemory, command: Command, now: dat
     return reply
 
 
-def _respond(auctions: Auctions, command: Command, name: str, response: Any, now: datetime) -> None:
-    if name == "list_auctions":
-        response.auctions.extend(to_message(a.status, definition_pb2.AuctionStatus) for a in auctions.by_id.values())
-        return
-    request = getattr(command, name)
-    try:
-        _respond_for(auctions.find(request.auction_id), command.nemo, name, request, response, now)
-    except InputError as error:
-        _refuse(name, request, response, list(error.refusals))
-
-
-def _respond_for(auction: Auction, nemo: str, name: str, request: Any, response: Any, now: datetime) -> None:
+def _respond(procedure: Procedure, party: str, name: str, request: Any, response: Any) -> None:
+    auction, sender = procedure.auction, party.partition(" ")[2]
     match name:
         case "submit_orders" | "replace_orders" | "withdraw_orders":
             if name in ENTRIES:
                 batch = [submission_of(order) for order in request.orders]
-                decision = auction.enter(nemo, batch, replace=name == "replace_orders")
+                decision = auction.enter(sender, batch, replace=name == "replace_orders")
             else:
-                decision = auction.withdraw(nemo, request.order_ids)
+                decision = auction.withdraw(sender, request.order_ids)
+            warn(procedure, sender, decision)
             response.accepted_ids.extend(decision.accepted_ids)
             response.refusals.extend(refusal_messages(decision.refusals))
+        case "declare_book_complete":
+            auction.declare_complete(sender)
+            procedure.proceed()
+        case "review_result" | "review_tso_result":
+            require_text("tso", sender, MAX_NAME_LENGTH)
+            procedure.review(party, request.review.attempt, _rejection(request.review))
         case "list_orders":
-            _page(auction, nemo, request.page_token, response)
+            _page(auction, sender, request.page_token, response)
         case "explain_order":
-            response.explanation = _explanation(auction, nemo, request.order_id)
+            response.explanation = _explanation(auction, sender, request.order_id)
         case "submit_network":
             removals = Removals(request.removed_lines, request.removed_line_sets, request.removed_regions)
-            auction.update_network(from_message(request.network, Network), removals, now)
+            auction.update_network(from_message(request.network, Network), removals, procedure.now)
+            procedure.proceed()
         case "get_network":
-            grid = auction.grid
-            network = Network(zones=grid.zones, lines=grid.lines, line_sets=grid.line_sets, regions=grid.regions)
             response.auction.CopyFrom(to_message(auction.status, definition_pb2.AuctionStatus))
-            response.network.CopyFrom(to_message(network, network_pb2.Network))
+            response.network.CopyFrom(to_message(Network.of(auction.grid), network_pb2.Network))
+        case "submit_shadow_bids":
+            require_text("participant", sender, MAX_NAME_LENGTH)
+            auction.bid_for_capacity(sender, [from_message(bid, ShadowBid) for bid in request.bids])
+        case "intervene":
+            require_text("operator", sender, MAX_NAME_LENGTH)
+            intervene(procedure, party, request, response)
+
+
+def _rejection(review: intake_pb2.Review) -> str | None:
+    if review.confirm:
+        return None
+    if not review.HasField("reject"):
+        raise InputError([Refusal("MISSING_FIELD", "", "verdict", "confirm, or reject with a reason")])
+    return require_text("reject", review.reject)
 
 
 def _explanation(auction: Auction, nemo: str, name: str) -> str:

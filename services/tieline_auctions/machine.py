@@ -6,19 +6,27 @@ from datetime import datetime
 import msgspec
 from google.protobuf.message import Message
 
-from tieline.auction.lifecycle.auctions import Auctions, Change
+from tieline.auction.lifecycle.auctions import Auctions
+from tieline.auction.lifecycle.events import Change, Event, Trial
+from tieline.auction.lifecycle.handover import HandedBorder
+from tieline.auction.lifecycle.status import OPERATORS
 from tieline.auction.result import Result
+from tieline.continuous import BorderCapacity
 from tieline.errors import Refusal
 from tieline.market.calendar import from_ms
 from tieline.market.definition import AuctionDefinition
+from tieline.market.price_limits import LimitChange
+from tieline_auctions import reports
 from tieline_auctions.answers import answer
-from tieline_proto.auction.v1 import case_pb2, definition_pb2, result_pb2
-from tieline_proto.auction.v1.chain_pb2 import Command, FrozenBook, Owner, PhaseChanged, SolverFinished
+from tieline_proto.auction.v1 import definition_pb2, notices_pb2
+from tieline_proto.auction.v1.chain_pb2 import Command, FrozenBook, Notice, SolverFinished
+from tieline_proto.continuous.v1 import halts_pb2
 from tieline_runtime import topics
+from tieline_runtime.continuous_wire import decode
 from tieline_runtime.host import Output
 from tieline_runtime.log.interface import LogError
 from tieline_runtime.requests import Remembered, RequestMemory
-from tieline_runtime.wire import from_message, to_message
+from tieline_runtime.wire import from_message
 
 STATE_VERSION = 1
 
@@ -38,14 +46,23 @@ class AuctionsMachine:
         self._auctions = Auctions()
         self._requests = RequestMemory()
         self._books_sent = 0
+        self.next_deadline: datetime | None = None
+        """As of the last message."""
 
     def apply(self, message: Message, time_ms: int) -> Iterator[Output]:
         now = from_ms(time_ms)
-        for change in self._auctions.advance(now) + self._take(message, now):
-            yield from self._report(change)
+        # Each step is reported before the next can change the books or the result that its events refer to.
+        yield from self._report(self._auctions.advance(now), now)
         if isinstance(message, Command):
-            reply = answer(self._auctions, self._requests, message, now)
+            events: list[Event] = []
+            reply = answer(self._auctions, self._requests, message, now, events)
+            yield from self._report(events, now)
             yield Output(topics.auction_answers(message.nemo), reply)
+        else:
+            yield from self._report(self._take(message, now), now)
+        yield from self._report(self._auctions.advance(now), now)
+        deadlines = (auction.status.next_deadline for auction in self._auctions.by_id.values())
+        self.next_deadline = min(filter(None, deadlines), default=None)
 
     def snapshot(self) -> bytes:
         return msgspec.msgpack.encode(State(STATE_VERSION, self._auctions, self._requests.stored(), self._books_sent))
@@ -58,36 +75,52 @@ class AuctionsMachine:
         self._auctions, self._books_sent = stored.auctions, stored.books_sent
         self._requests = RequestMemory(stored.requests)
 
-    def _take(self, message: Message, now: datetime) -> list[Change]:
-        if isinstance(message, definition_pb2.AuctionDefinition):
-            return self._auctions.announce(from_message(message, AuctionDefinition), now)
-        if isinstance(message, SolverFinished):
-            result = from_message(message.result, Result) if message.HasField("result") else None
-            faults = [from_message(fault, Refusal) for fault in message.faults]
-            return self._auctions.finish(message.auction_id, message.attempt, result, faults, now)
-        return []
+    def _take(self, message: Message, now: datetime) -> list[Event]:
+        auctions = self._auctions
+        events: list[Event] = []
+        match message:
+            case definition_pb2.AuctionDefinition():
+                return auctions.announce(from_message(message, AuctionDefinition), now)
+            case SolverFinished():
+                result = from_message(message.result, Result) if message.HasField("result") else None
+                faults = [from_message(fault, Refusal) for fault in message.faults]
+                return auctions.finish(message.auction_id, message.attempt, result, faults, now)
+            case notices_pb2.LimitChange():
+                return auctions.change_limit(from_message(message, LimitChange), now)
+            case halts_pb2.AllocationHalted() if message.auction_id in auctions.by_id:
+                auctions.procedure(message.auction_id, now, events).take_capacity(list(map(_handed, message.borders)))
+            case halts_pb2.AllocationResumed() if message.auction_id in auctions.by_id:
+                refusal = from_message(message.refusal, Refusal) if message.HasField("refusal") else None
+                auctions.procedure(message.auction_id, now, events).allocation_resumed(refusal)
+        return events
 
-    def _report(self, change: Change) -> Iterator[Output]:
-        auction, status = change
-        event = PhaseChanged(status=to_message(status, definition_pb2.AuctionStatus))
-        if status.phase == "closed":
-            book = FrozenBook(
-                auction_id=status.definition.id,
-                attempt=status.attempt,
-                case=to_message(auction.case(), case_pb2.Case),
-                time_limit_s=status.definition.time_limit_s,
-                extended_time_limit_s=status.definition.extended_time_limit_s,
-            )
-            yield Output(topics.SOLVER_BOOKS[self._books_sent % len(topics.SOLVER_BOOKS)], book)
-            self._books_sent += 1
-        elif status.phase == "final":
-            assert auction.result
-            aliases = auction.aliases()
-            event.case.CopyFrom(to_message(aliases.fill(auction.grid), case_pb2.Case))
-            event.result.CopyFrom(to_message(auction.result, result_pb2.Result))
-            for (nemo, order_id), alias in aliases.orders.items():
-                booked = auction.books[nemo].orders[order_id]
-                event.owners.append(
-                    Owner(alias=alias, nemo=nemo, area=booked.area, participant=booked.participant, order_id=order_id)
-                )
-        yield Output(topics.AUCTION_EVENTS, event)
+    def _report(self, events: list[Event], now: datetime) -> Iterator[Output]:
+        for event in events:
+            if isinstance(event, Trial):
+                yield self._to_solver(reports.trial_book(event.auction_id, event.case))
+            elif isinstance(event, Change):
+                auction, status = event
+                # A long silence can take an auction past its last deadline, and then there is nothing to solve.
+                if status.phase == auction.status.phase == "closed" and status.attempt == auction.status.attempt:
+                    yield self._to_solver(reports.frozen_book(status, auction.case(), now))
+                yield Output(topics.AUCTION_EVENTS, reports.phase_changed(event))
+            else:
+                notice = Notice(event=reports.notice_event(event), nemos=self._nemos(getattr(event, "auction_id", "")))
+                if notice.event.HasField("incident"):
+                    yield Output(topics.INCIDENTS, notice.event.incident)
+                if notice.event.incident.audience != OPERATORS:
+                    yield Output(topics.AUCTION_EVENTS, notice)
+
+    def _to_solver(self, book: FrozenBook) -> Output:
+        self._books_sent += 1
+        return Output(topics.SOLVER_BOOKS[(self._books_sent - 1) % len(topics.SOLVER_BOOKS)], book)
+
+    def _nemos(self, auction_id: str) -> list[str]:
+        """Those of one auction, or of all."""
+        auctions = (auction for name, auction in self._auctions.by_id.items() if auction_id in ("", name))
+        return list(dict.fromkeys(nemo for auction in auctions for nemo in auction.definition.nemos))
+
+
+def _handed(border: halts_pb2.HandedBorder) -> HandedBorder:
+    ramp_tenths = border.ramp_tenths if border.HasField("ramp_tenths") else None
+    return HandedBorder(decode(border.capacity, BorderCapacity), ramp_tenths, border.initial_flow_tenths)

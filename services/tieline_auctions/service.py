@@ -1,9 +1,25 @@
+import asyncio
+from datetime import UTC, datetime
+
 from tieline_auctions.machine import AuctionsMachine
+from tieline_proto.common.v1.common_pb2 import Tick
 from tieline_runtime import topics
 from tieline_runtime.host import Host
+from tieline_runtime.log.messages import send
 from tieline_runtime.service import Context
+from tieline_runtime.wire import timestamp
+
+WATCH_S = 0.2
 
 
 async def run(context: Context) -> None:
-    host = Host(context.log, "auctions", topics.AUCTION_COMMANDS, AuctionsMachine(), in_thread=True)
-    await host.run(lambda: context.ready(""))
+    log, machine, caught_up = context.log, AuctionsMachine(), asyncio.Event()
+    async with asyncio.TaskGroup() as tasks:
+        tasks.create_task(Host(log, "auctions", topics.AUCTION_COMMANDS, machine, in_thread=True).run(caught_up.set))
+        await caught_up.wait()
+        context.ready("")
+        # The calendar knows neither a postponed gate nor the end of a confirmation, so `gates` has no tick for them.
+        while not log.simulated_clock:
+            await asyncio.sleep(WATCH_S)
+            if machine.next_deadline and machine.next_deadline <= (now := datetime.now(UTC)):
+                await send(log, topics.AUCTION_COMMANDS, Tick(time=timestamp(now)))

@@ -9,7 +9,7 @@ import click
 if TYPE_CHECKING:
     from tieline_runtime.log.location import LogLocation
 
-SERVICES = ("gates", "auctions", "solver", "publisher", "matching", "tso", "intake")
+SERVICES = ("gates", "auctions", "solver", "publisher", "matching", "halts", "limits", "tso", "intake")
 DATA_DIR = Path("tieline-data")
 
 F = TypeVar("F", bound=Callable[..., Any])

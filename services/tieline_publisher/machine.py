@@ -5,13 +5,17 @@ from collections.abc import Iterator
 
 from google.protobuf.message import Message
 
+from tieline.auction.lifecycle.phases import ENDED, WITH_RESULT
+from tieline.auction.lifecycle.status import EVERYONE, Status
 from tieline.errors import TielineError
-from tieline_proto.auction.v1.chain_pb2 import PhaseChanged
-from tieline_proto.auction.v1.definition_pb2 import PHASE_FAILED, PHASE_FINAL
+from tieline_proto.auction.v1.chain_pb2 import Notice, PhaseChanged
+from tieline_proto.auction.v1.definition_pb2 import PHASE_CANCELLED, PHASE_FAILED, AuctionStatus
 from tieline_proto.auction.v1.publication_pb2 import AuctionEvent
+from tieline_publisher import onward
 from tieline_publisher.views import Views
 from tieline_runtime import topics
 from tieline_runtime.host import Output
+from tieline_runtime.wire import from_message
 
 logger = logging.getLogger(__name__)
 
@@ -19,33 +23,83 @@ logger = logging.getLogger(__name__)
 class Publisher:
     """It has no state. Its host numbers the outputs and remembers how far it has come."""
 
+    def __init__(self) -> None:
+        self._recent: tuple[str, int, Views] | None = None
+        """Spares rounding a result again as it is confirmed and becomes final."""
+
     def apply(self, message: Message, time_ms: int) -> Iterator[Output]:
-        if not isinstance(message, PhaseChanged):
-            return
-        status = message.status
-        nemos = list(dict.fromkeys(hub.nemo for hub in status.definition.hubs))
-        if status.phase == PHASE_FINAL:
-            try:
-                views = Views(message)
-            except TielineError as error:
-                logger.error("the result of %s cannot be published: %s", status.definition.id, error)
-                status.phase = PHASE_FAILED
-                status.faults.add(code="PUBLICATION_FAILED", reason=str(error))
-            else:
-                yield Output(topics.TSO_AUCTIONS, AuctionEvent(result=views.for_tsos()))
-                yield Output(topics.PUBLIC_AUCTIONS, AuctionEvent(result=views.for_the_public()))
-                for nemo in nemos:
-                    yield Output(topics.nemo_auctions(nemo), AuctionEvent(result=views.for_nemo(nemo)))
-        event = AuctionEvent(status=status)
-        for topic in (topics.TSO_AUCTIONS, *map(topics.nemo_auctions, nemos)):
-            yield Output(topic, event)
-        public = AuctionEvent(status=status)
-        # A fault may describe the grid or an order.
-        public.status.ClearField("faults")
-        yield Output(topics.PUBLIC_AUCTIONS, public)
+        if isinstance(message, Notice):
+            yield from _broadcast(message.event, list(message.nemos))
+        elif isinstance(message, PhaseChanged):
+            yield from self._publish(message)
 
     def snapshot(self) -> bytes:
         return b""
 
     def restore(self, state: bytes) -> None:
         pass
+
+    def _publish(self, event: PhaseChanged) -> Iterator[Output]:
+        status, views = from_message(event.status, Status), None
+        definition, told = status.definition, AuctionEvent(status=event.status)
+        if status.phase in WITH_RESULT:
+            try:
+                views = self._views(event)
+            except TielineError as error:
+                logger.error("the result of %s cannot be published: %s", definition.id, error)
+                told.status.phase = PHASE_FAILED
+                told.status.faults.add(code="PUBLICATION_FAILED", reason=str(error))
+        if views and status.phase != "confirmed":
+            yield from _results(views, status)
+        yield from _broadcast(told, definition.nemos)
+        if definition.halts or definition.couples_day_ahead:
+            yield from _to_halts(event, status, views)
+        if views and status.phase == "final" and not definition.local_of:
+            yield onward.final_prices(status, views)
+
+    def _views(self, event: PhaseChanged) -> Views:
+        key = event.status.definition.id, event.status.attempt
+        if self._recent is None or self._recent[:2] != key:
+            self._recent = *key, Views(event)
+        return self._recent[2]
+
+
+def _results(views: Views, status: Status) -> Iterator[Output]:
+    results = {topics.TSO_AUCTIONS: views.for_tsos()}
+    results |= {topics.nemo_auctions(nemo): views.for_nemo(nemo) for nemo in status.definition.nemos}
+    if status.phase == "final":
+        results[topics.PUBLIC_AUCTIONS] = views.for_the_public()
+    for topic, result in results.items():
+        result.preliminary = status.phase != "final"
+        yield Output(
+            topic, AuctionEvent(preliminary_result=result) if result.preliminary else AuctionEvent(result=result)
+        )
+
+
+def _to_halts(event: PhaseChanged, status: Status, views: Views | None) -> Iterator[Output]:
+    if status.definition.couples_day_ahead and status.phase in ENDED:
+        yield from onward.day_ahead_handover(event, status, views)
+    elif status.phase == "confirmed" and views:
+        yield onward.intraday_flows(event, views)
+    elif status.phase == "confirmed":
+        # What cannot be published must not be booked.
+        yield Output(topics.HALT_EVENTS, AuctionStatus(definition=event.status.definition, phase=PHASE_CANCELLED))
+    elif status.phase in ("announced", "open", "cancelled"):
+        yield Output(topics.HALT_EVENTS, event.status)
+
+
+def _broadcast(event: AuctionEvent, nemos: list[str]) -> Iterator[Output]:
+    audience = event.incident.audience or EVERYONE
+    for nemo in nemos:
+        if audience in (EVERYONE, f"nemo {nemo}"):
+            yield Output(topics.nemo_auctions(nemo), event)
+    if audience == EVERYONE:
+        yield Output(topics.TSO_AUCTIONS, event)
+        public = AuctionEvent()
+        public.CopyFrom(event)
+        # A fault or a reason may describe the grid or an order.
+        if public.HasField("status"):
+            public.status.ClearField("faults")
+        elif public.HasField("incident"):
+            public.incident.who = public.incident.why = ""
+        yield Output(topics.PUBLIC_AUCTIONS, public)

@@ -1,3 +1,6 @@
+import asyncio
+
+from tieline_publisher.documents import DocumentWriter
 from tieline_publisher.machine import Publisher
 from tieline_runtime import topics
 from tieline_runtime.host import Host
@@ -6,6 +9,10 @@ from tieline_runtime.service import Context
 
 async def run(context: Context) -> None:
     nemo_topics = [topics.nemo_auctions(nemo.id) for nemo in context.settings.nemos]
-    await context.log.create(topics.PUBLIC_AUCTIONS, topics.TSO_AUCTIONS, *nemo_topics)
+    await context.log.create(topics.PUBLIC_AUCTIONS, topics.TSO_AUCTIONS, topics.TSO_DOCUMENTS, *nemo_topics)
     host = Host(context.log, "publisher", topics.AUCTION_EVENTS, Publisher(), in_thread=True, snapshot_after_s=0.1)
-    await host.run(lambda: context.ready(""))
+    writer = DocumentWriter(context.settings)
+    documents = Host(context.log, "documents", topics.TSO_AUCTIONS, writer, in_thread=True, snapshot_after_s=0.1)
+    async with asyncio.TaskGroup() as tasks:
+        tasks.create_task(documents.run())
+        await host.run(lambda: context.ready(""))

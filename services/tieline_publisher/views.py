@@ -1,4 +1,4 @@
-"""A final result, rounded, as each kind of reader may see it."""
+"""A result, rounded, as each kind of reader may see it."""
 
 import logging
 
@@ -21,29 +21,30 @@ logger = logging.getLogger(__name__)
 
 
 class Views:
-    def __init__(self, final: PhaseChanged) -> None:
-        self._final = final
-        self._definition = definition = from_message(final.status.definition, AuctionDefinition)
-        case = from_message(final.case, Case)
-        self._result = from_message(final.result, Result)
-        self._publication = round_result(case, self._result)
+    def __init__(self, event: PhaseChanged) -> None:
+        self._event = event
+        self._definition = definition = from_message(event.status.definition, AuctionDefinition)
+        case = from_message(event.case, Case)
+        self._result = from_message(event.result, Result)
+        self.publication = round_result(case, self._result)
         hubs = [Hub(id=hub.id, area=hub.area, clearing_house=hub.clearing_house) for hub in definition.hubs]
         layout = Layout(areas=definition.areas, area_borders=definition.area_borders, hubs=hubs)
-        order_hubs = {owner.alias: hub_id(owner.nemo, owner.area) for owner in final.owners}
-        self._exchanges: ScheduledExchanges | None = None
+        order_hubs = {owner.alias: hub_id(owner.nemo, owner.area) for owner in event.owners}
+        self.exchanges: ScheduledExchanges | None = None
         self._exchange_faults = []
         try:
-            self._exchanges = schedule_exchanges(case, self._publication, layout, order_hubs)
+            self.exchanges = schedule_exchanges(case, self.publication, layout, order_hubs)
         except TielineError as error:
             # Prices and executions stand without them.
             logger.error("%s has no scheduled exchanges: %s", definition.id, error)
             self._exchange_faults = refusal_messages([Refusal("EXCHANGES_FAILED", "", "", str(error))])
 
     def for_the_public(self) -> pb.AuctionResult:
-        publication, status = self._publication, self._final.status
+        publication, status = self.publication, self._event.status
         return pb.AuctionResult(
             auction_id=status.definition.id,
             attempt=status.attempt,
+            local_of=status.definition.local_of,
             start=status.definition.start,
             period_minutes=publication.period_minutes,
             periods=publication.periods,
@@ -52,16 +53,16 @@ class Views:
         )
 
     def for_tsos(self) -> pb.AuctionResult:
-        return self._with_grid(self._exchanges)
+        return self._with_grid(self.exchanges)
 
     def for_nemo(self, nemo: str) -> pb.AuctionResult:
-        view = self._with_grid(self._exchanges and self._own_exchanges(self._exchanges, nemo))
-        owners = sorted((owner for owner in self._final.owners if owner.nemo == nemo), key=lambda owner: owner.order_id)
+        view = self._with_grid(self.exchanges and self._own_exchanges(self.exchanges, nemo))
+        owners = sorted((owner for owner in self._event.owners if owner.nemo == nemo), key=lambda owner: owner.order_id)
         view.executions.extend(map(self._execution, owners))
         return view
 
     def _with_grid(self, exchanges: ScheduledExchanges | None) -> pb.AuctionResult:
-        publication, result = self._publication, self._final.result
+        publication, result = self.publication, self._event.result
         view = pb.AuctionResult(
             status=result.status,
             surplus=result.surplus,
@@ -86,7 +87,7 @@ class Views:
         return replace(exchanges, hubs=hubs, exposures=exposures)
 
     def _execution(self, owner: Owner) -> pb.Execution:
-        execution = self._publication.executions[owner.alias]
+        execution = self.publication.executions[owner.alias]
         complex_result = self._result.complex_orders.get(owner.alias)
         return pb.Execution(
             order_id=owner.order_id,
@@ -94,7 +95,7 @@ class Views:
             area=owner.area,
             period=execution.period,
             volume_tenths=execution.volume_tenths,
-            ratio=self._publication.block_ratios.get(owner.alias),
+            ratio=self.publication.block_ratios.get(owner.alias),
             active=complex_result.active if complex_result else None,
             paradoxically_rejected=owner.alias in self._result.paradoxically_rejected,
         )

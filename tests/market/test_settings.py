@@ -91,3 +91,32 @@ def test_bad_settings_name_their_cause(tmp_path, old, new, cause):
 def test_a_file_saved_on_windows_reads_the_same(tmp_path, encoding):
     (tmp_path / "windows.toml").write_text(IBERIA, encoding=encoding, newline="\r\n")
     assert load_settings(tmp_path / "windows.toml") == load_settings(settings_file(tmp_path))
+
+
+def test_the_intraday_auctions_follow_the_regulation_by_their_names_alone(tmp_path):
+    named = 'auctions = [{ name = "IDA1" }, { name = "IDA2" }, { name = "IDA3" }, '
+    for settings in (load_settings(), load_settings(settings_file(tmp_path, IBERIA.replace("auctions = [", named)))):
+        auctions = [define_auction(settings, d, date(2025, 10, 26)) for d in settings.auctions if d.name != "SDAC"]
+        assert [(each.halts, each.closes, each.last_deadline, each.periods) for each in auctions] == [
+            (utc(2025, 10, 25, 12, 45), utc(2025, 10, 25, 13), utc(2025, 10, 25, 13, 30), 100),
+            (utc(2025, 10, 25, 19, 45), utc(2025, 10, 25, 20), utc(2025, 10, 25, 20, 30), 100),
+            (utc(2025, 10, 26, 8, 45), utc(2025, 10, 26, 9), utc(2025, 10, 26, 9, 30), 48),
+        ]
+        assert {(zone.min_price, zone.max_price) for each in auctions for zone in each.zones} == {(-9999, 9999)}
+        assert not {"mic", "pun"} & {product for each in auctions for hub in each.hubs for product in hub.products}
+
+
+@pytest.mark.parametrize(
+    ("terms", "cause"),
+    [
+        ('products = ["curve", "pun"]', "no PUN orders"),
+        ("halt_minutes = 21", "halt_minutes"),
+        ("last_deadline_minutes = 31", "30 minutes of cross-zonal trading"),
+        ("partial_decoupling_minutes = 30", "below last_deadline_minutes"),
+    ],
+)
+def test_an_intraday_auction_keeps_to_the_regulation(tmp_path, terms, cause):
+    with pytest.raises(InputError, match=cause):
+        load_settings(
+            settings_file(tmp_path, IBERIA.replace("auctions = [", f'auctions = [{{ name = "IDA3", {terms} }}, '))
+        )

@@ -3,15 +3,19 @@
 from collections.abc import Iterator
 from datetime import date, datetime, timedelta
 
+from msgspec.structs import asdict
+
 from tieline.auction.case import AuctionName, Case
 from tieline.auction.network import Zone
 from tieline.auction.orders import Entry
 from tieline.exchanges.layout import Area, AreaBorder
 from tieline.market.calendar import day_bounds, local_instant, market_day
+from tieline.market.price_limits import Timeframe
 from tieline.market.products import Product
 from tieline.market.settings import Settings
+from tieline.market.settings_checks import TRADING_AFTER_RESULTS_MINUTES
 from tieline.market.timetable import DailyAuction
-from tieline.market.topology import hub_id
+from tieline.market.topology import VolumeLimits, hub_id
 
 NOTICE = timedelta(hours=12)
 """How long before it opens an auction is announced."""
@@ -26,11 +30,21 @@ class Hub(Entry, frozen=True, kw_only=True):
     zone: str
     clearing_house: str
     products: list[Product] = []
+    warning_mw: float | None = None
+    max_mw: float | None = None
 
 
 class Neighbours(Entry, frozen=True, kw_only=True):
     from_zone: str
     to_zone: str
+
+    @property
+    def id(self) -> str:
+        return f"{self.from_zone}-{self.to_zone}"
+
+    @property
+    def ends(self) -> frozenset[str]:
+        return frozenset([self.from_zone, self.to_zone])
 
 
 class AuctionDefinition(Entry, frozen=True, kw_only=True):
@@ -52,6 +66,34 @@ class AuctionDefinition(Entry, frozen=True, kw_only=True):
     areas: list[Area] = []
     area_borders: list[AreaBorder] = []
     hubs: list[Hub] = []
+    tsos: list[str] = []
+    max_orders: int
+    await_books: bool = False
+    await_network: bool = False
+    halts: datetime | None = None
+    """Only an intraday auction that has borders takes its capacity from continuous trading."""
+    trial: datetime | None = None
+    preliminary_due: datetime
+    partial_decoupling: datetime
+    last_deadline: datetime
+    latest_results: datetime
+    """No postponement moves a deadline beyond this."""
+    confirmation_minutes: float = 0.0
+    recalculation_minutes: float = 0.0
+    local_of: str = ""
+    """Of a local auction: the auction that it was decoupled from."""
+
+    @property
+    def timeframe(self) -> Timeframe:
+        return "day_ahead" if self.auction == "SDAC" else "intraday"
+
+    @property
+    def couples_day_ahead(self) -> bool:
+        return self.timeframe == "day_ahead" and not self.local_of
+
+    @property
+    def nemos(self) -> list[str]:
+        return list(dict.fromkeys(hub.nemo for hub in self.hubs))
 
     @property
     def end(self) -> datetime:
@@ -71,6 +113,9 @@ class AuctionDefinition(Entry, frozen=True, kw_only=True):
 def define_auction(settings: Settings, daily: DailyAuction, day: date) -> AuctionDefinition:
     timezone, area_zones = settings.timezone, settings.area_zones
     start = local_instant(day, daily.delivery_from, timezone)
+    closes, intraday = daily.closes.on(day, timezone), daily.name != "SDAC"
+    last_deadline = closes + timedelta(minutes=daily.last_deadline_minutes)
+    lead_minutes = (settings.continuous.longest_closure_minutes + TRADING_AFTER_RESULTS_MINUTES) * intraday
     return AuctionDefinition(
         id=f"{daily.name}-{day}",
         auction=daily.name,
@@ -80,7 +125,19 @@ def define_auction(settings: Settings, daily: DailyAuction, day: date) -> Auctio
         periods=(day_bounds(day, timezone)[1] - start) // timedelta(minutes=daily.period_minutes),
         opens=daily.opens.on(day, timezone),
         network_closes=daily.network_closes.on(day, timezone),
-        closes=daily.closes.on(day, timezone),
+        closes=closes,
+        halts=closes - timedelta(minutes=daily.halt_minutes) if intraday and settings.borders else None,
+        trial=closes - timedelta(minutes=daily.trial_minutes) if daily.trial_minutes else None,
+        preliminary_due=closes + timedelta(minutes=daily.preliminary_minutes),
+        partial_decoupling=closes + timedelta(minutes=daily.partial_decoupling_minutes),
+        last_deadline=last_deadline,
+        latest_results=max(last_deadline, start - timedelta(minutes=lead_minutes)),
+        confirmation_minutes=daily.confirmation_minutes,
+        recalculation_minutes=daily.recalculation_minutes,
+        tsos=list(dict.fromkeys(settings.tsos)),
+        max_orders=daily.max_orders,
+        await_books=daily.await_books,
+        await_network=daily.await_network,
         time_limit_s=daily.time_limit_s,
         extended_time_limit_s=daily.extended_time_limit_s,
         pun_tolerance=daily.pun_tolerance,
@@ -105,6 +162,7 @@ def define_auction(settings: Settings, daily: DailyAuction, day: date) -> Auctio
                 zone=area_zones[area],
                 clearing_house=nemo.clearing_house or nemo.id,
                 products=(nemo.products | nemo.hub_products.get(area, {})).get(daily.name, daily.products),
+                **asdict(nemo.volume_limits.get(area, VolumeLimits())),
             )
             for nemo in settings.nemos
             for area in nemo.areas

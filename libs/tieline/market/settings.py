@@ -15,20 +15,26 @@ from tieline.formats.respelling import respell
 from tieline.formats.text import FileError, read_text
 from tieline.market.calendar import MARKET_TIMEZONE
 from tieline.market.continuous_terms import ContinuousTerms
-from tieline.market.settings_checks import check_timetable, check_topology
-from tieline.market.timetable import DailyAuction
-from tieline.market.topology import BiddingZone, Nemo, ZoneBorder
+from tieline.market.price_limits import LimitRule
+from tieline.market.settings_checks import check_intraday, check_timetable, check_topology
+from tieline.market.timetable import DailyAuction, with_intraday_defaults
+from tieline.market.topology import BiddingZone, Name, Nemo, ZoneBorder
 
 
 class Settings(Entry, frozen=True, kw_only=True):
     format_version: Literal[1] = 1
     timezone: str = MARKET_TIMEZONE
+    operator_eic: str = ""
+    """The sender of ENTSO-E documents."""
     zones: list[BiddingZone]
     borders: list[ZoneBorder] = []
     area_borders: list[AreaBorder] = []
     nemos: list[Nemo]
+    tsos: list[Name] = []
+    """Those that confirm results. With none, any TSO answers for all."""
     auctions: list[DailyAuction] = []
     continuous: ContinuousTerms = msgspec.field(default_factory=ContinuousTerms)
+    limit_rule: LimitRule = msgspec.field(default_factory=LimitRule)
 
     @property
     def area_zones(self) -> dict[str, str]:
@@ -39,6 +45,8 @@ class Settings(Entry, frozen=True, kw_only=True):
         return [
             *check_topology(self.zones, self.borders, self.area_borders, self.nemos),
             *check_timetable(self.timezone, self.auctions, self.nemos),
+            *check_intraday(self.auctions, self.continuous.longest_closure_minutes),
+            *self.limit_rule.check(),
             *self.continuous.check(self.area_zones, [border.id for border in self.borders], self.nemos),
         ]
 
@@ -51,7 +59,7 @@ def load_settings(path: str | PathLike[str] | None = None) -> Settings:
     """Read and check a TOML file. Without a path, gives the European default."""
     text = european_settings_text() if path is None else read_text(Path(path))
     try:
-        settings = msgspec.convert(respell(tomllib.loads(text), Settings), Settings)
+        settings = msgspec.convert(with_intraday_defaults(respell(tomllib.loads(text), Settings)), Settings)
     except (tomllib.TOMLDecodeError, msgspec.ValidationError, InputError) as error:
         raise InputError([Refusal("INVALID_SETTINGS", str(path), "", str(error))]) from None
     if refusals := settings.check():

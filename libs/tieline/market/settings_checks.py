@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from datetime import date
+from datetime import date, timedelta
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from tieline.errors import Refusal
@@ -12,6 +12,8 @@ from tieline.market.timetable import DailyAuction
 from tieline.market.topology import BiddingZone, Nemo, ZoneBorder
 
 ANY_DAY = date(2025, 1, 15)
+TRADING_AFTER_RESULTS_MINUTES = 30
+"""Of cross-zonal continuous trading, which an intraday auction must leave for each of its periods."""
 
 
 def check_topology(
@@ -46,9 +48,10 @@ def check_topology(
                 yield Refusal("UNKNOWN_AREA", nemo.id, "areas", f"there is no scheduling area {area!r}")
             elif by_area[area].virtual:
                 yield Refusal("VIRTUAL_ZONE", nemo.id, "areas", f"{area!r} is in a virtual zone, which has no hubs")
-        for area in nemo.hub_products:
-            if area not in nemo.areas:
-                yield Refusal("UNKNOWN_AREA", nemo.id, "hub_products", f"it has no hub in {area!r}")
+        for field, named in (("hub_products", nemo.hub_products), ("volume_limits", nemo.volume_limits)):
+            for area in named:
+                if area not in nemo.areas:
+                    yield Refusal("UNKNOWN_AREA", nemo.id, field, f"it has no hub in {area!r}")
 
 
 def check_timetable(timezone: str, auctions: list[DailyAuction], nemos: list[Nemo]) -> Iterator[Refusal]:
@@ -70,6 +73,20 @@ def check_timetable(timezone: str, auctions: list[DailyAuction], nemos: list[Nem
                     yield Refusal("PRODUCT_NOT_OFFERED", nemo.id, field, f"{name} does not allow {', '.join(extra)}")
 
 
+def check_intraday(auctions: list[DailyAuction], closure_minutes: int) -> Iterator[Refusal]:
+    for auction in (each for each in auctions if each.name != "SDAC"):
+        if "pun" in auction.products:
+            yield Refusal("PRODUCT_NOT_OFFERED", auction.name, "products", "intraday auctions have no PUN orders")
+        lead = timedelta(minutes=auction.last_deadline_minutes + TRADING_AFTER_RESULTS_MINUTES + closure_minutes)
+        if auction.closes.on(ANY_DAY) + lead > local_instant(ANY_DAY, auction.delivery_from):
+            reason = (
+                f"results due {auction.last_deadline_minutes:g} minutes later must leave "
+                f"{TRADING_AFTER_RESULTS_MINUTES} minutes of cross-zonal trading, "
+                f"which closes {closure_minutes} minutes before delivery"
+            )
+            yield Refusal("INVALID_VALUE", auction.name, "closes", reason)
+
+
 def _auction(auction: DailyAuction) -> Iterator[Refusal]:
     opens, network_closes, closes = (d.on(ANY_DAY) for d in (auction.opens, auction.network_closes, auction.closes))
     start = auction.delivery_from
@@ -78,6 +95,11 @@ def _auction(auction: DailyAuction) -> Iterator[Refusal]:
         (network_closes <= closes, "network_closes", "it may not come after closes"),
         (closes < local_instant(ANY_DAY, start), "closes", "it must come before delivery"),
         (start.minute == start.second == start.microsecond == 0, "delivery_from", "it must be a whole hour"),
+        (
+            auction.partial_decoupling_minutes < auction.last_deadline_minutes,
+            "partial_decoupling_minutes",
+            "it must be below last_deadline_minutes",
+        ),
         (auction.min_price < auction.max_price, "min_price", "it must be below max_price"),
         (
             (auction.extended_time_limit_s or auction.time_limit_s) >= auction.time_limit_s,

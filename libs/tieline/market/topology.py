@@ -45,6 +45,13 @@ class ZoneBorder(Entry, frozen=True, kw_only=True):
         return f"{self.from_zone}-{self.to_zone}"
 
 
+class VolumeLimits(Entry, frozen=True, kw_only=True):
+    """On a hub's purchases, and on its sales, in any one period of an auction."""
+
+    warning_mw: Annotated[float, Meta(ge=0, le=1e9)] | None = None
+    max_mw: Annotated[float, Meta(ge=0, le=1e9)] | None = None
+
+
 class Nemo(Entry, frozen=True, kw_only=True):
     """A nominated electricity market operator."""
 
@@ -57,6 +64,8 @@ class Nemo(Entry, frozen=True, kw_only=True):
     """What its hubs offer. In an auction that is not named, they offer all that the auction allows."""
     hub_products: dict[str, dict[AuctionName, list[Product]]] = {}
     """By area: exceptions to `products`."""
+    volume_limits: dict[str, VolumeLimits] = {}
+    """By area."""
 
 
 def hub_id(nemo: str, area: str) -> str:

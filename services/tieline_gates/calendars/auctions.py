@@ -1,7 +1,9 @@
-"""Auctions: opening, the deadline for the network, and gate closure."""
+"""Auctions: opening, the halt, gate closure and the deadlines around it."""
 
 from collections.abc import Iterator
 from datetime import datetime
+
+from msgspec.structs import astuple
 
 from tieline.market.definition import upcoming_auctions
 from tieline.market.settings import Settings
@@ -15,4 +17,5 @@ TOPIC = topics.AUCTION_COMMANDS
 
 def announcements(settings: Settings, now: datetime) -> Iterator[Announcement]:
     for auction in upcoming_auctions(settings, now):
-        yield Announcement(auction.id, to_message(auction, AuctionDefinition), [auction.opens, auction.closes])
+        due = [value for value in astuple(auction) if isinstance(value, datetime)]
+        yield Announcement(auction.id, to_message(auction, AuctionDefinition), due)

@@ -36,9 +36,13 @@ class Intake(IntakeServiceServicer):
         return await self._enter(context, "replace_orders", request, pb.ReplaceOrdersResponse)
 
     async def WithdrawOrders(self, request: pb.WithdrawOrdersRequest, context: Any) -> Any:
-        if refusals := unknown_field_refusals(request):
-            return pb.WithdrawOrdersResponse(refusals=refusal_messages(refusals))
-        return await self._front.ask(context, "withdraw_orders", request)
+        return await self._front.change(context, "withdraw_orders", request)
+
+    async def DeclareBookComplete(self, request: pb.DeclareBookCompleteRequest, context: Any) -> Any:
+        return await self._front.change(context, "declare_book_complete", request)
+
+    async def ReviewResult(self, request: pb.ReviewResultRequest, context: Any) -> Any:
+        return await self._front.change(context, "review_result", request)
 
     async def ListOrders(self, request: pb.ListOrdersRequest, context: Any) -> Any:
         return await self._front.ask(context, "list_orders", request)

@@ -8,8 +8,7 @@ import grpc
 
 from tieline_proto.auction.v1 import tso_pb2 as pb
 from tieline_proto.auction.v1.tso_pb2_grpc import TsoServiceServicer, add_TsoServiceServicer_to_server
-from tieline_runtime.auction_front import AuctionFront, unknown_field_refusals
-from tieline_runtime.auction_wire import refusal_messages
+from tieline_runtime.auction_front import AuctionFront
 from tieline_runtime.service import Context
 
 
@@ -23,9 +22,13 @@ class Tso(TsoServiceServicer):
         self._front = front
 
     async def SubmitNetwork(self, request: pb.SubmitNetworkRequest, context: Any) -> Any:
-        if refusals := unknown_field_refusals(request):
-            return pb.SubmitNetworkResponse(refusals=refusal_messages(refusals))
-        return await self._front.ask(context, "submit_network", request)
+        return await self._front.change(context, "submit_network", request)
+
+    async def ReviewTsoResult(self, request: pb.ReviewTsoResultRequest, context: Any) -> Any:
+        return await self._front.change(context, "review_tso_result", request)
+
+    async def SubmitShadowBids(self, request: pb.SubmitShadowBidsRequest, context: Any) -> Any:
+        return await self._front.change(context, "submit_shadow_bids", request)
 
     async def GetNetwork(self, request: pb.GetNetworkRequest, context: Any) -> Any:
         return await self._front.ask(context, "get_network", request)

@@ -1,8 +1,8 @@
-"""One auction. A request that is refused as a whole raises `InputError` and changes nothing."""
+"""One auction's books and network. A request that is refused as a whole raises `InputError` and changes nothing."""
 
 from collections.abc import Sequence
 from datetime import datetime
-from typing import Self
+from typing import Any, Self
 
 import msgspec
 from msgspec.structs import replace
@@ -12,51 +12,72 @@ from tieline.auction.explanation import explain_order
 from tieline.auction.lifecycle.anonymity import Aliases, OrderKey, anonymous_sequence
 from tieline.auction.lifecycle.book import Book, Decision, Submission, unknown_order
 from tieline.auction.lifecycle.carry_over import carried_over
-from tieline.auction.lifecycle.grid import Network, Removals, updated, with_region_borders
-from tieline.auction.lifecycle.phases import TRANSITIONS, Phase, Trigger
+from tieline.auction.lifecycle.grid import (
+    Network,
+    Removals,
+    covered_borders,
+    only_fills,
+    updated,
+    with_region_borders,
+    without_capacity,
+)
+from tieline.auction.lifecycle.phases import CORRECTABLE, ENDED
+from tieline.auction.lifecycle.shadow import ShadowBid, check_bids
+from tieline.auction.lifecycle.status import Status as Status
+from tieline.auction.lifecycle.status import utc
+from tieline.auction.network import Line
 from tieline.auction.result import Result
 from tieline.errors import InputError, Refusal
 from tieline.market.definition import AuctionDefinition
 
 
-class Status(msgspec.Struct, frozen=True, kw_only=True):
-    definition: AuctionDefinition
-    phase: Phase
-    since: datetime
-    attempt: int = 0
-    faults: list[Refusal] = []
-
-
 class Auction(msgspec.Struct, kw_only=True):
     status: Status
     grid: Case
-    """The case without its orders."""
+    """The case without its orders. Decoupled borders keep their capacity here, for the shadow auctions."""
     books: dict[str, Book] = {}
     arrivals: int = 0
     frozen_sequence: list[OrderKey] = []
+    withheld: list[OrderKey] = []
+    """The orders that were decoupled. They stay in their books."""
     result: Result | None = None
+    shadow_bids: dict[str, list[ShadowBid]] = {}
+    """By participant."""
+    checked: list[str] = []
+    """The deadlines that have passed without changing the phase."""
 
     @classmethod
     def announced(cls, definition: AuctionDefinition, now: datetime) -> Self:
-        return cls(status=Status(definition=definition, phase="announced", since=now), grid=definition.empty_case())
+        grid, awaited = definition.empty_case(), definition.await_network or definition.halts
+        if definition.halts:
+            # There from the start, so that line sets can name them.
+            lines = [Line(id=each.id, from_zone=each.from_zone, to_zone=each.to_zone) for each in definition.borders]
+            grid = without_capacity(replace(grid, lines=lines), definition.borders)
+        status = Status(
+            definition=definition,
+            phase="announced",
+            since=now,
+            missing_books=definition.nemos if definition.await_books else [],
+            missing_borders=[border.id for border in definition.borders] if awaited else [],
+        )
+        return cls(status=status, grid=grid)
 
     @property
     def definition(self) -> AuctionDefinition:
         return self.status.definition
 
-    def move(self, trigger: Trigger, now: datetime, faults: Sequence[Refusal] = ()) -> bool:
-        phase = TRANSITIONS.get((self.status.phase, trigger))
-        if phase:
-            attempt = self.status.attempt + (phase == "closed")
-            self.status = replace(self.status, phase=phase, since=now, attempt=attempt, faults=list(faults))
-        return phase is not None
+    def note(self, **fields: Any) -> None:
+        self.status = replace(self.status, **fields)
 
     def book(self, nemo: str) -> Book:
         return self.books.get(nemo) or Book(nemo)
 
     def enter(self, nemo: str, batch: Sequence[Submission], *, replace: bool = False) -> Decision:
         self._require_open()
-        book = self.books[nemo] = self.book(nemo)
+        self.books[nemo] = self.book(nemo)
+        return self.enter_into(self.books[nemo], batch, replace=replace)
+
+    def enter_into(self, book: Book, batch: Sequence[Submission], *, replace: bool = False) -> Decision:
         self.arrivals += len(batch)
         return book.enter(self.definition, batch, self.arrivals - len(batch), replace=replace)
 
@@ -64,43 +85,82 @@ class Auction(msgspec.Struct, kw_only=True):
         self._require_open()
         return self.book(nemo).withdraw(order_ids)
 
+    def declare_complete(self, nemo: str) -> None:
+        if self.status.phase != "delayed":
+            self._require_open()
+        self.require_coupled(nemo)
+        self.note(missing_books=[each for each in self.status.missing_books if each != nemo])
+
+    def require_coupled(self, nemo: str) -> None:
+        if nemo not in self.coupled_nemos():
+            raise self.refusal("NO_HUB", f"has no coupled hub of {nemo[:64]!r}")
+
+    def coupled_nemos(self) -> list[str]:
+        return list(dict.fromkeys(hub.nemo for hub in self.definition.hubs if hub.id not in self.status.decoupled_hubs))
+
     def update_network(self, update: Network, removals: Removals, now: datetime) -> None:
-        if now >= self.definition.network_closes:
-            raise self._refusal(
-                "NETWORK_CLOSED", f"has had firm capacities since {_utc(self.definition.network_closes)}"
-            )
-        self.grid = updated(self.grid, self.definition, update, removals)
+        definition, phase, missing = self.definition, self.status.phase, self.status.missing_borders
+        if definition.halts and (update.lines or update.regions or removals.lines):
+            raise self.refusal("SET_BY_THE_HALT", "gets its lines from continuous trading, so offer capacity there")
+        if phase in ENDED:
+            raise self.refusal("NETWORK_CLOSED", f"is {phase}")
+        if now >= definition.network_closes and phase not in CORRECTABLE:
+            awaited = [border for border in definition.borders if border.id in missing and not definition.halts]
+            if any(removals) or not only_fills(self.grid, update, awaited):
+                raise self.refusal("NETWORK_CLOSED", f"has had firm capacities since {utc(definition.network_closes)}")
+        self.grid = updated(self.grid, definition, update, removals)
+        if definition.await_network and not definition.halts and phase not in CORRECTABLE:
+            settled = {*covered_borders(self.grid, definition.borders), *self.status.decoupled_borders}
+            self.note(missing_borders=[border.id for border in definition.borders if border.id not in settled])
+
+    def bid_for_capacity(self, participant: str, bids: list[ShadowBid]) -> None:
+        if not self.definition.couples_day_ahead:
+            raise self.refusal("NO_SHADOW_AUCTION", "has no shadow auctions; only the day-ahead auction does")
+        if self.status.phase in ENDED:
+            raise self.refusal("GATE_CLOSED", f"is {self.status.phase}")
+        if refusals := list(check_bids(bids, self.definition)):
+            raise InputError(refusals)
+        self.shadow_bids[participant] = bids
 
     def freeze(self, previous: "Auction | None") -> None:
-        self.frozen_sequence = anonymous_sequence(self.books)
+        withheld = set(self.withheld)
+        self.frozen_sequence = [key for key in anonymous_sequence(self.books) if key not in withheld]
         self.grid = with_region_borders(self.grid, self.definition)
-        if previous and previous.result:
+        if previous and previous.result and previous.status.phase == "final":
             self.grid = carried_over(self.grid, previous.grid, previous.result)
 
     def aliases(self) -> Aliases:
         return Aliases(self.books, self.frozen_sequence)
 
+    def coupled_grid(self) -> Case:
+        decoupled = [border for border in self.definition.borders if border.id in self.status.decoupled_borders]
+        return without_capacity(self.grid, decoupled)
+
     def case(self) -> Case:
         """The anonymous case of an auction that has closed."""
-        return self.aliases().fill(self.grid)
+        return self.aliases().fill(self.coupled_grid())
+
+    def trial_case(self) -> Case:
+        return Aliases(self.books, anonymous_sequence(self.books)).fill(self.coupled_grid())
 
     def explain(self, nemo: str, order_id: str) -> str:
         if order_id not in self.book(nemo).orders:
             raise InputError([unknown_order(order_id)])
+        if (nemo, order_id) in self.withheld:
+            raise self.refusal("NO_RESULT", "was decoupled from this order; ask its local auction")
         if self.result is None:
-            raise self._refusal("NO_RESULT", f"is {self.status.phase} and has no result")
+            raise self.refusal("NO_RESULT", f"is {self.status.phase} and has no result")
         aliases = self.aliases()
-        return aliases.reveal(explain_order(aliases.fill(self.grid), self.result, aliases.orders[nemo, order_id]), nemo)
+        case = aliases.fill(self.coupled_grid())
+        return aliases.reveal(explain_order(case, self.result, aliases.orders[nemo, order_id]), nemo)
+
+    def refusal(self, code: str, predicate: str, field: str = "auction_id") -> InputError:
+        return InputError([Refusal(code, "", field, f"{self.definition.id} {predicate}")])
 
     def _require_open(self) -> None:
         if self.status.phase == "announced":
-            raise self._refusal("GATE_NOT_OPEN", f"opens at {_utc(self.definition.opens)}")
+            raise self.refusal("GATE_NOT_OPEN", f"opens at {utc(self.definition.opens)}")
+        if self.status.phase == "cancelled":
+            raise self.refusal("GATE_CLOSED", "is cancelled")
         if self.status.phase != "open":
-            raise self._refusal("GATE_CLOSED", f"closed at {_utc(self.definition.closes)}")
-
-    def _refusal(self, code: str, predicate: str) -> InputError:
-        return InputError([Refusal(code, "", "auction_id", f"{self.definition.id} {predicate}")])
-
-
-def _utc(instant: datetime) -> str:
-    return f"{instant:%Y-%m-%d %H:%M:%S} UTC"
+            raise self.refusal("GATE_CLOSED", f"closed at {utc(self.definition.closes)}")

@@ -1,71 +1,86 @@
-"""All the auctions that are under way."""
+"""All the auctions that are under way, and the price limits that they run under."""
 
 from collections.abc import Sequence
 from datetime import datetime, timedelta
-from typing import NamedTuple
 
 import msgspec
+from msgspec.structs import replace
 
-from tieline.auction.lifecycle.auction import Auction, Status
+from tieline.auction.lifecycle.auction import Auction
+from tieline.auction.lifecycle.events import Event
 from tieline.auction.lifecycle.phases import ENDED
+from tieline.auction.lifecycle.procedure import Procedure
+from tieline.auction.network import Zone
 from tieline.auction.result import Result
 from tieline.errors import InputError, Refusal
 from tieline.market.definition import AuctionDefinition
+from tieline.market.price_limits import Limit, LimitChange, in_force
 
 KEPT_AFTER_DELIVERY = timedelta(days=2)
 """How long orders can still be listed and explained. The log keeps everything."""
 
 
-class Change(NamedTuple):
-    auction: Auction
-    status: Status
-    """As it was then. One step can take an auction through several phases."""
-
-
 class Auctions(msgspec.Struct):
     by_id: dict[str, Auction] = {}
+    limit_changes: list[LimitChange] = []
 
     def find(self, auction_id: str) -> Auction:
         if auction_id not in self.by_id:
-            reason = f"there is no auction {auction_id[:64]!r}; the market has {', '.join(self.by_id) or 'none yet'}"
+            coupled = ", ".join(name for name, auction in self.by_id.items() if not auction.definition.local_of)
+            reason = f"there is no auction {auction_id[:64]!r}; the market has {coupled or 'none yet'}"
             raise InputError([Refusal("UNKNOWN_AUCTION", "", "auction_id", reason)])
         return self.by_id[auction_id]
 
-    def announce(self, definition: AuctionDefinition, now: datetime) -> list[Change]:
+    def procedure(self, auction_id: str, now: datetime, events: list[Event]) -> Procedure:
+        return Procedure(self.find(auction_id), self.by_id, now, events)
+
+    def announce(self, definition: AuctionDefinition, now: datetime) -> list[Event]:
         """The first announcement stands, so changed settings apply to the auctions announced after them."""
         if definition.id in self.by_id or now >= definition.closes:
             return []
-        auction = self.by_id[definition.id] = Auction.announced(definition, now)
-        return [Change(auction, auction.status), *self.advance(now)]
+        definition = replace(definition, zones=self._with_limits(definition.zones, definition))
+        self.by_id[definition.id] = Auction.announced(definition, now)
+        procedure = self.procedure(definition.id, now, [])
+        procedure.publish_status()
+        procedure.advance()
+        return procedure.events
 
-    def advance(self, now: datetime) -> list[Change]:
-        """Let every gate that `now` has reached take effect. Comes before each other call."""
-        changes = []
-        for auction in list(self.by_id.values()):
-            definition = auction.definition
-            if now >= definition.opens and auction.move("opens", now):
-                changes.append(Change(auction, auction.status))
-            if now >= definition.closes and auction.move("closes", now):
-                auction.freeze(self._previous(definition))
-                changes.append(Change(auction, auction.status))
-            if auction.status.phase in ENDED and now >= definition.end + KEPT_AFTER_DELIVERY:
-                del self.by_id[definition.id]
-        return changes
+    def advance(self, now: datetime) -> list[Event]:
+        """Let every deadline that `now` has reached take effect. Comes before each other call."""
+        events: list[Event] = []
+        for name, auction in list(self.by_id.items()):
+            if auction.status.next_deadline and now >= auction.status.next_deadline:
+                self.procedure(name, now, events).advance()
+            elif auction.status.phase in ENDED and now >= auction.definition.end + KEPT_AFTER_DELIVERY:
+                del self.by_id[name]
+        return events
 
     def finish(
         self, auction_id: str, attempt: int, result: Result | None, faults: Sequence[Refusal], now: datetime
-    ) -> list[Change]:
-        """The first outcome of the current attempt counts."""
-        auction = self.by_id.get(auction_id)
-        if auction is None or attempt != auction.status.attempt:
-            return []
-        if not auction.move("solved" if result else "unsolved", now, faults):
-            return []
-        auction.result = result
-        return [Change(auction, auction.status)]
+    ) -> list[Event]:
+        events: list[Event] = []
+        if auction_id in self.by_id:
+            self.procedure(auction_id, now, events).finish(attempt, result, faults)
+        return events
 
-    def _previous(self, definition: AuctionDefinition) -> Auction | None:
-        for auction in self.by_id.values():
-            if (auction.definition.auction, auction.definition.end) == (definition.auction, definition.start):
-                return auction
-        return None
+    def change_limit(self, change: LimitChange, now: datetime) -> list[Event]:
+        """It also reaches the auctions that are announced and have not closed. Their orders stay within it."""
+        if change in self.limit_changes:
+            return []
+        self.limit_changes.append(change)
+        events: list[Event] = [change]
+        for name, auction in self.by_id.items():
+            definition = auction.definition
+            zones = self._with_limits(definition.zones, definition)
+            if auction.status.phase in ("announced", "open") and zones != definition.zones:
+                auction.note(definition=replace(definition, zones=zones))
+                auction.grid = replace(auction.grid, zones=self._with_limits(auction.grid.zones, definition))
+                self.procedure(name, now, events).publish_status()
+        return events
+
+    def _with_limits(self, zones: list[Zone], definition: AuctionDefinition) -> list[Zone]:
+        def widened(limit: Limit, value: float | None) -> float | None:
+            changes, day = self.limit_changes, definition.delivery_day
+            return None if value is None else in_force(limit, value, changes, definition.timeframe, day)
+
+        return [replace(z, min_price=widened("min", z.min_price), max_price=widened("max", z.max_price)) for z in zones]

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import msgspec
 
 from tieline.auction.lifecycle.families import orphaning_withdrawals, unsound_links
+from tieline.auction.lifecycle.volumes import HubVolumes
 from tieline.auction.orders import Block, ComplexOrder, Curve, FlexibleOrder, MeritOrder, Order
 from tieline.auction.validation import OrderChecker
 from tieline.errors import Refusal
@@ -33,6 +34,8 @@ class Submission(NamedTuple):
 class Decision(NamedTuple):
     accepted_ids: list[str]
     refusals: list[Refusal]
+    warnings: Sequence[Refusal] = ()
+    """For the NEMO and the operators to see before the gate closes."""
 
 
 class BookedOrder(msgspec.Struct, kw_only=True):
@@ -60,6 +63,7 @@ class Book(msgspec.Struct):
         hubs = [hub for hub in definition.hubs if hub.nemo == self.nemo]
         taken: dict[str, BookedOrder] = {}
         refusals = []
+        volumes = HubVolumes(definition, hubs, ((booked.area, booked.order) for booked in self.orders.values()))
         for arrival, (order, area, participant) in enumerate(batch, first_arrival):
             places = [hub for hub in hubs if hub.zone == order.zone and area in ("", hub.area)]
             faults = checker.check(order) or [
@@ -69,6 +73,11 @@ class Book(msgspec.Struct):
             if len(participant) > MAX_PARTICIPANT_LENGTH:
                 reason = f"it has more than {MAX_PARTICIPANT_LENGTH} characters"
                 faults.append(Refusal("INVALID_VALUE", order.id, "participant", reason))
+            if not faults and not replace and len(self.orders) + len(taken) >= definition.max_orders:
+                faults.append(Refusal("BOOK_FULL", order.id, "", f"a book takes {definition.max_orders:,} orders"))
+            if not faults:
+                old = self.orders.get(order.id)
+                faults += volumes.admit(places[0].area, order, (old.area, old.order) if old else None)
             refusals += faults
             if not faults:
                 kind = KIND_NAMES[type(order)]
@@ -81,7 +90,7 @@ class Book(msgspec.Struct):
                 refusals.append(refusal)
                 taken.pop(refusal.subject, None)
         self.orders.update(taken)
-        return Decision(list(taken), refusals)
+        return Decision(list(taken), refusals, volumes.warnings)
 
     def withdraw(self, order_ids: Sequence[str]) -> Decision:
         asked = dict.fromkeys(order_ids)

@@ -1,7 +1,7 @@
 """The network of an auction, as TSOs build it up."""
 
 from collections.abc import Collection, Iterable, Iterator
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple, Self, TypeVar
 
 from msgspec.structs import replace
 
@@ -12,7 +12,7 @@ from tieline.auction.validation import check_network
 from tieline.auction.validation.fields import duplicate_ids
 from tieline.errors import InputError, Refusal
 from tieline.exchanges.layout import reachable
-from tieline.market.definition import AuctionDefinition
+from tieline.market.definition import AuctionDefinition, Neighbours
 
 SET_BY_THE_MARKET = ("min_price", "max_price", "period_minutes", "virtual")
 
@@ -24,6 +24,10 @@ class Network(Entry, frozen=True, kw_only=True):
     lines: list[Line] = []
     line_sets: list[LineSet] = []
     regions: list[Region] = []
+
+    @classmethod
+    def of(cls, case: Case) -> Self:
+        return cls(zones=case.zones, lines=case.lines, line_sets=case.line_sets, regions=case.regions)
 
 
 class Removals(NamedTuple):
@@ -61,6 +65,42 @@ def with_region_borders(grid: Case, definition: AuctionDefinition) -> Case:
             region = replace(region, borders=[Border(from_zone=start, to_zone=end) for start, end in pairs])
         regions.append(region)
     return replace(grid, regions=regions)
+
+
+def crosses(line: Line, border: Neighbours) -> bool:
+    return {line.from_zone, line.to_zone} == border.ends
+
+
+def covered_borders(network: Case | Network, borders: Iterable[Neighbours]) -> list[str]:
+    """Those that a line crosses, or that lie in a flow-based region."""
+    lines = {frozenset([line.from_zone, line.to_zone]) for line in network.lines}
+    return [b.id for b in borders if b.ends in lines or any(b.ends.issubset(r.zones) for r in network.regions)]
+
+
+def only_fills(grid: Case, update: Network, missing: list[Neighbours]) -> bool:
+    """Whether a late update brings capacity for missing borders, and leaves alone what is firm."""
+    lines = {line.id for line in update.lines}
+    replaces = [
+        {part.id for part in old} & {part.id for part in new}
+        for old, new in ((grid.lines, update.lines), (grid.line_sets, update.line_sets), (grid.regions, update.regions))
+    ]
+    return (
+        bool(update.lines or update.regions)
+        and not any(replaces)
+        and all(zone in grid.zones for zone in update.zones)
+        and all(any(crosses(line, border) for border in missing) for line in update.lines)
+        and all(lines.issuperset([*each.lines, *each.reversed_lines]) for each in update.line_sets)
+        and all(covered_borders(Network(regions=[region]), missing) for region in update.regions)
+    )
+
+
+def without_capacity(grid: Case, borders: Collection[Neighbours]) -> Case:
+    def shut(line: Line) -> Line:
+        nothing = [0.0] * grid.periods
+        return replace(line, forward_mw=nothing, backward_mw=nothing, ramp_mw=None, initial_flow_mw=None)
+
+    lines = [shut(line) if any(crosses(line, border) for border in borders) else line for line in grid.lines]
+    return replace(grid, lines=lines)
 
 
 def _merged(

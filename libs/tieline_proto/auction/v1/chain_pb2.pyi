@@ -10,6 +10,9 @@ from google.protobuf.internal import containers as _containers
 from tieline_proto.auction.v1 import case_pb2 as _case_pb2
 from tieline_proto.auction.v1 import definition_pb2 as _definition_pb2
 from tieline_proto.auction.v1 import intake_pb2 as _intake_pb2
+from tieline_proto.auction.v1 import network_pb2 as _network_pb2
+from tieline_proto.auction.v1 import operator_pb2 as _operator_pb2
+from tieline_proto.auction.v1 import publication_pb2 as _publication_pb2
 from tieline_proto.auction.v1 import result_pb2 as _result_pb2
 from tieline_proto.auction.v1 import tso_pb2 as _tso_pb2
 from tieline_proto.common.v1 import common_pb2 as _common_pb2
@@ -45,6 +48,12 @@ class Command(_message.Message):
     EXPLAIN_ORDER_FIELD_NUMBER: _builtins.int
     SUBMIT_NETWORK_FIELD_NUMBER: _builtins.int
     GET_NETWORK_FIELD_NUMBER: _builtins.int
+    DECLARE_BOOK_COMPLETE_FIELD_NUMBER: _builtins.int
+    REVIEW_RESULT_FIELD_NUMBER: _builtins.int
+    REVIEW_TSO_RESULT_FIELD_NUMBER: _builtins.int
+    SUBMIT_SHADOW_BIDS_FIELD_NUMBER: _builtins.int
+    INTERVENE_FIELD_NUMBER: _builtins.int
+    GET_OVERVIEW_FIELD_NUMBER: _builtins.int
     call_id: _builtins.str
     """New for each try, to pair the answer with its caller."""
     nemo: _builtins.str
@@ -71,6 +80,18 @@ class Command(_message.Message):
     def submit_network(self) -> _tso_pb2.SubmitNetworkRequest: ...
     @_builtins.property
     def get_network(self) -> _tso_pb2.GetNetworkRequest: ...
+    @_builtins.property
+    def declare_book_complete(self) -> _intake_pb2.DeclareBookCompleteRequest: ...
+    @_builtins.property
+    def review_result(self) -> _intake_pb2.ReviewResultRequest: ...
+    @_builtins.property
+    def review_tso_result(self) -> _tso_pb2.ReviewTsoResultRequest: ...
+    @_builtins.property
+    def submit_shadow_bids(self) -> _tso_pb2.SubmitShadowBidsRequest: ...
+    @_builtins.property
+    def intervene(self) -> _operator_pb2.InterveneRequest: ...
+    @_builtins.property
+    def get_overview(self) -> _operator_pb2.GetOverviewRequest: ...
     def __init__(
         self,
         *,
@@ -86,12 +107,18 @@ class Command(_message.Message):
         explain_order: _intake_pb2.ExplainOrderRequest | None = ...,
         submit_network: _tso_pb2.SubmitNetworkRequest | None = ...,
         get_network: _tso_pb2.GetNetworkRequest | None = ...,
+        declare_book_complete: _intake_pb2.DeclareBookCompleteRequest | None = ...,
+        review_result: _intake_pb2.ReviewResultRequest | None = ...,
+        review_tso_result: _tso_pb2.ReviewTsoResultRequest | None = ...,
+        submit_shadow_bids: _tso_pb2.SubmitShadowBidsRequest | None = ...,
+        intervene: _operator_pb2.InterveneRequest | None = ...,
+        get_overview: _operator_pb2.GetOverviewRequest | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["explain_order", b"explain_order", "get_network", b"get_network", "list_auctions", b"list_auctions", "list_orders", b"list_orders", "replace_orders", b"replace_orders", "request", b"request", "submit_network", b"submit_network", "submit_orders", b"submit_orders", "withdraw_orders", b"withdraw_orders"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["declare_book_complete", b"declare_book_complete", "explain_order", b"explain_order", "get_network", b"get_network", "get_overview", b"get_overview", "intervene", b"intervene", "list_auctions", b"list_auctions", "list_orders", b"list_orders", "replace_orders", b"replace_orders", "request", b"request", "review_result", b"review_result", "review_tso_result", b"review_tso_result", "submit_network", b"submit_network", "submit_orders", b"submit_orders", "submit_shadow_bids", b"submit_shadow_bids", "withdraw_orders", b"withdraw_orders"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["call_id", b"call_id", "digest", b"digest", "explain_order", b"explain_order", "get_network", b"get_network", "list_auctions", b"list_auctions", "list_orders", b"list_orders", "nemo", b"nemo", "refusals", b"refusals", "replace_orders", b"replace_orders", "request", b"request", "submit_network", b"submit_network", "submit_orders", b"submit_orders", "withdraw_orders", b"withdraw_orders"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["call_id", b"call_id", "declare_book_complete", b"declare_book_complete", "digest", b"digest", "explain_order", b"explain_order", "get_network", b"get_network", "get_overview", b"get_overview", "intervene", b"intervene", "list_auctions", b"list_auctions", "list_orders", b"list_orders", "nemo", b"nemo", "refusals", b"refusals", "replace_orders", b"replace_orders", "request", b"request", "review_result", b"review_result", "review_tso_result", b"review_tso_result", "submit_network", b"submit_network", "submit_orders", b"submit_orders", "submit_shadow_bids", b"submit_shadow_bids", "withdraw_orders", b"withdraw_orders"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    _WhichOneofReturnType_request: _TypeAlias = _typing.Literal["list_auctions", "submit_orders", "replace_orders", "withdraw_orders", "list_orders", "explain_order", "submit_network", "get_network"]  # noqa: Y015
+    _WhichOneofReturnType_request: _TypeAlias = _typing.Literal["list_auctions", "submit_orders", "replace_orders", "withdraw_orders", "list_orders", "explain_order", "submit_network", "get_network", "declare_book_complete", "review_result", "review_tso_result", "submit_shadow_bids", "intervene", "get_overview"]  # noqa: Y015
     _WhichOneofArgType_request: _TypeAlias = _typing.Literal["request", b"request"]  # noqa: Y015
     def WhichOneof(self, oneof_group: _WhichOneofArgType_request) -> _WhichOneofReturnType_request | None: ...
 
@@ -110,6 +137,12 @@ class Answer(_message.Message):
     EXPLAIN_ORDER_FIELD_NUMBER: _builtins.int
     SUBMIT_NETWORK_FIELD_NUMBER: _builtins.int
     GET_NETWORK_FIELD_NUMBER: _builtins.int
+    DECLARE_BOOK_COMPLETE_FIELD_NUMBER: _builtins.int
+    REVIEW_RESULT_FIELD_NUMBER: _builtins.int
+    REVIEW_TSO_RESULT_FIELD_NUMBER: _builtins.int
+    SUBMIT_SHADOW_BIDS_FIELD_NUMBER: _builtins.int
+    INTERVENE_FIELD_NUMBER: _builtins.int
+    GET_OVERVIEW_FIELD_NUMBER: _builtins.int
     call_id: _builtins.str
     @_builtins.property
     def list_auctions(self) -> _intake_pb2.ListAuctionsResponse: ...
@@ -127,6 +160,18 @@ class Answer(_message.Message):
     def submit_network(self) -> _tso_pb2.SubmitNetworkResponse: ...
     @_builtins.property
     def get_network(self) -> _tso_pb2.GetNetworkResponse: ...
+    @_builtins.property
+    def declare_book_complete(self) -> _intake_pb2.DeclareBookCompleteResponse: ...
+    @_builtins.property
+    def review_result(self) -> _intake_pb2.ReviewResultResponse: ...
+    @_builtins.property
+    def review_tso_result(self) -> _tso_pb2.ReviewTsoResultResponse: ...
+    @_builtins.property
+    def submit_shadow_bids(self) -> _tso_pb2.SubmitShadowBidsResponse: ...
+    @_builtins.property
+    def intervene(self) -> _operator_pb2.InterveneResponse: ...
+    @_builtins.property
+    def get_overview(self) -> _operator_pb2.GetOverviewResponse: ...
     def __init__(
         self,
         *,
@@ -139,12 +184,18 @@ class Answer(_message.Message):
         explain_order: _intake_pb2.ExplainOrderResponse | None = ...,
         submit_network: _tso_pb2.SubmitNetworkResponse | None = ...,
         get_network: _tso_pb2.GetNetworkResponse | None = ...,
+        declare_book_complete: _intake_pb2.DeclareBookCompleteResponse | None = ...,
+        review_result: _intake_pb2.ReviewResultResponse | None = ...,
+        review_tso_result: _tso_pb2.ReviewTsoResultResponse | None = ...,
+        submit_shadow_bids: _tso_pb2.SubmitShadowBidsResponse | None = ...,
+        intervene: _operator_pb2.InterveneResponse | None = ...,
+        get_overview: _operator_pb2.GetOverviewResponse | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["explain_order", b"explain_order", "get_network", b"get_network", "list_auctions", b"list_auctions", "list_orders", b"list_orders", "replace_orders", b"replace_orders", "response", b"response", "submit_network", b"submit_network", "submit_orders", b"submit_orders", "withdraw_orders", b"withdraw_orders"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["declare_book_complete", b"declare_book_complete", "explain_order", b"explain_order", "get_network", b"get_network", "get_overview", b"get_overview", "intervene", b"intervene", "list_auctions", b"list_auctions", "list_orders", b"list_orders", "replace_orders", b"replace_orders", "response", b"response", "review_result", b"review_result", "review_tso_result", b"review_tso_result", "submit_network", b"submit_network", "submit_orders", b"submit_orders", "submit_shadow_bids", b"submit_shadow_bids", "withdraw_orders", b"withdraw_orders"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["call_id", b"call_id", "explain_order", b"explain_order", "get_network", b"get_network", "list_auctions", b"list_auctions", "list_orders", b"list_orders", "replace_orders", b"replace_orders", "response", b"response", "submit_network", b"submit_network", "submit_orders", b"submit_orders", "withdraw_orders", b"withdraw_orders"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["call_id", b"call_id", "declare_book_complete", b"declare_book_complete", "explain_order", b"explain_order", "get_network", b"get_network", "get_overview", b"get_overview", "intervene", b"intervene", "list_auctions", b"list_auctions", "list_orders", b"list_orders", "replace_orders", b"replace_orders", "response", b"response", "review_result", b"review_result", "review_tso_result", b"review_tso_result", "submit_network", b"submit_network", "submit_orders", b"submit_orders", "submit_shadow_bids", b"submit_shadow_bids", "withdraw_orders", b"withdraw_orders"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    _WhichOneofReturnType_response: _TypeAlias = _typing.Literal["list_auctions", "submit_orders", "replace_orders", "withdraw_orders", "list_orders", "explain_order", "submit_network", "get_network"]  # noqa: Y015
+    _WhichOneofReturnType_response: _TypeAlias = _typing.Literal["list_auctions", "submit_orders", "replace_orders", "withdraw_orders", "list_orders", "explain_order", "submit_network", "get_network", "declare_book_complete", "review_result", "review_tso_result", "submit_shadow_bids", "intervene", "get_overview"]  # noqa: Y015
     _WhichOneofArgType_response: _TypeAlias = _typing.Literal["response", b"response"]  # noqa: Y015
     def WhichOneof(self, oneof_group: _WhichOneofArgType_response) -> _WhichOneofReturnType_response | None: ...
 
@@ -163,6 +214,7 @@ class FrozenBook(_message.Message):
     EXTENDED_TIME_LIMIT_S_FIELD_NUMBER: _builtins.int
     auction_id: _builtins.str
     attempt: _builtins.int
+    """0 for a trial before gate closure, whose result is never published."""
     time_limit_s: _builtins.float
     extended_time_limit_s: _builtins.float
     @_builtins.property
@@ -305,7 +357,7 @@ Global___Owner: _TypeAlias = Owner  # noqa: Y015
 
 @_typing.final
 class PhaseChanged(_message.Message):
-    """From auctions to publisher, at each change of phase. A final one has all the fields."""
+    """From auctions to publisher, at each change of phase. One with a result has the case and the owners too."""
 
     DESCRIPTOR: _descriptor.Descriptor
 
@@ -313,6 +365,8 @@ class PhaseChanged(_message.Message):
     CASE_FIELD_NUMBER: _builtins.int
     RESULT_FIELD_NUMBER: _builtins.int
     OWNERS_FIELD_NUMBER: _builtins.int
+    NETWORK_FIELD_NUMBER: _builtins.int
+    SHADOW_BOOKS_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def status(self) -> _definition_pb2.AuctionStatus: ...
     @_builtins.property
@@ -321,6 +375,12 @@ class PhaseChanged(_message.Message):
     def result(self) -> _result_pb2.Result: ...
     @_builtins.property
     def owners(self) -> _containers.RepeatedCompositeFieldContainer[Global___Owner]: ...
+    @_builtins.property
+    def network(self) -> _network_pb2.Network:
+        """When a day-ahead auction ends: its network with the decoupled lines, and the bids for those."""
+
+    @_builtins.property
+    def shadow_books(self) -> _containers.RepeatedCompositeFieldContainer[Global___ShadowBook]: ...
     def __init__(
         self,
         *,
@@ -328,11 +388,189 @@ class PhaseChanged(_message.Message):
         case: _case_pb2.Case | None = ...,
         result: _result_pb2.Result | None = ...,
         owners: _abc.Iterable[Global___Owner] | None = ...,
+        network: _network_pb2.Network | None = ...,
+        shadow_books: _abc.Iterable[Global___ShadowBook] | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["case", b"case", "result", b"result", "status", b"status"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["case", b"case", "network", b"network", "result", b"result", "status", b"status"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["case", b"case", "owners", b"owners", "result", b"result", "status", b"status"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["case", b"case", "network", b"network", "owners", b"owners", "result", b"result", "shadow_books", b"shadow_books", "status", b"status"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___PhaseChanged: _TypeAlias = PhaseChanged  # noqa: Y015
+
+@_typing.final
+class ShadowBook(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    PARTICIPANT_FIELD_NUMBER: _builtins.int
+    BIDS_FIELD_NUMBER: _builtins.int
+    participant: _builtins.str
+    @_builtins.property
+    def bids(self) -> _containers.RepeatedCompositeFieldContainer[_tso_pb2.ShadowBid]: ...
+    def __init__(
+        self,
+        *,
+        participant: _builtins.str = ...,
+        bids: _abc.Iterable[_tso_pb2.ShadowBid] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["bids", b"bids", "participant", b"participant"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ShadowBook: _TypeAlias = ShadowBook  # noqa: Y015
+
+@_typing.final
+class Notice(_message.Message):
+    """From auctions to publisher: an event to pass on."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    EVENT_FIELD_NUMBER: _builtins.int
+    NEMOS_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def event(self) -> _publication_pb2.AuctionEvent: ...
+    @_builtins.property
+    def nemos(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]: ...
+    def __init__(
+        self,
+        *,
+        event: _publication_pb2.AuctionEvent | None = ...,
+        nemos: _abc.Iterable[_builtins.str] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["event", b"event"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["event", b"event", "nemos", b"nemos"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Notice: _TypeAlias = Notice  # noqa: Y015
+
+@_typing.final
+class BorderUse(_message.Message):
+    """One border, with a value per period. Forward is from the first zone in its id."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    BORDER_FIELD_NUMBER: _builtins.int
+    FLOWS_TENTHS_FIELD_NUMBER: _builtins.int
+    FORWARD_LEFT_TENTHS_FIELD_NUMBER: _builtins.int
+    BACKWARD_LEFT_TENTHS_FIELD_NUMBER: _builtins.int
+    border: _builtins.str
+    @_builtins.property
+    def flows_tenths(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]: ...
+    @_builtins.property
+    def forward_left_tenths(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
+        """What is left each way. Only of a day-ahead auction."""
+
+    @_builtins.property
+    def backward_left_tenths(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]: ...
+    def __init__(
+        self,
+        *,
+        border: _builtins.str = ...,
+        flows_tenths: _abc.Iterable[_builtins.int] | None = ...,
+        forward_left_tenths: _abc.Iterable[_builtins.int] | None = ...,
+        backward_left_tenths: _abc.Iterable[_builtins.int] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["backward_left_tenths", b"backward_left_tenths", "border", b"border", "flows_tenths", b"flows_tenths", "forward_left_tenths", b"forward_left_tenths"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___BorderUse: _TypeAlias = BorderUse  # noqa: Y015
+
+@_typing.final
+class AuctionFlows(_message.Message):
+    """From publisher to halts: what an auction has allocated."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    DEFINITION_FIELD_NUMBER: _builtins.int
+    BORDERS_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def definition(self) -> _definition_pb2.AuctionDefinition: ...
+    @_builtins.property
+    def borders(self) -> _containers.RepeatedCompositeFieldContainer[Global___BorderUse]: ...
+    def __init__(
+        self,
+        *,
+        definition: _definition_pb2.AuctionDefinition | None = ...,
+        borders: _abc.Iterable[Global___BorderUse] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["definition", b"definition"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["borders", b"borders", "definition", b"definition"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___AuctionFlows: _TypeAlias = AuctionFlows  # noqa: Y015
+
+@_typing.final
+class ExtremePrice(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    LIMIT_FIELD_NUMBER: _builtins.int
+    PRICE_FIELD_NUMBER: _builtins.int
+    ZONE_FIELD_NUMBER: _builtins.int
+    LIMIT_VALUE_FIELD_NUMBER: _builtins.int
+    limit: _builtins.str
+    """"min" or "max"."""
+    price: _builtins.float
+    zone: _builtins.str
+    limit_value: _builtins.float
+    """The limit that the auction ran under."""
+    def __init__(
+        self,
+        *,
+        limit: _builtins.str = ...,
+        price: _builtins.float = ...,
+        zone: _builtins.str = ...,
+        limit_value: _builtins.float = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["limit", b"limit", "limit_value", b"limit_value", "price", b"price", "zone", b"zone"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ExtremePrice: _TypeAlias = ExtremePrice  # noqa: Y015
+
+@_typing.final
+class FinalPrices(_message.Message):
+    """From publisher to limits: a final result's lowest and highest price among those that count."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    AUCTION_ID_FIELD_NUMBER: _builtins.int
+    TIMEFRAME_FIELD_NUMBER: _builtins.int
+    DAY_FIELD_NUMBER: _builtins.int
+    FINAL_AT_MS_FIELD_NUMBER: _builtins.int
+    EXTREMES_FIELD_NUMBER: _builtins.int
+    auction_id: _builtins.str
+    timeframe: _builtins.str
+    """"day_ahead" or "intraday"."""
+    day: _builtins.str
+    """The trading day, as YYYY-MM-DD."""
+    final_at_ms: _builtins.int
+    @_builtins.property
+    def extremes(self) -> _containers.RepeatedCompositeFieldContainer[Global___ExtremePrice]: ...
+    def __init__(
+        self,
+        *,
+        auction_id: _builtins.str = ...,
+        timeframe: _builtins.str = ...,
+        day: _builtins.str = ...,
+        final_at_ms: _builtins.int = ...,
+        extremes: _abc.Iterable[Global___ExtremePrice] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["auction_id", b"auction_id", "day", b"day", "extremes", b"extremes", "final_at_ms", b"final_at_ms", "timeframe", b"timeframe"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___FinalPrices: _TypeAlias = FinalPrices  # noqa: Y015

@@ -67,7 +67,18 @@ class _PhaseEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_Phase.ValueType
     """The book is frozen and with the solver."""
     PHASE_FINAL: _Phase.ValueType  # 4
     PHASE_FAILED: _Phase.ValueType  # 5
-    """No valid result was found."""
+    """This attempt found no valid result. An operator may order another before the last deadline."""
+    PHASE_DELAYED: _Phase.ValueType  # 6
+    """The gate has closed, and a book or a capacity is missing."""
+    PHASE_PRELIMINARY: _Phase.ValueType  # 7
+    """NEMOs and TSOs may confirm or reject the result."""
+    PHASE_REJECTED: _Phase.ValueType  # 8
+    """TSOs may correct the network. A recalculation follows."""
+    PHASE_CONFIRMED: _Phase.ValueType  # 9
+    """An intraday result waits for its flows to be booked."""
+    PHASE_DECOUPLED: _Phase.ValueType  # 10
+    """It has ended without a coupled result. Its orders are in `local_auctions`."""
+    PHASE_CANCELLED: _Phase.ValueType  # 11
 
 class Phase(_Phase, metaclass=_PhaseEnumTypeWrapper):
     """Later releases may add phases."""
@@ -80,7 +91,18 @@ PHASE_CLOSED: Phase.ValueType  # 3
 """The book is frozen and with the solver."""
 PHASE_FINAL: Phase.ValueType  # 4
 PHASE_FAILED: Phase.ValueType  # 5
-"""No valid result was found."""
+"""This attempt found no valid result. An operator may order another before the last deadline."""
+PHASE_DELAYED: Phase.ValueType  # 6
+"""The gate has closed, and a book or a capacity is missing."""
+PHASE_PRELIMINARY: Phase.ValueType  # 7
+"""NEMOs and TSOs may confirm or reject the result."""
+PHASE_REJECTED: Phase.ValueType  # 8
+"""TSOs may correct the network. A recalculation follows."""
+PHASE_CONFIRMED: Phase.ValueType  # 9
+"""An intraday result waits for its flows to be booked."""
+PHASE_DECOUPLED: Phase.ValueType  # 10
+"""It has ended without a coupled result. Its orders are in `local_auctions`."""
+PHASE_CANCELLED: Phase.ValueType  # 11
 Global___Phase: _TypeAlias = Phase  # noqa: Y015
 
 @_typing.final
@@ -95,12 +117,17 @@ class Hub(_message.Message):
     ZONE_FIELD_NUMBER: _builtins.int
     CLEARING_HOUSE_FIELD_NUMBER: _builtins.int
     PRODUCTS_FIELD_NUMBER: _builtins.int
+    WARNING_MW_FIELD_NUMBER: _builtins.int
+    MAX_MW_FIELD_NUMBER: _builtins.int
     id: _builtins.str
     """NEMO@AREA."""
     nemo: _builtins.str
     area: _builtins.str
     zone: _builtins.str
     clearing_house: _builtins.str
+    warning_mw: _builtins.float
+    """On the hub's purchases, and on its sales, in any one period."""
+    max_mw: _builtins.float
     @_builtins.property
     def products(self) -> _containers.RepeatedScalarFieldContainer[Global___Product.ValueType]: ...
     def __init__(
@@ -112,12 +139,21 @@ class Hub(_message.Message):
         zone: _builtins.str = ...,
         clearing_house: _builtins.str = ...,
         products: _abc.Iterable[Global___Product.ValueType] | None = ...,
+        warning_mw: _builtins.float | None = ...,
+        max_mw: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_max_mw", b"_max_mw", "_warning_mw", b"_warning_mw", "max_mw", b"max_mw", "warning_mw", b"warning_mw"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["area", b"area", "clearing_house", b"clearing_house", "id", b"id", "nemo", b"nemo", "products", b"products", "zone", b"zone"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_max_mw", b"_max_mw", "_warning_mw", b"_warning_mw", "area", b"area", "clearing_house", b"clearing_house", "id", b"id", "max_mw", b"max_mw", "nemo", b"nemo", "products", b"products", "warning_mw", b"warning_mw", "zone", b"zone"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    def WhichOneof(self, oneof_group: _Never) -> None: ...
+    _WhichOneofReturnType__max_mw: _TypeAlias = _typing.Literal["max_mw"]  # noqa: Y015
+    _WhichOneofArgType__max_mw: _TypeAlias = _typing.Literal["_max_mw", b"_max_mw"]  # noqa: Y015
+    _WhichOneofReturnType__warning_mw: _TypeAlias = _typing.Literal["warning_mw"]  # noqa: Y015
+    _WhichOneofArgType__warning_mw: _TypeAlias = _typing.Literal["_warning_mw", b"_warning_mw"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__max_mw) -> _WhichOneofReturnType__max_mw | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__warning_mw) -> _WhichOneofReturnType__warning_mw | None: ...
 
 Global___Hub: _TypeAlias = Hub  # noqa: Y015
 
@@ -218,6 +254,19 @@ class AuctionDefinition(_message.Message):
     AREAS_FIELD_NUMBER: _builtins.int
     AREA_BORDERS_FIELD_NUMBER: _builtins.int
     HUBS_FIELD_NUMBER: _builtins.int
+    TSOS_FIELD_NUMBER: _builtins.int
+    MAX_ORDERS_FIELD_NUMBER: _builtins.int
+    AWAIT_BOOKS_FIELD_NUMBER: _builtins.int
+    AWAIT_NETWORK_FIELD_NUMBER: _builtins.int
+    HALTS_FIELD_NUMBER: _builtins.int
+    TRIAL_FIELD_NUMBER: _builtins.int
+    PRELIMINARY_DUE_FIELD_NUMBER: _builtins.int
+    PARTIAL_DECOUPLING_FIELD_NUMBER: _builtins.int
+    LAST_DEADLINE_FIELD_NUMBER: _builtins.int
+    LATEST_RESULTS_FIELD_NUMBER: _builtins.int
+    CONFIRMATION_MINUTES_FIELD_NUMBER: _builtins.int
+    RECALCULATION_MINUTES_FIELD_NUMBER: _builtins.int
+    LOCAL_OF_FIELD_NUMBER: _builtins.int
     id: _builtins.str
     """Such as SDAC-2025-06-21."""
     auction: _builtins.str
@@ -229,6 +278,15 @@ class AuctionDefinition(_message.Message):
     time_limit_s: _builtins.float
     extended_time_limit_s: _builtins.float
     pun_tolerance: _builtins.float
+    max_orders: _builtins.int
+    """The most orders in one NEMO's book."""
+    await_books: _builtins.bool
+    """Whether it waits for each NEMO's declaration, and for each border's capacity."""
+    await_network: _builtins.bool
+    confirmation_minutes: _builtins.float
+    recalculation_minutes: _builtins.float
+    local_of: _builtins.str
+    """Of a local auction: the auction that it was decoupled from."""
     @_builtins.property
     def start(self) -> _timestamp_pb2.Timestamp: ...
     @_builtins.property
@@ -247,6 +305,30 @@ class AuctionDefinition(_message.Message):
     def area_borders(self) -> _containers.RepeatedCompositeFieldContainer[Global___AreaBorder]: ...
     @_builtins.property
     def hubs(self) -> _containers.RepeatedCompositeFieldContainer[Global___Hub]: ...
+    @_builtins.property
+    def tsos(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """The TSOs that confirm a result. With none, any TSO answers for all."""
+
+    @_builtins.property
+    def halts(self) -> _timestamp_pb2.Timestamp:
+        """When cross-zonal allocation stops for it. Only an intraday auction that has borders has this."""
+
+    @_builtins.property
+    def trial(self) -> _timestamp_pb2.Timestamp:
+        """When the book so far is tried on the solver, if at all."""
+
+    @_builtins.property
+    def preliminary_due(self) -> _timestamp_pb2.Timestamp: ...
+    @_builtins.property
+    def partial_decoupling(self) -> _timestamp_pb2.Timestamp: ...
+    @_builtins.property
+    def last_deadline(self) -> _timestamp_pb2.Timestamp:
+        """Without a valid result by then, it is decoupled or cancelled."""
+
+    @_builtins.property
+    def latest_results(self) -> _timestamp_pb2.Timestamp:
+        """No postponement moves a deadline beyond this."""
+
     def __init__(
         self,
         *,
@@ -267,10 +349,23 @@ class AuctionDefinition(_message.Message):
         areas: _abc.Iterable[Global___Area] | None = ...,
         area_borders: _abc.Iterable[Global___AreaBorder] | None = ...,
         hubs: _abc.Iterable[Global___Hub] | None = ...,
+        tsos: _abc.Iterable[_builtins.str] | None = ...,
+        max_orders: _builtins.int = ...,
+        await_books: _builtins.bool = ...,
+        await_network: _builtins.bool = ...,
+        halts: _timestamp_pb2.Timestamp | None = ...,
+        trial: _timestamp_pb2.Timestamp | None = ...,
+        preliminary_due: _timestamp_pb2.Timestamp | None = ...,
+        partial_decoupling: _timestamp_pb2.Timestamp | None = ...,
+        last_deadline: _timestamp_pb2.Timestamp | None = ...,
+        latest_results: _timestamp_pb2.Timestamp | None = ...,
+        confirmation_minutes: _builtins.float = ...,
+        recalculation_minutes: _builtins.float = ...,
+        local_of: _builtins.str = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_extended_time_limit_s", b"_extended_time_limit_s", "closes", b"closes", "extended_time_limit_s", b"extended_time_limit_s", "network_closes", b"network_closes", "opens", b"opens", "start", b"start"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_extended_time_limit_s", b"_extended_time_limit_s", "closes", b"closes", "extended_time_limit_s", b"extended_time_limit_s", "halts", b"halts", "last_deadline", b"last_deadline", "latest_results", b"latest_results", "network_closes", b"network_closes", "opens", b"opens", "partial_decoupling", b"partial_decoupling", "preliminary_due", b"preliminary_due", "start", b"start", "trial", b"trial"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_extended_time_limit_s", b"_extended_time_limit_s", "area_borders", b"area_borders", "areas", b"areas", "auction", b"auction", "borders", b"borders", "closes", b"closes", "delivery_day", b"delivery_day", "extended_time_limit_s", b"extended_time_limit_s", "hubs", b"hubs", "id", b"id", "network_closes", b"network_closes", "opens", b"opens", "period_minutes", b"period_minutes", "periods", b"periods", "pun_tolerance", b"pun_tolerance", "start", b"start", "time_limit_s", b"time_limit_s", "zones", b"zones"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_extended_time_limit_s", b"_extended_time_limit_s", "area_borders", b"area_borders", "areas", b"areas", "auction", b"auction", "await_books", b"await_books", "await_network", b"await_network", "borders", b"borders", "closes", b"closes", "confirmation_minutes", b"confirmation_minutes", "delivery_day", b"delivery_day", "extended_time_limit_s", b"extended_time_limit_s", "halts", b"halts", "hubs", b"hubs", "id", b"id", "last_deadline", b"last_deadline", "latest_results", b"latest_results", "local_of", b"local_of", "max_orders", b"max_orders", "network_closes", b"network_closes", "opens", b"opens", "partial_decoupling", b"partial_decoupling", "period_minutes", b"period_minutes", "periods", b"periods", "preliminary_due", b"preliminary_due", "pun_tolerance", b"pun_tolerance", "recalculation_minutes", b"recalculation_minutes", "start", b"start", "time_limit_s", b"time_limit_s", "trial", b"trial", "tsos", b"tsos", "zones", b"zones"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__extended_time_limit_s: _TypeAlias = _typing.Literal["extended_time_limit_s"]  # noqa: Y015
     _WhichOneofArgType__extended_time_limit_s: _TypeAlias = _typing.Literal["_extended_time_limit_s", b"_extended_time_limit_s"]  # noqa: Y015
@@ -287,6 +382,13 @@ class AuctionStatus(_message.Message):
     SINCE_FIELD_NUMBER: _builtins.int
     ATTEMPT_FIELD_NUMBER: _builtins.int
     FAULTS_FIELD_NUMBER: _builtins.int
+    NEXT_DEADLINE_FIELD_NUMBER: _builtins.int
+    MISSING_BOOKS_FIELD_NUMBER: _builtins.int
+    MISSING_BORDERS_FIELD_NUMBER: _builtins.int
+    MISSING_CONFIRMATIONS_FIELD_NUMBER: _builtins.int
+    DECOUPLED_HUBS_FIELD_NUMBER: _builtins.int
+    DECOUPLED_BORDERS_FIELD_NUMBER: _builtins.int
+    LOCAL_AUCTIONS_FIELD_NUMBER: _builtins.int
     phase: Global___Phase.ValueType
     attempt: _builtins.int
     """Counts from 1 at gate closure."""
@@ -300,6 +402,30 @@ class AuctionStatus(_message.Message):
     def faults(self) -> _containers.RepeatedCompositeFieldContainer[_common_pb2.Refusal]:
         """Why it failed, such as the lines and periods of an infeasible network."""
 
+    @_builtins.property
+    def next_deadline(self) -> _timestamp_pb2.Timestamp:
+        """When time alone will next change something."""
+
+    @_builtins.property
+    def missing_books(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """The NEMOs whose books it waits for."""
+
+    @_builtins.property
+    def missing_borders(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """FROM-TO."""
+
+    @_builtins.property
+    def missing_confirmations(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Who has yet to confirm a preliminary result, as "nemo ID" and "tso ID". A bare "tso" is any TSO."""
+
+    @_builtins.property
+    def decoupled_hubs(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]: ...
+    @_builtins.property
+    def decoupled_borders(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]: ...
+    @_builtins.property
+    def local_auctions(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """The ids of the auctions that clear its decoupled orders."""
+
     def __init__(
         self,
         *,
@@ -308,10 +434,17 @@ class AuctionStatus(_message.Message):
         since: _timestamp_pb2.Timestamp | None = ...,
         attempt: _builtins.int = ...,
         faults: _abc.Iterable[_common_pb2.Refusal] | None = ...,
+        next_deadline: _timestamp_pb2.Timestamp | None = ...,
+        missing_books: _abc.Iterable[_builtins.str] | None = ...,
+        missing_borders: _abc.Iterable[_builtins.str] | None = ...,
+        missing_confirmations: _abc.Iterable[_builtins.str] | None = ...,
+        decoupled_hubs: _abc.Iterable[_builtins.str] | None = ...,
+        decoupled_borders: _abc.Iterable[_builtins.str] | None = ...,
+        local_auctions: _abc.Iterable[_builtins.str] | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["definition", b"definition", "since", b"since"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["definition", b"definition", "next_deadline", b"next_deadline", "since", b"since"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["attempt", b"attempt", "definition", b"definition", "faults", b"faults", "phase", b"phase", "since", b"since"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["attempt", b"attempt", "decoupled_borders", b"decoupled_borders", "decoupled_hubs", b"decoupled_hubs", "definition", b"definition", "faults", b"faults", "local_auctions", b"local_auctions", "missing_books", b"missing_books", "missing_borders", b"missing_borders", "missing_confirmations", b"missing_confirmations", "next_deadline", b"next_deadline", "phase", b"phase", "since", b"since"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

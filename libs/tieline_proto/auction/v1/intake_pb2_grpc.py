@@ -64,6 +64,16 @@ class IntakeServiceStub:
                 request_serializer=tieline__proto_dot_auction_dot_v1_dot_intake__pb2.ListOrdersRequest.SerializeToString,
                 response_deserializer=tieline__proto_dot_auction_dot_v1_dot_intake__pb2.ListOrdersResponse.FromString,
                 _registered_method=True)
+        self.DeclareBookComplete = channel.unary_unary(
+                '/tieline_proto.auction.v1.IntakeService/DeclareBookComplete',
+                request_serializer=tieline__proto_dot_auction_dot_v1_dot_intake__pb2.DeclareBookCompleteRequest.SerializeToString,
+                response_deserializer=tieline__proto_dot_auction_dot_v1_dot_intake__pb2.DeclareBookCompleteResponse.FromString,
+                _registered_method=True)
+        self.ReviewResult = channel.unary_unary(
+                '/tieline_proto.auction.v1.IntakeService/ReviewResult',
+                request_serializer=tieline__proto_dot_auction_dot_v1_dot_intake__pb2.ReviewResultRequest.SerializeToString,
+                response_deserializer=tieline__proto_dot_auction_dot_v1_dot_intake__pb2.ReviewResultResponse.FromString,
+                _registered_method=True)
         self.ExplainOrder = channel.unary_unary(
                 '/tieline_proto.auction.v1.IntakeService/ExplainOrder',
                 request_serializer=tieline__proto_dot_auction_dot_v1_dot_intake__pb2.ExplainOrderRequest.SerializeToString,
@@ -116,6 +126,20 @@ class IntakeServiceServicer:
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def DeclareBookComplete(self, request, context):
+        """The auction need wait no longer for this NEMO. The book can still change until the gate closes.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def ReviewResult(self, request, context):
+        """Confirm or reject a preliminary result.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
     def ExplainOrder(self, request, context):
         """Why one of the NEMO's orders was accepted, cut or rejected.
         """
@@ -157,6 +181,16 @@ def add_IntakeServiceServicer_to_server(servicer, server):
                     servicer.ListOrders,
                     request_deserializer=tieline__proto_dot_auction_dot_v1_dot_intake__pb2.ListOrdersRequest.FromString,
                     response_serializer=tieline__proto_dot_auction_dot_v1_dot_intake__pb2.ListOrdersResponse.SerializeToString,
+            ),
+            'DeclareBookComplete': grpc.unary_unary_rpc_method_handler(
+                    servicer.DeclareBookComplete,
+                    request_deserializer=tieline__proto_dot_auction_dot_v1_dot_intake__pb2.DeclareBookCompleteRequest.FromString,
+                    response_serializer=tieline__proto_dot_auction_dot_v1_dot_intake__pb2.DeclareBookCompleteResponse.SerializeToString,
+            ),
+            'ReviewResult': grpc.unary_unary_rpc_method_handler(
+                    servicer.ReviewResult,
+                    request_deserializer=tieline__proto_dot_auction_dot_v1_dot_intake__pb2.ReviewResultRequest.FromString,
+                    response_serializer=tieline__proto_dot_auction_dot_v1_dot_intake__pb2.ReviewResultResponse.SerializeToString,
             ),
             'ExplainOrder': grpc.unary_unary_rpc_method_handler(
                     servicer.ExplainOrder,
@@ -309,6 +343,60 @@ class IntakeService:
             '/tieline_proto.auction.v1.IntakeService/ListOrders',
             tieline__proto_dot_auction_dot_v1_dot_intake__pb2.ListOrdersRequest.SerializeToString,
             tieline__proto_dot_auction_dot_v1_dot_intake__pb2.ListOrdersResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def DeclareBookComplete(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/tieline_proto.auction.v1.IntakeService/DeclareBookComplete',
+            tieline__proto_dot_auction_dot_v1_dot_intake__pb2.DeclareBookCompleteRequest.SerializeToString,
+            tieline__proto_dot_auction_dot_v1_dot_intake__pb2.DeclareBookCompleteResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def ReviewResult(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/tieline_proto.auction.v1.IntakeService/ReviewResult',
+            tieline__proto_dot_auction_dot_v1_dot_intake__pb2.ReviewResultRequest.SerializeToString,
+            tieline__proto_dot_auction_dot_v1_dot_intake__pb2.ReviewResultResponse.FromString,
             options,
             channel_credentials,
             insecure,

@@ -45,6 +45,10 @@ class IntakeServiceStub:
     WithdrawOrders: _grpc.UnaryUnaryMultiCallable[_intake_pb2.WithdrawOrdersRequest, _intake_pb2.WithdrawOrdersResponse]
     """A parent can go only with or after its children."""
     ListOrders: _grpc.UnaryUnaryMultiCallable[_intake_pb2.ListOrdersRequest, _intake_pb2.ListOrdersResponse]
+    DeclareBookComplete: _grpc.UnaryUnaryMultiCallable[_intake_pb2.DeclareBookCompleteRequest, _intake_pb2.DeclareBookCompleteResponse]
+    """The auction need wait no longer for this NEMO. The book can still change until the gate closes."""
+    ReviewResult: _grpc.UnaryUnaryMultiCallable[_intake_pb2.ReviewResultRequest, _intake_pb2.ReviewResultResponse]
+    """Confirm or reject a preliminary result."""
     ExplainOrder: _grpc.UnaryUnaryMultiCallable[_intake_pb2.ExplainOrderRequest, _intake_pb2.ExplainOrderResponse]
     """Why one of the NEMO's orders was accepted, cut or rejected."""
     StreamResults: _grpc.UnaryStreamMultiCallable[_intake_pb2.StreamResultsRequest, _intake_pb2.StreamResultsResponse]
@@ -67,6 +71,10 @@ class IntakeServiceAsyncStub(IntakeServiceStub):
     WithdrawOrders: _aio.UnaryUnaryMultiCallable[_intake_pb2.WithdrawOrdersRequest, _intake_pb2.WithdrawOrdersResponse]  # type: ignore[assignment]
     """A parent can go only with or after its children."""
     ListOrders: _aio.UnaryUnaryMultiCallable[_intake_pb2.ListOrdersRequest, _intake_pb2.ListOrdersResponse]  # type: ignore[assignment]
+    DeclareBookComplete: _aio.UnaryUnaryMultiCallable[_intake_pb2.DeclareBookCompleteRequest, _intake_pb2.DeclareBookCompleteResponse]  # type: ignore[assignment]
+    """The auction need wait no longer for this NEMO. The book can still change until the gate closes."""
+    ReviewResult: _aio.UnaryUnaryMultiCallable[_intake_pb2.ReviewResultRequest, _intake_pb2.ReviewResultResponse]  # type: ignore[assignment]
+    """Confirm or reject a preliminary result."""
     ExplainOrder: _aio.UnaryUnaryMultiCallable[_intake_pb2.ExplainOrderRequest, _intake_pb2.ExplainOrderResponse]  # type: ignore[assignment]
     """Why one of the NEMO's orders was accepted, cut or rejected."""
     StreamResults: _aio.UnaryStreamMultiCallable[_intake_pb2.StreamResultsRequest, _intake_pb2.StreamResultsResponse]  # type: ignore[assignment]
@@ -116,6 +124,22 @@ class IntakeServiceServicer(metaclass=_abc_1.ABCMeta):
         request: _intake_pb2.ListOrdersRequest,
         context: _ServicerContext,
     ) -> _typing.Union[_intake_pb2.ListOrdersResponse, _abc.Awaitable[_intake_pb2.ListOrdersResponse]]: ...
+
+    @_abc_1.abstractmethod
+    def DeclareBookComplete(
+        self,
+        request: _intake_pb2.DeclareBookCompleteRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_intake_pb2.DeclareBookCompleteResponse, _abc.Awaitable[_intake_pb2.DeclareBookCompleteResponse]]:
+        """The auction need wait no longer for this NEMO. The book can still change until the gate closes."""
+
+    @_abc_1.abstractmethod
+    def ReviewResult(
+        self,
+        request: _intake_pb2.ReviewResultRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_intake_pb2.ReviewResultResponse, _abc.Awaitable[_intake_pb2.ReviewResultResponse]]:
+        """Confirm or reject a preliminary result."""
 
     @_abc_1.abstractmethod
     def ExplainOrder(

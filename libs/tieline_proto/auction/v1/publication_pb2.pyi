@@ -9,6 +9,7 @@ from google.protobuf import message as _message
 from google.protobuf import timestamp_pb2 as _timestamp_pb2
 from google.protobuf.internal import containers as _containers
 from tieline_proto.auction.v1 import definition_pb2 as _definition_pb2
+from tieline_proto.auction.v1 import notices_pb2 as _notices_pb2
 from tieline_proto.auction.v1 import result_pb2 as _result_pb2
 from tieline_proto.common.v1 import common_pb2 as _common_pb2
 import builtins as _builtins
@@ -468,7 +469,7 @@ Global___Execution: _TypeAlias = Execution  # noqa: Y015
 
 @_typing.final
 class AuctionResult(_message.Message):
-    """An auction's final result. A topic fills only the fields that its readers may see."""
+    """An auction's result. A topic fills only the fields that its readers may see."""
 
     DESCRIPTOR: _descriptor.Descriptor
 
@@ -571,6 +572,8 @@ class AuctionResult(_message.Message):
     SCHEDULED_EXCHANGES_FIELD_NUMBER: _builtins.int
     EXCHANGE_FAULTS_FIELD_NUMBER: _builtins.int
     EXECUTIONS_FIELD_NUMBER: _builtins.int
+    PRELIMINARY_FIELD_NUMBER: _builtins.int
+    LOCAL_OF_FIELD_NUMBER: _builtins.int
     auction_id: _builtins.str
     attempt: _builtins.int
     period_minutes: _builtins.int
@@ -579,6 +582,10 @@ class AuctionResult(_message.Message):
     """For NEMOs and TSOs:"""
     surplus: _builtins.float
     surplus_bound: _builtins.float
+    preliminary: _builtins.bool
+    """For all: it may still be rejected or cancelled, and binds nobody."""
+    local_of: _builtins.str
+    """For all: the auction that this local one was decoupled from. Its prices are isolated ones."""
     @_builtins.property
     def start(self) -> _timestamp_pb2.Timestamp: ...
     @_builtins.property
@@ -626,14 +633,102 @@ class AuctionResult(_message.Message):
         scheduled_exchanges: Global___ScheduledExchanges | None = ...,
         exchange_faults: _abc.Iterable[_common_pb2.Refusal] | None = ...,
         executions: _abc.Iterable[Global___Execution] | None = ...,
+        preliminary: _builtins.bool = ...,
+        local_of: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["scheduled_exchanges", b"scheduled_exchanges", "start", b"start"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["attempt", b"attempt", "auction_id", b"auction_id", "exchange_faults", b"exchange_faults", "executions", b"executions", "lines", b"lines", "period_minutes", b"period_minutes", "periods", b"periods", "pun_price_cents", b"pun_price_cents", "regions", b"regions", "scheduled_exchanges", b"scheduled_exchanges", "shadow_prices", b"shadow_prices", "start", b"start", "status", b"status", "surplus", b"surplus", "surplus_bound", b"surplus_bound", "zones", b"zones"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["attempt", b"attempt", "auction_id", b"auction_id", "exchange_faults", b"exchange_faults", "executions", b"executions", "lines", b"lines", "local_of", b"local_of", "period_minutes", b"period_minutes", "periods", b"periods", "preliminary", b"preliminary", "pun_price_cents", b"pun_price_cents", "regions", b"regions", "scheduled_exchanges", b"scheduled_exchanges", "shadow_prices", b"shadow_prices", "start", b"start", "status", b"status", "surplus", b"surplus", "surplus_bound", b"surplus_bound", "zones", b"zones"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___AuctionResult: _TypeAlias = AuctionResult  # noqa: Y015
+
+@_typing.final
+class ShadowAuction(_message.Message):
+    """The explicit capacity sold in one direction of a decoupled border."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    @_typing.final
+    class RightsTenthsEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        @_builtins.property
+        def value(self) -> Global___IntegerSeries: ...
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: Global___IntegerSeries | None = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _typing.Literal["value", b"value"]  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+    FROM_ZONE_FIELD_NUMBER: _builtins.int
+    TO_ZONE_FIELD_NUMBER: _builtins.int
+    OFFERED_TENTHS_FIELD_NUMBER: _builtins.int
+    SOLD_TENTHS_FIELD_NUMBER: _builtins.int
+    PRICE_CENTS_FIELD_NUMBER: _builtins.int
+    RIGHTS_TENTHS_FIELD_NUMBER: _builtins.int
+    from_zone: _builtins.str
+    to_zone: _builtins.str
+    @_builtins.property
+    def offered_tenths(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]: ...
+    @_builtins.property
+    def sold_tenths(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]: ...
+    @_builtins.property
+    def price_cents(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]: ...
+    @_builtins.property
+    def rights_tenths(self) -> _containers.MessageMap[_builtins.str, Global___IntegerSeries]:
+        """By participant. Only on the TSO topic."""
+
+    def __init__(
+        self,
+        *,
+        from_zone: _builtins.str = ...,
+        to_zone: _builtins.str = ...,
+        offered_tenths: _abc.Iterable[_builtins.int] | None = ...,
+        sold_tenths: _abc.Iterable[_builtins.int] | None = ...,
+        price_cents: _abc.Iterable[_builtins.int] | None = ...,
+        rights_tenths: _abc.Mapping[_builtins.str, Global___IntegerSeries] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["from_zone", b"from_zone", "offered_tenths", b"offered_tenths", "price_cents", b"price_cents", "rights_tenths", b"rights_tenths", "sold_tenths", b"sold_tenths", "to_zone", b"to_zone"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ShadowAuction: _TypeAlias = ShadowAuction  # noqa: Y015
+
+@_typing.final
+class ShadowAuctions(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    AUCTION_ID_FIELD_NUMBER: _builtins.int
+    DIRECTIONS_FIELD_NUMBER: _builtins.int
+    auction_id: _builtins.str
+    @_builtins.property
+    def directions(self) -> _containers.RepeatedCompositeFieldContainer[Global___ShadowAuction]: ...
+    def __init__(
+        self,
+        *,
+        auction_id: _builtins.str = ...,
+        directions: _abc.Iterable[Global___ShadowAuction] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["auction_id", b"auction_id", "directions", b"directions"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ShadowAuctions: _TypeAlias = ShadowAuctions  # noqa: Y015
 
 @_typing.final
 class AuctionEvent(_message.Message):
@@ -645,21 +740,45 @@ class AuctionEvent(_message.Message):
 
     STATUS_FIELD_NUMBER: _builtins.int
     RESULT_FIELD_NUMBER: _builtins.int
+    PRELIMINARY_RESULT_FIELD_NUMBER: _builtins.int
+    INCIDENT_FIELD_NUMBER: _builtins.int
+    CAPACITY_FIELD_NUMBER: _builtins.int
+    SHADOW_AUCTIONS_FIELD_NUMBER: _builtins.int
+    LIMIT_CHANGE_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def status(self) -> _definition_pb2.AuctionStatus: ...
     @_builtins.property
-    def result(self) -> Global___AuctionResult: ...
+    def result(self) -> Global___AuctionResult:
+        """Final."""
+
+    @_builtins.property
+    def preliminary_result(self) -> Global___AuctionResult:
+        """For NEMOs and TSOs to confirm. It never reaches the public topic."""
+
+    @_builtins.property
+    def incident(self) -> _notices_pb2.Incident: ...
+    @_builtins.property
+    def capacity(self) -> _notices_pb2.OfferedCapacity: ...
+    @_builtins.property
+    def shadow_auctions(self) -> Global___ShadowAuctions: ...
+    @_builtins.property
+    def limit_change(self) -> _notices_pb2.LimitChange: ...
     def __init__(
         self,
         *,
         status: _definition_pb2.AuctionStatus | None = ...,
         result: Global___AuctionResult | None = ...,
+        preliminary_result: Global___AuctionResult | None = ...,
+        incident: _notices_pb2.Incident | None = ...,
+        capacity: _notices_pb2.OfferedCapacity | None = ...,
+        shadow_auctions: Global___ShadowAuctions | None = ...,
+        limit_change: _notices_pb2.LimitChange | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["kind", b"kind", "result", b"result", "status", b"status"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["capacity", b"capacity", "incident", b"incident", "kind", b"kind", "limit_change", b"limit_change", "preliminary_result", b"preliminary_result", "result", b"result", "shadow_auctions", b"shadow_auctions", "status", b"status"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["kind", b"kind", "result", b"result", "status", b"status"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["capacity", b"capacity", "incident", b"incident", "kind", b"kind", "limit_change", b"limit_change", "preliminary_result", b"preliminary_result", "result", b"result", "shadow_auctions", b"shadow_auctions", "status", b"status"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    _WhichOneofReturnType_kind: _TypeAlias = _typing.Literal["status", "result"]  # noqa: Y015
+    _WhichOneofReturnType_kind: _TypeAlias = _typing.Literal["status", "result", "preliminary_result", "incident", "capacity", "shadow_auctions", "limit_change"]  # noqa: Y015
     _WhichOneofArgType_kind: _TypeAlias = _typing.Literal["kind", b"kind"]  # noqa: Y015
     def WhichOneof(self, oneof_group: _WhichOneofArgType_kind) -> _WhichOneofReturnType_kind | None: ...
 

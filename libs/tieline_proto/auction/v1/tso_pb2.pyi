@@ -8,6 +8,7 @@ from google.protobuf import descriptor as _descriptor
 from google.protobuf import message as _message
 from google.protobuf.internal import containers as _containers
 from tieline_proto.auction.v1 import definition_pb2 as _definition_pb2
+from tieline_proto.auction.v1 import intake_pb2 as _intake_pb2
 from tieline_proto.auction.v1 import network_pb2 as _network_pb2
 from tieline_proto.auction.v1 import publication_pb2 as _publication_pb2
 from tieline_proto.common.v1 import common_pb2 as _common_pb2
@@ -181,3 +182,137 @@ class StreamTsoResultsResponse(_message.Message):
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___StreamTsoResultsResponse: _TypeAlias = StreamTsoResultsResponse  # noqa: Y015
+
+@_typing.final
+class ReviewTsoResultRequest(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    REQUEST_ID_FIELD_NUMBER: _builtins.int
+    AUCTION_ID_FIELD_NUMBER: _builtins.int
+    TSO_FIELD_NUMBER: _builtins.int
+    REVIEW_FIELD_NUMBER: _builtins.int
+    request_id: _builtins.str
+    auction_id: _builtins.str
+    tso: _builtins.str
+    @_builtins.property
+    def review(self) -> _intake_pb2.Review: ...
+    def __init__(
+        self,
+        *,
+        request_id: _builtins.str = ...,
+        auction_id: _builtins.str = ...,
+        tso: _builtins.str = ...,
+        review: _intake_pb2.Review | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["review", b"review"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["auction_id", b"auction_id", "request_id", b"request_id", "review", b"review", "tso", b"tso"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ReviewTsoResultRequest: _TypeAlias = ReviewTsoResultRequest  # noqa: Y015
+
+@_typing.final
+class ReviewTsoResultResponse(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    REFUSALS_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def refusals(self) -> _containers.RepeatedCompositeFieldContainer[_common_pb2.Refusal]:
+        """Empty if it was taken."""
+
+    def __init__(
+        self,
+        *,
+        refusals: _abc.Iterable[_common_pb2.Refusal] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["refusals", b"refusals"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ReviewTsoResultResponse: _TypeAlias = ReviewTsoResultResponse  # noqa: Y015
+
+@_typing.final
+class ShadowBid(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    FROM_ZONE_FIELD_NUMBER: _builtins.int
+    TO_ZONE_FIELD_NUMBER: _builtins.int
+    PERIOD_FIELD_NUMBER: _builtins.int
+    MW_FIELD_NUMBER: _builtins.int
+    PRICE_FIELD_NUMBER: _builtins.int
+    from_zone: _builtins.str
+    to_zone: _builtins.str
+    period: _builtins.int
+    mw: _builtins.float
+    price: _builtins.float
+    """EUR/MWh, at least 0."""
+    def __init__(
+        self,
+        *,
+        from_zone: _builtins.str = ...,
+        to_zone: _builtins.str = ...,
+        period: _builtins.int = ...,
+        mw: _builtins.float = ...,
+        price: _builtins.float = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["from_zone", b"from_zone", "mw", b"mw", "period", b"period", "price", b"price", "to_zone", b"to_zone"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ShadowBid: _TypeAlias = ShadowBid  # noqa: Y015
+
+@_typing.final
+class SubmitShadowBidsRequest(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    REQUEST_ID_FIELD_NUMBER: _builtins.int
+    AUCTION_ID_FIELD_NUMBER: _builtins.int
+    PARTICIPANT_FIELD_NUMBER: _builtins.int
+    BIDS_FIELD_NUMBER: _builtins.int
+    request_id: _builtins.str
+    auction_id: _builtins.str
+    participant: _builtins.str
+    @_builtins.property
+    def bids(self) -> _containers.RepeatedCompositeFieldContainer[Global___ShadowBid]: ...
+    def __init__(
+        self,
+        *,
+        request_id: _builtins.str = ...,
+        auction_id: _builtins.str = ...,
+        participant: _builtins.str = ...,
+        bids: _abc.Iterable[Global___ShadowBid] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["auction_id", b"auction_id", "bids", b"bids", "participant", b"participant", "request_id", b"request_id"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___SubmitShadowBidsRequest: _TypeAlias = SubmitShadowBidsRequest  # noqa: Y015
+
+@_typing.final
+class SubmitShadowBidsResponse(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    REFUSALS_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def refusals(self) -> _containers.RepeatedCompositeFieldContainer[_common_pb2.Refusal]:
+        """Empty if it was taken."""
+
+    def __init__(
+        self,
+        *,
+        refusals: _abc.Iterable[_common_pb2.Refusal] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["refusals", b"refusals"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___SubmitShadowBidsResponse: _TypeAlias = SubmitShadowBidsResponse  # noqa: Y015

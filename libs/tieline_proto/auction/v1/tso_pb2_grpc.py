@@ -45,6 +45,16 @@ class TsoServiceStub:
                 request_serializer=tieline__proto_dot_auction_dot_v1_dot_tso__pb2.GetNetworkRequest.SerializeToString,
                 response_deserializer=tieline__proto_dot_auction_dot_v1_dot_tso__pb2.GetNetworkResponse.FromString,
                 _registered_method=True)
+        self.ReviewTsoResult = channel.unary_unary(
+                '/tieline_proto.auction.v1.TsoService/ReviewTsoResult',
+                request_serializer=tieline__proto_dot_auction_dot_v1_dot_tso__pb2.ReviewTsoResultRequest.SerializeToString,
+                response_deserializer=tieline__proto_dot_auction_dot_v1_dot_tso__pb2.ReviewTsoResultResponse.FromString,
+                _registered_method=True)
+        self.SubmitShadowBids = channel.unary_unary(
+                '/tieline_proto.auction.v1.TsoService/SubmitShadowBids',
+                request_serializer=tieline__proto_dot_auction_dot_v1_dot_tso__pb2.SubmitShadowBidsRequest.SerializeToString,
+                response_deserializer=tieline__proto_dot_auction_dot_v1_dot_tso__pb2.SubmitShadowBidsResponse.FromString,
+                _registered_method=True)
         self.StreamTsoResults = channel.unary_stream(
                 '/tieline_proto.auction.v1.TsoService/StreamTsoResults',
                 request_serializer=tieline__proto_dot_auction_dot_v1_dot_tso__pb2.StreamTsoResultsRequest.SerializeToString,
@@ -70,6 +80,21 @@ class TsoServiceServicer:
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def ReviewTsoResult(self, request, context):
+        """Confirm or reject a preliminary result.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def SubmitShadowBids(self, request, context):
+        """A participant's bids for explicit capacity, in place of its earlier ones. All or nothing.
+        They count only if their border is decoupled.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
     def StreamTsoResults(self, request, context):
         """The TSO topic: phases and results, stored ones first. It does not end.
         """
@@ -89,6 +114,16 @@ def add_TsoServiceServicer_to_server(servicer, server):
                     servicer.GetNetwork,
                     request_deserializer=tieline__proto_dot_auction_dot_v1_dot_tso__pb2.GetNetworkRequest.FromString,
                     response_serializer=tieline__proto_dot_auction_dot_v1_dot_tso__pb2.GetNetworkResponse.SerializeToString,
+            ),
+            'ReviewTsoResult': grpc.unary_unary_rpc_method_handler(
+                    servicer.ReviewTsoResult,
+                    request_deserializer=tieline__proto_dot_auction_dot_v1_dot_tso__pb2.ReviewTsoResultRequest.FromString,
+                    response_serializer=tieline__proto_dot_auction_dot_v1_dot_tso__pb2.ReviewTsoResultResponse.SerializeToString,
+            ),
+            'SubmitShadowBids': grpc.unary_unary_rpc_method_handler(
+                    servicer.SubmitShadowBids,
+                    request_deserializer=tieline__proto_dot_auction_dot_v1_dot_tso__pb2.SubmitShadowBidsRequest.FromString,
+                    response_serializer=tieline__proto_dot_auction_dot_v1_dot_tso__pb2.SubmitShadowBidsResponse.SerializeToString,
             ),
             'StreamTsoResults': grpc.unary_stream_rpc_method_handler(
                     servicer.StreamTsoResults,
@@ -151,6 +186,60 @@ class TsoService:
             '/tieline_proto.auction.v1.TsoService/GetNetwork',
             tieline__proto_dot_auction_dot_v1_dot_tso__pb2.GetNetworkRequest.SerializeToString,
             tieline__proto_dot_auction_dot_v1_dot_tso__pb2.GetNetworkResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def ReviewTsoResult(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/tieline_proto.auction.v1.TsoService/ReviewTsoResult',
+            tieline__proto_dot_auction_dot_v1_dot_tso__pb2.ReviewTsoResultRequest.SerializeToString,
+            tieline__proto_dot_auction_dot_v1_dot_tso__pb2.ReviewTsoResultResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def SubmitShadowBids(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/tieline_proto.auction.v1.TsoService/SubmitShadowBids',
+            tieline__proto_dot_auction_dot_v1_dot_tso__pb2.SubmitShadowBidsRequest.SerializeToString,
+            tieline__proto_dot_auction_dot_v1_dot_tso__pb2.SubmitShadowBidsResponse.FromString,
             options,
             channel_credentials,
             insecure,

@@ -38,6 +38,12 @@ class TsoServiceStub:
     A border without a line or region has no capacity.
     """
     GetNetwork: _grpc.UnaryUnaryMultiCallable[_tso_pb2.GetNetworkRequest, _tso_pb2.GetNetworkResponse]
+    ReviewTsoResult: _grpc.UnaryUnaryMultiCallable[_tso_pb2.ReviewTsoResultRequest, _tso_pb2.ReviewTsoResultResponse]
+    """Confirm or reject a preliminary result."""
+    SubmitShadowBids: _grpc.UnaryUnaryMultiCallable[_tso_pb2.SubmitShadowBidsRequest, _tso_pb2.SubmitShadowBidsResponse]
+    """A participant's bids for explicit capacity, in place of its earlier ones. All or nothing.
+    They count only if their border is decoupled.
+    """
     StreamTsoResults: _grpc.UnaryStreamMultiCallable[_tso_pb2.StreamTsoResultsRequest, _tso_pb2.StreamTsoResultsResponse]
     """The TSO topic: phases and results, stored ones first. It does not end."""
 
@@ -51,6 +57,12 @@ class TsoServiceAsyncStub(TsoServiceStub):
     A border without a line or region has no capacity.
     """
     GetNetwork: _aio.UnaryUnaryMultiCallable[_tso_pb2.GetNetworkRequest, _tso_pb2.GetNetworkResponse]  # type: ignore[assignment]
+    ReviewTsoResult: _aio.UnaryUnaryMultiCallable[_tso_pb2.ReviewTsoResultRequest, _tso_pb2.ReviewTsoResultResponse]  # type: ignore[assignment]
+    """Confirm or reject a preliminary result."""
+    SubmitShadowBids: _aio.UnaryUnaryMultiCallable[_tso_pb2.SubmitShadowBidsRequest, _tso_pb2.SubmitShadowBidsResponse]  # type: ignore[assignment]
+    """A participant's bids for explicit capacity, in place of its earlier ones. All or nothing.
+    They count only if their border is decoupled.
+    """
     StreamTsoResults: _aio.UnaryStreamMultiCallable[_tso_pb2.StreamTsoResultsRequest, _tso_pb2.StreamTsoResultsResponse]  # type: ignore[assignment]
     """The TSO topic: phases and results, stored ones first. It does not end."""
 
@@ -73,6 +85,24 @@ class TsoServiceServicer(metaclass=_abc_1.ABCMeta):
         request: _tso_pb2.GetNetworkRequest,
         context: _ServicerContext,
     ) -> _typing.Union[_tso_pb2.GetNetworkResponse, _abc.Awaitable[_tso_pb2.GetNetworkResponse]]: ...
+
+    @_abc_1.abstractmethod
+    def ReviewTsoResult(
+        self,
+        request: _tso_pb2.ReviewTsoResultRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_tso_pb2.ReviewTsoResultResponse, _abc.Awaitable[_tso_pb2.ReviewTsoResultResponse]]:
+        """Confirm or reject a preliminary result."""
+
+    @_abc_1.abstractmethod
+    def SubmitShadowBids(
+        self,
+        request: _tso_pb2.SubmitShadowBidsRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_tso_pb2.SubmitShadowBidsResponse, _abc.Awaitable[_tso_pb2.SubmitShadowBidsResponse]]:
+        """A participant's bids for explicit capacity, in place of its earlier ones. All or nothing.
+        They count only if their border is decoupled.
+        """
 
     @_abc_1.abstractmethod
     def StreamTsoResults(

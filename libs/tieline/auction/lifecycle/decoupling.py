@@ -1,0 +1,102 @@
+"""Taking hubs out of an auction. Their orders clear in local auctions, which are auctions like any other."""
+
+from collections import defaultdict
+from collections.abc import Collection, Iterator
+from datetime import datetime, timedelta
+from typing import NamedTuple
+
+from msgspec.structs import replace
+
+from tieline.auction.lifecycle.anonymity import OrderKey
+from tieline.auction.lifecycle.auction import Auction
+from tieline.auction.lifecycle.book import Book
+from tieline.auction.orders import Block
+from tieline.market.definition import AuctionDefinition, Hub
+from tieline.market.topology import hub_id
+
+LEAST_LOCAL_TIME = timedelta(hours=1)
+COUPLED = ""
+
+
+class Split(NamedTuple):
+    local_auctions: list[Auction]
+    dropped: list[OrderKey]
+    """Blocks that no auction can clear without breaking their exclusive group."""
+
+
+def whole_places(definition: AuctionDefinition, names: Collection[str]) -> list[Hub]:
+    """The hubs of these NEMOs and hub ids. A NEMO's hubs in one zone go together, as its linked blocks span them."""
+    places = {(hub.nemo, hub.zone) for hub in definition.hubs if hub.id in names or hub.nemo in names}
+    return [hub for hub in definition.hubs if (hub.nemo, hub.zone) in places]
+
+
+def split_off(auction: Auction, hubs: list[Hub], now: datetime, *, by_nemo: bool) -> Split:
+    """Withhold the hubs' orders, and give a local auction for each zone that has some, or for each zone and NEMO."""
+    definition = auction.definition
+    homes = {hub.id: f"{definition.id}/{hub.zone}" + f"/{hub.nemo}" * by_nemo for hub in hubs}
+    books: defaultdict[str, dict[str, Book]] = defaultdict(dict)
+    dropped, withheld = [], set(auction.withheld)
+    for nemo, book in auction.books.items():
+        places = {
+            name: homes.get(hub_id(nemo, booked.area), COUPLED)
+            for name, booked in book.orders.items()
+            if (nemo, name) not in withheld
+        }
+        torn = set(_torn_off(book, places))
+        for name, home in places.items():
+            if name in torn:
+                dropped.append((nemo, name))
+            elif home != COUPLED:
+                books[home].setdefault(nemo, Book(nemo)).orders[name] = book.orders[name]
+            else:
+                continue
+            auction.withheld.append((nemo, name))
+    local_auctions = []
+    for home in sorted(books):
+        own = [hub for hub in hubs if homes[hub.id] == home]
+        local = Auction.announced(_local_definition(definition, home, own, now), now)
+        local.books, local.arrivals = books[home], auction.arrivals
+        local_auctions.append(local)
+    return Split(local_auctions, dropped)
+
+
+def _torn_off(book: Book, places: dict[str, str]) -> Iterator[str]:
+    """An exclusive group stays in the coupled auction, or else with its earliest member. The rest of it must go."""
+    blocks = [order for name in places if isinstance(order := book.orders[name].order, Block)]
+    blocks.sort(key=lambda block: (places[block.id] != COUPLED, book.orders[block.id].arrival))
+    group_homes: dict[str, str] = {}
+    children = defaultdict(list)
+    gone = []
+    for block in blocks:
+        for parent in block.parent_ids:
+            children[parent].append(block.id)
+        group, home = block.exclusive_group, places[block.id]
+        if group and group_homes.setdefault(group, home) != home:
+            gone.append(block.id)
+    for name in gone:
+        yield name
+        gone += children.pop(name, [])
+
+
+def _local_definition(coupled: AuctionDefinition, name: str, hubs: list[Hub], now: datetime) -> AuctionDefinition:
+    zone, deadline = hubs[0].zone, max(coupled.start, now + LEAST_LOCAL_TIME)
+    areas = [area for area in coupled.areas if area.zone == zone]
+    inside = {area.id for area in areas}
+    return replace(
+        coupled,
+        id=name,
+        local_of=coupled.id,
+        zones=[each for each in coupled.zones if each.id == zone],
+        borders=[],
+        areas=areas,
+        area_borders=[link for link in coupled.area_borders if {link.from_area, link.to_area} <= inside],
+        hubs=hubs,
+        await_books=False,
+        await_network=False,
+        halts=None,
+        trial=None,
+        confirmation_minutes=0.0,
+        preliminary_due=deadline,
+        last_deadline=deadline,
+        latest_results=deadline,
+    )

@@ -1,0 +1,34 @@
+"""What the life cycle reports."""
+
+from typing import NamedTuple
+
+import msgspec
+
+from tieline.auction.case import Case
+from tieline.auction.lifecycle.auction import Auction
+from tieline.auction.lifecycle.status import Incident, Status
+from tieline.auction.network import Line
+from tieline.market.price_limits import LimitChange
+
+
+class Change(NamedTuple):
+    """A new phase, or new gates or price limits."""
+
+    auction: Auction
+    status: Status
+    """As it was then. One step can take an auction through several phases."""
+
+
+class Trial(NamedTuple):
+    """The book so far, for the solver to try."""
+
+    auction_id: str
+    case: Case
+
+
+class OfferedCapacity(msgspec.Struct, frozen=True):
+    auction_id: str
+    lines: list[Line]
+
+
+Event = Change | Trial | Incident | OfferedCapacity | LimitChange

@@ -1,0 +1,254 @@
+"""What deadlines, results and confirmations do to one auction."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from typing import Any
+
+from msgspec.structs import replace
+
+from tieline.auction.lifecycle.auction import Auction
+from tieline.auction.lifecycle.decoupling import split_off, whole_places
+from tieline.auction.lifecycle.events import Change, Event, OfferedCapacity, Trial
+from tieline.auction.lifecycle.handover import HandedBorder, handed_lines
+from tieline.auction.lifecycle.phases import ENDED, NEXT_PHASES, WITH_RESULT, WITHOUT_RESULT, Phase
+from tieline.auction.lifecycle.status import OPERATORS, Incident, Status, utc
+from tieline.auction.result import Result
+from tieline.errors import Refusal
+from tieline.market.definition import AuctionDefinition, Hub
+
+TRIAL_ATTEMPT = 0
+ANY_TSO = "tso"
+BOOKING_TIME = timedelta(minutes=1)
+"""Confirmation ends this long before the last deadline, at the latest."""
+
+
+@dataclass
+class Procedure:
+    """One auction at one instant. What happens goes to `events`, and local auctions to `by_id`."""
+
+    auction: Auction
+    by_id: dict[str, Auction]
+    now: datetime
+    events: list[Event]
+
+    @property
+    def status(self) -> Status:
+        return self.auction.status
+
+    @property
+    def definition(self) -> AuctionDefinition:
+        return self.auction.definition
+
+    def advance(self) -> None:
+        """Let each deadline that has been reached take effect, in the order of time."""
+        while (step := min(self._steps(), key=lambda each: each[0], default=None)) and step[0] <= self.now:
+            step[1]()
+        self._note_next_deadline()
+
+    def report(self, code: str, why: str, **fields: Any) -> None:
+        self.events.append(Incident(auction_id=self.definition.id, at=self.now, code=code, why=why, **fields))
+
+    def publish_status(self) -> None:
+        self._note_next_deadline()
+        self.events.append(Change(self.auction, self.status))
+
+    def proceed(self) -> None:
+        """End a delay if nothing is missing any more."""
+        if self.status.phase == "delayed" and not (self.status.missing_books or self.status.missing_borders):
+            self.calculate()
+
+    def calculate(self) -> None:
+        self.auction.freeze(self._previous())
+        self._move("closed", attempt=self.status.attempt + 1)
+
+    def take_capacity(self, handed: Sequence[HandedBorder]) -> None:
+        if self.status.phase in ENDED or not self.definition.halts or not self.status.missing_borders:
+            return
+        lines = {line.id: line for line in handed_lines(self.definition, handed)}
+        grid = self.auction.grid
+        self.auction.grid = replace(grid, lines=[lines.get(line.id, line) for line in grid.lines])
+        self.auction.note(missing_borders=[])
+        self.events.append(OfferedCapacity(self.definition.id, self.auction.grid.lines))
+        self.proceed()
+
+    def finish(self, attempt: int, result: Result | None, faults: Sequence[Refusal]) -> None:
+        """The first outcome of the current attempt counts."""
+        phase, causes = self.status.phase, "; ".join(map(str, faults[:10]))
+        if attempt == TRIAL_ATTEMPT:
+            if result is None:
+                self.report("TRIAL_FAILED", causes, audience=OPERATORS)
+        elif phase != "closed" or attempt != self.status.attempt:
+            if result and phase in ("cancelled", "decoupled"):
+                self.report("RESULT_DISCARDED", f"the result of attempt {attempt} came after the auction was {phase}")
+        elif result is None:
+            self.report("CALCULATION_FAILED", causes)
+            if self.definition.timeframe == "intraday":
+                self._move("cancelled", faults)
+                self.report("CANCELLED", "it has no valid result")
+            else:
+                self._move("failed", faults)
+        else:
+            self.auction.result = result
+            if self.definition.confirmation_minutes:
+                tsos = [f"tso {name}" for name in self.definition.tsos] or [ANY_TSO]
+                nemos = [f"nemo {name}" for name in self.auction.coupled_nemos()]
+                self._move("preliminary", missing_confirmations=nemos + tsos)
+            else:
+                self._confirm()
+
+    def review(self, party: str, attempt: int, rejection: str | None) -> None:
+        """`party` is "nemo ID" or "tso ID"."""
+        auction, (role, _, name) = self.auction, party.partition(" ")
+        if role == "nemo":
+            auction.require_coupled(name)
+        elif self.definition.tsos and name not in self.definition.tsos:
+            raise auction.refusal("UNKNOWN_TSO", f"is confirmed by {', '.join(self.definition.tsos)}", "tso")
+        if (self.status.phase, self.status.attempt) != ("preliminary", attempt):
+            state = f"is {self.status.phase} in attempt {self.status.attempt}"
+            raise auction.refusal("NOT_PRELIMINARY", f"{state}, so it has no preliminary result of attempt {attempt}")
+        if rejection is not None:
+            self.report("RESULT_REJECTED", rejection, who=party)
+            self._move("rejected", [Refusal("RESULT_REJECTED", party, "", rejection)])
+            return
+        missing = [each for each in self.status.missing_confirmations if each not in (party, role)]
+        auction.note(missing_confirmations=missing)
+        if not missing:
+            self._confirm()
+
+    def allocation_resumed(self, refusal: Refusal | None) -> None:
+        """Continuous trading has the capacity back. Without a refusal it has booked the flows."""
+        if self.status.phase in ENDED or not self.definition.halts:
+            return
+        if refusal:
+            self.cancel(refusal.reason)
+        elif self.status.phase == "confirmed":
+            self._move("final")
+
+    def decouple(self, hubs: list[Hub], borders: Sequence[str], why: str) -> None:
+        """The caller then has the rest calculated."""
+        status = self.status
+        self.report("PARTIAL_DECOUPLING", why, subjects=[*(hub.id for hub in hubs), *borders])
+        self._localise(hubs, by_nemo=True)
+        self.auction.note(
+            missing_books=[nemo for nemo in status.missing_books if nemo in self.auction.coupled_nemos()],
+            missing_borders=[border for border in status.missing_borders if border not in borders],
+            decoupled_borders=[*status.decoupled_borders, *borders],
+        )
+
+    def decouple_fully(self, why: str) -> None:
+        self.report("FULL_DECOUPLING", why)
+        faults = [Refusal("FULL_DECOUPLING", "", "", why), *self.status.faults]
+        self._localise(self.still_coupled(self.definition.hubs), by_nemo=False)
+        self._move("decoupled", faults, decoupled_borders=[border.id for border in self.definition.borders])
+
+    def cancel(self, why: str) -> None:
+        self.report("CANCELLED", why)
+        self._move("cancelled", [Refusal("CANCELLED", "", "", why)])
+
+    def still_coupled(self, hubs: list[Hub]) -> list[Hub]:
+        return [hub for hub in hubs if hub.id not in self.status.decoupled_hubs]
+
+    def _steps(self) -> Iterator[tuple[datetime, Callable[[], None]]]:
+        definition, phase, checked = self.definition, self.status.phase, self.auction.checked
+        if phase == "announced":
+            yield definition.opens, lambda: self._move("open")
+        elif phase == "open":
+            if definition.await_network and not definition.halts and "network" not in checked:
+                yield definition.network_closes, self._check_network
+            if definition.trial and "trial" not in checked:
+                yield definition.trial, self._try_book
+            yield definition.closes, self._close
+        elif phase == "delayed":
+            yield definition.partial_decoupling, self._stop_waiting
+        elif phase == "rejected":
+            yield self.status.since + timedelta(minutes=definition.recalculation_minutes), self.calculate
+        elif phase == "preliminary":
+            silence_ends = self.status.since + timedelta(minutes=definition.confirmation_minutes)
+            yield min(silence_ends, definition.last_deadline - BOOKING_TIME), self._deem_confirmed
+        if phase in WITHOUT_RESULT:
+            yield definition.last_deadline, self._give_up
+            if "results" not in checked:
+                yield definition.preliminary_due, self._report_late_results
+
+    def _note_next_deadline(self) -> None:
+        self.auction.note(next_deadline=min((at for at, _ in self._steps()), default=None))
+
+    def _move(self, phase: Phase, faults: Sequence[Refusal] = (), **fields: Any) -> None:
+        assert phase in NEXT_PHASES[self.status.phase], f"{self.status.phase} cannot become {phase}"
+        if phase not in WITH_RESULT:
+            self.auction.result = None
+        self.auction.note(phase=phase, since=self.now, faults=list(faults), **{"missing_confirmations": []} | fields)
+        self.publish_status()
+
+    def _check_network(self) -> None:
+        self.auction.checked.append("network")
+        if missing := self.status.missing_borders:
+            why = f"capacities are missing, and are awaited until {utc(self.definition.partial_decoupling)}"
+            self.report("CAPACITY_MISSING", why, subjects=missing)
+
+    def _try_book(self) -> None:
+        self.auction.checked.append("trial")
+        if self.now < self.definition.closes:
+            self.events.append(Trial(self.definition.id, self.auction.trial_case()))
+
+    def _close(self) -> None:
+        if missing := self.status.missing_books + self.status.missing_borders:
+            self._move("delayed")
+            why = f"books or capacities are missing, and are awaited until {utc(self.definition.partial_decoupling)}"
+            self.report("DELAY_NOTICE", why, subjects=missing)
+        else:
+            self.calculate()
+
+    def _stop_waiting(self) -> None:
+        status = self.status
+        hubs = self.still_coupled(whole_places(self.definition, status.missing_books))
+        if self.definition.halts and status.missing_borders:
+            self.cancel("continuous trading did not hand over its capacity")
+        elif hubs == self.still_coupled(self.definition.hubs):
+            self._give_up("no book was declared complete")
+        else:
+            self.decouple(hubs, status.missing_borders, "their books or capacities were missing at the deadline")
+            self.calculate()
+
+    def _report_late_results(self) -> None:
+        self.auction.checked.append("results")
+        self.report(
+            "RESULTS_DELAYED", f"there is no result yet; the last deadline is {utc(self.definition.last_deadline)}"
+        )
+
+    def _deem_confirmed(self) -> None:
+        why = "silence until the deadline counts as confirmation"
+        self.report("DEEMED_CONFIRMED", why, subjects=self.status.missing_confirmations)
+        self._confirm()
+
+    def _confirm(self) -> None:
+        self._move("confirmed" if self.definition.halts else "final")
+
+    def _give_up(self, why: str = "there was no valid result by the last deadline") -> None:
+        if self.definition.couples_day_ahead:
+            self.decouple_fully(why)
+        else:
+            self.cancel(why)
+
+    def _localise(self, hubs: list[Hub], *, by_nemo: bool) -> None:
+        local_auctions, dropped = split_off(self.auction, hubs, self.now, by_nemo=by_nemo)
+        for nemo in dict.fromkeys(nemo for nemo, _ in dropped):
+            why = "their exclusive group, or an ancestor's, clears in another auction"
+            names = [name for owner, name in dropped if owner == nemo]
+            self.report("ORDERS_DROPPED", why, subjects=names, audience=f"nemo {nemo}")
+        for local in local_auctions:
+            self.by_id[local.definition.id] = local
+            local.note(phase="open")
+            Procedure(local, self.by_id, self.now, self.events).calculate()
+        self.auction.note(
+            decoupled_hubs=[*self.status.decoupled_hubs, *(hub.id for hub in hubs)],
+            local_auctions=[*self.status.local_auctions, *(local.definition.id for local in local_auctions)],
+        )
+
+    def _previous(self) -> Auction | None:
+        wanted = self.definition.auction, self.definition.start, ""
+        each = self.by_id.values()
+        return next(
+            (a for a in each if (a.definition.auction, a.definition.end, a.definition.local_of) == wanted), None
+        )

@@ -1,0 +1,45 @@
+"""Where an auction stands, and what out of the ordinary has happened to it."""
+
+from datetime import datetime
+
+import msgspec
+
+from tieline.auction.lifecycle.phases import Phase
+from tieline.errors import Refusal
+from tieline.market.definition import AuctionDefinition
+
+MARKET = "market"
+EVERYONE = "all"
+OPERATORS = "operators"
+
+
+class Status(msgspec.Struct, frozen=True, kw_only=True):
+    definition: AuctionDefinition
+    phase: Phase
+    since: datetime
+    attempt: int = 0
+    faults: list[Refusal] = []
+    next_deadline: datetime | None = None
+    missing_books: list[str] = []
+    missing_borders: list[str] = []
+    missing_confirmations: list[str] = []
+    decoupled_hubs: list[str] = []
+    decoupled_borders: list[str] = []
+    local_auctions: list[str] = []
+
+
+class Incident(msgspec.Struct, frozen=True, kw_only=True):
+    """Also an operator's action."""
+
+    auction_id: str
+    at: datetime
+    code: str
+    who: str = MARKET
+    why: str
+    subjects: list[str] = []
+    audience: str = EVERYONE
+    """Or `OPERATORS`, or "nemo ID" for the operators and that NEMO."""
+
+
+def utc(instant: datetime) -> str:
+    return f"{instant:%Y-%m-%d %H:%M:%S} UTC"

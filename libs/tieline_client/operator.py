@@ -1,0 +1,119 @@
+"""The market operator's client, for the `tso` service."""
+
+from collections.abc import Iterable, Sequence
+from datetime import datetime
+from typing import Any, Self
+
+import grpc
+
+from tieline.auction.lifecycle.book import Submission
+from tieline.auction.lifecycle.status import Incident, Status
+from tieline.auction.orders import Order
+from tieline.auction.result import Part
+from tieline.errors import Refusal
+from tieline.market.price_limits import LimitChange
+from tieline_client.answers import raise_on
+from tieline_client.base import RETRY_S, TIMEOUT_S, chosen
+from tieline_client.connection import Connection
+from tieline_client.encoding import order_batches
+from tieline_client.transport import Transport
+from tieline_proto.auction.v1 import operator_pb2 as pb
+from tieline_proto.auction.v1.operator_pb2_grpc import OperatorServiceStub
+from tieline_runtime.wire import from_message, timestamp
+
+
+class Overview(Part, frozen=True, kw_only=True):
+    auctions: list[Status]
+    limit_changes: list[LimitChange]
+
+
+class Outcome(Part, frozen=True, kw_only=True):
+    auction: Status
+    """After the action."""
+    refused_orders: list[Refusal]
+
+
+class AsyncOperatorClient:
+    """Each action needs a reason, and raises `InputError` if the market refuses it."""
+
+    def __init__(
+        self,
+        address: str,
+        *,
+        operator: str = "",
+        credentials: grpc.ChannelCredentials | None = None,
+        timeout_s: float = TIMEOUT_S,
+        retry_s: float = RETRY_S,
+    ) -> None:
+        self._operator = operator
+        self._connection = Connection(Transport(address, credentials), timeout_s, retry_s)
+
+    async def __aenter__(self) -> Self:
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        await self.close()
+
+    async def close(self) -> None:
+        await self._connection.close()
+
+    async def overview(self) -> Overview:
+        return from_message(await self._connection.call(self._stub.GetOverview, pb.GetOverviewRequest()), Overview)
+
+    async def incidents(self, auction_id: str = "") -> list[Incident]:
+        """With the operators' actions, oldest first."""
+        request = pb.ListIncidentsRequest(auction_id=auction_id)
+        responses = await self._connection.collect(self._stub.ListIncidents, lambda: request)
+        return [from_message(response.incident, Incident) for response in responses]
+
+    async def postpone(
+        self, auction_id: str, closes: datetime, *, reason: str, request_id: str | None = None
+    ) -> Outcome:
+        return await self._intervene(auction_id, reason, request_id, postpone=pb.Postpone(closes=timestamp(closes)))
+
+    async def submit_book(
+        self,
+        auction_id: str,
+        nemo: str,
+        orders: Iterable[Order | Submission],
+        *,
+        start: datetime,
+        period_minutes: int,
+        reason: str,
+        request_id: str | None = None,
+    ) -> Outcome:
+        """In place of the NEMO's whole book. `start` and `period_minutes` say what the orders' periods mean."""
+        messages = [order for batch in order_batches(orders) for order in batch]
+        book = pb.SubmitBook(nemo=nemo, orders=messages, start=timestamp(start), period_minutes=period_minutes)
+        return await self._intervene(auction_id, reason, request_id, submit_book=book)
+
+    async def decouple(
+        self,
+        auction_id: str,
+        *,
+        hubs: Sequence[str] = (),
+        borders: Sequence[str] = (),
+        everything: bool = False,
+        reason: str,
+        request_id: str | None = None,
+    ) -> Outcome:
+        decouple = pb.Decouple(hubs=hubs, borders=borders, everything=everything)
+        return await self._intervene(auction_id, reason, request_id, decouple=decouple)
+
+    async def rerun(self, auction_id: str, *, reason: str, request_id: str | None = None) -> Outcome:
+        return await self._intervene(auction_id, reason, request_id, rerun=pb.Rerun())
+
+    async def cancel(self, auction_id: str, *, reason: str, request_id: str | None = None) -> Outcome:
+        return await self._intervene(auction_id, reason, request_id, cancel=pb.Cancel())
+
+    @property
+    def _stub(self) -> Any:
+        return OperatorServiceStub(self._connection.channel)
+
+    async def _intervene(self, auction_id: str, reason: str, request_id: str | None, **action: Any) -> Outcome:
+        request = pb.InterveneRequest(
+            request_id=chosen(request_id), auction_id=auction_id, operator=self._operator, reason=reason, **action
+        )
+        response = await self._connection.call(self._stub.Intervene, request, request.request_id)
+        raise_on(response.refusals)
+        return from_message(response, Outcome)

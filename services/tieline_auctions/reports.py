@@ -1,0 +1,71 @@
+"""The life cycle's events as messages to the solver and the publisher."""
+
+from datetime import datetime
+
+from tieline.auction.case import Case
+from tieline.auction.lifecycle.events import Change, OfferedCapacity
+from tieline.auction.lifecycle.grid import Network
+from tieline.auction.lifecycle.phases import ENDED, WITH_RESULT
+from tieline.auction.lifecycle.procedure import TRIAL_ATTEMPT
+from tieline.auction.lifecycle.status import Incident, Status
+from tieline.market.price_limits import LimitChange
+from tieline_proto.auction.v1 import case_pb2, definition_pb2, network_pb2, notices_pb2, result_pb2, tso_pb2
+from tieline_proto.auction.v1.chain_pb2 import FrozenBook, Owner, PhaseChanged
+from tieline_proto.auction.v1.publication_pb2 import AuctionEvent
+from tieline_runtime.wire import to_message
+
+FIRST_RESULT_S = 0.001
+TRIAL_S = 120.0
+
+
+def frozen_book(status: Status, case: Case, now: datetime) -> FrozenBook:
+    """A late attempt gets half of the time that is left, so that its result can still be confirmed."""
+    definition = status.definition
+    left_s = max((definition.last_deadline - now).total_seconds(), 1.0)
+    limit_s = min(definition.time_limit_s, left_s / 2)
+    extended_s = definition.extended_time_limit_s
+    return FrozenBook(
+        auction_id=definition.id,
+        attempt=status.attempt,
+        case=to_message(case, case_pb2.Case),
+        time_limit_s=limit_s,
+        extended_time_limit_s=min(extended_s or max(2 * limit_s, limit_s + 60), left_s),
+    )
+
+
+def trial_book(auction_id: str, case: Case) -> FrozenBook:
+    """The solver stops at its first valid result."""
+    return FrozenBook(
+        auction_id=auction_id,
+        attempt=TRIAL_ATTEMPT,
+        case=to_message(case, case_pb2.Case),
+        time_limit_s=FIRST_RESULT_S,
+        extended_time_limit_s=TRIAL_S,
+    )
+
+
+def phase_changed(change: Change) -> PhaseChanged:
+    auction, status = change
+    event = PhaseChanged(status=to_message(status, definition_pb2.AuctionStatus))
+    if status.phase in WITH_RESULT and auction.result:
+        aliases = auction.aliases()
+        event.case.CopyFrom(to_message(aliases.fill(auction.coupled_grid()), case_pb2.Case))
+        event.result.CopyFrom(to_message(auction.result, result_pb2.Result))
+        for (nemo, order_id), alias in aliases.orders.items():
+            booked = auction.books[nemo].orders[order_id]
+            event.owners.append(
+                Owner(alias=alias, nemo=nemo, area=booked.area, participant=booked.participant, order_id=order_id)
+            )
+    if status.phase in ENDED and status.definition.couples_day_ahead:
+        event.network.CopyFrom(to_message(Network.of(auction.grid), network_pb2.Network))
+        for participant, bids in auction.shadow_bids.items() if status.decoupled_borders else ():
+            event.shadow_books.add(participant=participant, bids=[to_message(bid, tso_pb2.ShadowBid) for bid in bids])
+    return event
+
+
+def notice_event(event: Incident | OfferedCapacity | LimitChange) -> AuctionEvent:
+    if isinstance(event, Incident):
+        return AuctionEvent(incident=to_message(event, notices_pb2.Incident))
+    if isinstance(event, OfferedCapacity):
+        return AuctionEvent(capacity=to_message(event, notices_pb2.OfferedCapacity))
+    return AuctionEvent(limit_change=to_message(event, notices_pb2.LimitChange))

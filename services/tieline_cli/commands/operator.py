@@ -1,0 +1,182 @@
+from collections.abc import Awaitable, Callable
+from datetime import datetime
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import click
+
+from tieline_cli.terminal import printable, say
+
+if TYPE_CHECKING:
+    from tieline.auction.lifecycle.status import Status
+    from tieline_client.operator import AsyncOperatorClient, Outcome
+
+T = TypeVar("T")
+RETRY_S = 5.0
+
+address_option = click.option(
+    "--address",
+    envvar="TIELINE_OPERATOR_ADDRESS",
+    default="127.0.0.1:7400",
+    show_default=True,
+    metavar="HOST:PORT",
+    help="Of the tso service.",
+)
+
+
+@click.group("operator")
+def command() -> None:
+    """See and steer the auctions of a running market. Each action is logged with who, when and why."""
+
+
+def action(name: str) -> Callable[[Callable[..., None]], click.Command]:
+    def decorate(function: Callable[..., None]) -> click.Command:
+        for parameter in (
+            address_option,
+            click.option("--request-id", help="To repeat a request whose outcome is unknown."),
+            click.option("--operator", envvar="TIELINE_OPERATOR", required=True, help="Who acts."),
+            click.option("--reason", required=True, help="Why."),
+            click.argument("auction_id"),
+        ):
+            function = parameter(function)
+        return command.command(name)(function)
+
+    return decorate
+
+
+@command.command("status")
+@address_option
+def status(address: str) -> None:
+    """List the auctions, what each waits for, and the changes of the price limits."""
+    overview = _call(address, "", lambda client: client.overview())
+    for each in sorted(overview.auctions, key=lambda each: each.definition.closes):
+        _show(each)
+    if not overview.auctions:
+        say("No auction has been announced yet.")
+    for change in overview.limit_changes:
+        say(f"The {change.name} is {change.value:,.2f} from {change.effective}")
+
+
+@command.command("incidents")
+@click.argument("auction_id", default="")
+@address_option
+@click.option("--json", "as_json", is_flag=True, help="One JSON object a line.")
+def incidents(auction_id: str, address: str, as_json: bool) -> None:
+    """List the incidents and actions of one auction, or of all."""
+    import json
+
+    import msgspec
+
+    from tieline.auction.lifecycle.status import utc
+
+    for each in _call(address, "", lambda client: client.incidents(auction_id)):
+        subjects = f" [{', '.join(each.subjects)}]" if each.subjects else ""
+        line = f"{utc(each.at)}  {each.auction_id}  {each.code} by {each.who}: {each.why}{subjects}"
+        say(json.dumps(msgspec.to_builtins(each)) if as_json else printable(line))
+
+
+@action("postpone")
+@click.option(
+    "--to",
+    "closes",
+    required=True,
+    type=click.DateTime(["%Y-%m-%dT%H:%M%z", "%Y-%m-%dT%H:%M:%S%z"]),
+    metavar="TIME",
+    help="The new closure, such as 2025-06-20T12:20+02:00.",
+)
+def postpone(auction_id: str, closes: datetime, address: str, operator: str, **why: Any) -> None:
+    """Move gate closure, and the deadlines after it."""
+    if not 1970 < closes.year < 9000:
+        raise click.BadParameter("the year must lie between 1971 and 8999", param_hint="--to")
+    _act(address, operator, lambda client: client.postpone(auction_id, closes, **why))
+
+
+@action("submit-book")
+@click.argument("file", type=click.Path(dir_okay=False, path_type=Path))
+@click.option("--nemo", required=True, help="Whose book it is.")
+@click.option("--area", "areas", multiple=True, help="For each zone in which the NEMO has several hubs.")
+def submit_book(
+    auction_id: str, file: Path, nemo: str, areas: tuple[str, ...], address: str, operator: str, **why: Any
+) -> None:
+    """Replace a NEMO's book with the orders of a case file, and declare it complete.
+
+    A bad order is left out and listed, and the exit status is then 1.
+    """
+    from tieline.auction.lifecycle.book import Submission
+    from tieline.formats.auction_files import read_case
+    from tieline_cli.fitting import Fitting
+
+    case = read_case(file)
+
+    async def submit(client: "AsyncOperatorClient") -> "Outcome":
+        definitions = {each.definition.id: each.definition for each in (await client.overview()).auctions}
+        if (auction := definitions.get(auction_id)) is None:
+            raise click.BadParameter(f"the market has {', '.join(definitions) or 'none yet'}", param_hint="AUCTION_ID")
+        zones = {area.id: area.zone for area in auction.areas}
+        if unknown := [area for area in areas if area not in zones]:
+            raise click.BadParameter(f"there is no scheduling area {unknown[0]!r}", param_hint="--area")
+        chosen = {zones[area]: area for area in areas}
+        if len(chosen) < len(set(areas)):
+            raise click.BadParameter("give at most one for each zone", param_hint="--area")
+        orders = [Submission(order, chosen.get(order.zone, "")) for order in Fitting(case, auction).orders()]
+        terms: dict[str, Any] = {"start": auction.start, "period_minutes": auction.period_minutes}
+        return await client.submit_book(auction_id, nemo, orders, **terms, **why)
+
+    _act(address, operator, submit)
+
+
+@action("decouple")
+@click.option("--hub", "hubs", multiple=True, help="NEMO@AREA, or a NEMO for all its hubs.")
+@click.option("--border", "borders", multiple=True, help="FROM-TO.")
+@click.option("--everything", is_flag=True, help="Full decoupling: local auctions and shadow auctions.")
+def decouple(auction_id: str, address: str, operator: str, **what: Any) -> None:
+    """Take hubs or borders out of an auction, and clear the rest."""
+    _act(address, operator, lambda client: client.decouple(auction_id, **what))
+
+
+@action("rerun")
+def rerun(auction_id: str, address: str, operator: str, **why: Any) -> None:
+    """Calculate again, as a new attempt."""
+    _act(address, operator, lambda client: client.rerun(auction_id, **why))
+
+
+@action("cancel")
+def cancel(auction_id: str, address: str, operator: str, **why: Any) -> None:
+    """End an auction without a result. Its capacity goes to continuous trading."""
+    _act(address, operator, lambda client: client.cancel(auction_id, **why))
+
+
+def _call(address: str, operator: str, ask: Callable[["AsyncOperatorClient"], Awaitable[T]]) -> T:
+    import asyncio
+
+    from tieline_client.operator import AsyncOperatorClient
+
+    async def main() -> T:
+        async with AsyncOperatorClient(address, operator=operator, retry_s=RETRY_S) as client:
+            return await ask(client)
+
+    try:
+        return asyncio.run(main())
+    except UnicodeError:
+        raise click.UsageError("an argument is not valid text in this terminal's encoding") from None
+
+
+def _act(address: str, operator: str, ask: Callable[["AsyncOperatorClient"], Awaitable["Outcome"]]) -> None:
+    outcome = _call(address, operator, ask)
+    _show(outcome.auction)
+    for refusal in outcome.refused_orders:
+        say(printable(f"Left out: {refusal}"), err=True)
+    if outcome.refused_orders:
+        raise SystemExit(1)
+
+
+def _show(status: "Status") -> None:
+    from tieline.auction.lifecycle.status import utc
+
+    attempt = f", attempt {status.attempt}" if status.attempt else ""
+    deadline = f", next deadline {utc(status.next_deadline)}" if status.next_deadline else ""
+    say(f"{status.definition.id} is {status.phase}{attempt}: closure {utc(status.definition.closes)}{deadline}")
+    awaited = ("missing_books", "missing_borders") * (status.phase in ("open", "delayed"))
+    for field in (*awaited, "missing_confirmations", "decoupled_hubs", "decoupled_borders", "faults"):
+        if values := getattr(status, field):
+            say(printable(f"  {field.replace('_', ' ')}: {', '.join(map(str, values))}"))

@@ -1,0 +1,1 @@
+"""Passes cross-zonal capacity between continuous trading and the auctions."""

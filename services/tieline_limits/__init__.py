@@ -1,0 +1,1 @@
+"""Watches final prices, and announces new harmonised price limits."""

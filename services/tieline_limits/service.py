@@ -1,0 +1,76 @@
+"""The state is what the two topics hold, so a restart reads them again and nothing is counted twice."""
+
+from contextlib import suppress
+from datetime import date
+from typing import get_args
+
+from google.protobuf.message import Message
+
+from tieline.continuous import WidenPriceLimits
+from tieline.market.calendar import day_bounds, from_ms, market_day, to_ms
+from tieline.market.price_limits import Extreme, Limit, LimitChange, LimitWatch, Timeframe
+from tieline_proto.auction.v1 import notices_pb2
+from tieline_proto.auction.v1.chain_pb2 import FinalPrices
+from tieline_proto.continuous.v1 import matching_pb2
+from tieline_runtime import topics
+from tieline_runtime.agents import run_agent
+from tieline_runtime.continuous_wire import encode
+from tieline_runtime.log.messages import UnreadableError, history, send
+from tieline_runtime.service import Context
+from tieline_runtime.wire import from_message, to_message
+
+LIMITS: dict[str, Limit] = {name: name for name in get_args(Limit)}
+TIMEFRAMES: dict[str, Timeframe] = {name: name for name in get_args(Timeframe)}
+
+
+async def run(context: Context) -> None:
+    announcer = Announcer(context)
+    await announcer.recover()
+    await run_agent(context, "limits", topics.LIMIT_PRICES, announcer.react)
+
+
+class Announcer:
+    def __init__(self, context: Context) -> None:
+        settings = context.settings
+        self._log, self._timezone = context.log, settings.timezone
+        intraday = [auction for auction in settings.auctions if auction.name != "SDAC"]
+        low = max([settings.continuous.min_price, *(auction.min_price for auction in intraday)])
+        high = min([settings.continuous.max_price, *(auction.max_price for auction in intraday)])
+        self._watch = LimitWatch(settings.limit_rule, {"min": low, "max": high})
+        self._today = date.min
+
+    async def recover(self) -> None:
+        async for entry in history(self._log, topics.LIMIT_CHANGES):
+            change = from_message(notices_pb2.LimitChange.FromString(entry.value), LimitChange)
+            self._watch.announced[change.id] = change
+        # The last run may have ended between announcing a change and passing it on.
+        for change in self._watch.announced.values():
+            await self._enforce(change)
+        async for entry in history(self._log, topics.LIMIT_PRICES):
+            with suppress(UnreadableError):  # the agent quarantines it
+                self._observe(entry.message())
+
+    async def react(self, message: Message) -> None:
+        self._observe(message)
+        for change in self._watch.announce(self._today):
+            await send(self._log, topics.LIMIT_CHANGES, to_message(change, notices_pb2.LimitChange))
+            await self._enforce(change)
+
+    def _observe(self, message: Message) -> None:
+        if not isinstance(message, FinalPrices):
+            raise UnreadableError(f"{message.DESCRIPTOR.full_name} holds no final prices")
+        try:
+            timeframe, day = TIMEFRAMES[message.timeframe], date.fromisoformat(message.day)
+            extremes = {LIMITS[e.limit]: Extreme(e.price, e.zone, e.limit_value) for e in message.extremes}
+            self._today = max(self._today, market_day(from_ms(message.final_at_ms), self._timezone))
+        except (KeyError, ValueError, OverflowError) as error:
+            raise UnreadableError(f"the prices of {message.auction_id!r} are not whole: {error!r}") from error
+        for limit, extreme in extremes.items():
+            self._watch.observe(timeframe, limit, day, extreme)
+
+    async def _enforce(self, change: LimitChange) -> None:
+        await send(self._log, topics.AUCTION_COMMANDS, to_message(change, notices_pb2.LimitChange))
+        if change.timeframe == "intraday":
+            start_ms, cents = to_ms(day_bounds(change.effective, self._timezone)[0]), round(change.value * 100)
+            widening = WidenPriceLimits(start_ms, **{f"{change.limit}_price_cents": cents})
+            await send(self._log, topics.CONTINUOUS_COMMANDS, encode(widening, matching_pb2.WidenPriceLimits))

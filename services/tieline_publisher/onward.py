@@ -1,0 +1,70 @@
+"""What an auction's outcome means for the stages after it: flows and leftovers, shadow auctions, and price spikes."""
+
+from collections.abc import Iterator
+
+from msgspec.structs import asdict, replace
+
+from tieline.auction.lifecycle.grid import Network
+from tieline.auction.lifecycle.leftovers import BorderUse, border_uses, sell_leftovers
+from tieline.auction.lifecycle.shadow import ShadowAuction, ShadowBid
+from tieline.auction.lifecycle.spikes import extreme_prices
+from tieline.auction.lifecycle.status import Status
+from tieline.market.calendar import to_ms
+from tieline_proto.auction.v1 import chain_pb2, publication_pb2
+from tieline_proto.auction.v1.chain_pb2 import AuctionFlows, FinalPrices, PhaseChanged
+from tieline_proto.auction.v1.publication_pb2 import AuctionEvent
+from tieline_publisher.views import Views
+from tieline_runtime import topics
+from tieline_runtime.host import Output
+from tieline_runtime.wire import from_message, to_message
+
+
+def intraday_flows(event: PhaseChanged, views: Views) -> Output:
+    """Its lines are the borders of continuous trading."""
+    flows = AuctionFlows(definition=event.status.definition)
+    for name, line in views.publication.lines.items():
+        net = [forward - backward for forward, backward in zip(line.forward_tenths, line.backward_tenths, strict=True)]
+        if any(net):
+            flows.borders.add(border=name, flows_tenths=net)
+    return Output(topics.HALT_EVENTS, flows)
+
+
+def day_ahead_handover(event: PhaseChanged, status: Status, views: Views | None) -> Iterator[Output]:
+    """Without `views` nothing was coupled."""
+    definition = status.definition
+    grid = replace(definition.empty_case(), **asdict(from_message(event.network, Network)))
+    exchanges = views.exchanges.zones.exchanges if views and views.exchanges else []
+    uses = border_uses(grid, definition.borders, views.publication if views else None, exchanges)
+    books = {book.participant: [from_message(bid, ShadowBid) for bid in book.bids] for book in event.shadow_books}
+    after: list[BorderUse] = []
+    shadows: list[ShadowAuction] = []
+    for border, use in zip(definition.borders, uses, strict=True):
+        if border.id in status.decoupled_borders and status.phase != "cancelled":
+            use, directions = sell_leftovers(use, border, books)
+            shadows += directions
+        after.append(use)
+    if shadows:
+        anonymous = [replace(each, rights_tenths={}) for each in shadows]
+        yield Output(topics.TSO_AUCTIONS, _shadow_event(definition.id, shadows))
+        for topic in (topics.PUBLIC_AUCTIONS, *map(topics.nemo_auctions, definition.nemos)):
+            yield Output(topic, _shadow_event(definition.id, anonymous))
+    borders = [to_message(use, chain_pb2.BorderUse) for use in after]
+    yield Output(topics.HALT_EVENTS, AuctionFlows(definition=event.status.definition, borders=borders))
+
+
+def final_prices(status: Status, views: Views) -> Output:
+    definition = status.definition
+    prices = FinalPrices(
+        auction_id=definition.id,
+        timeframe=definition.timeframe,
+        day=str(definition.delivery_day),
+        final_at_ms=to_ms(status.since),
+    )
+    for limit, extreme in extreme_prices(status, views.publication).items():
+        prices.extremes.add(limit=limit, **extreme._asdict())
+    return Output(topics.LIMIT_PRICES, prices)
+
+
+def _shadow_event(auction_id: str, shadows: list[ShadowAuction]) -> AuctionEvent:
+    directions = [to_message(each, publication_pb2.ShadowAuction) for each in shadows]
+    return AuctionEvent(shadow_auctions=publication_pb2.ShadowAuctions(auction_id=auction_id, directions=directions))

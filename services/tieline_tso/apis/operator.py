@@ -1,0 +1,45 @@
+"""The market operator's actions, and the record of incidents."""
+
+import asyncio
+from collections.abc import AsyncIterator
+from contextlib import aclosing
+from typing import Any
+
+import grpc
+
+from tieline_proto.auction.v1 import operator_pb2 as pb
+from tieline_proto.auction.v1.notices_pb2 import Incident
+from tieline_proto.auction.v1.operator_pb2_grpc import OperatorServiceServicer, add_OperatorServiceServicer_to_server
+from tieline_runtime import topics
+from tieline_runtime.auction_front import AuctionFront
+from tieline_runtime.grpc_server import unavailable_without_log
+from tieline_runtime.log.interface import Log
+from tieline_runtime.log.messages import history
+from tieline_runtime.service import Context
+
+
+async def attach(server: grpc.aio.Server, context: Context, tasks: asyncio.TaskGroup) -> str:
+    add_OperatorServiceServicer_to_server(Operator(await AuctionFront(context.log).start(tasks), context.log), server)
+    return str(pb.DESCRIPTOR.services_by_name["OperatorService"].full_name)
+
+
+class Operator(OperatorServiceServicer):
+    def __init__(self, front: AuctionFront, log: Log) -> None:
+        self._front, self._log = front, log
+
+    async def Intervene(self, request: pb.InterveneRequest, context: Any) -> Any:
+        return await self._front.change(context, "intervene", request)
+
+    async def GetOverview(self, request: pb.GetOverviewRequest, context: Any) -> Any:
+        return await self._front.ask(context, "get_overview", request)
+
+    async def ListIncidents(
+        self, request: pb.ListIncidentsRequest, context: Any
+    ) -> AsyncIterator[pb.ListIncidentsResponse]:
+        # Outputs are written a batch at a time, so this answer comes after the incidents of earlier requests.
+        await self._front.ask(context, "get_overview", pb.GetOverviewRequest())
+        async with unavailable_without_log(context), aclosing(history(self._log, topics.INCIDENTS)) as entries:
+            async for entry in entries:
+                incident = Incident.FromString(entry.value)
+                if request.auction_id in ("", incident.auction_id, incident.auction_id.partition("/")[0]):
+                    yield pb.ListIncidentsResponse(sequence=entry.sequence, incident=incident)
