@@ -4,6 +4,7 @@ import math
 import re
 import unicodedata
 from datetime import UTC, date, datetime, timedelta, timezone, tzinfo
+from itertools import groupby
 from typing import Literal
 
 DecimalMark = Literal[".", ","]
@@ -49,8 +50,12 @@ def fold(name: str) -> str:
 
 
 def plain(text: str) -> str:
-    """With ordinary digits, spaces and minus signs."""
-    return (text if text.isascii() else unicodedata.normalize("NFKC", text).translate(_SIGNS)).strip()
+    """With ordinary digits, spaces and minus signs. A footnote's raised digit must not become part of a number."""
+    if text.isascii():
+        return text.strip()
+    runs = groupby(text, lambda sign: unicodedata.category(sign) == "No")
+    parts = (unicodedata.normalize("NFC" if raised else "NFKC", "".join(run)) for raised, run in runs)
+    return "".join(parts).translate(_SIGNS).strip()
 
 
 def number_readings(text: str) -> dict[DecimalMark, float]:

@@ -8,6 +8,7 @@ from tieline.formats.importing.options import count
 from tieline.formats.importing.prices import PRICE, ZONE
 from tieline.formats.importing.quarters import period_quarters
 from tieline.formats.importing.table_source import Spans, TableSource
+from tieline.formats.importing.timing import END
 from tieline.formats.tables import POWER_UNITS, PRICE_UNITS, Column, Row
 
 SIDES: dict[str, Side] = {
@@ -53,6 +54,7 @@ class PlainOrders(PlainTable):
         Column("price_end", units=PRICE_UNITS),
         Column("block", ("block_id",)),
         LAST_PERIOD,
+        END,
         *BLOCK_TERMS,
     )
 
@@ -128,7 +130,7 @@ class PlainCapacities(PlainTable):
         Column("to_zone", ("to",)),
         Column("mw", ("mwh", "capacity", "forward"), POWER_UNITS),
     )
-    OPTIONAL = (Column("backward", units=POWER_UNITS), LAST_PERIOD)
+    OPTIONAL = (Column("backward", units=POWER_UNITS), LAST_PERIOD, END)
 
     def add_to(self, draft: Draft) -> str:
         spans = self.plain_spans(draft)
@@ -151,8 +153,20 @@ def share_minutes(tables: list[PlainTable], draft: Draft) -> None:
         grounds = "as the tables' periods or times suggest"
     for table in tables:
         table.usual_minutes = minutes
-        if minutes and grounds:
+        if not (minutes and grounds):
+            continue
+        own = table.timing.shown_minutes(draft.day)
+        if own is None or own == minutes or not table.timing.fills(draft.day, own):
             draft.note("assumed", table.path, f"periods of {minutes} minutes, {grounds}")
+        elif table.timing.time_column or own < minutes:
+            table.usual_minutes = own
+            draft.note("assumed", table.path, f"periods of {own} minutes, with which its rows fill the day")
+        else:
+            reason = (
+                f"its periods may have {own} minutes and fill the day, or {minutes} as in the other tables; "
+                "add a column 'minutes'"
+            )
+            raise table.table.refuse("UNKNOWN_PERIOD_LENGTH", "", reason)
 
 
 def _block_terms(row: Row, draft: Draft) -> dict[str, object]:

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from datetime import date, datetime, timedelta
+from datetime import UTC, date, datetime, timedelta
 from functools import cached_property
 from itertools import pairwise
 from zoneinfo import ZoneInfo
@@ -22,6 +22,7 @@ DAY = Column("day", ("date", "delivery_day", "delivery_date", "trading_day", "fe
 PERIOD = Column("period", ("first_period", "periodo", "hora"))
 TIME_NAMES = ("start", "start_time", "datetime", "timestamp", "mtu", "delivery_start")
 TIME = Column("time", (*TIME_NAMES, *(f"{name}_utc" for name in ("time", *TIME_NAMES))))
+END = Column("end", ("end_time", "delivery_end"))
 MINUTES = Column("minutes", ("period_minutes",), ("min", "minutes"))
 TIMING = (DAY, PERIOD, TIME, MINUTES)
 HOUR_AND_QUARTER = re.compile(r"H(\d\d?)Q([1-4])", re.IGNORECASE | re.ASCII)
@@ -65,6 +66,11 @@ class Timing:
         step = min((later - earlier for earlier, later in pairwise(times)), default=timedelta(0))
         return next((minutes for minutes in PERIOD_MINUTES if step == timedelta(minutes=minutes)), None)
 
+    def fills(self, day: Day, minutes: int) -> bool:
+        """Whether the rows, read with this period length, reach every period of the day."""
+        rows = [row for row in self.rows_on(day) if not self._stated_minutes(row)]
+        return len({quarter for row in rows for quarter in self._quarters(row, day, minutes)}) == day.quarters
+
     def refuse_another_day_s_length(self, day: Day) -> None:
         """Periods that fill a day of 23, 24 or 25 hours, but not this one, are neither padded nor cut."""
         rows = [] if self.time_column else self.rows_on(day)
@@ -79,7 +85,7 @@ class Timing:
         rows, path = self.rows_on(draft.day), self.table.sheet.path
         if len(rows) < len(self.table.rows):
             draft.note("dropped", path, f"{len(self.table.rows) - len(rows):,} rows of other days")
-        if self.time_column and not self.table.unit(self.time_column):
+        if self.time_column and not self.table.stated_timezone(self.time_column):
             naive = any(self._written(row)[0].tzinfo is None for row in rows)
             if naive and (timezone := str(self.table.timezone(self.time_column))) != "UTC":
                 draft.note("assumed", path, f"times without an offset are in {timezone}")
@@ -116,14 +122,37 @@ class Timing:
             return row.whole("minutes")
         if not self.time_column:
             return 15 if HOUR_AND_QUARTER.fullmatch(row.text("period")) else None
-        start, *end = self._written(row)
-        if not end:
-            return None
-        minutes = (end[0].replace(tzinfo=None) - start.replace(tzinfo=None)) // timedelta(minutes=1) % 1440
-        clocks_change = minutes % 60 in (0, 15, 30) and Day(start.date(), self._market.key).quarters != 96
-        if minutes not in PERIOD_MINUTES and not (clocks_change and (minutes + 60) % 1440 <= 180):
-            raise row.refuse("INVALID_TIME", self.time_column, "a range must be one period of 15, 30 or 60 minutes")
-        return minutes % 60 or 60
+        length = self._length_minutes(row)
+        if length in PERIOD_MINUTES:
+            return int(length)
+        if length and not row.has("end"):
+            reason = "a range must be one period of 15, 30 or 60 minutes, unless a column 'minutes' divides it"
+            raise row.refuse("INVALID_TIME", self.time_column, reason)
+        return None
+
+    def _length_minutes(self, row: Row) -> float:
+        """From the row's time to the end of its range, or to its `end`. 0 if it has neither."""
+        if not self.time_column:
+            if row.has("end"):
+                raise row.refuse("INVALID_VALUE", "end", "an end goes with a time, and 'last_period' with a period")
+            return 0
+        start, *ends = self._written(row)
+        ends += row.written_times("end", "day") if row.has("end") else []
+        if not ends:
+            return 0
+        end, local = ends[0], self.table.timezone(self.time_column)
+        if start.hour and (end.date(), end.hour, end.minute) == (start.date(), 0, 0):
+            end += timedelta(days=1)
+        firsts, lasts = (
+            [time.replace(tzinfo=time.tzinfo or local, fold=fold).astimezone(UTC) for fold in (0, 1)]
+            for time in (start, end)
+        )
+        lengths = {(last - first) / timedelta(minutes=1) for first in firsts for last in lasts if last > first}
+        if not lengths or len(ends) > 1:
+            raise row.refuse("INVALID_TIME", self.time_column, "it must have one end, which comes after its start")
+        if len(lengths) > 1 and min(lengths) not in PERIOD_MINUTES:
+            raise row.refuse("AMBIGUOUS_TIME", self.time_column, "the clocks change at one of its ends; add offsets")
+        return min(lengths)
 
     def _quarters(self, row: Row, day: Day, minutes: int) -> range:
         if self.time_column:
@@ -134,7 +163,11 @@ class Timing:
             first = (start - day.start) // timedelta(minutes=minutes) + 1
         else:
             first = _period(row) + self.counts_from_zero
-        last = row.whole("last_period", first)
+        periods, rest = divmod(self._length_minutes(row), minutes)
+        last = row.whole("last_period", first + max(int(periods) - 1, 0))
+        if rest or (periods > 1 and last != first + periods - 1):
+            reason = f"its end is not that of its last period of {minutes} minutes"
+            raise row.refuse("INVALID_TIME", self.time_column or "", reason)
         if first < 1:
             raise row.refuse("PERIOD_OUTSIDE_DAY", "period", f"periods in a table count from 1, and this is {first}")
         if last < first:

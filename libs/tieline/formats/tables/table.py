@@ -3,11 +3,12 @@
 import math
 import re
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, tzinfo
 from functools import cached_property
 from typing import TypeVar
-from zoneinfo import ZoneInfo
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from tieline.formats import spellings
 from tieline.formats.spellings import AmbiguityError, DateOrder, DecimalMark, fold, plain
@@ -21,7 +22,10 @@ Value = TypeVar("Value")
 WITH_UNIT = re.compile(r"(€?) ?(.*?\d) ?([^\d\s.,)-][^\d]*)?")
 UNIT = re.compile(r"[(\[].*[)\]]|-|[kmg]wh?|.*/[km]wh|€|eur|min|minutes|utc|cet|cet/cest", re.IGNORECASE)
 CLOCK_ALONE = re.compile(r"\d\d?:\d\d")
-RANGE_DASH = re.compile(r" - |(?<=^\d\d:\d\d)-(?=\d\d:\d\d$)")
+CLOCK_RANGE = re.compile(r"(\d\d?:\d\d) ?- ?(\d\d?:\d\d)")
+RANGE_OR_OFFSET = re.compile(r".* (\d\d?):(\d\d) ?-(\d\d):(\d\d)")
+OTHER_TIMEZONE = re.compile(r"[ew]es?t|(bst|msk|trt)$|(utc|gmt)\d")
+ZONE_NAME = re.compile(r"[A-Za-z]{4,}/[A-Za-z_]{4,}")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -110,14 +114,21 @@ class Table:
 
     def timezone(self, name: str) -> tzinfo:
         """Of the column's times without an offset."""
+        return self.stated_timezone(name) or ZoneInfo(self.conventions.timezone)
+
+    def stated_timezone(self, name: str) -> tzinfo | None:
+        """The one that the column's heading names."""
         stated = fold(self.unit(name))
         if stated in ("utc", "gmt") or fold(str(self.header[self.indices[name]])).endswith("utc"):
             return UTC
         if stated in ("cet", "cetcest"):
             return ZoneInfo(MARKET_TIMEZONE)
-        if re.match(r"[ew]et|(utc|gmt)\d", stated) and self.conventions.timezone == MARKET_TIMEZONE:
+        if named := ZONE_NAME.search(self.unit(name)):
+            with suppress(ZoneInfoNotFoundError, OSError):
+                return ZoneInfo(named[0].title())
+        if (named or OTHER_TIMEZONE.match(stated)) and self.conventions.timezone == MARKET_TIMEZONE:
             raise self.refuse("AMBIGUOUS_TIME", name, f"its times are in {self.unit(name)!r}; give --timezone")
-        return ZoneInfo(self.conventions.timezone)
+        return None
 
     def refuse(self, code: str, name: str, reason: str) -> FileError:
         return self.sheet.refuse(code, self.line, name, reason)
@@ -212,9 +223,11 @@ class Row:
 
     def written_times(self, name: str, day_column: str | None = None) -> list[datetime]:
         """One time, or the two ends of a range, naive unless they have an offset. `day_column` dates a bare 09:00."""
-        times = []
-        for text in RANGE_DASH.split(plain(self.text(name)), maxsplit=1):
-            if day_column and self.has(day_column) and CLOCK_ALONE.match(text):
+        times: list[datetime] = []
+        for text in self._ends(name):
+            if times and CLOCK_ALONE.match(text):
+                text = f"{times[0].date()} {text}"
+            elif day_column and self.has(day_column) and CLOCK_ALONE.match(text):
                 text = f"{self.day(day_column)} {text}"
             try:
                 times.append(spellings.parse_time(text, self.table.date_order(name)))
@@ -235,6 +248,17 @@ class Row:
 
     def refuse(self, code: str, name: str, reason: str) -> FileError:
         return self.table.sheet.refuse(code, self.line, name, reason)
+
+    def _ends(self, name: str) -> list[str]:
+        text = plain(self.text(name))
+        if clocks := CLOCK_RANGE.fullmatch(text):
+            return list(clocks.groups())
+        if doubtful := RANGE_OR_OFFSET.fullmatch(text):
+            hour, minute, *end = map(int, doubtful.groups())
+            if [hour, minute] < end or (hour and not any(end)):
+                reason = "write a range with spaces around its dash, or a time with an offset with seconds"
+                raise self.refuse("AMBIGUOUS_TIME", name, f"{text!r} may end in a range or in an offset; {reason}")
+        return text.split(" - ", 1)
 
     def _first(self) -> Cell:
         return next(cell for cell in self.cells if cell != "")
