@@ -58,17 +58,16 @@ class Outbox:
                 self._trade(event)
 
     def ship(self, schedule: ShippingSchedule, grid: Grid) -> None:
-        """TSOs get all zones and areas. A NEMO gets those where it trades, its hubs, and its clearing houses' part."""
+        """TSOs get all zones and areas. A NEMO gets those where it trades, its hubs, and its own hand-overs."""
         zones = {area.id: area.zone or area.id for area in grid.areas}
-        houses: defaultdict[str, set[str]] = defaultdict(set)
         in_zone: defaultdict[str, set[str]] = defaultdict(set)
         for hub in grid.hubs:
-            houses[hub.nemo].add(hub.clearing_house or hub.nemo)
             in_zone[zones[hub.area]].add(hub.nemo)
         in_area = {area: in_zone[zone] for area, zone in zones.items()}
         head: dict[str, Any] = {name: getattr(schedule, name) for name in ("start_ms", "final", "closed_borders")}
         whole = self.tso().schedules.add(**head)
-        own = {nemo: self.nemo(nemo).schedules.add(**head) for nemo in houses}
+        nemos = dict.fromkeys(hub.nemo for hub in grid.hubs)
+        own = {nemo: self.nemo(nemo).schedules.add(**head) for nemo in nemos}
         for level, readers in (("zone", in_zone), ("area", in_area)):
             positions, exchanges = f"{level}_positions_tenths", f"{level}_exchanges"
             for place, total in getattr(schedule, positions).items():
@@ -83,10 +82,9 @@ class Outbox:
         for exchange in schedule.hub_exchanges:
             for nemo in {exchange.from_nemo, exchange.to_nemo}:
                 own[nemo].hub_exchanges.add(**asdict(exchange))
-        for hand_over in schedule.hand_overs:
-            for nemo, its_houses in houses.items():
-                if hand_over.from_clearing_house in its_houses or hand_over.to_clearing_house in its_houses:
-                    own[nemo].hand_overs.add(**asdict(hand_over))
+        for nemo, hand_overs in schedule.nemo_hand_overs.items():
+            for hand_over in hand_overs:
+                own[nemo].hand_overs.add(**asdict(hand_over))
 
     def show(self, changes: Iterable[ViewChange]) -> None:
         by_area: dict[str, ViewChanges] = {}

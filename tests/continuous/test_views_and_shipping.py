@@ -27,6 +27,7 @@ from tieline.continuous import (
     ScheduledExchange,
     Shipping,
 )
+from tieline_matching.outbox import Outbox
 
 
 def shown(entries):
@@ -115,3 +116,14 @@ def test_a_preferred_shipper_carries_a_sale_and_clearing_houses_hand_it_over():
         HandOver("A", "own", "ccp", 40, 40_000_000),
         HandOver("C", "ccp", "other", 40, 40_000_000),
     )
+
+
+def test_nemos_that_share_a_clearing_house_see_only_their_own_hand_overs():
+    hubs = Hub("one", "A", "ccp"), Hub("two", "A", "ccp"), Hub("idle", "B", "ccp"), Hub("buyer", "A")
+    shape = grid("AB", hubs=hubs)
+    offers = sell("s", "A", 10, 100, nemo="one"), sell("s", "A", 30, 200, nemo="two")
+    shipping, outbox = Shipping(shape), Outbox(NOW)
+    shipping.record(run(market_with(shape, *offers), buy("b", "A", 40, 200, nemo="buyer")))
+    outbox.ship(shipping.changes()[0], shape)
+    seen = {hub.nemo: [each.quantity_tenths for each in outbox.nemo(hub.nemo).schedules[0].hand_overs] for hub in hubs}
+    assert seen == {"one": [10], "two": [30], "idle": [], "buyer": [40]}

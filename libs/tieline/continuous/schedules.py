@@ -55,3 +55,5 @@ class ShippingSchedule(msgspec.Struct, frozen=True):
     area_exchanges: tuple[ScheduledExchange, ...]
     hub_exchanges: tuple[HubExchange, ...]
     hand_overs: tuple[HandOver, ...]
+    nemo_hand_overs: dict[str, tuple[HandOver, ...]] = {}
+    """Each NEMO's own part of them, as several may share a clearing house."""

@@ -20,6 +20,9 @@ FORMAT_VERSION = 1
 MICROEUROS = 250
 """What 0.1 MW costs for a quarter-hour at one cent per MWh."""
 
+_Transfers = dict[tuple[str, str, str], tuple[int, int]]
+"""Quantity, and quantity times price, by area, giving NEMO and taking NEMO."""
+
 
 class _Accounts(msgspec.Struct):
     """The running sums of one quarter-hour."""
@@ -28,8 +31,7 @@ class _Accounts(msgspec.Struct):
     """By NEMO and area."""
     carried: dict[str, dict[str, int]] = {}
     """Forward flows by shipper and border."""
-    transfers: dict[tuple[str, str, str], tuple[int, int]] = {}
-    """Quantity, and quantity times price, by area, giving NEMO and taking NEMO."""
+    transfers: _Transfers = {}
     closed_borders: list[str] = []
 
 
@@ -148,7 +150,8 @@ class Shipping:
                 for (giver, one, taker, other, link), flow in sorted(hub_flows.items())
                 if flow
             ),
-            hand_overs=self._hand_overs(accounts),
+            hand_overs=self._hand_overs(accounts.transfers),
+            nemo_hand_overs={nemo: self._hand_overs(own) for nemo, own in _by_nemo(accounts.transfers).items()},
         )
 
     def _hub_flows(self, accounts: _Accounts) -> dict[tuple[str, str, str, str, str], int]:
@@ -175,9 +178,9 @@ class Shipping:
                 surplus[nemo, parent] += surplus[nemo, area]
         return flows
 
-    def _hand_overs(self, accounts: _Accounts) -> tuple[HandOver, ...]:
+    def _hand_overs(self, transfers: _Transfers) -> tuple[HandOver, ...]:
         totals: dict[tuple[str, str, str], tuple[int, int]] = {}
-        for (area, giver, taker), (quantity, value) in accounts.transfers.items():
+        for (area, giver, taker), (quantity, value) in transfers.items():
             key = area, self._house(giver, area), self._house(taker, area)
             if key[1] != key[2]:
                 before = totals.get(key, (0, 0))
@@ -186,6 +189,13 @@ class Shipping:
 
     def _house(self, nemo: str, area: str) -> str:
         return self._houses.get((nemo, area)) or self._transit_houses.get(nemo, nemo)
+
+
+def _by_nemo(transfers: _Transfers) -> dict[str, _Transfers]:
+    own: defaultdict[str, _Transfers] = defaultdict(dict)
+    for leg, totals in transfers.items():
+        own[leg[1]][leg] = own[leg[2]][leg] = totals
+    return own
 
 
 def _add(flows: defaultdict[tuple[str, str, str], int], one: str, other: str, link: str, flow: int) -> None:
