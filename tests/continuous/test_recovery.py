@@ -127,6 +127,15 @@ def test_a_running_market_takes_on_a_new_grid_and_keeps_its_orders_and_flows():
     assert closures == [GateClosed(NINE, (), ("A", "B", "C"), True)]
 
 
+def test_orders_leave_with_the_product_that_their_area_drops():
+    orders = sell("hourly", "A", 5, 10, HOUR, good_till_ms=NOW + 1), sell("kept", "A", 5, 10)
+    market = market_with(grid("AB"), offer("AB", 99), *orders)
+    events = market.change_grid(grid("AB", areas=(Area("A", products=("quarter_hour",)), Area("B"))))
+    assert trades(run(market, buy("late", "B", 5, 10, HOUR), at=NOW + 2)) == []
+    assert (events[-1].id, events[-1].state) == ("hourly", "expired")
+    assert [order.id for order in market.orders()] == ["kept", "late"]
+
+
 def test_settings_that_cannot_be_taken_on_are_reported_and_the_day_opens_all_the_same():
     machine, span = MatchingMachine(), (NINE + 96 * Q, NINE + 97 * Q)
     ((_, early),) = play(machine, [(record_of(buy("a", "A", 1, 1), "1"), NOW)])

@@ -71,6 +71,7 @@ class ContinuousMarket:
         """Take on new areas, borders and hubs, and new terms for the old. This costs as much as a restore."""
         state = self._state = snapshots.load(self.snapshot(), grown(self._state.topology, Topology(grid)))
         events: list[Event] = [CapacityChanged(*day_span_ms(day, grid.timezone)) for day in sorted(state.gates.days)]
+        state.orders.expire_untraded(events)
         match_batches(state.matcher, state.orders.books_by_quarter, events)
         return events
 

@@ -134,6 +134,11 @@ class SharedOrderBook:
             for book in books:
                 self._forget(book)
 
+    def expire_untraded(self, events: list[Event]) -> None:
+        """After a change of grid: the orders of areas that no longer trade their contract."""
+        orders = (order for book in self.books.values() for order in book.orders())
+        self._drop_all((order for order in orders if not order.book.closes_ms[order.hub.area]), "expired", events)
+
     def hub(self, nemo: str, area: str, subject: str) -> HubOrders:
         hub = self._hubs.get((nemo, area))
         if hub is None:
