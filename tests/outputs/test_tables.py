@@ -1,6 +1,7 @@
 """Tables as CSV, Parquet and data frames."""
 
 import csv
+import re
 
 import pandas as pd
 import pytest
@@ -113,6 +114,16 @@ def test_ids_stay_text_in_csv_and_unchanged_in_parquet(name, tmp_path):
     assert f"'{name}" in cells and name not in cells
     auction.write_parquet(tmp_path)
     assert name in pd.read_parquet(tmp_path / "orders.parquet")["order"].tolist()
+
+
+@pytest.mark.parametrize("name", ["a;=1+1;", 'a;"=1";', "a\t@b", "a\n-1", "a\r +1", "a;'b", "a;b-c"])
+def test_ids_stay_text_where_a_spreadsheet_expects_another_separator(name, tmp_path):
+    market = continuous.market_with(continuous.grid())
+    events = continuous.run(market, continuous.sell(name, "A", 1, 0), continuous.buy("b", "A", 1, 0))
+    write_trades(events, path := tmp_path / "trades.csv")
+    for cell in re.split("[;\t\r\n]", path.read_text()):
+        assert not cell.lstrip(' "').startswith(("=", "+", "-", "@"))
+    assert re.sub("(?<=[;\t\r\n])'", "", rows(path)[1][5]) == name
 
 
 def test_trades_come_from_a_markets_events(tmp_path):

@@ -3,6 +3,7 @@
 import csv
 import io
 import os
+import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
@@ -22,7 +23,8 @@ Kind = Literal["text", "count", "flag", "time", "tenths", "cents", "decimal"]
 
 FORMAT_VERSION = 1
 EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
-FORMULA_STARTS = ("=", "+", "-", "@")
+# A spreadsheet that expects semicolons or tabs starts a cell there, and after a line break, whatever is quoted.
+RISKY_CELL_START = re.compile(r"""(?:\A|(?<=[;\t\r\n]))(?=[\s"]*[=+@-]|')|\A(?=[\t\r])""")
 PER_UNIT = {"tenths": 10, "cents": 100}
 
 
@@ -92,7 +94,7 @@ def check_timezone(timezone: str) -> None:
 
 def _inert(value: str) -> str:
     """An apostrophe keeps a spreadsheet from running it. One that was there is doubled, so that this can be undone."""
-    return f"'{value}" if value.lstrip().startswith(FORMULA_STARTS) or value.startswith(("'", "\t", "\r")) else value
+    return RISKY_CELL_START.sub("'", value)
 
 
 @lru_cache(maxsize=4096)
