@@ -1,7 +1,7 @@
 """A case on the periods of a running auction, which may begin earlier and be finer."""
 
 from collections.abc import Collection
-from datetime import timedelta
+from datetime import UTC, timedelta
 
 from msgspec.structs import replace
 
@@ -116,7 +116,8 @@ class Fitting:
     def _refuse(self, subject: str, cause: str) -> InputError:
         parts: dict[str, Case | AuctionDefinition] = {"the case": self.case, self.auction.id: self.auction}
         spans = (
-            f"{name} has {part.periods} periods of {part.period_minutes} minutes from {part.start:%Y-%m-%dT%H:%MZ}"
+            f"{name} has {part.periods} periods of {part.period_minutes} minutes "
+            f"from {part.start.astimezone(UTC):%Y-%m-%dT%H:%MZ}"
             for name, part in parts.items()
         )
         return InputError([Refusal("DIFFERENT_PERIODS", subject, "", f"{cause}: {', and '.join(spans)}")])

@@ -112,3 +112,15 @@ def test_the_case_beside_a_result_picks_the_day():
     assert pairs("a.result.json", table, "--day", "2026-03-10")["ES"][0] == pytest.approx((70, 10))
     write("a.json", "not its case")
     assert "choose with --day" in run("compare", "a.result.json", table, status=1)
+
+
+def test_some_hours_of_a_day_are_not_taken_for_quarter_hours():
+    assert pairs(result(ES=list(range(96))), write("p", "hour,ES\n1,7\n2,8\n")) == {"ES": [(1.5, 7), (5.5, 8)]}
+    assert "each row holds for 15 minutes" in run("compare", "r.json", write("p", "period,ES\n1,7\n2,8\n"))
+
+
+def test_a_table_s_own_currency_and_zone_count():
+    table = "period,Day-ahead Price,Currency,BZN|FR\n" + "".join(f"{hour + 1},{hour},EUR\n" for hour in HOURS)
+    assert list(pairs(result(ES=HOURS, FR=HOURS), write("p", table))) == ["FR"]
+    assert "NOTHING_TO_COMPARE" in run("compare", result(ES=HOURS), "p", status=1)
+    assert "line 2: it is 'PLN', not EUR" in run("compare", "r.json", write("p", table.replace("EUR", "PLN")), status=1)

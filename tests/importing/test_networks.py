@@ -60,6 +60,21 @@ def test_a_bad_document(old, new, cause):
         imported(write("a", SOUND.replace(old, new)), write("b", ORDERS))
 
 
+def test_what_is_allocated_already_is_no_capacity():
+    allocated = time_series([(1, 700)], START, END).replace("A27", "A29")
+    case, said = imported(write("a", market_document(allocated, time_series([(1, 100)], START, END), kind="A31")))
+    assert (case.lines[0].forward_mw, "dropped: 1 time series" in said) == ([100] * 25, True)
+    with pytest.raises(InputError, match="neither capacities nor prices"):
+        imported(write("a", market_document(allocated, kind="A31")))
+
+
+def test_another_auction_s_document_is_pointed_out():
+    contract = "<contract_MarketAgreement.type>A07</contract_MarketAgreement.type>"
+    document = write("a", market_document(time_series([(1, 9)], START, END, extra=contract)))
+    assert "it is for SDAC, although it names another auction" in imported(document)[1]
+    assert "another auction" not in imported(document, auction="IDA1")[1]
+
+
 def test_entities_are_never_expanded():
     doctype = f'\n<!DOCTYPE d [<!ENTITY mw SYSTEM "{Path(write("value", "42")).resolve().as_uri()}">]>\n<Pub'
     with pytest.raises(InputError, match="entities are off"):

@@ -124,6 +124,16 @@ def test_a_sheet_that_lacks_a_column_is_not_skipped():
         imported(workbook("a", orders=rows, blocks=[row[:2] + row[3:] for row in rows]), day=DAY)
 
 
+def test_each_sheet_and_each_guessed_zone_is_listed():
+    rows = [HEADER.split(","), [1, 60, "it", "buy", 1, 1]]
+    said = imported(workbook("a", orders=rows, copy=rows), day=DAY)[1].splitlines()
+    assert said[:3] == [
+        "read: a table of orders: 1 step (sheet 'orders')",
+        "read: a table of orders: 1 step (sheet 'copy')",
+        "assumed: IT is the zone IT_NORD",
+    ]
+
+
 def test_the_command_loses_nothing_and_keeps_text_inert():
     table = write("a", "period;zone;side;price;mw;\x1b[2Jnote\n1;ES;buy;1.234;1;x\n")
     options = "--day", "11.03.2026", "--period-minutes", 60

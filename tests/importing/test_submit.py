@@ -2,7 +2,7 @@
 
 import asyncio
 import socket
-from datetime import date, timedelta
+from datetime import date, datetime, timedelta
 
 import pytest
 from msgspec.structs import replace
@@ -97,6 +97,12 @@ def test_a_domain_and_zone_limits_repeat_in_finer_periods(tmp_path):
 def test_what_would_change_its_meaning_is_not_sent(tmp_path, change, part, cause):
     with pytest.raises(InputError, match=cause):
         getattr(Fitting(change(case_of()), auction_of(tmp_path, 30)), part)()
+
+
+def test_a_case_in_local_time_is_described_in_utc(tmp_path):
+    case = replace(case_of(), start=datetime.fromisoformat("2025-06-22T00:00+02:00"))
+    with pytest.raises(InputError, match="the case has 24 periods of 60 minutes from 2025-06-21T22:00Z"):
+        Fitting(case, auction_of(tmp_path, 60)).orders()
 
 
 def test_a_service_that_is_not_there_is_named():

@@ -21,6 +21,8 @@ PRICE_DOCUMENT = "A44"
 CAPACITY_DOCUMENTS = {"A31", "A61", "A93"}
 CAPACITY_SERIES = {"A26", "A27", "A31"}
 """The business types of available, net transfer and offered capacity."""
+UNSPECIFIC_SERIES = {"", "A25", "B06"}
+"""No business type, general capacity information and DC link constraints: capacity, in a document of capacities."""
 DAILY, INTRADAY = "A01", "A07"
 FIXED_BLOCKS, VARIABLE_BLOCKS = "A01", "A03"
 RESOLUTIONS = {"PT15M": 15, "PT30M": 30, "PT60M": 60, "PT1H": 60, "P1D": 1440}
@@ -88,7 +90,9 @@ class EntsoeDocument(Source):
         return f"ENTSO-E document of type {self._type}: {', '.join(subjects)}"
 
     def _is_wanted(self, series: Element) -> bool:
-        return self._type in {PRICE_DOCUMENT, *CAPACITY_DOCUMENTS} or _text(series, "businessType") in CAPACITY_SERIES
+        """A document of capacities may also list what is allocated or nominated already."""
+        wanted = CAPACITY_SERIES | UNSPECIFIC_SERIES if self._type in CAPACITY_DOCUMENTS else CAPACITY_SERIES
+        return self._type == PRICE_DOCUMENT or _text(series, "businessType") in wanted
 
     def _chosen(self, draft: Draft) -> list[Element]:
         """One document may hold several auctions of the same hours."""
@@ -98,7 +102,11 @@ class EntsoeDocument(Source):
             "classificationSequence_AttributeInstanceComponent.position": "1" if auction == "SDAC" else auction[-1],
         }
         for name, wanted in marks.items():
-            chosen = [series for series in chosen if _text(series, name) in ("", wanted)] or chosen
+            if own := [series for series in chosen if _text(series, name) in ("", wanted)]:
+                chosen = own
+            else:
+                found = f"its {name} is {_text(chosen[0], name)}, not {wanted}"
+                draft.note("assumed", self.path, f"it is for {auction}, although it names another auction: {found}")
         if others := len(self._root.findall("{*}TimeSeries")) - len(chosen):
             draft.note("dropped", self.path, f"{others} time series of other auctions or quantities")
         return chosen

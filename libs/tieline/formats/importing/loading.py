@@ -49,7 +49,9 @@ def load(sources: Sequence[Source], draft: Draft) -> None:
 
 def _add(sources: Sequence[Source], draft: Draft) -> None:
     for source in sources:
-        draft.note("read", source.path, source.add_to(draft))
+        draft.note("read", source.path, source.add_to(draft) + source.part)
+    for guess in draft.zones.guesses:
+        draft.note("assumed", "", guess)
 
 
 def _span(days: set[date]) -> str:

@@ -14,6 +14,7 @@ from tieline.formats.tables import PRICE_UNITS, Column, Row, Sheet, Table, find_
 ZONE = Column("zone", ("bidding_zone", "area"))
 PRICE = Column("price", ("day_ahead_price", "clearing_price"), PRICE_UNITS)
 PERIOD_OR_HOUR = replace(PERIOD, aliases=(*PERIOD.aliases, "hour"))
+CURRENCY = Column("currency")
 UNNAMED_ZONE = ""
 """Holds the prices of a table that does not say whose they are."""
 NOT_PUBLISHED = ("", "na", "ne", "nan", "null")
@@ -23,7 +24,7 @@ ORDER_HEADINGS = {"side", "mw", "mwh", "block", "volume", "quantity"}
 class LongPrices(TableSource):
     KIND = "a table of prices"
     REQUIRED = (PRICE,)
-    OPTIONAL = (ZONE, PERIOD_OR_HOUR, Column("sequence"))
+    OPTIONAL = (ZONE, PERIOD_OR_HOUR, Column("sequence"), CURRENCY)
     MAY_COUNT_FROM_ZERO = True
 
     @classmethod
@@ -43,7 +44,9 @@ class LongPrices(TableSource):
 
     def add_to(self, draft: Draft) -> str:
         zones, total = dict[str, None](), 0
-        for row, quarters, minutes in self.whole_day_spans(draft, min(draft.order_minutes, default=None)):
+        for row, quarters, minutes in self.whole_day_spans(draft, self._fallback_minutes(draft)):
+            if row.text("currency", "€") != "€" and fold(row.text("currency")) not in ("eur", "euro", "eurmwh"):
+                raise row.refuse("WRONG_UNIT", "currency", f"it is {row.text('currency')!r}, not EUR")
             if fold(row.text("sequence", "")) in ("2", "sequence2", "sequencesequence2"):
                 draft.note("dropped", self.path, "sequence 2, which is another auction")
                 continue
@@ -55,7 +58,21 @@ class LongPrices(TableSource):
 
     def cells(self, row: Row, draft: Draft) -> list[tuple[str, str]]:
         """Each zone of the row, with the column of its price."""
-        return [(draft.zones.id(row.text("zone")) if "zone" in self.table else UNNAMED_ZONE, "price")]
+        if "zone" in self.table:
+            return [(draft.zones.id(row.text("zone")), "price")]
+        # The transparency platform names the zone in the heading of an empty column.
+        named = [heading for heading in self.table.other_headings if heading.upper().startswith("BZN|")]
+        return [(draft.zones.id(named[0]) if len(named) == 1 else UNNAMED_ZONE, "price")]
+
+    def _fallback_minutes(self, draft: Draft) -> int | None:
+        """For a part of a day, whose periods cannot show their length."""
+        timing, table = self.timing, self.table
+        if timing.states_minutes() or timing.shown_minutes(draft.day) or draft.options.period_minutes:
+            return None
+        hours = "period" in table and fold(str(table.header[table.indices["period"]])) == "hour"
+        if minutes := 60 if hours else min(draft.order_minutes, default=None):
+            draft.note("assumed", self.path, f"each row holds for {minutes} minutes; --period-minutes changes that")
+        return minutes
 
 
 class WidePrices(LongPrices):
@@ -72,7 +89,7 @@ class WidePrices(LongPrices):
                 if cells[0] != "":
                     return None
                 header[0] = "time"  # a data frame's index has no heading
-            columns = [*timing, *(Column(zone, units=PRICE_UNITS) for zone in zones)]
+            columns = [*timing, CURRENCY, *(Column(zone, units=PRICE_UNITS) for zone in zones)]
             return cls(Table(sheet, line, header, columns, options.conventions), options)
         return None
 

@@ -11,6 +11,8 @@ class Source(ABC):
     path: FilePath
     useless = ""
     """Why it has nothing to give, if so."""
+    part = ""
+    """Tells it from other sources in the same file."""
 
     @abstractmethod
     def days(self) -> dict[date, bool]:

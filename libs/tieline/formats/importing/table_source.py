@@ -21,6 +21,8 @@ class TableSource(Source):
 
     def __init__(self, table: Table, options: ImportOptions) -> None:
         self.table, self.path = table, table.sheet.path
+        if sheet := table.sheet.row_name.rpartition(", ")[0]:
+            self.part = f" ({sheet})"
         self.timing = Timing(table, options.settings.timezone, may_count_from_zero=self.MAY_COUNT_FROM_ZERO)
 
     @classmethod
