@@ -11,6 +11,7 @@ from tieline.auction.clearing import clear
 from tieline.auction.orders import Block
 from tieline.errors import InputError
 from tieline.formats.auction_files import read_case
+from tieline.formats.importing import import_case
 
 DOCS = Path(__file__).parents[2] / "docs" / "importing.md"
 DAY = date(2026, 3, 11)
@@ -61,6 +62,23 @@ def test_mwh_become_mw_and_a_bare_volume_is_refused():
     for heading, cause in [("volume", "AMBIGUOUS_UNIT"), ("volume (kW)", "WRONG_UNIT")]:
         with pytest.raises(InputError, match=f"a: {cause}: field mw: line 1"):
             imported(write("a", table.format(heading)), day=DAY)
+
+
+def test_a_unit_or_a_currency_in_a_column_of_its_own_counts():
+    table = "period,minutes,zone,side,price,{},unit,currency\n1,15,ES,sell,5,10,{},{}\n"
+    for *cells, mw in [("volume", "MWh", "€", 40), ("mw", "Aldeadávila", "eur", 10), ("volume (MWh/h)", "", "", 10)]:
+        assert imported(write("a", table.format(*cells)), day=DAY)[0].curves[0].mw == [mw]
+    for cells in [("mw", "MWh", ""), ("volume", "kW", ""), ("mw", "", "GBP"), ("volume (MW/h)", "", "")]:
+        with pytest.raises(InputError, match="a: WRONG_UNIT"):
+            imported(write("a", table.format(*cells)), day=DAY)
+
+
+def test_python_takes_one_path_and_checks_its_options():
+    table = write("orders.csv", f"day,{HEADER}\n{DAY},1,60,ES,buy,1,1\n")
+    assert import_case(table) == import_case([table]) and import_case(Path(table)).case.periods == 1
+    for option, value in [("period_minutes", 20), ("day", "2026-03-11")]:
+        with pytest.raises(InputError, match=f"INVALID_VALUE: field {option}"):
+            imported(table, **{option: value})
 
 
 def test_a_row_may_give_both_directions():

@@ -30,7 +30,7 @@ class Imported(NamedTuple):
     """What was read, assumed and dropped."""
 
 
-def import_case(paths: Sequence[FilePath], options: ImportOptions | None = None) -> Imported:
+def import_case(paths: FilePath | Sequence[FilePath], options: ImportOptions | None = None) -> Imported:
     """Merge the files of one delivery day. Raises `InputError` for whatever cannot be read for certain."""
     options, notes = options or ImportOptions(), list[Note]()
     sources = recognise(paths, options, notes)

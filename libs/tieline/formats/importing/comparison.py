@@ -52,7 +52,7 @@ class Comparison:
 
 def compare_prices(
     result: Result,
-    paths: Sequence[FilePath],
+    paths: FilePath | Sequence[FilePath],
     options: ImportOptions | None = None,
     *,
     case: Case | None = None,

@@ -6,6 +6,8 @@ from datetime import date
 from typing import Literal, NamedTuple
 
 from tieline.auction.case import AuctionName
+from tieline.errors import InputError, Refusal
+from tieline.formats.importing.quarters import PERIOD_MINUTES
 from tieline.formats.tables import Conventions
 from tieline.formats.text import FilePath
 from tieline.market.settings import Settings, load_settings
@@ -27,6 +29,13 @@ class ImportOptions:
     """In place of the auction's limits in the settings."""
     conventions: Conventions = field(default_factory=Conventions)
     settings: Settings = field(default_factory=load_settings)
+
+    def __post_init__(self) -> None:
+        if self.day is not None and type(self.day) is not date:
+            raise InputError([Refusal("INVALID_VALUE", "", "day", f"{self.day!r} is not a datetime.date")])
+        if self.period_minutes not in (None, *PERIOD_MINUTES):
+            reason = f"{self.period_minutes!r} is not 15, 30 or 60"
+            raise InputError([Refusal("INVALID_VALUE", "", "period_minutes", reason)])
 
 
 class Note(NamedTuple):

@@ -1,11 +1,12 @@
 """Tables of orders, blocks and capacities that people fill in themselves."""
 
+import re
 from collections import Counter, defaultdict
 
 from tieline.auction.orders import Block, Curve, Side
 from tieline.formats.importing.draft import Draft, Place, Value
 from tieline.formats.importing.options import count
-from tieline.formats.importing.prices import PRICE, ZONE
+from tieline.formats.importing.prices import CURRENCY, PRICE, ZONE, check_currency
 from tieline.formats.importing.quarters import period_quarters
 from tieline.formats.importing.table_source import Spans, TableSource
 from tieline.formats.importing.timing import END
@@ -20,6 +21,9 @@ SIDES: dict[str, Side] = {
     "supply": "sell",
 }
 LAST_PERIOD = Column("last_period")
+UNIT = Column("unit")
+POWER_OR_ENERGY = re.compile(r"[kmg]wh?", re.IGNORECASE)
+"""A column called `unit` may as well name a power station."""
 BLOCK_TERMS = (Column("min_ratio"), Column("parent"), Column("exclusive_group"))
 
 
@@ -34,16 +38,27 @@ class PlainTable(TableSource):
     def plain_spans(self, draft: Draft) -> Spans:
         if others := self.table.other_headings:
             draft.note("dropped", self.path, f"the unknown columns {', '.join(others)}")
-        if "MWh" in (self.table.unit("mw"), self.table.unit("backward")):
+        if any(row.has("unit") and not POWER_OR_ENERGY.fullmatch(row.text("unit")) for row in self.table):
+            draft.note("dropped", self.path, "the names in the column 'unit'")
+        if any(self._unit(row, name) == "MWh" for row in self.table for name in ("mw", "backward") if row.has(name)):
             draft.note("assumed", self.path, "its MWh are per period, and are converted to MW")
         return list(self.timing.spans(draft, self.usual_minutes))
 
     def mw(self, row: Row, name: str, minutes: int) -> float:
-        unit = self.table.unit(name)
+        unit = self._unit(row, name)
         if not unit and minutes != 60 and not row.text(name).upper().endswith("MW"):
             reason = f"in periods of {minutes} minutes MW and MWh differ; head the column 'mw' or 'mwh'"
             raise self.table.refuse("AMBIGUOUS_UNIT", name, reason)
         return row.number(name) * (60 // minutes if unit == "MWh" else 1)
+
+    def _unit(self, row: Row, name: str) -> str:
+        headed, own = self.table.unit(name), row.text("unit", "")
+        if not POWER_OR_ENERGY.fullmatch(own):
+            return headed
+        unit = self.table.columns[name].known_unit(own)
+        if unit is None or headed not in ("", unit):
+            raise row.refuse("WRONG_UNIT", "unit", f"it is {own!r}, not {headed or 'MW or MWh'}")
+        return unit
 
 
 class PlainOrders(PlainTable):
@@ -55,6 +70,8 @@ class PlainOrders(PlainTable):
         Column("block", ("block_id",)),
         LAST_PERIOD,
         END,
+        UNIT,
+        CURRENCY,
         *BLOCK_TERMS,
     )
 
@@ -62,6 +79,7 @@ class PlainOrders(PlainTable):
         blocks: dict[str, Spans] = defaultdict(list)
         curves: dict[tuple[str, str, Side, int, int], list[Row]] = defaultdict(list)
         for row, quarters, minutes in self.plain_spans(draft):
+            check_currency(row)
             if row.number("mw") < 0:
                 raise row.refuse("INVALID_VALUE", "mw", "it is below 0; the side says whether an order buys or sells")
             if row.has("block"):
@@ -130,7 +148,7 @@ class PlainCapacities(PlainTable):
         Column("to_zone", ("to",)),
         Column("mw", ("mwh", "capacity", "forward"), POWER_UNITS),
     )
-    OPTIONAL = (Column("backward", units=POWER_UNITS), LAST_PERIOD, END)
+    OPTIONAL = (Column("backward", units=POWER_UNITS), LAST_PERIOD, END, UNIT)
 
     def add_to(self, draft: Draft) -> str:
         spans = self.plain_spans(draft)

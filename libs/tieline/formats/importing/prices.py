@@ -21,6 +21,11 @@ NOT_PUBLISHED = ("", "na", "ne", "nan", "null")
 ORDER_HEADINGS = {"side", "mw", "mwh", "block", "volume", "quantity"}
 
 
+def check_currency(row: Row) -> None:
+    if row.has("currency") and PRICE.known_unit(row.text("currency")) is None:
+        raise row.refuse("WRONG_UNIT", "currency", f"it is {row.text('currency')!r}, not EUR")
+
+
 class LongPrices(TableSource):
     KIND = "a table of prices"
     REQUIRED = (PRICE,)
@@ -45,8 +50,7 @@ class LongPrices(TableSource):
     def add_to(self, draft: Draft) -> str:
         zones, total = dict[str, None](), 0
         for row, quarters, minutes in self.whole_day_spans(draft, self._fallback_minutes(draft)):
-            if row.text("currency", "€") != "€" and fold(row.text("currency")) not in ("eur", "euro", "eurmwh"):
-                raise row.refuse("WRONG_UNIT", "currency", f"it is {row.text('currency')!r}, not EUR")
+            check_currency(row)
             if fold(row.text("sequence", "")) in ("2", "sequence2", "sequencesequence2"):
                 draft.note("dropped", self.path, "sequence 2, which is another auction")
                 continue

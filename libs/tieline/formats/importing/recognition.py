@@ -41,11 +41,11 @@ JSON_START = re.compile(r"\s*((//|```).*\n\s*)?(\[\s*)?\{")
 HEADERS = {kind.KIND: kind.REQUIRED for kind in TABLES}
 
 
-def recognise(paths: Sequence[FilePath], options: ImportOptions, notes: list[Note]) -> list[Source]:
+def recognise(paths: FilePath | Sequence[FilePath], options: ImportOptions, notes: list[Note]) -> list[Source]:
     sources: list[Source] = []
     bid_files: list[BidFile] = []
     seen: dict[bytes, FilePath] = {}
-    for path in paths:
+    for path in [paths] if isinstance(paths, str | os.PathLike) else paths:
         data = read_bytes(path)
         if (digest := hashlib.sha256(data).digest()) in seen:
             notes.append(Note("dropped", os.fspath(path), f"all of it, as it is the same as {seen[digest]}"))

@@ -35,6 +35,7 @@ class Column:
         key = spelling.casefold()
         for word, meaning in _UNIT_SPELLINGS.items():
             key = key.replace(word, meaning)
-        if any(sign in key for sign in "$£%"):
+        key = "mw" if key.replace(" ", "") == "mwh/h" else key
+        if any(sign in key for sign in "$£%") or re.search(r"w ?/ ?h", key):  # MW/h must not fold into MWh
             return None
         return next((unit for unit in self.units if fold(key) in (fold(unit), fold(unit.partition("/")[0]))), None)
