@@ -73,7 +73,8 @@ class Desk(msgspec.Struct):
 
     def resume(self, floor: Floor, message: ResumeAllocation, outbox: Outbox) -> None:
         name, start_ms = message.auction_id, message.start_ms
-        hold = self.holds.setdefault(name, Hold(start_ms, message.end_ms, message.day_ahead))
+        hold = self.holds.setdefault(name, Hold(start_ms, message.end_ms, message.day_ahead, 0, message.end_ms))
+        self._note_due()
         if hold.state == "ended":
             return
         flows = tuple(BorderFlow(each.border, start_ms, tuple(each.flows_tenths)) for each in message.borders)
@@ -88,6 +89,10 @@ class Desk(msgspec.Struct):
                 hold.state = "ended"
         except InputError as error:
             refusal = error.refusals[0]
+            if hold.day_ahead:
+                # Its result stands, so trading on without its flows would allocate them twice.
+                outbox.tso().refusals.append(encode(refusal, common_pb2.Refusal))
+                return
         hold.flows = () if refusal else flows
         self._end(floor, name, hold, refusal, outbox)
         self._note_due()

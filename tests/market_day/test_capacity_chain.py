@@ -33,6 +33,7 @@ from tieline_proto.auction.v1 import definition_pb2, network_pb2, result_pb2
 from tieline_proto.auction.v1.chain_pb2 import Command, SolverFinished
 from tieline_proto.common.v1.common_pb2 import Tick
 from tieline_proto.continuous.v1 import capacity_pb2
+from tieline_proto.continuous.v1.halts_pb2 import ResumeAllocation
 from tieline_proto.continuous.v1.matching_pb2 import CapacityRequests, NemoRequests
 from tieline_publisher.machine import Publisher
 from tieline_runtime import topics
@@ -298,3 +299,15 @@ def test_the_auditor_catches_a_halt_that_lets_trading_go_on(settings, monkeypatc
     with pytest.raises(AssertionError, match="allocation went on"):
         for seed in SEEDS:
             audited(settings, seed)
+
+
+def test_day_ahead_flows_that_cannot_be_booked_keep_their_day_halted(settings):
+    chain = Chain(settings, 0)
+    chain.tick(chain.now)
+    chain.work()
+    machine, (start_ms, end_ms) = chain.machines[topics.CONTINUOUS_COMMANDS], chain.auditor.span_ms
+    flows = ResumeAllocation(auction_id=chain.auctions[0].id, start_ms=start_ms, end_ms=end_ms, day_ahead=True)
+    flows.borders.add(border="A-Z", flows_tenths=[5])
+    ((_, update),) = machine.apply(flows, to_ms(chain.now))
+    assert [each.code for each in update.refusals] == ["UNKNOWN_BORDER"]
+    assert all(machine.floor.market.capacities(start_ms, end_ms)[0].halted)
