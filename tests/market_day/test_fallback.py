@@ -184,3 +184,12 @@ async def test_the_operator_steers_an_auction_from_the_command_line(day, tmp_pat
     assert [each["code"].removeprefix("OPERATOR_") for each in actions] == names
     assert (actions[0]["at"], actions[0]["why"]) == ("2025-06-20T08:59:00Z", "why\x1b[2J")
     assert "by operator Grace: why\\x1b[2J" in await operator("incidents")
+
+
+async def test_a_nemo_declares_its_book_complete_from_the_command_line(day, tmp_path):
+    sdac = day.sdac
+    await day.open_day_ahead({}, ["North"])
+    write_case(replace(sdac.empty_case(), curves=curves(sdac, DAY_AHEAD["South"])), path := tmp_path / "book.json")
+    words = ["submit", str(path), "--intake", day.addresses["intake South"], "--complete"]
+    assert (await asyncio.to_thread(CliRunner().invoke, main, words)).exit_code == 0
+    assert (await day.parties.tso.auction(sdac.id)).missing_books == []

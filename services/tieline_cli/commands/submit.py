@@ -29,6 +29,7 @@ if TYPE_CHECKING:
 @click.option("--area", "areas", multiple=True, help="The scheduling area, in a zone with several. May be repeated.")
 @click.option("--participant", default="", help="Whose orders these are.")
 @click.option("--replace", is_flag=True, help="Let orders take the place of those with the same id.")
+@click.option("--complete", is_flag=True, help="If all orders are taken, declare the NEMO's book complete.")
 @click.option("--retry-s", type=click.IntRange(0, 3600), default=15, show_default=True, help="How long to try again.")
 def command(
     case_file: Path,
@@ -40,6 +41,7 @@ def command(
     areas: tuple[str, ...],
     participant: str,
     replace: bool,
+    complete: bool,
     retry_s: int,
 ) -> None:
     """Send a case to a running market.
@@ -48,6 +50,8 @@ def command(
     """
     if not (intake or tso):
         raise click.UsageError("give --intake for the orders, --tso for the network, or both")
+    if complete and not intake:
+        raise click.UsageError("--complete needs --intake")
     if bool(tso) != bool(tso_name):
         raise click.UsageError("--tso and --tso-name go together")
     from tieline.formats.auction_files import read_valid_case
@@ -70,6 +74,9 @@ def command(
             say(f"{printable(auction_id)} took the network: {summary}")
         if intake and not _send(nemo, auction_id, orders, replace):
             raise SystemExit(1)
+        if complete:
+            nemo.declare_complete(auction_id)
+            say("The book is declared complete")
 
 
 def _find(nemo: "NemoClient", auction_id: str) -> "AuctionDefinition":
