@@ -11,8 +11,8 @@ from pathlib import Path
 
 import pytest
 
+from tests.support import auction_clients as clients
 from tests.support.chain import TIELINE, market
-from tieline_cli.demo import clients
 from tieline_runtime.broker import free_port, local_broker
 
 CHECKOUT = Path(__file__).parents[2]
@@ -22,10 +22,11 @@ def run(*command, **options):
     return subprocess.run(list(map(str, command)), capture_output=True, text=True, timeout=240, **options)
 
 
-def assert_demo(done):
+def assert_demo(done, finals=("SDAC", "IDA1", "IDA2", "IDA3")):
     assert (done.returncode, done.stderr) == (0, "")
-    for text in ("14 NEMOs sent", "The gate closed", "DE_LU", "Largest exchanges", "Surplus"):
+    for text in ("14 NEMOs sent", "The gate closed", "DE_LU", "Largest exchanges", "Surplus", "over all stages"):
         assert text in done.stdout
+    assert re.findall(r"(SDAC|IDA\d)-\S+ +Final", done.stdout) == list(finals)
 
 
 async def test_up_serves_until_ctrl_c(location, iberia, tmp_path):
@@ -85,7 +86,9 @@ def test_what_cannot_start_says_why_without_a_traceback(tmp_path):
 
 def test_the_demo_runs_on_kafka(kafka_location, tmp_path):
     where = ["--kafka", kafka_location.kafka, "--topic-prefix", kafka_location.topic_prefix]
-    assert_demo(run(*TIELINE, "demo", *where, cwd=tmp_path))
+    assert_demo(done := run(*TIELINE, "demo", "--date", "2026-10-25", "--scenario", "late-nemo", *where, cwd=tmp_path))
+    for text in ("for 100 periods", "13:05  SDAC-2026-10-25  PARTIAL_DECOUPLING", "Local result for DE_LU/EXAA"):
+        assert text in done.stdout
 
 
 @pytest.mark.skipif(not (CHECKOUT / ".git").exists(), reason="a git URL needs a git checkout")
@@ -102,10 +105,13 @@ def test_the_demo_runs_from_a_wheel_and_again_on_the_same_log_from_a_git_url(tmp
     succeed(sys.executable, "-m", "build", "--wheel", "--no-isolation", "--outdir", tmp_path, CHECKOUT)
     succeed(sys.executable, "-m", "venv", "--without-pip", scripts.parent)
     auctions = []
-    for source in (*tmp_path.glob("*.whl"), f"git+{CHECKOUT.as_uri()}"):
+    plays = {"normal": ["SDAC", "IDA1", "IDA2", "IDA3"], "failed-ida": ["SDAC", "IDA1", "IDA3"]}
+    for source, scenario in zip((*tmp_path.glob("*.whl"), f"git+{CHECKOUT.as_uri()}"), plays, strict=True):
         succeed(*pip, "install", "--no-compile", "--constraint", CHECKOUT / "requirements.txt", source)
-        done = run(scripts / "tieline", "demo", "--data-dir", "kept", cwd=tmp_path, env=environment)
-        assert_demo(done)
+        done = run(
+            scripts / "tieline", "demo", "--data-dir", "kept", "--scenario", scenario, cwd=tmp_path, env=environment
+        )
+        assert_demo(done, plays[scenario])
         auctions.append(done.stdout.split()[2])
         succeed(*pip, "uninstall", "--yes", "tieline")
     assert auctions[0] < auctions[1]

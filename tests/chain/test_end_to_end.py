@@ -8,11 +8,11 @@ from pathlib import Path
 
 from aiokafka import AIOKafkaConsumer
 
+from tests.support import auction_clients as clients
 from tests.support.chain import auction_instances, market, services
 from tests.support.shared import SHARED, needs_shared
 from tieline.formats.auction_files import read_case
 from tieline.market.settings import load_settings
-from tieline_cli.demo import clients
 from tieline_cli.launch import Instance
 from tieline_proto.auction.v1.publication_pb2 import AuctionEvent
 from tieline_runtime.clock import set_clock

@@ -9,13 +9,13 @@ import pytest
 from grpc_health.v1 import health_pb2, health_pb2_grpc
 from grpc_reflection.v1alpha import reflection_pb2, reflection_pb2_grpc
 
+from tests.support import auction_clients as clients
 from tests.support.chain import IBERIA, as_message, faults, market, settings_file
 from tieline.auction.lifecycle.book import Submission
 from tieline.auction.network import Line, Zone
 from tieline.auction.orders import Block, Curve, MeritOrder
 from tieline.market.definition import define_auction
 from tieline.market.settings import load_settings
-from tieline_cli.demo import clients
 from tieline_cli.launch import Instance, running
 from tieline_proto.auction.v1 import definition_pb2, intake_pb2, orders_pb2, tso_pb2
 from tieline_runtime import topics

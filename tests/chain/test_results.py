@@ -5,6 +5,7 @@ from datetime import date, timedelta
 import msgspec
 import pytest
 
+from tests.support import auction_clients as clients
 from tests.support.chain import ALL_PRODUCTS, DAY, faults, market, settings_file
 from tieline.auction.case import Case
 from tieline.auction.clearing import clear
@@ -14,7 +15,6 @@ from tieline.auction.orders import Block, ComplexOrder, Curve, FlexibleOrder, Me
 from tieline.auction.publication import round_result
 from tieline.errors import InputError
 from tieline_auctions.machine import AuctionsMachine
-from tieline_cli.demo import clients
 from tieline_proto.auction.v1 import definition_pb2, intake_pb2
 from tieline_proto.common.v1.common_pb2 import Tick
 from tieline_runtime import topics

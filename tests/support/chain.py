@@ -7,11 +7,11 @@ import uuid
 from contextlib import AsyncExitStack, asynccontextmanager
 from datetime import date, timedelta
 
+from tests.support import auction_clients as clients
 from tieline.auction.lifecycle.book import Submission
 from tieline.auction.lifecycle.grid import Network
 from tieline.market.definition import define_auction
 from tieline.market.settings import load_settings
-from tieline_cli.demo import clients
 from tieline_cli.launch import Instance, running
 from tieline_proto.auction.v1 import intake_pb2, network_pb2, tso_pb2
 from tieline_proto.auction.v1.intake_pb2_grpc import IntakeServiceStub

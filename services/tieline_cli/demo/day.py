@@ -1,66 +1,140 @@
-"""The script of the day."""
+"""The script of one delivery day."""
 
 import asyncio
-from datetime import UTC, date, datetime, timedelta
-from zoneinfo import ZoneInfo
+import random
+from datetime import date, datetime, timedelta
 
-from msgspec.structs import replace
-from rich.console import Console
-
+from tieline.auction.case import Case
 from tieline.auction.generator import generate_case
-from tieline.market.calendar import market_day
-from tieline.market.definition import NOTICE, define_auction
-from tieline.market.settings import Settings, load_settings
-from tieline_cli.demo import clients
-from tieline_cli.demo.report import show_result
-from tieline_cli.launch import all_instances, running
-from tieline_proto.common.v1.common_pb2 import Tick
-from tieline_runtime import topics
-from tieline_runtime.clock import set_clock
-from tieline_runtime.log.interface import Log
-from tieline_runtime.log.location import LogLocation, open_log
-from tieline_runtime.log.messages import history
+from tieline.auction.lifecycle.grid import Network
+from tieline.auction.lifecycle.status import Status
+from tieline.auction.network import Zone
+from tieline.continuous import SetCapacity
+from tieline.errors import InputError
+from tieline.market.calendar import to_ms
+from tieline.market.definition import AuctionDefinition, define_auction
+from tieline.market.settings import Settings
+from tieline_cli.demo import orders
+from tieline_cli.demo.parties import TSO, Parties
+from tieline_cli.demo.sharing import share_out
+from tieline_cli.demo.timeline import Timeline
+from tieline_client import AuctionResult
+from tieline_client.answers import raise_on
 
 SCALE = 0.05
-TIME_LIMIT_S = 10.0
-EARLY = timedelta(hours=3)
+AHEAD = timedelta(minutes=20)
+EXTRA_TENTHS = 1_000
+LATE_NEMO = "EXAA"
+FAILING_AUCTION = "IDA2"
+SCARCE_ZONE = "EE"
 
 
-async def play(location: LogLocation, console: Console) -> None:
-    europe = load_settings()
-    daily = next(each for each in europe.auctions if each.name == "SDAC")
-    daily = replace(daily, time_limit_s=TIME_LIMIT_S)
-    settings = replace(europe, auctions=[daily])
+class Day:
+    def __init__(self, parties: Parties, settings: Settings, timeline: Timeline, day: date, scenario: str) -> None:
+        self._parties, self._settings, self._timeline, self._scenario = parties, settings, timeline, scenario
+        self._chance = random.Random(day.toordinal())
+        self._auctions = {daily.name: define_auction(settings, daily, day) for daily in settings.auctions}
+        self.span_ms = to_ms(self._auctions["SDAC"].start), to_ms(self._auctions["SDAC"].end)
+        timeline.auctions.update(auction.id for auction in self._auctions.values())
 
-    def say(time: datetime, text: str) -> None:
-        console.print(f"{time.astimezone(ZoneInfo(settings.timezone)):%Y-%m-%d %H:%M}  {text}", highlight=False)
+    async def play(self) -> AuctionResult:
+        """Gives the day-ahead result."""
+        day_ahead, *intraday = self._auctions.values()
+        result = await self._day_ahead(day_ahead)
+        await self._update_capacity(intraday[0].closes - 2 * AHEAD)
+        for auction in intraday:
+            await self._intraday_auction(auction, result)
+            await self._at(auction.last_deadline)
+            await self._trade(auction, result)
+        return result
 
-    async with open_log(location, simulated_clock=True) as log:
-        auction = define_auction(settings, daily, await _fresh_day(log, settings, daily.opens.days_before))
-        async with running(log, settings, all_instances(settings)) as addresses:
-            morning = auction.closes - EARLY
-            await set_clock(log, morning)
-            case = await asyncio.to_thread(generate_case, scale=SCALE, start=auction.start, periods=auction.periods)
-            await clients.wait_until_open(addresses["tso"], auction.id)
-            say(morning, f"{auction.id} is open: a synthetic day of {auction.periods} quarter-hours")
+    async def _at(self, time: datetime) -> None:
+        self._timeline.now = time
+        await self._parties.at(time)
 
-            await clients.send_network(addresses["tso"], auction.id, case)
-            rows = sum(len(region.constraints) for region in case.regions)
-            say(morning, f"TSOs sent {len(case.lines)} lines and {rows:,} flow-based constraints")
+    async def _day_ahead(self, auction: AuctionDefinition) -> AuctionResult:
+        parties, seed = self._parties, auction.delivery_day.toordinal()
+        await self._at(auction.network_closes - AHEAD)
+        case = await asyncio.to_thread(
+            generate_case, seed=seed, scale=SCALE, start=auction.start, periods=auction.periods
+        )
+        if self._scenario == "price-spikes":
+            case = orders.with_scarcity(case, SCARCE_ZONE, auction.zones[0].max_price or 0)
+        await parties.tso.submit_network(auction.id, Network(lines=case.lines, regions=case.regions), tso=TSO)
+        rows = sum(len(region.constraints) for region in case.regions)
+        text = f"TSOs sent {len(case.lines)} lines and {rows:,} flow-based constraints for {auction.periods} periods"
+        self._timeline.say(auction.id, text)
+        late = self._scenario == "late-nemo"
+        await self._send_books(auction, case, [nemo for nemo in auction.nemos if not (late and nemo == LATE_NEMO)])
+        await self._at(auction.closes)
+        if late:
+            await parties.incident(auction.id, "DELAY_NOTICE")
+            await self._at(auction.preliminary_due)
+            await parties.incident(auction.id, "RESULTS_DELAYED")
+            await self._at(auction.partial_decoupling)
+        status = await self._conclude(auction)
+        if status.phase != "final":
+            raise InputError(status.faults)
+        await asyncio.gather(*map(parties.result, status.local_auctions))
+        await parties.resumption(auction.id)
+        self._timeline.say(auction.id, "Its flows are booked, and its leftovers go to the intraday market")
+        return await parties.result(auction.id)
 
-            books = clients.share_out(case, auction)
-            await clients.send_books(addresses, auction.id, books)
-            say(morning, f"{len(books)} NEMOs sent {sum(map(len, books.values())):,} orders over gRPC")
+    async def _update_capacity(self, time: datetime) -> None:
+        """A flow-based region leaves little, so its TSOs calculate afresh."""
+        await self._at(time)
+        borders = {border.id: border for border in self._settings.borders if border.region}
+        updates = []
+        for each in await self._parties.tso.capacities(*self.span_ms):
+            if border := borders.get(each.border):
+                for ends, sign in (((border.from_zone, border.to_zone), 1), ((border.to_zone, border.from_zone), -1)):
+                    peak_tenths = max(0, *(sign * tenths for tenths in each.allocated_tenths))
+                    updates.append(SetCapacity(*ends, *self.span_ms, peak_tenths + EXTRA_TENTHS))
+        raise_on(each.refusal for each in (await self._parties.tso.update_capacity(updates, tso=TSO)).refused)
+        self._timeline.say("Capacity", f"TSOs updated the intraday capacity of {len(borders)} flow-based borders")
 
-            await set_clock(log, auction.closes)
-            say(auction.closes, f"The gate closed. The solver has {TIME_LIMIT_S:.0f} s")
-            show_result(console, await clients.tso_result(addresses["tso"], auction.id))
+    async def _intraday_auction(self, auction: AuctionDefinition, day_ahead: AuctionResult) -> None:
+        parties = self._parties
+        assert auction.halts
+        await self._at(auction.closes - AHEAD)
+        await self._send_books(auction, orders.intraday_case(auction, day_ahead, self._chance), auction.nemos)
+        if self._scenario == "failed-ida" and auction.auction == FAILING_AUCTION:
+            impossible = Zone(id=SCARCE_ZONE, max_export_mw=[-90_000.0] + [90_000.0] * (auction.periods - 1))
+            await parties.tso.submit_network(auction.id, Network(zones=[impossible]), tso=TSO)
+            self._timeline.say(auction.id, f"A TSO sent a limit for {SCARCE_ZONE} that no flows can meet")
+        await self._at(auction.halts)
+        await parties.halt(auction.id)
+        await self._at(auction.closes)
+        booked = (await self._conclude(auction)).phase == "final"
+        await parties.resumption(auction.id)
+        self._timeline.say(auction.id, "Cross-zonal allocation resumed" + ", with all its capacity back" * (not booked))
 
+    async def _send_books(self, auction: AuctionDefinition, case: Case, declaring: list[str]) -> None:
+        books, nemos = share_out(case, auction), self._parties.nemos
+        for decision in await asyncio.gather(*(nemos[nemo].submit(auction.id, book) for nemo, book in books.items())):
+            decision.check()
+        await self._parties.declare(auction.id, declaring)
+        count = sum(map(len, books.values()))
+        text = f"{len(books)} NEMOs sent {count:,} orders over gRPC, and {len(declaring)} declared their books complete"
+        self._timeline.say(auction.id, text)
 
-async def _fresh_day(log: Log, settings: Settings, days_open: int) -> date:
-    """Tomorrow, or on a log that has been played before, the first day that it has not yet heard of."""
-    tomorrow = market_day(datetime.now(UTC), settings.timezone) + timedelta(days=1)
-    times = [Tick.FromString(entry.value).time.ToDatetime(UTC) async for entry in history(log, topics.CLOCK)]
-    if not times:
-        return tomorrow
-    return market_day(max(times) + NOTICE, settings.timezone) + timedelta(days=days_open + 1)
+    async def _conclude(self, auction: AuctionDefinition) -> Status:
+        status = await self._parties.phase(auction.id, "preliminary", "failed", "decoupled", "cancelled")
+        if status.phase != "preliminary":
+            return status
+        await self._parties.confirm(status)
+        return await self._parties.phase(auction.id, "final", "cancelled")
+
+    async def _trade(self, auction: AuctionDefinition, day_ahead: AuctionResult) -> None:
+        tso, nemos = self._parties.tso, self._parties.nemos
+        books = orders.continuous_orders(auction, day_ahead, self._chance)
+        before = await tso.capacities(*self.span_ms)
+        for nemo, book in books.items():
+            raise_on(each.refusal for each in (await nemos[nemo].trade(book)).refused)
+        live = {order.id for nemo in books for order in await nemos[nemo].live_orders()}
+        filled = [order.id not in live for book in books.values() for order in book]
+        after = await tso.capacities(*self.span_ms)
+        moved = sum(old.allocated_tenths != new.allocated_tenths for old, new in zip(before, after, strict=True))
+        self._timeline.say(
+            "Continuous", f"{len(filled):,} orders came in and {sum(filled)} filled, over {moved} borders"
+        )

@@ -6,8 +6,8 @@ from rich import box
 from rich.console import Console
 from rich.table import Column, Table
 
-from tieline_proto.auction.v1.publication_pb2 import AuctionResult
-from tieline_proto.auction.v1.result_pb2 import SEARCH_STATUS_OPTIMAL
+from tieline_client import AuctionResult
+from tieline_proto.continuous.v1.capacity_pb2 import BorderSchedule
 
 SHOWN_EXCHANGES = 8
 
@@ -31,15 +31,30 @@ def show_result(console: Console, result: AuctionResult) -> None:
     console.print(zones)
 
     flows = _table("Largest exchanges", "From and to", "GWh", "Peak MW")
-    exchanges = sorted(result.scheduled_exchanges.zones.exchanges, key=lambda each: -sum(each.sent_tenths))
-    for each in exchanges[:SHOWN_EXCHANGES]:
+    exchanges = result.scheduled_exchanges.zones.exchanges if result.scheduled_exchanges else []
+    for each in sorted(exchanges, key=lambda each: -sum(each.sent_tenths))[:SHOWN_EXCHANGES]:
         sent = each.sent_tenths
         flows.add_row(f"{each.from_id} to {each.to_id}", f"{sum(sent) * gwh_per_tenth:,.1f}", f"{max(sent) / 10:,.1f}")
     console.print(flows)
 
     gap_eur = result.surplus_bound - result.surplus
-    proof = "proved optimal" if result.status == SEARCH_STATUS_OPTIMAL else f"within {gap_eur:,.0f} EUR of the best"
+    proof = "proved optimal" if result.status == "optimal" else f"within {gap_eur:,.0f} EUR of the best"
     console.print(f"Surplus {result.surplus:,.0f} EUR, {proof}.", highlight=False)
+
+
+def show_schedules(console: Console, schedules: list[BorderSchedule]) -> None:
+    """The borders on which the intraday stages changed most."""
+    net_mwh = {
+        each.border: {stage.stage.partition("-")[0]: sum(stage.flows_tenths) / 40 for stage in each.stages}
+        for each in schedules
+    }
+    stages = ("SDAC", "IDA1", "IDA2", "IDA3", "continuous")
+    table = _table("Net schedule over all stages, MWh", "Border", *stages, "Total")
+    busiest = sorted(net_mwh, key=lambda border: -sum(abs(net_mwh[border].get(stage, 0)) for stage in stages[1:]))
+    for border in busiest[:SHOWN_EXCHANGES]:
+        parts = [net_mwh[border].get(stage, 0) for stage in stages]
+        table.add_row(border, *(f"{mwh:,.0f}" for mwh in (*parts, sum(parts))))
+    console.print(table)
 
 
 def _table(title: str, label: str, *numbers: str) -> Table:

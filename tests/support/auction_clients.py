@@ -1,9 +1,7 @@
-"""NEMOs and a TSO that send a case to the running market."""
+"""NEMOs and a TSO on the bare gRPC stubs, which never retry."""
 
 import asyncio
 import uuid
-import zlib
-from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 
 import grpc
@@ -13,8 +11,7 @@ from tieline.auction.lifecycle.book import Submission
 from tieline.auction.lifecycle.grid import Network
 from tieline.auction.orders import Block
 from tieline.errors import InputError, Refusal, TielineError
-from tieline.market.definition import AuctionDefinition
-from tieline.market.products import products_used
+from tieline_cli.demo.sharing import share_out as share_out
 from tieline_proto.auction.v1 import intake_pb2, network_pb2, tso_pb2
 from tieline_proto.auction.v1.definition_pb2 import PHASE_FAILED, PHASE_OPEN
 from tieline_proto.auction.v1.intake_pb2_grpc import IntakeServiceStub
@@ -32,36 +29,6 @@ CALL_DEADLINE_S = 90
 def channel(address: str) -> grpc.aio.Channel:
     # The services are on this machine, whatever proxy the environment names.
     return grpc.aio.insecure_channel(address, [("grpc.enable_http_proxy", 0), ("grpc.max_receive_message_length", -1)])
-
-
-def share_out(case: Case, definition: AuctionDefinition) -> dict[str, list[Submission]]:
-    """Deal a case's orders to the hubs of their zones, by NEMO. A family or exclusive group stays with one hub."""
-    leaders = _leaders(case.blocks)
-    books = defaultdict(list)
-    for order in case.orders():
-        needed = products_used(order).keys()
-        hubs = [hub for hub in definition.hubs if hub.zone == order.zone and needed <= set(hub.products)]
-        if not hubs:
-            raise TielineError(f"no hub in zone {order.zone} offers the products of order {order.id!r}")
-        number = zlib.crc32(leaders.get(order.id, order.id).encode())
-        hub = hubs[number % len(hubs)]
-        books[hub.nemo].append(Submission(order, hub.area, f"participant-{number % 7}"))
-    return dict(books)
-
-
-def _leaders(blocks: Sequence[Block]) -> dict[str, str]:
-    """For each block, one name that it shares with all its relatives."""
-    above: dict[str, str] = {}
-
-    def top(name: str) -> str:
-        while above.setdefault(name, name) != name:
-            name = above[name]
-        return name
-
-    for block in blocks:
-        for relative in block.parent_ids + [f"group {block.exclusive_group}"] * bool(block.exclusive_group):
-            above[top(block.id)] = top(relative)
-    return {block.id: top(block.id) for block in blocks}
 
 
 async def send_orders(address: str, auction_id: str, book: Sequence[Submission]) -> None:
