@@ -15,7 +15,7 @@ from tieline.optimisation.problem import DUAL_TOLERANCE
 
 def settle(model: Model, on: Mask, prices: Prices, volumes: Volumes, surplus: float) -> Result:
     """The result, as yet without a bound. Its entries come in the case's order."""
-    case, x = model.case, volumes.x
+    case, (x, on) = model.case, _earlier_twins_first(model, volumes.x, on)
     price = prices.published[model.node]
     position = volumes.sold_mw - volumes.bought_mw
     zones = {
@@ -56,6 +56,20 @@ def settle(model: Model, on: Mask, prices: Prices, volumes: Volumes, surplus: fl
         pun_price=_pun_prices(model, x, prices.published),
         paradoxically_rejected=paradoxically_rejected(model, on, prices.published),
     )
+
+
+def _earlier_twins_first(model: Model, x: Floats, on: Mask) -> tuple[Floats, Mask]:
+    """Deals the volume of identical curtailable blocks to the earliest, as far as their minimum ratio allows."""
+    x, on = x.copy(), on.copy()
+    for twins in model.blocks.identical:
+        columns, least = model.switch_columns[twins], model.min_ratio[twins[0]]
+        parents = model.links[model.links[:, 0] == twins[0], 1]
+        total, most = x[columns].sum(), x[model.switch_columns[parents]].min(initial=1)
+        if least < most and total > 0:
+            needed = np.arange(len(twins)) < total / most - 1e-9
+            spare = total - least * needed.sum() - (most - least) * np.arange(len(twins))
+            x[columns], on[twins] = needed * (least + spare.clip(0, most - least)), needed
+    return x, on
 
 
 def _lines(model: Model, x: Floats, price: Floats) -> tuple[dict[str, LineResult], Floats]:

@@ -70,5 +70,16 @@ class Matrix:
         kept = column >= 0
         return Matrix(self.row[kept], column[kept], self.value[kept], (self.shape[0], width))
 
+    def components(self) -> Ints:
+        """By column: the lowest column that rows connect it to."""
+        label = np.arange(self.shape[1])
+        while True:
+            by_row, wider = np.full(self.shape[0], self.shape[1]), label.copy()
+            np.minimum.at(by_row, self.row, label[self.column])
+            np.minimum.at(wider, self.column, by_row[self.row])
+            if (wider == label).all():
+                return label
+            label = wider[wider]
+
     def columns(self, chosen: Ints) -> "Matrix":
         return self.renumbered(positions(chosen, self.shape[1]), len(chosen))

@@ -17,8 +17,10 @@ def cut(
     width = np.maximum(np.abs(step), 1e-12)
     far = np.maximum(9 * width, np.minimum(REACH, curves.extent[numbers] / 4))
     # Fine on both sides of the centre, or a dual that no basic piece holds would swing between them for ever.
-    behind = [-far, -np.sqrt(far * width / 3), -inner, 0 * far]
-    offsets = np.column_stack([*behind, inner, width, np.sqrt(far * width), far])
+    near = np.where(inner > 0, np.minimum(width, 4 * inner), width)
+    beyond = np.where(near < width, width, np.sqrt(far * width))
+    behind = np.minimum(np.sqrt(far * width / 3), 8 * near)
+    offsets = np.column_stack([-far, -behind, -inner, 0 * far, inner, near, beyond, far])
     marginals = centre[:, None] + np.where(step[:, None] >= 0, offsets, -offsets[:, ::-1])
     each = numbers[:, None]
     below, above = curves.amount_at(each, marginals[:, :4], "left"), curves.amount_at(each, marginals[:, 4:], "right")

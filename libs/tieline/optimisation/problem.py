@@ -50,8 +50,13 @@ class Problem:
             self.curves.chosen(np.flatnonzero(place >= 0)),
         )
 
+    def costs(self, x: Floats) -> Floats:
+        costs = self.cost * x
+        costs[self.curved] = self.curves.cost_at(np.arange(len(self.curved)), x[self.curved])
+        return costs
+
     def objective(self, x: Floats) -> float:
-        return float((self.cost * x).sum() + self.curves.cost_at(np.arange(len(self.curved)), x[self.curved]).sum())
+        return float(self.costs(x).sum())
 
     def best_amounts(self, value: Floats, lower: Floats, upper: Floats) -> Floats:
         """For each column, the amount that gains most at this marginal value."""

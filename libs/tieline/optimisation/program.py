@@ -15,17 +15,11 @@ from tieline.optimisation.highs import Lp, Spend
 from tieline.optimisation.newton import predict
 from tieline.optimisation.pieces import cut
 from tieline.optimisation.problem import DUAL_TOLERANCE, Problem, Solution
+from tieline.optimisation.refinement import EXACT, Refinement
 from tieline.optimisation.working_set import WorkingSet
 
-EXACT = 5e-7
-"""The disagreement between a curve and its dual value at which a solution counts as exact."""
 FEASIBILITY_TOLERANCE = 5e-7
-GUIDED_ROUNDS = 25
-"""Newton's predictions place the pieces this often. After that the slower but sure refinement takes over."""
-FREE_ROUNDS = 3
-MAX_ROUNDS = 500
-ROUGH = 0.02
-"""The disagreement that an inexact solve leaves alone."""
+MAX_ROUNDS = 300
 
 
 class Solver(Protocol):
@@ -95,8 +89,8 @@ class Program:
         problem, held = self.problem, self._held
         if (self.lower > self.upper).any() or (problem.row_lower > problem.row_upper).any():
             return None
-        guided = 0 if gap or problem.curves.stepped.all() else GUIDED_ROUNDS
-        for round_number in range(MAX_ROUNDS):
+        refinement = Refinement(problem.curves, exact=not gap)
+        for _ in range(MAX_ROUNDS):
             if (found := self._solve_lp()) is None:
                 return None
             x, y = found
@@ -109,23 +103,17 @@ class Program:
             worst, complete = np.abs(error).max(initial=0), not len(rows) and not len(columns)
             if gap and not len(rows) and (rough := self._solution(x, y, value)).objective - rough.bound <= gap:
                 return rough
-            stale = np.abs(error) > (min(ROUGH, worst / 10) if gap else EXACT)
-            pin, wants_newton = False, guided or (complete and 1e-11 < worst < 1e-4)
-            if wants_newton and (predicted := self._predicted(x, y, value)):
+            foreseen = None
+            if refinement.wants_prediction(worst) and (predicted := self._predicted(x, y, value)):
                 foreseen = problem.matrix.transposed @ predicted[1]
                 if self._is_optimal(*predicted, foreseen):
                     return self._solution(*predicted, foreseen)
-                if guided := max(guided - 1, 0):
-                    present, sloped = value[problem.curved], ~problem.curves.stepped
-                    target = np.clip(foreseen[problem.curved], present - worst, present + worst)
-                    step = np.maximum(np.abs(target - self._centre) / 2, 0.01 / 1.5 ** (GUIDED_ROUNDS - guided))
-                    stale |= sloped & (np.abs(target - self._centre) > EXACT)
-                    centre, error, pin = np.where(sloped, target, centre), np.where(sloped, step, error), True
+                foreseen = foreseen[problem.curved]
             if complete and worst <= EXACT:
                 return self._solution(x, y, value)
-            # Unless the steps beside their amounts stay apart, curves can pass an error round for ever.
-            inner = np.where(problem.curves.stepped & (round_number >= FREE_ROUNDS), 0, np.abs(error) / 3)
-            self._cut(np.flatnonzero(stale), centre[stale], error[stale], inner[stale], pin)
+            cuts = refinement.next(centre, error, self._centre, foreseen, complete)
+            stale = np.flatnonzero(cuts.stale)
+            self._cut(stale, cuts.centre[stale], cuts.step[stale], cuts.inner[stale], cuts.pin)
             if len(columns):
                 held.load_columns(columns, self.lower, self.upper)
             if len(rows):

@@ -8,6 +8,7 @@ from tieline.auction.outcome import Outcome, Prices
 from tieline.auction.price_system import Regime
 from tieline.auction.pricing import Pricing
 from tieline.auction.search.cutback import cut_back
+from tieline.auction.search.directions import best_directions
 from tieline.auction.search.national_price import balance_pun
 from tieline.auction.ties import Volumes, break_ties
 from tieline.optimisation.arrays import Mask
@@ -52,10 +53,16 @@ class Verdict:
 
 
 def judge(model: Model, program: Program, solution: Solution, on: Mask) -> Verdict:
-    """`solution` is exact, has no fractional switch, burns nothing, and is the last that `program` gave."""
+    """`solution` is exact, and has the most surplus that this selection allows if lines may burn energy."""
     proved = True
+    if model.both_ways(solution.x).any():
+        one_way, proved = best_directions(model, program, *model.bounds(on, ~on))
+        if one_way is None:
+            return Verdict(None, proved)
+        solution = one_way
     if model.pun:
-        balanced, proved = balance_pun(model, program, solution, on)
+        balanced, surely = balance_pun(model, program, solution, on)
+        proved &= surely
         if balanced is None:
             return Verdict(None, proved)
         solution = balanced

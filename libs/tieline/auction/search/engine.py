@@ -11,6 +11,7 @@ from tieline.auction.search.clock import Clock
 from tieline.auction.search.dive import dive
 from tieline.auction.search.standing import Standing, tolerating_failure
 from tieline.auction.search.tree import Tree
+from tieline.auction.search.volume import add_volume
 from tieline.errors import InfeasibleNetworkError
 from tieline.optimisation.arrays import Floats
 from tieline.optimisation.problem import Solution
@@ -49,6 +50,7 @@ def search(model: Model, standing: Standing, clock: Clock, workers: int) -> None
 
         with threadpool_limits(1):
             Improvement(model, program, root, tree, standing, clock, gap).run(workers)
+    add_volume(model, program, standing)
 
 
 def _relax(model: Model, clock: Clock, gap: float) -> tuple[Program, Solution]:

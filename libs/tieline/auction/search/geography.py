@@ -75,8 +75,6 @@ class Geography:
     def regrets(self, x: Floats) -> Floats:
         """By zone: what its orders and lines would gain at the relaxation's prices, beyond what `x` gives them."""
         problem, root = self.model.problem, self.root
-        regret = (problem.cost - root.value) * (x - root.x)
-        numbers, curved = np.arange(len(problem.curved)), problem.curved
-        regret[curved] += problem.curves.cost_at(numbers, x[curved]) - problem.curves.cost_at(numbers, root.x[curved])
+        regret = problem.costs(x) - problem.costs(root.x) - root.value * (x - root.x)
         count = len(self.adjacent) + 1
         return (sums(self.ends[0] + 1, regret, count) + sums(self.ends[1] + 1, regret, count))[1:] / 2

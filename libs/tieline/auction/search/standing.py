@@ -33,9 +33,11 @@ class Standing:
     """The last few that were best, the newest first."""
 
     def offer(self, candidate: Candidate | None) -> None:
-        if candidate is not None and candidate.beats(self.best):
-            self.best, self.latest = candidate, [candidate, *self.latest[:RUNNERS_UP]]
-            self.valid_results += 1
+        # A tie is decided by the tie rules, which solve LPs of their own.
+        with tolerating_failure():
+            if candidate is not None and candidate.beats(self.best):
+                self.best, self.latest = candidate, [candidate, *self.latest[:RUNNERS_UP]]
+                self.valid_results += 1
 
     def prove(self, bound: float) -> None:
         self.bound = max(self.bound, bound)

@@ -1,4 +1,4 @@
-"""Branch and bound over switches and the directions of lossy lines."""
+"""Branch and bound over switches."""
 
 import heapq
 from dataclasses import dataclass, field, replace
@@ -9,7 +9,6 @@ import numpy as np
 from tieline.auction.model import Model
 from tieline.auction.search.break_even import break_even_cost
 from tieline.auction.search.candidate import judge, tie_margin
-from tieline.auction.search.directions import lesser_flows
 from tieline.auction.search.standing import Standing, tolerating_failure
 from tieline.optimisation.arrays import Floats, Ints, Mask
 from tieline.optimisation.problem import Solution
@@ -30,7 +29,6 @@ class Node:
 
     on: Mask
     off: Mask
-    closed_flows: Ints = field(default_factory=lambda: np.empty(0, np.int64))
     turned_on: Ints = field(default_factory=lambda: np.empty(0, np.int64))
     turned_off: Ints = field(default_factory=lambda: np.empty(0, np.int64))
 
@@ -91,9 +89,7 @@ class Tree:
 
     def _explore(self, node: Node) -> None:
         model, program, (on, off) = self.model, self.program, node.decisions()
-        lower, upper = model.bounds(on, off)
-        upper[node.closed_flows] = 0
-        program.set_bounds(lower, upper)
+        program.set_bounds(*model.bounds(on, off))
         for gap in dict.fromkeys([self.rough_gap, 0.0]):
             solution = program.solve(gap, self._cutoff())
             if solution is None or self._prunes(solution.bound):
@@ -103,25 +99,20 @@ class Tree:
             if self._prunes(solution.bound):
                 return
             self._in_hand = max(self._in_hand, solution.bound)
-            if (fractional := model.fractional(solution.x)).any() or model.both_ways(solution.x).any():
+            if (fractional := model.fractional(solution.x)).any():
                 break
         assert solution is not None
         best = self.standing.best
         self._tie_nodes += best is not None and solution.bound > best.objective - proof_margin(model, best.objective)
         if fractional.any():
-            self._branch_on_ratio(node, on, off, solution, fractional)
-        elif len(lesser := lesser_flows(model, solution.x)):
-            lossy = model.lines.lossy
-            pair = np.flatnonzero((lossy.forward == lesser[0]) | (lossy.backward == lesser[0]))[0]
-            for column in (lossy.forward[pair] + lossy.backward[pair] - lesser[0], lesser[0]):
-                self._push(solution.bound, Node(on, off, np.append(node.closed_flows, column)))
+            self._branch_on_ratio(on, off, solution, fractional)
         else:
             selection = model.selection(solution.x) | on
             verdict = judge(model, program, solution, selection)
             self.standing.offer(verdict.candidate)
             if not verdict.proved:
                 self._settled = min(self._settled, solution.bound)
-            self._branch_away_from(node, on, off, solution, selection)
+            self._branch_away_from(on, off, solution, selection)
 
     def _penalties(self, solution: Solution) -> tuple[Floats, Floats]:
         """By switch: how much the bound rises at least if it is forced on, and if it is forced off."""
@@ -136,17 +127,17 @@ class Tree:
         if (free & (on | off)).any():
             self._settled = min(self._settled, self._cutoff())
 
-    def _branch_on_ratio(self, node: Node, on: Mask, off: Mask, solution: Solution, fractional: Mask) -> None:
+    def _branch_on_ratio(self, on: Mask, off: Mask, solution: Solution, fractional: Mask) -> None:
         model = self.model
         ratio = solution.x[model.switch_columns]
         distance = np.minimum(ratio, model.min_ratio - ratio)
         switch = np.array([np.argmax(np.where(fractional, distance * (model.volume[model.switch_columns] + 1), -1))])
         self._fix_by_penalty(on, off, solution)
         on[switch] = off[switch] = False
-        self._push(solution.bound, Node(on, off, node.closed_flows, turned_on=switch))
-        self._push(solution.bound, Node(on, off, node.closed_flows, turned_off=switch))
+        self._push(solution.bound, Node(on, off, turned_on=switch))
+        self._push(solution.bound, Node(on, off, turned_off=switch))
 
-    def _branch_away_from(self, node: Node, on: Mask, off: Mask, solution: Solution, selection: Mask) -> None:
+    def _branch_away_from(self, on: Mask, off: Mask, solution: Solution, selection: Mask) -> None:
         """Covers every other selection of the node: child k keeps the first k free switches and flips the next."""
         model = self.model
         self._fix_by_penalty(on, off, solution)
@@ -161,8 +152,8 @@ class Tree:
         for position, switch in enumerate(free.tolist()):
             offs = position - ons
             if selection[switch]:
-                child = Node(on, off, node.closed_flows, kept_on[:ons], np.append(kept_off[:offs], switch))
+                child = Node(on, off, kept_on[:ons], np.append(kept_off[:offs], switch))
             else:
-                child = Node(on, off, node.closed_flows, np.append(kept_on[:ons], switch), kept_off[:offs])
+                child = Node(on, off, np.append(kept_on[:ons], switch), kept_off[:offs])
             self._push(solution.bound + penalty[switch], child)
             ons += bool(selection[switch])
