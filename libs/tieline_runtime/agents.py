@@ -1,32 +1,25 @@
 """A service that reacts to each message of one topic: a faust app on Kafka, and a plain loop on the embedded log."""
 
-import logging
 from collections.abc import Awaitable, Callable
 from typing import Any
 
 from google.protobuf.message import Message
 
-from tieline_proto.common.v1.storage_pb2 import Quarantined
-from tieline_runtime import topics
 from tieline_runtime.log.interface import StoredRecord
 from tieline_runtime.log.kafka import KafkaLog
-from tieline_runtime.log.messages import Assembler, UnreadableError, send
+from tieline_runtime.log.messages import Assembler
+from tieline_runtime.quarantine import quarantining
 from tieline_runtime.service import Context
-
-logger = logging.getLogger(__name__)
 
 
 async def run_agent(context: Context, name: str, topic: str, react: Callable[[Message], Awaitable[None]]) -> None:
-    """Delivery is at least once. `react` raises `UnreadableError` to have a message quarantined."""
+    """Delivery is at least once. A message on which `react` raises is quarantined."""
     log, assembler = context.log, Assembler(whole=False)
 
     async def take(record: StoredRecord) -> None:
         if entry := assembler.add(record):
-            try:
+            async with quarantining(log, name, topic, entry.offset):
                 await react(entry.message())
-            except UnreadableError as error:
-                logger.error("%s skips a record of %s: %s", name, topic, error)
-                await send(log, topics.QUARANTINE, Quarantined(topic=topic, offset=entry.offset, reason=str(error)))
 
     if isinstance(log, KafkaLog):
         from tieline_runtime.faust_apps import FaustHost, record_of  # faust takes a second to import

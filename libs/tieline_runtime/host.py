@@ -3,44 +3,38 @@
 Outputs are numbered per topic. After a crash, the machine restores its last snapshot and replays its input, and so
 makes the same outputs under the same numbers. Those that the log already has are not written again, and readers drop
 the repeats that a second copy of the service may write.
+
+A record on which the machine raises is tried once more from the last snapshot. If it raises again, it is quarantined,
+and the state is rebuilt without it.
 """
 
 import asyncio
 import logging
 import time
 from collections import defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from contextlib import aclosing
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 from google.protobuf.message import Message
 
-from tieline_proto.common.v1.common_pb2 import Tick
 from tieline_proto.common.v1.storage_pb2 import OutputPosition, Quarantined, Snapshot
 from tieline_runtime import topics
 from tieline_runtime.log.interface import Log, LogError, StoredRecord
-from tieline_runtime.log.messages import Assembler, Entry, UnreadableError, history, send, to_records
+from tieline_runtime.log.messages import Assembler, history, send, to_records
+from tieline_runtime.quarantine import alert, quarantine
+from tieline_runtime.replay import Feeder, Machine, Output, cause_of
+
+__all__ = ["Host", "Machine", "Output"]
 
 SNAPSHOT_VERSION = 1
 
 logger = logging.getLogger(__name__)
 
 
-class Output(NamedTuple):
-    topic: str
-    message: Message
-
-
-class Machine(Protocol):
-    """No clock, socket or randomness inside, and no settings but those that arrive as messages."""
-
-    def apply(self, message: Message, time_ms: int) -> Iterable[Output]:
-        """`time_ms` is log time, which never goes back. Let the gates that it has reached take effect first."""
-
-    def snapshot(self) -> bytes:
-        """The whole state, with a format version of its own."""
-
-    def restore(self, state: bytes) -> None: ...
+class _Failure(NamedTuple):
+    offset: int
+    cause: str
 
 
 class Host:
@@ -67,7 +61,8 @@ class Host:
         self._snapshot_after_s = snapshot_after_s
         self._snapshot_after_records = snapshot_after_records
         self._assembler = Assembler()
-        self._time_ms = 0
+        self._feeder = Feeder(log, input_topic, machine)
+        self._ready = False
         self._made: defaultdict[str, OutputPosition] = defaultdict(OutputPosition)
         self._found_in_log: dict[str, int] = {}
         self._work_s = 0.0
@@ -75,27 +70,41 @@ class Host:
 
     async def run(self, on_ready: Callable[[], None] = lambda: None) -> None:
         """Recover, then work until cancelled. `on_ready` is called once the backlog is done."""
+        blank, last = self._snapshot(), None
         try:
-            await self._work(await self._restore(), on_ready)
+            while True:
+                failure = await self._work(await self._restore(blank), on_ready)
+                if last and failure.offset == last.offset:
+                    await self._set_aside(failure)
+                else:
+                    logger.warning("%s tries record %d of its input again after %s", self._name, *failure)
+                last = failure
         finally:
             if self._storing:
                 self._storing.cancel()
 
-    async def _work(self, offset: int, on_ready: Callable[[], None]) -> None:
+    async def _work(self, offset: int, on_ready: Callable[[], None]) -> _Failure:
         snapshot_offset = self._assembler.next_offset
         backlog_end = await self._log.end_offset(self._input_topic)
-        if ready := snapshot_offset >= backlog_end:
-            on_ready()
+        position = snapshot_offset
         async with aclosing(self._log.read(self._input_topic, offset)) as batches:
-            async for batch in batches:
-                outputs = await asyncio.to_thread(self._apply, batch) if self._in_thread else self._apply(batch)
-                await asyncio.gather(*(self._write(topic, messages) for topic, messages in outputs.items()))
-                position = self._assembler.next_offset
-                if not ready and position >= backlog_end:
-                    ready = True
+            while True:
+                if not self._ready and position >= backlog_end:
+                    self._ready = True
                     on_ready()
+                batch = await anext(batches)
+                outputs, failure = (
+                    await asyncio.to_thread(self._apply, batch) if self._in_thread else self._apply(batch)
+                )
+                await asyncio.gather(*(self._write(topic, messages) for topic, messages in outputs.items()))
+                if failure:
+                    return failure
+                position = self._assembler.next_offset
                 due = (
-                    self._work_s >= self._snapshot_after_s or position - snapshot_offset >= self._snapshot_after_records
+                    self._work_s >= self._snapshot_after_s
+                    or position - snapshot_offset >= self._snapshot_after_records
+                    # One such record is often followed by its like, and each costs two replays.
+                    or any(snapshot_offset <= each < position for each in self._feeder.quarantined)
                 )
                 if self._storing and self._storing.done():
                     self._storing.result()
@@ -106,36 +115,50 @@ class Host:
                     self._storing = asyncio.create_task(self._store(self._snapshot()))
                     snapshot_offset, self._work_s = position, 0.0
 
-    def _apply(self, batch: list[StoredRecord]) -> dict[str, list[Message]]:
+    def _apply(self, batch: list[StoredRecord]) -> tuple[dict[str, list[Message]], _Failure | None]:
+        """After a failure, the outputs are those of the records before it."""
         started = time.perf_counter()
         outputs: defaultdict[str, list[Message]] = defaultdict(list)
         for record in batch:
             if entry := self._assembler.add(record):
-                for topic, message in self._step(entry):
+                try:
+                    made = self._feeder.feed(entry)
+                except Exception as error:
+                    return outputs, _Failure(entry.offset, cause_of(error))
+                for topic, message in made:
                     outputs[topic].append(message)
+                    if isinstance(message, Quarantined):
+                        alert(self._name, message)
         self._work_s += time.perf_counter() - started
-        return outputs
+        return outputs, None
 
-    def _step(self, entry: Entry) -> Iterable[Output]:
-        try:
-            message = entry.message()
-        except UnreadableError as error:
-            logger.error("%s skips a record of %s: %s", self._name, self._input_topic, error)
-            notice = Quarantined(topic=self._input_topic, offset=entry.offset, reason=str(error))
-            return [Output(topics.QUARANTINE, notice)]
-        if not self._log.simulated_clock:
-            self._time_ms = max(self._time_ms, entry.time_ms)
-        elif isinstance(message, Tick):
-            self._time_ms = max(self._time_ms, message.time.ToMilliseconds())
-        return self._machine.apply(message, self._time_ms)
+    async def _set_aside(self, failure: _Failure) -> None:
+        where = f"record {failure.offset} of {self._input_topic}"
+        if failure.offset in self._feeder.quarantined:
+            raise LogError(f"{self._name} cannot even refuse the quarantined {where}: {failure.cause}")
+        gone_further = [await self._last_in_log(topic) > made.sequence for topic, made in self._made.items()]
+        # Read afterwards: a second copy that went further without the record gave its verdict first.
+        await self._feeder.read_quarantine()
+        if failure.offset in self._feeder.quarantined:
+            return
+        if any(gone_further):
+            raise LogError(
+                f"{self._name} fails on {where} with {failure.cause}, but an earlier run processed it."
+                " To leave it out would contradict what is published: run the release that could, with enough memory"
+            )
+        await quarantine(self._log, self._name, self._input_topic, *failure)
+
+    async def _last_in_log(self, topic: str) -> int:
+        last = self._made[topic].sequence
+        async for entry in history(self._log, topic, self._made[topic].offset):
+            if entry.source == self._name:
+                last = max(last, entry.sequence)
+        return last
 
     async def _write(self, topic: str, messages: list[Message]) -> None:
         made = self._made[topic]
         if topic not in self._found_in_log:
-            self._found_in_log[topic] = made.sequence
-            async for entry in history(self._log, topic, made.offset):
-                if entry.source == self._name:
-                    self._found_in_log[topic] = max(self._found_in_log[topic], entry.sequence)
+            self._found_in_log[topic] = await self._last_in_log(topic)
         records = [
             record
             for sequence, message in enumerate(messages, made.sequence + 1)
@@ -151,7 +174,7 @@ class Host:
             format_version=SNAPSHOT_VERSION,
             next_offset=self._assembler.next_offset,
             resume_offset=self._assembler.resume_offset,
-            time_ms=self._time_ms,
+            time_ms=self._feeder.time_ms,
             input_sequences=self._assembler.sequences,
             outputs=self._made,
             state=self._machine.snapshot(),
@@ -161,16 +184,17 @@ class Host:
         topic = topics.snapshots(self._name)
         await self._log.trim(topic, await send(self._log, topic, snapshot))
 
-    async def _restore(self) -> int:
+    async def _restore(self, blank: Snapshot) -> int:
         snapshots = [Snapshot.FromString(e.value) async for e in history(self._log, topics.snapshots(self._name))]
-        if not snapshots:
-            return 0
-        snapshot = max(snapshots, key=lambda each: each.next_offset)
+        snapshot = max(snapshots, key=lambda each: each.next_offset, default=blank)
         if snapshot.format_version > SNAPSHOT_VERSION:
             raise LogError(f"the snapshot of {self._name} has format {snapshot.format_version}, from a later release")
         self._machine.restore(snapshot.state)
         self._assembler = Assembler(snapshot.input_sequences, next_offset=snapshot.next_offset)
-        self._time_ms = snapshot.time_ms
+        self._feeder.time_ms, self._work_s = snapshot.time_ms, 0.0
+        await self._feeder.read_quarantine()
+        self._made.clear()
+        self._found_in_log.clear()
         for topic, position in snapshot.outputs.items():
             self._made[topic].CopyFrom(position)
         return snapshot.resume_offset

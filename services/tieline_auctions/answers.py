@@ -35,6 +35,7 @@ SENDERS = {
     "intervene": "operator",
 }
 """The field that names the sender of each change that comes from no NEMO."""
+INTERNAL_ERROR = Refusal("QUARANTINED", "", "", "an internal error, which was logged")
 
 logger = logging.getLogger(__name__)
 
@@ -50,7 +51,7 @@ def answer(auctions: Auctions, memory: RequestMemory, command: Command, now: dat
         response.auctions.extend(to_message(a.status, definition_pb2.AuctionStatus) for a in auctions.by_id.values())
         response.limit_changes.extend(to_message(each, notices_pb2.LimitChange) for each in auctions.limit_changes)
         return reply
-    party = f"{SENDERS[name]} {getattr(request, SENDERS[name])}" if name in SENDERS else f"nemo {command.nemo}"
+    party = _party(name, command)
 
     def respond() -> None:
         try:
@@ -63,7 +64,7 @@ def answer(auctions: Auctions, memory: RequestMemory, command: Command, now: dat
             why = f"{name} failed with {type(error).__name__}"
             incident = Incident(auction_id=request.auction_id, at=now, code="QUARANTINED", who=party, why=why)
             events.append(replace(incident, audience=OPERATORS))
-            _refuse(name, request, response, [Refusal("QUARANTINED", "", "", "an internal error, which was logged")])
+            _refuse(name, request, response, [INTERNAL_ERROR])
 
     if name in QUESTIONS:
         respond()
@@ -83,6 +84,28 @@ def answer(auctions: Auctions, memory: RequestMemory, command: Command, now: dat
     if name in ENTRIES:
         response.refusals.extend(command.refusals)
     return reply
+
+
+def quarantined(memory: RequestMemory, command: Command) -> Answer | None:
+    """For a command that is set aside unread. A retry still gets its first answer. An overview has no way to refuse."""
+    name = command.WhichOneof("request")
+    if name is None or name in OVERVIEWS:
+        return None
+    reply = Answer(call_id=command.call_id)
+    request, response = getattr(command, name), getattr(reply, name)
+    response.SetInParent()
+    earlier = None if name in QUESTIONS else memory.recall(_party(name, command), request.request_id, 0)
+    if earlier and earlier.digest == command.digest:
+        response.MergeFromString(earlier.answer)
+    else:
+        _refuse(name, request, response, [INTERNAL_ERROR])
+    return reply
+
+
+def _party(name: str, command: Command) -> str:
+    if name in SENDERS:
+        return f"{SENDERS[name]} {getattr(getattr(command, name), SENDERS[name])}"
+    return f"nemo {command.nemo}"
 
 
 def _respond(procedure: Procedure, party: str, name: str, request: Any, response: Any) -> None:

@@ -17,7 +17,7 @@ from tieline.market.calendar import from_ms
 from tieline.market.definition import AuctionDefinition
 from tieline.market.price_limits import LimitChange
 from tieline_auctions import reports
-from tieline_auctions.answers import answer
+from tieline_auctions.answers import answer, quarantined
 from tieline_proto.auction.v1 import definition_pb2, notices_pb2
 from tieline_proto.auction.v1.chain_pb2 import Command, FrozenBook, Notice, SolverFinished
 from tieline_proto.continuous.v1 import halts_pb2
@@ -63,6 +63,10 @@ class AuctionsMachine:
         yield from self._report(self._auctions.advance(now), now)
         deadlines = (auction.status.next_deadline for auction in self._auctions.by_id.values())
         self.next_deadline = min(filter(None, deadlines), default=None)
+
+    def refuse(self, message: Message) -> Iterator[Output]:
+        if isinstance(message, Command) and (reply := quarantined(self._requests, message)):
+            yield Output(topics.auction_answers(message.nemo), reply)
 
     def snapshot(self) -> bytes:
         return msgspec.msgpack.encode(State(STATE_VERSION, self._auctions, self._requests.stored(), self._books_sent))

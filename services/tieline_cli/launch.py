@@ -52,7 +52,14 @@ async def running(log: Log, settings: Settings, instances: Sequence[Instance]) -
                 service = importlib.import_module(f"tieline_{instance.service}.service")
                 started.append(tasks.create_task(service.run(context), name=instance.name))
             await asyncio.wait(addresses.values())
-            yield {name: address.result() for name, address in addresses.items()}
+            try:
+                yield {name: address.result() for name, address in addresses.items()}
+            finally:
+                # Those that listen stop first, while the others can still answer the calls under way.
+                if listening := [task for task in started if addresses[task.get_name()].result()]:
+                    for task in listening:
+                        task.cancel()
+                    await asyncio.wait(listening)
             for task in started:
                 task.cancel()
     except BaseExceptionGroup as group:

@@ -1,6 +1,5 @@
 """What `gates` does with each tick, on either log."""
 
-import logging
 from datetime import UTC, datetime, timedelta
 from typing import NamedTuple
 
@@ -8,17 +7,15 @@ from google.protobuf.message import Message
 
 from tieline_gates import calendars
 from tieline_proto.common.v1.common_pb2 import Tick
-from tieline_proto.common.v1.storage_pb2 import Quarantined
 from tieline_runtime import topics
 from tieline_runtime.log.messages import Entry, UnreadableError, send
+from tieline_runtime.quarantine import quarantining
 from tieline_runtime.service import Context, modules_of
 from tieline_runtime.wire import timestamp
 
 WATCH_S = 0.05
 HEARTBEAT = timedelta(seconds=5)
 """Bounds a gate's delay in a quiet market if this machine's clock runs ahead of the log's."""
-
-logger = logging.getLogger(__name__)
 
 
 class Announcement(NamedTuple):
@@ -48,17 +45,13 @@ class Keeper:
             await send(self._log, topics.CLOCK, Tick(time=timestamp(now)))
 
     async def on_tick(self, entry: Entry) -> None:
-        try:
-            tick = entry.message()
-            if not isinstance(tick, Tick):
+        async with quarantining(self._log, "gates", topics.CLOCK, entry.offset):
+            if not isinstance(tick := entry.message(), Tick):
                 raise UnreadableError(f"{entry.type} is not a tick")
-            now = tick.time.ToDatetime(UTC)
-        except (UnreadableError, ValueError) as error:
-            logger.error("gates skips a record of %s: %s", topics.CLOCK, error)
-            await send(
-                self._log, topics.QUARANTINE, Quarantined(topic=topics.CLOCK, offset=entry.offset, reason=str(error))
-            )
-            return
+            await self._pass_on(tick)
+
+    async def _pass_on(self, tick: Tick) -> None:
+        now = tick.time.ToDatetime(UTC)
         self._due = {due for due in self._due if due > now}
         for calendar in self._calendars:
             current: list[Announcement] = list(calendar.announcements(self._settings, now))

@@ -47,7 +47,7 @@ class Announcer:
         for change in self._watch.announced.values():
             await self._enforce(change)
         async for entry in history(self._log, topics.LIMIT_PRICES):
-            with suppress(UnreadableError):  # the agent quarantines it
+            with suppress(Exception):  # the agent quarantines it
                 self._observe(entry.message())
 
     async def react(self, message: Message) -> None:

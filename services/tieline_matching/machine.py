@@ -69,6 +69,7 @@ class MatchingMachine:
         # What came before the first day was announced.
         self._resumptions: list[bytes] = []
         self._widenings: list[WidenPriceLimits] = []
+        self._refusing = False
 
     def apply(self, message: Message, time_ms: int) -> Iterable[Output]:
         outbox = Outbox(time_ms)
@@ -88,7 +89,7 @@ class MatchingMachine:
                 self._announced.append(DayTerms(gates, grid, limits, message.view_depth))
             case Tick():
                 for terms in self._announced:
-                    self.floor = self.floor or Floor.open(terms.grid)
+                    self.floor = self.floor or self.new_floor(terms.grid)
                     self.floor.advance(time_ms, outbox)
                     self.floor.announce(terms, outbox)
                 self._announced.clear()
@@ -105,6 +106,23 @@ class MatchingMachine:
             self._query(message, outbox := Outbox(time_ms))
             outputs += self._count(outbox)
         return outputs
+
+    def new_floor(self, grid: Grid) -> Floor:
+        """An export puts one here that keeps a record."""
+        return Floor.open(grid)
+
+    def refuse(self, message: Message) -> Iterable[Output]:
+        """A retry among the requests still gets its first answer. Time stands still, so the memory keeps all."""
+        outbox, self._refusing = Outbox(0), True
+        match message:
+            case NemoRequests():
+                self._trade(message, 0, outbox)
+            case CapacityRequests():
+                self._manage_capacity(message, 0, outbox)
+            case Query():
+                self._query(message, outbox)
+        self._refusing = False
+        return self._count(outbox)
 
     def snapshot(self) -> bytes:
         floor = self.floor.stored() if self.floor else None
@@ -137,6 +155,8 @@ class MatchingMachine:
         return outputs
 
     def _open_floor(self) -> Floor:
+        if self._refusing:
+            raise refusal("QUARANTINED", "", "", "an internal error, which was logged; nothing took effect")
         if self.floor is None:
             raise refusal("MARKET_NOT_OPEN", "", "", "no trading day has been announced yet")
         return self.floor

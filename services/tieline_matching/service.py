@@ -37,6 +37,10 @@ class PacedMachine(MatchingMachine):
         self.published.set()
         return outputs
 
+    def refuse(self, message: Message) -> Iterable[Output]:
+        self.published.set()
+        return super().refuse(message)
+
 
 async def run(context: Context) -> None:
     log, machine, caught_up = context.log, PacedMachine(), asyncio.Event()

@@ -1,31 +1,32 @@
-"""Takes books from its share of the lanes, one at a time."""
+"""Takes books from its share of the lanes, one at a time, and tries again if a search crashes."""
 
 import asyncio
 import logging
-import threading
 import time
 from collections import defaultdict
-from collections.abc import Callable
 
-from tieline.auction.case import Case
-from tieline.auction.clearing import Progress, clear
-from tieline.errors import InputError, NoValidResultError, Refusal, TielineError
-from tieline_proto.auction.v1 import result_pb2
 from tieline_proto.auction.v1.chain_pb2 import FrozenBook, SolverFinished, SolverProgress
 from tieline_runtime import topics
-from tieline_runtime.auction_wire import refusal_messages
 from tieline_runtime.log.interface import Log
-from tieline_runtime.log.messages import Assembler, send
+from tieline_runtime.log.messages import Assembler, UnreadableError, history, send
+from tieline_runtime.quarantine import quarantining
 from tieline_runtime.service import Context
-from tieline_runtime.wire import from_message, to_message
+from tieline_solver.search import CrashError, prepare, search
 
 PROGRESS_EVERY_S = 0.5
+TRIES = 3
+MAX_STARTS = 6
+"""Counted on the log, for a book that takes the whole service down with it."""
+RECENT_REPORTS = 20_000
+SHORTEST_TRY_S = 1.0
+FIRST_RESULT_S = 60.0
 
 logger = logging.getLogger(__name__)
 
 
 async def run(context: Context) -> None:
     log = context.log
+    prepare()
     await log.create(topics.SOLVER_PROGRESS, topics.AUCTION_COMMANDS)
     assemblers: defaultdict[str, Assembler] = defaultdict(lambda: Assembler(whole=False))
     async with log.work_queue(topics.SOLVER_BOOKS, "solver") as queue:
@@ -33,36 +34,18 @@ async def run(context: Context) -> None:
         while True:
             record = await queue.take()
             if entry := assemblers[record.topic].add(record):
-                await _solve(log, FrozenBook.FromString(entry.value))
+                async with quarantining(log, "solver", record.topic, entry.offset):
+                    if not isinstance(book := entry.message(), FrozenBook):
+                        raise UnreadableError(f"{entry.type} is not a book")
+                    await _solve(log, book)
                 await queue.finish(record)
 
 
 async def _solve(log: Log, book: FrozenBook) -> None:
     logger.info("clearing %s, attempt %d", book.auction_id, book.attempt)
-    stop = threading.Event()
-    latest = [SolverProgress(auction_id=book.auction_id, attempt=book.attempt)]
-
-    def on_progress(progress: Progress) -> None:
-        latest[0] = SolverProgress(
-            auction_id=book.auction_id,
-            attempt=book.attempt,
-            elapsed_s=progress.elapsed_s,
-            surplus=progress.surplus,
-            surplus_bound=progress.surplus_bound,
-            nodes=progress.nodes,
-        )
-
-    search = asyncio.ensure_future(asyncio.to_thread(_search, book, on_progress, stop))
-    try:
-        sent = None
-        while not search.done():
-            if latest[0] is not sent:
-                await send(log, topics.SOLVER_PROGRESS, sent := latest[0])
-            await asyncio.wait([search], timeout=PROGRESS_EVERY_S)
-    finally:
-        # On shutdown the best so far is dropped, and the book goes to the next solver with its full time.
-        stop.set()
-    finished = search.result()
+    finished = await _outcome(log, book)
+    if finished.faults:
+        logger.error("%s has no result: %s", book.auction_id, finished.faults[0].code)
     await send(log, topics.AUCTION_COMMANDS, finished)
     last = SolverProgress(auction_id=book.auction_id, attempt=book.attempt, elapsed_s=finished.elapsed_s, finished=True)
     if finished.HasField("result"):
@@ -71,29 +54,48 @@ async def _solve(log: Log, book: FrozenBook) -> None:
     await send(log, topics.SOLVER_PROGRESS, last)
 
 
-def _search(book: FrozenBook, on_progress: Callable[[Progress], None], stop: threading.Event) -> SolverFinished:
+async def _outcome(log: Log, book: FrozenBook) -> SolverFinished:
+    start = SolverProgress(auction_id=book.auction_id, attempt=book.attempt)
+    starts = await _count(log, start)
+    reason = f"{starts} searches were started, and no solver lived to finish one"
+    for number in range(1, min(TRIES, MAX_STARTS - starts) + 1):
+        await send(log, topics.SOLVER_PROGRESS, start)
+        started = time.monotonic()
+        try:
+            # One thread needs less memory, and finds the same result.
+            return await _reporting(log, book, workers=None if starts + number == 1 else 1)
+        except CrashError as error:
+            logger.error("the search for %s crashed in try %d: %s", book.auction_id, number, error.args[0])
+            reason = f"the search crashed in each of {number} tries, and in the last {error}"
+            _shorten(book, time.monotonic() - started)
     finished = SolverFinished(auction_id=book.auction_id, attempt=book.attempt)
-    case = from_message(book.case, Case)
-    extended_s = book.extended_time_limit_s if book.HasField("extended_time_limit_s") else None
-    started = time.perf_counter()
-    try:
-        result = clear(
-            case, time_limit_s=book.time_limit_s, extended_time_limit_s=extended_s, on_progress=on_progress, stop=stop
-        )
-    except Exception as error:
-        # Any failure is this attempt's outcome. Dying of it would only meet the same book again.
-        if not stop.is_set():
-            logger.error("%s has no result: %s", book.auction_id, error, exc_info=not isinstance(error, TielineError))
-        finished.faults.extend(refusal_messages(_faults(error)))
-        finished.elapsed_s = time.perf_counter() - started
-    else:
-        finished.elapsed_s = time.perf_counter() - started
-        finished.result.CopyFrom(to_message(result, result_pb2.Result))
+    finished.faults.add(code="SOLVER_CRASHED", reason=reason)
     return finished
 
 
-def _faults(error: Exception) -> list[Refusal]:
-    if isinstance(error, InputError):
-        return list(error.refusals)
-    code = "NO_VALID_RESULT" if isinstance(error, NoValidResultError) else "SOLVER_FAILED"
-    return [Refusal(code, "", "", str(error) or type(error).__name__)]
+async def _count(log: Log, start: SolverProgress) -> int:
+    offset = max(await log.end_offset(topics.SOLVER_PROGRESS) - RECENT_REPORTS, 0)
+    value = start.SerializeToString()
+    return sum([entry.value == value async for entry in history(log, topics.SOLVER_PROGRESS, offset)])
+
+
+def _shorten(book: FrozenBook, spent_s: float) -> None:
+    """The auction's deadlines have not moved."""
+    book.time_limit_s = max(book.time_limit_s - spent_s, min(book.time_limit_s, SHORTEST_TRY_S))
+    if book.HasField("extended_time_limit_s"):
+        extended_s = book.extended_time_limit_s
+        book.extended_time_limit_s = max(extended_s - spent_s, min(extended_s, FIRST_RESULT_S))
+
+
+async def _reporting(log: Log, book: FrozenBook, workers: int | None) -> SolverFinished:
+    reports: list[SolverProgress] = []
+    searching = asyncio.create_task(search(book, workers, reports.append))
+    try:
+        while not (await asyncio.wait([searching], timeout=PROGRESS_EVERY_S))[0]:
+            if reports:
+                latest = reports.pop()
+                reports.clear()
+                await send(log, topics.SOLVER_PROGRESS, latest)
+    finally:
+        searching.cancel()
+    return searching.result()

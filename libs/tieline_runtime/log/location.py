@@ -28,7 +28,7 @@ class LogLocation:
 @asynccontextmanager
 async def open_log(location: LogLocation, *, simulated_clock: bool | None = None) -> AsyncIterator[Log]:
     """A log keeps the kind of clock that it was created with. None takes it as it is, or else the wall clock."""
-    log = await _connect(location)
+    log = await connect(location)
     try:
         if await log.end_offset(topics.FORMAT) == 0:
             await send(log, topics.FORMAT, LogFormat(version=FORMAT_VERSION, simulated_clock=bool(simulated_clock)))
@@ -45,7 +45,7 @@ async def open_log(location: LogLocation, *, simulated_clock: bool | None = None
         await log.close()
 
 
-async def _connect(location: LogLocation) -> Log:
+async def connect(location: LogLocation) -> Log:
     if location.kafka is not None:
         for address in location.kafka.split(","):
             match = re.fullmatch(r"(?:[\w.-]+|\[[0-9a-fA-F:]+\]):([0-9]+)", address)
