@@ -10,6 +10,7 @@ from tieline import continuous
 from tieline.continuous.commands import Execution, Side
 from tieline.continuous.refusals import refusal
 from tieline.formats.spellings import AmbiguityError, parse_time
+from tieline.market.calendar import MARKET_TIMEZONE
 
 _Value = TypeVar("_Value")
 
@@ -32,6 +33,9 @@ class _Fields(msgspec.Struct, forbid_unknown_fields=True):
 
     def tenths(self, field: str) -> int:
         return self._convert(continuous.to_tenths, getattr(self, field), field, "INVALID_QUANTITY")
+
+    def series_tenths(self, field: str) -> tuple[int, ...]:
+        return tuple(self._convert(continuous.to_tenths, mw, field, "INVALID_QUANTITY") for mw in getattr(self, field))
 
     def cents(self, field: str) -> int:
         return self._convert(continuous.to_cents, getattr(self, field), field, "INVALID_PRICE")
@@ -61,6 +65,7 @@ class MarketFields(_Fields):
     borders: list[BorderFields] = []
     hubs: tuple[continuous.Hub, ...] = ()
     gated: bool = False
+    timezone: str = MARKET_TIMEZONE
     format_version: int = 1
 
     def grid(self) -> continuous.Grid:
@@ -71,7 +76,7 @@ class MarketFields(_Fields):
             borders.append(
                 continuous.Border(each.from_area, each.to_area, each.id, each.cost, each.dc, ramp, each.explicit)
             )
-        return continuous.Grid(areas, tuple(borders), self.hubs)
+        return continuous.Grid(areas, tuple(borders), self.hubs, self.timezone)
 
 
 class OrderFields(_Fields):
@@ -213,8 +218,18 @@ class FlowFields(_Fields):
     mw: list[float]
 
     def flow(self) -> continuous.BorderFlow:
-        flows = (self._convert(continuous.to_tenths, mw, "mw", "INVALID_QUANTITY") for mw in self.mw)
-        return continuous.BorderFlow(self.border, self.time_ms("start"), tuple(flows))
+        return continuous.BorderFlow(self.border, self.time_ms("start"), self.series_tenths("mw"))
+
+
+class LeftoverFields(_Fields):
+    border: str
+    start: str
+    forward_mw: list[float]
+    backward_mw: list[float]
+
+    def leftover(self) -> continuous.Leftover:
+        both_ways = self.series_tenths("forward_mw"), self.series_tenths("backward_mw")
+        return continuous.Leftover(self.border, self.time_ms("start"), *both_ways)
 
 
 class ReturnFields(_Fields):
@@ -228,9 +243,11 @@ class ReturnFields(_Fields):
 class BookingFields(_Fields):
     id: str
     flows: list[FlowFields]
+    leftovers: list[LeftoverFields] = []
 
     def command(self) -> continuous.BookFlows:
-        return continuous.BookFlows(self.id, tuple(each.flow() for each in self.flows))
+        leftovers = tuple(each.leftover() for each in self.leftovers)
+        return continuous.BookFlows(self.id, tuple(each.flow() for each in self.flows), leftovers)
 
 
 class LimitsFields(_Fields):
@@ -239,6 +256,16 @@ class LimitsFields(_Fields):
 
     def command(self) -> continuous.SetPriceLimits:
         return continuous.SetPriceLimits(self.cents("min_price"), self.cents("max_price"))
+
+
+class WideningFields(_Fields):
+    start: str
+    min_price: float | None = None
+    max_price: float | None = None
+
+    def command(self) -> continuous.WidenPriceLimits:
+        low, high = (None if getattr(self, name) is None else self.cents(name) for name in ("min_price", "max_price"))
+        return continuous.WidenPriceLimits(self.time_ms("start"), low, high)
 
 
 class DayFields(_Fields):
@@ -274,4 +301,5 @@ class CommandLine(_Fields):
     return_capacity: ReturnFields | None = None
     book_flows: BookingFields | None = None
     price_limits: LimitsFields | None = None
+    widen_price_limits: WideningFields | None = None
     announce_day: DayFields | None = None

@@ -1,0 +1,92 @@
+"""Holding what a state machine says in a replay against what the log has in its name."""
+
+import hashlib
+from collections import defaultdict
+from collections.abc import AsyncIterator, Iterable
+from contextlib import aclosing
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+from google.protobuf.message import Message
+
+from tieline_runtime import topics
+from tieline_runtime.log.interface import Log
+from tieline_runtime.log.messages import Assembler, Entry, UnreadableError
+from tieline_runtime.replay import Output
+
+
+class Made(NamedTuple):
+    fingerprint: bytes
+    cause: int
+    """The offset of the input that led to it."""
+
+
+@dataclass
+class Expected:
+    """One machine's outputs, by topic."""
+
+    input_topic: str
+    input_end: int
+    made: defaultdict[str, list[Made]] = field(default_factory=lambda: defaultdict(list))
+    found: defaultdict[str, set[int]] = field(default_factory=lambda: defaultdict(set))
+
+    def note(self, cause: Entry, outputs: Iterable[Output]) -> None:
+        for topic, message in outputs:
+            self.made[topic].append(Made(fingerprint(message), cause.offset))
+
+    def missing(self) -> tuple[dict[str, list[int]], int]:
+        """The numbers that the log lacks although the machine went further, and how many it has yet to write."""
+        reached = max(
+            (self.made[t][max(numbers) - 1].cause for t, numbers in self.found.items() if numbers), default=-1
+        )
+        lost, unwritten = defaultdict(list), 0
+        for topic, made in self.made.items():
+            for number, each in enumerate(made, 1):
+                if number not in self.found[topic]:
+                    if each.cause <= reached:
+                        lost[topic].append(number)
+                    else:
+                        unwritten += 1
+        return lost, unwritten
+
+
+def fingerprint(message: Message) -> bytes:
+    content = message.DESCRIPTOR.full_name.encode() + b" " + message.SerializeToString(deterministic=True)
+    return hashlib.sha256(content).digest()
+
+
+async def compare(log: Log, topic: str, machines: dict[str, Expected], started_ms: int) -> AsyncIterator[str]:
+    """Repeats are compared too. On a running market, what came after `started_ms` may stem from newer input."""
+    async for entry, source, number in _copies(log, topic):
+        where = f"record {entry.offset} of {topic}"
+        if source not in machines:
+            if topic != topics.QUARANTINE:
+                yield f"{where} comes from no state machine"
+        elif not 0 < number <= len(made := machines[source].made[topic]):
+            running = await log.end_offset(machines[source].input_topic) > machines[source].input_end
+            if not running or entry.time_ms < started_ms:
+                yield f"{where} is message {number} of {source}, and its replay makes only {len(made)}"
+        else:
+            machines[source].found[topic].add(number)
+            try:
+                same = fingerprint(entry.message()) == made[number - 1].fingerprint
+            except UnreadableError:
+                same = False
+            if not same:
+                yield f"{where} differs from what {source} makes of record {made[number - 1].cause} of its input"
+
+
+async def _copies(log: Log, topic: str) -> AsyncIterator[tuple[Entry, str, int]]:
+    if not (end := await log.end_offset(topic)):
+        return
+    assembler = Assembler()
+    async with aclosing(log.read(topic)) as batches:
+        async for batch in batches:
+            for record in batch:
+                # Without its source, no record is dropped as a repeat.
+                headers = dict(record.headers)
+                source = headers.pop("source", "")
+                if entry := assembler.add(replace(record, headers=headers)):
+                    yield entry, source, entry.sequence
+            if assembler.next_offset >= end:
+                return

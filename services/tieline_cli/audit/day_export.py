@@ -1,0 +1,170 @@
+"""One delivery day of continuous trading as a scenario, without the names of NEMOs, participants or orders."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from datetime import date
+from typing import NamedTuple
+
+from msgspec.structs import replace
+
+from tieline import continuous as c
+from tieline.continuous.contracts import day_span_ms
+from tieline.continuous.units import DAY_MS, QUARTER_MS
+from tieline.errors import TielineError
+from tieline_cli.audit.replaying import replay
+from tieline_matching.floor import Floor
+from tieline_matching.machine import MatchingMachine
+from tieline_matching.outbox import Outbox
+from tieline_runtime import topics
+from tieline_runtime.log.interface import Log
+
+MAX_NEIGHBOURS = 2
+"""Ramps and blocks tie a day to those around it."""
+
+Span = tuple[int, int]
+
+
+class Step(NamedTuple):
+    at_ms: int
+    command: c.Command
+    span: Span | None
+    """The delivery that it bears on. None is all."""
+
+
+class DayScenario(NamedTuple):
+    grid: c.Grid
+    steps: list[tuple[int, c.Command]]
+    trades: int
+    neighbours: int
+    """How many days on either side it also holds."""
+
+
+@dataclass
+class _Recording:
+    """The commands that the market took, as far as they come near the day."""
+
+    near: Span
+    steps: list[Step] = field(default_factory=list)
+    trades: list[c.Trade] = field(default_factory=list)
+    aliases: dict[tuple[str, str], str] = field(default_factory=dict)
+    spans: dict[str, Span] = field(default_factory=dict)
+
+    def alias(self, owner: str, name: str) -> str:
+        return self.aliases.setdefault((owner, name), f"x{len(self.aliases) + 1}")
+
+    def take(self, at_ms: int, command: c.Command, events: list[c.Event], timezone: str) -> None:
+        for anonymous, span in self._anonymous(command, events, timezone):
+            if _overlap(span, self.near):
+                self.steps.append(Step(at_ms, anonymous, span))
+
+    def _anonymous(
+        self, command: c.Command, events: list[c.Event], timezone: str
+    ) -> Iterator[tuple[c.Command, Span | None]]:
+        match command:
+            case c.Order():
+                yield self._order(command), (command.start_ms, command.end_ms)
+            case c.Basket(orders):
+                span = min(order.start_ms for order in orders), max(order.end_ms for order in orders)
+                yield c.Basket(tuple(map(self._order, orders))), span
+            case c.Modify() | c.Cancel() | c.Deactivate() | c.Reactivate():
+                name = self.alias(f"order {command.nemo}", command.id)
+                yield replace(command, id=name, nemo=""), self.spans[name]
+            case c.CancelAll():  # a hub means nothing without its NEMO
+                for event in events:
+                    if isinstance(event, c.OrderReport) and event.state == "cancelled":
+                        yield from self._anonymous(c.Cancel(event.id, event.nemo), [], timezone)
+            case c.RequestCapacity():
+                name = self.alias(f"request {command.participant}", command.id)
+                yield replace(command, id=name, participant=""), (command.start_ms, command.end_ms)
+            case c.Halt() | c.Resume():
+                name = self.alias("halt", command.id)
+                if isinstance(command, c.Halt):
+                    self.spans[name] = command.start_ms, command.end_ms
+                yield replace(command, id=name), self.spans.get(name)
+            case c.SetCapacity():
+                yield command, (command.start_ms, command.end_ms)
+            case c.HandOverCapacity():
+                yield command, self.spans.setdefault(command.auction, (command.start_ms, command.end_ms))
+            case c.ReturnCapacity():
+                yield command, self.spans[command.auction]
+            case c.BookFlows(flows=(first, *_)):
+                yield command, (first.start_ms, first.start_ms + len(first.flows_tenths) * QUARTER_MS)
+            case c.AnnounceDay():
+                yield command, day_span_ms(command.day, timezone)
+            case _:
+                yield command, None
+
+    def _order(self, order: c.Order) -> c.Order:
+        name = self.alias(f"order {order.nemo}", order.id)
+        self.spans[name] = order.start_ms, order.end_ms
+        return replace(order, id=name, nemo="")
+
+    def note(self, trade: c.Trade) -> None:
+        if _overlap((trade.start_ms, trade.end_ms), self.near):
+            buy = self.alias(f"order {trade.buy_nemo}", trade.buy_order)
+            sell = self.alias(f"order {trade.sell_nemo}", trade.sell_order)
+            self.trades.append(replace(trade, buy_order=buy, sell_order=sell))
+
+
+class _RecordedFloor(Floor):
+    recording: _Recording
+
+    def run(self, command: c.Command, outbox: Outbox) -> list[c.Event]:
+        events = super().run(command, outbox)
+        self.recording.take(self.market.now_ms, command, events, self.market.grid.timezone)
+        return events
+
+    def _tell(self, events: list[c.Event], outbox: Outbox) -> None:
+        super()._tell(events, outbox)
+        for event in events:
+            if isinstance(event, c.Trade):
+                self.recording.note(event)
+
+
+class _RecordedMachine(MatchingMachine):
+    def __init__(self, recording: _Recording) -> None:
+        super().__init__()
+        self._recording = recording
+
+    def new_floor(self, grid: c.Grid) -> Floor:
+        floor = _RecordedFloor.open(grid)
+        floor.recording = self._recording
+        return floor
+
+
+async def logged_day(log: Log, day: date) -> DayScenario:
+    """It is played before it is given out, and must make the very trades that the market made."""
+    start_ms, end_ms = day_span_ms(day, "UTC")
+    recording = _Recording(_widened((start_ms, end_ms), MAX_NEIGHBOURS + 1))
+    machine, grid = _RecordedMachine(recording), None
+    async for _ in replay(log, topics.CONTINUOUS_COMMANDS, machine):
+        if machine.floor and machine.floor.market.now_ms < end_ms:
+            grid = replace(machine.floor.market.grid, hubs=())
+    if not grid or not any(isinstance(s.command, c.AnnounceDay) and s.command.day == day for s in recording.steps):
+        raise TielineError(f"continuous trading for {day} was never announced on this log")
+    span = day_span_ms(day, grid.timezone)
+    made = _terms(recording.trades, span)
+    for neighbours in range(MAX_NEIGHBOURS + 1):
+        steps = [(s.at_ms, s.command) for s in recording.steps if _overlap(s.span, _widened(span, neighbours))]
+        market = c.ContinuousMarket(grid, gated=True)
+        events = [event for step in steps for event in market.apply(*step)]
+        if made and (last_ms := made[-1][0]) > market.now_ms:
+            # A gate's opening made the last trades, and a scenario's time ends with its last line.
+            steps.append((last_ms, market.price_limits))
+            events += market.apply(*steps[-1])
+        if _terms([event for event in events if isinstance(event, c.Trade)], span) == made:
+            return DayScenario(grid, steps, len(made), neighbours)
+    raise TielineError(f"no scenario repeats the trades of {day}. A scenario has one grid: did the settings change?")
+
+
+def _terms(trades: list[c.Trade], span: Span) -> list[tuple[int, c.Trade]]:
+    own = (trade for trade in trades if _overlap((trade.start_ms, trade.end_ms), span))
+    return [(trade.at_ms, replace(trade, id=0, buy_nemo="", sell_nemo="")) for trade in own]
+
+
+def _widened(span: Span, days: int) -> Span:
+    return span[0] - days * DAY_MS, span[1] + days * DAY_MS
+
+
+def _overlap(span: Span | None, other: Span) -> bool:
+    return span is None or (span[0] < other[1] and other[0] < span[1])

@@ -1,0 +1,40 @@
+"""Running the market's state machines again on a stored log, without writing to it."""
+
+from collections.abc import AsyncIterator
+from contextlib import aclosing, asynccontextmanager
+
+from tieline_runtime import topics
+from tieline_runtime.log.embedded import FILE_NAME
+from tieline_runtime.log.interface import Log, LogError
+from tieline_runtime.log.location import LogLocation, connect, open_log
+from tieline_runtime.log.messages import Entry, history
+from tieline_runtime.replay import Feeder, Machine, Output, cause_of
+
+
+@asynccontextmanager
+async def stored_log(location: LogLocation) -> AsyncIterator[Log]:
+    """A mistyped name must not make a new log, which would have nothing wrong with it."""
+    if location.kafka is None and not (location.data_dir and (location.data_dir / FILE_NAME).is_file()):
+        raise LogError(f"there is no log in {location.data_dir}: name its folder with --data-dir, or use --kafka")
+    log = await connect(location)
+    try:
+        if await log.end_offset(topics.FORMAT) == 0:
+            where = f"under the topic prefix {location.topic_prefix}" if location.kafka else f"in {location.data_dir}"
+            raise LogError(f"no market has run {where}")
+    finally:
+        await log.close()
+    async with open_log(location) as log:
+        yield log
+
+
+async def replay(log: Log, topic: str, machine: Machine) -> AsyncIterator[tuple[Entry, list[Output]]]:
+    """From the first record. Snapshots are not trusted, and not used."""
+    feeder = Feeder(log, topic, machine)
+    await feeder.read_quarantine()
+    async with aclosing(history(log, topic)) as entries:
+        async for entry in entries:
+            try:
+                outputs = feeder.feed(entry)
+            except Exception as error:
+                raise LogError(f"record {entry.offset} of {topic} cannot be replayed: {cause_of(error)}") from error
+            yield entry, outputs
