@@ -19,6 +19,8 @@ from tieline.optimisation.program import minimise
 
 FLOW_COST_EUR_PER_MWH = 1e-4
 """A hundredth of the price tick, so that flow only decides what exposure leaves open."""
+CHANGE_OF_HOUSE_COST = 1e-3
+"""As a share of the flow cost. Without it, two houses could swap deliveries over a border, as their debts cancel."""
 
 
 def between_hubs(
@@ -107,11 +109,12 @@ class _Shipping:
     def _flows(self, from_hub: str, to_hub: str, least: Ints, most: Ints, arriving: Floats, cost: float) -> Ints:
         builder, periods = self._builder, np.flatnonzero(most)
         columns = np.zeros(len(most), np.int64)
+        payee, payer = self._houses[from_hub], self._houses[to_hub]
+        cost += CHANGE_OF_HOUSE_COST * (payee != payer)
         columns[periods] = own = builder.columns(len(periods), cost, least[periods], most[periods])
         for hub, effect in ((from_hub, 1), (to_hub, -arriving[periods])):
             if hub in self._balance_rows:
                 builder.entries(self._balance_rows[hub][periods], own, effect)
-        payee, payer = self._houses[from_hub], self._houses[to_hub]
         if payee != payer:
             value = (self._price_cents[to_hub] * arriving)[periods] / 10_000
             builder.entries(self._exposure_row(*sorted((payee, payer))), own, value if payee < payer else -value)
