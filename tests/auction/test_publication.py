@@ -37,6 +37,18 @@ def test_the_largest_remainder_gets_the_spare_tick():
     assert volumes(publication) == {"a": [33], "b": [34], "c": [33], "out": [], "d": [100]}
 
 
+@pytest.mark.parametrize(("each_mw", "total_tenths"), [(10 - 0.1 / 1500, 149_999), (0.1 / 1500, 1)])
+def test_one_tick_shared_by_a_crowd_of_orders_is_not_taken_for_noise(each_mw, total_tenths):
+    crowd = [buy(f"b{k}", 10, 4000) for k in range(1500)]
+    case = make_case(*crowd, sell("s", total_tenths / 10, 10))
+    result = make_result(case, {order.id: round(each_mw, 9) for order in crowd} | {"s": total_tenths / 10})
+    publication = round_result(case, result)
+    assert publication.zones["A"].bought_tenths == publication.zones["A"].sold_tenths == [total_tenths]
+    bought = [sum(volumes(publication)[order.id]) for order in crowd]
+    assert sum(bought) == total_tenths
+    assert max(bought) - min(bought) == 1
+
+
 def test_a_lossy_line_sends_what_arrives_plus_the_loss():
     case = make_case(sell("s", 200, 5), buy("b", 50, 90, "B"), line("AB", [100], loss=0.03))
     publication = publish(case, {"s": 50 / 0.97, "b": 50}, {"AB": [50 / 0.97]})

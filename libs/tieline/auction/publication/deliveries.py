@@ -9,7 +9,7 @@ import numpy as np
 from tieline.auction.case import Case
 from tieline.auction.orders import ComplexOrder, Order
 from tieline.auction.publication.balances import Balances, Reluctance
-from tieline.auction.publication.ticks import tenths
+from tieline.auction.publication.ticks import tenths, tenths_keeping_sums
 from tieline.auction.published import Execution
 from tieline.auction.result import ComplexResult, Result
 from tieline.optimisation.arrays import Floats, Ints, spans, sums
@@ -37,10 +37,14 @@ class Deliveries:
         def per_piece(values: list[int]) -> Ints:
             return np.repeat(np.array(values, np.int64), counts)
 
-        accepted = tenths(list(chain.from_iterable(run.accepted_mw for run in self._runs))).clip(min=0)
+        accepted_mw = np.fromiter(chain.from_iterable(run.accepted_mw for run in self._runs), float).clip(min=0)
         offered = tenths(list(chain.from_iterable(run.offered_mw for run in self._runs)))
         self._lengths = per_piece([run.length for run in self._runs])
         periods = per_piece([run.period for run in self._runs]) + spans(0 * counts, counts) * self._lengths
+        zone_ids = sorted(zone.id for zone in case.zones)
+        self.rows = {(zone_id, side): balances.rows() for zone_id in zone_ids for side in ("sell", "buy")}
+        first_rows = per_piece([int(self.rows[run.order.zone, run.order.side][0]) for run in self._runs]) + periods
+        accepted = tenths_keeping_sums(accepted_mw, first_rows)
         reluctance = np.select(
             [per_piece([run.indivisible for run in self._runs]) > 0, accepted >= offered],
             [Reluctance.INDIVISIBLE, Reluctance.WHOLLY_ACCEPTED],
@@ -49,10 +53,7 @@ class Deliveries:
         upper = np.where(accepted > 0, np.ceil(offered), 0)
         self._amounts = balances.amounts(accepted, 0, upper, reluctance, periods, self._lengths)
 
-        zone_ids = sorted(zone.id for zone in case.zones)
-        self.rows = {(zone_id, side): balances.rows() for zone_id in zone_ids for side in ("sell", "buy")}
-        first_rows = per_piece([int(self.rows[run.order.zone, run.order.side][0]) for run in self._runs])
-        rows = spans(first_rows + periods, self._lengths)
+        rows = spans(first_rows, self._lengths)
         balances.add(rows, np.repeat(self._amounts, self._lengths), 1)
         size = max((int(own[-1]) + 1 for own in self.rows.values()), default=0)
         totals = sums(rows, np.repeat(np.minimum(accepted, upper), self._lengths), size)

@@ -17,6 +17,13 @@ def tenths(mw: ArrayLike) -> Floats:
     return np.asarray(np.where(np.abs(value - nearest) <= NOISE_TENTHS, nearest, value))
 
 
+def tenths_keeping_sums(mw: Floats, group: Ints) -> Floats:
+    """Like `tenths`, except in a group where the slivers add up, as when a crowd of orders shares one tick."""
+    snapped = tenths(mw)
+    drift = np.abs(np.bincount(group, snapped - mw * 10))
+    return np.asarray(np.where(drift[group] > NOISE_TENTHS, np.round(mw * 10, 9), snapped))
+
+
 def cents(price: ArrayLike) -> Ints:
     """Commercial rounding: a half goes away from zero. 1.005 is a half, although its float is a little less."""
     millionths = np.round(np.asarray(price, float) * 1e6)
