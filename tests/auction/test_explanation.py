@@ -96,6 +96,7 @@ def assert_says(words, phrases):
             ],
             ["no schedule keeps to both"],
         ),
+        ([block("x", [10_000], 10, min_ratio=0.5), buy("d", 9_999.95, 50)], ["only as far as it is needed"]),
     ],
 )
 def test_an_order_is_explained_with_its_numbers(entries, phrases):

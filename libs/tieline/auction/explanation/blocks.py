@@ -1,6 +1,7 @@
 """Blocks, with their families and exclusive groups."""
 
 from collections import defaultdict
+from collections.abc import Iterable
 from typing import NamedTuple
 
 from tieline.auction.explanation import wording as say
@@ -30,12 +31,16 @@ class Worth(NamedTuple):
         return abs(self.gain_eur) <= PRICE_TOLERANCE * self.energy_mwh
 
 
-def descendants(audit: Audit, block: Block) -> list[Block]:
-    """Each once, and none before the parent through which it was reached."""
+def children_by_parent(blocks: Iterable[Block]) -> defaultdict[str, list[Block]]:
     children = defaultdict(list)
-    for other in audit.case.blocks:
-        for parent in other.parent_ids:
-            children[parent].append(other)
+    for block in blocks:
+        for parent in block.parent_ids:
+            children[parent].append(block)
+    return children
+
+
+def descendants(children: defaultdict[str, list[Block]], block: Block) -> list[Block]:
+    """Each once, and none before the parent through which it was reached."""
     family, seen = [block], {block.id}
     for member in family:
         family += [child for child in children[member.id] if child.id not in seen]
@@ -66,7 +71,8 @@ def _earnings(audit: Audit, block: Block, ratio: float, worth: Worth) -> str:
     if worth.gain_eur > 0:
         return f"it gains {say.eur(ratio * worth.gain_eur)}"
     ratios = audit.result.blocks
-    payers = [child for child in descendants(audit, block) if ratios[child.id] > RATIO_TOLERANCE]
+    family = descendants(children_by_parent(audit.case.blocks), block)
+    payers = [child for child in family if ratios[child.id] > RATIO_TOLERANCE]
     paid_eur = sum(ratios[child.id] * Worth.of(audit, child).gain_eur for child in payers)
     return (
         f"by itself it loses {say.eur(-ratio * worth.gain_eur)}, which is covered by the {say.eur(paid_eur)} "
@@ -93,7 +99,7 @@ def _why_cut(audit: Audit, block: Block, ratio: float, worth: Worth) -> str:
         if audit.result.blocks[parent] <= ratio + RATIO_TOLERANCE:
             return f"it cannot have a higher ratio than its parent {parent!r}"
     rivals = _rivals(audit, block)
-    if ratio + sum(rivals.values()) >= 1 - 10 * RATIO_TOLERANCE:
+    if rivals and ratio + sum(rivals.values()) >= 1 - 10 * RATIO_TOLERANCE:
         return f"the other {_group_taken(block, rivals)}"
     if ratio <= block.min_ratio + RATIO_TOLERANCE:
         return "that is its minimum ratio, and more of it would not add to the surplus"
@@ -125,7 +131,8 @@ def _why_rejected(audit: Audit, block: Block, worth: Worth) -> str:
 
 def _family_prospect(audit: Audit, block: Block, worth: Worth) -> str:
     """Whether the descendants that hang on this block alone could have paid for it."""
-    family = [child for child in descendants(audit, block) if len(child.parent_ids) == 1]
+    children = children_by_parent(audit.case.blocks)
+    family = [child for child in descendants(children, block) if len(child.parent_ids) == 1]
     best_eur = {child.id: Worth.of(audit, child).gain_eur for child in family} | {block.id: 0.0}
     for child in reversed(family):
         if child.parent_ids[0] in best_eur:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tieline.auction.explanation import wording as say
-from tieline.auction.explanation.blocks import Worth, descendants
+from tieline.auction.explanation.blocks import Worth, children_by_parent, descendants
 from tieline.auction.orders import ComplexOrder, Curve, Order
 from tieline.auction.verification.audit import MW_TOLERANCE, PRICE_TOLERANCE, RATIO_TOLERANCE, Audit
 from tieline.auction.verification.complex_orders import Steps
@@ -123,14 +123,14 @@ def restraints(audit: Audit, zone: int, period: int) -> Iterator[str]:
         if min(abs(mean - hold.low), abs(mean - hold.high)) <= PRICE_TOLERANCE:
             yield f"{say.named(curve)} (at the money on the mean of {say.periods(curve.period, curve.length)})"
     ratios = result.blocks
-    for block in case.blocks:
-        if block.zone == name and ratios[block.id] > RATIO_TOLERANCE:
-            family = [member for member in [block, *descendants(audit, block)] if ratios[member.id] > RATIO_TOLERANCE]
-            worths = [(ratios[member.id], Worth.of(audit, member)) for member in family]
-            gain_eur = sum(ratio * worth.gain_eur for ratio, worth in worths)
-            even = abs(gain_eur) <= PRICE_TOLERANCE * sum(ratio * worth.energy_mwh for ratio, worth in worths)
-            if even and any(0 <= period - one.period < len(one.mw) and one.mw[period - one.period] for one in family):
-                yield f"{say.named(block)} (just breaking even{' with its descendants' * (len(family) > 1)})"
+    accepted = [block for block in case.blocks if block.zone == name and ratios[block.id] > RATIO_TOLERANCE]
+    children, worths = children_by_parent(accepted), {block.id: Worth.of(audit, block) for block in accepted}
+    for block in accepted:
+        family = [block, *descendants(children, block)]
+        gain_eur = sum(ratios[one.id] * worths[one.id].gain_eur for one in family)
+        even = abs(gain_eur) <= PRICE_TOLERANCE * sum(ratios[one.id] * worths[one.id].energy_mwh for one in family)
+        if even and any(0 <= period - one.period < len(one.mw) and one.mw[period - one.period] for one in family):
+            yield f"{say.named(block)} (just breaking even{' with its descendants' * (len(family) > 1)})"
     unit = int(audit.unit_periods[zone])
     for flexible in case.flexible_orders:
         placed = flexible.zone == name and result.flexible_orders[flexible.id] == period - period % unit
