@@ -48,6 +48,15 @@ share.coordinator.state.topic.min.isr=1
 group.initial.rebalance.delay.ms=0
 log.cleaner.dedupe.buffer.size=8388608
 """
+JVM_OPTIONS = (
+    "-Xmx1g",
+    "-XX:+UseSerialGC",
+    "-XX:TieredStopAtLevel=1",
+    # Every answer waits for a collection, so keep each short: a small young generation, whose survivors soon leave it.
+    "-Xmn32m",
+    "-XX:MaxTenuringThreshold=1",
+    "-XX:MetaspaceSize=128m",  # otherwise loading classes sets off full collections
+)
 STARTED = "Kafka Server started"
 
 
@@ -77,7 +86,7 @@ def local_broker(directory: Path, port: int = 0) -> Iterator[Broker]:
     """Run a broker that keeps its data and its own log in `directory`. Port 0 takes a free one."""
     if missing := missing_tools():
         raise TielineError(f"running Kafka needs {' and '.join(missing)}")
-    java = ["java", "-Xmx1g", "-XX:+UseSerialGC", "-XX:TieredStopAtLevel=1", "-cp", f"{_fetch_jars()}{os.sep}*"]
+    java = ["java", *JVM_OPTIONS, "-cp", f"{_fetch_jars()}{os.sep}*"]
     port = free_port(port)
     directory.mkdir(parents=True, exist_ok=True)
     (directory / "server.properties").write_text(PROPERTIES.format(host=HOST, port=port, controller_port=free_port()))
