@@ -12,7 +12,7 @@ import asyncio
 import logging
 import time
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Generator
 from contextlib import aclosing
 from typing import NamedTuple
 
@@ -23,11 +23,13 @@ from tieline_runtime import topics
 from tieline_runtime.log.interface import Log, LogError, StoredRecord
 from tieline_runtime.log.messages import Assembler, history, send, to_records
 from tieline_runtime.quarantine import alert, quarantine
-from tieline_runtime.replay import Feeder, Machine, Output, cause_of
+from tieline_runtime.replay import Feeder, Machine, Output, Stepwise, cause_of
 
 __all__ = ["Host", "Machine", "Output"]
 
 SNAPSHOT_VERSION = 1
+BETWEEN_STEPS_S = 0.005
+SNAPSHOT_SHARE = 0.2
 
 logger = logging.getLogger(__name__)
 
@@ -70,7 +72,7 @@ class Host:
 
     async def run(self, on_ready: Callable[[], None] = lambda: None) -> None:
         """Recover, then work until cancelled. `on_ready` is called once the backlog is done."""
-        blank, last = self._snapshot(), None
+        blank, last = self._snapshot(self._machine.snapshot()), None
         try:
             while True:
                 failure = await self._work(await self._restore(blank), on_ready)
@@ -112,7 +114,7 @@ class Host:
                 # While chunks from before the last snapshot are being read again, the resume offset is not whole.
                 if due and batch[-1].offset + 1 == position and not self._storing:
                     # In the background, so that no answer waits for tens of megabytes to be written.
-                    self._storing = asyncio.create_task(self._store(self._snapshot()))
+                    self._storing = self._start_storing()
                     snapshot_offset, self._work_s = position, 0.0
 
     def _apply(self, batch: list[StoredRecord]) -> tuple[dict[str, list[Message]], _Failure | None]:
@@ -169,7 +171,7 @@ class Host:
             made.offset = await self._log.append(topic, records)
         made.sequence += len(messages)
 
-    def _snapshot(self) -> Snapshot:
+    def _snapshot(self, state: bytes) -> Snapshot:
         return Snapshot(
             format_version=SNAPSHOT_VERSION,
             next_offset=self._assembler.next_offset,
@@ -177,8 +179,29 @@ class Host:
             time_ms=self._feeder.time_ms,
             input_sequences=self._assembler.sequences,
             outputs=self._made,
-            state=self._machine.snapshot(),
+            state=state,
         )
+
+    def _start_storing(self) -> asyncio.Task[None]:
+        if isinstance(self._machine, Stepwise):
+            return asyncio.create_task(self._store_in_steps(self._snapshot(b""), self._machine.snapshot_in_steps()))
+        return asyncio.create_task(self._store(self._snapshot(self._machine.snapshot())))
+
+    async def _store_in_steps(self, snapshot: Snapshot, steps: Generator[None, None, bytes]) -> None:
+        try:
+            while True:
+                paused = time.perf_counter()
+                await asyncio.sleep(BETWEEN_STEPS_S)
+                # A backlog leaves few turns, so each is longer. Otherwise a replay would grow just when it is slow.
+                until = (now := time.perf_counter()) + (now - paused) * SNAPSHOT_SHARE
+                next(steps)
+                while time.perf_counter() < until:
+                    next(steps)
+        except StopIteration as end:
+            await asyncio.sleep(BETWEEN_STEPS_S)
+            snapshot.state = end.value
+        await asyncio.sleep(BETWEEN_STEPS_S)
+        await self._store(snapshot)
 
     async def _store(self, snapshot: Snapshot) -> None:
         topic = topics.snapshots(self._name)

@@ -1,7 +1,7 @@
 """Feeding a state machine its input, in the one way that a service, its restart and an audit share."""
 
 import traceback
-from collections.abc import Iterable
+from collections.abc import Generator, Iterable
 from pathlib import Path
 from typing import NamedTuple, Protocol, runtime_checkable
 
@@ -29,6 +29,12 @@ class Machine(Protocol):
         """The whole state, with a format version of its own."""
 
     def restore(self, state: bytes) -> None: ...
+
+
+@runtime_checkable
+class Stepwise(Protocol):
+    def snapshot_in_steps(self) -> Generator[None, None, bytes]:
+        """Returns what `snapshot` would at this call, though messages are applied between the steps."""
 
 
 @runtime_checkable

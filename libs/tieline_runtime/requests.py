@@ -85,7 +85,8 @@ class RequestMemory:
         self._answers[remembered.party, remembered.request_id] = remembered
 
     def stored(self) -> list[Remembered]:
-        return list(self._answers.values())
+        # The same order, since nothing is ever moved, without OrderedDict's look-up of each key.
+        return list(dict.values(self._answers))
 
 
 def digest(request: Message) -> bytes:

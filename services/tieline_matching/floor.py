@@ -1,6 +1,6 @@
 """The market with its views and its shipping, kept in step, and told of new days and settings."""
 
-from typing import Self
+from typing import Any, Self
 
 import msgspec
 from msgspec.structs import asdict, replace
@@ -16,6 +16,7 @@ from tieline.continuous import (
     SetPriceLimits,
     Shipping,
 )
+from tieline.continuous.steps import Steps, encode_fields
 from tieline.errors import InputError, Refusal
 from tieline_matching.outbox import Outbox
 
@@ -51,8 +52,15 @@ class Floor:
         views, shipping = LocalViews.restore(market, stored.views), Shipping.restore(market.grid, stored.shipping)
         return cls(market, views, shipping, stored.terms)
 
-    def stored(self) -> StoredFloor:
-        return StoredFloor(self.market.snapshot(), self.views.snapshot(), self.shipping.snapshot(), self._terms)
+    def stored(self) -> Steps[dict[str, Any]]:
+        """The fields of a `StoredFloor`, as they are at this call."""
+        market = self.market.snapshot_in_steps()
+        fields = encode_fields(StoredFloor(b"", self.views.snapshot(), self.shipping.snapshot(), self._terms))
+
+        def steps() -> Steps[dict[str, Any]]:
+            return fields | {"market": (yield from market)}
+
+        return steps()
 
     def advance(self, time_ms: int, outbox: Outbox) -> None:
         if events := self.market.advance(time_ms):

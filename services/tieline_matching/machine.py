@@ -22,6 +22,7 @@ from tieline.continuous import (
 )
 from tieline.continuous.refusals import refusal
 from tieline.continuous.snapshots import decode_versioned
+from tieline.continuous.steps import Steps, encode_fields, encode_list, finish
 from tieline.continuous.units import HOUR_MS, MINUTE_MS
 from tieline.continuous.validation import check_span
 from tieline.errors import InputError
@@ -125,11 +126,23 @@ class MatchingMachine:
         return self._count(outbox)
 
     def snapshot(self) -> bytes:
-        floor = self.floor.stored() if self.floor else None
-        parts = self._announced, dict(self._sequences), self._memory.stored()
-        return msgspec.msgpack.encode(
-            _Stored(FORMAT_VERSION, floor, *parts, self.desk, self._resumptions, self._widenings)
+        return finish(self.snapshot_in_steps())
+
+    def snapshot_in_steps(self) -> Steps[bytes]:
+        floor, requests = self.floor.stored() if self.floor else None, self._memory.stored()
+        early = self._resumptions, self._widenings
+        fields = encode_fields(
+            _Stored(FORMAT_VERSION, None, self._announced, dict(self._sequences), [], self.desk, *early)
         )
+
+        def steps() -> Steps[bytes]:
+            if floor:
+                fields["floor"] = yield from floor
+            fields["requests"] = yield from encode_list(requests)
+            yield
+            return msgspec.msgpack.encode(fields)
+
+        return steps()
 
     def restore(self, state: bytes) -> None:
         stored = decode_versioned(state, _Stored, FORMAT_VERSION)

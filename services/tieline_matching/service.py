@@ -1,6 +1,8 @@
 import asyncio
+import gc
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 
 from google.protobuf.message import Message
 
@@ -16,7 +18,11 @@ from tieline_runtime.service import Context
 PUBLISH_EVERY_S = 0.05
 PUBLISH_SHARE = 0.15
 """The most of its time that the market spends on views and schedules. Beyond that they come less often."""
-PORTION = Publish(views=24, schedules=2)
+PORTION_S = 0.015
+"""Orders wait while a portion is made. A view costs from microseconds to milliseconds, so its size follows the cost."""
+MAX_PORTION_VIEWS = 24
+VIEWS_PER_SCHEDULE = 12
+COLLECTIONS_PER_FULL_ONE = 1_000
 SNAPSHOT_AFTER_S = 8.0
 
 
@@ -47,21 +53,47 @@ async def run(context: Context) -> None:
     nemo_topics = (topics.nemo_continuous(nemo.id) for nemo in context.settings.nemos)
     await log.create(topics.TSO_CONTINUOUS, topics.PUBLIC_CONTINUOUS, *nemo_topics)
     host = Host(log, "matching", topics.CONTINUOUS_COMMANDS, machine, snapshot_after_s=SNAPSHOT_AFTER_S)
-    async with asyncio.TaskGroup() as tasks:
-        tasks.create_task(host.run(caught_up.set))
-        await caught_up.wait()
-        context.ready("")
-        await _pace(log, machine)
+    with _rare_full_collections():
+        async with asyncio.TaskGroup() as tasks:
+            tasks.create_task(host.run(caught_up.set))
+            await caught_up.wait()
+            context.ready("")
+            await _pace(log, machine)
+
+
+@contextmanager
+def _rare_full_collections() -> Iterator[None]:
+    """A full collection stops the market to walk the whole book, though orders that leave it make no cycles."""
+    thresholds = gc.get_threshold()
+    gc.set_threshold(*thresholds[:2], COLLECTIONS_PER_FULL_ONE)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*thresholds)
+
+
+def next_portion(last: Publish, took_s: float, queued_s: float) -> Publish:
+    """Shrinks at once and grows slowly, because a cheap portion may just have had little to do."""
+    # Behind a backlog, turns are rare and orders wait long anyway, so views keep their share with larger portions.
+    allowed_s = max(PORTION_S, queued_s * PUBLISH_SHARE)
+    views = last.views + 1 if took_s <= allowed_s else max(1, int(last.views * allowed_s / took_s))
+    views = min(views, MAX_PORTION_VIEWS)
+    return Publish(views=views, schedules=max(1, views // VIEWS_PER_SCHEDULE))
 
 
 async def _pace(log: Log, machine: PacedMachine) -> None:
     """Ask for one portion at a time. The record also moves log time on, which expires orders in a quiet market."""
+    portion = Publish(views=1, schedules=1)
+    queued_s = 0.0
     while True:
-        await asyncio.sleep(max(PUBLISH_EVERY_S, machine.publishing_s / PUBLISH_SHARE))
+        await asyncio.sleep(max(PUBLISH_EVERY_S, machine.publishing_s / PUBLISH_SHARE - queued_s))
         if (floor := machine.floor) is None:
             continue
         due_ms = None if log.simulated_clock else min(floor.market.next_due_ms or NEVER_MS, machine.desk.due_ms)
         if floor.views.pending or floor.shipping.pending or (due_ms is not None and due_ms <= time.time() * 1000):
             machine.published.clear()
-            await send(log, topics.CONTINUOUS_COMMANDS, PORTION)
+            asked = time.monotonic()
+            await send(log, topics.CONTINUOUS_COMMANDS, portion)
             await machine.published.wait()
+            queued_s = time.monotonic() - asked - machine.publishing_s
+            portion = next_portion(portion, machine.publishing_s, queued_s)

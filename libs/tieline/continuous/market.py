@@ -13,6 +13,7 @@ from tieline.continuous.depth import LocalView, local_view
 from tieline.continuous.events import BorderCapacity, CapacityChanged, Event, OrderReport, Refused
 from tieline.continuous.grid import Grid, Topology, grown
 from tieline.continuous.state import MarketState
+from tieline.continuous.steps import Steps, finish
 from tieline.continuous.units import NEVER_MS, QUARTER_MS
 from tieline.continuous.validation import check_span
 from tieline.errors import InputError
@@ -104,6 +105,10 @@ class ContinuousMarket:
 
     def snapshot(self) -> bytes:
         """The whole state. Equal states give equal bytes."""
+        return finish(self.snapshot_in_steps())
+
+    def snapshot_in_steps(self) -> Steps[bytes]:
+        """A generator that returns what `snapshot` would now. Commands may be applied between its steps."""
         return snapshots.dump(self._state)
 
     @classmethod

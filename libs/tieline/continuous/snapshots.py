@@ -1,6 +1,6 @@
 """A market as bytes: MessagePack that names its format version. Whatever can be derived is left out."""
 
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import msgspec
 
@@ -10,6 +10,7 @@ from tieline.continuous.commands import AnnounceDay, Halt, Order, Schedule, SetP
 from tieline.continuous.grid import Grid, Topology
 from tieline.continuous.refusals import refusal
 from tieline.continuous.state import MarketState
+from tieline.continuous.steps import Steps, encode_fields, encode_list
 
 FORMAT_VERSION = 1
 
@@ -64,8 +65,13 @@ def decode_versioned(data: bytes, kind: type[_Stored], version: int) -> _Stored:
         raise refusal("INVALID_SNAPSHOT", "", "", f"this is not a whole snapshot: {error}") from error
 
 
-def dump(state: MarketState) -> bytes:
-    live = sorted((order for orders in state.orders.by_nemo.values() for order in orders.values()), key=by_time)
+def dump(state: MarketState) -> Steps[bytes]:
+    """The state at this call, however it changes between the steps."""
+    live = [
+        _StoredOrder(each.terms, each.open_tenths, each.shown_tenths, each.price_cents, each.time)
+        for orders in state.orders.by_nemo.values()
+        for each in orders.values()
+    ]
     snapshot = _Snapshot(
         format_version=FORMAT_VERSION,
         grid=state.topology.grid,
@@ -86,11 +92,17 @@ def dump(state: MarketState) -> bytes:
         loans=list(state.allocation.loans.values()),
         booked=state.allocation.booked,
         scheduled=list(state.scheduled.values()),
-        orders=[
-            _StoredOrder(each.terms, each.open_tenths, each.shown_tenths, each.price_cents, each.time) for each in live
-        ],
+        orders=[],
     )
-    return msgspec.msgpack.encode(snapshot)
+    return _encode(encode_fields(snapshot), live)
+
+
+def _encode(fields: dict[str, Any], orders: list[_StoredOrder]) -> Steps[bytes]:
+    yield
+    orders.sort(key=by_time)
+    fields["orders"] = yield from encode_list(orders)
+    yield
+    return msgspec.msgpack.encode(fields)
 
 
 def load(data: bytes, grid: Grid | None = None) -> MarketState:

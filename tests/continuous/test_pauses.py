@@ -1,0 +1,99 @@
+"""Work that grows with the book is done in steps, with trading in between."""
+
+import asyncio
+import gc
+from contextlib import aclosing
+
+import msgspec
+import pytest
+
+from tests.continuous.test_recovery import play, records
+from tieline.continuous import steps
+from tieline_matching.machine import MatchingMachine
+from tieline_matching.service import MAX_PORTION_VIEWS, PORTION_S, next_portion
+from tieline_proto.common.v1.common_pb2 import Tick
+from tieline_proto.continuous.v1.matching_pb2 import Publish
+from tieline_runtime import topics
+from tieline_runtime.host import Host, Output
+from tieline_runtime.log.location import open_log
+from tieline_runtime.log.messages import follow, send
+
+
+@pytest.mark.parametrize("count", [0, 1, 15, 16, 2_000, 2_001, 65_535, 65_536])
+def test_a_list_encoded_in_steps_has_the_same_bytes(count):
+    items = list(range(count))
+    assert bytes(steps.finish(steps.encode_list(items))) == msgspec.msgpack.encode(items)
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("cut", [0, 40, 120])
+def test_trading_between_the_steps_does_not_reach_the_snapshot(seed, cut, monkeypatch):
+    log, machine = records(seed), MatchingMachine()
+    play(machine, log[:cut])
+    expected = machine.snapshot()
+    monkeypatch.setattr(steps, "ITEMS_PER_STEP", 3)
+    started = machine.snapshot_in_steps()
+    play(machine, log[cut:])
+    assert steps.finish(started) == expected != machine.snapshot()
+
+
+class SlowToStore:
+    """Its snapshot ends only once it has answered two more records."""
+
+    count = 0
+
+    def apply(self, message, time_ms):
+        self.count += 1
+        return [Output("out", message)]
+
+    def snapshot(self):
+        return bytes([self.count])
+
+    def snapshot_in_steps(self):
+        def wait(count):
+            while self.count < count + 2:
+                yield
+            return bytes([count])
+
+        return wait(self.count)
+
+    def restore(self, state):
+        self.count = state[0]
+
+
+async def test_the_host_answers_between_the_steps_and_stores_the_positions_of_their_start(embedded_location):
+    async with open_log(embedded_location) as log, asyncio.timeout(30):
+        host = asyncio.create_task(Host(log, "slow", "in", SlowToStore(), snapshot_after_records=1).run())
+        async with aclosing(follow(log, "out")) as answers, aclosing(follow(log, topics.snapshots("slow"))) as stored:
+            for _ in range(3):
+                await send(log, "in", Tick())
+                await anext(answers)
+            snapshot = (await anext(stored)).message()
+        host.cancel()
+        await asyncio.wait([host])
+    assert (snapshot.state, snapshot.next_offset, snapshot.outputs["out"].sequence) == (b"\x01", 1, 1)
+
+
+@pytest.mark.parametrize(
+    ("view_s", "queued_s", "views"),
+    [(1e-6, 0, MAX_PORTION_VIEWS), (PORTION_S / 6.5, 0, 6), (1, 0, 1), (PORTION_S / 6.5, 2, MAX_PORTION_VIEWS)],
+)
+def test_portions_settle_at_what_fits_their_time(view_s, queued_s, views):
+    portion, sizes = Publish(views=24), []
+    for _ in range(100):
+        portion = next_portion(portion, portion.views * view_s, queued_s)
+        sizes.append(portion.views)
+        assert portion.schedules >= 1
+    assert views == min(sizes[50:]) >= max(sizes[50:]) - 1
+
+
+def test_trading_leaves_nothing_for_the_collector_of_cycles():
+    log, machine = records(0), MatchingMachine()
+    play(machine, log[:3])
+    gc.collect()
+    gc.disable()
+    try:
+        play(machine, log[3:])
+        assert gc.collect() == 0
+    finally:
+        gc.enable()
