@@ -79,6 +79,9 @@ class Outcome:
             for pun in model.pun:
                 is_pun[pun.columns] = True
             free &= is_pun | (np.abs(cost - value) <= NOISE)
+            # A longer curve at the money on the network's prices may lose on the published ones, and must not grow.
+            earned = model.delivery.rows(supply.columns) @ prices.published
+            free[supply.columns] &= supply.side * (earned - marginal) >= -NOISE
             tight |= np.abs(prices.y) > DUAL_TOLERANCE
         lower, upper = self.lower.copy(), self.upper.copy()
         flat = [supply.curves.amount_at(numbers, marginal, end) for end in ("left", "right")]
