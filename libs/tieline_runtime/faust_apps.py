@@ -7,9 +7,10 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 import faust
+from aiokafka.errors import KafkaError
 from faust.types import EventT, TopicT
 
-from tieline_runtime.log.interface import StoredRecord
+from tieline_runtime.log.interface import LogError, StoredRecord
 from tieline_runtime.log.kafka import SESSION_TIMEOUT_S, KafkaLog, stop_client
 from tieline_runtime.log.messages import Entry
 
@@ -60,6 +61,8 @@ class FaustHost:
             done, _ = await asyncio.wait([self._failure, stopped], return_when=asyncio.FIRST_COMPLETED)
             done.pop().result()
             raise RuntimeError(f"the faust app {self.app.conf.id} stopped")
+        except KafkaError as error:
+            raise LogError(f"cannot run {self.app.conf.id} on Kafka at {self._log.address}: {error}") from error
         finally:
             if stopped:
                 stopped.cancel()
