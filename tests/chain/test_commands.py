@@ -23,7 +23,9 @@ def run(*command, **options):
 
 
 def assert_demo(done, finals=("SDAC", "IDA1", "IDA2", "IDA3")):
-    assert (done.returncode, done.stderr) == (0, "")
+    assert done.returncode == 0, done.stderr
+    logged = [re.sub(r".*: (IDA\d)\S+ has no result.*", r"\1", line) for line in done.stderr.splitlines()]
+    assert logged == [name for name in ("IDA1", "IDA2", "IDA3") if name not in finals]
     for text in ("14 NEMOs sent", "The gate closed", "DE_LU", "Largest exchanges", "Surplus", "over all stages"):
         assert text in done.stdout
     assert re.findall(r"(SDAC|IDA\d)-\S+ +Final", done.stdout) == list(finals)

@@ -37,10 +37,12 @@ class Day:
         self.span_ms = to_ms(self._auctions["SDAC"].start), to_ms(self._auctions["SDAC"].end)
         timeline.auctions.update(auction.id for auction in self._auctions.values())
 
-    async def play(self) -> AuctionResult:
+    async def play(self, *, moves_a_limit: bool = False) -> AuctionResult:
         """Gives the day-ahead result."""
         day_ahead, *intraday = self._auctions.values()
         result = await self._day_ahead(day_ahead)
+        if moves_a_limit:
+            await self._parties.first("a new price limit", lambda event: event.limit_change)
         await self._update_capacity(intraday[0].closes - 2 * AHEAD)
         for auction in intraday:
             await self._intraday_auction(auction, result)

@@ -42,7 +42,7 @@ async def play(location: LogLocation, console: Console, first_day: date | None, 
             for number in range(max(days, troubled_days)):
                 trouble = scenario if number < troubled_days else ""
                 day = Day(parties, settings, timeline, first_day + timedelta(days=number), trouble)
-                result = await day.play()
+                result = await day.play(moves_a_limit=number + 1 == troubled_days == SPIKE_DAYS)
             schedules = await parties.tso.border_schedules(*day.span_ms)
             if scenario == "price-spikes":
                 await _try_new_limit(parties, settings, timeline)
@@ -52,10 +52,7 @@ async def play(location: LogLocation, console: Console, first_day: date | None, 
 
 async def _try_new_limit(parties: Parties, settings: Settings, timeline: Timeline) -> None:
     """Offer the new maximum on the last day of the transition, and on the day after."""
-    changes = [each for each in (await parties.operator.overview()).limit_changes if each.limit == "max"]
-    if not changes:
-        raise TielineError("the spikes have moved no limit")
-    change = changes[-1]
+    change = (await parties.operator.overview()).limit_changes[-1]
     last, first = (define_auction(settings, settings.auctions[0], change.effective - timedelta(n)) for n in (1, 0))
     if timeline.now > first.opens:  # so many days were played that the transition is over
         return
