@@ -5,6 +5,7 @@ from tieline_client.connection import ServiceError
 from tieline_client.nemo import AsyncNemoClient, NemoClient
 from tieline_client.operator import AsyncOperatorClient
 from tieline_client.tso import AsyncTsoClient, TsoClient
+from tieline_runtime.identity.certificate import tls_credentials
 
 __all__ = [
     "AsyncNemoClient",
@@ -17,4 +18,5 @@ __all__ = [
     "OrderExecution",
     "ServiceError",
     "TsoClient",
+    "tls_credentials",
 ]

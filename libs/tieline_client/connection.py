@@ -16,6 +16,7 @@ T = TypeVar("T")
 
 # A server that shuts down cancels the calls that it still holds.
 PASSING = (grpc.StatusCode.UNAVAILABLE, grpc.StatusCode.DEADLINE_EXCEEDED, grpc.StatusCode.CANCELLED)
+REFUSED = (grpc.StatusCode.UNAUTHENTICATED, grpc.StatusCode.PERMISSION_DENIED, grpc.StatusCode.RESOURCE_EXHAUSTED)
 FIRST_PAUSE_S = 0.05
 LONGEST_PAUSE_S = 2.0
 STEADY_S = 30.0
@@ -116,6 +117,8 @@ class _Outage:
                 return
         what = f"gave no answer in {lasted_s:.1f} s" if code in PASSING else "did not take the call"
         message = f"{connection.transport.address} {what} ({code.name}: {details})"
+        if code in REFUSED and self._pause_s == FIRST_PAUSE_S:  # no earlier try, whose outcome would be unknown
+            raise ServiceError(message, code.name) from None
         if code == grpc.StatusCode.UNIMPLEMENTED:
             message += ". NEMOs connect to their intake, and TSOs to the tso service"
         elif self._request_id:

@@ -14,6 +14,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from tieline.errors import TielineError
+from tieline_runtime.identity.certificate import Certificate
+from tieline_runtime.secure_broker import secured
 
 KAFKA_VERSION = "4.3.1"
 HOST = "127.0.0.1"
@@ -82,14 +84,17 @@ def free_port(wanted: int = 0) -> int:
 
 
 @contextmanager
-def local_broker(directory: Path, port: int = 0) -> Iterator[Broker]:
+def local_broker(directory: Path, port: int = 0, *, tls: Path | None = None) -> Iterator[Broker]:
     """Run a broker that keeps its data and its own log in `directory`. Port 0 takes a free one."""
     if missing := missing_tools():
         raise TielineError(f"running Kafka needs {' and '.join(missing)}")
     java = ["java", *JVM_OPTIONS, "-cp", f"{_fetch_jars()}{os.sep}*"]
     port = free_port(port)
     directory.mkdir(parents=True, exist_ok=True)
-    (directory / "server.properties").write_text(PROPERTIES.format(host=HOST, port=port, controller_port=free_port()))
+    properties = PROPERTIES.format(host=HOST, port=port, controller_port=free_port())
+    (directory / "server.properties").write_text(
+        secured(properties, Certificate(tls), directory) if tls else properties
+    )
     if not (directory / "data" / "meta.properties").exists():
         cluster = urlsafe_b64encode(uuid.uuid4().bytes).decode().rstrip("=")
         storage = [*java, "kafka.tools.StorageTool", "format", f"--cluster-id={cluster}", "-c", "server.properties"]

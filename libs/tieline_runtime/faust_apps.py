@@ -8,6 +8,7 @@ from typing import Any
 
 import faust
 from aiokafka.errors import KafkaError
+from faust.auth import SSLCredentials
 from faust.types import EventT, TopicT
 
 from tieline_runtime.log.interface import LogError, StoredRecord
@@ -26,6 +27,7 @@ class FaustHost:
         self.app = faust.App(
             log.full_name(name),
             broker=[f"kafka://{address}" for address in log.address.split(",")],
+            broker_credentials=SSLCredentials(log.tls) if log.tls else None,
             store="memory://",
             datadir=self._scratch.name,
             web_enabled=False,

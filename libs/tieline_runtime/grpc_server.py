@@ -11,12 +11,13 @@ from grpc_health.v1 import health, health_pb2, health_pb2_grpc
 from grpc_reflection.v1alpha import reflection
 
 from tieline.errors import TielineError
+from tieline_runtime.identity.guard import Guard
+from tieline_runtime.listening import listening_host
 from tieline_runtime.log.interface import LogError
+from tieline_runtime.request_sizes import MAX_MESSAGE_BYTES
+from tieline_runtime.screening import Screening
 from tieline_runtime.service import Context, modules_of
 
-HOST = "127.0.0.1"
-"""Callers are not authenticated, so nothing listens beyond this machine."""
-MAX_MESSAGE_BYTES = 64 * 2**20
 GRACE_S = 2.0
 OPTIONS = [
     ("grpc.max_receive_message_length", MAX_MESSAGE_BYTES),
@@ -32,11 +33,17 @@ async def serve_grpc(context: Context, apis: ModuleType) -> None:
 
     which adds its servicer and gives the gRPC service's full name. If one of its `tasks` fails, the server ends.
     """
-    server = grpc.aio.server(options=OPTIONS)
+    host = listening_host(context.host, tls=context.tls is not None)
+    guard = Guard(context.settings, context.nemo) if context.tls else None
+    server = grpc.aio.server(options=OPTIONS, interceptors=[Screening(guard)])
+    address = f"{host}:{context.port}"
     try:
-        port = server.add_insecure_port(f"{HOST}:{context.port}")
+        if context.tls:
+            port = server.add_secure_port(address, context.tls.server_credentials())
+        else:
+            port = server.add_insecure_port(address)
     except RuntimeError:
-        raise TielineError(f"cannot listen on {HOST}:{context.port}: the port is in use or not allowed") from None
+        raise TielineError(f"cannot listen on {address}: the port is in use or not allowed") from None
     checks = health.aio.HealthServicer()
     health_pb2_grpc.add_HealthServicer_to_server(checks, server)
     async with asyncio.TaskGroup() as tasks:
@@ -46,7 +53,7 @@ async def serve_grpc(context: Context, apis: ModuleType) -> None:
             for name in ["", *names]:
                 await checks.set(name, health_pb2.HealthCheckResponse.SERVING)
             await server.start()
-            context.ready(f"{HOST}:{port}")
+            context.ready(f"{host}:{port}")
             await asyncio.Event().wait()
         finally:
             await checks.enter_graceful_shutdown()

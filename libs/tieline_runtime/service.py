@@ -7,6 +7,8 @@ from dataclasses import dataclass
 from types import ModuleType
 
 from tieline.market.settings import Settings
+from tieline_runtime.identity.certificate import Certificate
+from tieline_runtime.listening import LOOPBACK
 from tieline_runtime.log.interface import Log
 
 
@@ -17,7 +19,10 @@ class Context:
     nemo: str = ""
     """The NEMO that an intake serves."""
     port: int = 0
-    """Where a gRPC service listens on loopback. 0 takes a free port."""
+    """Where a gRPC service listens. 0 takes a free port."""
+    host: str = LOOPBACK
+    tls: Certificate | None = None
+    """With it, a gRPC port takes only the parties of the settings. Without it, `host` must be loopback."""
     ready: Callable[[str], None] = lambda address: None
     """To be called once the service can work, with its `HOST:PORT`, or "" if it has none."""
 

@@ -7,12 +7,18 @@ import os
 import signal
 import sys
 import threading
+import warnings
 from collections.abc import AsyncIterator, Callable, Coroutine, Sequence
 from contextlib import asynccontextmanager, suppress
+from pathlib import Path
 from typing import Any, NamedTuple
 
+from tieline.errors import TielineError
 from tieline.market.settings import Settings
 from tieline_cli.options import SERVICES
+from tieline_runtime.discreet_logging import describe, log_discreetly
+from tieline_runtime.identity.certificate import Certificate
+from tieline_runtime.listening import LOOPBACK, listening_host
 from tieline_runtime.log.interface import Log
 from tieline_runtime.log.location import LogLocation, open_log
 from tieline_runtime.service import Context
@@ -39,7 +45,9 @@ def all_instances(settings: Settings, first_port: int = 0) -> list[Instance]:
 
 
 @asynccontextmanager
-async def running(log: Log, settings: Settings, instances: Sequence[Instance]) -> AsyncIterator[dict[str, str]]:
+async def running(
+    log: Log, settings: Settings, instances: Sequence[Instance], *, host: str = LOOPBACK, tls: Path | None = None
+) -> AsyncIterator[dict[str, str]]:
     """Enters once all are ready, with their addresses by name. If one fails, the body is cancelled."""
     loop = asyncio.get_running_loop()
     addresses: dict[str, asyncio.Future[str]] = {instance.name: loop.create_future() for instance in instances}
@@ -48,7 +56,15 @@ async def running(log: Log, settings: Settings, instances: Sequence[Instance]) -
             started = []
             for instance in instances:
                 ready = addresses[instance.name].set_result
-                context = Context(log=log, settings=settings, nemo=instance.nemo, port=instance.port, ready=ready)
+                context = Context(
+                    log=log,
+                    settings=settings,
+                    nemo=instance.nemo,
+                    port=instance.port,
+                    ready=ready,
+                    host=host,
+                    tls=Certificate(tls) if tls else None,
+                )
                 service = importlib.import_module(f"tieline_{instance.service}.service")
                 started.append(tasks.create_task(service.run(context), name=instance.name))
             await asyncio.wait(addresses.values())
@@ -72,7 +88,7 @@ async def running(log: Log, settings: Settings, instances: Sequence[Instance]) -
 
 def run_until_signal(main: Callable[[], Coroutine[Any, Any, None]], level: int = logging.INFO) -> bool:
     """Run `main`, and stop it in good order on SIGINT or SIGTERM. Says whether it ran to its end."""
-    logging.basicConfig(level=level, format="%(asctime)s %(levelname)s %(name)s: %(message)s")
+    log_discreetly(level)
     _quieten_kafka_clients()
 
     async def supervise() -> bool:
@@ -96,6 +112,7 @@ def _quieten_kafka_clients() -> None:
     for library in ("aiokafka", "faust", "mode"):
         logging.getLogger(library).setLevel(logging.CRITICAL)
     logging.getLogger("asyncio").addFilter(lambda record: "kafka" not in record.getMessage().lower())
+    warnings.filterwarnings("ignore", "coroutine .* was never awaited", RuntimeWarning, r"mode\.")
     report = threading.excepthook
     threading.excepthook = lambda failure: None if failure.exc_type is asyncio.CancelledError else report(failure)
 
@@ -103,20 +120,32 @@ def _quieten_kafka_clients() -> None:
 def _exit_now(error: BaseException | None) -> None:
     """Kafka clients that have lost their broker leave tasks and threads behind, which would keep the process alive."""
     if error:
-        print(f"Error: {error}", file=sys.stderr, flush=True)
+        print(f"Error: {error if isinstance(error, TielineError) else describe(error)}", file=sys.stderr, flush=True)
     os._exit(1 if error else 0)
 
 
 def serve_until_signal(
-    where: LogLocation, settings: Settings, instances: Sequence[Instance], simulated_clock: bool
+    where: LogLocation,
+    settings: Settings,
+    instances: Sequence[Instance],
+    simulated_clock: bool,
+    *,
+    host: str = LOOPBACK,
+    tls: Path | None = None,
 ) -> None:
+    # Before the log is touched.
+    listening_host(host, tls=tls is not None)
+    if tls:
+        Certificate(tls).ssl_context()
+
     async def main() -> None:
         async with (
             open_log(where, simulated_clock=simulated_clock) as log,
-            running(log, settings, instances) as addresses,
+            running(log, settings, instances, host=host, tls=tls) as addresses,
         ):
             for name, address in addresses.items():
                 print(f"{name} is ready" + (f" on {address}" if address else ""), flush=True)
             await asyncio.Event().wait()
 
+    sys.excepthook = lambda kind, error, frames: logging.critical("the service failed", exc_info=error)
     run_until_signal(main)

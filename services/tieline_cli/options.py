@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
 
+from tieline_cli.tls import FOLDER
+
 if TYPE_CHECKING:
     from tieline_runtime.log.location import LogLocation
 
@@ -16,7 +18,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 
 def log_options(command: F) -> F:
-    """Adds `kafka`, `topic_prefix` and `data_dir`, all None unless given."""
+    """Adds `kafka`, `kafka_tls`, `topic_prefix` and `data_dir`, all None unless given."""
     for option in (
         click.option(
             "--data-dir",
@@ -25,21 +27,26 @@ def log_options(command: F) -> F:
             help="The folder of the embedded log.",
         ),
         click.option("--topic-prefix", envvar="TIELINE_TOPIC_PREFIX", help="What Kafka's topic names start with."),
+        click.option("--kafka-tls", envvar="TIELINE_KAFKA_TLS", type=FOLDER, help="The certificate to show Kafka."),
         click.option("--kafka", envvar="TIELINE_KAFKA", metavar="HOST:PORT", help="Use Kafka as the log."),
     ):
         command = option(command)
     return command
 
 
-def market_options(command: F) -> F:
-    """Adds `settings_path` and `simulated_clock` to the log's options."""
-    command = click.option(
+def settings_option(command: F) -> F:
+    return click.option(
         "--settings",
         "settings_path",
         envvar="TIELINE_SETTINGS",
         type=click.Path(dir_okay=False, path_type=Path),
         help="The market's settings file.  [default: Europe]",
     )(command)
+
+
+def market_options(command: F) -> F:
+    """Adds `settings_path` and `simulated_clock` to the log's options."""
+    command = settings_option(command)
     command = click.option(
         "--simulated-clock",
         envvar="TIELINE_SIMULATED_CLOCK",
@@ -49,11 +56,17 @@ def market_options(command: F) -> F:
     return log_options(command)
 
 
-def location(kafka: str | None, topic_prefix: str | None, data_dir: Path | None) -> "LogLocation":
+def location(
+    kafka: str | None, topic_prefix: str | None, data_dir: Path | None, kafka_tls: Path | None = None
+) -> "LogLocation":
     from tieline_runtime.log.location import LogLocation
 
     if kafka is not None and data_dir is not None:
         raise click.UsageError("the log is either on Kafka (--kafka) or in a folder (--data-dir), not both")
     if kafka is None and topic_prefix is not None:
         raise click.UsageError("--topic-prefix needs --kafka")
-    return LogLocation(kafka=kafka, topic_prefix=topic_prefix or "tieline", data_dir=data_dir or DATA_DIR)
+    if kafka is None and kafka_tls is not None:
+        raise click.UsageError("--kafka-tls needs --kafka")
+    return LogLocation(
+        kafka=kafka, kafka_tls=kafka_tls, topic_prefix=topic_prefix or "tieline", data_dir=data_dir or DATA_DIR
+    )

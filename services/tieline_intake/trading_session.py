@@ -27,6 +27,7 @@ class TradingSession:
         self._last_call_id = ""
         self._answered = asyncio.Event()
         self._answered.set()
+        self._writing: asyncio.Future[None] | None = None
 
     async def run(self, requests: AsyncIterator[TradeRequest]) -> None:
         first = await anext(requests, None)
@@ -47,7 +48,7 @@ class TradingSession:
         finally:
             for task in tasks:
                 task.cancel()
-            await asyncio.gather(*tasks, return_exceptions=True)
+            await asyncio.gather(*tasks, *filter(None, [self._writing]), return_exceptions=True)
 
     async def _receive(self, requests: AsyncIterator[TradeRequest]) -> None:
         async for request in requests:
@@ -76,7 +77,9 @@ class TradingSession:
             async for entry in entries:
                 response = TradeResponse(sequence=entry.sequence)
                 response.update.ParseFromString(entry.value)
-                await self._call.write(response)
+                # After a write that was cancelled halfway, gRPC never sends the call's status.
+                self._writing = asyncio.ensure_future(self._call.write(response))
+                await asyncio.shield(self._writing)
                 if response.update.call_id == self._last_call_id:
                     self._answered.set()
 

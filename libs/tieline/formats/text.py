@@ -13,7 +13,7 @@ from tieline.errors import InputError, Refusal
 
 FilePath = str | os.PathLike[str]
 
-MAX_UNPACKED_BYTES = 4 * 2**30
+MAX_UNPACKED_BYTES = 2**30
 CHUNK_BYTES = 2**24
 GZIP_MARK = b"\x1f\x8b"
 # UTF-32 comes first because its little-endian mark begins with that of UTF-16.
@@ -94,21 +94,34 @@ def _replace(target: Path, data: bytes) -> None:
 def read_bytes(path: FilePath) -> bytes:
     """Unpacked if it is gzip."""
     try:
-        data = Path(path).read_bytes()
+        with open(path, "rb") as file:
+            check_size(path, os.fstat(file.fileno()).st_size)
+            data = _gather(path, file)  # a pipe states no size
     except OSError as error:
         raise _refuse(path, "UNREADABLE_FILE", error.strerror or str(error)) from error
     if not data.startswith(GZIP_MARK):
         return data
-    unpacked = io.BytesIO()
     try:
-        with gzip.open(io.BytesIO(data)) as file:
-            while chunk := file.read(CHUNK_BYTES):
-                if unpacked.tell() + len(chunk) > MAX_UNPACKED_BYTES:
-                    raise _refuse(path, "UNREADABLE_FILE", f"it unpacks to more than {MAX_UNPACKED_BYTES:,} bytes")
-                unpacked.write(chunk)
+        with gzip.open(io.BytesIO(data)) as packed:
+            # Measured first, so that a refusal takes no memory.
+            check_size(path, packed.seek(MAX_UNPACKED_BYTES + 1))
+            packed.seek(0)
+            return _gather(path, packed)
     except (OSError, EOFError, zlib.error) as error:
         raise _refuse(path, "UNREADABLE_FILE", f"the gzip data is damaged or cut short: {error}") from error
-    return unpacked.getvalue()
+
+
+def check_size(path: FilePath, unpacked_bytes: int) -> None:
+    if unpacked_bytes > MAX_UNPACKED_BYTES:
+        raise _refuse(path, "UNREADABLE_FILE", f"unpacked, it has more than {MAX_UNPACKED_BYTES:,} bytes")
+
+
+def _gather(path: FilePath, file: io.BufferedIOBase) -> bytes:
+    gathered = io.BytesIO()
+    while chunk := file.read(CHUNK_BYTES):
+        check_size(path, gathered.tell() + len(chunk))
+        gathered.write(chunk)
+    return gathered.getvalue()
 
 
 def decode(path: FilePath, data: bytes, encoding: str | None = None) -> tuple[str, bool]:

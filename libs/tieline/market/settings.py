@@ -15,6 +15,7 @@ from tieline.formats.respelling import respell
 from tieline.formats.text import FileError, read_text
 from tieline.market.calendar import MARKET_TIMEZONE
 from tieline.market.continuous_terms import ContinuousTerms
+from tieline.market.parties import Party, Rates, check_parties
 from tieline.market.price_limits import LimitRule
 from tieline.market.settings_checks import check_intraday, check_timetable, check_topology
 from tieline.market.timetable import DailyAuction, with_intraday_defaults
@@ -35,6 +36,9 @@ class Settings(Entry, frozen=True, kw_only=True):
     auctions: list[DailyAuction] = []
     continuous: ContinuousTerms = msgspec.field(default_factory=ContinuousTerms)
     limit_rule: LimitRule = msgspec.field(default_factory=LimitRule)
+    parties: list[Party] = []
+    """Who may call, besides the NEMOs, where the market runs on TLS."""
+    rates: Rates = msgspec.field(default_factory=Rates)
 
     @property
     def area_zones(self) -> dict[str, str]:
@@ -47,6 +51,7 @@ class Settings(Entry, frozen=True, kw_only=True):
             *check_timetable(self.timezone, self.auctions, self.nemos),
             *check_intraday(self.auctions, self.continuous.longest_closure_minutes),
             *self.limit_rule.check(),
+            *check_parties(self.parties, self.zones, self.borders),
             *self.continuous.check(self.area_zones, [border.id for border in self.borders], self.nemos),
         ]
 

@@ -2,13 +2,14 @@
 
 import asyncio
 import logging
+import ssl
 from collections.abc import AsyncGenerator, AsyncIterator, Awaitable, Sequence
 from contextlib import asynccontextmanager
 from typing import Any, Self
 
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
 from aiokafka.admin import AIOKafkaAdminClient, NewTopic, RecordsToDelete
-from aiokafka.errors import KafkaError, TopicAlreadyExistsError, for_code
+from aiokafka.errors import KafkaError, TopicAlreadyExistsError, TopicAuthorizationFailedError, for_code
 
 from tieline_runtime.log.interface import Log, LogError, Record, StoredRecord, WorkQueue, check_sizes
 
@@ -28,18 +29,22 @@ logger = logging.getLogger(__name__)
 
 
 class KafkaLog(Log):
-    def __init__(self, address: str, prefix: str) -> None:
+    def __init__(self, address: str, prefix: str, tls: ssl.SSLContext | None = None) -> None:
         self.address = address
         self.prefix = prefix
-        self._admin = AIOKafkaAdminClient(bootstrap_servers=address)
-        self._producer = AIOKafkaProducer(bootstrap_servers=address, enable_idempotence=True, max_batch_size=262_144)
+        self.tls = tls
+        self.security: dict[str, Any] = {"security_protocol": "SSL", "ssl_context": tls} if tls else {}
+        self._admin = AIOKafkaAdminClient(bootstrap_servers=address, **self.security)
+        self._producer = AIOKafkaProducer(
+            bootstrap_servers=address, enable_idempotence=True, max_batch_size=262_144, **self.security
+        )
         self._offsets = self._consumer()
         self._created: set[str] = set()
         self._creating = asyncio.Lock()
 
     @classmethod
-    async def open(cls, address: str, prefix: str) -> Self:
-        log = cls(address, prefix)
+    async def open(cls, address: str, prefix: str, tls: ssl.SSLContext | None = None) -> Self:
+        log = cls(address, prefix, tls)
         try:
             async with log._deadline("connect"):
                 await log._admin.start()
@@ -63,11 +68,17 @@ class KafkaLog(Log):
             replicas = min(3, len((await self._admin.describe_cluster())["brokers"]))
             configs = TOPIC_CONFIGS | {"min.insync.replicas": str(min(2, replicas))}
             answer = await self._admin.create_topics([NewTopic(n, 1, replicas, topic_configs=configs) for n in names])
+            forbidden = set()
             for name, code, *detail in answer.topic_errors:
-                if code not in (0, TopicAlreadyExistsError.errno):
+                if code == TopicAuthorizationFailedError.errno:
+                    forbidden.add(name)  # which Kafka also says of a topic that exists
+                elif code not in (0, TopicAlreadyExistsError.errno):
                     raise LogError(f"Kafka refused to create {name}: {for_code(code).__name__} {detail}")
             # A new topic takes a moment to reach the brokers' metadata.
-            while any(topic["error_code"] for topic in await self._admin.describe_topics(names)):  # noqa: ASYNC110
+            while lacking := {each["topic"] for each in await self._admin.describe_topics(names) if each["error_code"]}:
+                if lacking & forbidden:
+                    name = min(lacking & forbidden)
+                    raise LogError(f"this Kafka user has no right to {name}, or it does not exist; see `tieline acls`")
                 await asyncio.sleep(0.02)
             self._created.update(topics)
 
@@ -142,6 +153,7 @@ class KafkaLog(Log):
             enable_auto_commit=False,
             auto_offset_reset="earliest",
             max_partition_fetch_bytes=FETCH_BYTES,
+            **self.security,
             **options,
         )
 

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from tieline_proto.common.v1.storage_pb2 import LogFormat
 from tieline_runtime import topics
+from tieline_runtime.identity.certificate import Certificate
 from tieline_runtime.log.embedded import EmbeddedLog
 from tieline_runtime.log.interface import Log, LogError
 from tieline_runtime.log.kafka import KafkaLog
@@ -23,6 +24,8 @@ class LogLocation:
     kafka: str | None = None
     topic_prefix: str = "tieline"
     data_dir: Path | None = None
+    kafka_tls: Path | None = None
+    """A folder with the certificate to show Kafka."""
 
 
 @asynccontextmanager
@@ -47,13 +50,19 @@ async def open_log(location: LogLocation, *, simulated_clock: bool | None = None
 
 async def connect(location: LogLocation) -> Log:
     if location.kafka is not None:
-        for address in location.kafka.split(","):
-            match = re.fullmatch(r"(?:[\w.-]+|\[[0-9a-fA-F:]+\]):([0-9]+)", address)
-            if not match or not 0 < int(match[1]) < 65_536:
-                raise LogError(f"a Kafka address is HOST:PORT, not {address!r}")
-        if not re.fullmatch(r"[A-Za-z0-9._-]{1,100}", location.topic_prefix):
-            raise LogError(f"a topic prefix has letters, digits, '.', '_' and '-' only, not {location.topic_prefix!r}")
-        return await KafkaLog.open(location.kafka, location.topic_prefix)
+        return await connect_kafka(location)
     if location.data_dir is None:
         raise LogError("the log needs a Kafka address or a data folder")
     return await EmbeddedLog.open(location.data_dir)
+
+
+async def connect_kafka(location: LogLocation) -> KafkaLog:
+    addresses = location.kafka or ""
+    for address in addresses.split(","):
+        match = re.fullmatch(r"(?:[\w.-]+|\[[0-9a-fA-F:]+\]):([0-9]+)", address)
+        if not match or not 0 < int(match[1]) < 65_536:
+            raise LogError(f"a Kafka address is HOST:PORT, not {address!r}")
+    if not re.fullmatch(r"[A-Za-z0-9._-]{1,100}", location.topic_prefix):
+        raise LogError(f"a topic prefix has letters, digits, '.', '_' and '-' only, not {location.topic_prefix!r}")
+    tls = Certificate(location.kafka_tls).ssl_context() if location.kafka_tls else None
+    return await KafkaLog.open(addresses, location.topic_prefix, tls)

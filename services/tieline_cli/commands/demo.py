@@ -23,7 +23,13 @@ SCENARIOS = ("normal", "late-nemo", "failed-ida", "price-spikes")
     help="What goes wrong on the first day. price-spikes takes two.",
 )
 def command(
-    kafka: str | None, topic_prefix: str | None, data_dir: Path | None, day: datetime | None, days: int, scenario: str
+    kafka: str | None,
+    kafka_tls: Path | None,
+    topic_prefix: str | None,
+    data_dir: Path | None,
+    day: datetime | None,
+    days: int,
+    scenario: str,
 ) -> None:
     """Play a synthetic European day on a simulated clock: day-ahead, three intraday auctions and continuous trading.
 
@@ -38,9 +44,9 @@ def command(
         raise click.BadParameter("the year must lie between 2000 and 2199", param_hint="--date")
     with TemporaryDirectory(prefix="tieline-demo-") as scratch:
         if kafka is None:
-            where = location(kafka, topic_prefix, data_dir or Path(scratch))
+            where = location(kafka, topic_prefix, data_dir or Path(scratch), kafka_tls)
         else:
-            where = location(kafka, topic_prefix or TOPIC_PREFIX, data_dir)
+            where = location(kafka, topic_prefix or TOPIC_PREFIX, data_dir, kafka_tls)
         if not run_until_signal(
             lambda: play(where, Console(), day.date() if day else None, days, scenario), logging.WARNING
         ):

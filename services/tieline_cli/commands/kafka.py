@@ -4,6 +4,8 @@ from pathlib import Path
 
 import click
 
+from tieline_cli.tls import FOLDER
+
 
 @click.command("kafka")
 @click.option(
@@ -14,12 +16,13 @@ import click
     help="Where the broker keeps its topics.",
 )
 @click.option("--port", type=click.IntRange(0, 65_535), default=9092, show_default=True)
-def command(data_dir: Path, port: int) -> None:
+@click.option("--tls", type=FOLDER, help="The broker's certificate. It then takes only TLS, and enforces ACLs.")
+def command(data_dir: Path, port: int, tls: Path | None) -> None:
     """Run one Apache Kafka node on loopback, until Ctrl-C. Needs Java 17 and Maven."""
     from tieline_runtime.broker import KAFKA_VERSION, local_broker
 
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    with suppress(KeyboardInterrupt), local_broker(data_dir, port) as broker:
+    with suppress(KeyboardInterrupt), local_broker(data_dir, port, tls=tls) as broker:
         click.echo(f"Kafka {KAFKA_VERSION} is ready on {broker.address}")
         broker.process.wait()
         raise click.ClickException(f"Kafka stopped; see {data_dir / 'broker.log'}")

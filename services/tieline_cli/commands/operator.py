@@ -1,11 +1,13 @@
 from collections.abc import Awaitable, Callable
 from datetime import datetime
+from functools import wraps
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 import click
 
 from tieline_cli.terminal import printable, say
+from tieline_cli.tls import credentials, tls_option
 
 if TYPE_CHECKING:
     from tieline.auction.lifecycle.status import Status
@@ -14,14 +16,29 @@ if TYPE_CHECKING:
 T = TypeVar("T")
 RETRY_S = 5.0
 
-address_option = click.option(
-    "--address",
-    envvar="TIELINE_OPERATOR_ADDRESS",
-    default="127.0.0.1:7400",
-    show_default=True,
-    metavar="HOST:PORT",
-    help="Of the tso service.",
-)
+
+class Target(NamedTuple):
+    address: str
+    tls: Path | None
+
+
+def target_options(function: Callable[..., None]) -> Callable[..., None]:
+    """Gives --address and --tls as one `target`."""
+
+    @click.option(
+        "--address",
+        envvar="TIELINE_OPERATOR_ADDRESS",
+        default="127.0.0.1:7400",
+        show_default=True,
+        metavar="HOST:PORT",
+        help="Of the tso service.",
+    )
+    @tls_option
+    @wraps(function)
+    def with_target(address: str, tls: Path | None, **others: Any) -> None:
+        function(target=Target(address, tls), **others)
+
+    return with_target
 
 
 @click.group("operator")
@@ -32,7 +49,7 @@ def command() -> None:
 def action(name: str) -> Callable[[Callable[..., None]], click.Command]:
     def decorate(function: Callable[..., None]) -> click.Command:
         for parameter in (
-            address_option,
+            target_options,
             click.option("--request-id", help="To repeat a request whose outcome is unknown."),
             click.option("--operator", envvar="TIELINE_OPERATOR", required=True, help="Who acts."),
             click.option("--reason", required=True, help="Why."),
@@ -45,10 +62,10 @@ def action(name: str) -> Callable[[Callable[..., None]], click.Command]:
 
 
 @command.command("status")
-@address_option
-def status(address: str) -> None:
+@target_options
+def status(target: Target) -> None:
     """List the auctions, what each waits for, and the changes of the price limits."""
-    overview = _call(address, "", lambda client: client.overview())
+    overview = _call(target, "", lambda client: client.overview())
     for each in sorted(overview.auctions, key=lambda each: each.definition.closes):
         _show(each)
     if not overview.auctions:
@@ -59,9 +76,9 @@ def status(address: str) -> None:
 
 @command.command("incidents")
 @click.argument("auction_id", default="")
-@address_option
+@target_options
 @click.option("--json", "as_json", is_flag=True, help="One JSON object a line.")
-def incidents(auction_id: str, address: str, as_json: bool) -> None:
+def incidents(auction_id: str, target: Target, as_json: bool) -> None:
     """List the incidents and actions of one auction, or of all."""
     import json
 
@@ -69,7 +86,7 @@ def incidents(auction_id: str, address: str, as_json: bool) -> None:
 
     from tieline.auction.lifecycle.status import utc
 
-    for each in _call(address, "", lambda client: client.incidents(auction_id)):
+    for each in _call(target, "", lambda client: client.incidents(auction_id)):
         subjects = f" [{', '.join(each.subjects)}]" if each.subjects else ""
         line = f"{utc(each.at)}  {each.auction_id}  {each.code} by {each.who}: {each.why}{subjects}"
         say(json.dumps(msgspec.to_builtins(each)) if as_json else printable(line))
@@ -84,11 +101,11 @@ def incidents(auction_id: str, address: str, as_json: bool) -> None:
     metavar="TIME",
     help="The new closure, such as 2025-06-20T12:20+02:00.",
 )
-def postpone(auction_id: str, closes: datetime, address: str, operator: str, **why: Any) -> None:
+def postpone(auction_id: str, closes: datetime, target: Target, operator: str, **why: Any) -> None:
     """Move gate closure, and the deadlines after it."""
     if not 1970 < closes.year < 9000:
         raise click.BadParameter("the year must lie between 1971 and 8999", param_hint="--to")
-    _act(address, operator, lambda client: client.postpone(auction_id, closes, **why))
+    _act(target, operator, lambda client: client.postpone(auction_id, closes, **why))
 
 
 @action("submit-book")
@@ -96,7 +113,7 @@ def postpone(auction_id: str, closes: datetime, address: str, operator: str, **w
 @click.option("--nemo", required=True, help="Whose book it is.")
 @click.option("--area", "areas", multiple=True, help="For each zone in which the NEMO has several hubs.")
 def submit_book(
-    auction_id: str, file: Path, nemo: str, areas: tuple[str, ...], address: str, operator: str, **why: Any
+    auction_id: str, file: Path, nemo: str, areas: tuple[str, ...], target: Target, operator: str, **why: Any
 ) -> None:
     """Replace a NEMO's book with the orders of a case file, and declare it complete.
 
@@ -122,37 +139,39 @@ def submit_book(
         terms: dict[str, Any] = {"start": auction.start, "period_minutes": auction.period_minutes}
         return await client.submit_book(auction_id, nemo, orders, **terms, **why)
 
-    _act(address, operator, submit)
+    _act(target, operator, submit)
 
 
 @action("decouple")
 @click.option("--hub", "hubs", multiple=True, help="NEMO@AREA, or a NEMO for all its hubs.")
 @click.option("--border", "borders", multiple=True, help="FROM-TO.")
 @click.option("--everything", is_flag=True, help="Full decoupling: local auctions and shadow auctions.")
-def decouple(auction_id: str, address: str, operator: str, **what: Any) -> None:
+def decouple(auction_id: str, target: Target, operator: str, **what: Any) -> None:
     """Take hubs or borders out of an auction, and clear the rest."""
-    _act(address, operator, lambda client: client.decouple(auction_id, **what))
+    _act(target, operator, lambda client: client.decouple(auction_id, **what))
 
 
 @action("rerun")
-def rerun(auction_id: str, address: str, operator: str, **why: Any) -> None:
+def rerun(auction_id: str, target: Target, operator: str, **why: Any) -> None:
     """Calculate again, as a new attempt."""
-    _act(address, operator, lambda client: client.rerun(auction_id, **why))
+    _act(target, operator, lambda client: client.rerun(auction_id, **why))
 
 
 @action("cancel")
-def cancel(auction_id: str, address: str, operator: str, **why: Any) -> None:
+def cancel(auction_id: str, target: Target, operator: str, **why: Any) -> None:
     """End an auction without a result. Its capacity goes to continuous trading."""
-    _act(address, operator, lambda client: client.cancel(auction_id, **why))
+    _act(target, operator, lambda client: client.cancel(auction_id, **why))
 
 
-def _call(address: str, operator: str, ask: Callable[["AsyncOperatorClient"], Awaitable[T]]) -> T:
+def _call(target: Target, operator: str, ask: Callable[["AsyncOperatorClient"], Awaitable[T]]) -> T:
     import asyncio
 
     from tieline_client.operator import AsyncOperatorClient
 
     async def main() -> T:
-        async with AsyncOperatorClient(address, operator=operator, retry_s=RETRY_S) as client:
+        async with AsyncOperatorClient(
+            target.address, credentials=credentials(target.tls), operator=operator, retry_s=RETRY_S
+        ) as client:
             return await ask(client)
 
     try:
@@ -161,8 +180,8 @@ def _call(address: str, operator: str, ask: Callable[["AsyncOperatorClient"], Aw
         raise click.UsageError("an argument is not valid text in this terminal's encoding") from None
 
 
-def _act(address: str, operator: str, ask: Callable[["AsyncOperatorClient"], Awaitable["Outcome"]]) -> None:
-    outcome = _call(address, operator, ask)
+def _act(target: Target, operator: str, ask: Callable[["AsyncOperatorClient"], Awaitable["Outcome"]]) -> None:
+    outcome = _call(target, operator, ask)
     _show(outcome.auction)
     for refusal in outcome.refused_orders:
         say(printable(f"Left out: {refusal}"), err=True)

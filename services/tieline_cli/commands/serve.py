@@ -4,11 +4,14 @@ from typing import Any
 import click
 
 from tieline_cli.options import SERVICES, location, market_options
+from tieline_cli.tls import host_option, tls_option
 
 
 @click.command("serve")
 @click.argument("service", type=click.Choice(SERVICES))
 @market_options
+@tls_option
+@host_option
 @click.option("--nemo", envvar="TIELINE_NEMO", default="", help="The NEMO that an intake serves.")
 @click.option(
     "--port",
@@ -17,7 +20,16 @@ from tieline_cli.options import SERVICES, location, market_options
     default=0,
     help="Where intake or tso listens.  [default: a free port]",
 )
-def command(service: str, settings_path: Path | None, simulated_clock: bool, nemo: str, port: int, **log: Any) -> None:
+def command(
+    service: str,
+    settings_path: Path | None,
+    simulated_clock: bool,
+    nemo: str,
+    port: int,
+    host: str,
+    tls: Path | None,
+    **log: Any,
+) -> None:
     """Run one service, until Ctrl-C or SIGTERM."""
     from tieline.market.settings import load_settings
     from tieline_cli.launch import Instance, serve_until_signal
@@ -27,4 +39,4 @@ def command(service: str, settings_path: Path | None, simulated_clock: bool, nem
     if service == "intake" and nemo not in nemos:
         raise click.UsageError(f"intake needs --nemo with one of {', '.join(nemos)}")
     instance = Instance(service, nemo if service == "intake" else "", port)
-    serve_until_signal(location(**log), settings, [instance], simulated_clock)
+    serve_until_signal(location(**log), settings, [instance], simulated_clock, host=host, tls=tls)

@@ -10,6 +10,7 @@ import click
 from tieline.errors import InputError, Refusal
 from tieline_cli.reading import FILE
 from tieline_cli.terminal import printable, say
+from tieline_cli.tls import FOLDER, credentials, tls_option
 
 if TYPE_CHECKING:
     from tieline.auction.case import Case
@@ -31,6 +32,8 @@ if TYPE_CHECKING:
 @click.option("--replace", is_flag=True, help="Let orders take the place of those with the same id.")
 @click.option("--complete", is_flag=True, help="If all orders are taken, declare the NEMO's book complete.")
 @click.option("--retry-s", type=click.IntRange(0, 3600), default=15, show_default=True, help="How long to try again.")
+@tls_option
+@click.option("--tso-tls", type=FOLDER, help="The certificate for --tso.  [default: that of --tls]")
 def command(
     case_file: Path,
     intake: str | None,
@@ -43,6 +46,8 @@ def command(
     replace: bool,
     complete: bool,
     retry_s: int,
+    tls: Path | None,
+    tso_tls: Path | None,
 ) -> None:
     """Send a case to a running market.
 
@@ -64,10 +69,10 @@ def command(
     with ExitStack() as stack:
         # Both halves are fitted before either is sent.
         if intake:
-            nemo = stack.enter_context(NemoClient(intake, retry_s=retry_s))
+            nemo = stack.enter_context(NemoClient(intake, credentials=credentials(tls), retry_s=retry_s))
             orders = _submissions(case, _find(nemo, auction_id), zones, areas, participant)
         if tso and tso_name:
-            operator = stack.enter_context(TsoClient(tso, retry_s=retry_s))
+            operator = stack.enter_context(TsoClient(tso, credentials=credentials(tso_tls or tls), retry_s=retry_s))
             network = Fitting(case, operator.auction(auction_id).definition).network()
             summary = _describe(network)
             operator.submit_network(auction_id, network, tso=tso_name)

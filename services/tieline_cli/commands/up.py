@@ -4,10 +4,13 @@ from typing import Any
 import click
 
 from tieline_cli.options import location, market_options
+from tieline_cli.tls import host_option, tls_option
 
 
 @click.command("up")
 @market_options
+@tls_option
+@host_option
 @click.option(
     "--port",
     envvar="TIELINE_PORT",
@@ -16,7 +19,9 @@ from tieline_cli.options import location, market_options
     show_default=True,
     help="The port of tso. Each NEMO's intake takes the next. 0 takes free ports.",
 )
-def command(settings_path: Path | None, simulated_clock: bool, port: int, **log: Any) -> None:
+def command(
+    settings_path: Path | None, simulated_clock: bool, port: int, host: str, tls: Path | None, **log: Any
+) -> None:
     """Run every service in this process, until Ctrl-C.
 
     The log is kept in ./tieline-data, unless --data-dir or --kafka says otherwise.
@@ -25,4 +30,4 @@ def command(settings_path: Path | None, simulated_clock: bool, port: int, **log:
     from tieline_cli.launch import all_instances, serve_until_signal
 
     settings = load_settings(settings_path)
-    serve_until_signal(location(**log), settings, all_instances(settings, port), simulated_clock)
+    serve_until_signal(location(**log), settings, all_instances(settings, port), simulated_clock, host=host, tls=tls)

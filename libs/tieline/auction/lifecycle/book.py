@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import msgspec
 
 from tieline.auction.lifecycle.families import orphaning_withdrawals, unsound_links
+from tieline.auction.lifecycle.sizes import segments, size_faults
 from tieline.auction.lifecycle.volumes import HubVolumes
 from tieline.auction.orders import Block, ComplexOrder, Curve, FlexibleOrder, MeritOrder, Order
 from tieline.auction.validation import OrderChecker
@@ -55,6 +56,8 @@ class BookedOrder(msgspec.Struct, kw_only=True):
 class Book(msgspec.Struct):
     nemo: str
     orders: dict[str, BookedOrder] = {}
+    segment_count: int | None = None
+    """None until it is first needed."""
 
     def enter(
         self, definition: AuctionDefinition, batch: Sequence[Submission], first_arrival: int, *, replace: bool
@@ -64,12 +67,18 @@ class Book(msgspec.Struct):
         taken: dict[str, BookedOrder] = {}
         refusals = []
         volumes = HubVolumes(definition, hubs, ((booked.area, booked.order) for booked in self.orders.values()))
+        held = self._segments()
         for arrival, (order, area, participant) in enumerate(batch, first_arrival):
             places = [hub for hub in hubs if hub.zone == order.zone and area in ("", hub.area)]
-            faults = checker.check(order) or [
-                *self._id_faults(order.id, taken, replace),
-                *self._hub_faults(order, area, places, hubs),
-            ]
+            others = held - self._segments_of(order.id)
+            faults = (
+                size_faults(order, others)
+                or checker.check(order)
+                or [
+                    *self._id_faults(order.id, taken, replace),
+                    *self._hub_faults(order, area, places, hubs),
+                ]
+            )
             if len(participant) > MAX_PARTICIPANT_LENGTH:
                 reason = f"it has more than {MAX_PARTICIPANT_LENGTH} characters"
                 faults.append(Refusal("INVALID_VALUE", order.id, "participant", reason))
@@ -80,7 +89,7 @@ class Book(msgspec.Struct):
                 faults += volumes.admit(places[0].area, order, (old.area, old.order) if old else None)
             refusals += faults
             if not faults:
-                kind = KIND_NAMES[type(order)]
+                kind, held = KIND_NAMES[type(order)], others + segments(order)
                 taken[order.id] = BookedOrder(
                     kind=kind, order=order, area=places[0].area, participant=participant, arrival=arrival
                 )
@@ -89,6 +98,7 @@ class Book(msgspec.Struct):
             for refusal in unsound_links(self._blocks(), entering):
                 refusals.append(refusal)
                 taken.pop(refusal.subject, None)
+        self.segment_count = self._segments() + sum(segments(entering[n]) - self._segments_of(n) for n in taken)
         self.orders.update(taken)
         return Decision(list(taken), refusals, volumes.warnings)
 
@@ -98,9 +108,18 @@ class Book(msgspec.Struct):
         refusals += orphaning_withdrawals(self._blocks(), asked)
         refused = {refusal.subject for refusal in refusals}
         withdrawn = [name for name in asked if name not in refused]
+        self.segment_count = self._segments() - sum(map(self._segments_of, withdrawn))
         for name in withdrawn:
             del self.orders[name]
         return Decision(withdrawn, refusals)
+
+    def _segments(self) -> int:
+        if self.segment_count is None:
+            self.segment_count = sum(map(self._segments_of, self.orders))
+        return self.segment_count
+
+    def _segments_of(self, order_id: str) -> int:
+        return segments(self.orders[order_id].order) if order_id in self.orders else 0
 
     def _blocks(self) -> dict[str, Block]:
         return {name: booked.order for name, booked in self.orders.items() if isinstance(booked.order, Block)}

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping
 
+from tieline.auction.lifecycle.sizes import too_deep
 from tieline.auction.orders import Block, Order
 from tieline.auction.validation import check_families
 from tieline.errors import Refusal
@@ -14,7 +15,7 @@ def unsound_links(booked: Mapping[str, Block], entering: Mapping[str, Order]) ->
     refusals: list[Refusal] = []
     while True:
         blocks = {name: order for name, order in {**booked, **remaining}.items() if isinstance(order, Block)}
-        faults = check_families(list(blocks.values()))
+        faults = check_families(list(blocks.values())) or too_deep(blocks, remaining)
         if not faults:
             return refusals
         # A cycle always has an entering member. Any other fault of a booked block is its parent's doing.

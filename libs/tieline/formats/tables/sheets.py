@@ -4,6 +4,7 @@ import csv
 import io
 import unicodedata
 import warnings
+import zipfile
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime, time
@@ -12,7 +13,7 @@ from itertools import islice
 from typing import Any
 
 from tieline.errors import Refusal
-from tieline.formats.text import FileError, FilePath, decode, read_bytes
+from tieline.formats.text import FileError, FilePath, check_size, decode, read_bytes
 
 Cell = str | float
 """Trimmed text, empty for a blank cell, or a number that the file itself holds as a number."""
@@ -20,6 +21,11 @@ Line = tuple[int, list[Cell]]
 
 DELIMITERS = ";\t,|"
 HEADER_WITHIN_ROWS = 50
+MAX_SHEET_ROWS = 2**20
+"""Excel's own limit."""
+MAX_WORKBOOK_CELLS = 50_000_000
+BLANK_ROW_CELLS = 8
+"""Even a blank row takes the memory of this many cells."""
 ZIP_MARK = b"PK\x03\x04"
 OLD_OFFICE_MARK = b"\xd0\xcf\x11\xe0"
 
@@ -56,9 +62,13 @@ def text_sheets(path: FilePath, text: str) -> list[Sheet]:
 
 def workbook_sheets(path: FilePath, data: bytes) -> list[Sheet]:
     try:
-        grids = _grids(data, computed=False)
+        # zipfile reads no further than the size that a member states.
+        check_size(path, sum(member.file_size for member in zipfile.ZipFile(io.BytesIO(data)).infolist()))
+        grids = _grids(path, data, computed=False)
         if any(_is_formula(value) for grid in grids.values() for row in grid for value in row):
-            _fill_in(grids, _grids(data, computed=True))
+            _fill_in(grids, _grids(path, data, computed=True))
+    except FileError:
+        raise
     except Exception as error:  # openpyxl passes on whatever its zip and XML parsers raise
         reason = (
             "it is no xlsx workbook, or a damaged one. Unpack a zip archive first, and save an xls, ods "
@@ -88,17 +98,25 @@ def _split(path: FilePath, text: str, delimiter: str) -> Iterator[Line]:
         raise FileError(path, [Refusal("INVALID_TABLE", "", "", reason)]) from error
 
 
-def _grids(data: bytes, *, computed: bool) -> dict[str, list[list[Any]]]:
+def _grids(path: FilePath, data: bytes, *, computed: bool) -> dict[str, list[list[Any]]]:
     import openpyxl  # slow to load, and most tables are text
 
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # about styles and extensions, which do not touch the values
         book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=computed, keep_links=False)
-        grids = {}
+        grids: dict[str, list[list[Any]]] = {}
+        cells = 0
         sheet: Any
         for sheet in book.worksheets:
             sheet.reset_dimensions()  # some writers state too small a size, which would cut rows off
-            grids[sheet.title] = [list(row) for row in sheet.iter_rows(values_only=True)]
+            grid = grids[sheet.title] = []
+            # Blanks count: a few bytes can name a cell far down or to the right, and all before it are filled in.
+            for row in sheet.iter_rows(values_only=True):
+                cells += max(len(row), BLANK_ROW_CELLS)
+                if len(grid) == MAX_SHEET_ROWS or cells > MAX_WORKBOOK_CELLS:
+                    reason = f"a workbook may have {MAX_WORKBOOK_CELLS:,} cells, and a sheet {MAX_SHEET_ROWS:,} rows"
+                    raise FileError(path, [Refusal("UNREADABLE_FILE", sheet.title, "", reason)])
+                grid.append(list(row))
         return grids
 
 

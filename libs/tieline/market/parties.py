@@ -1,0 +1,50 @@
+"""Who may call a market that runs on TLS, besides its NEMOs, and how often."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from typing import Annotated, Literal
+
+from msgspec import Meta
+
+from tieline.auction.orders import Entry
+from tieline.errors import Refusal
+from tieline.market.topology import BiddingZone, Name, ZoneBorder
+
+
+class Party(Entry, frozen=True, kw_only=True):
+    id: Name
+    role: Literal["tso", "calculator", "participant", "operator", "regulator"]
+    zones: list[str] = []
+    """A TSO has every border of these zones, and a capacity calculator those between them."""
+    borders: list[str] = []
+    """Further borders, as FROM-TO."""
+
+    def own_borders(self, borders: Sequence[ZoneBorder]) -> list[ZoneBorder]:
+        ends = any if self.role == "tso" else all
+        return [b for b in borders if b.id in self.borders or ends(z in self.zones for z in (b.from_zone, b.to_zone))]
+
+
+class Rates(Entry, frozen=True, kw_only=True):
+    """For each party at each port."""
+
+    calls_per_s: Annotated[float, Meta(ge=0.01, le=1e9)] = 500.0
+    stream_requests_per_s: Annotated[float, Meta(ge=0.01, le=1e9)] = 5_000.0
+    bytes_per_s: Annotated[float, Meta(ge=1, le=1e12)] = 32e6
+    burst_s: Annotated[float, Meta(ge=1, le=3_600)] = 20.0
+    """A party that was quiet may use this many seconds' worth at once."""
+    open_calls: Annotated[int, Meta(ge=1)] = 256
+
+
+def check_parties(
+    parties: Sequence[Party], zones: Sequence[BiddingZone], borders: Sequence[ZoneBorder]
+) -> Iterator[Refusal]:
+    for name, count in Counter(party.id for party in parties).items():
+        if count > 1:
+            yield Refusal("DUPLICATE_ID", name, "parties", "two parties have this id")
+    for party in parties:
+        for name in sorted(set(party.zones) - {zone.id for zone in zones}):
+            yield Refusal("UNKNOWN_ZONE", party.id, "zones", f"there is no zone {name!r}")
+        for name in sorted(set(party.borders) - {border.id for border in borders}):
+            yield Refusal("UNKNOWN_BORDER", party.id, "borders", f"there is no border {name!r}")
+        if (party.zones or party.borders) and party.role not in ("tso", "calculator"):
+            yield Refusal("INVALID_VALUE", party.id, "role", "only TSOs and calculators have zones or borders")

@@ -1,0 +1,166 @@
+"""A TSO changes and sees only its own borders.
+
+A part of the network, or a halt, takes the place of the one with its id. So an id has to show whose it is: then no
+request can reach another's part, whatever came before it on the log.
+"""
+
+from collections import defaultdict
+from collections.abc import Callable, MutableMapping, MutableSequence
+from typing import Any
+
+import grpc
+
+from tieline.market.settings import Settings
+from tieline_proto.auction.v1 import tso_pb2 as auction_pb2
+from tieline_proto.continuous.v1 import capacity_pb2
+from tieline_proto.continuous.v1 import tso_pb2 as continuous_pb2
+from tieline_runtime.identity.names import Identity, Role
+from tieline_runtime.request_sizes import CallRefusedError
+
+
+class NotAllowedError(CallRefusedError):
+    def __init__(self, reason: str) -> None:
+        super().__init__(grpc.StatusCode.PERMISSION_DENIED, f"NOT_ALLOWED: {reason}")
+
+
+class Scope:
+    """What is one party's."""
+
+    def __init__(self, identity: Identity, settings: Settings) -> None:
+        party = next((each for each in settings.parties if (each.role, each.id) == identity), None)
+        own = party.own_borders(settings.borders) if party else []
+        self.identity = identity
+        self.zones = set(party.zones if party else ())
+        self.borders = {border.id for border in own}
+        self._zone_of = settings.area_zones
+        self._ends = {frozenset([border.from_zone, border.to_zone]) for border in own}
+        self._line_ids = {f"{a}-{b}" for ends in self._ends for a in ends for b in ends - {a}}
+        regions: defaultdict[str | None, set[str]] = defaultdict(set)
+        for border in settings.borders:
+            regions[border.region] |= {border.from_zone, border.to_zone}
+        self._regions = {name for name, zones in regions.items() if zones <= self.zones}
+
+    def zone(self, place: str) -> str:
+        return self._zone_of.get(place, place)
+
+    def has_border(self, start: str, end: str) -> bool:
+        return frozenset([start, end]) in self._ends
+
+    def has_line(self, line_id: str) -> bool:
+        return line_id.partition("/")[0] in self._line_ids
+
+    def has_region(self, region_id: str) -> bool:
+        return region_id in self._regions or self.has_id(region_id)
+
+    def has_id(self, name: str) -> bool:
+        return name.startswith(f"{self.identity.name}/")
+
+    def require(self, allowed: bool, kind: str, name: str, hint: str = "") -> None:
+        if not allowed:
+            raise NotAllowedError(f"{kind} {name[:100]!r} does not belong to {self.identity}{hint}")
+
+    def require_id(self, kind: str, name: str) -> None:
+        self.require(self.has_id(name), kind, name, f", whose ids begin with '{self.identity.name}/'")
+
+
+def check_network(scope: Scope, request: auction_pb2.SubmitNetworkRequest) -> None:
+    network = request.network
+    for zone in network.zones:
+        scope.require(zone.id in scope.zones, "zone", zone.id)
+    for line in network.lines:
+        start, end = line.from_zone, line.to_zone
+        scope.require(scope.has_border(start, end), "border", f"{start}-{end}")
+        if line.id.partition("/")[0] not in (f"{start}-{end}", f"{end}-{start}"):
+            raise NotAllowedError(f"line {line.id[:100]!r} must be named {start}-{end} or {start}-{end}/NAME")
+    in_sets = [name for line_set in network.line_sets for name in (*line_set.lines, *line_set.reversed_lines)]
+    for name in (*request.removed_lines, *in_sets):
+        scope.require(scope.has_line(name), "line", name)
+    for name in (*request.removed_line_sets, *(line_set.id for line_set in network.line_sets)):
+        scope.require_id("line set", name)
+    for region in network.regions:
+        for name in region.zones:
+            scope.require(name in scope.zones, "zone", name)
+    for name in (*request.removed_regions, *(region.id for region in network.regions)):
+        if not scope.has_region(name):
+            scope.require_id("region", name)
+
+
+def check_updates(scope: Scope, request: continuous_pb2.UpdateCapacityRequest) -> None:
+    """An operator may halt any border and lift any halt, but sets no capacity."""
+    for update in request.updates:
+        kind = update.WhichOneof("kind")
+        if kind == "set_capacity":
+            change = update.set_capacity
+            scope.require(_is_own(scope, change), "border", change.border or f"{change.from_area}-{change.to_area}")
+        elif kind and scope.identity.role != Role.OPERATOR:
+            scope.require_id("halt", getattr(update, kind).id)
+            if kind == "halt" and not update.halt.borders:
+                raise NotAllowedError("only an operator may halt all borders; list your own")
+            for border in update.halt.borders:
+                scope.require(border in scope.borders, "border", border)
+
+
+def check_requests(scope: Scope, request: continuous_pb2.AllocateCapacityRequest) -> None:
+    for each in request.requests:
+        if each.participant not in ("", scope.identity.name):
+            raise NotAllowedError(f"{scope.identity} may not act as {each.participant[:100]!r}")
+
+
+def narrow_network(scope: Scope, response: auction_pb2.GetNetworkResponse) -> None:
+    network = response.network
+    _keep(network.zones, lambda zone: zone.id in scope.zones)
+    _keep(network.lines, lambda line: scope.has_border(line.from_zone, line.to_zone))
+    lines = {line.id for line in network.lines}
+    _keep(network.line_sets, lambda each: not lines.isdisjoint([*each.lines, *each.reversed_lines]))
+    _keep(network.regions, lambda region: not scope.zones.isdisjoint(region.zones))
+
+
+def narrow_capacities(scope: Scope, response: continuous_pb2.GetCapacitiesResponse) -> None:
+    _keep(response.borders, lambda each: each.border in scope.borders)
+
+
+def narrow_schedules(scope: Scope, response: continuous_pb2.GetBorderSchedulesResponse) -> None:
+    _keep(response.schedules, lambda each: each.border in scope.borders)
+
+
+def narrow_updates(scope: Scope, response: continuous_pb2.StreamTsoUpdatesResponse) -> None:
+    """An update that is left empty is still sent, so that sequence numbers have no gaps."""
+    update = response.update
+
+    def concerns(change: capacity_pb2.CapacityUpdate) -> bool:
+        if change.HasField("set_capacity"):
+            return _is_own(scope, change.set_capacity)
+        return not change.halt.borders or not scope.borders.isdisjoint(change.halt.borders)
+
+    def crosses(exchange: Any) -> bool:
+        source, sink = scope.zone(exchange.source), scope.zone(exchange.sink)
+        return source in scope.zones if source == sink else scope.has_border(source, sink)
+
+    _keep(update.updates, concerns)
+    _keep(update.granted, lambda each: each.border in scope.borders)
+    if not (update.updates or update.granted):
+        update.ClearField("party")
+    for halted in update.halted:
+        _keep(halted.borders, lambda each: each.capacity.border in scope.borders)
+    for schedule in update.schedules:
+        _keep(schedule.closed_borders, scope.borders.__contains__)
+        _keep(schedule.zone_exchanges, crosses)
+        _keep(schedule.area_exchanges, crosses)
+        _keep_places(scope, schedule.zone_positions_tenths)
+        _keep_places(scope, schedule.area_positions_tenths)
+
+
+def _is_own(scope: Scope, change: capacity_pb2.SetCapacity) -> bool:
+    joins_own = scope.has_border(scope.zone(change.from_area), scope.zone(change.to_area))
+    return joins_own and (not change.border or change.border in scope.borders)
+
+
+def _keep(entries: MutableSequence[Any], wanted: Callable[[Any], bool]) -> None:
+    for index in reversed(range(len(entries))):
+        if not wanted(entries[index]):
+            del entries[index]
+
+
+def _keep_places(scope: Scope, positions: MutableMapping[str, int]) -> None:
+    for place in [place for place in positions if scope.zone(place) not in scope.zones]:
+        del positions[place]

@@ -1,0 +1,64 @@
+"""The names in certificates."""
+
+from enum import StrEnum
+from typing import NamedTuple
+
+from tieline.errors import TielineError
+from tieline.market.settings import Settings
+
+
+class Role(StrEnum):
+    NEMO = "nemo"
+    TSO = "tso"
+    CALCULATOR = "calculator"
+    PARTICIPANT = "participant"
+    OPERATOR = "operator"
+    REGULATOR = "regulator"
+    SERVICE = "service"
+
+
+class Identity(NamedTuple):
+    role: Role
+    name: str
+
+    def __str__(self) -> str:
+        return f"{self.role} {self.name}"
+
+    @property
+    def uri(self) -> str:
+        """The certificate's subject alternative name, which gRPC ports go by."""
+        return f"tieline://{self.role}/{self.name}"
+
+    @property
+    def user(self) -> str:
+        """The certificate's common name, which Kafka goes by. It is also a valid name in Kubernetes."""
+        return f"{self.role}.{self.name}".lower().replace("_", "-").rstrip("-")
+
+
+BROKER = Identity(Role.SERVICE, "kafka")
+ADMIN = Identity(Role.SERVICE, "admin")
+"""Kafka's super user, which makes topics and ACLs."""
+AUDITOR = Identity(Role.SERVICE, "auditor")
+WHOLE_MARKET = Identity(Role.SERVICE, "all")
+"""Every service in one process."""
+SINGLE_SERVICES = ("gates", "auctions", "solver", "publisher", "matching", "halts", "limits", "tso")
+
+
+def service(name: str, nemo: str = "") -> Identity:
+    return Identity(Role.SERVICE, f"{name}.{nemo}" if nemo else name)
+
+
+def identities(settings: Settings) -> list[Identity]:
+    """All that the market knows. Any other certificate is refused, whoever signed it."""
+    known = [
+        *(Identity(Role.NEMO, nemo.id) for nemo in settings.nemos),
+        *(Identity(Role(party.role), party.id) for party in settings.parties),
+        *map(service, SINGLE_SERVICES),
+        *(service("intake", nemo.id) for nemo in settings.nemos),
+        *(WHOLE_MARKET, AUDITOR, ADMIN, BROKER),
+    ]
+    users: dict[str, Identity] = {}
+    for identity in known:
+        if (other := users.setdefault(identity.user, identity)) != identity:
+            raise TielineError(f"{other} and {identity} would both be the Kafka user {identity.user}; rename one")
+    return known

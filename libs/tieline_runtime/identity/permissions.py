@@ -1,0 +1,62 @@
+"""Who may make which gRPC call. A call that is not in the table is refused to everybody."""
+
+from collections.abc import Callable, Collection
+from typing import Any, NamedTuple
+
+from tieline_runtime.identity import borders
+from tieline_runtime.identity.borders import Scope
+from tieline_runtime.identity.names import Role
+
+NEMO = (Role.NEMO,)
+GRID = (Role.TSO, Role.CALCULATOR)
+OVERSIGHT = (Role.OPERATOR, Role.REGULATOR)
+AUCTION, CONTINUOUS = "/tieline_proto.auction.v1", "/tieline_proto.continuous.v1"
+
+
+class Rule(NamedTuple):
+    roles: Collection[Role]
+    sender: str = ""
+    """The request's field that names who sends it."""
+    check: Callable[[Scope, Any], None] | None = None
+    """Raises `NotAllowedError` if the request touches what is another's."""
+    narrow: Callable[[Scope, Any], None] | None = None
+    """Takes other borders out of a response to a TSO or a calculator."""
+
+
+RULES = {
+    f"{AUCTION}.IntakeService/ListAuctions": Rule(NEMO),
+    f"{AUCTION}.IntakeService/SubmitOrders": Rule(NEMO),
+    f"{AUCTION}.IntakeService/ReplaceOrders": Rule(NEMO),
+    f"{AUCTION}.IntakeService/WithdrawOrders": Rule(NEMO),
+    f"{AUCTION}.IntakeService/ListOrders": Rule(NEMO),
+    f"{AUCTION}.IntakeService/DeclareBookComplete": Rule(NEMO),
+    f"{AUCTION}.IntakeService/ReviewResult": Rule(NEMO),
+    f"{AUCTION}.IntakeService/ExplainOrder": Rule(NEMO),
+    f"{AUCTION}.IntakeService/StreamResults": Rule(NEMO),
+    f"{CONTINUOUS}.TradingService/Trade": Rule(NEMO),
+    f"{CONTINUOUS}.TradingService/StreamUpdates": Rule(NEMO),
+    f"{CONTINUOUS}.TradingService/ListLiveOrders": Rule(NEMO),
+    f"{CONTINUOUS}.TradingService/StreamLocalView": Rule(NEMO),
+    f"{CONTINUOUS}.TradingService/StreamTrades": Rule(NEMO),
+    f"{AUCTION}.TsoService/SubmitNetwork": Rule(GRID, "tso", borders.check_network),
+    f"{AUCTION}.TsoService/GetNetwork": Rule((*GRID, *OVERSIGHT), narrow=borders.narrow_network),
+    f"{AUCTION}.TsoService/ReviewTsoResult": Rule([Role.TSO], "tso"),
+    f"{AUCTION}.TsoService/SubmitShadowBids": Rule([Role.PARTICIPANT], "participant"),
+    f"{AUCTION}.TsoService/StreamTsoResults": Rule((*GRID, *OVERSIGHT)),
+    f"{AUCTION}.DocumentService/StreamDocuments": Rule((*GRID, *OVERSIGHT)),
+    f"{CONTINUOUS}.CapacityService/UpdateCapacity": Rule((*GRID, Role.OPERATOR), "tso", borders.check_updates),
+    f"{CONTINUOUS}.CapacityService/AllocateCapacity": Rule([Role.PARTICIPANT], "participant", borders.check_requests),
+    f"{CONTINUOUS}.CapacityService/GetCapacities": Rule(
+        (*GRID, *OVERSIGHT, Role.PARTICIPANT), narrow=borders.narrow_capacities
+    ),
+    f"{CONTINUOUS}.CapacityService/GetBorderSchedules": Rule((*GRID, *OVERSIGHT), narrow=borders.narrow_schedules),
+    f"{CONTINUOUS}.CapacityService/GetHubToHub": Rule((*GRID, *OVERSIGHT, Role.PARTICIPANT)),
+    f"{CONTINUOUS}.CapacityService/StreamTsoUpdates": Rule((*GRID, *OVERSIGHT), narrow=borders.narrow_updates),
+    f"{AUCTION}.OperatorService/Intervene": Rule([Role.OPERATOR], "operator"),
+    f"{AUCTION}.OperatorService/GetOverview": Rule(OVERSIGHT),
+    f"{AUCTION}.OperatorService/ListIncidents": Rule(OVERSIGHT),
+    "/grpc.health.v1.Health/Check": Rule(tuple(Role)),
+    "/grpc.health.v1.Health/Watch": Rule(tuple(Role)),
+    "/grpc.health.v1.Health/List": Rule(tuple(Role)),
+    "/grpc.reflection.v1alpha.ServerReflection/ServerReflectionInfo": Rule(tuple(Role)),
+}

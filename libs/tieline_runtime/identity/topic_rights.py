@@ -1,0 +1,127 @@
+"""Who may do what on Kafka. The broker refuses all else. ACLs and deployment manifests are made from this table."""
+
+from collections.abc import Iterator, Sequence
+from typing import Literal, NamedTuple
+
+from tieline.market.settings import Settings
+from tieline.market.topology import Nemo
+from tieline_runtime import topics
+from tieline_runtime.identity.names import AUDITOR, WHOLE_MARKET, Identity, Role, identities, service
+
+PUBLIC = (topics.PUBLIC_AUCTIONS, topics.PUBLIC_CONTINUOUS)
+RESULTS = (topics.TSO_AUCTIONS, topics.TSO_DOCUMENTS)
+COMMANDS = (topics.AUCTION_COMMANDS, topics.CONTINUOUS_COMMANDS)
+# `tso.continuous` holds every border, so TSOs get their share of it over gRPC.
+READ_BY_ROLE = {
+    "tso": (*PUBLIC, *RESULTS),
+    "calculator": (*PUBLIC, *RESULTS),
+    "participant": PUBLIC,
+    "operator": (*PUBLIC, *RESULTS, topics.TSO_CONTINUOUS, topics.INCIDENTS, topics.SOLVER_PROGRESS, topics.QUARANTINE),
+    "regulator": (*PUBLIC, *RESULTS, topics.TSO_CONTINUOUS, topics.INCIDENTS),
+}
+
+
+class Rights(NamedTuple):
+    reads: Sequence[str] = ()
+    writes: Sequence[str] = ()
+    trims: Sequence[str] = ()
+    groups: Sequence[str] = ()
+
+
+class Acl(NamedTuple):
+    """Allows one thing. The words are those of Strimzi's KafkaUser."""
+
+    user: str
+    resource: Literal["topic", "group", "cluster"]
+    name: str
+    operation: Literal["Read", "Write", "Delete", "IdempotentWrite"]
+    pattern: Literal["literal", "prefix"] = "literal"
+
+
+def topic_rights(settings: Settings) -> dict[Identity, Rights]:
+    identities(settings)  # two parties under one user would share their rights
+    services = _service_rights(settings)
+    whole = Rights(
+        *(sorted({name for each in field for name in each}) for field in zip(*services.values(), strict=True))
+    )
+    return {
+        **services,
+        WHOLE_MARKET: whole,
+        AUDITOR: Rights(reads=sorted({*whole.reads, *whole.writes})),
+        **{Identity(Role.NEMO, nemo.id): Rights(reads=_nemo_topics(nemo)) for nemo in settings.nemos},
+        **{Identity(Role(party.role), party.id): Rights(reads=READ_BY_ROLE[party.role]) for party in settings.parties},
+    }
+
+
+def all_topics(settings: Settings) -> Sequence[str]:
+    return topic_rights(settings)[AUDITOR].reads
+
+
+def acls(settings: Settings, prefix: str) -> Iterator[Acl]:
+    """Topics are named in full: a prefix that is one NEMO's id could begin another's."""
+    for identity, rights in topic_rights(settings).items():
+        user = identity.user
+        yield from (Acl(user, "topic", f"{prefix}.{topic}", "Read") for topic in dict.fromkeys(rights.reads))
+        yield from (Acl(user, "topic", f"{prefix}.{topic}", "Write") for topic in dict.fromkeys(rights.writes))
+        yield from (Acl(user, "topic", f"{prefix}.{topic}", "Delete") for topic in rights.trims)
+        yield from (Acl(user, "group", f"{prefix}.{group}", "Read") for group in rights.groups)
+        if identity.role == Role.SERVICE:
+            yield Acl(user, "cluster", "kafka-cluster", "IdempotentWrite")
+        else:
+            yield Acl(user, "group", f"{prefix}.{user}.", "Read", "prefix")
+
+
+def _nemo_topics(nemo: Nemo) -> list[str]:
+    own = [topics.nemo_auctions(nemo.id), topics.nemo_continuous(nemo.id)]
+    return [*own, *map(topics.local_views, nemo.areas), *PUBLIC]
+
+
+def _service_rights(settings: Settings) -> dict[Identity, Rights]:
+    nemos = [nemo.id for nemo in settings.nemos]
+    auction_outputs = [topics.AUCTION_EVENTS, topics.INCIDENTS, *topics.SOLVER_BOOKS]
+    auction_outputs += map(topics.auction_answers, ["", *nemos])
+    publications = [topics.PUBLIC_AUCTIONS, *RESULTS, topics.HALT_EVENTS, topics.LIMIT_PRICES]
+    publications += map(topics.nemo_auctions, nemos)
+    trading_outputs = [topics.TSO_CONTINUOUS, topics.PUBLIC_CONTINUOUS, topics.HALT_EVENTS]
+    trading_outputs += [*map(topics.continuous_answers, ["", *nemos]), *map(topics.nemo_continuous, nemos)]
+    trading_outputs += map(topics.local_views, settings.area_zones)
+    rights = {
+        service("gates"): _agent("gates", [topics.CLOCK], [topics.CLOCK, *COMMANDS]),
+        service("halts"): _agent("halts", [topics.HALT_EVENTS], COMMANDS),
+        service("limits"): _agent(
+            "limits", [topics.LIMIT_PRICES, topics.LIMIT_CHANGES], [topics.LIMIT_CHANGES, *COMMANDS]
+        ),
+        service("solver"): _agent(
+            "solver", [*topics.SOLVER_BOOKS, topics.SOLVER_PROGRESS], [topics.SOLVER_PROGRESS, topics.AUCTION_COMMANDS]
+        ),
+        service("auctions"): _machine(
+            ["auctions"], topics.AUCTION_COMMANDS, [*auction_outputs, topics.AUCTION_COMMANDS]
+        ),
+        service("publisher"): _machine(["publisher", "documents"], topics.AUCTION_EVENTS, publications),
+        service("matching"): _machine(
+            ["matching"], topics.CONTINUOUS_COMMANDS, [*trading_outputs, topics.CONTINUOUS_COMMANDS]
+        ),
+        service("tso"): _front("", [*RESULTS, topics.TSO_CONTINUOUS, topics.INCIDENTS]),
+        **{service("intake", nemo.id): _front(nemo.id, _nemo_topics(nemo)) for nemo in settings.nemos},
+    }
+    # Whichever service starts first writes the log's format.
+    return {
+        identity: each._replace(reads=[*each.reads, topics.FORMAT], writes=[*each.writes, topics.FORMAT])
+        for identity, each in rights.items()
+    }
+
+
+def _agent(group: str, reads: Sequence[str], writes: Sequence[str]) -> Rights:
+    return Rights(reads, [*writes, topics.QUARANTINE], groups=[group])
+
+
+def _machine(names: Sequence[str], input_topic: str, outputs: Sequence[str]) -> Rights:
+    """It reads its outputs back after a restart, to see which are already written."""
+    snapshots = [topics.snapshots(name) for name in names]
+    writes = [*outputs, *snapshots, topics.QUARANTINE]
+    return Rights([input_topic, *writes], writes, snapshots)
+
+
+def _front(nemo: str, reads: Sequence[str]) -> Rights:
+    """It cannot read the commands, which hold every NEMO's orders."""
+    return Rights([*reads, topics.auction_answers(nemo), topics.continuous_answers(nemo)], COMMANDS)

@@ -1,0 +1,172 @@
+"""TLS and ACLs on a real broker."""
+
+import asyncio
+import os
+import ssl
+import subprocess
+from contextlib import AsyncExitStack, aclosing, asynccontextmanager
+from datetime import date
+
+import pytest
+from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
+from aiokafka.errors import GroupAuthorizationFailedError, KafkaConnectionError, TopicAuthorizationFailedError
+from aiokafka.protocol.fetch import FetchRequest
+from msgspec.structs import replace
+
+from tests.support.chain import TIELINE
+from tests.support.market_day import Day, prices
+from tieline.continuous.units import HOUR_MS
+from tieline_cli.demo import parties
+from tieline_cli.launch import all_instances, running
+from tieline_cli.options import SERVICES
+from tieline_client import AsyncNemoClient
+from tieline_proto.common.v1.common_pb2 import Tick
+from tieline_runtime import topics
+from tieline_runtime.broker import local_broker, missing_tools
+from tieline_runtime.identity.authority import Authority
+from tieline_runtime.identity.certificate import Certificate
+from tieline_runtime.identity.names import ADMIN, SINGLE_SERVICES, service
+from tieline_runtime.identity.provision import provision
+from tieline_runtime.identity.topic_rights import all_topics, topic_rights
+from tieline_runtime.log.interface import LogError
+from tieline_runtime.log.location import LogLocation, open_log
+from tieline_runtime.log.messages import follow, send
+
+
+@pytest.fixture(scope="module")
+def broker(keys, tmp_path_factory):
+    if (missing := missing_tools()) and not os.environ.get("CI"):
+        pytest.skip(f"the tests on Kafka need {' and '.join(missing)}")
+    with local_broker(tmp_path_factory.mktemp("kafka"), tls=keys["service.kafka"]) as started:
+        asyncio.run(provision(LogLocation(kafka=started.address, kafka_tls=keys[ADMIN.user]), keys.settings))
+        yield started.address
+
+
+def as_user(broker, keys, user):
+    return LogLocation(kafka=broker, kafka_tls=keys[user])
+
+
+def client(kind, broker, context, *subscribed, **options):
+    security = {"security_protocol": "SSL", "ssl_context": context} if context else {}
+    return kind(*subscribed, bootstrap_servers=broker, **security, **options)
+
+
+async def readable(broker, keys, user):
+    """The topics from which the broker lets the user fetch."""
+    found = set()
+    async with client(AIOKafkaConsumer, broker, Certificate(keys[user]).ssl_context()) as consumer:
+        await consumer.topics()
+        for topic in all_topics(keys.settings):
+            fetch = FetchRequest(0, 0, 1, 0, [(f"tieline.{topic}", [(0, 0, 1)])], "")
+            code = (await consumer._client.send(1, fetch)).topics[0][1][0][1]
+            if code != TopicAuthorizationFailedError.errno:
+                found.add(topic)
+    return found
+
+
+@asynccontextmanager
+async def each_under_its_own_user(broker, keys):
+    async def serve(instance):
+        location = as_user(broker, keys, service(instance.service, instance.nemo).user)
+        async with open_log(location) as log, running(log, keys.settings, [instance]) as own:
+            addresses.update(own)
+            await ready.wait()
+            await done.wait()
+
+    instances, addresses = all_instances(keys.settings), {}
+    ready, done = asyncio.Barrier(len(instances) + 1), asyncio.Event()
+    async with asyncio.TaskGroup() as tasks:
+        for instance in instances:
+            tasks.create_task(serve(instance))
+        await ready.wait()
+        yield addresses
+        done.set()
+
+
+def test_every_service_and_topic_has_rights(keys):
+    assert {*SINGLE_SERVICES, "intake"} == set(SERVICES)
+    named = {value for name, value in vars(topics).items() if name.isupper() and isinstance(value, str)}
+    assert named <= set(all_topics(keys.settings))
+    assert all(not each.writes for who, each in topic_rights(keys.settings).items() if who.role != "service")
+
+
+async def test_a_market_day_runs_with_each_service_under_its_own_user(broker, keys):
+    """gates, halts and limits are the faust apps."""
+    async with AsyncExitStack() as stack:
+        enter = stack.enter_async_context
+        clock = await enter(open_log(as_user(broker, keys, "service.all"), simulated_clock=True))
+        addresses = await enter(each_under_its_own_user(broker, keys))
+        day = Day(await enter(parties.connected(clock, addresses)), keys.settings, date(2025, 6, 21))
+        assert prices(await day.day_ahead()) == {"A": {10}, "B": {10}, "C": {10}}
+        ida = day.intraday[0]
+        await day.halt(ida, {"North": [("A", "sell", 5, 20)], "South": [("B", "buy", 5, 20)]})
+        assert prices(await day.close(ida))["B"] == {20}
+        await day.cross(day.span_ms[0] + HOUR_MS, 3)
+        assert max((await day.schedule())["total"]) == 78
+        async with AsyncNemoClient(addresses["intake South"]) as south, aclosing(south.local_view("B")) as view:
+            assert (await anext(view)).snapshot
+        assert await clock.end_offset(topics.QUARANTINE) == 0
+
+    own = Certificate(keys["nemo.south"]).ssl_context()
+    options = {"group_id": "tieline.nemo.south.desk", "auto_offset_reset": "earliest"}
+    async with client(AIOKafkaConsumer, broker, own, "tieline.nemo.South.auctions", **options) as consumer:
+        assert dict((await consumer.getone()).headers)["source"] == b"publisher"
+    async with open_log(as_user(broker, keys, "service.auditor")) as log:
+        async with aclosing(follow(log, topics.AUCTION_COMMANDS)) as entries:
+            assert (await anext(entries)).offset == 0
+        with pytest.raises(LogError, match="TopicAuthorizationFailed"):
+            await send(log, topics.AUCTION_COMMANDS, Tick())
+
+
+async def test_a_nemo_reads_its_own_topics_and_no_others(broker, keys):
+    public = {"public.auctions", "public.continuous"}
+    south = {"nemo.South.auctions", "nemo.South.continuous", "continuous.views.A", "continuous.views.B", *public}
+    assert await readable(broker, keys, "nemo.south") == south
+    answers = {"auctions.answers.nemo.South", "continuous.answers.nemo.South"}
+    assert await readable(broker, keys, "service.intake.south") == {*south, *answers, "format"}
+    assert await readable(broker, keys, "tso.west") == {"tso.auctions", "tso.documents", *public}
+    assert await readable(broker, keys, "participant.trader") == public
+    assert not any("nemo" in topic or "commands" in topic for topic in await readable(broker, keys, "service.solver"))
+
+
+async def test_a_nemo_cannot_write_or_join_a_service_s_group(broker, keys):
+    context = Certificate(keys["nemo.south"]).ssl_context()
+    async with client(AIOKafkaProducer, broker, context) as producer:
+        for topic in ("nemo.South.auctions", "nemo.North.auctions", "auctions.commands"):
+            with pytest.raises(TopicAuthorizationFailedError):
+                await producer.send_and_wait(f"tieline.{topic}", b"forged")
+    async with client(AIOKafkaConsumer, broker, context, group_id="tieline.solver") as consumer:
+        with pytest.raises(GroupAuthorizationFailedError):
+            await consumer.committed(TopicPartition("tieline.nemo.South.auctions", 0))
+
+
+async def test_a_service_under_the_wrong_user_says_so(broker, keys):
+    async with open_log(as_user(broker, keys, "service.intake.south"), simulated_clock=True) as log:
+        with pytest.raises(LogError, match=r"no right to tieline\.nemo\.North\.auctions"):
+            await log.end_offset(topics.nemo_auctions("North"))
+    with pytest.raises(LogError, match=r"no right to|ClusterAuthorizationFailed"):
+        await provision(as_user(broker, keys, "service.all"), keys.settings)
+
+
+async def test_the_broker_takes_no_stranger(broker, keys, tmp_path):
+    foreign = Authority(tmp_path).issue(ADMIN)
+    (foreign / "ca.crt").write_bytes((keys.folder / "ca.crt").read_bytes())
+    anonymous = ssl.create_default_context(cafile=keys.folder / "ca.crt")
+    for context in (None, anonymous, Certificate(foreign).ssl_context()):
+        consumer = client(AIOKafkaConsumer, broker, context, request_timeout_ms=5_000)
+        with pytest.raises(KafkaConnectionError):
+            await consumer.start()
+        await consumer.stop()
+
+
+async def test_a_party_that_leaves_the_settings_loses_its_rights(broker, keys):
+    admin = as_user(broker, keys, ADMIN.user)
+    fewer = replace(keys.settings, parties=[each for each in keys.settings.parties if each.id != "Trader"])
+    assert await provision(admin, keys.settings) == (0, 0)
+    assert await provision(admin, fewer) == (0, 3)
+    assert await readable(broker, keys, "participant.trader") == set()
+    options = ["--settings", keys.settings_path, "--kafka", broker, "--kafka-tls", keys[ADMIN.user]]
+    done = await asyncio.to_thread(
+        subprocess.run, [*TIELINE, "acls", "--apply", *options], capture_output=True, text=True
+    )
+    assert done.stdout == "The topics exist. Added 3 ACLs and removed 0.\n"
