@@ -146,3 +146,9 @@ def test_a_damaged_file_is_read_or_refused(kind, tmp_path, monkeypatch):
         path.write_bytes(sound)
     assert not faults, "\n".join(map(": ".join, faults.items()))
     assert refused > ROUNDS // 4
+
+
+@pytest.mark.parametrize("value", ["9" * 5_000, "[" * 3_000], ids=["long", "deep"])
+def test_settings_that_overwhelm_the_parser_are_refused(tmp_path, value):
+    with pytest.raises(InputError, match="INVALID_SETTINGS"):
+        load_settings(write(tmp_path / "settings", f"format_version = {value}"))

@@ -30,7 +30,7 @@ from tieline_runtime.identity.provision import provision
 from tieline_runtime.identity.topic_rights import all_topics, topic_rights
 from tieline_runtime.log.interface import LogError
 from tieline_runtime.log.location import LogLocation, open_log
-from tieline_runtime.log.messages import follow, send
+from tieline_runtime.log.messages import send
 
 
 @pytest.fixture(scope="module")
@@ -44,6 +44,11 @@ def broker(keys, tmp_path_factory):
 
 def as_user(broker, keys, user):
     return LogLocation(kafka=broker, kafka_tls=keys[user])
+
+
+async def tieline(command, broker, keys, user, *options):
+    options += ("--settings", keys.settings_path, "--kafka", broker, "--kafka-tls", keys[user])
+    return await asyncio.to_thread(subprocess.run, [*TIELINE, command, *options], capture_output=True, text=True)
 
 
 def client(kind, broker, context, *subscribed, **options):
@@ -111,9 +116,9 @@ async def test_a_market_day_runs_with_each_service_under_its_own_user(broker, ke
     options = {"group_id": "tieline.nemo.south.desk", "auto_offset_reset": "earliest"}
     async with client(AIOKafkaConsumer, broker, own, "tieline.nemo.South.auctions", **options) as consumer:
         assert dict((await consumer.getone()).headers)["source"] == b"publisher"
+    audit = await tieline("audit", broker, keys, "service.auditor")
+    assert audit.returncode == 0, audit.stdout + audit.stderr
     async with open_log(as_user(broker, keys, "service.auditor")) as log:
-        async with aclosing(follow(log, topics.AUCTION_COMMANDS)) as entries:
-            assert (await anext(entries)).offset == 0
         with pytest.raises(LogError, match="TopicAuthorizationFailed"):
             await send(log, topics.AUCTION_COMMANDS, Tick())
 
@@ -165,8 +170,5 @@ async def test_a_party_that_leaves_the_settings_loses_its_rights(broker, keys):
     assert await provision(admin, keys.settings) == (0, 0)
     assert await provision(admin, fewer) == (0, 3)
     assert await readable(broker, keys, "participant.trader") == set()
-    options = ["--settings", keys.settings_path, "--kafka", broker, "--kafka-tls", keys[ADMIN.user]]
-    done = await asyncio.to_thread(
-        subprocess.run, [*TIELINE, "acls", "--apply", *options], capture_output=True, text=True
-    )
+    done = await tieline("acls", broker, keys, ADMIN.user, "--apply")
     assert done.stdout == "The topics exist. Added 3 ACLs and removed 0.\n"

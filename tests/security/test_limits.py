@@ -32,7 +32,7 @@ SUBMIT = "/tieline_proto.auction.v1.IntakeService/SubmitOrders"
 TRADE = "/tieline_proto.continuous.v1.TradingService/Trade"
 CAP_BYTES = 768 * 2**20
 QUICK_S = 30
-"""On a quiet machine each takes under 3 s."""
+"""With room for a busy machine."""
 linux_only = pytest.mark.skipif(sys.platform != "linux", reason="only Linux caps a process's data")
 
 

@@ -15,6 +15,7 @@ FilePath = str | os.PathLike[str]
 
 MAX_UNPACKED_BYTES = 2**30
 CHUNK_BYTES = 2**24
+MEASURING_BYTES = 2**18
 GZIP_MARK = b"\x1f\x8b"
 # UTF-32 comes first because its little-endian mark begins with that of UTF-16.
 BYTE_ORDER_MARKS = (
@@ -104,7 +105,8 @@ def read_bytes(path: FilePath) -> bytes:
     try:
         with gzip.open(io.BytesIO(data)) as packed:
             # Measured first, so that a refusal takes no memory.
-            check_size(path, packed.seek(MAX_UNPACKED_BYTES + 1))
+            while packed.read(MEASURING_BYTES):
+                check_size(path, packed.tell())
             packed.seek(0)
             return _gather(path, packed)
     except (OSError, EOFError, zlib.error) as error:

@@ -65,7 +65,7 @@ def load_settings(path: str | PathLike[str] | None = None) -> Settings:
     text = european_settings_text() if path is None else read_text(Path(path))
     try:
         settings = msgspec.convert(with_intraday_defaults(respell(tomllib.loads(text), Settings)), Settings)
-    except (tomllib.TOMLDecodeError, msgspec.ValidationError, InputError) as error:
+    except (ValueError, RecursionError, msgspec.ValidationError, InputError) as error:  # the first two from tomllib
         raise InputError([Refusal("INVALID_SETTINGS", str(path), "", str(error))]) from None
     if refusals := settings.check():
         raise InputError(refusals) if path is None else FileError(path, refusals)
