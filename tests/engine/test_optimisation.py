@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from tieline.optimisation.arrays import Matrix
-from tieline.optimisation.highs import solve_system
+from tieline.optimisation.highs import Lp, solve_system
 from tieline.optimisation.problem import ProblemBuilder
 from tieline.optimisation.program import Program, minimise, minimise_whole
 from tieline.optimisation.reduction import Reduction
@@ -69,3 +69,14 @@ def test_a_linear_system_is_solved_unless_singular(last, expected):
     columns = Matrix(np.array([0, 0, 1, 1]), np.array([0, 1, 0, 1]), np.array([1.0, 2, 2, last]), (2, 2))
     solved = solve_system(columns, np.array([3.0, 7]))
     assert solved is None if expected is None else solved == pytest.approx(expected)
+
+
+def test_a_false_claim_of_infeasibility_is_checked_and_overruled(monkeypatch):
+    builder = ProblemBuilder()
+    x = builder.columns(2, cost=[1, 2], upper=10)
+    builder.entries(builder.rows(1, 15, 15), x, 1)
+    problem, real, lies = builder.build(), Lp.solve, [None]
+    assert not problem.is_refuted_by(np.ones(1), problem.lower, problem.upper)
+    assert problem.is_refuted_by(np.ones(1), problem.lower, np.array([10.0, 4]))
+    monkeypatch.setattr(Lp, "solve", lambda lp, spend: lies.pop() if lies else real(lp, spend))
+    assert minimise(problem).x == pytest.approx([10, 5])

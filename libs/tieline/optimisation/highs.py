@@ -13,12 +13,14 @@ from tieline.optimisation.arrays import Floats, Ints, Matrix
 ITERATIONS_PER_RUN = 3000
 LONG_RUN = 1000
 DEVEX, STEEPEST_EDGE = 1, 2
+DUAL_SIMPLEX, PRIMAL_SIMPLEX = 1, 4
 OPTIONS: dict[str, Any] = {
     "output_flag": False,
     "threads": 1,
     "solver": "simplex",
     "presolve": "off",
     "random_seed": 0,
+    "simplex_scale_strategy": 2,
     # A long solve pauses at fixed counts and never on a clock, so that it can be stopped and still be repeated.
     "simplex_iteration_limit": ITERATIONS_PER_RUN,
     # The default shakes costs by more than fine pieces differ, and thousands of iterations then go into undoing that.
@@ -104,11 +106,20 @@ class Lp:
             _check(twin._highs.setBasis(basis))
         return twin
 
+    def restart_unscaled(self) -> None:
+        """Forgets the basis, and solves without scaling until `rescale`."""
+        self._highs.clearSolver()
+        self._highs.setOptionValue("simplex_scale_strategy", 0)
+
+    def rescale(self) -> None:
+        self._highs.setOptionValue("simplex_scale_strategy", OPTIONS["simplex_scale_strategy"])
+
     def solve(self, spend: Spend) -> tuple[Floats, Floats] | None:
         """Column values and row duals, or None if the LP is infeasible."""
         highs = self._highs
         size = highs.getNumCol() + highs.getNumRow()
-        restarts = [{}, {"simplex_strategy": 4}]
+        restarts = [DUAL_SIMPLEX, PRIMAL_SIMPLEX]
+        highs.setOptionValue("simplex_strategy", DUAL_SIMPLEX)
         runs_left = 50 + size // 20
         while runs_left:
             runs_left -= 1
@@ -129,8 +140,7 @@ class Lp:
                     break
                 # A warm start can end in numerical doubt that a cold one, or else the primal simplex, does not meet.
                 highs.clearSolver()
-                for name, value in restarts.pop(0).items():
-                    highs.setOptionValue(name, value)
+                highs.setOptionValue("simplex_strategy", restarts.pop(0))
         raise SolverError(f"HiGHS ended with the status '{highs.modelStatusToString(highs.getModelStatus())}'")
 
 

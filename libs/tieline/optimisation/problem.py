@@ -73,6 +73,14 @@ class Problem:
             side[noise] = (self.matrix @ x)[noise]
         return self.objective(best) - float((value * best).sum()) + float((y[y != 0] * side[y != 0]).sum())
 
+    def is_refuted_by(self, ray: Floats, lower: Floats, upper: Floats) -> bool:
+        """Whether the rows, summed with these weights, ask for more than any point within the bounds can give."""
+        ray = ray / max(np.abs(ray).max(initial=0), 1e-300)
+        weights = np.concatenate([self.matrix.transposed @ ray, -ray])
+        used = np.abs(weights) > 1e-9
+        ends = np.array([np.append(lower, self.row_lower), np.append(upper, self.row_upper)])[:, used] * weights[used]
+        return bool(ends.max(0).sum() < -1e-7 or ends.min(0).sum() > 1e-7)
+
     def marginal_range(self, x: Floats, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
         """For each column, the least and the greatest marginal value at which `x` is its best amount."""
         numbers, amount = np.arange(len(self.curved)), x[self.curved]

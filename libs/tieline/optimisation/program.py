@@ -121,15 +121,24 @@ class Program:
         raise SolverError(f"the curves did not converge in {MAX_ROUNDS} rounds")
 
     def _solve_lp(self) -> tuple[Floats, Floats] | None:
-        held = self._held
+        held, doubted = self._held, False
         while (found := held.solve(self.spend)) is None:
             # The LP may only lack columns that are resting outside it.
-            idle = held.outside & (self.lower < self.upper)
-            if idle.any() and (ray := held.ray()) is not None:
+            idle, ray = held.outside & (self.lower < self.upper), held.ray()
+            if ray is not None:
+                if self.problem.is_refuted_by(ray, self.lower, self.upper):
+                    break
                 idle &= np.abs(self.problem.matrix.transposed @ ray) > 1e-12
-            if not idle.any():
+            if idle.any():
+                held.load_columns(np.flatnonzero(idle), self.lower, self.upper)
+            elif doubted or not len(self.problem.matrix.value):
                 break
-            held.load_columns(np.flatnonzero(idle), self.lower, self.upper)
+            else:
+                # HiGHS can call a scaled LP with redundant rows infeasible when it is not.
+                held.lp.restart_unscaled()
+                doubted = True
+        if doubted:
+            held.lp.rescale()
         return found
 
     def _disagreement(self, x: Floats, value: Floats) -> Floats:
