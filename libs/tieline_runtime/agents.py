@@ -28,9 +28,7 @@ async def run_agent(context: Context, name: str, topic: str, react: Callable[[Me
 
         @host.app.agent(await host.topic(topic), name=name, concurrency=1)
         async def agent(stream: Any) -> None:
-            async for event in stream.events():
-                async with host.fatal_errors():
-                    await take(record_of(event, topic))
+            await host.consume(stream, lambda event: take(record_of(event, topic)))
 
         await host.run(lambda: context.ready(""))
         return

@@ -1,7 +1,7 @@
 """Running a faust app beside other services, with its unsafe defaults turned off."""
 
 import asyncio
-from collections.abc import AsyncIterator, Callable
+from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import asynccontextmanager
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -9,7 +9,7 @@ from typing import Any
 import faust
 from aiokafka.errors import KafkaError
 from faust.auth import SSLCredentials
-from faust.types import EventT, TopicT
+from faust.types import EventT, StreamT, TopicT
 
 from tieline_runtime.log.interface import LogError, StoredRecord
 from tieline_runtime.log.kafka import SESSION_TIMEOUT_S, KafkaLog, stop_client
@@ -43,6 +43,14 @@ class FaustHost:
     async def topic(self, name: str) -> TopicT:
         await self._log.create(name)
         return self.app.topic(self._log.full_name(name), value_serializer="raw", key_serializer="raw")
+
+    async def consume(self, stream: "StreamT[Any]", handle: Callable[["EventT[Any]"], Awaitable[None]]) -> None:
+        """faust itself would also acknowledge the event that is under way when the app stops, and so lose it."""
+        stream.enable_acks = False
+        async for event in stream.events():
+            async with self.fatal_errors():
+                await handle(event)
+            await stream.ack(event)
 
     @asynccontextmanager
     async def fatal_errors(self) -> AsyncIterator[None]:

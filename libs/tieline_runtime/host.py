@@ -76,6 +76,9 @@ class Host:
         try:
             while True:
                 failure = await self._work(await self._restore(blank), on_ready)
+                if self._storing:  # one that is taken in steps must not see the spoilt state
+                    self._storing.cancel()
+                    self._storing = None
                 if last and failure.offset == last.offset:
                     await self._set_aside(failure)
                 else:

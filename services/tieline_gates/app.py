@@ -15,9 +15,7 @@ async def build(log: KafkaLog, keeper: Keeper) -> FaustHost:
 
     @host.app.agent(await host.topic(topics.CLOCK), concurrency=1)
     async def keep_gates(ticks: StreamT[Any]) -> None:
-        async for event in ticks.events():
-            async with host.fatal_errors():
-                await keeper.on_tick(entry_of(event))
+        await host.consume(ticks, lambda event: keeper.on_tick(entry_of(event)))
 
     @host.app.timer(WATCH_S)  # type: ignore[untyped-decorator]
     async def watch_wall_clock() -> None:
