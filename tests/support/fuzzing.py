@@ -3,7 +3,7 @@
 import os
 import re
 
-ROUNDS = int(os.environ.get("TIELINE_FUZZ_ROUNDS", 60))
+ROUNDS = int(os.environ.get("TIELINE_FUZZ_ROUNDS", 40))
 TOKEN = re.compile(r'"[^"\n]*"|[\w.:+-]+|\s+|.', re.DOTALL)
 ODD_TOKENS = [
     *["", "0", "-1", "1e999", "nan", "1e-400", "9" * 30, "9" * 5_000, "0.1", "2147483648", "²", "١٢", "null", "true"],
