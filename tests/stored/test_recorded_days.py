@@ -1,0 +1,73 @@
+"""Logs that earlier releases wrote. If one of these fails, the change needs a migration: never record them again."""
+
+import lzma
+import sqlite3
+from contextlib import closing
+from pathlib import Path
+
+import pytest
+
+from tests.stored.record import DAY, INTRADAY, LAST_REQUEST, SETTINGS, last_orders
+from tests.support.chain import settings_file
+from tests.support.market_day import prices, whole_market
+from tieline.auction.verification import verify
+from tieline.market.settings import load_settings
+from tieline_cli.audit.auction_export import logged_auction
+from tieline_cli.audit.review import review
+from tieline_runtime.log.embedded import FILE_NAME
+from tieline_runtime.log.location import LogLocation, open_log
+from tieline_runtime.log.messages import history
+from tieline_runtime.wire import unknown_field
+
+MACHINES = ("auctions", "matching", "publisher", "documents")
+
+
+@pytest.fixture(params=["day-v1"])
+def recorded(request, tmp_path):
+    packed = Path(__file__).with_name(f"{request.param}.sqlite.xz").read_bytes()
+    (tmp_path / FILE_NAME).write_bytes(lzma.decompress(packed))
+    return LogLocation(data_dir=tmp_path)
+
+
+def execute(location, statement):
+    with closing(sqlite3.connect(location.data_dir / FILE_NAME, isolation_level=None)) as database:
+        return database.execute(statement).fetchall()
+
+
+async def test_every_record_is_read_whole_and_replays_to_what_was_published(recorded, tmp_path):
+    names = [name for (name,) in execute(recorded, "SELECT DISTINCT topic FROM records")]
+    assert {f"{machine}.snapshots" for machine in MACHINES} < set(names)
+    async with open_log(recorded) as log:
+        for name in names:
+            assert not any([unknown_field(entry.message()) async for entry in history(log, name)])
+        # A better search may take other steps, so the results are verified and not found again.
+        report = await review(log, load_settings(settings_file(tmp_path, SETTINGS)), clearing=False)
+        for auction in ("SDAC", "IDA1"):
+            _, case, result = await logged_auction(log, f"{auction}-{DAY}", None)
+            assert verify(case, result) == []
+    assert (report.findings, report.quarantined, report.trades) == ([], [], 2)
+
+
+@pytest.mark.parametrize("start", ["snapshots", "first record"])
+async def test_the_market_goes_on_where_it_stopped(recorded, tmp_path, start):
+    if start == "snapshots":
+        # Only the snapshots can then know of the day.
+        last = "(SELECT max(position) FROM records AS own WHERE own.topic = records.topic)"
+        execute(recorded, f"DELETE FROM records WHERE topic LIKE '%.commands' AND position < {last}")
+    else:
+        execute(recorded, "DELETE FROM records WHERE topic LIKE '%.snapshots'")
+    async with whole_market(recorded, settings_file(tmp_path, SETTINGS)) as day_of:
+        day = day_of(DAY)
+        north, ida3 = day.parties.nemos["North"], day.intraday[2]
+        assert [(order.id, order.open_tenths) for order in await north.live_orders()] == [("resting", 50)]
+        assert not (await north.submit(ida3.id, last_orders(day), request_id=LAST_REQUEST)).refusals
+        assert [each.order.price for each in await north.orders(ida3.id)] == [[33]] * 12
+        await day.send(ida3, INTRADAY)
+        assert prices(await day.close(ida3))["A"] == {20}
+        assert await day.schedule() == {
+            "SDAC": [70] * 96,
+            "IDA1": [15] * 96,
+            "IDA3": [0] * 48 + [15] * 44 + [7] * 4,
+            "continuous": [0] * 88 + [-7] * 4 + [8] * 4,
+            "total": [85] * 48 + [100] * 40 + [93] * 4 + [100] * 4,
+        }
