@@ -4,7 +4,7 @@ BIN := $(abspath $(VENV))/bin
 INSTALLED := $(VENV)/.installed
 export PATH := $(BIN):$(PATH)
 
-.PHONY: demo kafka test lint protos bench
+.PHONY: demo kafka test lint protos bench chaos
 
 # The demo needs the product alone, so the pins only constrain here.
 $(INSTALLED): requirements.txt pyproject.toml
@@ -33,10 +33,17 @@ lint: $(INSTALLED)-tools
 	"$(BIN)/mypy"
 	"$(BIN)/lint-imports"
 	"$(BIN)/buf" lint protos
+	"$(BIN)/buf" breaking protos --against protos/baseline.binpb
 	"$(BIN)/python" protos/generate.py --check
 
+# What is added to the contracts joins the baseline, and is guarded from then on.
 protos: $(INSTALLED)-tools
+	"$(BIN)/buf" breaking protos --against protos/baseline.binpb
 	"$(BIN)/python" protos/generate.py
+	"$(BIN)/buf" build protos --exclude-source-info --output protos/baseline.binpb
+
+chaos: $(INSTALLED)-tools
+	"$(BIN)/python" -m tests.chaos $(ARGS)
 
 # Files that start with an underscore are helpers. One missed target does not hide the other figures.
 bench: $(INSTALLED)-tools

@@ -1,0 +1,103 @@
+"""`make chaos` in small, and proof that its auditor can fail."""
+
+import asyncio
+import copy
+import os
+
+import pytest
+from msgspec.structs import replace
+
+from tests.chaos.auditor import TSO, violations
+from tests.chaos.run import run
+from tieline_runtime.broker import missing_tools
+
+pytestmark = pytest.mark.timeout(900)
+
+
+def test_a_day_on_kafka_survives_its_faults(tmp_path):
+    if (missing := missing_tools()) and not os.environ.get("CI"):
+        pytest.skip(f"the tests on Kafka need {' and '.join(missing)}")
+    outcome = asyncio.run(run("kafka", tmp_path, seed=1, faults=4, requests=4, pause_s=0.3))
+    assert (outcome.violations, outcome.faults.total(), outcome.faults["kill broker"]) == ([], 4, 1)
+    assert outcome.record.trades
+
+
+@pytest.fixture(scope="module")
+def planted(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("chaos")
+    return asyncio.run(run("embedded", folder, seed=1, faults=6, days=2, requests=4, pause_s=0.3, plant=True))
+
+
+def test_on_the_embedded_log_the_auditor_finds_the_two_planted_violations_and_no_other(planted):
+    lost, cleared, doubled = planted.violations
+    assert "of North in SDAC-2025-06-21: acknowledged as" in lost
+    assert lost.endswith("held as None")
+    assert cleared == "auction_orders: SDAC-2025-06-21 was not cleared on the acknowledged orders of North"
+    assert doubled == "continuous_orders: ('North', 'twice') was acknowledged with 10 tenths, and 20 took effect"
+    assert len(planted.faults) == 5
+
+
+def change_event(record, reader, kind, change):
+    """In both readings of the stream, so that only the check that is meant can notice."""
+    for streams in (record.streams, record.streams_again):
+        events = streams["events", reader]
+        at = next(at for at, event in enumerate(events) if getattr(event, kind))
+        events[at] = replace(events[at], **{kind: change(getattr(events[at], kind))})
+
+
+def altered_trade(record):
+    record.trades[0].price_cents += 1
+
+
+def repeated_update(record):
+    record.streams["updates", "South"].append(record.streams["updates", "South"][-1])
+
+
+def late_order_taken(record):
+    record.late[0] = (*record.late[0][:2], [])
+
+
+def lost_result(record):
+    change_event(record, "South", "result", lambda result: None)
+
+
+def altered_result(record):
+    change_event(record, "South", "result", lambda result: replace(result, zones={}))
+
+
+def lost_limit_change(record):
+    change_event(record, "North", "limit_change", lambda change: None)
+
+
+def capacity_granted_twice(record):
+    record.granted.append(record.granted[0])
+
+
+def capacity_exceeded(record):
+    record.offered_tenths = {"A-B": 700, "B-C": 500}
+
+
+def lost_resumption(record):
+    for response in record.streams["updates", TSO]:
+        response.update.ClearField("resumed")
+
+
+@pytest.mark.parametrize(
+    ("harm", "check"),
+    [
+        (altered_trade, "trades"),
+        (altered_trade, "streams"),
+        (repeated_update, "streams"),
+        (late_order_taken, "gates"),
+        (lost_result, "results"),
+        (altered_result, "results"),
+        (lost_limit_change, "limits"),
+        (capacity_granted_twice, "capacity"),
+        (capacity_exceeded, "capacity"),
+        (lost_resumption, "halts"),
+    ],
+)
+def test_each_check_of_the_auditor_can_fail(planted, harm, check):
+    record = copy.deepcopy(planted.record)
+    harm(record)
+    assert any(violation.startswith(f"{check}:") for violation in violations(record))
