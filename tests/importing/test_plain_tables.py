@@ -136,6 +136,11 @@ def test_two_o_clock_on_the_autumn_day_needs_an_offset():
     assert (case.start.hour, [(curve.period, *curve.price) for curve in case.curves]) == (0, [(0, 1), (1, 2)])
 
 
+def test_a_day_given_as_its_start_in_utc_is_that_market_day():
+    case, _ = imported(write("a", f"day,{HEADER}\n2025-06-20T22:00Z,1,60,ES,buy,1,1\n"))
+    assert case.start.isoformat() == "2025-06-20T22:00:00+00:00"
+
+
 def test_a_sheet_that_lacks_a_column_is_not_skipped():
     rows = [HEADER.split(","), [1, 60, "ES", "buy", 1, 1]]
     with pytest.raises(InputError, match=r"sheet 'blocks', row 1: .* lacks 'zone'"):

@@ -104,6 +104,21 @@ def test_the_command_prints_changes_as_json_or_an_account_with_the_open_window(t
 
 
 @pytest.mark.parametrize(
+    ("heading", "first", "second", "effective"),
+    [
+        ("day", "2026-01-01T23:00Z", "2026-01-02T00:00Z", []),
+        ("day", "2026-01-01T22:00Z", "2026-01-01T23:00Z", ["2026-01-30"]),
+        ("date (UTC)", "2026-07-01 22:00", "2026-07-02 21:00", []),
+        ("day", "2026-01-01 23:00", "2026-01-02 00:00", ["2026-01-30"]),
+        ("day", "2026-01-01T00:00+02:00", "2026-01-02T00:00+02:00", ["2026-01-30"]),
+    ],
+)
+def test_a_time_counts_for_its_trading_day(tmp_path, heading, first, second, effective):
+    done = limits(tmp_path / "prices.csv", "--json", text=f"{heading},price\n{first},3900\n{second},3900\n")
+    assert [each["effective"] for each in json.loads(done.stdout)] == effective
+
+
+@pytest.mark.parametrize(
     ("cells", "counts"),
     [("1,1,yes,no", True), ("0,1,yes,no", False), ("1,0,,", False), ("1,1,no,", False), ("1,1,,yes", False)],
 )

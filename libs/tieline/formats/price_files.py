@@ -34,11 +34,9 @@ def read_daily_extremes(
     """Each day's lowest and highest price among those that count for the price limits."""
     table = read_table(path, REQUIRED, OPTIONAL, conventions)
     by_limit: dict[Limit, dict[date, Extreme]] = {"min": {}, "max": {}}
-    days: dict[str, date] = {}
     left_out = {fold(zone): zone for zone in excluded_zones}
     prices = blank = excluded = 0
-    for row in table:
-        day = days.get(written := row.text("day")) or days.setdefault(written, row.day("day"))
+    for row, day in zip(table, table.market_days("day"), strict=True):
         if not row.has("price"):
             blank += 1
             continue

@@ -109,7 +109,7 @@ class Timing:
         if self.time_column:
             return [time.date() for time in self._market_times]
         dated = any(row.has("day") for row in self.table)
-        return [row.day("day") if dated else None for row in self.table]
+        return [*self.table.market_days("day", str(self._market))] if dated else [None] * len(self.table.rows)
 
     def _written(self, row: Row) -> list[datetime]:
         assert self.time_column

@@ -15,7 +15,7 @@ from tieline.formats.spellings import AmbiguityError, DateOrder, DecimalMark, fo
 from tieline.formats.tables.columns import Column
 from tieline.formats.tables.sheets import Cell, Sheet
 from tieline.formats.text import FileError
-from tieline.market.calendar import MARKET_TIMEZONE
+from tieline.market.calendar import MARKET_TIMEZONE, market_day
 
 Value = TypeVar("Value")
 
@@ -111,6 +111,21 @@ class Table:
             shown = {spellings.shown_date_order(row.text(name, "")) for row in self.rows} - {None}
             self._date_orders[name] = self.conventions.date_order or (shown.pop() if len(shown) == 1 else None)
         return self._date_orders[name]
+
+    def market_days(self, name: str, market_timezone: str = MARKET_TIMEZONE) -> list[date]:
+        """Each row's. A column with times of day holds instants, and 23:00 UTC lies in the next market day."""
+        written: dict[str, datetime] = {}
+        texts = [row.text(name) for row in self.rows]
+        for text, row in zip(texts, self.rows, strict=True):
+            if text not in written:
+                written[text] = row.written_times(name)[0]
+        days = {text: at.date() for text, at in written.items()}
+        if any(at.hour or at.minute for at in written.values()):
+            local = self.timezone(name)
+            days = {
+                text: market_day(at.replace(tzinfo=at.tzinfo or local), market_timezone) for text, at in written.items()
+            }
+        return [days[text] for text in texts]
 
     def timezone(self, name: str) -> tzinfo:
         """Of the column's times without an offset."""
