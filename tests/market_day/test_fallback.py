@@ -28,6 +28,7 @@ async def test_a_rejected_result_is_recalculated_and_only_the_final_one_is_a_res
     await parties.at(sdac.closes)
     first = await parties.phase(sdac.id, "preliminary")
     assert first.missing_confirmations == ["nemo North", "nemo South", "tso West", "tso East"]
+    assert "preliminary result of attempt 1" in await parties.nemos["South"].explain(sdac.id, "B buy 200 0")
     correction = Network(lines=lines(sdac, [("AB", 40.0)]))
     with pytest.raises(InputError, match="NETWORK_CLOSED"):
         await parties.tso.submit_network(sdac.id, correction, tso="East")
@@ -46,6 +47,7 @@ async def test_a_rejected_result_is_recalculated_and_only_the_final_one_is_a_res
     final = await parties.nemos["South"].result(sdac.id)
     assert (final.attempt, final.preliminary, prices(final)["B"]) == (2, False, {50})
     await parties.phase(sdac.id, "final")
+    assert "preliminary" not in await parties.nemos["South"].explain(sdac.id, "B buy 200 0")
     seen = [
         (e.preliminary_result.attempt, e.preliminary_result.preliminary) for e in parties.events if e.preliminary_result
     ]
@@ -98,6 +100,16 @@ async def test_a_decoupled_border_is_sold_in_a_shadow_auction_and_its_zone_moves
     assert not [entry async for entry in history(parties.log, topics.PUBLIC_AUCTIONS) if b"Ash" in entry.value]
 
 
+async def test_local_searches_leave_the_coupled_auction_its_time(day):
+    parties, sdac = day.parties, day.sdac
+    await day.open_day_ahead(declaring=["South"])
+    await parties.at(sdac.partial_decoupling)
+    await day.conclude(sdac)
+    books = [entry.message() for lane in topics.SOLVER_BOOKS async for entry in history(parties.log, lane)]
+    limits_s = {book.auction_id.removeprefix(sdac.id): book.time_limit_s for book in books}
+    assert limits_s == {"/A/North": 562.5, "/C/North": 562.5, "": 1800}  # 75 minutes are left
+
+
 async def test_an_exclusive_group_never_clears_in_two_auctions(day):
     parties, sdac = day.parties, day.sdac
     await day.open_day_ahead()
@@ -120,6 +132,10 @@ async def test_an_exclusive_group_never_clears_in_two_auctions(day):
 async def test_an_intraday_auction_without_a_valid_result_is_cancelled_at_once(day):
     parties, ida1 = day.parties, day.intraday[0]
     await day.day_ahead()
+    await parties.at(ida1.opens)
+    words = ["operator", "status", "--address", day.addresses["tso"]]
+    shown = (await asyncio.to_thread(CliRunner().invoke, main, words)).output
+    assert f"{ida1.id} is open" in shown and "missing borders" not in shown.partition(ida1.id)[2].partition("SDAC")[0]
     await day.halt(ida1, INTRADAY)
     with pytest.raises(InputError, match="SET_BY_THE_HALT"):
         await parties.tso.submit_network(ida1.id, Network(lines=lines(ida1)), tso="West")

@@ -195,7 +195,9 @@ def _show(status: "Status") -> None:
     attempt = f", attempt {status.attempt}" if status.attempt else ""
     deadline = f", next deadline {utc(status.next_deadline)}" if status.next_deadline else ""
     say(f"{status.definition.id} is {status.phase}{attempt}: closure {utc(status.definition.closes)}{deadline}")
-    awaited = ("missing_books", "missing_borders") * (status.phase in ("open", "delayed"))
+    awaited: tuple[str, ...] = ("missing_books", "missing_borders") * (status.phase in ("open", "delayed"))
+    if status.phase == "open" and status.definition.halts:
+        awaited = ("missing_books",)  # its borders come with the halt, and nobody owes them
     for field in (*awaited, "missing_confirmations", "decoupled_hubs", "decoupled_borders", "faults"):
         if values := getattr(status, field):
             say(printable(f"  {field.replace('_', ' ')}: {', '.join(map(str, values))}"))

@@ -152,7 +152,10 @@ class Auction(msgspec.Struct, kw_only=True):
             raise self.refusal("NO_RESULT", f"is {self.status.phase} and has no result")
         aliases = self.aliases()
         case = aliases.fill(self.coupled_grid())
-        return aliases.reveal(explain_order(case, self.result, aliases.orders[nemo, order_id]), nemo)
+        text = aliases.reveal(explain_order(case, self.result, aliases.orders[nemo, order_id]), nemo)
+        if self.status.phase != "final":
+            return f"This is the preliminary result of attempt {self.status.attempt}, and it may not stand.\n{text}"
+        return text
 
     def refusal(self, code: str, predicate: str, field: str = "auction_id") -> InputError:
         return InputError([Refusal(code, "", field, f"{self.definition.id} {predicate}")])

@@ -15,6 +15,9 @@ from tieline.market.definition import AuctionDefinition, Hub
 from tieline.market.topology import hub_id
 
 LEAST_LOCAL_TIME = timedelta(hours=1)
+LOCAL_SHARE = 0.25
+"""Of the time left, for all local searches together. They queue for the solvers ahead of the coupled auction."""
+LEAST_SEARCH_S = 1.0
 COUPLED = ""
 
 
@@ -54,7 +57,10 @@ def split_off(auction: Auction, hubs: list[Hub], now: datetime, *, by_nemo: bool
     local_auctions = []
     for home in sorted(books):
         own = [hub for hub in hubs if homes[hub.id] == home]
-        local = Auction.announced(_local_definition(definition, home, own, now), now)
+        terms = _local_definition(definition, home, own, now)
+        left_s = ((definition if by_nemo else terms).last_deadline - now).total_seconds()
+        limit_s = min(terms.time_limit_s, max(LOCAL_SHARE * left_s / len(books), LEAST_SEARCH_S))
+        local = Auction.announced(replace(terms, time_limit_s=limit_s), now)
         local.books, local.arrivals = books[home], auction.arrivals
         local_auctions.append(local)
     return Split(local_auctions, dropped)
