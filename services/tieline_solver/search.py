@@ -14,6 +14,7 @@ from pathlib import Path
 
 from tieline.auction.case import Case
 from tieline.auction.clearing import Progress, clear
+from tieline.auction.publication import round_result
 from tieline.errors import InputError, NoValidResultError, Refusal, TielineError
 from tieline_proto.auction.v1 import result_pb2
 from tieline_proto.auction.v1.chain_pb2 import FrozenBook, SolverFinished, SolverProgress
@@ -126,6 +127,9 @@ def _clear(book: FrozenBook, workers: int | None, sender: Connection) -> SolverF
         result = clear(
             case, time_limit_s=book.time_limit_s, extended_time_limit_s=extended_s, workers=workers, on_progress=report
         )
+        if case.auction == "SDAC":
+            # The publisher can cancel an intraday result, but a day-ahead one would be final, with no fallback left.
+            round_result(case, result)
     except (MemoryError, RuntimeError):
         raise  # the second is how a thread that finds no memory fails to start
     except Exception as error:
