@@ -25,7 +25,7 @@ kafka: $(INSTALLED)
 	"$(BIN)/tieline" kafka --data-dir .cache/kafka $(ARGS)
 
 test: $(INSTALLED)-tools
-	"$(BIN)/pytest" $(ARGS)
+	"$(BIN)/pytest" --numprocesses 2 --dist loadfile $(ARGS)
 
 lint: $(INSTALLED)-tools
 	"$(BIN)/ruff" check .

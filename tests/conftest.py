@@ -4,6 +4,14 @@ import uuid
 import pytest
 
 
+def pytest_xdist_setupnodes():
+    """Fetches Kafka's jars before the workers start, since two Mavens must not share one download."""
+    from tieline_runtime.broker import fetch_jars, missing_tools
+
+    if not missing_tools():
+        fetch_jars()
+
+
 @pytest.fixture(scope="session")
 def kafka(tmp_path_factory):
     """The address of a real broker: TIELINE_TEST_KAFKA if that is set, else one that lasts for this run."""

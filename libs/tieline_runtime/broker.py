@@ -88,7 +88,7 @@ def local_broker(directory: Path, port: int = 0, *, tls: Path | None = None) -> 
     """Run a broker that keeps its data and its own log in `directory`. Port 0 takes a free one."""
     if missing := missing_tools():
         raise TielineError(f"running Kafka needs {' and '.join(missing)}")
-    java = ["java", *JVM_OPTIONS, "-cp", f"{_fetch_jars()}{os.sep}*"]
+    java = ["java", *JVM_OPTIONS, "-cp", f"{fetch_jars()}{os.sep}*"]
     port = free_port(port)
     directory.mkdir(parents=True, exist_ok=True)
     properties = PROPERTIES.format(host=HOST, port=port, controller_port=free_port())
@@ -123,7 +123,7 @@ def _jars() -> Path:
     return cache / "tieline" / f"kafka-{KAFKA_VERSION}"
 
 
-def _fetch_jars() -> Path:
+def fetch_jars() -> Path:
     jars = _jars()
     if not jars.is_dir():
         jars.parent.mkdir(parents=True, exist_ok=True)
