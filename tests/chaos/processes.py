@@ -125,7 +125,7 @@ def memory_mb(services):
 
 def brokers(folder, ports):
     """A node for each two ports, formatted and not yet started."""
-    java = ["java", "-Xmx512m", "-XX:+UseSerialGC", "-XX:TieredStopAtLevel=1", "-cp", f"{broker._fetch_jars()}/*"]
+    java = ["java", "-Xmx512m", "-XX:+UseSerialGC", "-XX:TieredStopAtLevel=1", "-cp", f"{broker.fetch_jars()}/*"]
     nodes = list(enumerate(zip(ports[::2], ports[1::2], strict=True), 1))
     voters = ",".join(f"{number}@127.0.0.1:{controller_port}" for number, (_, controller_port) in nodes)
     cluster = base64.urlsafe_b64encode(uuid.uuid4().bytes).decode().rstrip("=")
