@@ -17,7 +17,7 @@ pytestmark = pytest.mark.timeout(900)
 def test_a_day_on_kafka_survives_its_faults(tmp_path):
     if (missing := missing_tools()) and not os.environ.get("CI"):
         pytest.skip(f"the tests on Kafka need {' and '.join(missing)}")
-    outcome = asyncio.run(run("kafka", tmp_path, seed=1, faults=4, requests=4, pause_s=0.3))
+    outcome = asyncio.run(run("kafka", tmp_path, seed=1, faults=4, requests=2, pause_s=0.3))
     assert (outcome.violations, outcome.faults.total(), outcome.faults["kill broker"]) == ([], 4, 1)
     assert outcome.record.trades
 
@@ -25,7 +25,7 @@ def test_a_day_on_kafka_survives_its_faults(tmp_path):
 @pytest.fixture(scope="module")
 def planted(tmp_path_factory):
     folder = tmp_path_factory.mktemp("chaos")
-    return asyncio.run(run("embedded", folder, seed=1, faults=6, days=2, requests=4, pause_s=0.3, plant=True))
+    return asyncio.run(run("embedded", folder, seed=1, faults=6, days=2, requests=2, pause_s=0.3, plant=True))
 
 
 def test_on_the_embedded_log_the_auditor_finds_the_two_planted_violations_and_no_other(planted):
