@@ -42,6 +42,8 @@ class Lp:
         for name, value in OPTIONS.items():
             self._highs.setOptionValue(name, value)
         self._last_iterations = LONG_RUN
+        self.struggles = False
+        """Whether the last solve took more than one run."""
 
     def add_columns(self, cost: Floats, lower: Floats, upper: Floats, entries: Matrix) -> None:
         _check(self._highs.addCols(len(cost), cost, lower, upper, *_packed(entries)))
@@ -120,6 +122,7 @@ class Lp:
         size = highs.getNumCol() + highs.getNumRow()
         restarts = [DUAL_SIMPLEX, PRIMAL_SIMPLEX]
         highs.setOptionValue("simplex_strategy", DUAL_SIMPLEX)
+        self.struggles = False
         runs_left = 50 + size // 20
         while runs_left:
             runs_left -= 1
@@ -135,6 +138,7 @@ class Lp:
                 return np.array(solution.col_value, np.float64), np.array(solution.row_dual, np.float64)
             if status == Status.kInfeasible:
                 return None
+            self.struggles = True
             if status != Status.kIterationLimit:
                 if not restarts:
                     break

@@ -163,7 +163,11 @@ class Program:
             columns, self._centre[numbers] = self.problem.curved[numbers], centre
             inner = np.abs(step) / 3 if inner is None else inner
             pieces = cut(self.problem.curves, numbers, self.lower[columns], self.upper[columns], centre, step, inner)
-            self._held.set_pieces(numbers, *pieces, None if self._value is None else centre, pin)
+            pinned = pin & ~self.problem.curves.stepped[numbers]
+            if not pin and self._value is not None and self._held.lp.struggles:
+                # With the duals exactly as they are, the dual simplex goes on where it was and needs no first phase.
+                centre, pinned = self._value[columns], np.ones(len(numbers), bool)
+            self._held.set_pieces(numbers, *pieces, None if self._value is None else centre, pinned)
 
     def _predicted(self, x: Floats, y: Floats, value: Floats) -> tuple[Floats, Floats] | None:
         low, high = self.problem.marginal_range(x, self.lower, self.upper)

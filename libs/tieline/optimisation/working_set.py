@@ -74,10 +74,10 @@ class WorkingSet:
         slots = np.flatnonzero(columns[self.columns])
         self.lp.set_bounds(slots + self._first_linear, lower[self.columns[slots]], upper[self.columns[slots]])
 
-    def set_pieces(self, numbers: Ints, points: Floats, cost: Floats, value: Floats | None, pin: bool) -> None:
+    def set_pieces(self, numbers: Ints, points: Floats, cost: Floats, value: Floats | None, pin: Mask) -> None:
         """Gives each curve the pieces between its `points`. After a solve, `value` is the marginal value to expect.
 
-        With `pin`, a basic piece costs exactly that value: if it was foreseen rightly, the basis stays optimal.
+        The basic piece of a curve in `pin` costs exactly that value, so that the duals take it.
         """
         lower, upper = np.zeros_like(cost), np.diff(points)
         lower[:, 0], upper[:, 0] = points[:, 0], points[:, 1]
@@ -89,9 +89,8 @@ class WorkingSet:
             basic_slot = np.full(len(self.problem.curved), -1)
             basic_slot[basic // PIECES] = basic % PIECES
             nearest = np.where(upper > lower, np.abs(cost - value[:, None]), np.inf).argmin(1)
-            if pin:
-                pinned = np.flatnonzero((basic_slot[numbers] >= 0) & ~self.problem.curves.stepped[numbers])
-                cost[pinned, nearest[pinned]] = value[pinned]
+            pinned = np.flatnonzero((basic_slot[numbers] >= 0) & pin)
+            cost[pinned, nearest[pinned]] = value[pinned]
             turn = (np.arange(PIECES) + (nearest - basic_slot[numbers])[:, None]) % PIECES
             lower, upper, cost = (np.take_along_axis(table, turn, 1) for table in (lower, upper, cost))
         self.lp.set_costs(slots.ravel(), cost.ravel())
