@@ -1,10 +1,14 @@
 """The convex solver, against the optimality conditions and against answers worked out in closed form."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from tieline.optimisation.arrays import Matrix
+from tieline.optimisation.curves import Curves
 from tieline.optimisation.highs import Lp, solve_system
+from tieline.optimisation.newton import predict
 from tieline.optimisation.problem import ProblemBuilder
 from tieline.optimisation.program import Program, minimise, minimise_whole
 from tieline.optimisation.reduction import Reduction
@@ -80,3 +84,14 @@ def test_a_false_claim_of_infeasibility_is_checked_and_overruled(monkeypatch):
     assert problem.is_refuted_by(np.ones(1), problem.lower, np.array([10.0, 4]))
     monkeypatch.setattr(Lp, "solve", lambda lp, spend: lies.pop() if lies else real(lp, spend))
     assert minimise(problem).x == pytest.approx([10, 5])
+
+
+def test_newton_keeps_the_dual_of_a_curve_that_is_basic_in_a_gap():
+    # The curve has steps at 10 and 20, and stands between them. Its row's dual of 14 must not jump to either step.
+    builder = ProblemBuilder()
+    x = builder.columns(1, upper=10)
+    builder.entries(builder.rows(1, 5, 5), x, 1)
+    steps = Curves(np.array([4]), np.array([0.0, 5, 5, 10]), np.array([10.0, 10, 20, 20]), np.array([0.0, 50, 50, 150]))
+    problem, yes = replace(builder.build(), curved=x, curves=steps), np.array([True])
+    amount, dual = predict(problem, np.array([5.0]), np.array([14.0]), yes, ~yes, yes)
+    assert (amount[0], dual[0]) == pytest.approx((5, 14))

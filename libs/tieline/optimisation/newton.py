@@ -9,6 +9,8 @@ from tieline.optimisation.problem import Problem
 DENSE_SIZE = 99
 """Larger dense systems would be split over threads by BLAS, which stalls on a busy machine."""
 STEPS = 3
+NUDGE = 1e-6
+"""An amount this near a vertex may belong to either side of it, whatever its last digits say."""
 
 
 def _step(problem: Problem, rows: Ints, hard: Ints, soft: Ints, give: Floats, right: Floats) -> Floats | None:
@@ -41,11 +43,13 @@ def predict(
     curves, curved, matrix = problem.curves, problem.curved, problem.matrix
     numbers, rows, value = np.arange(len(curved)), np.flatnonzero(~slack), matrix.transposed @ y
     target = (matrix @ x)[rows]
-    left, right = (curves.stretch_at_amount(numbers, x[curved] + nudge, "right") for nudge in (-1e-9, 1e-9))
+    left, right = (curves.stretch_at_amount(numbers, x[curved] + nudge, "right") for nudge in (-NUDGE, NUDGE))
     below, above = value[curved] - curves.marginal[left + 1], curves.marginal[right] - value[curved]
     stretch = np.where(below < above, left, right)
     is_hard, marginal = basic.copy(), problem.cost.copy()
     is_hard[curved[curves.sloped[stretch]]], marginal[curved] = False, curves.marginal[stretch]
+    # A curve that is basic at a vertex may hold any value in the gap there. The LP's own keeps its other duals right.
+    marginal[curved] = np.where((below > 0) & (above > 0), value[curved], marginal[curved])
     hard, elastic = np.flatnonzero(is_hard), ~is_hard[curved] & (basic[curved] | free) & ~curves.stepped
     soft = elastic & curves.sloped[stretch] & (basic[curved] | (below <= 0) | (above <= 0))
     x, y = x.copy(), y.copy()

@@ -109,11 +109,18 @@ class Program:
                 if self._is_optimal(*predicted, foreseen):
                     return self._solution(*predicted, foreseen)
                 foreseen = foreseen[problem.curved]
-            if complete and worst <= EXACT:
+            if complete and worst <= refinement.tolerance:
                 return self._solution(x, y, value)
             cuts = refinement.next(centre, error, self._centre, foreseen, complete)
             stale = np.flatnonzero(cuts.stale)
-            self._cut(stale, cuts.centre[stale], cuts.step[stale], cuts.inner[stale], cuts.pin)
+            self._cut(
+                stale,
+                cuts.centre[stale],
+                cuts.step[stale],
+                cuts.inner[stale],
+                cuts.pin,
+                hold=bool(gap) and held.lp.struggles,
+            )
             if len(columns):
                 held.load_columns(columns, self.lower, self.upper)
             if len(rows):
@@ -158,13 +165,21 @@ class Program:
         activity = self.problem.matrix @ x
         return np.maximum(self.problem.row_lower - activity, activity - self.problem.row_upper)
 
-    def _cut(self, numbers: Ints, centre: Floats, step: Floats, inner: Floats | None = None, pin: bool = False) -> None:
+    def _cut(
+        self,
+        numbers: Ints,
+        centre: Floats,
+        step: Floats,
+        inner: Floats | None = None,
+        pin: bool = False,
+        hold: bool = False,
+    ) -> None:
         if len(numbers):
             columns, self._centre[numbers] = self.problem.curved[numbers], centre
             inner = np.abs(step) / 3 if inner is None else inner
             pieces = cut(self.problem.curves, numbers, self.lower[columns], self.upper[columns], centre, step, inner)
             pinned = pin & ~self.problem.curves.stepped[numbers]
-            if not pin and self._value is not None and self._held.lp.struggles:
+            if hold and self._value is not None:
                 # With the duals exactly as they are, the dual simplex goes on where it was and needs no first phase.
                 centre, pinned = self._value[columns], np.ones(len(numbers), bool)
             self._held.set_pieces(numbers, *pieces, None if self._value is None else centre, pinned)

@@ -14,6 +14,8 @@ from tieline.optimisation.curves import Curves
 
 EXACT = 5e-7
 """The disagreement between a curve and its dual value at which a solution counts as exact."""
+FINEST = 5e-6
+"""The disagreement to settle for once pieces are this narrow. Narrower ones drown in the solver's own noise."""
 ROUGH = 0.02
 """The disagreement that an inexact solve leaves alone."""
 QUICK_ROUNDS = 6
@@ -45,6 +47,10 @@ class Refinement:
     def _is_quick(self) -> bool:
         return self._round < (QUICK_ROUNDS if self._exact else QUICK_ROUGH_ROUNDS)
 
+    @property
+    def tolerance(self) -> float:
+        return FINEST if self._width <= FINEST else EXACT
+
     def wants_prediction(self, worst: float) -> bool:
         return self._exact and not self._stepped.all() and (self._is_quick or worst <= max(self._width, EXACT))
 
@@ -63,7 +69,7 @@ class Refinement:
             if self._width == np.inf:
                 self._width, stale = max(min(worst, 1) / NARROWING, FIRST_WIDTH), stale | sloped
             elif complete and not stale.any():
-                self._width, stale = max(min(self._width, worst) / NARROWING, EXACT), sloped
+                self._width, stale = max(min(self._width, worst) / NARROWING, FINEST), sloped
             step = np.where(sloped, np.copysign(np.maximum(size, 4 * self._width), error), error)
             return Cuts(stale, agreed, step, np.where(sloped, self._width, 0))
         stale = size > (EXACT if self._exact else min(ROUGH, worst / 10))
