@@ -64,6 +64,7 @@ def test_the_long_search_finds_the_optimum_and_never_bounds_below_it(seed, reque
     result = cleared(case, on_progress=lambda progress: bounds.append(progress.surplus_bound))
     assert (result is None) == (optimum is None)
     if result:
+        assert {type(bound) for bound in bounds} <= {float, type(None)} and timeless(result)
         assert (result.status, result.surplus) == ("optimal", pytest.approx(optimum.surplus, abs=EUR))
         assert min(bound for bound in bounds if bound is not None) >= optimum.surplus - EUR
 

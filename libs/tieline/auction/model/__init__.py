@@ -78,7 +78,8 @@ class Model:
             self.is_free_to_start[part.switch] = not has_cost and not any(part.order.min_mw)
 
     def surplus(self, objective: float) -> float:
-        return -objective * self.case.period_hours
+        # Bounds come out of arrays, and a result holds only plain numbers.
+        return -float(objective) * self.case.period_hours
 
     def published(self, y: Floats) -> Floats:
         """The node prices that these duals stand for."""
