@@ -59,7 +59,7 @@ class BruteForce(NaiveMarket):
         def enqueue(key, selection, program):
             if (x := program.solve()) is not None:
                 active = [order for order in self.case.complex_orders if selection[order.id]]
-                fixed_eur = sum(order.fixed_term for order in active if order.kind == "scalable")
+                fixed_eur = sum(order.sign * order.fixed_term for order in active if order.kind == "scalable")
                 surplus = -program.value(x) * self.case.period_hours - fixed_eur
                 heappush(queue, (-round(surplus, 6), -next(arrival), key, Dispatch(surplus, selection, program, x)))
 
@@ -202,7 +202,7 @@ class BruteForce(NaiveMarket):
                     )
                     for step, column in zip(order.steps, self.columns[order.id], strict=True)
                 ]
-                no_loss(deliveries, (order.sign if mic else 1) * order.fixed_term / case.period_hours)
+                no_loss(deliveries, order.sign * order.fixed_term / case.period_hours)
 
     def pun_price(self, prices, x, published, period):
         taken = [(order, x[self.columns[order.id][0]]) for order in self.pun_orders(period)]

@@ -24,6 +24,8 @@ from tieline.auction.validation import check_case
 from tieline.auction.verification import verify
 from tieline.errors import InputError, NoValidResultError, SolverError
 
+ENGINE_VERSION = 2
+"""Rises whenever the same case and work limit may give another result, so that an audit knows what it can repeat."""
 PROGRESS_INTERVAL_S = 0.5
 NO_VALID_SELECTION = "no selection of orders is valid: the flows that the network forces need an order at a loss"
 UNDECIDED = "the search ended without a valid result, and could not prove that there is none"

@@ -25,6 +25,12 @@ def explain_complex_order(audit: Audit, order: ComplexOrder) -> str:
 def _condition(steps: Steps, accepted_mw: Floats, *, would: bool) -> str:
     order, energy_mwh = steps.order, float(accepted_mw.sum()) * steps.hours
     gain = "would gain" if would else "gain"
+    if order.kind == "scalable" and order.side == "buy":
+        return (
+            f"its payment {'would be' if would else 'is'} {say.eur(float(steps.price @ accepted_mw) * steps.hours)} "
+            f"against a maximum of {say.eur(order.fixed_term + float(steps.limit @ accepted_mw) * steps.hours)} "
+            f"(a fixed term of {say.eur(order.fixed_term)} plus its steps at their own prices)"
+        )
     if order.kind == "scalable" or not (order.fixed_term or order.variable_term):
         against = f"a fixed term of {say.eur(order.fixed_term)}" if order.kind == "scalable" else "no condition"
         return f"its steps {gain} {say.eur(float(steps.margin @ accepted_mw) * steps.hours)} against {against}"

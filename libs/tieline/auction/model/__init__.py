@@ -74,7 +74,7 @@ class Model:
         self.is_free_to_start = np.zeros(len(self.switch_columns), bool)
         """By switch: whether being on costs nothing and forces no volume."""
         for part in self.complex:
-            has_cost = part.order.kind == "scalable" and part.order.fixed_term > 0
+            has_cost = part.order.kind == "scalable" and part.order.sign * part.order.fixed_term > 0
             self.is_free_to_start[part.switch] = not has_cost and not any(part.order.min_mw)
 
     def surplus(self, objective: float) -> float:

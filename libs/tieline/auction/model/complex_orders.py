@@ -59,15 +59,16 @@ def add_complex_order(draft: Draft, order: ComplexOrder, expected_price: Floats 
         in_money = sign * (expected_price[nodes[step_period]] - price) > 0
     scheduled, direction = np.where(in_money, mw, forced), np.where(in_money, -1.0, 1.0)
 
-    fixed = order.fixed_term / hours
+    # A seller asks for the fixed term, and a buyer offers it.
+    fixed = sign * order.fixed_term / hours
     own_cost, step_cost = sign * unit * float((scheduled * price).sum()), sign * unit * direction * price
     if order.kind == "scalable":
         own_cost += fixed
         hurdles = np.append(own_cost, step_cost)
     else:
         per_mw = sign * unit * order.variable_term
-        hurdles = np.append(per_mw * scheduled.sum() + sign * fixed, per_mw * direction)
-    if expected_price is None and order.kind == "scalable" and mw.any():
+        hurdles = np.append(per_mw * scheduled.sum() + fixed, per_mw * direction)
+    if expected_price is None and order.kind == "scalable" and fixed > 0 and mw.any():
         step_cost = step_cost + fixed / mw.sum()
         own_cost -= fixed * (1 - forced.sum() / mw.sum())
 

@@ -6,7 +6,7 @@ It proves a result valid, not best: the search's optimality and the tie rules ar
 from tieline.auction.case import Case
 from tieline.auction.result import Result
 from tieline.auction.validation import check_case
-from tieline.auction.verification.audit import Audit, Fault
+from tieline.auction.verification.audit import RULE_VERSION, Audit, Fault
 from tieline.auction.verification.blocks import check_blocks
 from tieline.auction.verification.completeness import check_completeness
 from tieline.auction.verification.complex_orders import check_complex_orders
@@ -31,16 +31,17 @@ CHECKS = (
 )
 
 
-def verify(case: Case, result: Result, *, case_checked: bool = False) -> list[Fault]:
+def verify(case: Case, result: Result, *, case_checked: bool = False, rule_version: int = RULE_VERSION) -> list[Fault]:
     """Every way in which the result breaks the rules; empty if it is valid.
 
     Raises `InputError` for a bad case. `case_checked` spares that check for a case that has passed `check_case`.
+    An earlier `rule_version` judges a result by the rules under which it was made.
     """
     if not case_checked and (refusals := check_case(case)):
         raise InputError(refusals)
     if faults := check_completeness(case, result):
         return faults
-    audit = Audit(case, result)
+    audit = Audit(case, result, rule_version)
     for check in CHECKS:
         check(audit)
     return audit.faults

@@ -15,6 +15,9 @@ Floats = NDArray[np.float64]
 Indices = NDArray[np.intp]
 Flags = NDArray[np.bool_]
 
+RULE_VERSION = 2
+"""Under version 1, a scalable purchase had to gain its fixed term as a sale does, and took it from the surplus."""
+
 PRICE_TOLERANCE = 1e-3
 MW_TOLERANCE = 1e-2
 RATIO_TOLERANCE = 1e-6
@@ -41,8 +44,9 @@ def fault(code: str, kind: str, subject: str, predicate: str) -> Fault:
 class Audit:
     """Arrays are by zone and period, in the case's order."""
 
-    def __init__(self, case: Case, result: Result) -> None:
+    def __init__(self, case: Case, result: Result, rule_version: int = RULE_VERSION) -> None:
         self.case, self.result = case, result
+        self.rule_version = rule_version
         self.hours = case.period_hours
         self.zone_index = {zone.id: index for index, zone in enumerate(case.zones)}
         self.unit_periods = np.array([case.unit_periods(zone) for zone in case.zones], np.intp)

@@ -36,6 +36,8 @@ class Steps:
         self.min_mw = np.array(order.min_mw or [0] * audit.case.periods, float)[:: self.unit]
         self.ramp_up_mw = np.inf if order.ramp_up_mw is None else order.ramp_up_mw
         self.ramp_down_mw = np.inf if order.ramp_down_mw is None else order.ramp_down_mw
+        self.fixed_cost_eur = order.fixed_term if audit.rule_version == 1 else order.sign * order.fixed_term
+        """What being active costs a scalable order: a seller asks for the fixed term, and a buyer offers it."""
 
     def totals_mw(self, accepted_mw: Floats) -> Floats:
         return sums(self.slot, accepted_mw, len(self.min_mw))
@@ -51,7 +53,7 @@ class Steps:
         """By how much the economic condition holds. Infinite if there is none."""
         order = self.order
         if order.kind == "scalable":
-            return float(self.margin @ accepted_mw) * self.hours - order.fixed_term
+            return float(self.margin @ accepted_mw) * self.hours - self.fixed_cost_eur
         if not order.fixed_term and not order.variable_term:
             return np.inf
         return order.sign * (float((self.price - order.variable_term) @ accepted_mw) * self.hours - order.fixed_term)
@@ -88,7 +90,7 @@ def check_complex_orders(audit: Audit) -> None:
             _check_inactive(audit, steps, accepted_mw)
             continue
         if order.kind == "scalable":
-            audit.surplus -= order.fixed_term
+            audit.surplus -= steps.fixed_cost_eur
         _check_active(audit, steps, accepted_mw, total_mw)
         regret = np.maximum(steps.margin - PRICE_TOLERANCE, 0) @ np.maximum(steps.mw - accepted_mw, 0)
         regret += np.maximum(-steps.margin - PRICE_TOLERANCE, 0) @ np.maximum(accepted_mw, 0)
