@@ -6,7 +6,7 @@ from tests.support.paper_market import NOON_MS, order, paper_case, random_scenar
 from tests.support.random_auctions import random_case
 from tieline import continuous as c
 from tieline import generate_case
-from tieline.auction.model import Model
+from tieline.auction.engine.model import Model
 from tieline.auction.orders import Block, Curve
 from tieline.auction.validation import check_case
 from tieline.errors import InputError

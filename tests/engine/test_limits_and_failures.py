@@ -7,8 +7,8 @@ import pytest
 from tests.support.cases import block, buy, line, make_case, sell, zone
 from tieline import clear
 from tieline.auction import clearing
+from tieline.auction.engine.search import tree
 from tieline.auction.network import Constraint, LineSet, Region
-from tieline.auction.search import tree
 from tieline.errors import InfeasibleNetworkError, NoValidResultError, SolverError
 
 # The dive rejects the large block and gives 1,550 EUR. The tree then finds 5,700 EUR.
@@ -101,6 +101,6 @@ def test_a_node_that_cannot_be_solved_stays_in_the_bound(monkeypatch, expects_fa
     def fail(*_):
         raise SolverError("planted")
 
-    monkeypatch.setattr(tree, "judge", fail)
+    monkeypatch.setattr(tree, "check_prices", fail)
     result = clear(TWO_RESULTS)
     assert (result.status, result.surplus) == ("feasible", 1550) and result.surplus_bound >= 5700

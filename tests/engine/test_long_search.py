@@ -10,11 +10,11 @@ from tests.support.auction_properties import EUR, cleared
 from tests.support.cases import block, buy, make_case, sell
 from tests.support.random_auctions import Draw, random_case
 from tieline import clear, verify
+from tieline.auction.engine.model import Model
+from tieline.auction.engine.search import improvement, phases, zone_search
+from tieline.auction.engine.search.break_even import break_even_cost
 from tieline.auction.generator import generate_case
-from tieline.auction.model import Model
 from tieline.auction.orders import Curve
-from tieline.auction.search import engine, improvement, zone_search
-from tieline.auction.search.break_even import break_even_cost
 
 
 @pytest.fixture(scope="module")
@@ -25,7 +25,7 @@ def day():
 @pytest.fixture
 def short_tasks(monkeypatch):
     """Hands even a tiny auction to the long search, a node at a time."""
-    monkeypatch.setattr(engine, "PLAIN_TREE_EFFORT", 0)
+    monkeypatch.setattr(phases, "PLAIN_TREE_EFFORT", 0)
     monkeypatch.setattr(improvement, "TASK_EFFORT", 1e-3)
     monkeypatch.setattr(zone_search, "ITERATIONS", 30)
 

@@ -11,15 +11,15 @@ import msgspec
 import numpy as np
 
 from tieline.auction.case import Case
-from tieline.auction.model import Model
+from tieline.auction.engine.model import Model
+from tieline.auction.engine.result_building import build_result
+from tieline.auction.engine.search.incumbent import Incumbent, tolerating_failure
+from tieline.auction.engine.search.phases import search
+from tieline.auction.engine.search.pipeline import DEPTH
+from tieline.auction.engine.search.price_check import Candidate
+from tieline.auction.engine.search.tree import proof_margin
+from tieline.auction.engine.search.work import Stopped, WorkCounter
 from tieline.auction.result import Result, Statistics
-from tieline.auction.search.candidate import Candidate
-from tieline.auction.search.clock import Clock, Stopped
-from tieline.auction.search.engine import search
-from tieline.auction.search.pipeline import DEPTH
-from tieline.auction.search.standing import Standing, tolerating_failure
-from tieline.auction.search.tree import proof_margin
-from tieline.auction.settlement import settle
 from tieline.auction.validation import check_case
 from tieline.auction.verification import verify
 from tieline.errors import InputError, NoValidResultError, SolverError
@@ -118,19 +118,19 @@ class _Run:
                 raise InputError(refusals)
         with self.phase("model"):
             self.model = Model(case)
-        self.clock = Clock(self.should_stop)
-        self.standing = Standing()
+        self.counter = WorkCounter(self.should_stop)
+        self.incumbent = Incumbent()
         with suppress(Stopped):
-            search(self.model, self.standing, self.clock, min(workers or os.cpu_count() or 1, DEPTH))
-            self.clock.work += 1  # so that this count as a limit lets the search finish too
-            if self.standing.best is None:
-                raise NoValidResultError(NO_VALID_SELECTION if self.standing.bound == np.inf else UNDECIDED)
+            search(self.model, self.incumbent, self.counter, min(workers or os.cpu_count() or 1, DEPTH))
+            self.counter.work += 1  # so that this count as a limit lets the search finish too
+            if self.incumbent.best is None:
+                raise NoValidResultError(NO_VALID_SELECTION if self.incumbent.bound == np.inf else UNDECIDED)
 
     def should_stop(self) -> bool:
         self.report()
         now, before = self.elapsed_s(), self.ticked_s
         self.ticked_s = now
-        if self.standing.best is None:
+        if self.incumbent.best is None:
             if self.stop.is_set():
                 raise NoValidResultError("stopped before a valid result was found")
             if now >= self.extended_time_limit_s:
@@ -138,11 +138,11 @@ class _Run:
                     f"no valid result within the extended time limit of {self.extended_time_limit_s:g} s"
                 )
             return False
-        out_of_work = self.work_limit is not None and self.clock.work >= self.work_limit
+        out_of_work = self.work_limit is not None and self.counter.work >= self.work_limit
         return out_of_work or self.stop.is_set() or now + self.reserve_s + min(now - before, 1) / 2 >= self.time_limit_s
 
     def report(self) -> None:
-        best, model = self.standing.best, self.model
+        best, model = self.incumbent.best, self.model
         if best is not None and self.first is None:
             # Finishing the first result shows how much time the last one needs.
             before = self.elapsed_s()
@@ -152,19 +152,19 @@ class _Run:
         improved, now = best is not self.reported, self.elapsed_s()
         if self.on_progress and (improved or now - self.reported_s >= PROGRESS_INTERVAL_S):
             self.reported, self.reported_s = best, now
-            bound = model.surplus(min(self.standing.bound, best.objective if best else np.inf))
+            bound = model.surplus(min(self.incumbent.bound, best.objective if best else np.inf))
             surplus = model.surplus(best.objective) if best else None
             known = bound if np.isfinite(bound) else None
-            self.on_progress(Progress(now, surplus, known, self.standing.nodes, improved, self.snapshot()))
+            self.on_progress(Progress(now, surplus, known, self.incumbent.nodes, improved, self.snapshot()))
 
     def snapshot(self) -> Callable[[], Result]:
         """Makes the result of this moment when called, now or later."""
-        standing, model, latest, bound = self.standing, self.model, self.standing.latest, self.standing.bound
+        incumbent, model, latest, bound = self.incumbent, self.model, self.incumbent.latest, self.incumbent.bound
         counts = Statistics(
-            work=self.clock.work,
-            nodes=standing.nodes,
-            simplex_iterations=self.clock.iterations,
-            valid_results=standing.valid_results,
+            work=self.counter.work,
+            nodes=incumbent.nodes,
+            simplex_iterations=self.counter.iterations,
+            valid_results=incumbent.valid_results,
         )
 
         def result() -> Result:
@@ -198,7 +198,7 @@ class _Run:
             return known[1]
         model = self.model
         with self.phase("tie_rules"):
-            result = settle(
+            result = build_result(
                 model, candidate.on, candidate.prices, candidate.volumes, model.surplus(candidate.objective)
             )
         with self.phase("verification"):

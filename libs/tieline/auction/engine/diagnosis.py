@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from tieline.auction.model import Model
+from tieline.auction.engine.model import Model
 from tieline.errors import Refusal
 from tieline.optimisation.arrays import Floats, Ints
 from tieline.optimisation.problem import ProblemBuilder

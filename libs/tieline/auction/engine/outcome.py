@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from tieline.auction.model import Model
-from tieline.auction.model.draft import Trait
+from tieline.auction.engine.model import Model
+from tieline.auction.engine.model.draft import Trait
 from tieline.optimisation.arrays import Floats, Ints, Mask, positions
 from tieline.optimisation.problem import AMOUNT_TOLERANCE, DUAL_TOLERANCE, ProblemBuilder, Solution
 
@@ -38,7 +38,7 @@ class Outcome:
         self.lower, self.upper = model.bounds(on, ~on)
         for columns in (model.supply.columns, *(np.append(pun.columns, pun.total) for pun in model.pun)):
             self.lower[columns], self.upper[columns] = solution.lower[columns], solution.upper[columns]
-        self.y = np.where(model.is_aid, 0, solution.y)
+        self.y = np.where(model.is_valid_inequality, 0, solution.y)
         self.value = model.problem.matrix.transposed @ self.y
         self.activity = model.problem.matrix @ self.x
 
@@ -91,7 +91,7 @@ class Outcome:
         tight |= problem.row_lower == problem.row_upper
         row_lower = np.where(tight, self.activity, np.minimum(problem.row_lower, self.activity))
         row_upper = np.where(tight, self.activity, np.maximum(problem.row_upper, self.activity))
-        row_lower[model.is_aid], row_upper[model.is_aid] = -np.inf, np.inf
+        row_lower[model.is_valid_inequality], row_upper[model.is_valid_inequality] = -np.inf, np.inf
         lower, upper = np.minimum(lower, self.x), np.maximum(upper, self.x)
         return Face(np.where(free, lower, self.x), np.where(free, upper, self.x), row_lower, row_upper)
 
@@ -113,7 +113,7 @@ class Outcome:
         return marginal
 
     def add_conditions(self, builder: ProblemBuilder, least: Floats) -> Ints:
-        """A row for each switch that is on and must not lose, numbered by switch; -1 for the others.
+        """A row for each binary that is on and must not lose, numbered by binary; -1 for the others.
 
         A child may hand any part of its gain to its parents, so that no gain covers two losses.
         """

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tieline.auction.model.draft import Trait
-from tieline.auction.outcome import NOISE, Outcome
+from tieline.auction.engine.model.draft import Trait
+from tieline.auction.engine.outcome import NOISE, Outcome
 from tieline.optimisation.arrays import Ints, sums
 from tieline.optimisation.problem import AMOUNT_TOLERANCE, ProblemBuilder
 
@@ -63,7 +63,7 @@ class PriceSystem:
         rows = builder.rows(len(burning), upper=lossy.burning_price_sum[burning] - NOISE)
         builder.entries(rows[:, None], price[lossy.ends[burning]], 1)
         if regime.lenient:
-            bound[model.switch_columns] = False
+            bound[model.binary_columns] = False
         columns = np.flatnonzero(bound)
         entries = model.problem.matrix.transposed.rows(columns)
         rows = builder.rows(len(columns), *(end[columns] for end in self.outcome.marginal_range))
@@ -75,8 +75,8 @@ class PriceSystem:
 
     def _add_duals(self, builder: ProblemBuilder, regimes: Ints) -> tuple[Ints, Ints]:
         model, problem, count = self.model, self.model.problem, self.model.node_count
-        at_lower = (self.outcome.activity <= problem.row_lower + AMOUNT_TOLERANCE) & ~model.is_aid
-        at_upper = (self.outcome.activity >= problem.row_upper - AMOUNT_TOLERANCE) & ~model.is_aid
+        at_lower = (self.outcome.activity <= problem.row_lower + AMOUNT_TOLERANCE) & ~model.is_valid_inequality
+        at_upper = (self.outcome.activity >= problem.row_upper - AMOUNT_TOLERANCE) & ~model.is_valid_inequality
         lower, upper = np.where(at_upper, -np.inf, 0), np.where(at_lower, np.inf, 0)
         lower[:count] = np.where(regimes == ABOVE, model.max_price, np.where(regimes == TIED, 0, -np.inf))
         upper[:count] = np.where(regimes == BELOW, model.min_price, np.where(regimes == TIED, 0, np.inf))

@@ -9,9 +9,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from tieline.auction.model.draft import Trait
-from tieline.auction.outcome import NOISE, Outcome, Prices
-from tieline.auction.price_system import ABOVE, BELOW, BURNING, OPEN, OUT_OF_MONEY, TIED, PriceSystem, Regime
+from tieline.auction.engine.model.draft import Trait
+from tieline.auction.engine.outcome import NOISE, Outcome, Prices
+from tieline.auction.engine.price_system import ABOVE, BELOW, BURNING, OPEN, OUT_OF_MONEY, TIED, PriceSystem, Regime
 from tieline.errors import SolverError
 from tieline.optimisation.arrays import Floats, Ints, Mask, sums
 from tieline.optimisation.problem import ProblemBuilder

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from tieline.auction.model import Model
-from tieline.auction.model.complex_orders import Complex
-from tieline.auction.model.draft import Trait
+from tieline.auction.engine.model import Model
+from tieline.auction.engine.model.complex_orders import Complex
+from tieline.auction.engine.model.draft import Trait
 from tieline.optimisation.arrays import Floats, Mask, positions
 from tieline.optimisation.problem import ProblemBuilder
 from tieline.optimisation.program import minimise
@@ -19,16 +19,16 @@ def paradoxically_rejected(model: Model, on: Mask, price: Floats) -> dict[str, f
     barred = on.copy()
     barred[model.links[~on[model.links[:, 1]], 0]] = True
     used_groups = {
-        block.exclusive_group for block, taken in zip(blocks.orders, on[blocks.switches], strict=True) if taken
+        block.exclusive_group for block, taken in zip(blocks.orders, on[blocks.binaries], strict=True) if taken
     }
-    for k in np.flatnonzero(~barred[blocks.switches]).tolist():
+    for k in np.flatnonzero(~barred[blocks.binaries]).tolist():
         if not blocks.orders[k].exclusive_group or blocks.orders[k].exclusive_group not in used_groups:
             missed[blocks.orders[k].id] = margin[blocks.columns[k]]
-    for k, order in enumerate(flexible.orders):
-        if not on[flexible.switches[flexible.order == k]].any():
-            missed[order.id] = margin[flexible.columns[flexible.order == k]].max()
+    accepted = np.logical_or.reduceat(on[flexible.binaries], flexible.first_option)
+    best_margin = np.maximum.reduceat(margin[flexible.columns], flexible.first_option)
+    missed |= {flexible.orders[k].id: best_margin[k] for k in np.flatnonzero(~accepted).tolist()}
     for part in model.complex:
-        if not on[part.switch]:
+        if not on[part.binary]:
             missed[part.order.id] = _complex_gain(model, part, margin, price)
     return {name: round(float(gain), 6) for name, gain in sorted(missed.items()) if gain >= LEAST_GAIN_EUR}
 

@@ -4,16 +4,16 @@ from typing import Any
 
 import numpy as np
 
-from tieline.auction.model import Model
-from tieline.auction.outcome import Prices
-from tieline.auction.rejection import paradoxically_rejected
+from tieline.auction.engine.model import Model
+from tieline.auction.engine.outcome import Prices
+from tieline.auction.engine.rejection import paradoxically_rejected
+from tieline.auction.engine.ties import Volumes
 from tieline.auction.result import ComplexResult, LineResult, RegionResult, Result, ZoneResult
-from tieline.auction.ties import Volumes
 from tieline.optimisation.arrays import Floats, Mask
 from tieline.optimisation.problem import DUAL_TOLERANCE
 
 
-def settle(model: Model, on: Mask, prices: Prices, volumes: Volumes, surplus: float) -> Result:
+def build_result(model: Model, on: Mask, prices: Prices, volumes: Volumes, surplus: float) -> Result:
     """The result, as yet without a bound. Its entries come in the case's order."""
     case, (x, on) = model.case, _earlier_twins_first(model, volumes.x, on)
     price = prices.published[model.node]
@@ -26,12 +26,12 @@ def settle(model: Model, on: Mask, prices: Prices, volumes: Volumes, surplus: fl
     for pun in model.pun:
         accepted.update(zip((order.id for order in pun.orders), _listed(x[pun.columns]), strict=True))
     ratios = dict(zip((block.id for block in model.blocks.orders), _listed(x[model.blocks.columns]), strict=True))
-    flexible, taken = model.flexible, on[model.flexible.switches]
+    flexible, taken = model.flexible, on[model.flexible.binaries]
     periods = {
         flexible.orders[k].id: int(t) for k, t in zip(flexible.order[taken], flexible.period[taken], strict=True)
     }
     complex_orders = {
-        part.order.id: ComplexResult(active=bool(on[part.switch]), accepted_mw=_listed(part.accepted_mw(x)))
+        part.order.id: ComplexResult(active=bool(on[part.binary]), accepted_mw=_listed(part.accepted_mw(x)))
         for part in model.complex
     }
     lines, exports = _lines(model, x, price)
@@ -62,9 +62,9 @@ def _earlier_twins_first(model: Model, x: Floats, on: Mask) -> tuple[Floats, Mas
     """Deals the volume of identical curtailable blocks to the earliest, as far as their minimum ratio allows."""
     x, on = x.copy(), on.copy()
     for twins in model.blocks.identical:
-        columns, least = model.switch_columns[twins], model.min_ratio[twins[0]]
+        columns, least = model.binary_columns[twins], model.min_ratio[twins[0]]
         parents = model.links[model.links[:, 0] == twins[0], 1]
-        total, most = x[columns].sum(), x[model.switch_columns[parents]].min(initial=1)
+        total, most = x[columns].sum(), x[model.binary_columns[parents]].min(initial=1)
         if least < most and total > 0:
             needed = np.arange(len(twins)) < total / most - 1e-9
             spare = total - least * needed.sum() - (most - least) * np.arange(len(twins))

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tieline.auction.model.draft import Trait
-from tieline.auction.outcome import NOISE, Face, Outcome, Prices
+from tieline.auction.engine.model.draft import Trait
+from tieline.auction.engine.outcome import NOISE, Face, Outcome, Prices
 from tieline.optimisation.arrays import Floats, Ints, sums
 from tieline.optimisation.problem import ProblemBuilder
 from tieline.optimisation.reduction import Reduction

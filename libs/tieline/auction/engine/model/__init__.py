@@ -8,14 +8,15 @@ from dataclasses import replace
 import numpy as np
 
 from tieline.auction.case import Case
-from tieline.auction.model.blocks import Blocks, FlexibleOrders
-from tieline.auction.model.complex_orders import add_complex_order
-from tieline.auction.model.curves import NetSupply
-from tieline.auction.model.draft import Draft, Trait
-from tieline.auction.model.lines import Lines
-from tieline.auction.model.pun import add_pun_orders
-from tieline.auction.model.regions import FlowBased
-from tieline.auction.model.zones import add_zones
+from tieline.auction.engine.model.blocks import Blocks
+from tieline.auction.engine.model.complex_orders import add_complex_order
+from tieline.auction.engine.model.curves import NetSupply
+from tieline.auction.engine.model.draft import Draft, Trait
+from tieline.auction.engine.model.flexible_orders import FlexibleOrders
+from tieline.auction.engine.model.lines import Lines
+from tieline.auction.engine.model.pun import add_pun_orders
+from tieline.auction.engine.model.regions import FlowBased
+from tieline.auction.engine.model.zones import add_zones
 from tieline.optimisation.arrays import Floats, Mask, sums
 from tieline.optimisation.problem import AMOUNT_TOLERANCE
 
@@ -24,7 +25,7 @@ IDLE_MARGIN_EUR = 2.5
 
 
 class Model:
-    """The relaxation of an auction. A *switch* is a block, a complex order or one period of a flexible order."""
+    """The relaxation of an auction. A *binary* is a block, a complex order or one period of a flexible order."""
 
     def __init__(self, case: Case) -> None:
         self.case = case
@@ -52,15 +53,15 @@ class Model:
         self.complex = [add_complex_order(draft, order, price) for order in orders]
         self.problem = replace(draft.build(), curved=self.supply.columns, curves=self.supply.curves)
         self.traits = {trait: draft.trait(trait) for trait in Trait}
-        self.switch_columns = np.array(draft.switch_columns, np.int64)
+        self.binary_columns = np.array(draft.binary_columns, np.int64)
         self.min_ratio = np.array(draft.min_ratios, float)
         self.links = np.array(draft.links, np.int64).reshape(-1, 2)
-        self.group = np.full(len(self.switch_columns), -1)
-        """By switch: the number of its exclusive group, or -1."""
-        for number, switches in enumerate(draft.groups):
-            self.group[switches] = number
-        self.is_aid = np.zeros(draft.row_count, bool)
-        self.is_aid[np.concatenate(draft.aids)] = True
+        self.group = np.full(len(self.binary_columns), -1)
+        """By binary: the number of its exclusive group, or -1."""
+        for number, binaries in enumerate(draft.groups):
+            self.group[binaries] = number
+        self.is_valid_inequality = np.zeros(draft.row_count, bool)
+        self.is_valid_inequality[np.concatenate(draft.inequality_rows)] = True
         self.delivery = self.problem.matrix.rows(np.arange(self.node_count)).transposed
         """By column and node: the MW that a unit adds, summed over the node's periods."""
         self.owned = np.flatnonzero(self.traits[Trait.OWNER])
@@ -71,11 +72,11 @@ class Model:
         """By column: the MW of a unit, summed over its periods."""
         self.idle_margin = np.where(self.traits[Trait.SIDE] != 0, IDLE_MARGIN_EUR * self.volume, np.inf)
         """By column: an order further than this from the money stays out of the LP until prices come near it."""
-        self.is_free_to_start = np.zeros(len(self.switch_columns), bool)
-        """By switch: whether being on costs nothing and forces no volume."""
+        self.is_free_to_start = np.zeros(len(self.binary_columns), bool)
+        """By binary: whether being on costs nothing and forces no volume."""
         for part in self.complex:
             has_cost = part.order.kind == "scalable" and part.order.sign * part.order.fixed_term > 0
-            self.is_free_to_start[part.switch] = not has_cost and not any(part.order.min_mw)
+            self.is_free_to_start[part.binary] = not has_cost and not any(part.order.min_mw)
 
     def surplus(self, objective: float) -> float:
         # Bounds come out of arrays, and a result holds only plain numbers.
@@ -86,20 +87,20 @@ class Model:
         return np.minimum(np.maximum(y[: self.node_count], self.min_price), self.max_price)
 
     def bounds(self, on: Mask, off: Mask) -> tuple[Floats, Floats]:
-        """Column bounds with these switches forced on and off."""
+        """Column bounds with these binaries forced on and off."""
         lower, upper = self.problem.lower.copy(), self.problem.upper.copy()
-        lower[self.switch_columns[on]] = self.min_ratio[on]
-        upper[self.switch_columns[off]] = 0
-        switch = np.abs(self._needs) - 1
-        upper[self._dependent[np.where(self._needs > 0, off[switch], on[switch])]] = 0
+        lower[self.binary_columns[on]] = self.min_ratio[on]
+        upper[self.binary_columns[off]] = 0
+        binary = np.abs(self._needs) - 1
+        upper[self._dependent[np.where(self._needs > 0, off[binary], on[binary])]] = 0
         return lower, upper
 
     def selection(self, x: Floats) -> Mask:
-        return x[self.switch_columns] > RATIO_TOLERANCE
+        return x[self.binary_columns] > RATIO_TOLERANCE
 
     def fractional(self, x: Floats) -> Mask:
-        """The switches at a ratio that is not allowed."""
-        short: Mask = x[self.switch_columns] < self.min_ratio - RATIO_TOLERANCE
+        """The binaries at a ratio that is not allowed."""
+        short: Mask = x[self.binary_columns] < self.min_ratio - RATIO_TOLERANCE
         return self.selection(x) & short
 
     def both_ways(self, x: Floats) -> Mask:
@@ -107,6 +108,6 @@ class Model:
         return np.minimum(x[self.lines.lossy.forward], x[self.lines.lossy.backward]) > AMOUNT_TOLERANCE
 
     def gains(self, x: Floats, price: Floats) -> Floats:
-        """By switch: how far it exceeds its own condition at these node prices, per hour of a period."""
+        """By binary: how far it exceeds its own condition at these node prices, per hour of a period."""
         margin = (self.delivery @ price - self.traits[Trait.HURDLE])[self.owned]
-        return sums(self.owner, margin * x[self.owned], len(self.switch_columns))
+        return sums(self.owner, margin * x[self.owned], len(self.binary_columns))

@@ -1,4 +1,4 @@
-"""Block and flexible orders. A flexible order is an exclusive group with a block in each time unit."""
+"""Block orders, with their families and exclusive groups."""
 
 from collections import defaultdict
 from itertools import chain, groupby
@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from tieline.auction.model.draft import Draft, Trait
+from tieline.auction.engine.model.draft import Draft, Trait
 from tieline.auction.orders import Block
 from tieline.optimisation.arrays import Floats, Ints, spans, sums
 
@@ -22,7 +22,7 @@ class Blocks:
         # The sort is stable, so the file's order only ranks identical blocks.
         self.orders = blocks = sorted(draft.case.blocks, key=content)
         lengths = np.array([len(block.mw) for block in blocks], np.int64)
-        self.columns, self.switches = _add_profiles(
+        self.columns, self.binaries = add_profiles(
             draft,
             draft.zones_of(blocks),
             np.array([block.period for block in blocks], np.int64),
@@ -34,9 +34,9 @@ class Blocks:
         self._add_groups(draft)
         runs = (list(run) for _, run in groupby(range(len(blocks)), key=lambda number: content(blocks[number])))
         twins = [np.array(run) for run in runs if len(run) > 1]
-        self.identical = [self.switches[run] for run in twins]
+        self.identical = [self.binaries[run] for run in twins]
         for run in twins:
-            rows = draft.aid_rows(len(run) - 1, 0)
+            rows = draft.valid_inequalities(len(run) - 1, 0)
             draft.entries(rows, self.columns[run[1:]], 1)
             draft.entries(rows, self.columns[run[:-1]], -1)
 
@@ -45,46 +45,27 @@ class Blocks:
         pairs = [(child, number[name]) for child, block in enumerate(self.orders) for name in sorted(block.parent_ids)]
         links = np.array(pairs, np.int64).reshape(-1, 2)
         draft.entries(draft.rows(len(links), upper=0, lazy=True)[:, None], self.columns[links], [1, -1])
-        draft.links += [(child, parent) for child, parent in self.switches[links].tolist()]
+        draft.links += [(child, parent) for child, parent in self.binaries[links].tolist()]
 
     def _add_groups(self, draft: Draft) -> None:
         members = defaultdict(list)
-        for switch, block in zip(self.switches.tolist(), self.orders, strict=True):
+        for binary, block in zip(self.binaries.tolist(), self.orders, strict=True):
             if block.exclusive_group:
-                members[block.exclusive_group].append(switch)
-        for switches in members.values():
-            draft.exclude(np.array(switches))
+                members[block.exclusive_group].append(binary)
+        for binaries in members.values():
+            draft.exclude(np.array(binaries))
 
 
-class FlexibleOrders:
-    def __init__(self, draft: Draft) -> None:
-        self.orders = sorted(draft.case.flexible_orders, key=lambda order: order.id)
-        zones = draft.zones_of(self.orders)
-        choices = draft.case.periods // draft.unit[zones]
-        self.order = np.repeat(np.arange(len(zones)), choices)
-        lengths = draft.unit[zones][self.order]
-        self.period = spans(np.zeros_like(choices), choices) * lengths
-        terms = np.array([(order.sign, order.price, 1, order.mw) for order in self.orders], float).reshape(-1, 4)
-        mw = np.repeat(terms[self.order, 3], lengths)
-        self.columns, self.switches = _add_profiles(
-            draft, zones[self.order], self.period, lengths, mw, terms[self.order, :3]
-        )
-        for number in range(len(zones)):
-            draft.exclude(self.switches[self.order == number])
-
-
-def _add_profiles(
-    draft: Draft, zones: Ints, first: Ints, lengths: Ints, mw: Floats, terms: Floats
-) -> tuple[Ints, Ints]:
-    """A ratio column and a switch for each profile. `terms` has its sign, price and minimum ratio."""
+def add_profiles(draft: Draft, zones: Ints, first: Ints, lengths: Ints, mw: Floats, terms: Floats) -> tuple[Ints, Ints]:
+    """A ratio column and a binary for each profile. `terms` has its sign, price and minimum ratio."""
     sign, price, min_ratio = terms.T
     profile = np.repeat(np.arange(len(zones)), lengths)
     volume = sums(profile, mw, len(zones))
     columns = draft.columns(len(zones), sign * price * volume, upper=1)
     draft.entries(draft.node[zones[profile], spans(first, lengths)], columns[profile], sign[profile] * mw)
-    switches = draft.switches(columns, min_ratio)
+    binaries = draft.binaries(columns, min_ratio)
     draft.mark(Trait.SIDE, columns, sign)
-    draft.mark(Trait.OWNER, columns, switches + 1)
+    draft.mark(Trait.OWNER, columns, binaries + 1)
     draft.mark(Trait.HURDLE, columns, sign * price * volume)
     draft.mark(Trait.SHARE_CURVATURE, columns, volume)
-    return columns, switches
+    return columns, binaries

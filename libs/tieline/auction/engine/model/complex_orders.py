@@ -1,7 +1,7 @@
 """MIC, MP and scalable complex orders.
 
-An order's switch carries a whole schedule: its minimum volumes and the steps expected to be in the money. A step's
-own column is the departure from that schedule. Few steps depart, so few of the rows that tie a step to its switch are
+An order's binary carries a whole schedule: its minimum volumes and the steps expected to be in the money. A step's
+own column is the departure from that schedule. Few steps depart, so few of the rows that tie a step to its binary are
 ever needed. Any schedule gives the same problem; a good one gives a small LP.
 """
 
@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tieline.auction.model.draft import Draft, Trait
+from tieline.auction.engine.model.draft import Draft, Trait
 from tieline.auction.orders import ComplexOrder
 from tieline.optimisation.arrays import Floats, Ints, sums
 
@@ -19,7 +19,7 @@ class Complex:
     """One order's columns. Arrays are by step, sorted by period and merit."""
 
     order: ComplexOrder
-    switch: int
+    binary: int
     column: int
     position: Ints
     """Each step's place in the order's own list."""
@@ -74,13 +74,13 @@ def add_complex_order(draft: Draft, order: ComplexOrder, expected_price: Floats 
 
     own, columns = draft.columns(1, own_cost, upper=1), draft.columns(len(mw), step_cost, upper=mw - forced)
     stop_columns = draft.columns(len(stop_steps), sign * unit * stop_price, upper=stop_mw)
-    switch = int(draft.switches(own, 1)[0])
+    binary = int(draft.binaries(own, 1)[0])
     draft.entries(nodes[step_period], own, sign * unit * scheduled)
     draft.entries(nodes[step_period], columns, sign * unit * direction)
     draft.entries(nodes[stop_period], stop_columns, sign * unit)
 
     room = 0.0 if expected_price is not None else np.inf
-    ties, stop_ties = draft.aid_rows(len(mw), room), draft.aid_rows(len(stop_steps), stop_mw)
+    ties, stop_ties = draft.valid_inequalities(len(mw), room), draft.valid_inequalities(len(stop_steps), stop_mw)
     draft.entries(ties, columns, 1)
     draft.entries(ties, own, forced - mw)
     draft.entries(stop_ties, stop_columns, 1)
@@ -98,17 +98,17 @@ def add_complex_order(draft: Draft, order: ComplexOrder, expected_price: Floats 
     steps = np.concatenate([columns, stop_columns])
     draft.mark(Trait.SIDE, np.append(own, steps), sign)
     draft.mark(Trait.TAKES_PRICE, steps, 1)
-    draft.mark(Trait.NEEDS, columns, switch + 1)
-    draft.mark(Trait.NEEDS, stop_columns, -switch - 1)
+    draft.mark(Trait.NEEDS, columns, binary + 1)
+    draft.mark(Trait.NEEDS, stop_columns, -binary - 1)
     sizes = np.maximum(np.concatenate([mw, stop_mw]), 1e-9)
     draft.mark(Trait.SHARE_CURVATURE, steps, unit / sizes)
     draft.mark(Trait.SHARE_LINEAR, columns, unit * direction * scheduled / sizes[: len(mw)])
     if order.kind == "scalable" or order.fixed_term or order.variable_term:
-        draft.mark(Trait.OWNER, np.append(own, columns), switch + 1)
+        draft.mark(Trait.OWNER, np.append(own, columns), binary + 1)
         draft.mark(Trait.HURDLE, np.append(own, columns), hurdles)
     gradient_rows = np.arange(first_gradient_row, draft.row_count)
     return Complex(
-        order, switch, int(own[0]), position, scheduled, direction, columns, stop_steps, stop_columns, gradient_rows
+        order, binary, int(own[0]), position, scheduled, direction, columns, stop_steps, stop_columns, gradient_rows
     )
 
 

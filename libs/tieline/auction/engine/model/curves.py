@@ -7,7 +7,7 @@ from itertools import chain, pairwise
 
 import numpy as np
 
-from tieline.auction.model.draft import Draft, Trait
+from tieline.auction.engine.model.draft import Draft, Trait
 from tieline.auction.orders import Curve
 from tieline.optimisation.arrays import Floats, Ints, spans
 from tieline.optimisation.curves import Curves

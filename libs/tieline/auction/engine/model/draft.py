@@ -26,11 +26,11 @@ class Trait(Enum):
     TAKES_PRICE = auto()
     """1 if the column must be at its best amount at the published prices, and not at the network's."""
     OWNER = auto()
-    """1 more than the number of the switch whose no-loss condition counts this column."""
+    """1 more than the number of the binary whose no-loss condition counts this column."""
     HURDLE = auto()
     """What a unit must earn under that condition."""
     NEEDS = auto()
-    """1 more than the number of the switch that must be on for the column to be used; negated if it must be off."""
+    """1 more than the number of the binary that must be on for the column to be used; negated if it must be off."""
     SHARE_LINEAR = auto()
     SHARE_CURVATURE = auto()
     """The cost whose minimum shares volume pro rata."""
@@ -63,13 +63,13 @@ class Draft(ProblemBuilder):
         self.grid = self.node.copy()
         """By zone and period: the row that flows enter and leave."""
         self.traits: dict[Trait, list[tuple[Ints, ArrayLike]]] = defaultdict(list)
-        self.switch_columns: list[int] = []
+        self.binary_columns: list[int] = []
         self.min_ratios: list[float] = []
         self.links: list[tuple[int, int]] = []
-        """Switches as (child, parent): a child's gain may cover its parent's loss."""
+        """Binaries as (child, parent): a child's gain may cover its parent's loss."""
         self.groups: list[Ints] = []
-        """Switches whose ratios sum to at most 1."""
-        self.aids: list[Ints] = []
+        """Binaries whose ratios sum to at most 1."""
+        self.inequality_rows: list[Ints] = []
         """Rows that only tighten the relaxation, and say nothing once a selection is made."""
         self.limits: list[Limit] = []
 
@@ -92,20 +92,20 @@ class Draft(ProblemBuilder):
             values[columns] = marked
         return values
 
-    def switches(self, columns: Ints, min_ratio: ArrayLike) -> Ints:
+    def binaries(self, columns: Ints, min_ratio: ArrayLike) -> Ints:
         """Makes each column either 0 or between its `min_ratio` and 1."""
-        first = len(self.switch_columns)
-        self.switch_columns += columns.tolist()
+        first = len(self.binary_columns)
+        self.binary_columns += columns.tolist()
         self.min_ratios += np.broadcast_to(min_ratio, len(columns)).tolist()
-        return np.arange(first, len(self.switch_columns))
+        return np.arange(first, len(self.binary_columns))
 
-    def exclude(self, switches: Ints) -> None:
-        self.groups.append(switches)
-        self.entries(self.rows(1, upper=1), [self.switch_columns[switch] for switch in switches.tolist()], 1)
+    def exclude(self, binaries: Ints) -> None:
+        self.groups.append(binaries)
+        self.entries(self.rows(1, upper=1), [self.binary_columns[binary] for binary in binaries.tolist()], 1)
 
-    def aid_rows(self, count: int, upper: ArrayLike) -> Ints:
-        self.aids.append(self.rows(count, upper=upper, lazy=True))
-        return self.aids[-1]
+    def valid_inequalities(self, count: int, upper: ArrayLike) -> Ints:
+        self.inequality_rows.append(self.rows(count, upper=upper, lazy=True))
+        return self.inequality_rows[-1]
 
     def limit_rows(self, subject: str, field: str, periods: Ints, lower: ArrayLike, upper: ArrayLike) -> Ints:
         rows = self.rows(len(periods), lower, upper, lazy=True)

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tieline.auction.model.draft import Draft, Trait
-from tieline.auction.model.ramps import Terms, add_ramp
+from tieline.auction.engine.model.draft import Draft, Trait
+from tieline.auction.engine.model.ramps import Terms, add_ramp
 from tieline.auction.network import Line, LineSet
 from tieline.optimisation.arrays import Floats, Ints
 
@@ -44,7 +44,7 @@ class Lines:
         burning = -2 * self.tariff[which, 0] / (1 - self.kept[which, 0])
         self.lossy = LossyFlows(self.forward[may_idle], self.backward[may_idle], ends, burning)
         two_way = may_idle & (high > 0) & (low < 0)
-        hull = draft.aid_rows(int(two_way.sum()), high[two_way])
+        hull = draft.valid_inequalities(int(two_way.sum()), high[two_way])
         draft.entries(hull, self.forward[two_way], 1)
         draft.entries(hull, self.backward[two_way], -high[two_way] / low[two_way])
 

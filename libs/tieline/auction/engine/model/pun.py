@@ -5,7 +5,7 @@ from itertools import groupby
 
 import numpy as np
 
-from tieline.auction.model.draft import Draft, Trait
+from tieline.auction.engine.model.draft import Draft, Trait
 from tieline.auction.orders import MeritOrder
 from tieline.optimisation.arrays import Floats, Ints, sums
 from tieline.optimisation.problem import AMOUNT_TOLERANCE

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tieline.auction.model.draft import Draft
+from tieline.auction.engine.model.draft import Draft
 from tieline.optimisation.arrays import Floats, Ints
 
 Terms = list[tuple[Ints, float]]

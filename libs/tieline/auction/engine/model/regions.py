@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tieline.auction.model.draft import Draft, Trait
+from tieline.auction.engine.model.draft import Draft, Trait
 from tieline.auction.network import Region
 from tieline.optimisation.arrays import Ints
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from tieline.auction.model.draft import Draft
-from tieline.auction.model.ramps import add_ramp
+from tieline.auction.engine.model.draft import Draft
+from tieline.auction.engine.model.ramps import add_ramp
 
 
 def add_zones(draft: Draft) -> None:

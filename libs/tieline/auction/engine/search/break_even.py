@@ -7,7 +7,7 @@ costs them, at least, comes on top of the Lagrangian bound.
 
 import numpy as np
 
-from tieline.auction.model import Model
+from tieline.auction.engine.model import Model
 from tieline.optimisation.arrays import Floats, Ints, Mask, spans
 
 MULTIPLIERS = np.geomspace(0.004, 4, 13)
@@ -22,9 +22,9 @@ def break_even_cost(model: Model, curve_value: Floats, on: Mask) -> float:
     group = np.full(model.node_count, -1)
     group[model.node[supply.zone[single], supply.period[single]]] = single
     stands_alone = on & (model.min_ratio > 0)
-    stands_alone[model.links[:, 1]] = stands_alone[[part.switch for part in model.complex]] = False
+    stands_alone[model.links[:, 1]] = stands_alone[[part.binary for part in model.complex]] = False
     by_zone: dict[int, float] = {}
-    for column in model.switch_columns[stands_alone].tolist():
+    for column in model.binary_columns[stands_alone].tolist():
         entries = model.delivery.rows(np.array([column]))
         groups = group[entries.column]
         if not len(groups) or (groups < 0).any():

@@ -11,9 +11,9 @@ from itertools import count
 
 import numpy as np
 
-from tieline.auction.search.break_even import break_even_cost
-from tieline.auction.search.geography import Geography
-from tieline.auction.search.standing import tolerating_failure
+from tieline.auction.engine.search.break_even import break_even_cost
+from tieline.auction.engine.search.geography import Geography
+from tieline.auction.engine.search.incumbent import tolerating_failure
 from tieline.optimisation.arrays import Floats, Ints, Mask, sums
 from tieline.optimisation.highs import Spend
 from tieline.optimisation.program import Program
@@ -41,7 +41,7 @@ class Cluster:
         return self._open[0][0] if self._open else np.inf
 
     def step(self, spend: Spend) -> None:
-        """Explores the open node of least bound. Once that has no fractional switch, the loss is known."""
+        """Explores the open node of least bound. Once that has no fractional binary, the loss is known."""
         node = heapq.heappop(self._open)
         with tolerating_failure():
             return self._explore(node[0], node[2], node[3], spend)
@@ -50,7 +50,7 @@ class Cluster:
 
     def _explore(self, known: float, turned_on: tuple[int, ...], turned_off: tuple[int, ...], spend: Spend) -> None:
         model, program = self.model, self._program or self._start()
-        on, off = np.zeros((2, len(model.switch_columns)), bool)
+        on, off = np.zeros((2, len(model.binary_columns)), bool)
         on[list(turned_on)], off[list(turned_off)] = True, True
         lower, upper = model.bounds(on, off)
         program.spend = spend
@@ -61,16 +61,16 @@ class Cluster:
         x, value = np.zeros((2, len(lower)))
         x[self._columns], value[self._columns] = solution.x, solution.value
         loss = max(known, solution.bound - self._floor + break_even_cost(model, value[model.supply.columns], on))
-        ratio, fractional = x[model.switch_columns], model.fractional(x)
+        ratio, fractional = x[model.binary_columns], model.fractional(x)
         if not fractional.any():
             # It stays in the heap as a bound. Finding it at the top with its own value ends the search.
             self.finished = not self._open or loss <= self._open[0][0]
             heapq.heappush(self._open, (loss, -next(self._ticket), turned_on, turned_off))
             return
         distance = np.minimum(ratio, model.min_ratio - ratio).clip(0)
-        switch = int(np.argmax(np.where(fractional, distance**1.5 * self._impact + 1e-9, -1)))
-        heapq.heappush(self._open, (loss, -next(self._ticket), (*turned_on, switch), turned_off))
-        heapq.heappush(self._open, (loss, -next(self._ticket), turned_on, (*turned_off, switch)))
+        binary = int(np.argmax(np.where(fractional, distance**1.5 * self._impact + 1e-9, -1)))
+        heapq.heappush(self._open, (loss, -next(self._ticket), (*turned_on, binary), turned_off))
+        heapq.heappush(self._open, (loss, -next(self._ticket), turned_on, (*turned_off, binary)))
 
     def _start(self) -> Program:
         problem = replace(self.model.problem.part(self._columns, self._rows), cost=self._cost)
@@ -98,7 +98,7 @@ def make_clusters(geography: Geography, regrets: Floats) -> list[Cluster]:
     # A border's flows and their ramps belong to two clusters. Each bears half of their reduced costs and duals.
     column_shares = np.bincount(np.concatenate([columns for columns, _ in parts]), minlength=len(problem.cost))
     row_shares = np.bincount(np.concatenate([rows for _, rows in parts]), minlength=len(problem.lazy))
-    impact, fractional, clusters = geography.self_impact(root.y), model.switch_columns[model.fractional(root.x)], []
+    impact, fractional, clusters = geography.self_impact(root.y), model.binary_columns[model.fractional(root.x)], []
     for columns, rows in parts:
         if np.isin(fractional, columns).any():
             y = root.y[rows] / row_shares[rows]

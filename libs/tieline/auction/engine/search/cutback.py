@@ -5,8 +5,8 @@ Such a curve is accepted on the network's prices. If one of those is beyond its 
 
 import numpy as np
 
-from tieline.auction.model import Model
-from tieline.auction.search.directions import solve_one_way
+from tieline.auction.engine.model import Model
+from tieline.auction.engine.search.directions import solve_one_way
 from tieline.optimisation.arrays import Floats, Mask
 from tieline.optimisation.problem import AMOUNT_TOLERANCE, Solution
 from tieline.optimisation.program import Program

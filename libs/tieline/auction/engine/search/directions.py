@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tieline.auction.model import Model
+from tieline.auction.engine.model import Model
 from tieline.optimisation.arrays import Floats, Ints, sums
 from tieline.optimisation.problem import Solution
 from tieline.optimisation.program import Solver
@@ -40,7 +40,7 @@ def best_directions(model: Model, solver: Solver, lower: Floats, upper: Floats) 
     problem, lossy = model.problem, model.lines.lossy
     free = np.flatnonzero(lower < upper)
     part = np.full(len(lower), len(free))
-    part[free] = problem.matrix.rows(np.flatnonzero(~model.is_aid)).columns(free).components()
+    part[free] = problem.matrix.rows(np.flatnonzero(~model.is_valid_inequality)).columns(free).components()
     best: dict[int, tuple[float, Closed]] = {}
     waiting: dict[int, list[Closed]] = {key: [()] for key in part[lossy.forward].tolist()}
     if (greedy := solve_one_way(model, solver, lower, upper)) is not None:

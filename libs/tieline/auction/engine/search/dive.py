@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from tieline.auction.model import Model
-from tieline.auction.search.candidate import Candidate, judge
-from tieline.auction.search.directions import solve_one_way
+from tieline.auction.engine.model import Model
+from tieline.auction.engine.search.directions import solve_one_way
+from tieline.auction.engine.search.price_check import Candidate, check_prices
 from tieline.optimisation.arrays import Floats, Mask
 from tieline.optimisation.problem import Solution
 from tieline.optimisation.program import Program, Solver
@@ -14,7 +14,7 @@ CLEAR_LOSS = 1e-3
 
 
 def family_gains(model: Model, x: Floats, y: Floats) -> Floats:
-    """By switch: its gain with what its descendants can spare, per MW. A child's gain is split among its parents."""
+    """By binary: its gain with what its descendants can spare, per MW. A child's gain is split among its parents."""
     own = model.gains(x, model.published(y))
     child, parent = model.links.T
     share, total = 1 / np.bincount(child)[child], own
@@ -22,11 +22,11 @@ def family_gains(model: Model, x: Floats, y: Floats) -> Floats:
         before, total = total, own + np.bincount(parent, np.maximum(total[child], 0) * share, len(own))
         if (before == total).all():
             break
-    return total / (model.volume[model.switch_columns] + 1)
+    return total / (model.volume[model.binary_columns] + 1)
 
 
 def losers(model: Model, solution: Solution) -> Mask:
-    """The accepted switches that clearly lose at the solution's own duals."""
+    """The accepted binaries that clearly lose at the solution's own duals."""
     return model.selection(solution.x) & (family_gains(model, solution.x, solution.y) < -CLEAR_LOSS)
 
 
@@ -60,7 +60,7 @@ def dive(model: Model, program: Program, on: Mask, off: Mask, gap: float) -> Can
         return None
     while (solution := descend(model, program, on, off, 0.0)) is not None:
         selection = model.selection(solution.x)
-        if (candidate := judge(model, program, solution, selection).candidate) is not None:
+        if (candidate := check_prices(model, program, solution, selection).candidate) is not None:
             return candidate
         if not (blamed := _blamed(family_gains(model, solution.x, solution.y), selection)).any():
             break
@@ -71,7 +71,7 @@ def dive(model: Model, program: Program, on: Mask, off: Mask, gap: float) -> Can
 def _lesser_halves(model: Model, x: Floats, fractional: Mask) -> Mask:
     """Of a group split between several members, the largest share is spared: without the others it may be whole."""
     split = np.flatnonzero(fractional & (model.group >= 0))
-    split = split[np.argsort(-x[model.switch_columns[split]], kind="stable")]
+    split = split[np.argsort(-x[model.binary_columns[split]], kind="stable")]
     _, largest, members = np.unique(model.group[split], return_index=True, return_counts=True)
     rejected = fractional.copy()
     rejected[split[largest[members > 1]]] = False

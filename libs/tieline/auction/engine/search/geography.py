@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tieline.auction.model import Model
+from tieline.auction.engine.model import Model
 from tieline.optimisation.arrays import Floats, Ints, Mask, sums
 from tieline.optimisation.problem import Solution
 
@@ -22,9 +22,9 @@ class Geography:
         np.minimum.at(self.ends[0], matrix.column[located], self.row_zone[matrix.row[located]])
         np.maximum.at(self.ends[1], matrix.column[located], self.row_zone[matrix.row[located]])
         self.ends[0, self.ends[1] < 0] = -1
-        self.switch_zone = self.ends[1, model.switch_columns]
+        self.binary_zone = self.ends[1, model.binary_columns]
         for part in model.complex:
-            self.switch_zone[part.switch] = self.ends[:, part.column] = self.ends[1, part.columns].max(initial=-1)
+            self.binary_zone[part.binary] = self.ends[:, part.column] = self.ends[1, part.columns].max(initial=-1)
 
         number = {zone.id: position for position, zone in enumerate(model.zones)}
         self.regions = [np.array([number[zone] for zone in region.members], np.int64) for region in model.regions]
@@ -67,8 +67,8 @@ class Geography:
         return impact
 
     def self_impact(self, y: Floats) -> Floats:
-        """By switch: roughly the surplus lost by forcing it one whole step against prices at which it breaks even."""
-        delivery = self.model.delivery.rows(self.model.switch_columns)
+        """By binary: roughly the surplus lost by forcing it one whole step against prices at which it breaks even."""
+        delivery = self.model.delivery.rows(self.model.binary_columns)
         lost = delivery.value**2 * (self.price_impact(y) / self.model.node_periods)[delivery.column] / 2
         return sums(delivery.row, lost, delivery.shape[0])
 

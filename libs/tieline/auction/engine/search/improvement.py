@@ -5,15 +5,15 @@ from itertools import count
 
 import numpy as np
 
-from tieline.auction.model import Model
-from tieline.auction.search.clock import Clock, Meter
-from tieline.auction.search.clusters import Cluster, make_clusters
-from tieline.auction.search.dive import descend, dive
-from tieline.auction.search.geography import Geography
-from tieline.auction.search.pipeline import Pipeline, Task
-from tieline.auction.search.standing import Standing, tolerating_failure
-from tieline.auction.search.tree import Tree
-from tieline.auction.search.zone_search import Proposal, search_zone
+from tieline.auction.engine.model import Model
+from tieline.auction.engine.search.clusters import Cluster, make_clusters
+from tieline.auction.engine.search.dive import descend, dive
+from tieline.auction.engine.search.geography import Geography
+from tieline.auction.engine.search.incumbent import Incumbent, tolerating_failure
+from tieline.auction.engine.search.pipeline import Pipeline, Task
+from tieline.auction.engine.search.tree import Tree
+from tieline.auction.engine.search.work import Meter, WorkCounter
+from tieline.auction.engine.search.zone_search import Proposal, search_zone
 from tieline.optimisation.arrays import Mask
 from tieline.optimisation.problem import Solution
 from tieline.optimisation.program import Program
@@ -28,26 +28,33 @@ class Improvement:
     """The main line holds a working selection, solved roughly, which is confirmed from time to time."""
 
     def __init__(
-        self, model: Model, program: Program, root: Solution, tree: Tree, standing: Standing, clock: Clock, gap: float
+        self,
+        model: Model,
+        program: Program,
+        root: Solution,
+        tree: Tree,
+        incumbent: Incumbent,
+        counter: WorkCounter,
+        gap: float,
     ) -> None:
-        assert standing.best is not None
-        self.model, self.program, self.tree, self.standing, self.clock, self.gap = (
+        assert incumbent.best is not None
+        self.model, self.program, self.tree, self.incumbent, self.counter, self.gap = (
             model,
             program,
             tree,
-            standing,
-            clock,
+            incumbent,
+            counter,
             gap,
         )
         self.geography, self.root = Geography(model, root), root
-        self.working, self.unconfirmed, self.confirm_at = standing.best.solution, False, 0.0
+        self.working, self.unconfirmed, self.confirm_at = incumbent.best.solution, False, 0.0
         self.regrets = self.geography.regrets(self.working.x)
         self.clusters = make_clusters(self.geography, self.regrets) if len(model.zones) > 1 else []
         self.losses = dict.fromkeys(self.clusters, 0.0)
         self.promise = dict.fromkeys(self.clusters, np.inf)
         """By cluster that is neither finished nor under way: its last gain."""
         zones = len(model.zones)
-        self.searchable = np.isin(np.arange(zones), self.geography.switch_zone)
+        self.searchable = np.isin(np.arange(zones), self.geography.binary_zone)
         self.failures, self.zone_effort = np.zeros(zones), np.full(zones, TASK_EFFORT)
         self.tree_busy = self.finished = False
         self.spent = {"tree": 0.0, "cluster": 0.0, "zone": 0.0}
@@ -56,12 +63,12 @@ class Improvement:
         self._seeds = count()
 
     def run(self, workers: int) -> None:
-        with Pipeline(self.clock, workers) as pipeline:
+        with Pipeline(self.counter, workers) as pipeline:
             while not self.finished:
                 while pipeline.has_room and (task := self._next_task()):
                     pipeline.submit(task)
                 pipeline.take()
-                if self.unconfirmed and self.clock.effort >= self.confirm_at:
+                if self.unconfirmed and self.counter.effort >= self.confirm_at:
                     self._confirm()
 
     def _next_task(self) -> Task | None:
@@ -81,22 +88,22 @@ class Improvement:
         return make()
 
     def _tree_task(self) -> Task:
-        tree, known, self.tree_busy = self.tree, Standing(self.standing.best), True
+        tree, known, self.tree_busy = self.tree, Incumbent(self.incumbent.best), True
 
         def task(meter: Meter) -> Callable[[], None]:
-            tree.standing, tree.program.spend = known, meter.spend
+            tree.incumbent, tree.program.spend = known, meter.spend
             while not tree.finished and meter.effort < TASK_EFFORT:
                 tree.step()
 
             def apply() -> None:
                 self.tree_busy, self.finished = False, tree.finished
                 self.spent["tree"] += meter.effort - TASK_EFFORT
-                self.standing.nodes += known.nodes
+                self.incumbent.nodes += known.nodes
                 if known.valid_results and known.best is not None:
-                    self.standing.offer(known.best)
+                    self.incumbent.offer(known.best)
                     if known.best.objective < self.working.objective:
                         self._adopt(known.best.solution)
-                self.standing.prove(tree.bound)
+                self.incumbent.prove(tree.bound)
 
             return apply
 
@@ -114,11 +121,11 @@ class Improvement:
 
             def apply() -> None:
                 self.spent["cluster"] += meter.effort - TASK_EFFORT
-                self.standing.nodes += nodes
+                self.incumbent.nodes += nodes
                 if not cluster.finished:
-                    self.promise[cluster] = cluster.loss - self.losses[cluster] + 1 / self.clock.work
+                    self.promise[cluster] = cluster.loss - self.losses[cluster] + 1 / self.counter.work
                 self.losses[cluster] = cluster.loss
-                self.standing.prove(self.root.bound + sum(self.losses.values()))
+                self.incumbent.prove(self.root.bound + sum(self.losses.values()))
 
             return apply
 
@@ -163,10 +170,10 @@ class Improvement:
         self.working, self.regrets = solution, self.geography.regrets(solution.x)
 
     def _confirm(self) -> None:
-        before, on = self.clock.effort, self.model.selection(self.working.x)
+        before, on = self.counter.effort, self.model.selection(self.working.x)
         with tolerating_failure():
-            self.standing.offer(dive(self.model, self.program, on, ~on, 0.0))
-        assert self.standing.best is not None
-        self._adopt(self.standing.best.solution)
+            self.incumbent.offer(dive(self.model, self.program, on, ~on, 0.0))
+        assert self.incumbent.best is not None
+        self._adopt(self.incumbent.best.solution)
         self.unconfirmed = False
-        self.confirm_at = self.clock.effort + CONFIRM_SPACING * (self.clock.effort - before)
+        self.confirm_at = self.counter.effort + CONFIRM_SPACING * (self.counter.effort - before)

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from tieline.auction.search.candidate import Candidate
+from tieline.auction.engine.search.price_check import Candidate
 from tieline.errors import SolverError
 
 RUNNERS_UP = 3
@@ -23,7 +23,7 @@ def tolerating_failure() -> Iterator[None]:
 
 
 @dataclass
-class Standing:
+class Incumbent:
     best: Candidate | None = None
     bound: float = -np.inf
     """No valid selection has an objective below both this and the best one's."""

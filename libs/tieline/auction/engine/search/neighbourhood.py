@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from tieline.auction.model.draft import Trait
-from tieline.auction.search.dive import family_gains
-from tieline.auction.search.geography import SAME_PRICE, Geography
-from tieline.auction.search.tabu import Choices
+from tieline.auction.engine.model.draft import Trait
+from tieline.auction.engine.search.dive import family_gains
+from tieline.auction.engine.search.geography import SAME_PRICE, Geography
+from tieline.auction.engine.search.tabu import Choices
 from tieline.optimisation.arrays import Floats, Ints, Mask, positions, sums
 from tieline.optimisation.problem import Solution
 
@@ -18,23 +18,23 @@ MAX_SLOTS = 32
 class Neighbourhood:
     def __init__(self, geography: Geography, base: Solution, zone: int, ball: Mask, rng: np.random.Generator) -> None:
         self.geography, self.model, self.base, self.zone, self.rng = geography, geography.model, base, zone, rng
-        self.on, self.zone_of = self.model.selection(base.x), geography.switch_zone
+        self.on, self.zone_of = self.model.selection(base.x), geography.binary_zone
         self.nearby = np.append(ball, False)[self.zone_of]
         self.impact = 2 * geography.self_impact(base.y)
-        self.volume = self.model.volume[self.model.switch_columns] + 1e-9
+        self.volume = self.model.volume[self.model.binary_columns] + 1e-9
         own = self._nearest(self.zone_of == zone, np.ones(len(self.on)), OWN_CHOICES)
         self.largest_mw = float(np.abs(self._profiles(own)).max(initial=0))
         sharing = geography.price_sharing(base.y) + geography.price_sharing(geography.root.y)
         reach = np.append(sharing[zone].mean(1) / 2, 0)[self.zone_of] * (self.nearby & (self.zone_of != zone))
-        self.switches = self._with_relatives(np.append(own, self._nearest(reach > 0.05, reach, NEIGHBOUR_CHOICES)))
+        self.binaries = self._with_relatives(np.append(own, self._nearest(reach > 0.05, reach, NEIGHBOUR_CHOICES)))
 
     def describe(self, centre: Solution, coupling: Floats, slope: Floats) -> Choices:
         """The model around `centre`.
 
         By period, `coupling` is how far each zone's price follows this zone's, and `slope` how that falls per MW.
         """
-        model, switches = self.model, self.switches
-        zones, profile = self.zone_of[switches], self._profiles(switches)
+        model, binaries = self.model, self.binaries
+        zones, profile = self.zone_of[binaries], self._profiles(binaries)
         self._make_slots(profile)
 
         price = centre.y[model.node]
@@ -45,9 +45,9 @@ class Neighbourhood:
         weighted = profile * np.sqrt(rest[zones])
         remote = np.einsum("it,jt,ijt->ij", weighted, weighted, together[np.ix_(zones, zones)])
         elsewhere = (profile * (price[zones] - coupling[zones] * price[self.zone])).sum(1)
-        position, columns, amount = self._unit_columns(switches)
-        links, group = positions(switches, len(self.on))[model.links], model.group[switches]
-        needs = np.eye(len(switches), dtype=bool)
+        position, columns, amount = self._unit_columns(binaries)
+        links, group = positions(binaries, len(self.on))[model.links], model.group[binaries]
+        needs = np.eye(len(binaries), dtype=bool)
         needs[tuple(links[(links >= 0).all(1)].T)] = True
         while ((wider := needs.astype(float) @ needs > 0) != needs).any():
             needs = wider
@@ -55,14 +55,14 @@ class Neighbourhood:
         return Choices(
             profile=self.by_slot(profile * coupling[zones]),
             slot_periods=self._slots.sum(0),
-            volume=self.volume[switches],
-            cost=sums(position, model.problem.cost[columns] * amount, len(switches)) - elsewhere,
+            volume=self.volume[binaries],
+            cost=sums(position, model.problem.cost[columns] * amount, len(binaries)) - elsewhere,
             remote_impact=remote,
-            impact=self.impact[switches],
-            min_ratio=model.min_ratio[switches],
-            start=centre.x[model.switch_columns[switches]],
+            impact=self.impact[binaries],
+            min_ratio=model.min_ratio[binaries],
+            start=centre.x[model.binary_columns[binaries]],
             needs=needs,
-            excludes=(group[:, None] == group) & (group >= 0) & ~np.eye(len(switches), dtype=bool),
+            excludes=(group[:, None] == group) & (group >= 0) & ~np.eye(len(binaries), dtype=bool),
         )
 
     def by_slot(self, by_period: Floats) -> Floats:
@@ -74,11 +74,11 @@ class Neighbourhood:
 
     def unit_gains(self, y: Floats) -> Floats:
         """By choice: how far it would exceed its condition at ratio 1."""
-        model, (position, columns, amount) = self.model, self._unit_columns(self.switches)
+        model, (position, columns, amount) = self.model, self._unit_columns(self.binaries)
         margin = model.delivery.rows(columns) @ model.published(y) - model.traits[Trait.HURDLE][columns]
-        unconditional = model.traits[Trait.OWNER][model.switch_columns[self.switches]] == 0
+        unconditional = model.traits[Trait.OWNER][model.binary_columns[self.binaries]] == 0
         return np.where(
-            unconditional, 1e3 * self.volume[self.switches], sums(position, margin * amount, len(self.switches))
+            unconditional, 1e3 * self.volume[self.binaries], sums(position, margin * amount, len(self.binaries))
         )
 
     def side_cost(self, price: Floats) -> float:
@@ -99,7 +99,7 @@ class Neighbourhood:
         model, here = self.model, np.flatnonzero(among)
         if not len(here):
             return here
-        columns = model.switch_columns[here]
+        columns = model.binary_columns[here]
         # The relaxation's reduced costs count in what a group's other members and a family's relatives would gain.
         at_root, at_base = (
             np.where(self.on[here], 1, -1) * (solution.value - model.problem.cost)[columns]
@@ -111,36 +111,36 @@ class Neighbourhood:
         distance = (distance / (own_move + np.quantile(own_move, 0.9) + 1e-9) + 0.05) / reach[here]
         return here[np.argsort(distance * self.rng.uniform(0.5, 1, len(here)), kind="stable")[:count]]
 
-    def _with_relatives(self, switches: Ints) -> Ints:
+    def _with_relatives(self, binaries: Ints) -> Ints:
         """Adds the orders that these ones' moves involve."""
         model, (child, parent) = self.model, self.model.links.T
         chosen = np.zeros(len(self.on), bool)
-        chosen[switches] = True
+        chosen[binaries] = True
         while True:
             wider = chosen | (self.on & np.isin(model.group, model.group[chosen & (model.group >= 0)]))
             wider[parent[chosen[child]]] = wider[child[chosen[parent] & self.on[child]]] = True
             if (wider == chosen).all():
                 break
             chosen = wider
-        # A group held by an order beyond the patch is left alone.
+        # A group held by an order beyond the subproblem is left alone.
         held = model.group[chosen & ~self.nearby & (model.group >= 0)]
         return np.flatnonzero(chosen & self.nearby & (self.on | ~np.isin(model.group, held)))
 
-    def _unit_columns(self, switches: Ints) -> tuple[Ints, Ints, Floats]:
-        """What makes up each switch at ratio 1: its position among `switches`, a column and an amount."""
-        model, x, place = self.model, self.base.x, positions(switches, len(self.on))
+    def _unit_columns(self, binaries: Ints) -> tuple[Ints, Ints, Floats]:
+        """What makes up each binary at ratio 1: its position among `binaries`, a column and an amount."""
+        model, x, place = self.model, self.base.x, positions(binaries, len(self.on))
         needs = model.traits[Trait.NEEDS].astype(np.int64)
         steps = np.flatnonzero((needs > 0) & (x > 0))
         steps = steps[place[needs[steps] - 1] >= 0]
-        position = np.concatenate([np.arange(len(switches)), place[needs[steps] - 1]])
-        return position, np.append(model.switch_columns[switches], steps), np.append(np.ones(len(switches)), x[steps])
+        position = np.concatenate([np.arange(len(binaries)), place[needs[steps] - 1]])
+        return position, np.append(model.binary_columns[binaries], steps), np.append(np.ones(len(binaries)), x[steps])
 
-    def _profiles(self, switches: Ints) -> Floats:
-        """By switch and period, in MW."""
-        model, (position, columns, amount) = self.model, self._unit_columns(switches)
-        entries, by_node = model.delivery.rows(columns), np.zeros((len(switches), model.node_count))
+    def _profiles(self, binaries: Ints) -> Floats:
+        """By binary and period, in MW."""
+        model, (position, columns, amount) = self.model, self._unit_columns(binaries)
+        entries, by_node = model.delivery.rows(columns), np.zeros((len(binaries), model.node_count))
         np.add.at(by_node, (position[entries.row], entries.column), entries.value * amount[entries.row])
-        nodes = model.node[self.zone_of[switches]]
+        nodes = model.node[self.zone_of[binaries]]
         profiles: Floats = np.take_along_axis(by_node, nodes, 1) / model.node_periods[nodes]
         return profiles
 
@@ -156,8 +156,8 @@ class Neighbourhood:
         """Picks the accepted orders nearby that may not change and have the least to spare."""
         model, base = self.model, self.base
         spare = np.maximum(family_gains(model, base.x, base.y), 0)
-        fixed = self.on & self.nearby & (base.x[model.switch_columns] > 1 - 1e-6)
-        fixed[self.switches] = False
+        fixed = self.on & self.nearby & (base.x[model.binary_columns] > 1 - 1e-6)
+        fixed[self.binaries] = False
         watched = np.flatnonzero(fixed)
         exposure = spare[watched] / (coupling[self.zone_of[watched]].mean(1) + 1e-3)
         self._watched = watched = watched[np.argsort(exposure, kind="stable")[:WATCHED]]

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from types import TracebackType
 
-from tieline.auction.search.clock import Clock, Meter, Stopped
+from tieline.auction.engine.search.work import Meter, Stopped, WorkCounter
 
 DEPTH = 4
 POLL_S = 0.05
@@ -18,8 +18,8 @@ Task = Callable[[Meter], Callable[[], None]]
 class Pipeline:
     """Outcomes are taken in the order of submission, and a fixed number of tasks is under way."""
 
-    def __init__(self, clock: Clock, workers: int) -> None:
-        self._clock, self._cancelled = clock, threading.Event()
+    def __init__(self, counter: WorkCounter, workers: int) -> None:
+        self._counter, self._cancelled = counter, threading.Event()
         self._pool = ThreadPoolExecutor(workers, "tieline-search") if workers > 1 else None
         self._waiting: deque[tuple[Task, Meter, Future[Callable[[], None]] | None]] = deque()
 
@@ -42,17 +42,17 @@ class Pipeline:
         return not self._waiting
 
     def submit(self, task: Task) -> None:
-        meter = Meter(self._cancelled.is_set if self._pool else self._clock.should_stop)
+        meter = Meter(self._cancelled.is_set if self._pool else self._counter.should_stop)
         self._waiting.append((task, meter, self._pool.submit(task, meter) if self._pool else None))
 
     def take(self) -> None:
         """Waits for the oldest task and applies its outcome."""
-        self._clock.tick()
+        self._counter.tick()
         task, meter, future = self._waiting.popleft()
         while future and not wait([future], POLL_S).done:
-            if self._clock.should_stop():
+            if self._counter.should_stop():
                 raise Stopped
         apply = future.result() if future else task(meter)
-        self._clock.iterations += meter.iterations
-        self._clock.effort += meter.effort
+        self._counter.iterations += meter.iterations
+        self._counter.effort += meter.effort
         apply()

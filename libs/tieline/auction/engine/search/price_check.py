@@ -3,14 +3,14 @@
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-from tieline.auction.model import Model
-from tieline.auction.outcome import Outcome, Prices
-from tieline.auction.price_system import Regime
-from tieline.auction.pricing import Pricing
-from tieline.auction.search.cutback import cut_back
-from tieline.auction.search.directions import best_directions
-from tieline.auction.search.national_price import balance_pun
-from tieline.auction.ties import Volumes, break_ties
+from tieline.auction.engine.model import Model
+from tieline.auction.engine.outcome import Outcome, Prices
+from tieline.auction.engine.price_system import Regime
+from tieline.auction.engine.pricing import Pricing
+from tieline.auction.engine.search.cutback import cut_back
+from tieline.auction.engine.search.directions import best_directions
+from tieline.auction.engine.search.pun_volumes import balance_pun
+from tieline.auction.engine.ties import Volumes, break_ties
 from tieline.optimisation.arrays import Mask
 from tieline.optimisation.problem import Solution
 from tieline.optimisation.program import Program
@@ -52,7 +52,7 @@ class Verdict:
     """Whether the selection surely allows nothing better than `candidate`."""
 
 
-def judge(model: Model, program: Program, solution: Solution, on: Mask) -> Verdict:
+def check_prices(model: Model, program: Program, solution: Solution, on: Mask) -> Verdict:
     """`solution` is exact, and has the most surplus that this selection allows if lines may burn energy."""
     proved = True
     if model.both_ways(solution.x).any():

@@ -10,11 +10,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tieline.auction.model import Model
-from tieline.auction.model.draft import Trait
-from tieline.auction.model.pun import PunPeriod
-from tieline.auction.price_system import PUN_SLACK_EUR
-from tieline.auction.search.directions import solve_one_way
+from tieline.auction.engine.model import Model
+from tieline.auction.engine.model.draft import Trait
+from tieline.auction.engine.model.pun import PunPeriod
+from tieline.auction.engine.price_system import PUN_SLACK_EUR
+from tieline.auction.engine.search.directions import solve_one_way
 from tieline.optimisation.arrays import Floats, Mask
 from tieline.optimisation.problem import Solution
 from tieline.optimisation.program import Program

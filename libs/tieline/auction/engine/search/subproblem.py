@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from tieline.auction.search.geography import Geography
+from tieline.auction.engine.search.geography import Geography
 from tieline.optimisation.arrays import Floats, Mask, Matrix, positions
 from tieline.optimisation.highs import Spend
 from tieline.optimisation.problem import Solution
@@ -13,7 +13,7 @@ from tieline.optimisation.program import Program
 SPILL_PRICE = 1e4
 
 
-class Patch:
+class Subproblem:
     """Takes bounds and gives solutions in the whole model's numbering. One zone can be fed extra power."""
 
     def __init__(self, geography: Geography, base: Solution, zones: Mask, fed_zone: int, spend: Spend) -> None:

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tieline.auction.search.response import Response
+from tieline.auction.engine.search.response import Response
 from tieline.optimisation.arrays import Floats, Mask
 
 RESTART_AFTER = 25

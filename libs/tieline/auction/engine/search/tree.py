@@ -1,4 +1,4 @@
-"""Branch and bound over switches."""
+"""Branch and bound over binaries."""
 
 import heapq
 from dataclasses import dataclass, field, replace
@@ -6,10 +6,10 @@ from itertools import count
 
 import numpy as np
 
-from tieline.auction.model import Model
-from tieline.auction.search.break_even import break_even_cost
-from tieline.auction.search.candidate import judge, tie_margin
-from tieline.auction.search.standing import Standing, tolerating_failure
+from tieline.auction.engine.model import Model
+from tieline.auction.engine.search.break_even import break_even_cost
+from tieline.auction.engine.search.incumbent import Incumbent, tolerating_failure
+from tieline.auction.engine.search.price_check import check_prices, tie_margin
 from tieline.optimisation.arrays import Floats, Ints, Mask
 from tieline.optimisation.problem import Solution
 from tieline.optimisation.program import Program
@@ -39,12 +39,12 @@ class Node:
 
 
 class Tree:
-    def __init__(self, model: Model, program: Program, standing: Standing, rough_gap: float) -> None:
-        self.model, self.program, self.standing, self.rough_gap = model, program, standing, rough_gap
+    def __init__(self, model: Model, program: Program, incumbent: Incumbent, rough_gap: float) -> None:
+        self.model, self.program, self.incumbent, self.rough_gap = model, program, incumbent, rough_gap
         self._tie_nodes, self._ticket = 0, count()
         self._settled = np.inf
         """The least bound among nodes that were dropped, or could be neither proved nor refuted."""
-        none = np.zeros(len(model.switch_columns), bool)
+        none = np.zeros(len(model.binary_columns), bool)
         self._open: list[tuple[float, int, Node]] = [(-np.inf, 0, Node(none, none))]
         self._in_hand = np.inf
 
@@ -61,7 +61,7 @@ class Tree:
         """Explores the open node of least bound."""
         self._in_hand, _, node = heapq.heappop(self._open)
         if not self._prunes(self._in_hand):
-            self.standing.nodes += 1
+            self.incumbent.nodes += 1
             explored = False
             with tolerating_failure():
                 self._explore(node)
@@ -71,7 +71,7 @@ class Tree:
         self._in_hand = np.inf
 
     def _cutoff(self) -> float:
-        if (best := self.standing.best) is None:
+        if (best := self.incumbent.best) is None:
             return np.inf
         if self._tie_nodes < TIE_NODES:
             return best.objective + tie_margin(best.objective)
@@ -102,21 +102,21 @@ class Tree:
             if (fractional := model.fractional(solution.x)).any():
                 break
         assert solution is not None
-        best = self.standing.best
+        best = self.incumbent.best
         self._tie_nodes += best is not None and solution.bound > best.objective - proof_margin(model, best.objective)
         if fractional.any():
             self._branch_on_ratio(on, off, solution, fractional)
         else:
             selection = model.selection(solution.x) | on
-            verdict = judge(model, program, solution, selection)
-            self.standing.offer(verdict.candidate)
+            verdict = check_prices(model, program, solution, selection)
+            self.incumbent.offer(verdict.candidate)
             if not verdict.proved:
                 self._settled = min(self._settled, solution.bound)
             self._branch_away_from(on, off, solution, selection)
 
     def _penalties(self, solution: Solution) -> tuple[Floats, Floats]:
-        """By switch: how much the bound rises at least if it is forced on, and if it is forced off."""
-        reduced = (self.model.problem.cost - solution.value)[self.model.switch_columns]
+        """By binary: how much the bound rises at least if it is forced on, and if it is forced off."""
+        reduced = (self.model.problem.cost - solution.value)[self.model.binary_columns]
         return np.maximum(reduced, 0) * self.model.min_ratio, np.maximum(-reduced, 0)
 
     def _fix_by_penalty(self, on: Mask, off: Mask, solution: Solution) -> None:
@@ -129,31 +129,31 @@ class Tree:
 
     def _branch_on_ratio(self, on: Mask, off: Mask, solution: Solution, fractional: Mask) -> None:
         model = self.model
-        ratio = solution.x[model.switch_columns]
+        ratio = solution.x[model.binary_columns]
         distance = np.minimum(ratio, model.min_ratio - ratio)
-        switch = np.array([np.argmax(np.where(fractional, distance * (model.volume[model.switch_columns] + 1), -1))])
+        binary = np.array([np.argmax(np.where(fractional, distance * (model.volume[model.binary_columns] + 1), -1))])
         self._fix_by_penalty(on, off, solution)
-        on[switch] = off[switch] = False
-        self._push(solution.bound, Node(on, off, turned_on=switch))
-        self._push(solution.bound, Node(on, off, turned_off=switch))
+        on[binary] = off[binary] = False
+        self._push(solution.bound, Node(on, off, turned_on=binary))
+        self._push(solution.bound, Node(on, off, turned_off=binary))
 
     def _branch_away_from(self, on: Mask, off: Mask, solution: Solution, selection: Mask) -> None:
-        """Covers every other selection of the node: child k keeps the first k free switches and flips the next."""
+        """Covers every other selection of the node: child k keeps the first k free binaries and flips the next."""
         model = self.model
         self._fix_by_penalty(on, off, solution)
         penalty = np.where(selection, *self._penalties(solution)[::-1])
         gains = model.gains(solution.x, model.published(solution.y))
         free = np.flatnonzero(~on & ~off)
         # Losers come first, as dropping one is the likeliest cure. Dear flips come before cheap ones, so that
-        # the children that are explored have most switches fixed.
+        # the children that are explored have most binaries fixed.
         free = free[np.lexsort((-penalty[free], np.minimum(gains[free], 0)))]
         kept_on, kept_off = free[selection[free]], free[~selection[free]]
         ons = 0
-        for position, switch in enumerate(free.tolist()):
+        for position, binary in enumerate(free.tolist()):
             offs = position - ons
-            if selection[switch]:
-                child = Node(on, off, kept_on[:ons], np.append(kept_off[:offs], switch))
+            if selection[binary]:
+                child = Node(on, off, kept_on[:ons], np.append(kept_off[:offs], binary))
             else:
-                child = Node(on, off, np.append(kept_on[:ons], switch), kept_off[:offs])
-            self._push(solution.bound + penalty[switch], child)
-            ons += bool(selection[switch])
+                child = Node(on, off, np.append(kept_on[:ons], binary), kept_off[:offs])
+            self._push(solution.bound + penalty[binary], child)
+            ons += bool(selection[binary])

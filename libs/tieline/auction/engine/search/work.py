@@ -28,7 +28,7 @@ class Meter:
             raise Stopped
 
 
-class Clock:
+class WorkCounter:
     """A unit of work is an LP run on the search's main line, or a task's result taken in.
 
     What a stopped search reports may change only between ticks, and no stop falls between a change and the next tick.

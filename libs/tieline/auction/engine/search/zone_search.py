@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tieline.auction.search.directions import solve_one_way
-from tieline.auction.search.dive import descend
-from tieline.auction.search.geography import Geography
-from tieline.auction.search.neighbourhood import Neighbourhood
-from tieline.auction.search.patch import Patch
-from tieline.auction.search.response import Response
-from tieline.auction.search.tabu import Tabu
+from tieline.auction.engine.search.directions import solve_one_way
+from tieline.auction.engine.search.dive import descend
+from tieline.auction.engine.search.geography import Geography
+from tieline.auction.engine.search.neighbourhood import Neighbourhood
+from tieline.auction.engine.search.response import Response
+from tieline.auction.engine.search.subproblem import Subproblem
+from tieline.auction.engine.search.tabu import Tabu
 from tieline.optimisation.arrays import Floats, Mask
 from tieline.optimisation.highs import Spend
 from tieline.optimisation.problem import Solution
@@ -37,23 +37,23 @@ def search_zone(geography: Geography, base: Solution, zone: int, seed: int, spen
     around = Neighbourhood(geography, base, zone, ball, rng)
     if not around.largest_mw:
         return None
-    patch = Patch(geography, base, ball, zone, spend)
-    gap = GAP_PER_CURVE * patch.curve_count
-    if (start := patch.solve(gap)) is None:
+    subproblem = Subproblem(geography, base, ball, zone, spend)
+    gap = GAP_PER_CURVE * subproblem.curve_count
+    if (start := subproblem.solve(gap)) is None:
         return None
-    columns = model.switch_columns[around.switches]
+    columns = model.binary_columns[around.binaries]
     centre = base
     if rng.random() < RELAXED_SHARE:
         # Good selections have prices near the relaxation's, so that is where the model had best be right.
         fixed = np.ones(len(around.on), bool)
-        fixed[around.switches] = False
+        fixed[around.binaries] = False
         lower, upper = model.bounds(around.on & fixed, ~around.on & fixed)
-        centre = solve_one_way(model, patch, lower, upper, 10 * gap) or base
+        centre = solve_one_way(model, subproblem, lower, upper, 10 * gap) or base
         lower, upper = lower.copy(), upper.copy()
         lower[columns] = upper[columns] = centre.x[columns]
-        patch.set_bounds(lower, upper)
+        subproblem.set_bounds(lower, upper)
     size = around.largest_mw * rng.uniform(0.8, 1.3)
-    samples = _probe(patch, [way * share * size for way in (1, -1) for share in PROBES], size, gap)
+    samples = _probe(subproblem, [way * share * size for way in (1, -1) for share in PROBES], size, gap)
     if len(samples) < 2 * len(PROBES):
         return None
     reach = PROBES[rng.integers(len(PROBES))] * size
@@ -76,10 +76,10 @@ def search_zone(geography: Geography, base: Solution, zone: int, seed: int, spen
         if found is None:
             break
         on = around.on.copy()
-        on[around.switches] = found > 0
-        if (tried := solve_one_way(model, patch, *model.bounds(on, ~on), gap)) is None:
+        on[around.binaries] = found > 0
+        if (tried := solve_one_way(model, subproblem, *model.bounds(on, ~on), gap)) is None:
             break
-        repaired, latest = descend(model, patch, on, ~on, gap), tried
+        repaired, latest = descend(model, subproblem, on, ~on, gap), tried
         if repaired is not None:
             around.learn(
                 model.selection(tried.x) & ~on, around.slot_prices(tried.y), repaired.objective - tried.objective
@@ -93,12 +93,12 @@ def search_zone(geography: Geography, base: Solution, zone: int, seed: int, spen
     return Proposal(selection & ~around.on, around.on & ~selection, start.objective - best.objective)
 
 
-def _probe(patch: Patch, levels_mw: list[float], size: float, gap: float) -> dict[float, Floats]:
-    """The duals with each level of extra power in the patch's zone, in every period."""
+def _probe(subproblem: Subproblem, levels_mw: list[float], size: float, gap: float) -> dict[float, Floats]:
+    """The duals with each level of extra power in the subproblem's zone, in every period."""
     samples = {}
     for mw in levels_mw:
-        patch.feed(np.full(len(patch.nodes), mw))
-        if (solution := patch.solve(gap * (1 + 300 * (mw / size) ** 2))) is not None:
+        subproblem.feed(np.full(len(subproblem.nodes), mw))
+        if (solution := subproblem.solve(gap * (1 + 300 * (mw / size) ** 2))) is not None:
             samples[mw] = solution.y
-    patch.feed(np.zeros(len(patch.nodes)))
+    subproblem.feed(np.zeros(len(subproblem.nodes)))
     return samples
