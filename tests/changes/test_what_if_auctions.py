@@ -34,6 +34,8 @@ def cheap_block(name, mw=10.0, **terms):
         ({"changed_lines": [{"line": "link", "forward_mw": 150}]}, 2000, 150, (10, 50)),
         ({"changed_lines": [{"line": "B-A", "backward_mw": 150, "forward_mw": 0}]}, 2000, 150, (10, 50)),
         ({"changed_lines": [{"line": "A-B", "factor": 0.25}]}, -3000, 25, (10, 50)),
+        ({"changed_lines": [{"line": "A-B", "added_mw": 50}]}, 2000, 150, (10, 50)),
+        ({"changed_lines": [{"line": "A-B", "added_mw": -900}]}, -4000, 0, (10, 50)),
         ({"changed_lines": [{"line": "link", "tariff": 3}]}, -300, 100, (10, 50)),
         ({"changed_lines": [{"line": "link", "loss": 0.1}]}, -500, 100, (10, 50)),
         ({"new_lines": [{"from_zone": "B", "to_zone": "A", "forward_mw": 500}]}, 4000, 200, (10, 10)),

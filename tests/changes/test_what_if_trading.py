@@ -35,6 +35,7 @@ def exports_mw(day, modifications):
         ({"changed_lines": [{"line": "A-B", "forward_mw": 25}]}, 25),
         ({"changed_lines": [{"line": "B-A", "forward_mw": 25}]}, 10),
         ({"changed_lines": [{"line": "A-B", "factor": 1.5}]}, 15),
+        ({"changed_lines": [{"line": "A-B", "added_mw": 2.5}]}, 12.5),
         ({"changed_lines": [{"line": "A-B", "ramp_mw": 4}]}, 4),
         ({"new_lines": [{"from_zone": "B", "to_zone": "A", "forward_mw": 0, "backward_mw": 7}]}, 17),
         ({"removed_lines": ["A-B"]}, 0),

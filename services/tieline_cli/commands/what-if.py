@@ -16,11 +16,28 @@ MW = Number(0, 1e6)
 PRICE = Number(-1e6, 1e6)
 
 
+class CapacityChange(click.ParamType):
+    """`500`, `+500` or `-500`, as the fields of a changed line."""
+
+    name = "MW"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> dict[str, float]:
+        if str(value).strip().startswith(("+", "-")):
+            return {"added_mw": Number(-1e6, 1e6).convert(value, param, ctx)}
+        return dict.fromkeys(("forward_mw", "backward_mw"), MW.convert(value, param, ctx))
+
+
 @click.command("what-if")
 @click.argument("files", metavar="[CASE | SCENARIO]...", nargs=-1, type=FILE)
 @click.option("--changes", type=FILE, help="A TOML file of modifications, or a request for change.")
 @click.option("--new-line", type=(str, str, MW), multiple=True, metavar="ZONE ZONE MW", help="With MW each way.")
-@click.option("--capacity", type=(str, MW), multiple=True, metavar="LINE MW", help="Each way. LINE may be FROM-TO.")
+@click.option(
+    "--capacity",
+    type=(str, CapacityChange()),
+    multiple=True,
+    metavar="LINE MW",
+    help="Each way: 500 sets the capacity, and +500 or -500 changes it. LINE may be FROM-TO.",
+)
 @click.option("--remove-line", multiple=True, metavar="LINE", help="An outage.")
 @click.option("--min-price", type=PRICE, help="Another lower price limit.")
 @click.option("--max-price", type=PRICE, help="Another upper price limit.")
@@ -89,7 +106,7 @@ def _modifications(
     *,
     changes: Path | None,
     new_line: tuple[tuple[str, str, float], ...],
-    capacity: tuple[tuple[str, float], ...],
+    capacity: tuple[tuple[str, dict[str, float]], ...],
     remove_line: tuple[str, ...],
     min_price: float | None,
     max_price: float | None,
@@ -109,7 +126,7 @@ def _modifications(
     tree = to_builtins(read_modifications(changes)) if changes else {}
     flagged: dict[str, list[Any]] = {
         "new_lines": [{"from_zone": start, "to_zone": end, "forward_mw": mw} for start, end, mw in new_line],
-        "changed_lines": [{"line": line, "forward_mw": mw, "backward_mw": mw} for line, mw in capacity],
+        "changed_lines": [{"line": line, **change} for line, change in capacity],
         "removed_lines": list(remove_line),
         "withdrawn_products": [{"product": product, "zones": list(zone), "rebid": rebid} for product in withdraw],
         "grown_products": [{"product": product, "zones": list(zone), "factor": factor} for product, factor in grow],

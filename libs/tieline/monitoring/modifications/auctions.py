@@ -158,8 +158,9 @@ def _changed(line: Line, change: terms.ChangedLine, directions: Mapping[str, int
         used_mw = [sign * mw for mw in allocated_mw]
         if total_mw is not None:
             totals_mw = [total_mw / len(directions)] * case.periods
-        elif change.factor is not None and old_mw:
-            totals_mw = [(left + used) * change.factor for left, used in zip(old_mw, used_mw, strict=True)]
+        elif old_mw and (change.factor is not None or change.added_mw is not None):
+            old_totals_mw = (left + used for left, used in zip(old_mw, used_mw, strict=True))
+            totals_mw = [change.scaled_mw(mw, len(directions)) for mw in old_totals_mw]
         else:
             return old_mw
         # Earlier allocations are firm: a cut below them leaves nothing, and forces no flow back.

@@ -63,6 +63,13 @@ class ChangedLine(Entry, frozen=True, kw_only=True):
     loss: Loss | None = None
     tariff: Tariff | None = None
     ramp_mw: Megawatts | None = None
+    added_mw: Annotated[float, Meta(ge=-1e6, le=1e6)] | None = None
+    """For each direction that is given no capacity, after `factor`. A cut stops at 0."""
+
+    def scaled_mw(self, old_mw: float, parallel_lines: int) -> float:
+        """The new total of a direction that is given no capacity. Parallel lines share what is added."""
+        scaled_mw = old_mw * (1 if self.factor is None else self.factor)
+        return max(scaled_mw + (self.added_mw or 0) / parallel_lines, min(scaled_mw, 0))
 
 
 class ChangedRegion(Entry, frozen=True, kw_only=True):
@@ -157,7 +164,7 @@ def markets_of(part: Entry | str) -> tuple[str, ...]:
         case (
             SolverParameters()
             | ChangedRegion()
-            | ChangedLine(forward_mw=None, backward_mw=None, factor=None, ramp_mw=None)
+            | ChangedLine(forward_mw=None, backward_mw=None, factor=None, added_mw=None, ramp_mw=None)
         ):
             return AUCTIONS
     return MARKETS

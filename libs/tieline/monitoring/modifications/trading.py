@@ -43,7 +43,7 @@ class _Edit(Edit):
                 self.add_zone(part)
             case str():
                 self.scenario = trading_grid.close_borders(self.scenario, self.borders(part))
-            case terms.ChangedLine() if (part.forward_mw, part.backward_mw, part.factor, part.ramp_mw) != (None,) * 4:
+            case terms.ChangedLine() if terms.markets_of(part) == terms.MARKETS:
                 self.scenario = trading_grid.change_borders(self.scenario, part, self.borders(part.line))
             case terms.NewLine() if self.has_zones(part.from_zone, part.to_zone):
                 topology = Topology(self.scenario.grid)

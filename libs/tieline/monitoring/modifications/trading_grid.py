@@ -113,7 +113,7 @@ def change_borders(scenario: Scenario, change: ChangedLine, directions: Mapping[
             totals[arc] = None if mw is None else round(mw * 10 / len(directions))
 
     def times(tenths: int) -> int:
-        return min(round(tenths * (1 if change.factor is None else change.factor)), MAX_QUANTITY_TENTHS)
+        return min(round(change.scaled_mw(tenths / 10, len(directions)) * 10), MAX_QUANTITY_TENTHS)
 
     def changed(command: c.Command) -> c.Command | None:
         if isinstance(command, c.SetCapacity) and (arc := _arc(topology, command)) is not None and arc in totals:
