@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 _HOMES = {
     "tieline.auction.case": ["Case"],
     "tieline.auction.clearing": ["Progress", "clear"],
+    "tieline.auction.editing": ["replace"],
     "tieline.auction.explanation": ["explain_order", "explain_price"],
     "tieline.auction.generator": ["generate_case"],
     "tieline.auction.lifecycle.book": ["Submission"],
@@ -30,6 +31,7 @@ if TYPE_CHECKING:
     from tieline import continuous
     from tieline.auction.case import Case
     from tieline.auction.clearing import Progress, clear
+    from tieline.auction.editing import replace
     from tieline.auction.explanation import explain_order, explain_price
     from tieline.auction.generator import generate_case
     from tieline.auction.lifecycle.book import Submission
@@ -96,6 +98,7 @@ __all__ = [
     "import_case",
     "read_case",
     "read_result",
+    "replace",
     "trades_frame",
     "verify",
     "what_if",

@@ -3,7 +3,6 @@ import math
 from datetime import datetime
 
 import msgspec
-import numpy as np
 import pytest
 from msgspec.structs import replace
 
@@ -59,7 +58,7 @@ def mic(steps=((0, 10, 5),), **fields):
         (block("x", [1, -0.1], 1), "NEGATIVE_VOLUME", "mw[1]"),
         (merit("x", -1, 1), "NEGATIVE_VOLUME", "mw"),
         (sell("x", "1", 1), "WRONG_TYPE", "mw[0]"),
-        (block("x", np.ones(2), 1), "WRONG_TYPE", "mw"),
+        (block("x", {1, 2}, 1), "WRONG_TYPE", "mw"),
         (sell("x", 1, 1, period=0.5), "WRONG_TYPE", "period"),
         (block("x", [1], 1, side="Sell"), "INVALID_VALUE", "side"),
         (complex_order("x", "MIC", [(0, 1, 1)]), "INVALID_VALUE", "kind"),

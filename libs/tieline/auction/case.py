@@ -5,14 +5,16 @@ from datetime import datetime
 from itertools import chain
 from typing import Literal
 
+from tieline.auction.array_fields import FitsPeriods
+from tieline.auction.editing import CaseEdits
 from tieline.auction.network import Line, LineSet, Region, Zone
 from tieline.auction.orders import Block, ComplexOrder, Curve, Entry, FlexibleOrder, MeritOrder, Order
 
 AuctionName = Literal["SDAC", "IDA1", "IDA2", "IDA3"]
 
 
-class Case(Entry, frozen=True, kw_only=True):
-    """An anonymous order book and its grid."""
+class Case(Entry, CaseEdits, metaclass=FitsPeriods, frozen=True, kw_only=True):
+    """An anonymous order book and its grid. The `with_...` methods give changed copies."""
 
     auction: AuctionName
     start: datetime

@@ -20,6 +20,7 @@ from tieline.auction.engine.search.price_check import Candidate
 from tieline.auction.engine.search.tree import proof_margin
 from tieline.auction.engine.search.work import Stopped, WorkCounter
 from tieline.auction.result import Result, Statistics
+from tieline.auction.result_frames import with_times
 from tieline.auction.validation import check_case
 from tieline.auction.verification import verify
 from tieline.errors import InputError, NoValidResultError, SolverError
@@ -70,7 +71,7 @@ def clear(
     elif extended_time_limit_s is None:
         extended_time_limit_s = max(2 * time_limit_s, time_limit_s + 60)
     run = _Run(time_limit_s, max(extended_time_limit_s, time_limit_s), work_limit, on_progress, stop)
-    return run.clear(case, workers)
+    return with_times(run.clear(case, workers), case)
 
 
 class _Run:

@@ -4,10 +4,11 @@ Capacities are what is left for this auction. Ramps apply to `allocated_mw` plus
 is given and breaks a ramp by itself, the limit widens by the excess in that direction.
 """
 
+from tieline.auction.array_fields import TakesArrays
 from tieline.auction.orders import Entry
 
 
-class Zone(Entry, frozen=True, kw_only=True):
+class Zone(Entry, metaclass=TakesArrays, frozen=True, kw_only=True):
     """A bidding zone."""
 
     id: str
@@ -26,7 +27,7 @@ class Zone(Entry, frozen=True, kw_only=True):
     """The net position that earlier auctions and trades left."""
 
 
-class Line(Entry, frozen=True, kw_only=True):
+class Line(Entry, metaclass=TakesArrays, frozen=True, kw_only=True):
     """An interconnector with a capacity each way. A negative capacity forces a flow the other way."""
 
     id: str
@@ -45,7 +46,7 @@ class Line(Entry, frozen=True, kw_only=True):
     """Only breaks ties: flows minimise `linear_cost` * MW + `quadratic_cost` * MW squared."""
 
 
-class LineSet(Entry, frozen=True, kw_only=True):
+class LineSet(Entry, metaclass=TakesArrays, frozen=True, kw_only=True):
     """Limits on the summed net flow of `lines`, less that of `reversed_lines`."""
 
     id: str
@@ -57,7 +58,7 @@ class LineSet(Entry, frozen=True, kw_only=True):
     initial_flow_mw: float | None = None
 
 
-class Constraint(Entry, frozen=True, kw_only=True):
+class Constraint(Entry, metaclass=TakesArrays, frozen=True, kw_only=True):
     """A flow-based constraint: `ptdf` times the regional exports is at most `ram_mw`."""
 
     id: str
@@ -66,7 +67,7 @@ class Constraint(Entry, frozen=True, kw_only=True):
     ptdf: list[float] = []
 
 
-class LongTermAllocation(Entry, frozen=True, kw_only=True):
+class LongTermAllocation(Entry, metaclass=TakesArrays, frozen=True, kw_only=True):
     """Capacity sold ahead in one direction of a flow-based border."""
 
     from_zone: str
@@ -74,7 +75,7 @@ class LongTermAllocation(Entry, frozen=True, kw_only=True):
     mw: list[float] = []
 
 
-class Border(Entry, frozen=True, kw_only=True):
+class Border(Entry, metaclass=TakesArrays, frozen=True, kw_only=True):
     """A border inside a flow-based region. It carries scheduled exchanges and does not affect prices."""
 
     from_zone: str
@@ -83,7 +84,7 @@ class Border(Entry, frozen=True, kw_only=True):
     quadratic_cost: float = 0.01
 
 
-class Region(Entry, frozen=True, kw_only=True):
+class Region(Entry, metaclass=TakesArrays, frozen=True, kw_only=True):
     """Zones coupled by flow-based constraints. A zone is in one region at most."""
 
     id: str

@@ -8,6 +8,8 @@ from typing import Literal
 
 import msgspec
 
+from tieline.auction.array_fields import TakesArrays, TakesSegments
+
 Side = Literal["buy", "sell"]
 
 
@@ -15,7 +17,7 @@ class Entry(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tru
     """A part of a case file."""
 
 
-class Order(Entry, frozen=True, kw_only=True):
+class Order(Entry, metaclass=TakesArrays, frozen=True, kw_only=True):
     """What all products share. An id is unique among the orders of a case."""
 
     id: str
@@ -28,7 +30,7 @@ class Order(Entry, frozen=True, kw_only=True):
         return 1 if self.side == "sell" else -1
 
 
-class Curve(Order, frozen=True, kw_only=True):
+class Curve(Order, metaclass=TakesSegments, frozen=True, kw_only=True):
     """Step or sloped segments in any order, delivering the same MW in each of `length` periods."""
 
     period: int = 0
@@ -64,7 +66,7 @@ class FlexibleOrder(Order, frozen=True, kw_only=True):
     mw: float = 0.0
 
 
-class Step(Entry, frozen=True, kw_only=True):
+class Step(Entry, metaclass=TakesArrays, frozen=True, kw_only=True):
     """One sub-order of a complex order."""
 
     period: int = 0

@@ -4,6 +4,8 @@ from typing import Literal
 
 import msgspec
 
+from tieline.auction.result_frames import ResultFrames
+
 
 class Part(msgspec.Struct, frozen=True, kw_only=True):
     """A part of a result file. Readers skip fields that they do not know."""
@@ -56,7 +58,7 @@ class Statistics(Part, frozen=True, kw_only=True):
     phases_s: dict[str, float] = {}
 
 
-class Result(Part, frozen=True, kw_only=True):
+class Result(Part, ResultFrames, dict=True, frozen=True, kw_only=True):
     status: Literal["optimal", "feasible"]
     surplus: float
     surplus_bound: float

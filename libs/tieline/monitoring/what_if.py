@@ -2,15 +2,19 @@
 
 import os
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from datetime import datetime, timedelta
-from typing import Any
+from datetime import datetime
+from typing import TYPE_CHECKING, Any
 
 from msgspec import Struct
 
 from tieline.auction.case import Case
+from tieline.auction.differences import describe_differences
+from tieline.auction.orders import Order
+from tieline.auction.period_values import Periods
 from tieline.auction.result import Result
+from tieline.auction.result_frames import period_frame
 from tieline.auction.validation import check_case
 from tieline.continuous.grid import Topology
 from tieline.continuous.units import QUARTER_MS, from_ms
@@ -26,9 +30,13 @@ from tieline.monitoring.trials.playing import Play
 from tieline.monitoring.trials.records import Conditions
 from tieline.monitoring.trials.running import Outcome, Runner
 
+if TYPE_CHECKING:
+    import pandas as pd
+
 SCENARIO_SUFFIXES = (".jsonl", ".ndjson")
 NOISE_EUR = 0.005
 IDLE = "The modifications change nothing in this day."
+OTHER_ORDERS = "The change includes the surplus of the orders that were added, dropped or changed."
 
 
 class Picture(Struct, frozen=True, kw_only=True):
@@ -48,6 +56,8 @@ class Picture(Struct, frozen=True, kw_only=True):
 
 
 class WhatIf(Struct, frozen=True, kw_only=True):
+    """A market before and after a change. Its frames have the column groups `before`, `after` and `change`."""
+
     name: str
     market: str
     modifications: list[str]
@@ -63,26 +73,58 @@ class WhatIf(Struct, frozen=True, kw_only=True):
     after: Picture
     remarks: list[str] = []
 
+    @property
+    def prices(self) -> "pd.DataFrame":
+        """EUR/MWh, by period and zone."""
+        return self._frame(self.before.prices, self.after.prices, "zone")
+
+    @property
+    def net_positions(self) -> "pd.DataFrame":
+        """MW, by period and zone."""
+        return self._frame(self.before.net_positions_mw, self.after.net_positions_mw, "zone", absent=0.0)
+
+    @property
+    def flows(self) -> "pd.DataFrame":
+        """Net MW, by period and line or border."""
+        return self._frame(self.before.flows_mw, self.after.flows_mw, "line", absent=0.0)
+
+    def _frame(
+        self, before: Mapping[str, Any], after: Mapping[str, Any], kind: str, absent: float | None = None
+    ) -> "pd.DataFrame":
+        """`absent` stands for a zone or line that only the other side has."""
+        nothing = dict.fromkeys([*before, *after], [absent] * len(self.periods))
+        old = period_frame({**nothing, **before}, kind, self.periods)
+        new = period_frame({**nothing, **after}, kind, self.periods)
+        import pandas as pd
+
+        return pd.concat({"before": old, "after": new, "change": new - old}, axis="columns", sort=False)
+
 
 def what_if(
     book: Case | Scenario | FilePath,
-    modifications: Modifications | Mapping[str, Any] | FilePath,
+    modifications: Modifications | Mapping[str, Any] | FilePath | Order | Iterable[Order] | Case,
     *,
     time_limit_s: float = 60.0,
     work_limit: int | None = None,
     seed: int = 1,
 ) -> WhatIf:
-    """Clear or match `book` as it is and as modified. Both may be files, and a mapping has the keys of the file."""
+    """Clear or match `book` as it is and as modified. Both may be files, and a mapping has the keys of the file.
+
+    For an auction, `modifications` may also be orders to add, or a second case for the same periods.
+    """
     if isinstance(modifications, Modifications | Mapping):
         modifications = modifications_of(modifications)
-    else:
+    elif isinstance(modifications, str | os.PathLike):
         modifications = read_modifications(modifications)
     if isinstance(book, Case) and (refusals := check_case(book)):
         raise InputError(refusals)
     day = Day("", book) if isinstance(book, Case | Scenario) else read_day(book)
     runner = Runner(Monitoring(), Conditions(time_limit_s=time_limit_s, work_limit=work_limit, seed=seed))
+    day = replace(day, time_limit_s=time_limit_s)
+    if not isinstance(modifications, Modifications):
+        return _compare_cases(day, modifications, runner)
     check_fit(day, modifications, seed)
-    return compare(replace(day, time_limit_s=time_limit_s), modifications, runner)
+    return compare(day, modifications, runner)
 
 
 def read_day(path: FilePath) -> Day:
@@ -105,11 +147,36 @@ def compare(day: Day, modifications: Modifications, runner: Runner) -> WhatIf:
     if isinstance(before.detail, Result):
         day = replace(day, prices={name: zone.price for name, zone in before.detail.zones.items()})
     changed, misfits = day.modified(modifications, runner.conditions.seed)
+    left_out = [f"Left out: {misfit}" for misfit in misfits]
+    cautions = [IDLE] if changed == day else _cautions(modifications, day.market)
+    return _against(day, before, changed, runner, modifications.described(), left_out + cautions)
+
+
+def _compare_cases(day: Day, other: Order | Iterable[Order] | Case, runner: Runner) -> WhatIf:
+    if not isinstance(case := day.book, Case):
+        reason = "orders and cases modify an auction, and this is continuous trading"
+        raise InputError([Refusal("INVALID_MODIFICATION", day.name, "", reason)])
+    second = other if isinstance(other, Case) else case.with_orders(other)
+    if refusals := check_case(second):
+        raise InputError(refusals)
+    for field in ("start", "period_minutes", "periods"):
+        if getattr(second, field) != getattr(case, field):
+            reason = f"the second case has {getattr(second, field)}, and the first {getattr(case, field)}"
+            raise InputError([Refusal("INVALID_MODIFICATION", day.name, field, reason)])
+    remarks = [IDLE] if second == case else [OTHER_ORDERS] if list(second.orders()) != list(case.orders()) else []
+    before = _ran(day, runner)
+    return _against(day, before, replace(day, book=second), runner, describe_differences(case, second), remarks)
+
+
+def _against(
+    day: Day, before: Outcome, changed: Day, runner: Runner, described: list[str], remarks: list[str]
+) -> WhatIf:
+    """Runs the changed day, and sets its outcome beside that of the day as it was."""
     idle = changed == day
     after = before if idle else _ran(changed, runner, "with the modifications, ")
     if isinstance(case := day.book, Case):
         minutes = case.period_minutes
-        periods = [case.start + timedelta(minutes=minutes * period) for period in range(case.periods)]
+        periods = Periods(case.start, minutes, case.periods).starts()
         old, new = _cleared(day, before), _cleared(changed, after)
     else:
         trades = [trade for each in (before, after) if isinstance(each.detail, Play) for trade in each.detail.trades]
@@ -118,11 +185,10 @@ def compare(day: Day, modifications: Modifications, runner: Runner) -> WhatIf:
         old, new = _matched(before, quarters_ms), _matched(after, quarters_ms)
     change = round(new.surplus_eur - old.surplus_eur, 6)
     least, most = (0.0, 0.0) if idle else (round(change - old.gap_eur, 6), round(change + new.gap_eur, 6))
-    cautions = [IDLE] if idle else _cautions(modifications, day.market)
     return WhatIf(
         name=day.name,
         market=day.market,
-        modifications=modifications.described(),
+        modifications=described,
         periods=periods,
         period_minutes=minutes,
         surplus_change_eur=change,
@@ -131,7 +197,7 @@ def compare(day: Day, modifications: Modifications, runner: Runner) -> WhatIf:
         conclusive=idle or least > NOISE_EUR or most < -NOISE_EUR or all(map(_proved, (old, new))),
         before=old,
         after=new,
-        remarks=[*(f"Left out: {misfit}" for misfit in misfits), *cautions],
+        remarks=remarks,
     )
 
 

@@ -8,11 +8,11 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from functools import lru_cache
-from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any, Literal
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
-from tieline.errors import InputError, Refusal, TielineError
+from tieline.errors import InputError, Refusal
+from tieline.extras import require
 from tieline.formats.text import FilePath, write_bytes
 
 if TYPE_CHECKING:
@@ -75,14 +75,6 @@ class Table:
                 values = (None if value is None else value / PER_UNIT[kind] for value in values)
             arrays[name] = pa.array(list(values), types.get(kind, pa.float64()))
         return pa.table(arrays)
-
-
-def require(purpose: str, *libraries: str) -> None:
-    if missing := [name for name in libraries if find_spec(name) is None]:
-        raise TielineError(
-            f"{purpose} needs {' and '.join(missing)}: install Tieline with its extra `frames`, "
-            f"or run: pip install {' '.join(missing)}"
-        )
 
 
 def check_timezone(timezone: str) -> None:

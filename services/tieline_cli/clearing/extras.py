@@ -106,7 +106,7 @@ def extras_options(command: Callable[..., None]) -> Callable[..., None]:
         if (eics or sender or receiver) and "entsoe" not in formats:
             raise click.UsageError("--eic, --sender and --receiver go with --format entsoe")
         if "parquet" in formats:
-            from tieline.outputs.table import require
+            from tieline.extras import require
 
             require("Writing Parquet", "pyarrow")
         command(extras=Extras(formats, report, eics, sender, receiver), **others)

@@ -34,7 +34,7 @@ def command(scenarios: tuple[Path, ...], out_dir: Path, suffix: str) -> None:
     A refused command does not stop a scenario. A bad file does not stop the others, and makes the exit status 1.
     """
     if suffix == "parquet":
-        from tieline.outputs.table import require
+        from tieline.extras import require
 
         require("Writing Parquet", "pyarrow")
     out_dir.mkdir(parents=True, exist_ok=True)
