@@ -7,7 +7,8 @@ from typing import Any
 from msgspec.structs import asdict
 
 from tieline import continuous
-from tieline.auction.lifecycle.book import KIND_NAMES, Submission
+from tieline.auction.case import KIND_NAMES
+from tieline.auction.lifecycle.book import Submission
 from tieline.auction.orders import Order
 from tieline.errors import InputError, Refusal
 from tieline_proto.auction.v1 import orders_pb2

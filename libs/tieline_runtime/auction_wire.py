@@ -2,7 +2,8 @@
 
 from collections.abc import Iterable
 
-from tieline.auction.lifecycle.book import KIND_NAMES, KINDS, Submission
+from tieline.auction.case import KIND_NAMES, KINDS
+from tieline.auction.lifecycle.book import Submission
 from tieline.errors import Refusal
 from tieline_proto.auction.v1 import orders_pb2
 from tieline_proto.common.v1 import common_pb2

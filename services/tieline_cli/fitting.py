@@ -8,7 +8,8 @@ from msgspec.structs import replace
 from tieline.auction.case import Case
 from tieline.auction.lifecycle.grid import Network
 from tieline.auction.network import Region, Zone
-from tieline.auction.orders import Block, ComplexOrder, Curve, FlexibleOrder, MeritOrder, Order
+from tieline.auction.orders import Order
+from tieline.auction.orders.shifting import Shift, ShiftError
 from tieline.errors import InputError, Refusal
 from tieline.market.definition import AuctionDefinition
 
@@ -19,6 +20,7 @@ class Fitting:
         self.factor, rest = divmod(case.period_minutes, auction.period_minutes)
         self.offset, early = divmod(case.start - auction.start, timedelta(minutes=auction.period_minutes))
         self.stop = self.offset + case.periods * self.factor
+        self._shift = Shift(self.offset, auction.periods - self.stop, self.factor)
         if rest or early:
             raise self._refuse("", "the case's periods are not whole periods of the auction")
 
@@ -69,49 +71,27 @@ class Fitting:
         )
 
     def _order(self, order: Order) -> Order:
-        if isinstance(order, Curve):
-            return replace(order, period=self._period(order.period), length=order.length * self.factor)
-        if isinstance(order, Block):
-            return replace(order, period=self._period(order.period), mw=self._repeat(order.mw))
-        # The other products deliver for one of their zone's time units, so that must be the same on both sides.
         own = next(zone.period_minutes or self.case.period_minutes for zone in self.case.zones if zone.id == order.zone)
         theirs = (
             zone.period_minutes or self.auction.period_minutes for zone in self.auction.zones if zone.id == order.zone
         )
-        if own != next(theirs, own):
-            raise self._refuse(order.id, "only curves and blocks can move to a time unit of another length")
-        if isinstance(order, MeritOrder):
-            return replace(order, period=self._period(order.period))
-        if isinstance(order, FlexibleOrder) and self.stop - self.offset < self.auction.periods:
-            raise self._refuse(order.id, "this flexible order could be accepted in a period that the case lacks")
-        if not isinstance(order, ComplexOrder):
-            return order
-        before, after = [0.0] * self.offset, [0.0] * (self.auction.periods - self.stop)
-        return replace(
-            order,
-            steps=[replace(step, period=self._period(step.period)) for step in order.steps],
-            min_mw=order.min_mw and [*before, *self._repeat(order.min_mw), *after],
-            scheduled_stop_periods=order.scheduled_stop_periods and self._period(order.scheduled_stop_periods),
-        )
+        try:
+            return order.shifted(self._shift._replace(same_time_unit=own == next(theirs, own)))
+        except ShiftError as error:
+            raise self._refuse(order.id, str(error)) from None
 
     def _region(self, region: Region) -> Region:
         constraints = [
             replace(row, id=f"{row.id}/{part}" if self.factor > 1 else row.id, period=period)
             for row in region.constraints
             for part in range(self.factor)
-            if 0 <= (period := self._period(row.period) + part) < self.auction.periods
+            if 0 <= (period := self._shift.period(row.period) + part) < self.auction.periods
         ]
         allocations = [replace(each, mw=self._spread(each.mw)) for each in region.long_term_allocations]
         return replace(region, constraints=constraints, long_term_allocations=allocations)
 
-    def _period(self, period: int) -> int:
-        return self.offset + period * self.factor
-
-    def _repeat(self, values: list[float]) -> list[float]:
-        return [value for value in values for _ in range(self.factor)]
-
     def _spread(self, values: list[float]) -> list[float]:
-        return self._repeat(values)[-self.offset :][: self.auction.periods]
+        return self._shift.repeated(values)[-self.offset :][: self.auction.periods]
 
     def _refuse(self, subject: str, cause: str) -> InputError:
         parts: dict[str, Case | AuctionDefinition] = {"the case": self.case, self.auction.id: self.auction}

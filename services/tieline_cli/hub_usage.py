@@ -8,7 +8,6 @@ from datetime import date
 from tieline.auction.case import Case
 from tieline.continuous import Command, Event, Grid
 from tieline.market.calendar import from_ms, market_day
-from tieline.market.products import products_used
 from tieline.market.topology import hub_id
 from tieline.monitoring.measures.measure import CONTINUOUS
 from tieline.monitoring.span import NoDataError, Span
@@ -46,9 +45,7 @@ async def _auctions(log: Log, span: Span, market: str, product: str) -> tuple[Co
             terms = event.status.definition
             wanted = (event.status.phase, terms.auction, terms.local_of) == (PHASE_FINAL, market, "")
             if wanted and date.fromisoformat(terms.delivery_day) in span:
-                aliases = {
-                    each.id for each in from_message(event.case, Case).orders() if product in products_used(each)
-                }
+                aliases = {each.id for each in from_message(event.case, Case).orders() if product in each.products()}
                 orders.update(hub_id(owner.nemo, owner.area) for owner in event.owners if owner.alias in aliases)
                 sessions += 1
             elif horizon.passed(event.status.since.ToMilliseconds()):

@@ -1,9 +1,11 @@
 """Everything that one auction is cleared from."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from datetime import datetime
 from itertools import chain
-from typing import Literal
+from typing import Literal, Self, get_args, get_origin, get_type_hints
+
+from msgspec.structs import replace
 
 from tieline.auction.array_fields import FitsPeriods
 from tieline.auction.editing import CaseEdits
@@ -41,4 +43,23 @@ class Case(Entry, CaseEdits, metaclass=FitsPeriods, frozen=True, kw_only=True):
         return (zone.period_minutes or self.period_minutes) // self.period_minutes
 
     def orders(self) -> Iterator[Order]:
-        return chain(self.curves, self.blocks, self.flexible_orders, self.complex_orders, self.merit_orders)
+        """Every order, one type after another."""
+        return chain.from_iterable(getattr(self, field) for field in ORDER_FIELDS.values())
+
+    def with_only_orders(self, orders: Iterable[Order]) -> Self:
+        """The case with these orders in the place of its own."""
+        lists: dict[str, list[Order]] = {field: [] for field in ORDER_FIELDS.values()}
+        for order in orders:
+            lists[ORDER_FIELDS[type(order)]].append(order)
+        return replace(self, **lists)
+
+
+ORDER_FIELDS: dict[type[Order], str] = {
+    get_args(hint)[0]: field
+    for field, hint in get_type_hints(Case).items()
+    if get_origin(hint) is list and issubclass(get_args(hint)[0], Order)
+}
+"""Each order type, with its field in a case and in a result. A type becomes known by having a list in `Case`."""
+KINDS = {field.removesuffix("s"): kind for kind, field in ORDER_FIELDS.items()}
+"""The order types by their names in messages and snapshots."""
+KIND_NAMES = {kind: name for name, kind in KINDS.items()}

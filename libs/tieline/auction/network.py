@@ -5,7 +5,7 @@ is given and breaks a ramp by itself, the limit widens by the excess in that dir
 """
 
 from tieline.auction.array_fields import TakesArrays
-from tieline.auction.orders import Entry
+from tieline.entry import Entry
 
 
 class Zone(Entry, metaclass=TakesArrays, frozen=True, kw_only=True):

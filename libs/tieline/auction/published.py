@@ -7,6 +7,7 @@ otherwise.
 from datetime import datetime
 
 from tieline.auction.case import AuctionName
+from tieline.auction.orders import Order, Side
 from tieline.auction.result import Part
 
 
@@ -53,3 +54,8 @@ class Publication(Part, frozen=True, kw_only=True):
     block_ratios: dict[str, float] = {}
     pun_price_cents: list[int | None] = []
     format_version: int = 1
+
+    def executions_of(self, order: Order) -> dict[Side, Execution]:
+        """What an order trades on each of its sides."""
+        (side,) = order.sides
+        return {side: self.executions[order.id]}

@@ -4,13 +4,14 @@ from collections.abc import Mapping, Sequence
 from datetime import datetime
 from typing import TYPE_CHECKING, Any, TypeVar
 
-from tieline.auction.case import Case
 from tieline.auction.period_values import Periods
 from tieline.extras import require
 from tieline.market.calendar import MARKET_TIMEZONE
 
 if TYPE_CHECKING:
     import pandas as pd
+
+    from tieline.auction.case import Case
 
 Framed = TypeVar("Framed", bound="ResultFrames")
 
@@ -40,7 +41,7 @@ class ResultFrames:
         return _frame(self, flows, "line")
 
 
-def with_times(result: Framed, case: Case) -> Framed:
+def with_times(result: Framed, case: "Case") -> Framed:
     """The same result, whose frames now show the case's times."""
     vars(result)[PERIODS] = Periods(case.start, case.period_minutes, case.periods)
     return result

@@ -9,6 +9,7 @@ from types import MappingProxyType
 import numpy as np
 
 from tieline.auction.case import Case
+from tieline.auction.orders.base import SIGNS
 from tieline.auction.published import Publication
 from tieline.errors import InputError, Refusal, SolverError
 from tieline.exchanges.areas import between_areas
@@ -92,8 +93,11 @@ def _hub_positions(
             refusals.append(Refusal("MISSING_HUB", order.id, "hub", f"{order.zone!r} has several hubs: {own}"))
         elif hub_id not in own:
             refusals.append(Refusal("UNKNOWN_HUB", order.id, "hub", f"{order.zone!r} has no hub {hub_id!r}"))
-        elif volumes := (execution := publication.executions[order.id]).volume_tenths:
-            positions[hub_id][execution.period : execution.period + len(volumes)] += order.sign * np.array(volumes)
+        else:
+            for side, execution in publication.executions_of(order).items():
+                if volumes := execution.volume_tenths:
+                    periods = slice(execution.period, execution.period + len(volumes))
+                    positions[hub_id][periods] += SIGNS[side] * np.array(volumes)
     if refusals:
         raise InputError(refusals)
     return positions

@@ -6,7 +6,7 @@ from zoneinfo import ZoneInfo
 
 from msgspec import Meta
 
-from tieline.auction.orders import Entry
+from tieline.entry import Entry
 
 MARKET_TIMEZONE = "Europe/Brussels"
 EPOCH = datetime(1970, 1, 1, tzinfo=UTC)

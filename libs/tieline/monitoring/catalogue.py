@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Literal, NamedTuple, get_args
 
-from tieline.market.products import Product
+from tieline.market.products import PRODUCT_LABELS, Product
 
 NetworkPart = Literal["zones", "lines", "line_sets", "ramps", "flow_based_constraints", "long_term_allocations"]
 Functionality = Literal[Product, "segments", NetworkPart, "continuous_orders"]
@@ -53,16 +53,9 @@ AUCTION_INDICATORS: dict[str, Indicator] = {
     "failed_attempts": Indicator("Failed attempts"),
     **_differences("rerun", "in a rerun"),
     **_differences("attempt", "between attempts"),
-    "curve": Indicator("Curves"),
+    "curve": Indicator(PRODUCT_LABELS["curve"]),
     "segments": Indicator("Curve segments"),
-    "block": Indicator("Blocks"),
-    "linked_block": Indicator("Linked blocks"),
-    "exclusive_block": Indicator("Exclusive blocks"),
-    "flexible": Indicator("Flexible orders"),
-    "mic": Indicator("MIC orders"),
-    "scalable": Indicator("Scalable complex orders"),
-    "merit": Indicator("Merit orders"),
-    "pun": Indicator("PUN orders"),
+    **{product: Indicator(PRODUCT_LABELS[product]) for product in get_args(Product)},
     "zones": Indicator("Bidding zones"),
     "lines": Indicator("Lines"),
     "line_sets": Indicator("Line sets"),

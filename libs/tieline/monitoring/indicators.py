@@ -4,8 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from tieline.auction.case import Case
-from tieline.auction.order_volumes import offered_mw_periods
+from tieline.auction.case import ORDER_FIELDS, Case
 from tieline.auction.result import Result
 from tieline.monitoring.catalogue import PHASES
 from tieline.monitoring.residues import network_indicators
@@ -37,9 +36,9 @@ def result_differences(one: Result, other: Result, prefix: str = "rerun") -> dic
         return max((float(abs(each).max(initial=0)) for each in series), default=0.0)
 
     changed = 0
-    for product in ("curves", "blocks", "flexible_orders", "complex_orders", "merit_orders"):
-        others: Mapping[str, object] = getattr(other, product)
-        changed += sum(others[name] != outcome for name, outcome in getattr(one, product).items())
+    for field in ORDER_FIELDS.values():
+        others: Mapping[str, object] = getattr(other, field)
+        changed += sum(others[name] != outcome for name, outcome in getattr(one, field).items())
     return {
         f"{prefix}_surplus_difference_eur": round(abs(one.surplus - other.surplus), 6),
         f"{prefix}_price_difference_eur_mwh": largest("price"),
@@ -51,7 +50,7 @@ def result_differences(one: Result, other: Result, prefix: str = "rerun") -> dic
 def _paradoxical_rejections(case: Case, result: Result) -> dict[str, float]:
     gains_eur, unit_periods = result.paradoxically_rejected, {zone.id: case.unit_periods(zone) for zone in case.zones}
     rejected = (order for order in case.orders() if order.id in gains_eur)
-    mw_periods = sum(offered_mw_periods(order, unit_periods[order.zone]) for order in rejected)
+    mw_periods = sum(order.offered_mw_periods(unit_periods[order.zone]) for order in rejected)
     return {
         "paradoxically_rejected_orders": len(gains_eur),
         "paradoxically_rejected_mwh": round(mw_periods * case.period_hours, 3),

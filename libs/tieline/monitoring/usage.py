@@ -7,9 +7,8 @@ import msgspec
 
 from tieline.auction.case import Case
 from tieline.auction.network import Line, LineSet, Zone
-from tieline.auction.order_volumes import NOISE_MWH, cleared_mw_periods, offered_mw_periods
+from tieline.auction.orders.base import NOISE_MWH
 from tieline.auction.result import Result
-from tieline.market.products import products_used
 from tieline.monitoring.catalogue import FUNCTIONALITIES, Functionality
 
 WHOLE_NETWORK = ""
@@ -35,7 +34,7 @@ def usage_by_zone(case: Case) -> dict[Functionality, dict[str, int]]:
         name: Counter() for name in FUNCTIONALITIES if name != "continuous_orders"
     }
     for order in case.orders():
-        for product in products_used(order):
+        for product in order.products():
             counts[product][order.zone] += 1
     for curve in case.curves:
         counts["segments"][curve.zone] += len(curve.mw)
@@ -63,11 +62,11 @@ def order_usage(case: Case, result: Result | None) -> list[OrderUsage]:
     sums: defaultdict[tuple[str, str], list[float]] = defaultdict(lambda: [0.0] * 6)
     for order in case.orders():
         unit = unit_periods[order.zone]
-        offered_mwh = offered_mw_periods(order, unit) * case.period_hours
-        matched_mwh = cleared_mw_periods(order, unit, result) * case.period_hours if result else 0.0
+        offered_mwh = order.offered_mw_periods(unit) * case.period_hours
+        matched_mwh = order.cleared_mw_periods(result, unit) * case.period_hours if result else 0.0
         rejected = bool(result and order.id in result.paradoxically_rejected)
         figures = 1, offered_mwh, matched_mwh >= NOISE_MWH, matched_mwh, rejected, rejected * offered_mwh
-        for product in products_used(order):
+        for product in order.products():
             row = sums[product, order.zone]
             for index, figure in enumerate(figures):
                 row[index] += figure

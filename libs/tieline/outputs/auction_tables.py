@@ -86,20 +86,19 @@ def exchanges(day: Day) -> Table:
 
 
 def orders(day: Day) -> Table:
-    rows = [(order.id, order.zone, order.side, *rest) for order, *rest in order_outcomes(day)]
+    rows = [(order.id, order.zone, order.side_name, *rest) for order, *rest in order_outcomes(day)]
     names: dict[str, Kind] = {"order": "text", "zone": "text", "side": "text", "product": "text", "outcome": "text"}
     return Table({**names, "offered_mwh": "decimal", "accepted_mwh": "decimal", "missed_gain_eur": "decimal"}, rows)
 
 
 def executions(day: Day) -> Table:
     periods, publication = _periods(day), day.publication
-    national = {order.id for order in day.case.merit_orders if order.pun}
     rows = []
     for order in day.case.orders():
-        execution = publication.executions[order.id]
-        cents = publication.pun_price_cents if order.id in national else publication.zones[order.zone].price_cents
+        cents = publication.pun_price_cents if order.product == "pun" else publication.zones[order.zone].price_cents
         rows += [
-            (*periods[t], order.id, order.zone, order.side, tenths, cents[t])
+            (*periods[t], order.id, order.zone, side, tenths, cents[t])
+            for side, execution in publication.executions_of(order).items()
             for t, tenths in enumerate(execution.volume_tenths, execution.period)
             if tenths
         ]

@@ -5,18 +5,16 @@ given, and shift their curve by the volume that they got.
 """
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from tieline.auction.orders import ComplexOrder, Curve, MeritOrder, Order, Side
+from tieline.auction.orders import Side
+from tieline.auction.orders.base import Segments
 from tieline.outputs.day import Day
 
 Floats = NDArray[np.float64]
-Segments = tuple[Sequence[float], Sequence[float], Sequence[float]]
-"""MW, and the prices of the first and the last MW."""
 
 NARROWEST_SLOPE = 1e-6
 
@@ -37,13 +35,13 @@ class Curves:
         self._given_tenths: defaultdict[tuple[str, Side, int], int] = defaultdict(int)
         self._unit_periods = {zone.id: day.case.unit_periods(zone) for zone in day.case.zones}
         for order in day.case.orders():
-            drawn = list(self._priced_segments(order))
-            for period, segments in drawn:
-                self._segments[order.zone, order.side, period].append(segments)
+            drawn = order.priced_segments(day.result, self._unit_periods[order.zone])
+            for segments in drawn:
+                self._segments[order.zone, segments.side, segments.period].append(segments)
             if not drawn:
-                execution = day.publication.executions[order.id]
-                for period, tenths in enumerate(execution.volume_tenths, execution.period):
-                    self._given_tenths[order.zone, order.side, period] += tenths
+                for side, execution in day.publication.executions_of(order).items():
+                    for period, tenths in enumerate(execution.volume_tenths, execution.period):
+                        self._given_tenths[order.zone, side, period] += tenths
 
     def clearing_mw(self, zone: str, period: int) -> float:
         """Sales and net imports, which equal purchases and net exports."""
@@ -56,21 +54,11 @@ class Curves:
         given_mw = self._given_tenths[zone, side, period] / 10
         traded_mw = max(0, -sign * self._day.publication.zones[zone].net_position_tenths[period]) / 10
         price = self._day.result.zones[zone].price[period]
-        parts = self._segments[zone, side, period] or [([0.0], [price], [price])]
+        drawn = self._segments[zone, side, period]
+        parts = [(each.mw, each.price, each.price_end) for each in drawn] or [([0.0], [price], [price])]
         mw, first, last = (np.concatenate(column, dtype=float) for column in zip(*parts, strict=True))
         volumes, prices = rising_corners(mw, sign * first, sign * last)
         return AggregateCurve(volumes + given_mw + traded_mw, sign * prices, given_mw)
-
-    def _priced_segments(self, order: Order) -> Iterator[tuple[int, Segments]]:
-        match order:
-            case Curve() if order.length == self._unit_periods[order.zone] and order.mw:
-                yield order.period, (order.mw, order.price, order.price_end or order.price)
-            case MeritOrder(pun=False):
-                yield order.period, ([order.mw], [order.price], [order.price])
-            case ComplexOrder(ramp_up_mw=None, ramp_down_mw=None) if not any(order.min_mw):
-                outcome = self._day.result.complex_orders.get(order.id)
-                for step in order.steps if outcome and outcome.active else ():
-                    yield step.period, ([step.mw], [step.price], [step.price])
 
 
 def rising_corners(mw: Floats, first: Floats, last: Floats) -> tuple[Floats, Floats]:

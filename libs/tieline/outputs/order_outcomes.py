@@ -2,9 +2,8 @@
 
 from typing import Literal, NamedTuple
 
-from tieline.auction.order_volumes import NOISE_MWH, cleared_mw_periods, offered_mw_periods
 from tieline.auction.orders import Order
-from tieline.market.products import products_used
+from tieline.auction.orders.base import NOISE_MWH
 from tieline.outputs.day import Day
 
 Verdict = Literal["accepted", "partly_accepted", "rejected", "paradoxically_rejected"]
@@ -25,9 +24,11 @@ def order_outcomes(day: Day) -> list[OrderOutcome]:
     unit_periods = {zone.id: case.unit_periods(zone) for zone in case.zones}
     outcomes = []
     for order in case.orders():
-        unit, product = unit_periods[order.zone], next(iter(products_used(order)))  # a linked block is a block
-        offered, cleared = offered_mw_periods(order, unit), cleared_mw_periods(order, unit, day.result)
-        published_mwh = sum(day.publication.executions[order.id].volume_tenths) / 10 * hours
+        unit = unit_periods[order.zone]
+        offered = order.offered_mw_periods(unit)
+        cleared = order.cleared_mw_periods(day.result, unit)
+        executions = day.publication.executions_of(order).values()
+        published_mwh = sum(sum(each.volume_tenths) for each in executions) / 10 * hours
         missed_gain = day.result.paradoxically_rejected.get(order.id)
         # Judged before rounding, which would make a whole order off the tick look cut.
         verdict: Verdict = "partly_accepted"
@@ -37,5 +38,5 @@ def order_outcomes(day: Day) -> list[OrderOutcome]:
             verdict = "rejected"
         elif (offered - cleared) * hours < NOISE_MWH:
             verdict = "accepted"
-        outcomes.append(OrderOutcome(order, product, verdict, offered * hours, published_mwh, missed_gain))
+        outcomes.append(OrderOutcome(order, order.product, verdict, offered * hours, published_mwh, missed_gain))
     return outcomes

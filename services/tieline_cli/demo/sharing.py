@@ -9,7 +9,6 @@ from tieline.auction.lifecycle.book import Submission
 from tieline.auction.orders import Block
 from tieline.errors import TielineError
 from tieline.market.definition import AuctionDefinition
-from tieline.market.products import products_used
 
 
 def share_out(case: Case, definition: AuctionDefinition) -> dict[str, list[Submission]]:
@@ -17,7 +16,7 @@ def share_out(case: Case, definition: AuctionDefinition) -> dict[str, list[Submi
     leaders = _leaders(case.blocks)
     books = defaultdict(list)
     for order in case.orders():
-        needed = products_used(order).keys()
+        needed = order.products().keys()
         hubs = [hub for hub in definition.hubs if hub.zone == order.zone and needed <= set(hub.products)]
         if not hubs:
             raise TielineError(f"no hub in zone {order.zone} offers the products of order {order.id!r}")

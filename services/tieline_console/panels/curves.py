@@ -7,7 +7,7 @@ blocks and complex orders that takes it through the published price and volume.
 import numpy as np
 
 from tieline.auction.lifecycle.status import Status
-from tieline.outputs.curves import AggregateCurve, Floats, Segments, rising_corners, thinned
+from tieline.outputs.curves import AggregateCurve, Floats, rising_corners, thinned
 from tieline_console.panels.words import Json
 from tieline_console.sources.archive import Book, Cleared
 from tieline_proto.auction.v1.orders_pb2 import SIDE_BUY, SIDE_SELL
@@ -38,7 +38,8 @@ def curves(status: Status, book: Book, cleared: Cleared | None, zone: str, perio
     return shown
 
 
-def _segments(book: Book, zone: str, side: int, period: int, unit: int) -> list[Segments]:
+def _segments(book: Book, zone: str, side: int, period: int, unit: int) -> list[tuple[list[float], ...]]:
+    """Each as its MW, and the prices of their first and last MW."""
     curves = (each for each in book.curves.get((zone, period), ()) if each.side == side and (each.length or 1) == unit)
     steps = (each for each in book.merit_orders.get((zone, period), ()) if each.side == side)
     return [

@@ -7,7 +7,7 @@ import numpy as np
 
 from tieline.auction.explanation import wording as say
 from tieline.auction.explanation.blocks import Worth, children_by_parent, descendants
-from tieline.auction.orders import ComplexOrder, Curve, Order
+from tieline.auction.orders import ComplexOrder, Curve, OneSidedOrder
 from tieline.auction.verification.audit import MW_TOLERANCE, PRICE_TOLERANCE, RATIO_TOLERANCE, Audit
 from tieline.auction.verification.complex_orders import Steps
 from tieline.auction.verification.curves import Segments
@@ -18,7 +18,7 @@ NOISE_MW = 1e-4
 class Hold(NamedTuple):
     """The prices at which an order would get just the volume that it got."""
 
-    order: Order
+    order: OneSidedOrder
     low: float
     high: float
     accepted_mw: float
@@ -37,7 +37,7 @@ class Hold(NamedTuple):
         )
 
 
-def _hold(order: Order, segments: Segments, price: float, accepted_mw: float) -> Hold:
+def _hold(order: OneSidedOrder, segments: Segments, price: float, accepted_mw: float) -> Hold:
     _, start, rise, mw = segments.where(segments.mw > 0)
     signed = order.sign * price
     passed = start + rise <= signed + PRICE_TOLERANCE
@@ -50,7 +50,7 @@ def _hold(order: Order, segments: Segments, price: float, accepted_mw: float) ->
     return Hold(order, low, high, accepted_mw, float(mw.sum()), max(tied_mw - share_mw, 0))
 
 
-def _step_hold(order: Order, limit: float, mw: float, price: float, accepted_mw: float) -> Hold:
+def _step_hold(order: OneSidedOrder, limit: float, mw: float, price: float, accepted_mw: float) -> Hold:
     segment = Segments(np.zeros(1, np.intp), np.array([order.sign * limit], float), np.zeros(1), np.array([mw], float))
     return _hold(order, segment, price, accepted_mw)
 

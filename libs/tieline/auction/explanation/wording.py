@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from tieline.auction.orders import Block, ComplexOrder, Curve, FlexibleOrder, MeritOrder, Order
+from tieline.auction.orders import Block, ComplexOrder, Curve, FlexibleOrder, MeritOrder, OneSidedOrder, Order
 from tieline.auction.verification.audit import MW_TOLERANCE
 
 SHOWN_ITEMS = 4
@@ -44,7 +44,7 @@ def periods(first: int, count: int = 1) -> str:
     return f"period {first}" if count == 1 else f"periods {first} to {first + count - 1}"
 
 
-def named(order: Order) -> str:
+def named(order: OneSidedOrder) -> str:
     if isinstance(order, MeritOrder) and order.pun:
         return f"PUN order {order.id!r}"
     return f"{order.side} {PRODUCTS[type(order)]} {order.id!r}"

@@ -8,7 +8,7 @@ import msgspec
 from msgspec.structs import replace
 
 from tieline.auction.case import Case
-from tieline.auction.lifecycle.book import KINDS, Book, BookedOrder
+from tieline.auction.lifecycle.book import Book, BookedOrder
 from tieline.auction.orders import Block, Order
 
 OrderKey = tuple[str, str]
@@ -29,7 +29,7 @@ def _rank(booked: BookedOrder) -> tuple[Any, ...]:
         content: Any = (order.price, order.period, order.mw, order.min_ratio)
     else:
         content = msgspec.msgpack.encode(replace(order, id=""))
-    return booked.kind, order.zone, order.side, content, booked.arrival
+    return booked.kind, order.zone, order.sides, content, booked.arrival
 
 
 class Aliases:
@@ -44,11 +44,9 @@ class Aliases:
 
     def fill(self, grid: Case) -> Case:
         """The case with all the orders, under their aliases."""
-        orders: dict[str, list[Order]] = {f"{kind}s": [] for kind in KINDS}
-        for nemo, order_id in self.orders:
-            booked = self._books[nemo].orders[order_id]
-            orders[f"{booked.kind}s"].append(self._disguise(nemo, booked.order))
-        return replace(grid, **orders)
+        return grid.with_only_orders(
+            self._disguise(nemo, self._books[nemo].orders[name].order) for nemo, name in self.orders
+        )
 
     def reveal(self, text: str, nemo: str) -> str:
         """Put the NEMO's own names back into a text. Other NEMOs' orders keep their aliases."""

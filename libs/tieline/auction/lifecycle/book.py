@@ -5,25 +5,17 @@ from typing import Any, NamedTuple
 
 import msgspec
 
+from tieline.auction.case import KIND_NAMES, KINDS
 from tieline.auction.lifecycle.families import orphaning_withdrawals, unsound_links
 from tieline.auction.lifecycle.measures import HubUsage
-from tieline.auction.lifecycle.sizes import segments, size_faults
+from tieline.auction.lifecycle.sizes import size_faults
 from tieline.auction.lifecycle.volumes import HubVolumes, Placed
-from tieline.auction.orders import Block, ComplexOrder, Curve, FlexibleOrder, MeritOrder, Order
+from tieline.auction.orders import Block, Order
 from tieline.auction.validation import OrderChecker
 from tieline.errors import Refusal
 from tieline.market.definition import AuctionDefinition, Hub
-from tieline.market.products import products_used
 
 MAX_PARTICIPANT_LENGTH = 128
-KINDS: dict[str, type[Order]] = {
-    "curve": Curve,
-    "block": Block,
-    "flexible_order": FlexibleOrder,
-    "complex_order": ComplexOrder,
-    "merit_order": MeritOrder,
-}
-KIND_NAMES = {kind: name for name, kind in KINDS.items()}
 
 
 class Submission(NamedTuple):
@@ -94,7 +86,7 @@ class Book(msgspec.Struct):
             refusals += faults
             if not faults:
                 usage.count(places[0].area, order, replaced)
-                kind, held = KIND_NAMES[type(order)], others + segments(order)
+                kind, held = KIND_NAMES[type(order)], others + order.segment_count
                 taken[order.id] = BookedOrder(
                     kind=kind, order=order, area=places[0].area, participant=participant, arrival=arrival
                 )
@@ -103,7 +95,7 @@ class Book(msgspec.Struct):
             for refusal in unsound_links(self._blocks(), entering):
                 refusals.append(refusal)
                 taken.pop(refusal.subject, None)
-        self.segment_count = self._segments() + sum(segments(entering[n]) - self._segments_of(n) for n in taken)
+        self.segment_count = self._segments() + sum(entering[n].segment_count - self._segments_of(n) for n in taken)
         self.orders.update(taken)
         return Decision(list(taken), refusals, volumes.warnings)
 
@@ -127,7 +119,7 @@ class Book(msgspec.Struct):
         return self.segment_count
 
     def _segments_of(self, order_id: str) -> int:
-        return segments(self.orders[order_id].order) if order_id in self.orders else 0
+        return self.orders[order_id].order.segment_count if order_id in self.orders else 0
 
     def _blocks(self) -> dict[str, Block]:
         return {name: booked.order for name, booked in self.orders.items() if isinstance(booked.order, Block)}
@@ -149,7 +141,7 @@ class Book(msgspec.Struct):
         elif len(places) > 1:
             yield Refusal("MISSING_AREA", order.id, "area", f"the zone has several scheduling areas: {in_zone}")
         else:
-            for product, field in products_used(order).items():
+            for product, field in order.products().items():
                 if product not in places[0].products:
                     reason = f"hub {places[0].id} does not offer the product {product!r} in this auction"
                     yield Refusal("PRODUCT_NOT_OFFERED", order.id, field, reason)

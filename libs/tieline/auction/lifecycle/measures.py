@@ -9,7 +9,6 @@ from tieline.auction.lifecycle.volumes import Placed
 from tieline.auction.orders import Order
 from tieline.errors import Refusal
 from tieline.market.definition import AuctionDefinition, Hub
-from tieline.market.products import products_used
 from tieline.monitoring.measures.enforcement import product_faults, requirement_faults
 from tieline.monitoring.measures.measure import ListedMeasure
 
@@ -69,4 +68,4 @@ def _leaving(area: str, replaced: Placed | None) -> Counter[str]:
 
 
 def _products(order: Order) -> Counter[str]:
-    return Counter(list(products_used(order)))
+    return Counter(list(order.products()))

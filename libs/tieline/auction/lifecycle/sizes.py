@@ -3,7 +3,7 @@
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator, Mapping
 
-from tieline.auction.orders import Block, ComplexOrder, Curve, Order
+from tieline.auction.orders import Block, Order
 from tieline.errors import Refusal
 
 MAX_ORDER_SEGMENTS = 100_000
@@ -11,16 +11,9 @@ MAX_BOOK_SEGMENTS = 20_000_000
 MAX_FAMILY_DEPTH = 100
 
 
-def segments(order: Order) -> int:
-    """A block's period and a complex order's step each count as one."""
-    if isinstance(order, Curve | Block):
-        return len(order.mw)
-    return len(order.steps) if isinstance(order, ComplexOrder) else 1
-
-
 def size_faults(order: Order, others: int) -> list[Refusal]:
     """`others` is the number of segments in the rest of the book."""
-    if (count := segments(order)) > MAX_ORDER_SEGMENTS:
+    if (count := order.segment_count) > MAX_ORDER_SEGMENTS:
         reason = f"it has {count:,} segments, and an order may have {MAX_ORDER_SEGMENTS:,}"
         return [Refusal("ORDER_TOO_LARGE", order.id, "", reason)]
     if others + count > MAX_BOOK_SEGMENTS:

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from tieline.auction.orders import Block, ComplexOrder, Curve, FlexibleOrder, MeritOrder, Order
+from tieline.auction.orders import Order, Side
 from tieline.errors import Refusal
 from tieline.market.definition import AuctionDefinition, Hub
 from tieline.optimisation.arrays import Floats
@@ -37,38 +37,36 @@ class HubVolumes:
         if replaced:
             self._add(*replaced, -1)
         if hub := self._hubs.get(area):
-            profile = self._profile(order)
-            totals = np.where(profile > 0, self._totals[area, order.side] + profile, 0)
-            period = int(totals.argmax())
-            state = f"hub {hub.id} would {order.side} {totals[period]:,.1f} MW in period {period}"
-            if hub.max_mw is not None and totals[period] > hub.max_mw + NOISE_MW:
-                refusal = Refusal("VOLUME_LIMIT", order.id, "mw", f"{state}, over its limit of {hub.max_mw:,.1f} MW")
-                self._warned.setdefault((area, order.side), refusal)
-                if replaced:
-                    self._add(*replaced, 1)
-                return [refusal]
-            if hub.warning_mw is not None and totals[period] > hub.warning_mw + NOISE_MW:
-                warning = Refusal("VOLUME_WARNING", order.id, "mw", f"{state}, over {hub.warning_mw:,.1f} MW")
-                self._warned.setdefault((area, order.side), warning)
-            self._totals[area, order.side] += profile
+            profiles = self._profiles(order)
+            for side, profile in profiles.items():
+                if refusal := self._check(hub, order.id, side, profile):
+                    if replaced:
+                        self._add(*replaced, 1)
+                    return [refusal]
+            for side, profile in profiles.items():
+                self._totals[area, side] += profile
         return []
+
+    def _check(self, hub: Hub, order_id: str, side: Side, profile: Floats) -> Refusal | None:
+        totals = np.where(profile > 0, self._totals[hub.area, side] + profile, 0)
+        period = int(totals.argmax())
+        state = f"hub {hub.id} would {side} {totals[period]:,.1f} MW in period {period}"
+        if hub.max_mw is not None and totals[period] > hub.max_mw + NOISE_MW:
+            refusal = Refusal("VOLUME_LIMIT", order_id, "mw", f"{state}, over its limit of {hub.max_mw:,.1f} MW")
+            self._warned.setdefault((hub.area, side), refusal)
+            return refusal
+        if hub.warning_mw is not None and totals[period] > hub.warning_mw + NOISE_MW:
+            warning = Refusal("VOLUME_WARNING", order_id, "mw", f"{state}, over {hub.warning_mw:,.1f} MW")
+            self._warned.setdefault((hub.area, side), warning)
+        return None
 
     def _add(self, area: str, order: Order, sign: int) -> None:
         if area in self._hubs:
-            self._totals[area, order.side] += sign * self._profile(order)
+            for side, profile in self._profiles(order).items():
+                self._totals[area, side] += sign * profile
 
-    def _profile(self, order: Order) -> Floats:
-        mw, unit = np.zeros(self._periods), self._units[order.zone] or 1
-        match order:
-            case Curve():
-                mw[order.period : order.period + order.length] = sum(order.mw)
-            case Block():
-                mw[order.period : order.period + len(order.mw)] = order.mw
-            case FlexibleOrder():
-                mw[:] = order.mw
-            case MeritOrder():
-                mw[order.period : order.period + unit] = order.mw
-            case ComplexOrder():
-                for step in order.steps:
-                    mw[step.period : step.period + unit] += step.mw
-        return mw
+    def _profiles(self, order: Order) -> dict[Side, Floats]:
+        profiles = {side: np.zeros(self._periods) for side in order.sides}
+        for offer in order.offers(self._units[order.zone] or 1, self._periods):
+            profiles[offer.side][offer.period : offer.period + len(offer.mw)] += offer.mw
+        return profiles

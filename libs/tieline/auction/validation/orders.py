@@ -5,7 +5,7 @@ import operator
 from typing import get_args
 
 from tieline.auction.case import Case
-from tieline.auction.orders import Block, ComplexOrder, Curve, FlexibleOrder, MeritOrder, Order, Side
+from tieline.auction.orders import Block, ComplexOrder, Curve, FlexibleOrder, MeritOrder, OneSidedOrder, Order, Side
 from tieline.auction.validation.fields import MONEY, PRICE, RAMP, Findings
 from tieline.auction.validation.terms import OrderFindings, Terms
 from tieline.errors import Refusal
@@ -34,7 +34,8 @@ class OrderChecker:
         """What is wrong with the order, leaving aside other orders: repeated ids and links between blocks."""
         found = OrderFindings(order.id, self._terms.get(order.zone, self._any_zone))
         found.identifier("id", order.id)
-        found.choice("side", order.side, SIDES)
+        if isinstance(order, OneSidedOrder):
+            found.choice("side", order.side, SIDES)
         if order.zone not in self._terms:
             found.refuse("UNKNOWN_ZONE", "zone", f"there is no zone {order.zone!r}")
         elif order.zone in self._virtual:

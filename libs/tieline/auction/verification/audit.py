@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tieline.auction.case import Case
-from tieline.auction.orders import Order
+from tieline.auction.orders import OneSidedOrder
 from tieline.auction.result import Result
 
 Floats = NDArray[np.float64]
@@ -71,7 +71,7 @@ class Audit:
             where = f" in period {period}" + f" (and fails in {more} more)" * bool(more)
             self.report(code, kind, subject, predicate(period) + where)
 
-    def zones_of(self, orders: Sequence[Order]) -> Indices:
+    def zones_of(self, orders: Sequence[OneSidedOrder]) -> Indices:
         return np.array([self.zone_index[order.zone] for order in orders], np.intp)
 
     def deliver(self, zone: Indices, period: Indices, sign: Floats, mw: Floats) -> None:
@@ -85,7 +85,7 @@ class Audit:
         self.deliver(zone[owner], period, sign[owner], mw[owner])
 
 
-def signs(orders: Sequence[Order]) -> Floats:
+def signs(orders: Sequence[OneSidedOrder]) -> Floats:
     return np.array([order.sign for order in orders], float)
 
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import get_args
 
 from tieline.auction.network import Line, LineSet, Region, Zone
-from tieline.auction.orders import Block, ComplexOrder, Order
+from tieline.auction.orders import Order
 from tieline.market.products import Product
 from tieline.monitoring.measures.measure import CONTINUOUS
 
@@ -23,12 +23,8 @@ def products_of_market(market: str) -> tuple[str, ...]:
 def requirements_used(part: Order | Zone | Line | LineSet | Region) -> Iterator[tuple[str, str]]:
     """Each with the field that calls for it, or "" for the part as a whole."""
     match part:
-        case Block() if part.min_ratio < 1:
-            yield "min_ratio", "min_ratio"
-        case ComplexOrder():
-            yield from (("load_gradient", f) for f in ("ramp_up_mw", "ramp_down_mw") if getattr(part, f) is not None)
-            if part.scheduled_stop_periods:
-                yield "scheduled_stop", "scheduled_stop_periods"
+        case Order():
+            yield from part.requirements()
         case Zone():
             yield from (("net_position_limit", f) for f in ("max_export_mw", "max_import_mw") if getattr(part, f))
             if part.ramp_mw is not None:

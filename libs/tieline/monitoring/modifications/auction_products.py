@@ -4,16 +4,16 @@ from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from random import Random
 from statistics import fmean
-from typing import get_args
+from typing import assert_never, cast, get_args
 
 from msgspec.structs import replace
 
 from tieline.auction.case import Case
 from tieline.auction.network import Zone
 from tieline.auction.orders import Block, ComplexOrder, Curve, FlexibleOrder, MeritOrder, Order, Side, Step
-from tieline.market.products import Product, products_used
+from tieline.market.products import Product
 from tieline.monitoring.modifications.terms import GrownProduct, WithdrawnProduct
-from tieline.monitoring.scaling.copying import Copier, with_orders
+from tieline.monitoring.scaling.copying import Copier
 from tieline.monitoring.scaling.drawing import check_count
 
 ALL: tuple[str, ...] = get_args(Product)
@@ -27,7 +27,7 @@ FIXED_TERM_SHARE = 0.05
 
 
 def is_used(case: Case, product: str, zones: Collection[str]) -> bool:
-    return any(product in products_used(order) and (not zones or order.zone in zones) for order in case.orders())
+    return any(product in order.products() and (not zones or order.zone in zones) for order in case.orders())
 
 
 def can_take(case: Case, zone: Zone, product: str) -> bool:
@@ -35,11 +35,11 @@ def can_take(case: Case, zone: Zone, product: str) -> bool:
 
 
 def withdraw(case: Case, change: WithdrawnProduct, prices: Mapping[str, Sequence[float]]) -> Case:
-    hit = [o for o in case.orders() if change.product in products_used(o) and o.zone in (change.zones or [o.zone])]
+    hit = [o for o in case.orders() if change.product in o.products() and o.zone in (change.zones or [o.zone])]
     gone = {order.id for order in hit}
     if not change.rebid:
         gone = _with_descendants(gone, case.blocks)
-        return with_orders(case, (order for order in case.orders() if order.id not in gone))
+        return case.with_only_orders(order for order in case.orders() if order.id not in gone)
     # Of blocks that exclude each other only one can come back, or their owner would sell the same plant twice.
     firsts = {b.exclusive_group: b.id for b in reversed(hit) if isinstance(b, Block) and b.exclusive_group}
     rivals = {b.id for b in hit if isinstance(b, Block) and b.exclusive_group and firsts[b.exclusive_group] != b.id}
@@ -57,11 +57,10 @@ def withdraw(case: Case, change: WithdrawnProduct, prices: Mapping[str, Sequence
             orders.append(replace(order, pun=False))
         else:
             unit = case.unit_periods(zones[order.zone])
-            terms = {"zone": order.zone, "side": order.side, "length": unit}
-            for step in _as_steps(order, unit, prices.get(order.zone) or [0.0]):
-                curve = Curve(id=copier.names.new(), zone="", side="buy", mw=[step.mw], price=[step.price])
-                orders.append(replace(curve, period=step.period, **terms))
-    return with_orders(case, orders)
+            for side, step in order.plain_steps(unit, prices.get(order.zone) or [0.0]):
+                curve = Curve(id=copier.names.new(), zone=order.zone, side=side, mw=[step.mw], price=[step.price])
+                orders.append(replace(curve, period=step.period, length=unit))
+    return case.with_only_orders(orders)
 
 
 def _with_descendants(ids: set[str], blocks: Sequence[Block]) -> set[str]:
@@ -77,21 +76,6 @@ def _with_descendants(ids: set[str], blocks: Sequence[Block]) -> set[str]:
     return found
 
 
-def _as_steps(order: Order, unit: int, prices: Sequence[float]) -> list[Step]:
-    match order:
-        case Block():
-            volumes = enumerate(order.mw[::unit])
-            return [Step(period=order.period + at * unit, mw=mw, price=order.price) for at, mw in volumes if mw]
-        case FlexibleOrder():
-            best = max(range(0, len(prices), unit), key=lambda period: order.sign * prices[period])
-            return [Step(period=best, mw=order.mw, price=order.price)]
-        case ComplexOrder():
-            return order.steps
-        case MeritOrder():
-            return [Step(period=order.period, mw=order.mw, price=order.price)]
-    raise TypeError(type(order))
-
-
 def introduce(case: Case, change: GrownProduct, prices: Mapping[str, Sequence[float]], seed: int) -> Case:
     """The new orders are invented, and lie near the price, where they are hardest to decide."""
     copier, orders = Copier(case), list(case.orders())
@@ -100,8 +84,8 @@ def introduce(case: Case, change: GrownProduct, prices: Mapping[str, Sequence[fl
     for zone in zones:
         random = Random(f"{seed} {change.product} {zone.id} {len(orders)}")
         inventor = _Inventor(case, zone, prices.get(zone.id, ()), copier, random)
-        orders += inventor.orders(change.product, change.orders or 0)
-    return with_orders(case, orders)
+        orders += inventor.orders(cast(Product, change.product), change.orders or 0)
+    return case.with_only_orders(orders)
 
 
 class _Inventor:
@@ -112,7 +96,7 @@ class _Inventor:
         offered_mw += sum(order.mw * self.unit for order in case.merit_orders if order.zone == zone.id)
         self.size_mw = max(SIZE_SHARE * offered_mw / case.periods / 2, 1.0)
 
-    def orders(self, product: str, count: int) -> Iterator[Order]:
+    def orders(self, product: Product, count: int) -> Iterator[Order]:
         group, side = "", self._side()
         for number in range(count):
             if product != "exclusive_block" or number % GROUP_SIZE == 0:
@@ -136,8 +120,10 @@ class _Inventor:
                     side = "buy" if product == "pun" else side
                     pun = product == "pun"
                     yield MeritOrder(id=name, zone=zone, side=side, period=period, mw=mw, price=price, pun=pun)
-                case _:
+                case "mic" | "scalable":
                     yield self._complex(name, product)
+                case _:
+                    assert_never(product)
 
     def _side(self) -> Side:
         return "sell" if self.random.random() < SELLING_SHARE else "buy"

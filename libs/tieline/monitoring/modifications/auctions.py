@@ -7,11 +7,11 @@ from msgspec.structs import replace
 
 from tieline.auction.case import Case
 from tieline.auction.network import Line, Zone
-from tieline.auction.orders import Block, ComplexOrder, Curve, FlexibleOrder, MeritOrder, Order
+from tieline.auction.orders import Block, MeritOrder, Order
 from tieline.monitoring.modifications import auction_products, terms
 from tieline.monitoring.modifications.editing import Edit, Misfit, direction, free_id
 from tieline.monitoring.scaling.auctions import CONSTRAINTS, scale_case
-from tieline.monitoring.scaling.copying import Copier, families, resized, with_orders
+from tieline.monitoring.scaling.copying import Copier, families
 
 Prices = Mapping[str, Sequence[float]]
 
@@ -89,8 +89,8 @@ class _Edit(Edit):
         own = [replace(o, pun=False) if isinstance(o, MeritOrder) else o for o in case.orders() if o.zone == new.like]
         units: list[Sequence[Order]] = [[order] for order in own if not isinstance(order, Block)]
         units += families([order for order in own if isinstance(order, Block)])
-        copies = [resized(o, new.share) for unit in units if new.share for o in copier.copy(unit, random, new.id)]
-        self.case = with_orders(case, [*case.orders(), *copies])
+        copies = [o.resized(new.share) for unit in units if new.share for o in copier.copy(unit, random, new.id)]
+        self.case = case.with_only_orders([*case.orders(), *copies])
         self.prices[new.id] = self.prices.get(new.like, ())
 
     def add_line(self, new: terms.NewLine) -> None:
@@ -146,7 +146,7 @@ class _Edit(Edit):
             self.refuse("", "the minimum would not be below the maximum")
             return
         orders = [_repriced(order, old[order.zone], limits) for order in self.case.orders()]
-        self.case = replace(with_orders(self.case, orders), zones=zones)
+        self.case = replace(self.case.with_only_orders(orders), zones=zones)
 
 
 def _changed(line: Line, change: terms.ChangedLine, directions: Mapping[str, int], case: Case) -> Line:
@@ -185,11 +185,4 @@ def _repriced(order: Order, old: Zone, new: terms.PriceLimits) -> Order:
             return new.min_price
         return price
 
-    match order:
-        case Curve():
-            return replace(order, price=list(map(moved, order.price)), price_end=list(map(moved, order.price_end)))
-        case ComplexOrder():
-            return replace(order, steps=[replace(step, price=moved(step.price)) for step in order.steps])
-        case Block() | FlexibleOrder() | MeritOrder():
-            return replace(order, price=moved(order.price))
-    raise TypeError(type(order))
+    return order.repriced(moved)

@@ -1,6 +1,6 @@
 """An auction with more or fewer orders, segments and flow-based constraints.
 
-Curves and merit orders keep their total volume, so the market still fits its grid. Blocks, flexible orders and complex
+Curves and merit orders keep their total volume, so the market still fits its grid. Blocks and all other
 orders keep their size, so more of them means more yes-or-no choices near the price.
 """
 
@@ -14,8 +14,7 @@ from msgspec.structs import replace
 from tieline.auction.case import Case
 from tieline.auction.network import Constraint, Region
 from tieline.auction.orders import Block, Curve, MeritOrder, Order
-from tieline.market.products import products_used
-from tieline.monitoring.scaling.copying import Copier, families, resized, with_orders
+from tieline.monitoring.scaling.copying import Copier, families
 from tieline.monitoring.scaling.drawing import Names, check_count, drawn
 
 SEGMENTS = "segments"
@@ -31,28 +30,30 @@ def scale_case(case: Case, factors: Mapping[str, float], seed: int = 1, zones: C
     if all(factor == 1 for factor in factors.values()):
         return case
     scaler = _Scaler(case, factors, seed)
-    own = with_orders(case, (order for order in case.orders() if not zones or order.zone in zones))
+    own = case.with_only_orders(order for order in case.orders() if not zones or order.zone in zones)
     orders = [order for order in case.orders() if zones and order.zone not in zones]
     orders += scaler.curves(own.curves)
     orders += scaler.blocks(own)
-    for product, members in _by_product([*own.flexible_orders, *own.complex_orders]).items():
+    for product, members in _by_product(
+        [o for o in own.orders() if not isinstance(o, Curve | Block | MeritOrder)]
+    ).items():
         orders += scaler.multiplied(product, [[order] for order in members], len(members) * factors.get(product, 1))
     for product, members in _by_product(own.merit_orders).items():
         orders += scaler.divided(product, members)
     names = Names({constraint.id for region in case.regions for constraint in region.constraints})
     regions = [scaler.region(region, names) for region in case.regions]
-    return replace(with_orders(case, orders), regions=regions)
+    return replace(case.with_only_orders(orders), regions=regions)
 
 
 def _by_product(orders: Sequence[Order]) -> dict[str, list[Order]]:
     found = defaultdict(list)
     for order in orders:
-        found[str(next(iter(products_used(order))))].append(order)
+        found[str(order.product)].append(order)
     return found
 
 
 def _counter(product: str) -> Callable[[Sequence[Order]], int]:
-    return lambda family: sum(product in products_used(order) for order in family)
+    return lambda family: sum(product in order.products() for order in family)
 
 
 class _Scaler:
@@ -75,7 +76,7 @@ class _Scaler:
         # A family with both links and a group counts as the kind that has a factor.
         tied = sorted(("linked_block", "exclusive_block"), key=lambda product: product not in self.factors)
         for family in families(case.blocks):
-            used = {product for block in family for product in products_used(block)}
+            used = {product for block in family for product in block.products()}
             kinds[next(each for each in (*tied, "block") if each in used)].append(family)
         factor, orders = self.factors.get("block", 1), []
         for product in tied:
@@ -93,7 +94,7 @@ class _Scaler:
         present = set(map(_place, scaled))
         scaled += {_place(order): order for order in orders if _place(order) not in present}.values()
         before, after = _volumes_mw(orders), _volumes_mw(scaled)
-        return [resized(order, before[_place(order)] / (after[_place(order)] or 1)) for order in scaled]
+        return [order.resized(before[_place(order)] / (after[_place(order)] or 1)) for order in scaled]
 
     def curves(self, originals: Sequence[Curve]) -> list[Curve]:
         check_count(sum(len(curve.mw) for curve in originals) * self.factors.get("curve", 1))

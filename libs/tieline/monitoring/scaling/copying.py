@@ -1,34 +1,19 @@
 """Copies of an auction's orders that are like their originals, and not the same."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from random import Random
 from typing import TypeVar
 
 from msgspec.structs import replace
 
 from tieline.auction.case import Case
-from tieline.auction.orders import Block, ComplexOrder, Curve, FlexibleOrder, MeritOrder, Order
+from tieline.auction.orders import Block, ComplexOrder, Curve, Order
 from tieline.auction.validation.fields import PRICE
 from tieline.monitoring.scaling.drawing import Names, price_shift, volume_factor, within
 
 AnyOrder = TypeVar("AnyOrder", bound=Order)
-FIELDS = {
-    Curve: "curves",
-    Block: "blocks",
-    FlexibleOrder: "flexible_orders",
-    ComplexOrder: "complex_orders",
-    MeritOrder: "merit_orders",
-}
 WIDEST_PRICE = PRICE[0]
-
-
-def with_orders(case: Case, orders: Iterable[Order]) -> Case:
-    """The case with these orders in the place of its own."""
-    lists: dict[str, list[Order]] = {field: [] for field in FIELDS.values()}
-    for order in orders:
-        lists[FIELDS[type(order)]].append(order)
-    return replace(case, **lists)
 
 
 def families(blocks: Sequence[Block]) -> list[list[Block]]:
@@ -51,30 +36,6 @@ def families(blocks: Sequence[Block]) -> list[list[Block]]:
                 waiting += ties.get(node, ())
         found[heads["block", block.id]].append(block)
     return list(found.values())
-
-
-def resized(order: AnyOrder, factor: float) -> AnyOrder:
-    """With every volume, and the money that goes with volume, times `factor`."""
-
-    def times(mw: float) -> float:
-        return round(mw * factor, 6)
-
-    match order:
-        case Curve() | Block():
-            return replace(order, mw=list(map(times, order.mw)))
-        case FlexibleOrder() | MeritOrder():
-            return replace(order, mw=times(order.mw))
-        case ComplexOrder():
-            # Not rounded: a minimum that equals the sum of its period's steps must not come to exceed it.
-            return replace(
-                order,
-                steps=[replace(step, mw=step.mw * factor) for step in order.steps],
-                min_mw=[mw * factor for mw in order.min_mw],
-                fixed_term=round(order.fixed_term * factor, 2),
-                ramp_up_mw=order.ramp_up_mw and times(order.ramp_up_mw),
-                ramp_down_mw=order.ramp_down_mw and times(order.ramp_down_mw),
-            )
-    raise TypeError(type(order))
 
 
 class Copier:
@@ -102,13 +63,14 @@ class Copier:
                     parents=[ids[parent] for parent in copy.parents if parent],
                     exclusive_group=groups[copy.exclusive_group] if copy.exclusive_group else None,
                 )
-            copies.append(resized(self._repriced(copy, random), factor))
+            copies.append(self._repriced(copy, random).resized(factor))
         return copies
 
     def nearby(self, zone: str, price: float, random: Random) -> float:
         return within(price + price_shift(price, random), *self.limits[zone])
 
     def _repriced(self, order: AnyOrder, random: Random) -> AnyOrder:
+        """A curve keeps its slopes, and a complex order the distances between its steps."""
         match order:
             case Curve():
                 starts = [self.nearby(order.zone, price, random) for price in order.price]
@@ -116,10 +78,8 @@ class Copier:
                 ends = zip(starts, order.price, order.price_end, strict=False)
                 moved = [new + (end - old) for new, old, end in ends]
                 return replace(order, price=starts, price_end=[min(max(end, low), high) for end in moved])
-            case Block() | FlexibleOrder() | MeritOrder():
-                return replace(order, price=self.nearby(order.zone, order.price, random))
             case ComplexOrder():
                 shift, limits = price_shift(order.steps[0].price, random), self.limits[order.zone]
                 steps = [replace(step, price=within(step.price + shift, *limits)) for step in order.steps]
                 return replace(order, steps=steps, fixed_term=order.fixed_term * volume_factor(random))
-        raise TypeError(type(order))
+        return order.repriced(lambda price: self.nearby(order.zone, price, random))
