@@ -1,8 +1,15 @@
 """Errors, split by whose fault they are."""
 
 from collections.abc import Iterable
+from typing import TYPE_CHECKING
 
 import msgspec
+
+if TYPE_CHECKING:
+    from tieline.refusal_codes import RefusalCode as RefusalCode
+else:
+    # Any text, so that a client can still decode the refusals of a later release.
+    RefusalCode = str
 
 SHOWN_REFUSALS = 10
 
@@ -10,8 +17,8 @@ SHOWN_REFUSALS = 10
 class Refusal(msgspec.Struct, frozen=True):
     """Why one piece of input was not taken."""
 
-    code: str
-    """Stable and upper-case, such as `PRICE_OUTSIDE_LIMITS`."""
+    code: RefusalCode
+    """Stable and upper-case, such as `PRICE_OUTSIDE_LIMITS`. `tieline.refusal_codes` lists them all."""
     subject: str
     """The id of the order, line or zone at fault. Empty if it is the input as a whole."""
     field: str

@@ -54,10 +54,13 @@ class ContinuousFront:
                 yield entry
 
 
+NAME_CODES = {"request_id": "INVALID_REQUEST_ID", "tso": "INVALID_TSO", "participant": "INVALID_PARTICIPANT"}
+
+
 def name_refusal(field: str, name: str) -> Refusal | None:
     if 0 < len(name) <= MAX_ID_LENGTH:
         return None
-    return Refusal(code=f"INVALID_{field.upper()}", field=field, reason=f"it must have 1 to {MAX_ID_LENGTH} characters")
+    return Refusal(code=NAME_CODES[field], field=field, reason=f"it must have 1 to {MAX_ID_LENGTH} characters")
 
 
 def form_refusal(request: Message, max_bytes: int) -> Refusal | None:

@@ -15,7 +15,7 @@ from pathlib import Path
 from tieline.auction.case import Case
 from tieline.auction.clearing import Progress, clear
 from tieline.auction.publication import round_result
-from tieline.errors import InputError, NoValidResultError, Refusal, TielineError
+from tieline.errors import InputError, NoValidResultError, Refusal, RefusalCode, TielineError
 from tieline_proto.auction.v1 import result_pb2
 from tieline_proto.auction.v1.chain_pb2 import FrozenBook, SolverFinished, SolverProgress
 from tieline_runtime.auction_wire import refusal_messages
@@ -145,5 +145,5 @@ def _clear(book: FrozenBook, workers: int | None, sender: Connection) -> SolverF
 def _faults(error: Exception) -> list[Refusal]:
     if isinstance(error, InputError):
         return list(error.refusals)
-    code = "NO_VALID_RESULT" if isinstance(error, NoValidResultError) else "SOLVER_FAILED"
+    code: RefusalCode = "NO_VALID_RESULT" if isinstance(error, NoValidResultError) else "SOLVER_FAILED"
     return [Refusal(code, "", "", str(error) if isinstance(error, TielineError) else cause_of(error))]

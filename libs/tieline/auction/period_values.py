@@ -5,7 +5,7 @@ from datetime import UTC, datetime, timedelta
 from itertools import pairwise
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
-from tieline.errors import InputError, Refusal
+from tieline.errors import InputError, Refusal, RefusalCode
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -87,7 +87,7 @@ class Periods(NamedTuple):
         """The values that fall in the auction. One of an hourly Series holds for each shorter period of its hour."""
         import pandas as pd
 
-        def refuse(code: str, reason: str) -> InputError:
+        def refuse(code: RefusalCode, reason: str) -> InputError:
             return InputError([Refusal(code, subject, field, reason)])
 
         if self.start.utcoffset() is None or any(getattr(time, "tzinfo", None) is None for time in series.index[:1]):

@@ -11,7 +11,7 @@ from typing import Any, TypeVar, get_args, get_origin
 
 import msgspec
 
-from tieline.errors import InputError, Refusal
+from tieline.errors import InputError, Refusal, RefusalCode
 from tieline.formats.text import FileError, FilePath, read_bytes_utf8, write_bytes
 
 Document = TypeVar("Document", bound=msgspec.Struct)
@@ -130,13 +130,13 @@ def _misfit(tree: Any, place: Place, node: Any, kind: Any) -> list[Refusal]:
             if match[1] == "contains unknown":
                 return [_refusal(tree, (*place, match[2]), "UNKNOWN_FIELD", "there is no such field")]
             return [_refusal(tree, (*place, match[2]), "MISSING_FIELD", "it is required")]
-        code = "WRONG_TYPE" if cause.startswith("Expected") else "INVALID_VALUE"
+        code: RefusalCode = "WRONG_TYPE" if cause.startswith("Expected") else "INVALID_VALUE"
         cause = cause.replace("`", "").replace("enum value", "value")
         return [_refusal(tree, place, code, cause[0].lower() + cause[1:])]
     return []
 
 
-def _refusal(tree: Any, place: Place, code: str, reason: str) -> Refusal:
+def _refusal(tree: Any, place: Place, code: RefusalCode, reason: str) -> Refusal:
     """Name the innermost entry that has an id, and the field from there on."""
     node, subject, depth = tree, "", 0
     with suppress(LookupError, TypeError):

@@ -12,7 +12,7 @@ from tieline.continuous.grid import Topology
 from tieline.continuous.refusals import refusal
 from tieline.continuous.units import format_ms
 from tieline.continuous.validation import LAST_TIME_MS
-from tieline.errors import InputError, Refusal
+from tieline.errors import InputError, Refusal, RefusalCode
 from tieline.formats.respelling import respell
 from tieline.formats.scenario_lines import CommandLine, MarketLine, NamedOrder
 from tieline.formats.text import FileError, FilePath, read_text
@@ -140,7 +140,9 @@ def _convert(tree: Any, kind: type[_Line]) -> _Line:
         return msgspec.convert(respell(tree, kind), kind)
     except msgspec.ValidationError as error:
         cause, _, where = str(error).replace("`", "").partition(" - at $.")
-        code = "UNKNOWN_FIELD" if "unknown field" in cause else "MISSING_FIELD" if "missing" in cause else "WRONG_TYPE"
+        code: RefusalCode = (
+            "UNKNOWN_FIELD" if "unknown field" in cause else "MISSING_FIELD" if "missing" in cause else "WRONG_TYPE"
+        )
         raise refusal(code, "", where, cause[0].lower() + cause[1:]) from None
 
 

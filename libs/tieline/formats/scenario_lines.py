@@ -9,6 +9,7 @@ import msgspec
 from tieline import continuous
 from tieline.continuous.commands import Execution, Side
 from tieline.continuous.refusals import refusal
+from tieline.errors import RefusalCode
 from tieline.formats.spellings import AmbiguityError, parse_time
 from tieline.market.calendar import MARKET_TIMEZONE
 
@@ -43,7 +44,7 @@ class _Fields(msgspec.Struct, forbid_unknown_fields=True):
     def span_ms(self) -> tuple[int, int]:
         return self.time_ms("start"), self.time_ms("end")
 
-    def _convert(self, convert: Callable[[_Value], int], value: _Value, field: str, code: str) -> int:
+    def _convert(self, convert: Callable[[_Value], int], value: _Value, field: str, code: RefusalCode) -> int:
         try:
             return convert(value)
         except ValueError as error:

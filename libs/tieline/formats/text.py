@@ -9,7 +9,7 @@ import zlib
 from collections.abc import Iterable
 from pathlib import Path
 
-from tieline.errors import InputError, Refusal
+from tieline.errors import InputError, Refusal, RefusalCode
 
 FilePath = str | os.PathLike[str]
 
@@ -145,5 +145,5 @@ def decode(path: FilePath, data: bytes, encoding: str | None = None) -> tuple[st
     return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n"), assumed
 
 
-def _refuse(path: FilePath, code: str, reason: str) -> FileError:
+def _refuse(path: FilePath, code: RefusalCode, reason: str) -> FileError:
     return FileError(path, [Refusal(code, "", "", reason)])

@@ -5,14 +5,14 @@ from typing import TypeVar
 
 import msgspec
 
-from tieline.errors import InputError, Refusal
+from tieline.errors import InputError, Refusal, RefusalCode
 from tieline.formats.respelling import respell
 from tieline.formats.text import FileError, FilePath, read_text
 
 S = TypeVar("S", bound=msgspec.Struct)
 
 
-def read_toml(path: FilePath, kind: type[S], code: str) -> S:
+def read_toml(path: FilePath, kind: type[S], code: RefusalCode) -> S:
     """`code` is that of the refusal if the file does not have the struct's form."""
     text = read_text(path)
     try:

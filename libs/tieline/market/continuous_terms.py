@@ -1,6 +1,6 @@
 """The settings of continuous trading."""
 
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Container, Iterable, Iterator
 from datetime import date, time
 from typing import Annotated
 
@@ -9,7 +9,7 @@ from msgspec import Meta
 from tieline.auction.orders import Entry
 from tieline.continuous.contracts import ALL_PRODUCTS, Product
 from tieline.continuous.units import to_cents, to_tenths
-from tieline.errors import Refusal
+from tieline.errors import Refusal, RefusalCode
 from tieline.market.calendar import Deadline
 from tieline.market.settings_checks import ANY_DAY
 from tieline.market.timetable import PriceLimit
@@ -62,12 +62,13 @@ class ContinuousTerms(Entry, frozen=True, kw_only=True):
 
     def check(self, areas: Collection[str], borders: Collection[str], nemos: list[Nemo]) -> Iterator[Refusal]:
         hubs = {hub_id(nemo.id, area) for nemo in nemos for area in nemo.areas}
-        for code, field, named, known, kind in (
+        references: tuple[tuple[RefusalCode, str, Iterable[str], Container[str], str], ...] = (
             ("UNKNOWN_AREA", "areas", self.areas, areas, "scheduling area"),
             ("UNKNOWN_BORDER", "borders", self.borders, borders, "border FROM-TO"),
             ("UNKNOWN_HUB", "shippers", self.shippers, hubs, "hub NEMO@AREA"),
             ("UNKNOWN_NEMO", "shippers", self.shippers.values(), {n.id for n in nemos if n.areas}, "NEMO with a hub"),
-        ):
+        )
+        for code, field, named, known, kind in references:
             for name in named:
                 if name not in known:
                     yield Refusal(code, "continuous", field, f"{name!r} is no {kind}")

@@ -8,7 +8,7 @@ import numpy as np
 from plotly import graph_objects as go
 
 from tieline.auction.orders import Side
-from tieline.errors import InputError, Refusal
+from tieline.errors import InputError, Refusal, RefusalCode
 from tieline.outputs.curves import Curves
 from tieline.outputs.day import Day
 
@@ -74,7 +74,7 @@ def _plain(text: str) -> str:
     return escape(text, quote=False)
 
 
-def _known(asked: Sequence[str] | None, known: list[str], code: str) -> Sequence[str]:
+def _known(asked: Sequence[str] | None, known: list[str], code: RefusalCode) -> Sequence[str]:
     asked = known if asked is None else [asked] if isinstance(asked, str) else asked
     reason = f"the case has only {', '.join(known) or 'none'}"
     if refusals := [Refusal(code, name, "", reason) for name in asked if name not in known]:

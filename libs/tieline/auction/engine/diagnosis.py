@@ -5,12 +5,12 @@ from collections.abc import Iterable
 import numpy as np
 
 from tieline.auction.engine.model import Model
-from tieline.errors import Refusal
+from tieline.errors import Refusal, RefusalCode
 from tieline.optimisation.arrays import Floats, Ints
 from tieline.optimisation.problem import ProblemBuilder
 from tieline.optimisation.program import minimise
 
-CODE = "INFEASIBLE_NETWORK"
+CODE: RefusalCode = "INFEASIBLE_NETWORK"
 SHOWN_PERIODS = 12
 
 

@@ -27,7 +27,7 @@ from tieline.auction.lifecycle.status import Status as Status
 from tieline.auction.lifecycle.status import utc
 from tieline.auction.network import Line
 from tieline.auction.result import Result
-from tieline.errors import InputError, Refusal
+from tieline.errors import InputError, Refusal, RefusalCode
 from tieline.market.definition import AuctionDefinition
 
 
@@ -157,7 +157,7 @@ class Auction(msgspec.Struct, kw_only=True):
             return f"This is the preliminary result of attempt {self.status.attempt}, and it may not stand.\n{text}"
         return text
 
-    def refusal(self, code: str, predicate: str, field: str = "auction_id") -> InputError:
+    def refusal(self, code: RefusalCode, predicate: str, field: str = "auction_id") -> InputError:
         return InputError([Refusal(code, "", field, f"{self.definition.id} {predicate}")])
 
     def _require_open(self) -> None:

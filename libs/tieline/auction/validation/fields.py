@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from numbers import Integral
 from typing import NamedTuple
 
-from tieline.errors import Refusal
+from tieline.errors import Refusal, RefusalCode
 
 MAX_ID_LENGTH = 256
 
@@ -15,7 +15,7 @@ class Quantity(NamedTuple):
     """The range of one kind of number."""
 
     largest: float
-    negative_code: str | None = None
+    negative_code: RefusalCode | None = None
     """The refusal for a value below 0, if that is not allowed."""
 
 
@@ -48,7 +48,7 @@ class Findings:
         self.subject = str(subject)
         self.refusals: list[Refusal] = []
 
-    def refuse(self, code: str, field: str, reason: str) -> bool:
+    def refuse(self, code: RefusalCode, field: str, reason: str) -> bool:
         self.refusals.append(Refusal(code, self.subject, field, reason))
         return False
 

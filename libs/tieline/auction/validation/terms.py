@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from tieline.auction.validation.fields import PRICE, VOLUME, Findings, within
+from tieline.errors import RefusalCode
 
 PRICE_TICKS_PER_EUR = 100
 VOLUME_TICKS_PER_MW = 10
@@ -67,7 +68,7 @@ class OrderFindings(Findings):
             return self.refuse("OFF_TIME_UNIT", length_field, reason)
         return True
 
-    def _on_tick(self, code: str, field: str, values: Sequence[float], ticks_per_unit: int) -> bool:
+    def _on_tick(self, code: RefusalCode, field: str, values: Sequence[float], ticks_per_unit: int) -> bool:
         if self.terms.enforce_ticks:
             for index, value in enumerate(values):
                 if TICK_NOISE < value * ticks_per_unit % 1 < 1 - TICK_NOISE:

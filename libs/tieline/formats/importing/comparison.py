@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from tieline.auction.case import Case
 from tieline.auction.result import Result
-from tieline.errors import InputError, Refusal
+from tieline.errors import InputError, Refusal, RefusalCode
 from tieline.formats.importing.draft import Draft, Place, Series
 from tieline.formats.importing.grid import Grid
 from tieline.formats.importing.loading import choose_day, load
@@ -153,5 +153,5 @@ def _pairs(prices: list[float], series: Series, grid: Grid, zone: str, draft: Dr
     return pairs
 
 
-def _refuse(code: str, reason: str) -> InputError:
+def _refuse(code: RefusalCode, reason: str) -> InputError:
     return InputError([Refusal(code, "", "", reason)])

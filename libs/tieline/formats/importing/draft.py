@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from tieline.auction.orders import Block, ComplexOrder, Curve
-from tieline.errors import Refusal
+from tieline.errors import Refusal, RefusalCode
 from tieline.formats.importing.options import ImportOptions, Note, Verb
 from tieline.formats.importing.quarters import Day
 from tieline.formats.importing.zones import ZoneNames
@@ -28,7 +28,7 @@ class Place(NamedTuple):
     def of(cls, row: Row) -> "Place":
         return cls(row.table.sheet.path, f"{row.table.sheet.row_name} {row.line}")
 
-    def refuse(self, code: str, reason: str) -> FileError:
+    def refuse(self, code: RefusalCode, reason: str) -> FileError:
         return FileError(self.path, [Refusal(code, "", "", f"{self.where}: {reason}" if self.where else reason)])
 
     def __str__(self) -> str:

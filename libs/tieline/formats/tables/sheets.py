@@ -12,7 +12,7 @@ from functools import cached_property, partial
 from itertools import islice
 from typing import Any
 
-from tieline.errors import Refusal
+from tieline.errors import Refusal, RefusalCode
 from tieline.formats.text import FileError, FilePath, check_size, decode, read_bytes
 
 Cell = str | float
@@ -42,7 +42,7 @@ class Sheet:
     def head(self) -> list[Line]:
         return list(islice(self.lines(), HEADER_WITHIN_ROWS))
 
-    def refuse(self, code: str, line: int, column: str, reason: str) -> FileError:
+    def refuse(self, code: RefusalCode, line: int, column: str, reason: str) -> FileError:
         return FileError(self.path, [Refusal(code, "", column, f"{self.row_name} {line}: {reason}")])
 
 

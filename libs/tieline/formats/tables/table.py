@@ -10,6 +10,7 @@ from functools import cached_property
 from typing import TypeVar
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
+from tieline.errors import RefusalCode
 from tieline.formats import spellings
 from tieline.formats.spellings import AmbiguityError, DateOrder, DecimalMark, fold, plain
 from tieline.formats.tables.columns import Column
@@ -145,7 +146,7 @@ class Table:
             raise self.refuse("AMBIGUOUS_TIME", name, f"its times are in {self.unit(name)!r}; give --timezone")
         return None
 
-    def refuse(self, code: str, name: str, reason: str) -> FileError:
+    def refuse(self, code: RefusalCode, name: str, reason: str) -> FileError:
         return self.sheet.refuse(code, self.line, name, reason)
 
     def _is_unit(self, name: str, text: str) -> bool:
@@ -258,10 +259,10 @@ class Row:
         try:
             return spellings.to_utc(self.written_times(name, day_column)[0], self.table.timezone(name))
         except ValueError as error:
-            code = "AMBIGUOUS_TIME" if isinstance(error, AmbiguityError) else "INVALID_TIME"
+            code: RefusalCode = "AMBIGUOUS_TIME" if isinstance(error, AmbiguityError) else "INVALID_TIME"
             raise self.refuse(code, name, str(error)) from None
 
-    def refuse(self, code: str, name: str, reason: str) -> FileError:
+    def refuse(self, code: RefusalCode, name: str, reason: str) -> FileError:
         return self.table.sheet.refuse(code, self.line, name, reason)
 
     def _ends(self, name: str) -> list[str]:

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 
 import msgspec
 
-from tieline.errors import InputError, Refusal
+from tieline.errors import InputError, Refusal, RefusalCode
 from tieline.formats.respelling import respell
 from tieline.formats.text import FileError, FilePath, read_text
 from tieline.monitoring.changes.request import REQUIRED, Request
@@ -114,7 +114,7 @@ def _converted(tree: Any, kind: type[Document]) -> Document:
         return msgspec.convert(respell(tree, kind), kind)
     except msgspec.ValidationError as error:
         cause, _, where = str(error).replace("`", "").partition(" - at $.")
-        code = (
+        code: RefusalCode = (
             "UNKNOWN_FIELD" if "unknown field" in cause else "MISSING_FIELD" if "missing" in cause else "INVALID_VALUE"
         )
         if "enum value" in cause:

@@ -7,7 +7,7 @@ from datetime import date, timedelta
 from msgspec import Struct
 from msgspec.structs import replace
 
-from tieline.errors import InputError, Refusal
+from tieline.errors import InputError, Refusal, RefusalCode
 from tieline.monitoring.changes.records import Assessment, Decision, Finding, Outcome
 from tieline.monitoring.changes.request import Request
 from tieline.monitoring.measures.register import DAY, latest_last_day
@@ -112,7 +112,7 @@ class Register:
     ) -> Decision:
         """Only people decide, but accepting what failed its assessment must be meant, and is marked."""
 
-        def refuse(code: str, field: str, reason: str) -> InputError:
+        def refuse(code: RefusalCode, field: str, reason: str) -> InputError:
             return InputError([Refusal(code, request, field, reason)])
 
         if request not in (findings := self.findings()):

@@ -5,7 +5,7 @@ import re
 from collections.abc import Collection, Iterator, Sequence
 from typing import get_args
 
-from tieline.errors import Refusal
+from tieline.errors import Refusal, RefusalCode
 from tieline.market.settings import Settings
 from tieline.market.topology import hub_id
 from tieline.monitoring.measures import uses
@@ -23,7 +23,7 @@ FIELDS = {
     "usage_cap": ("products", "cap"),
 }
 
-Fault = tuple[str, str, str]
+Fault = tuple[RefusalCode, str, str]
 """A code, a field and a reason."""
 
 

@@ -6,11 +6,11 @@ from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from tieline.auction.case import Case
 from tieline.auction.network import Line, LineSet, Region, Zone
 from tieline.auction.orders import Order
-from tieline.errors import Refusal
+from tieline.errors import Refusal, RefusalCode
 from tieline.monitoring.measures.measure import ListedMeasure
 from tieline.monitoring.measures.uses import requirements_used
 
-CODE = "CORRECTIVE_MEASURE"
+CODE: RefusalCode = "CORRECTIVE_MEASURE"
 
 
 def product_faults(

@@ -6,7 +6,7 @@ from datetime import date, datetime, timedelta
 
 from msgspec.structs import replace
 
-from tieline.errors import InputError, Refusal
+from tieline.errors import InputError, Refusal, RefusalCode
 from tieline.market.calendar import local_instant, market_day
 from tieline.monitoring.measures.checks import check_measure, text_faults
 from tieline.monitoring.measures.measure import ListedMeasure, Measure
@@ -132,5 +132,5 @@ def _alike(one: Measure, other: Measure) -> bool:
     )
 
 
-def _refusal(code: str, measure: Measure, field: str, reason: str) -> InputError:
+def _refusal(code: RefusalCode, measure: Measure, field: str, reason: str) -> InputError:
     return InputError([Refusal(code, measure.id, field, reason)])
