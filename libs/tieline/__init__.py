@@ -18,6 +18,9 @@ _HOMES = {
     "tieline.auction.orders": ["Block", "ComplexOrder", "Curve", "FlexibleOrder", "MeritOrder", "Step"],
     "tieline.auction.result": ["Result"],
     "tieline.auction.verification": ["verify"],
+    "tieline.days.cleared_days": ["ClearedDays"],
+    "tieline.days.progress": ["DaysProgress"],
+    "tieline.days.run": ["FailedDaysWarning", "clear_days"],
     "tieline.errors": ["InputError", "NoValidResultError", "Refusal", "TielineError"],
     "tieline.formats.auction_files": ["read_case", "read_result", "write_case", "write_result"],
     "tieline.outputs.trades": ["trades_frame", "write_trades"],
@@ -40,6 +43,9 @@ if TYPE_CHECKING:
     from tieline.auction.orders import Block, ComplexOrder, Curve, FlexibleOrder, MeritOrder, Step
     from tieline.auction.result import Result
     from tieline.auction.verification import verify
+    from tieline.days.cleared_days import ClearedDays
+    from tieline.days.progress import DaysProgress
+    from tieline.days.run import FailedDaysWarning, clear_days
     from tieline.errors import InputError, NoValidResultError, Refusal, TielineError
     from tieline.formats.auction_files import read_case, read_result, write_case, write_result
     from tieline.formats.importing import ImportOptions, compare_prices, import_case
@@ -65,9 +71,12 @@ __all__ = [
     "Border",
     "Case",
     "ClearedAuction",
+    "ClearedDays",
     "ComplexOrder",
     "Constraint",
     "Curve",
+    "DaysProgress",
+    "FailedDaysWarning",
     "FlexibleOrder",
     "ImportOptions",
     "InputError",
@@ -90,6 +99,7 @@ __all__ = [
     "WhatIf",
     "Zone",
     "clear",
+    "clear_days",
     "compare_prices",
     "continuous",
     "explain_order",

@@ -5,7 +5,6 @@ import contextvars
 import importlib
 import logging
 import os
-import signal
 import sys
 import threading
 import warnings
@@ -18,6 +17,7 @@ from typing import Any, NamedTuple
 from tieline.errors import TielineError
 from tieline.market.settings import Settings
 from tieline_cli.options import SERVICES
+from tieline_cli.signals import on_stop_signal
 from tieline_runtime.discreet_logging import describe, log_discreetly
 from tieline_runtime.identity.certificate import Certificate
 from tieline_runtime.listening import LOOPBACK, listening_host
@@ -39,6 +39,8 @@ logger = logging.getLogger(__name__)
 
 
 class Instance(NamedTuple):
+    """One service to start. An intake is that of one NEMO."""
+
     service: str
     nemo: str = ""
     port: int = 0
@@ -46,6 +48,7 @@ class Instance(NamedTuple):
 
     @property
     def name(self) -> str:
+        """As the user sees it, such as "intake OMIE"."""
         return f"{self.service} {self.nemo}".rstrip()
 
 
@@ -134,9 +137,7 @@ def run_until_signal(
 
     async def supervise() -> bool:
         task = asyncio.create_task(main())
-        for number in (signal.SIGINT, signal.SIGTERM):
-            with suppress(NotImplementedError):
-                asyncio.get_running_loop().add_signal_handler(number, task.cancel)
+        on_stop_signal(task.cancel)
         await asyncio.wait([task])
         failure = None if task.cancelled() else task.exception()
         backstop = threading.Timer(EXIT_DEADLINE_S, _exit_now, [failure, log_format])
@@ -183,6 +184,7 @@ def serve_until_signal(
     probe_host: str = LOOPBACK,
     log_format: str = "text",
 ) -> None:
+    """Opens the log and runs the services, with their probes, until a signal or a failure."""
     health = Health()
     for instance in instances:  # not ready, while the log is being reached
         health.add(instance.service, instance.nemo)

@@ -9,10 +9,14 @@ import click
 from tieline.errors import TielineError
 from tieline_cli import commands
 from tieline_cli.listing import ListingGroup
-from tieline_cli.terminal import printable
+from tieline_cli.terminal import printable, tolerate_any_character
 
 
 class Commands(ListingGroup):
+    def main(self, *args: Any, **kwargs: Any) -> Any:
+        tolerate_any_character()
+        return super().main(*args, **kwargs)
+
     def list_commands(self, ctx: click.Context) -> list[str]:
         return sorted(module.name for module in pkgutil.iter_modules(commands.__path__))
 

@@ -1,5 +1,6 @@
 """Text for a terminal. What users wrote stays text: nothing in it can move the cursor or change a colour."""
 
+import io
 import shutil
 import sys
 from collections.abc import Sequence
@@ -10,6 +11,13 @@ import click
 def printable(text: str) -> str:
     """One line, with control and formatting characters spelled out."""
     return "".join(char if char.isprintable() else char.encode("unicode_escape").decode() for char in text)
+
+
+def tolerate_any_character() -> None:
+    """Has the standard streams spell out what their encoding lacks. On Windows, redirected output is not UTF-8."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
 
 
 def say(text: str = "", *, err: bool = False) -> None:
@@ -32,6 +40,7 @@ class StatusLine:
     """A line on standard error that is redrawn in place, or repeated now and then if that is not a terminal."""
 
     QUIET_S = 1.0
+    REDRAW_INTERVAL_S = 0.1
     LOG_INTERVAL_S = 10.0
     ECHO_WIDTH = len("^C")
     """Kept free, so that the echo of Ctrl-C does not wrap the line."""
@@ -42,17 +51,20 @@ class StatusLine:
         self._drawn = 0
 
     def show(self, elapsed_s: float, text: str) -> None:
+        """Draws the line, unless it is too soon for that."""
         if elapsed_s < self._next_s:
             return
         if self._terminal:
             line = printable(text)[: max(shutil.get_terminal_size().columns - self.ECHO_WIDTH - 1, 1)]
             click.echo("\r" + line.ljust(self._drawn), nl=False, err=True)
-            self._drawn, self._next_s = max(self._drawn, len(line)), elapsed_s + 0.1
+            self._drawn = max(self._drawn, len(line))
+            self._next_s = elapsed_s + self.REDRAW_INTERVAL_S
         else:
             say(printable(text), err=True)
             self._next_s = elapsed_s + self.LOG_INTERVAL_S
 
     def erase(self) -> None:
+        """Clears the line for other output."""
         if self._drawn:
             click.echo("\r" + " " * (self._drawn + self.ECHO_WIDTH) + "\r", nl=False, err=True)
             self._drawn = 0

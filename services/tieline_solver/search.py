@@ -8,9 +8,9 @@ import threading
 import time
 from collections.abc import Callable
 from contextlib import suppress
-from multiprocessing import forkserver
 from multiprocessing.connection import Connection
 from pathlib import Path
+from typing import Any
 
 from tieline.auction.case import Case
 from tieline.auction.clearing import Progress, clear
@@ -28,7 +28,9 @@ OVERRUN_S = 120.0
 """A search that is this far past its last time limit hangs."""
 
 # A search starts as a fork of a process that has loaded the solver, and has none of the service's threads.
-_processes = multiprocessing.get_context("forkserver")
+# Windows cannot fork, so there each search loads the solver anew.
+CAN_FORK = "forkserver" in multiprocessing.get_all_start_methods()
+_processes: Any = multiprocessing.get_context("forkserver" if CAN_FORK else "spawn")
 
 
 class CrashError(TielineError):
@@ -36,8 +38,12 @@ class CrashError(TielineError):
 
 
 def prepare() -> None:
-    _processes.set_forkserver_preload([__name__])
-    forkserver.ensure_running()
+    """Loads the solver ahead of the first search, where searches can share it."""
+    if CAN_FORK:
+        from multiprocessing import forkserver
+
+        _processes.set_forkserver_preload([__name__])
+        forkserver.ensure_running()
 
 
 async def search(
@@ -92,7 +98,7 @@ def _ending(status: int) -> str:
 def _work(book: bytes, workers: int | None, sender: Connection) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the service's to act on
     with suppress(OSError):
-        Path("/proc/self/oom_score_adj").write_text("1000")  # Linux then ends this process before any service
+        Path("/proc/self/oom_score_adj").write_bytes(b"1000")  # Linux then ends this process before any service
     try:
         threading.Thread(target=_end_with_service, daemon=True).start()
         sender.send_bytes(FINISHED + _clear(FrozenBook.FromString(book), workers, sender).SerializeToString())

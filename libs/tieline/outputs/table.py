@@ -22,6 +22,7 @@ Kind = Literal["text", "count", "flag", "time", "tenths", "cents", "decimal"]
 """A time is given in UTC milliseconds. Tenths and cents are given as integers, and come out in MW and EUR."""
 
 FORMAT_VERSION = 1
+PARQUET_METADATA = {"tieline.format_version": str(FORMAT_VERSION)}
 EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 # A spreadsheet that expects semicolons or tabs starts a cell there, and after a line break, whatever is quoted.
 RISKY_CELL_START = re.compile(r"""(?:\A|(?<=[;\t\r\n]))(?=[\s"]*[=+@-]|')|\A(?=[\t\r])""")
@@ -30,25 +31,30 @@ PER_UNIT = {"tenths": 10, "cents": 100}
 
 @dataclass(frozen=True)
 class Table:
+    """Rows of plain values, under columns that each have a kind."""
+
     columns: dict[str, Kind]
     rows: Sequence[Sequence[Any]]
     """None is an empty cell."""
 
     def write(self, path: FilePath) -> None:
         """As Parquet if the name ends in .parquet, and otherwise as CSV."""
-        write_bytes(path, self._parquet() if os.fspath(path).lower().endswith(".parquet") else self._csv())
+        write_bytes(path, self._parquet() if os.fspath(path).lower().endswith(".parquet") else self.csv())
 
     def frame(self, timezone: str) -> "pd.DataFrame":
+        """As a pandas frame, with times in `timezone`."""
         require("Making data frames", "pandas", "pyarrow")
         check_timezone(timezone)
-        frame: pd.DataFrame = self._arrow(timezone).to_pandas()
+        frame: pd.DataFrame = self.arrow(timezone).to_pandas()
         return frame
 
-    def _csv(self) -> bytes:
+    def csv(self, *, header: bool = True) -> bytes:
+        """In UTF-8, with text that no spreadsheet runs."""
         spellings = [_SPELLINGS[kind] for kind in self.columns.values()]
         text = io.StringIO()
         writer = csv.writer(text)
-        writer.writerow(self.columns)
+        if header:
+            writer.writerow(self.columns)
         writer.writerows(
             ["" if value is None else spell(value) for spell, value in zip(spellings, row, strict=True)]
             for row in self.rows
@@ -60,11 +66,12 @@ class Table:
         from pyarrow import parquet
 
         file = io.BytesIO()
-        table = self._arrow("UTC").replace_schema_metadata({"tieline.format_version": str(FORMAT_VERSION)})
+        table = self.arrow("UTC").replace_schema_metadata(PARQUET_METADATA)
         parquet.write_table(table, file)
         return file.getvalue()
 
-    def _arrow(self, timezone: str) -> Any:
+    def arrow(self, timezone: str) -> Any:
+        """As a pyarrow table."""
         import pyarrow as pa
 
         types = {"text": pa.string(), "count": pa.int64(), "flag": pa.bool_(), "time": pa.timestamp("ms", timezone)}
@@ -78,6 +85,7 @@ class Table:
 
 
 def check_timezone(timezone: str) -> None:
+    """Raises `InputError` unless it is a name of the IANA database."""
     try:
         ZoneInfo(timezone)
     except (ZoneInfoNotFoundError, ValueError, OSError):

@@ -9,16 +9,17 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from tieline.errors import InputError, TielineError
+from tieline_cli.clearing.options import TABLE_FORMATS
 
 if TYPE_CHECKING:
     from tieline.auction.case import Case
     from tieline.outputs.day import Day
 
-TABLE_FORMATS = ("csv", "parquet")
-
 
 @dataclass(frozen=True)
 class Extras:
+    """The files that were asked for beside the result. It is false if there are none."""
+
     formats: tuple[str, ...] = ()
     report: bool = False
     eics: tuple[tuple[str, str], ...] = ()

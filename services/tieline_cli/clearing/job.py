@@ -1,9 +1,7 @@
 """Clearing one file: read it, clear it in the time that is left, and write the result."""
 
-import dataclasses
 import threading
 import time
-import traceback
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,8 +11,7 @@ from msgspec.structs import replace
 
 from tieline.auction.case import Case
 from tieline.auction.result import Result
-from tieline.errors import InputError, TielineError
-from tieline.formats.text import FileError
+from tieline.days.failures import failure_reason
 from tieline_cli.clearing.extras import Extras
 from tieline_cli.clearing.summary import Summary, summarise
 
@@ -28,6 +25,8 @@ WRITING_PER_READING = 0.5
 
 @dataclass(frozen=True)
 class Options:
+    """What holds for every case of one command."""
+
     time_limit_s: float
     extended_time_limit_s: float | None
     work_limit: int | None
@@ -37,21 +36,25 @@ class Options:
 
 @dataclass(frozen=True)
 class Job:
+    """One case file to clear, and where its result goes."""
+
     case_path: Path
     result_path: Path
     options: Options
 
     @property
     def stem(self) -> Path:
+        """The folder and the start of the name of each file that the job writes."""
         return self.result_path.with_name(self.result_path.name.removesuffix(".result.json") or "case")
 
     @property
     def extra_paths(self) -> list[Path]:
+        """The tables, documents and report that were asked for."""
         return self.options.extras.paths(self.stem)
 
 
 @dataclass(frozen=True)
-class Standing:
+class SearchProgress:
     """Where a job's search is."""
 
     job: Job
@@ -61,6 +64,8 @@ class Standing:
 
 @dataclass(frozen=True)
 class Cleared:
+    """A job whose files are all written."""
+
     job: Job
     summary: Summary
     extras: list[str]
@@ -69,35 +74,28 @@ class Cleared:
 
 @dataclass(frozen=True)
 class Failed:
+    """A job that lacks its result or another of its files."""
+
     job: Job
     reason: str
     cleared: bool = False
     """The result was written, and only the extras failed."""
 
 
-Report = Standing | Cleared | Failed
+Report = SearchProgress | Cleared | Failed
 
 
-def run_job(job: Job, started: float, threads: int, stop: threading.Event, report: Callable[[Report], None]) -> None:
-    """Reports standings, then exactly one outcome. `started` is on the monotonic clock."""
-    outcome: Report
-    cleared = False
+def run_job(
+    job: Job, started: float, threads: int, stop: threading.Event, report: Callable[[Report], None]
+) -> Cleared | Failed:
+    """Reports the search's progress, and returns the outcome. `started` is on the monotonic clock."""
+    summary = None
     try:
         case, result = _clear_file(job, started, threads, stop, report)
-        summary, cleared = summarise(case, result, time.monotonic() - started), True
-        outcome = Cleared(job, summary, _write_extras(job, case, result))
-    except FileError as error:
-        # The failure is shown under the case's name, which need not be repeated on every line.
-        outcome = Failed(job, str(InputError(error.refusals) if error.path == str(job.case_path) else error))
-    except (TielineError, OSError) as error:
-        outcome = Failed(job, str(error))
-    except MemoryError:
-        outcome = Failed(job, "there is not enough memory for this case")
+        summary = summarise(case, result, time.monotonic() - started)
+        return Cleared(job, summary, _write_extras(job, case, result))
     except Exception as error:  # A fault of ours on one file must not cost the user the others.
-        frame = traceback.extract_tb(error.__traceback__)[-1]
-        place = f"{Path(frame.filename).name}:{frame.lineno}"
-        outcome = Failed(job, f"internal error at {place}, please report it with this case: {error!r}")
-    report(dataclasses.replace(outcome, cleared=cleared) if isinstance(outcome, Failed) else outcome)
+        return Failed(job, failure_reason(error, job.case_path), cleared=summary is not None)
 
 
 def _write_extras(job: Job, case: Case, result: Result) -> list[str]:
@@ -138,7 +136,7 @@ def _clear_file(
     def on_progress(progress: "Progress") -> None:
         if job.options.write_improvements and progress.improved and progress.surplus is not None:
             write_result(timed(progress.result()), job.result_path)
-        report(Standing(job, progress.surplus, progress.surplus_bound))
+        report(SearchProgress(job, progress.surplus, progress.surplus_bound))
 
     result = clear(
         case,

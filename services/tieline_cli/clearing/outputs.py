@@ -9,6 +9,7 @@ from tieline_cli.terminal import printable
 
 
 def result_name(case_path: Path) -> str:
+    """a.result.json for a.json or a.json.gz."""
     name = case_path.name
     for suffix in (".gz", ".json"):
         if name.lower().endswith(suffix):
@@ -18,20 +19,18 @@ def result_name(case_path: Path) -> str:
 
 def plan_jobs(case_paths: Sequence[Path], out_dir: Path, options: Options) -> tuple[list[Job], list[Failed]]:
     """The jobs to run, and those refused because their result would overwrite another file of this run."""
-    inputs = {os.path.realpath(path) for path in case_paths}
+    inputs = {_identity(path) for path in case_paths}
     jobs: dict[str, Job] = {}
     refused = []
     for case_path in case_paths:
         job = Job(case_path, out_dir / result_name(case_path), options)
-        target, shown = os.path.realpath(job.result_path), printable(str(job.result_path))
-        if hit := next(
-            (path for path in (job.result_path, *job.extra_paths) if os.path.realpath(path) in inputs), None
-        ):
+        shown = printable(str(job.result_path))
+        if hit := next((path for path in (job.result_path, *job.extra_paths) if _identity(path) in inputs), None):
             reason = f"its result would overwrite the input {printable(str(hit))}; choose another --out-dir"
             refused.append(Failed(job, reason))
             continue
-        first = jobs.setdefault(target, job)
-        if os.path.realpath(first.case_path) != os.path.realpath(case_path):
+        first = jobs.setdefault(_identity(job.result_path), job)
+        if _identity(first.case_path) != _identity(case_path):
             other = printable(str(first.case_path))
             refused.append(Failed(job, f"{shown} is already the result of {other}; rename one of the two"))
     return list(jobs.values()), refused
@@ -54,12 +53,18 @@ class EarlierResults:
         return "\n".join(filter(None, notes + faults))
 
     def _set_result_aside(self, path: Path) -> str | None:
-        stamp, shown = _stamp(path), printable(str(path))
+        stamp = _stamp(path)
+        shown = printable(str(path))
         if stamp is None:
             return None
         if stamp != self._stamps[path]:
             return f"{shown} holds the best result found before that"
         return _rename(path) or f"the result of an earlier run is now {shown}.stale"
+
+
+def _identity(path: Path) -> str:
+    """The same for every name of one file. On Windows, capitals make no difference."""
+    return os.path.normcase(os.path.realpath(path))
 
 
 def _extra_files(job: Job) -> list[Path]:

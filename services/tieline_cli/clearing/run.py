@@ -1,6 +1,5 @@
 """One `tieline clear`, from its list of files to its exit status."""
 
-import os
 import signal
 import textwrap
 import threading
@@ -9,26 +8,28 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
-from tieline_cli.clearing.job import Cleared, Failed, Job, Options, Standing
+from tieline.days.processes import available_cores
+from tieline_cli.clearing.job import Cleared, Failed, Job, Options, SearchProgress
+from tieline_cli.clearing.options import INTERRUPTED, SOME_FAILED
 from tieline_cli.clearing.outputs import EarlierResults, plan_jobs
-from tieline_cli.clearing.runners import run_in_processes, run_on_thread
+from tieline_cli.clearing.runners import run_in_workers, run_on_thread
 from tieline_cli.clearing.summary import Summary, describe_many, describe_one
+from tieline_cli.signals import STOP_SIGNALS
 from tieline_cli.terminal import StatusLine, printable, say
 
 SOLVER_THREADS = 2
-STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
-SOME_FAILED = 1
-INTERRUPTED = 130
 
 
 def clear_files(case_paths: Sequence[Path], out_dir: Path, options: Options, cores: int | None, started: float) -> int:
-    """Returns the exit status."""
+    """Clears the files, tells the user how it went, and returns the exit status."""
     jobs, failures = plan_jobs(case_paths, out_dir, options)
     total = len(jobs) + len(failures)
     for failure in failures:
         _tell(failure)
-    earlier, status_line, cores = EarlierResults(jobs), StatusLine(), cores or _available_cores()
-    standings: dict[Job, Standing] = {}
+    earlier = EarlierResults(jobs)
+    status_line = StatusLine()
+    cores = cores or available_cores()
+    searches: dict[Job, SearchProgress] = {}
     summaries: dict[Job, Summary] = {}
     extras: list[str] = []
 
@@ -36,22 +37,22 @@ def clear_files(case_paths: Sequence[Path], out_dir: Path, options: Options, cor
         if len(jobs) == 1:
             reports = run_on_thread(jobs[0], started, min(cores, SOLVER_THREADS), stop)
         else:
-            reports = run_in_processes(jobs, cores, stop)
+            reports = run_in_workers(jobs, cores, stop)
         for report in reports:
-            if isinstance(report, Standing):
-                standings[report.job] = report
+            if isinstance(report, SearchProgress):
+                searches[report.job] = report
             elif isinstance(report, Cleared):
-                standings.pop(report.job, None)
+                searches.pop(report.job, None)
                 summaries[report.job] = report.summary
                 extras += report.extras
             elif report:
-                standings.pop(report.job, None)
+                searches.pop(report.job, None)
                 failures.append(report)
                 status_line.erase()
                 _tell(report, earlier.set_aside(report))
             elapsed_s = time.monotonic() - started
             done = len(summaries) + len(failures)
-            status_line.show(elapsed_s, _status(elapsed_s, done, total, standings, stop.is_set()))
+            status_line.show(elapsed_s, _status(elapsed_s, done, total, searches, stop.is_set()))
         status_line.erase()
 
     if total == 1 and summaries:
@@ -67,10 +68,6 @@ def clear_files(case_paths: Sequence[Path], out_dir: Path, options: Options, cor
         say("Interrupted." + " What was written is the best found so far." * bool(summaries), err=True)
         return INTERRUPTED
     return SOME_FAILED if failures else 0
-
-
-def _available_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 @contextmanager
@@ -99,20 +96,20 @@ def _tell(failure: Failed, note: str | None = None) -> None:
     say(f"Error: {printable(str(failure.job.case_path))} {what}:\n{details}", err=True)
 
 
-def _status(elapsed_s: float, done: int, total: int, standings: Mapping[Job, Standing], stopping: bool) -> str:
+def _status(elapsed_s: float, done: int, total: int, searches: Mapping[Job, SearchProgress], stopping: bool) -> str:
     parts = [f"{elapsed_s:.0f} s"]
     if stopping:
         parts.append("stopping (Ctrl-C again to quit)")
     if total > 1:
         parts.append(f"{done} of {total} done")
-    parts += [f"{job.case_path.name}: " * (total > 1) + _figures(standing) for job, standing in standings.items()]
-    return " | ".join(parts if standings or done or total > 1 else [*parts, "no valid result yet"])
+    parts += [f"{job.case_path.name}: " * (total > 1) + _figures(search) for job, search in searches.items()]
+    return " | ".join(parts if searches or done or total > 1 else [*parts, "no valid result yet"])
 
 
-def _figures(standing: Standing) -> str:
-    if standing.surplus is None:
+def _figures(search: SearchProgress) -> str:
+    if search.surplus is None:
         return "no valid result yet"
-    surplus = f"best surplus {standing.surplus:z,.0f} EUR"
-    if standing.surplus_bound is None:
+    surplus = f"best surplus {search.surplus:z,.0f} EUR"
+    if search.surplus_bound is None:
         return surplus
-    return f"{surplus}, gap {max(standing.surplus_bound - standing.surplus, 0):,.0f} EUR"
+    return f"{surplus}, gap {max(search.surplus_bound - search.surplus, 0):,.0f} EUR"

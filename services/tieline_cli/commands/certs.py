@@ -27,7 +27,7 @@ def command(folder: Path, settings_path: Path | None, hosts: tuple[str, ...], da
         host_name(host)
     if not folder.exists():
         folder.mkdir(mode=0o700, parents=True)
-        (folder / ".gitignore").write_text("*\n")
+        (folder / ".gitignore").write_text("*\n", encoding="ascii")
     authority = Authority(folder)
     wanted = [identity for identity in known if renew or not (folder / identity.user / CERTIFICATE).exists()]
     for identity in wanted:

@@ -8,15 +8,9 @@ from pathlib import Path
 import click
 
 from tieline_cli.clearing.extras import Extras, extras_options
+from tieline_cli.clearing.options import DEFAULT_TIME_LIMIT_S, seconds
 
-DEFAULT_TIME_LIMIT_S = 600.0
 LONGEST_START_UP_S = 0.5
-
-
-def _seconds(context: click.Context, parameter: click.Parameter, value: float | None) -> float | None:
-    if value is not None and not 0 < value < math.inf:
-        raise click.BadParameter("give a number of seconds above 0")
-    return value
 
 
 @click.command("clear")
@@ -30,14 +24,14 @@ def _seconds(context: click.Context, parameter: click.Parameter, value: float | 
 @click.option(
     "--time-limit",
     type=float,
-    callback=_seconds,
+    callback=seconds,
     metavar="SECONDS",
     help=f"For each case, reading and writing included.  [default: {DEFAULT_TIME_LIMIT_S:.0f}]",
 )
 @click.option(
     "--extended-time-limit",
     type=float,
-    callback=_seconds,
+    callback=seconds,
     metavar="SECONDS",
     help="When to give up if there is no valid result at the time limit.  [default: twice that, or 60 s more]",
 )

@@ -60,7 +60,7 @@ def command(
         raise click.BadParameter("the year must lie between 2000 and 2199", param_hint="--date")
     if not serve and (speed, console_port) != (None, None):
         raise click.UsageError("--speed and --console-port need --serve")
-    with TemporaryDirectory(prefix="tieline-demo-") as scratch:
+    with TemporaryDirectory(prefix="tieline-demo-", ignore_cleanup_errors=True) as scratch:
         if kafka is None:
             where = location(kafka, topic_prefix, data_dir or Path(scratch), kafka_tls)
         else:
