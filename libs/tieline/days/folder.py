@@ -25,7 +25,7 @@ class RunFolder:
     def __init__(self, path: Path, formats: Sequence[str]) -> None:
         self._path = path
         self._records = path / "cleared"
-        self._own_files = self._records / "tables.txt"
+        self._own_files = path / ".tieline-tables"
         """Lists the tables that runs have written here. No other file is ever replaced or renamed."""
         self._tables = {path / f"{name}.{suffix}": name for suffix in formats for name in TABLE_NAMES}
 
