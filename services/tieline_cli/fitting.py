@@ -7,7 +7,7 @@ from msgspec.structs import replace
 
 from tieline.auction.case import Case
 from tieline.auction.lifecycle.grid import Network
-from tieline.auction.network import Region, Zone
+from tieline.auction.network import Line, LineSet, Region, Zone, ramp_fields
 from tieline.auction.orders import Order
 from tieline.auction.orders.shifting import Shift, ShiftError
 from tieline.errors import InputError, Refusal
@@ -39,10 +39,10 @@ class Fitting:
             replace(zone, min_price=None, max_price=None, period_minutes=None, virtual=False) for zone in case.zones
         ]
         zones = [zone for zone in zones if zone != Zone(id=zone.id)]
-        ramps = [*((zone.id, zone.ramp_mw) for zone in zones), *((line.id, line.ramp_mw) for line in case.lines)]
-        for name, ramp_mw in [*ramps, *((line_set.id, line_set.ramp_mw) for line_set in case.line_sets)]:
-            if ramp_mw is not None and (self.factor > 1 or self.offset):
-                raise self._refuse(name, "a ramp only holds on the case's own periods")
+        rampable: list[Zone | Line | LineSet] = [*zones, *case.lines, *case.line_sets]
+        for part in rampable:
+            if ramp_fields(part) and (self.factor > 1 or self.offset):
+                raise self._refuse(part.id, "a ramp only holds on the case's own periods")
         spread = self._spread
         return Network(
             zones=[
@@ -60,11 +60,19 @@ class Fitting:
                     forward_mw=spread(line.forward_mw),
                     backward_mw=spread(line.backward_mw),
                     allocated_mw=spread(line.allocated_mw),
+                    ramp_up_mw=spread(line.ramp_up_mw),
+                    ramp_down_mw=spread(line.ramp_down_mw),
                 )
                 for line in case.lines
             ],
             line_sets=[
-                replace(each, forward_mw=spread(each.forward_mw), backward_mw=spread(each.backward_mw))
+                replace(
+                    each,
+                    forward_mw=spread(each.forward_mw),
+                    backward_mw=spread(each.backward_mw),
+                    ramp_up_mw=spread(each.ramp_up_mw),
+                    ramp_down_mw=spread(each.ramp_down_mw),
+                )
                 for each in case.line_sets
             ],
             regions=[self._region(region) for region in case.regions],

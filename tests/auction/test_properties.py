@@ -5,10 +5,12 @@ import pytest
 from tests.support.auction_properties import PROPERTIES, Trial
 from tests.support.brute_force import BruteForce
 from tests.support.cases import reference_set
+from tests.support.extended_auctions import EXTENSIONS, Extension, extended
 from tests.support.random_auctions import FEATURES, Draw, random_case
 from tests.support.shared import needs_shared
 
 SEEDS = range(150)
+EXTENDED_SEEDS = range(152, 182)
 
 
 @pytest.mark.parametrize("seed", SEEDS)
@@ -18,8 +20,16 @@ def test_a_random_auction(seed):
         holds(trial)
 
 
+@pytest.mark.parametrize("seed", EXTENDED_SEEDS)
+def test_a_random_auction_with_further_products_and_rules(seed):
+    trial = Trial(extended(random_case(seed), seed))
+    for holds in PROPERTIES:
+        holds(trial)
+
+
 def test_the_seeds_draw_every_feature_often():
     assert min(sum(feature in Draw(seed).features for seed in SEEDS) for feature in FEATURES) >= 25
+    assert min(sum(name in Extension(seed).features for seed in EXTENDED_SEEDS) for name in EXTENSIONS) >= 8
 
 
 @needs_shared

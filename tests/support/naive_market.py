@@ -49,13 +49,15 @@ class NaiveMarket:
         positions = [[(self.position[zone.id, t], 1)] for t in self.periods]
         self.add_ramp(positions[::unit], zone.ramp_mw, zone.initial_net_position_mw, zone.allocated_mw[::unit])
 
-    def add_ramp(self, flows, ramp_mw, initial_mw, allocated_mw):
-        if ramp_mw is None:
+    def add_ramp(self, flows, ramp_mw, initial_mw, allocated_mw, up_mw=(), down_mw=()):
+        if ramp_mw is None and not up_mw and not down_mw:
             return
+        either_mw = inf if ramp_mw is None else ramp_mw
         earlier = [initial_mw, *(allocated_mw or [0] * len(flows))]
         for t in range(initial_mw is None, len(flows)):
             change = earlier[t + 1] - earlier[t]
-            low, high = -ramp_mw - change, ramp_mw - change
+            low = -(down_mw[t] if down_mw else either_mw) - change
+            high = (up_mw[t] if up_mw else either_mw) - change
             if allocated_mw:
                 low, high = min(low, 0), max(high, 0)
             self.program.row(low, high, flows[t] + (negated(flows[t - 1]) if t else []))
@@ -104,9 +106,12 @@ class NaiveMarket:
 
     def add_line(self, line):
         program, kept = self.program, 1 - line.loss
+        unit = (line.period_minutes or self.case.period_minutes) // self.case.period_minutes
         for t in self.periods:
-            # The bounds only keep a line without limits from burning endless energy.
-            forward, backward = self.flows[line.id, t] = [program.column(0, 1e4, line.tariff) for _ in range(2)]
+            if t % unit == 0:
+                # The bounds only keep a line without limits from burning endless energy.
+                forward, backward = (program.column(0, 1e4, line.tariff * unit) for _ in range(2))
+            self.flows[line.id, t] = [forward, backward]
             program.terms[self.node[line.from_zone, t]] += [(forward, -1), (backward, kept)]
             program.terms[self.node[line.to_zone, t]] += [(backward, -1), (forward, kept)]
         self.add_flow_limits(line, [self.net_flow(line.id, t) for t in self.periods], line.allocated_mw)
@@ -121,7 +126,7 @@ class NaiveMarket:
     def add_flow_limits(self, link, flows, allocated_mw):
         for t in self.periods:
             self.program.row(-limit(link.backward_mw, t), limit(link.forward_mw, t), flows[t])
-        self.add_ramp(flows, link.ramp_mw, link.initial_flow_mw, allocated_mw)
+        self.add_ramp(flows, link.ramp_mw, link.initial_flow_mw, allocated_mw, link.ramp_up_mw, link.ramp_down_mw)
 
     def add_region(self, region, t):
         program = self.program

@@ -4,6 +4,8 @@ Capacities are what is left for this auction. Ramps apply to `allocated_mw` plus
 is given and breaks a ramp by itself, the limit widens by the excess in that direction.
 """
 
+import math
+
 from tieline.auction.array_fields import TakesArrays
 from tieline.entry import Entry
 
@@ -38,12 +40,22 @@ class Line(Entry, metaclass=TakesArrays, frozen=True, kw_only=True):
     loss: float = 0.0
     tariff: float = 0.0
     ramp_mw: float | None = None
+    """The most that the net flow may change from one period to the next."""
     initial_flow_mw: float | None = None
     allocated_mw: list[float] = []
     """The net forward flow that earlier auctions and trades left."""
     linear_cost: float = 1.0
     quadratic_cost: float = 0.01
     """Only breaks ties: flows minimise `linear_cost` * MW + `quadratic_cost` * MW squared."""
+    ramp_up_mw: list[float] = []
+    ramp_down_mw: list[float] = []
+    """The most that the net flow may rise, and fall, into each period. Each takes the place of `ramp_mw`."""
+    period_minutes: int | None = None
+    """The line's own time unit, if coarser than the auction's: one flow per unit."""
+
+    def unit_periods(self, auction_period_minutes: int) -> int:
+        """How many of the auction's periods one of the line's time units spans."""
+        return (self.period_minutes or auction_period_minutes) // auction_period_minutes
 
 
 class LineSet(Entry, metaclass=TakesArrays, frozen=True, kw_only=True):
@@ -56,6 +68,20 @@ class LineSet(Entry, metaclass=TakesArrays, frozen=True, kw_only=True):
     backward_mw: list[float] = []
     ramp_mw: float | None = None
     initial_flow_mw: float | None = None
+    ramp_up_mw: list[float] = []
+    ramp_down_mw: list[float] = []
+
+
+def ramp_fields(part: Zone | Line | LineSet) -> list[str]:
+    """The names of the fields that give this part a ramp limit. Empty if it has none."""
+    by_period = () if isinstance(part, Zone) else ("ramp_up_mw", "ramp_down_mw")
+    return ["ramp_mw"] * (part.ramp_mw is not None) + [field for field in by_period if getattr(part, field)]
+
+
+def ramp_limits_mw(link: Line | LineSet, periods: int) -> tuple[list[float], list[float]]:
+    """The most that the net flow may rise, and fall, into each period. Infinite where there is no limit."""
+    either_way_mw = [math.inf if link.ramp_mw is None else link.ramp_mw] * periods
+    return link.ramp_up_mw or either_way_mw, link.ramp_down_mw or either_way_mw
 
 
 class Constraint(Entry, metaclass=TakesArrays, frozen=True, kw_only=True):

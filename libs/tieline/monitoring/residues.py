@@ -3,7 +3,7 @@
 import numpy as np
 
 from tieline.auction.case import Case
-from tieline.auction.network import Region
+from tieline.auction.network import Region, ramp_fields
 from tieline.auction.result import Result
 from tieline.auction.verification.audit import MW_TOLERANCE, Floats, limit_or_none
 from tieline.auction.verification.domain import Domain
@@ -34,7 +34,7 @@ def network_indicators(case: Case, result: Result) -> dict[str, float]:
         low, high = -limit_or_none(zone.max_import_mw, periods), limit_or_none(zone.max_export_mw, periods)
         residues.limit("capacity", net_mw, low, high)
         if zone.ramp_mw is not None:
-            ramp = Ramp.of(net_mw, zone.ramp_mw, zone.initial_net_position_mw, zone.allocated_mw)
+            ramp = Ramp.of_zone(zone, net_mw)
             residues.limit("ramp", *(values[::unit] for values in ramp))
     lines, flows_mw = {line.id: line for line in case.lines}, {}
     for line in case.lines:
@@ -43,14 +43,14 @@ def network_indicators(case: Case, result: Result) -> dict[str, float]:
         unrouted_mw[line.to_zone] -= backward - (1 - line.loss) * forward
         flows_mw[line.id] = net_mw = forward - backward
         residues.limit("capacity", net_mw, *capacities(line, periods))
-        if line.ramp_mw is not None:
-            residues.limit("ramp", *Ramp.of(net_mw, line.ramp_mw, line.initial_flow_mw, line.allocated_mw))
+        if ramp_fields(line):
+            residues.limit("ramp", *Ramp.of_link(line, net_mw, line.allocated_mw))
     for group in case.line_sets:
         members = [(lines[name], 1) for name in group.lines] + [(lines[name], -1) for name in group.reversed_lines]
         net_mw = np.sum([sign * flows_mw[line.id] for line, sign in members], axis=0)
         residues.limit("capacity", net_mw, *capacities(group, periods))
-        if group.ramp_mw is not None:
-            residues.limit("ramp", *Ramp.of(net_mw, group.ramp_mw, group.initial_flow_mw, allocated_on_set(members)))
+        if ramp_fields(group):
+            residues.limit("ramp", *Ramp.of_link(group, net_mw, allocated_on_set(members)))
     for region in case.regions:
         _note_region(residues, region, result, np.array([unrouted_mw.pop(zone) for zone in region.zones]))
     for net_mw in unrouted_mw.values():

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 import msgspec
 
 from tieline.auction.case import Case
-from tieline.auction.network import Line, LineSet, Zone
+from tieline.auction.network import Line, LineSet, Zone, ramp_fields
 from tieline.auction.orders.base import NOISE_MWH
 from tieline.auction.result import Result
 from tieline.monitoring.catalogue import FUNCTIONALITIES, Functionality
@@ -43,7 +43,7 @@ def usage_by_zone(case: Case) -> dict[Functionality, dict[str, int]]:
         "zones": len(case.zones),
         "lines": len(case.lines),
         "line_sets": len(case.line_sets),
-        "ramps": sum(each.ramp_mw is not None for each in rampable),
+        "ramps": sum(bool(ramp_fields(each)) for each in rampable),
         "flow_based_constraints": sum(len(region.constraints) for region in case.regions),
         "long_term_allocations": sum(len(region.long_term_allocations) for region in case.regions),
     }

@@ -108,9 +108,11 @@ class PriceArea:
         mw = net_mw[self.period]
         if min(mw - low[self.period], high[self.period] - mw) <= MW_TOLERANCE:
             return f"at its capacity with {say.mw(abs(mw))}"
-        if limits.ramp_mw is None:
-            return ""
-        return self._ramp_state(Ramp.of(net_mw, limits.ramp_mw, limits.initial_flow_mw, allocated_mw), 1)
+        unit = limits.unit_periods(self.audit.case.period_minutes) if isinstance(limits, Line) else 1
+        if state := self._ramp_state(Ramp.of_link(limits, net_mw, allocated_mw), unit):
+            return state
+        span = say.periods(self.period - self.period % unit, unit)
+        return f"held to one net flow, of {say.mw(mw)}, throughout {span}" if unit > 1 else ""
 
     def _ramp_state(self, ramp: Ramp, unit: int) -> str:
         first = self.period - self.period % unit
@@ -128,7 +130,7 @@ class PriceArea:
             if sign * position_mw[self.period] >= limit_mw - MW_TOLERANCE:
                 return f"zone {zone.id} is at its {way} limit of {say.mw(limit_mw)}"
         if zone.ramp_mw is not None:
-            ramp = Ramp.of(position_mw, zone.ramp_mw, zone.initial_net_position_mw, zone.allocated_mw)
+            ramp = Ramp.of_zone(zone, position_mw)
             if state := self._ramp_state(ramp, unit):
                 return f"the net position of zone {zone.id} is {state}"
         return ""

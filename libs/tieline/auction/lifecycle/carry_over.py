@@ -6,7 +6,7 @@ from typing import TypeVar
 from msgspec.structs import replace
 
 from tieline.auction.case import Case
-from tieline.auction.network import Line, LineSet, Zone
+from tieline.auction.network import Line, LineSet, Zone, ramp_fields, ramp_limits_mw
 from tieline.auction.result import Result
 
 Link = TypeVar("Link", Line, LineSet)
@@ -29,31 +29,35 @@ def carried_over(grid: Case, previous: Case, result: Result) -> Case:
     allocated = {line.id: _first(line.allocated_mw, 0.0) for line in grid.lines}
     return replace(
         grid,
-        lines=[_link(line, flows.get(line.id), allocated[line.id]) for line in grid.lines],
+        lines=[
+            _link(line, flows.get(line.id), allocated[line.id], line.unit_periods(grid.period_minutes))
+            for line in grid.lines
+        ],
         line_sets=[_link(each, _summed(each, flows), _summed(each, allocated) or 0.0) for each in grid.line_sets],
         zones=[_zone(zone, positions.get(zone.id)) for zone in grid.zones],
     )
 
 
-def _link(link: Link, flow_mw: float | None, allocated_mw: float) -> Link:
-    if link.ramp_mw is None or link.initial_flow_mw is not None or flow_mw is None:
+def _link(link: Link, flow_mw: float | None, allocated_mw: float, unit: int = 1) -> Link:
+    if not ramp_fields(link) or link.initial_flow_mw is not None or flow_mw is None:
         return link
-    initial_mw = _reachable(flow_mw, link.ramp_mw, allocated_mw, link.forward_mw, link.backward_mw)
-    return replace(link, initial_flow_mw=initial_mw)
+    up_mw, down_mw = ramp_limits_mw(link, 1)
+    lowest_mw = allocated_mw - min(link.backward_mw[:unit], default=math.inf) - up_mw[0]
+    highest_mw = allocated_mw + min(link.forward_mw[:unit], default=math.inf) + down_mw[0]
+    return replace(link, initial_flow_mw=_reachable(flow_mw, lowest_mw, highest_mw))
 
 
 def _zone(zone: Zone, position_mw: float | None) -> Zone:
     if zone.ramp_mw is None or zone.initial_net_position_mw is not None or position_mw is None:
         return zone
     allocated_mw = _first(zone.allocated_mw, 0.0)
-    initial_mw = _reachable(position_mw, zone.ramp_mw, allocated_mw, zone.max_export_mw, zone.max_import_mw)
-    return replace(zone, initial_net_position_mw=initial_mw)
+    lowest_mw = allocated_mw - _first(zone.max_import_mw, math.inf) - zone.ramp_mw
+    highest_mw = allocated_mw + _first(zone.max_export_mw, math.inf) + zone.ramp_mw
+    return replace(zone, initial_net_position_mw=_reachable(position_mw, lowest_mw, highest_mw))
 
 
-def _reachable(mw: float, ramp_mw: float, allocated_mw: float, up_mw: list[float], down_mw: list[float]) -> float:
+def _reachable(mw: float, lowest_mw: float, highest_mw: float) -> float:
     """Capacity prevails over the ramp: a line that is out from midnight must not make the auction infeasible."""
-    highest_mw = allocated_mw + _first(up_mw, math.inf) + ramp_mw
-    lowest_mw = allocated_mw - _first(down_mw, math.inf) - ramp_mw
     return min(max(round(mw, 1), lowest_mw), highest_mw)
 
 

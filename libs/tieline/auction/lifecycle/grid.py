@@ -102,7 +102,8 @@ def only_fills(grid: Case, update: Network, missing: list[Neighbours]) -> bool:
 def without_capacity(grid: Case, borders: Collection[Neighbours]) -> Case:
     def shut(line: Line) -> Line:
         nothing = [0.0] * grid.periods
-        return replace(line, forward_mw=nothing, backward_mw=nothing, ramp_mw=None, initial_flow_mw=None)
+        unramped = replace(line, ramp_mw=None, ramp_up_mw=[], ramp_down_mw=[], initial_flow_mw=None)
+        return replace(unramped, forward_mw=nothing, backward_mw=nothing)
 
     lines = [shut(line) if any(crosses(line, border) for border in borders) else line for line in grid.lines]
     return replace(grid, lines=lines)

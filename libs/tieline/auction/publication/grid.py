@@ -56,13 +56,18 @@ class Grid:
 
     def _add_line(self, line: Line) -> None:
         balances, flows, periods = self._balances, self._result.lines[line.id], self._case.periods
-        net = self._net_flows[line.id] = tenths(np.subtract(flows.forward_mw, flows.backward_mw))
+        unit = line.unit_periods(self._case.period_minutes)
+        net = tenths(np.subtract(flows.forward_mw, flows.backward_mw))[::unit].repeat(unit)
+        self._net_flows[line.id] = net
         onward, flow = net >= 0, np.abs(net)
         forward, backward = limits(line.forward_mw, periods), limits(line.backward_mw, periods)
         # Rounding never turns a flow round, and never starts one.
         upper = np.where(flow > 0, np.where(onward, forward, backward), 0).clip(min=0)
         lower = np.clip(-np.where(onward, backward, forward), 0, upper)
-        sent = arrived = balances.amounts(flow, lower, upper)
+        # A line with a coarser time unit has one amount per unit, so that it is rounded alike throughout.
+        lower, upper = lower.reshape(-1, unit).max(1), upper.reshape(-1, unit).min(1)
+        starts = np.arange(0, periods, unit)
+        sent = arrived = balances.amounts(flow[starts], lower, upper, period=starts, length=unit).repeat(unit)
         lost_value = tenths(flow * line.loss / 10)
         if line.loss:
             arrived = balances.amounts(tenths((flow - lost_value) / 10), 0)

@@ -19,7 +19,7 @@ def check_network(case: Case) -> list[Refusal]:
     refusals = check_zones(case)
     zones, lines = {zone.id for zone in case.zones}, {line.id for line in case.lines}
     for line in case.lines:
-        refusals += _line(line, zones, case.periods)
+        refusals += _line(line, zones, case)
     for line_set in case.line_sets:
         refusals += _line_set(line_set, lines, case.periods)
     homes: dict[str, str] = {}
@@ -57,8 +57,8 @@ def _zone(zone: Zone, case: Case) -> list[Refusal]:
     return found.refusals
 
 
-def _time_unit(found: Findings, zone: Zone, case: Case) -> bool:
-    minutes = zone.period_minutes
+def _time_unit(found: Findings, part: Zone | Line, case: Case) -> bool:
+    minutes = part.period_minutes
     if minutes is None:
         return True
     if not (found.whole("period_minutes", minutes) and found.choice("period_minutes", minutes, PERIOD_MINUTES)):
@@ -66,7 +66,7 @@ def _time_unit(found: Findings, zone: Zone, case: Case) -> bool:
     if minutes < case.period_minutes:
         reason = f"{minutes} minutes is finer than the auction's {case.period_minutes}"
         return found.refuse("OFF_TIME_UNIT", "period_minutes", reason)
-    if case.periods % case.unit_periods(zone):
+    if case.periods * case.period_minutes % minutes:
         reason = f"{case.periods} periods of {case.period_minutes} minutes do not divide into units of {minutes}"
         return found.refuse("OFF_TIME_UNIT", "period_minutes", reason)
     return True
@@ -85,19 +85,22 @@ def _flow_limits(found: Findings, limits: Line | LineSet, periods: int) -> None:
     found.series("forward_mw", limits.forward_mw, CAPACITY, periods)
     found.series("backward_mw", limits.backward_mw, CAPACITY, periods)
     found.optional("ramp_mw", limits.ramp_mw, RAMP)
+    found.series("ramp_up_mw", limits.ramp_up_mw, RAMP, periods)
+    found.series("ramp_down_mw", limits.ramp_down_mw, RAMP, periods)
     found.optional("initial_flow_mw", limits.initial_flow_mw, FLOW)
 
 
-def _line(line: Line, zones: set[str], periods: int) -> list[Refusal]:
+def _line(line: Line, zones: set[str], case: Case) -> list[Refusal]:
     found = Findings(line.id)
-    _flow_limits(found, line, periods)
+    _flow_limits(found, line, case.periods)
+    _time_unit(found, line, case)
     _ends(found, line, zones)
     if found.number("loss", line.loss, PRICE) and not 0 <= line.loss <= MAX_LOSS:
         found.refuse("INVALID_LOSS", "loss", f"{line.loss} is not a share from 0 to {MAX_LOSS}; 3 % is 0.03")
     found.number("tariff", line.tariff, COST)
     found.number("linear_cost", line.linear_cost, COST)
     found.number("quadratic_cost", line.quadratic_cost, COST)
-    found.series("allocated_mw", line.allocated_mw, FLOW, periods)
+    found.series("allocated_mw", line.allocated_mw, FLOW, case.periods)
     return found.refusals
 
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tieline.auction.network import Line, LineSet
+from tieline.auction.network import Line, LineSet, ramp_fields
 from tieline.auction.verification.audit import (
     EUR_TOLERANCE,
     MW_TOLERANCE,
@@ -73,10 +73,23 @@ def check_line(grid: Grid, line: Line) -> Flow:
     grid.program.entries(grid.balance[sender], flow.columns, 1)
     grid.program.entries(grid.balance[receiver], flow.columns, -kept)
     grid.limit("CAPACITY_EXCEEDED", "Line", line.id, "a net flow", flow.net_mw, low, high)
-    if line.ramp_mw is not None:
-        ramp = Ramp.of(flow.net_mw, line.ramp_mw, line.initial_flow_mw, line.allocated_mw)
-        check_ramp(grid, "Line", line.id, ramp, flow.terms())
+    if ramp_fields(line):
+        check_ramp(grid, "Line", line.id, Ramp.of_link(line, flow.net_mw, line.allocated_mw), flow.terms())
+    if (unit := line.unit_periods(audit.case.period_minutes)) > 1:
+        _check_time_unit(grid, flow, unit)
     return flow
+
+
+def _check_time_unit(grid: Grid, flow: Flow, unit: int) -> None:
+    """The line has one flow per unit, in the result and in the flows that it is compared with."""
+    uneven = abs(flow.net_mw - flow.net_mw[::unit].repeat(unit)) > MW_TOLERANCE
+    grid.audit.report_first(
+        "FLOW_VARIES_IN_UNIT", "Line", flow.line.id, uneven, lambda _: "changes its flow within a time unit"
+    )
+    by_unit = flow.columns.reshape(-1, unit)
+    rows = grid.program.rows(0, np.zeros((len(by_unit), unit - 1)))
+    grid.program.entries(rows, by_unit[:, 1:], 1)
+    grid.program.entries(rows, by_unit[:, :-1], -1)
 
 
 def check_line_set(grid: Grid, line_set: LineSet, flows: dict[str, Flow]) -> None:
@@ -86,9 +99,9 @@ def check_line_set(grid: Grid, line_set: LineSet, flows: dict[str, Flow]) -> Non
     low, high = capacities(line_set, grid.audit.case.periods)
     grid.limit("CAPACITY_EXCEEDED", "Line set", line_set.id, "a net flow", net_mw, low, high)
     grid.confine(terms, net_mw, low, high)
-    if line_set.ramp_mw is not None:
+    if ramp_fields(line_set):
         allocated_mw = allocated_on_set([(flow.line, sign) for flow, sign in members])
-        ramp = Ramp.of(net_mw, line_set.ramp_mw, line_set.initial_flow_mw, allocated_mw)
+        ramp = Ramp.of_link(line_set, net_mw, allocated_mw)
         check_ramp(grid, "Line set", line_set.id, ramp, terms)
 
 

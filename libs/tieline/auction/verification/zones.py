@@ -37,7 +37,7 @@ def check_zone(grid: Grid, zone: Zone) -> Indices:
         grid.limit("CAPACITY_EXCEEDED", "Zone", zone.id, "a net position", net_position_mw, low, high)
         grid.confine([(per_period[0], 1), (per_period[1], -1)], net_position_mw, low, high)
     if zone.ramp_mw is not None:
-        ramp = Ramp.of(net_position_mw, zone.ramp_mw, zone.initial_net_position_mw, zone.allocated_mw)
+        ramp = Ramp.of_zone(zone, net_position_mw)
         check_ramp(grid, "Zone", zone.id, ramp, [(columns[0], 1), (columns[1], -1)], unit)
     grid.shielded[index] = limited or zone.ramp_mw is not None or unit > 1
     return per_period

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import get_args
 
-from tieline.auction.network import Line, LineSet, Region, Zone
+from tieline.auction.network import Line, LineSet, Region, Zone, ramp_fields
 from tieline.auction.orders import Order
 from tieline.market.products import Product
 from tieline.monitoring.measures.measure import CONTINUOUS
@@ -31,8 +31,7 @@ def requirements_used(part: Order | Zone | Line | LineSet | Region) -> Iterator[
                 yield "net_position_ramp", "ramp_mw"
         case Line():
             yield from ((name, f) for name, f in (("losses", "loss"), ("tariff", "tariff")) if getattr(part, f))
-            if part.ramp_mw is not None:
-                yield "line_ramp", "ramp_mw"
+            yield from (("line_ramp", field) for field in ramp_fields(part))
         case LineSet():
             yield "line_set", ""
         case Region():

@@ -168,6 +168,8 @@ def _changed(line: Line, change: terms.ChangedLine, directions: Mapping[str, int
 
     forward_mw, backward_mw = (change.forward_mw, change.backward_mw)[:: directions[line.id]]
     others = {name: value for name in ("loss", "tariff", "ramp_mw") if (value := getattr(change, name)) is not None}
+    if change.ramp_mw is not None:
+        line = replace(line, ramp_up_mw=[], ramp_down_mw=[])  # which would take the new ramp's place
     return replace(
         line,
         forward_mw=left_mw(line.forward_mw, forward_mw, 1),

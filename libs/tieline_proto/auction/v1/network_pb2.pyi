@@ -109,6 +109,9 @@ class Line(_message.Message):
     ALLOCATED_MW_FIELD_NUMBER: _builtins.int
     LINEAR_COST_FIELD_NUMBER: _builtins.int
     QUADRATIC_COST_FIELD_NUMBER: _builtins.int
+    RAMP_UP_MW_FIELD_NUMBER: _builtins.int
+    RAMP_DOWN_MW_FIELD_NUMBER: _builtins.int
+    PERIOD_MINUTES_FIELD_NUMBER: _builtins.int
     id: _builtins.str
     from_zone: _builtins.str
     to_zone: _builtins.str
@@ -121,12 +124,20 @@ class Line(_message.Message):
     linear_cost: _builtins.float
     """Only break ties between flows. 1 and 0.01 if absent."""
     quadratic_cost: _builtins.float
+    period_minutes: _builtins.int
+    """The line's own time unit, if coarser than the auction's: one flow per unit."""
     @_builtins.property
     def forward_mw(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]: ...
     @_builtins.property
     def backward_mw(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]: ...
     @_builtins.property
     def allocated_mw(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]: ...
+    @_builtins.property
+    def ramp_up_mw(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """The most that the net flow may rise, and fall, into each period. Each takes the place of `ramp_mw`."""
+
+    @_builtins.property
+    def ramp_down_mw(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]: ...
     def __init__(
         self,
         *,
@@ -142,15 +153,20 @@ class Line(_message.Message):
         allocated_mw: _abc.Iterable[_builtins.float] | None = ...,
         linear_cost: _builtins.float | None = ...,
         quadratic_cost: _builtins.float | None = ...,
+        ramp_up_mw: _abc.Iterable[_builtins.float] | None = ...,
+        ramp_down_mw: _abc.Iterable[_builtins.float] | None = ...,
+        period_minutes: _builtins.int | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_initial_flow_mw", b"_initial_flow_mw", "_linear_cost", b"_linear_cost", "_quadratic_cost", b"_quadratic_cost", "_ramp_mw", b"_ramp_mw", "initial_flow_mw", b"initial_flow_mw", "linear_cost", b"linear_cost", "quadratic_cost", b"quadratic_cost", "ramp_mw", b"ramp_mw"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_initial_flow_mw", b"_initial_flow_mw", "_linear_cost", b"_linear_cost", "_period_minutes", b"_period_minutes", "_quadratic_cost", b"_quadratic_cost", "_ramp_mw", b"_ramp_mw", "initial_flow_mw", b"initial_flow_mw", "linear_cost", b"linear_cost", "period_minutes", b"period_minutes", "quadratic_cost", b"quadratic_cost", "ramp_mw", b"ramp_mw"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_initial_flow_mw", b"_initial_flow_mw", "_linear_cost", b"_linear_cost", "_quadratic_cost", b"_quadratic_cost", "_ramp_mw", b"_ramp_mw", "allocated_mw", b"allocated_mw", "backward_mw", b"backward_mw", "forward_mw", b"forward_mw", "from_zone", b"from_zone", "id", b"id", "initial_flow_mw", b"initial_flow_mw", "linear_cost", b"linear_cost", "loss", b"loss", "quadratic_cost", b"quadratic_cost", "ramp_mw", b"ramp_mw", "tariff", b"tariff", "to_zone", b"to_zone"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_initial_flow_mw", b"_initial_flow_mw", "_linear_cost", b"_linear_cost", "_period_minutes", b"_period_minutes", "_quadratic_cost", b"_quadratic_cost", "_ramp_mw", b"_ramp_mw", "allocated_mw", b"allocated_mw", "backward_mw", b"backward_mw", "forward_mw", b"forward_mw", "from_zone", b"from_zone", "id", b"id", "initial_flow_mw", b"initial_flow_mw", "linear_cost", b"linear_cost", "loss", b"loss", "period_minutes", b"period_minutes", "quadratic_cost", b"quadratic_cost", "ramp_down_mw", b"ramp_down_mw", "ramp_mw", b"ramp_mw", "ramp_up_mw", b"ramp_up_mw", "tariff", b"tariff", "to_zone", b"to_zone"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__initial_flow_mw: _TypeAlias = _typing.Literal["initial_flow_mw"]  # noqa: Y015
     _WhichOneofArgType__initial_flow_mw: _TypeAlias = _typing.Literal["_initial_flow_mw", b"_initial_flow_mw"]  # noqa: Y015
     _WhichOneofReturnType__linear_cost: _TypeAlias = _typing.Literal["linear_cost"]  # noqa: Y015
     _WhichOneofArgType__linear_cost: _TypeAlias = _typing.Literal["_linear_cost", b"_linear_cost"]  # noqa: Y015
+    _WhichOneofReturnType__period_minutes: _TypeAlias = _typing.Literal["period_minutes"]  # noqa: Y015
+    _WhichOneofArgType__period_minutes: _TypeAlias = _typing.Literal["_period_minutes", b"_period_minutes"]  # noqa: Y015
     _WhichOneofReturnType__quadratic_cost: _TypeAlias = _typing.Literal["quadratic_cost"]  # noqa: Y015
     _WhichOneofArgType__quadratic_cost: _TypeAlias = _typing.Literal["_quadratic_cost", b"_quadratic_cost"]  # noqa: Y015
     _WhichOneofReturnType__ramp_mw: _TypeAlias = _typing.Literal["ramp_mw"]  # noqa: Y015
@@ -159,6 +175,8 @@ class Line(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__initial_flow_mw) -> _WhichOneofReturnType__initial_flow_mw | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__linear_cost) -> _WhichOneofReturnType__linear_cost | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__period_minutes) -> _WhichOneofReturnType__period_minutes | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__quadratic_cost) -> _WhichOneofReturnType__quadratic_cost | None: ...
     @_typing.overload
@@ -179,6 +197,8 @@ class LineSet(_message.Message):
     BACKWARD_MW_FIELD_NUMBER: _builtins.int
     RAMP_MW_FIELD_NUMBER: _builtins.int
     INITIAL_FLOW_MW_FIELD_NUMBER: _builtins.int
+    RAMP_UP_MW_FIELD_NUMBER: _builtins.int
+    RAMP_DOWN_MW_FIELD_NUMBER: _builtins.int
     id: _builtins.str
     ramp_mw: _builtins.float
     initial_flow_mw: _builtins.float
@@ -190,6 +210,10 @@ class LineSet(_message.Message):
     def forward_mw(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]: ...
     @_builtins.property
     def backward_mw(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]: ...
+    @_builtins.property
+    def ramp_up_mw(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]: ...
+    @_builtins.property
+    def ramp_down_mw(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]: ...
     def __init__(
         self,
         *,
@@ -200,10 +224,12 @@ class LineSet(_message.Message):
         backward_mw: _abc.Iterable[_builtins.float] | None = ...,
         ramp_mw: _builtins.float | None = ...,
         initial_flow_mw: _builtins.float | None = ...,
+        ramp_up_mw: _abc.Iterable[_builtins.float] | None = ...,
+        ramp_down_mw: _abc.Iterable[_builtins.float] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_initial_flow_mw", b"_initial_flow_mw", "_ramp_mw", b"_ramp_mw", "initial_flow_mw", b"initial_flow_mw", "ramp_mw", b"ramp_mw"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_initial_flow_mw", b"_initial_flow_mw", "_ramp_mw", b"_ramp_mw", "backward_mw", b"backward_mw", "forward_mw", b"forward_mw", "id", b"id", "initial_flow_mw", b"initial_flow_mw", "lines", b"lines", "ramp_mw", b"ramp_mw", "reversed_lines", b"reversed_lines"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_initial_flow_mw", b"_initial_flow_mw", "_ramp_mw", b"_ramp_mw", "backward_mw", b"backward_mw", "forward_mw", b"forward_mw", "id", b"id", "initial_flow_mw", b"initial_flow_mw", "lines", b"lines", "ramp_down_mw", b"ramp_down_mw", "ramp_mw", b"ramp_mw", "ramp_up_mw", b"ramp_up_mw", "reversed_lines", b"reversed_lines"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__initial_flow_mw: _TypeAlias = _typing.Literal["initial_flow_mw"]  # noqa: Y015
     _WhichOneofArgType__initial_flow_mw: _TypeAlias = _typing.Literal["_initial_flow_mw", b"_initial_flow_mw"]  # noqa: Y015

@@ -48,6 +48,11 @@ class Limit:
     rows: Ints
     periods: Ints
 
+    @property
+    def couples_periods(self) -> bool:
+        """Whether each row ties a period to the one before it."""
+        return self.field.startswith("ramp") or self.field == "period_minutes"
+
 
 class Draft(ProblemBuilder):
     def __init__(self, case: Case) -> None:

@@ -1,12 +1,16 @@
-"""Lines and line sets. A line has a column for each direction and period."""
+"""Lines and line sets.
+
+A line has a column for each direction and period. A line with a coarser time unit also has rows that hold each
+direction's flow equal throughout a unit.
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from tieline.auction.engine.model.draft import Draft, Trait
-from tieline.auction.engine.model.ramps import Terms, add_ramp
-from tieline.auction.network import Line, LineSet
+from tieline.auction.engine.model.ramps import Ramp, Terms, add_ramp
+from tieline.auction.network import Line, LineSet, ramp_fields, ramp_limits_mw
 from tieline.optimisation.arrays import Floats, Ints
 
 NO_LIMIT_MW = 1e7
@@ -25,12 +29,13 @@ class LossyFlows:
 
 
 class Lines:
+    """The columns of all lines. Arrays are by line, sorted by id, and period."""
+
     def __init__(self, draft: Draft) -> None:
         self.lines = sorted(draft.case.lines, key=lambda line: line.id)
-        periods, count = draft.case.periods, len(self.lines)
-        shape = (count, periods)
-        high = np.reshape([draft.per_period(line.forward_mw, NO_LIMIT_MW) for line in self.lines], shape)
-        low = -np.reshape([draft.per_period(line.backward_mw, NO_LIMIT_MW) for line in self.lines], shape)
+        shape = (len(self.lines), draft.case.periods)
+        high = np.reshape([_capacity_mw(draft, line, line.forward_mw) for line in self.lines], shape)
+        low = -np.reshape([_capacity_mw(draft, line, line.backward_mw) for line in self.lines], shape)
         self.kept = np.array([1 - line.loss for line in self.lines]).reshape(-1, 1)
         self.tariff = np.array([line.tariff for line in self.lines], float).reshape(-1, 1)
         self.source = np.array([draft.zone_number[line.from_zone] for line in self.lines], np.int64)
@@ -51,6 +56,7 @@ class Lines:
         self._number = {line.id: number for number, line in enumerate(self.lines)}
         for line in self.lines:
             self._limit_ramp(draft, line, {line.id: 1})
+            self._hold_within_units(draft, line)
         for line_set in sorted(draft.case.line_sets, key=lambda line_set: line_set.id):
             self._add_set(draft, line_set)
 
@@ -70,12 +76,21 @@ class Lines:
         return [(columns[self._number[name]], sign * way) for name, sign in signs.items() for columns, way in ways]
 
     def _limit_ramp(self, draft: Draft, limited: Line | LineSet, signs: dict[str, int]) -> None:
-        if limited.ramp_mw is None or not signs:
+        if not (fields := ramp_fields(limited)) or not signs:
             return
         members = [(self.lines[self._number[name]], sign) for name, sign in signs.items()]
         given = [sign * np.array(line.allocated_mw) for line, sign in members if line.allocated_mw]
         allocated = np.sum(given, axis=0) if given else None
-        add_ramp(draft, limited.id, self._net_flow(signs), limited.ramp_mw, limited.initial_flow_mw, allocated)
+        up_mw, down_mw = ramp_limits_mw(limited, draft.case.periods)
+        ramp = Ramp(" or ".join(fields), up_mw, down_mw, limited.initial_flow_mw, allocated)
+        add_ramp(draft, limited.id, self._net_flow(signs), ramp)
+
+    def _hold_within_units(self, draft: Draft, line: Line) -> None:
+        later = np.flatnonzero(np.arange(draft.case.periods) % line.unit_periods(draft.case.period_minutes))
+        for columns, _ in self._net_flow({line.id: 1}) if len(later) else []:
+            rows = draft.limit_rows(line.id, "period_minutes", later, 0, 0)
+            draft.entries(rows, columns[later], 1)
+            draft.entries(rows, columns[later - 1], -1)
 
     def _add_set(self, draft: Draft, line_set: LineSet) -> None:
         signs = dict.fromkeys(sorted(line_set.lines), 1) | dict.fromkeys(sorted(line_set.reversed_lines), -1)
@@ -85,3 +100,10 @@ class Lines:
                 for columns, weight in self._net_flow(signs):
                     draft.entries(rows, columns, way * weight)
         self._limit_ramp(draft, line_set, signs)
+
+
+def _capacity_mw(draft: Draft, line: Line, given_mw: list[float]) -> Floats:
+    """By period: the least capacity in its time unit."""
+    unit = line.unit_periods(draft.case.period_minutes)
+    capacity_mw: Floats = draft.per_period(given_mw, NO_LIMIT_MW).reshape(-1, unit).min(1).repeat(unit)
+    return capacity_mw

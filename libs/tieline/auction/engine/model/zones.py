@@ -3,7 +3,7 @@
 import numpy as np
 
 from tieline.auction.engine.model.draft import Draft
-from tieline.auction.engine.model.ramps import add_ramp
+from tieline.auction.engine.model.ramps import Ramp, add_ramp
 
 
 def add_zones(draft: Draft) -> None:
@@ -23,4 +23,5 @@ def add_zones(draft: Draft) -> None:
                 )
         if zone.ramp_mw is not None:
             allocated = np.reshape(zone.allocated_mw, (-1, unit)).mean(1) if zone.allocated_mw else None
-            add_ramp(draft, zone.id, [(position, 1)], zone.ramp_mw, zone.initial_net_position_mw, allocated)
+            ramp = Ramp("ramp_mw", zone.ramp_mw, zone.ramp_mw, zone.initial_net_position_mw, allocated)
+            add_ramp(draft, zone.id, [(position, 1)], ramp)
