@@ -23,6 +23,7 @@ _HOMES = {
     "tieline.days.run": ["FailedDaysWarning", "clear_days"],
     "tieline.errors": ["InputError", "NoValidResultError", "Refusal", "TielineError"],
     "tieline.formats.auction_files": ["read_case", "read_result", "write_case", "write_result"],
+    "tieline.formats.pypsa_networks": ["from_pypsa"],
     "tieline.outputs.trades": ["trades_frame", "write_trades"],
     "tieline.formats.importing": ["ImportOptions", "compare_prices", "import_case"],
     "tieline.monitoring.what_if": ["WhatIf", "what_if"],
@@ -49,6 +50,7 @@ if TYPE_CHECKING:
     from tieline.errors import InputError, NoValidResultError, Refusal, TielineError
     from tieline.formats.auction_files import read_case, read_result, write_case, write_result
     from tieline.formats.importing import ImportOptions, compare_prices, import_case
+    from tieline.formats.pypsa_networks import from_pypsa
     from tieline.monitoring.what_if import WhatIf, what_if
     from tieline.outputs.cleared_auction import ClearedAuction
     from tieline.outputs.trades import trades_frame, write_trades
@@ -104,6 +106,7 @@ __all__ = [
     "continuous",
     "explain_order",
     "explain_price",
+    "from_pypsa",
     "generate_case",
     "import_case",
     "read_case",
