@@ -1,7 +1,6 @@
 """What all clients share, and how a blocking client is made from its asyncio twin."""
 
 import functools
-import uuid
 from collections.abc import AsyncGenerator, Awaitable, Callable, Generator
 from contextlib import aclosing
 from typing import Any, Concatenate, Generic, ParamSpec, Self, TypeVar
@@ -17,8 +16,6 @@ from tieline_runtime.wire import from_message
 
 TIMEOUT_S = 90.0
 RETRY_S = 60.0
-CONTINUOUS_RETRY_S = 300.0
-"""Continuous trading remembers a request id for ten minutes. A later retry would count as a new request."""
 WITHOUT_RESULT = ("failed", "cancelled", "decoupled")
 
 P = ParamSpec("P")
@@ -92,10 +89,6 @@ def _named(auction_id: str) -> str:
     if not auction_id:
         raise InputError([Refusal("UNKNOWN_AUCTION", "", "auction_id", "name one, such as SDAC-2025-06-21")])
     return auction_id
-
-
-def chosen(request_id: str | None) -> str:
-    return uuid.uuid4().hex if request_id is None else request_id
 
 
 A = TypeVar("A", bound=AsyncClient)

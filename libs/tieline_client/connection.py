@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 import grpc
 
 from tieline.errors import TielineError
+from tieline_client.expiry import AUCTION_LIFETIME_S, Expiries
 from tieline_client.transport import Transport
 
 T = TypeVar("T")
@@ -40,6 +41,7 @@ class Connection:
             raise ValueError("timeout_s must be finite and above 0, and retry_s must not be negative")
         self.transport, self.timeout_s, self.retry_s = transport, timeout_s, retry_s
         self.closed = False
+        self._expiries = Expiries()
 
     @property
     def channel(self) -> Any:
@@ -51,30 +53,42 @@ class Connection:
         self.closed = True
         await self.transport.close()
 
-    async def call(self, method: Any, request: Any, request_id: str = "", longest_s: float = math.inf) -> Any:
-        return await self.retrying(
-            lambda: self.transport.answer(method(request, timeout=self.timeout_s)), request_id, longest_s
+    async def call(
+        self, method: Any, request: Any, request_id: str = "", lifetime_s: float = AUCTION_LIFETIME_S
+    ) -> Any:
+        """The response of a unary call. A change comes with the `request_id` that its caller knows it by."""
+        return await self._retrying(
+            lambda: self.transport.answer(method(request, timeout=self.timeout_s)), request, request_id, lifetime_s
         )
 
     async def collect(
-        self, method: Any, request: Callable[[], Any], request_id: str = "", longest_s: float = math.inf
+        self, method: Any, request: Any, request_id: str = "", lifetime_s: float = AUCTION_LIFETIME_S
     ) -> list[Any]:
-        """All the responses of a stream that ends. After a break it starts afresh."""
+        """All the responses of a stream that ends. After a break it starts afresh. A change goes in as a stream."""
 
         async def attempt() -> list[Any]:
-            async with aclosing(self.transport.responses(method(request(), timeout=self.timeout_s))) as responses:
+            call = method(iter([request]) if hasattr(request, "request_id") else request, timeout=self.timeout_s)
+            async with aclosing(self.transport.responses(call)) as responses:
                 return [response async for response in responses]
 
-        return await self.retrying(attempt, request_id, longest_s)
+        return await self._retrying(attempt, request, request_id, lifetime_s)
 
-    async def retrying(self, attempt: Callable[[], Awaitable[T]], request_id: str, longest_s: float) -> T:
-        """`longest_s` keeps the retries within the time for which the market remembers a request id."""
-        outage = _Outage(self, min(self.retry_s, longest_s), request_id)
+    async def _retrying(
+        self, attempt: Callable[[], Awaitable[T]], request: Any, request_id: str, lifetime_s: float
+    ) -> T:
+        """A change gets its expiry here, unless it has one. Tries end with its lifetime."""
+        if request_id and not request.expires_ms:
+            request.expires_ms = self._expiries.of(request.request_id, lifetime_s)
+        outage = _Outage(self, min(self.retry_s, lifetime_s) if request_id else self.retry_s, request_id)
         while True:
             try:
-                return await attempt()
+                response = await attempt()
             except grpc.RpcError as error:
                 await outage.wait(error.code(), error.details())
+            else:
+                if request_id:
+                    self._expiries.answered(request.request_id)
+                return response
 
     async def follow(self, method: Any, request: Any, timeout_s: float | None = None) -> AsyncGenerator[Any, None]:
         """An endless stream, each response once. It goes on after the last sequence number that it gave."""

@@ -8,9 +8,10 @@ from tieline.auction.lifecycle.auction import Status
 from tieline.auction.lifecycle.book import Submission
 from tieline.auction.orders import Order
 from tieline_client.answers import Decision, raise_on, refusals_of, review_of
-from tieline_client.base import CONTINUOUS_RETRY_S, AsyncClient, Client, blocking, blocking_stream, chosen
+from tieline_client.base import AsyncClient, Client, blocking, blocking_stream
 from tieline_client.connection import ServiceError
 from tieline_client.encoding import INSTRUCTIONS, command_messages, order_batches
+from tieline_client.expiry import CONTINUOUS_LIFETIME_S, chosen
 from tieline_proto.auction.v1 import intake_pb2
 from tieline_proto.auction.v1.intake_pb2_grpc import IntakeServiceStub
 from tieline_proto.continuous.v1 import orders_pb2, trading_pb2
@@ -95,17 +96,20 @@ class AsyncNemoClient(AsyncClient):
         raise_on(response.refusals)
         return str(response.explanation)
 
-    async def trade(self, instructions: Iterable[Instruction], *, request_id: str | None = None) -> Answer:
+    async def trade(
+        self, instructions: Iterable[Instruction], *, request_id: str | None = None, expires_ms: int = 0
+    ) -> Answer:
         """Send up to 1,000 instructions to continuous trading. All have taken effect but those in `refused`.
 
-        Fills come by `updates`.
+        Fills come by `updates`. It is refused from `expires_ms` on, by default five minutes after its first try.
         """
         request = trading_pb2.TradeRequest(
             request_id=chosen(request_id),
             instructions=command_messages(instructions, INSTRUCTIONS, orders_pb2.Instruction),
+            expires_ms=expires_ms,
         )
         responses = await self._connection.collect(
-            self._trading.Trade, lambda: iter([request]), request.request_id, CONTINUOUS_RETRY_S
+            self._trading.Trade, request, request.request_id, CONTINUOUS_LIFETIME_S
         )
         # The stream ends with this request's answer. One to an earlier try may come before it.
         answers: list[Answer] = [answer for response in responses for answer in response.update.answers]
@@ -117,7 +121,7 @@ class AsyncNemoClient(AsyncClient):
 
     async def live_orders(self) -> list[orders_pb2.OrderReport]:
         """The NEMO's orders in continuous trading, oldest first."""
-        pages = await self._connection.collect(self._trading.ListLiveOrders, trading_pb2.ListLiveOrdersRequest)
+        pages = await self._connection.collect(self._trading.ListLiveOrders, trading_pb2.ListLiveOrdersRequest())
         return [order for page in pages for order in page.orders]
 
     def updates(self, *, after_sequence: int = 0) -> AsyncGenerator[trading_pb2.StreamUpdatesResponse, None]:

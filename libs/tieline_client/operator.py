@@ -14,9 +14,10 @@ from tieline.errors import Refusal
 from tieline.market.price_limits import LimitChange
 from tieline.monitoring.measures.measure import ListedMeasure, Measure
 from tieline_client.answers import raise_on
-from tieline_client.base import RETRY_S, TIMEOUT_S, chosen
+from tieline_client.base import RETRY_S, TIMEOUT_S
 from tieline_client.connection import Connection
 from tieline_client.encoding import order_batches
+from tieline_client.expiry import chosen
 from tieline_client.transport import Transport
 from tieline_proto.auction.v1 import measures_pb2
 from tieline_proto.auction.v1 import operator_pb2 as pb
@@ -66,7 +67,7 @@ class AsyncOperatorClient:
     async def incidents(self, auction_id: str = "") -> list[Incident]:
         """With the operators' actions, oldest first."""
         request = pb.ListIncidentsRequest(auction_id=auction_id)
-        responses = await self._connection.collect(self._stub.ListIncidents, lambda: request)
+        responses = await self._connection.collect(self._stub.ListIncidents, request)
         return [from_message(response.incident, Incident) for response in responses]
 
     async def postpone(

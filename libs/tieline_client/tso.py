@@ -11,8 +11,9 @@ from tieline.auction.lifecycle.shadow import ShadowBid
 from tieline.continuous import BorderCapacity, Halt, RequestCapacity, Resume, SetCapacity
 from tieline.errors import InputError, Refusal
 from tieline_client.answers import raise_on, review_of
-from tieline_client.base import CONTINUOUS_RETRY_S, AsyncClient, Client, blocking, blocking_stream, chosen
+from tieline_client.base import AsyncClient, Client, blocking, blocking_stream
 from tieline_client.encoding import CAPACITY_UPDATES, command_messages, encodable
+from tieline_client.expiry import CONTINUOUS_LIFETIME_S, chosen
 from tieline_proto.auction.v1 import documents_pb2, network_pb2, tso_pb2
 from tieline_proto.auction.v1.documents_pb2_grpc import DocumentServiceStub
 from tieline_proto.auction.v1.tso_pb2_grpc import TsoServiceStub
@@ -91,21 +92,33 @@ class AsyncTsoClient(AsyncClient):
         raise_on((await self._connection.call(self._tso.SubmitShadowBids, request, request.request_id)).refusals)
 
     async def update_capacity(
-        self, updates: Iterable[SetCapacity | Halt | Resume], *, tso: str, request_id: str | None = None
+        self,
+        updates: Iterable[SetCapacity | Halt | Resume],
+        *,
+        tso: str,
+        request_id: str | None = None,
+        expires_ms: int = 0,
     ) -> Answer:
         """For continuous trading. All have taken effect but those in `refused`."""
         messages = command_messages(updates, CAPACITY_UPDATES, capacity_pb2.CapacityUpdate)
-        request = continuous_pb2.UpdateCapacityRequest(request_id=chosen(request_id), tso=tso, updates=messages)
+        request = continuous_pb2.UpdateCapacityRequest(
+            request_id=chosen(request_id), tso=tso, updates=messages, expires_ms=expires_ms
+        )
         return await self._decide(self._capacity.UpdateCapacity, request)
 
     async def allocate_capacity(
-        self, requests: Iterable[RequestCapacity], *, participant: str, request_id: str | None = None
+        self,
+        requests: Iterable[RequestCapacity],
+        *,
+        participant: str,
+        request_id: str | None = None,
+        expires_ms: int = 0,
     ) -> Answer:
         """Explicit requests in continuous trading. Each ends in `granted` or in `refused`."""
         with encodable():
             messages = [encode(each, capacity_pb2.RequestCapacity) for each in requests]
         request = continuous_pb2.AllocateCapacityRequest(
-            request_id=chosen(request_id), participant=participant, requests=messages
+            request_id=chosen(request_id), participant=participant, requests=messages, expires_ms=expires_ms
         )
         return await self._decide(self._capacity.AllocateCapacity, request)
 
@@ -159,7 +172,9 @@ class AsyncTsoClient(AsyncClient):
         return response
 
     async def _decide(self, method: Any, request: Any) -> Answer:
-        answer: Answer = (await self._connection.call(method, request, request.request_id, CONTINUOUS_RETRY_S)).answer
+        answer: Answer = (
+            await self._connection.call(method, request, request.request_id, CONTINUOUS_LIFETIME_S)
+        ).answer
         raise_on([answer.refusal])
         return answer
 

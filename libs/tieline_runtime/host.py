@@ -5,7 +5,8 @@ makes the same outputs under the same numbers. Those that the log already has ar
 the repeats that a second copy of the service may write.
 
 A record on which the machine raises is tried once more from the last snapshot. If it raises again, it is quarantined,
-and the state is rebuilt without it.
+and the state is rebuilt without it. `crashes` finds a record that kills the process instead, and `rules` tells how a
+new release's rules take effect.
 """
 
 import asyncio
@@ -20,17 +21,20 @@ from google.protobuf.message import Message
 
 from tieline_proto.common.v1.storage_pb2 import OutputPosition, Quarantined, Snapshot
 from tieline_runtime import topics
+from tieline_runtime.crashes import FATAL_STARTS, CrashTrail
 from tieline_runtime.log.interface import Log, LogError, StoredRecord
-from tieline_runtime.log.messages import Assembler, history, send, to_records
+from tieline_runtime.log.messages import SequenceGapError, history, send, to_records
 from tieline_runtime.observability.hosting import HostMetrics
 from tieline_runtime.observability.inputs import Input
 from tieline_runtime.observability.vitals import current_vitals
-from tieline_runtime.quarantine import alert, quarantine
-from tieline_runtime.replay import Feeder, Machine, Output, Stepwise, cause_of
+from tieline_runtime.quarantine import alert
+from tieline_runtime.replay import Feeder, Machine, Output, Stepwise, TakingCommands, cause_of
+from tieline_runtime.rules import next_rules
 
 __all__ = ["Host", "Machine", "Output"]
 
-SNAPSHOT_VERSION = 1
+SNAPSHOT_VERSION = 2
+"""Version 1 has no rules, and opens as it is."""
 BETWEEN_STEPS_S = 0.005
 SNAPSHOT_SHARE = 0.2
 LAST_WRITES_S = 2.0
@@ -44,6 +48,8 @@ class _Failure(NamedTuple):
 
 
 class Host:
+    """Keeps one state machine running on the log."""
+
     def __init__(
         self,
         log: Log,
@@ -51,6 +57,7 @@ class Host:
         input_topic: str,
         machine: Machine,
         *,
+        nemos: Sequence[str] = (),
         in_thread: bool = False,
         snapshot_after_s: float = 5.0,
         snapshot_after_records: int = 200_000,
@@ -58,6 +65,7 @@ class Host:
     ) -> None:
         """A snapshot is due once a replay would take `snapshot_after_s` of work, or that many records.
 
+        `nemos` are those whose intakes write to the input.
         `in_thread` suits a machine with long steps, which would otherwise stall the event loop.
         After each batch, `on_written` gets the outputs that were not on the log before, for metrics and log lines.
         """
@@ -68,8 +76,13 @@ class Host:
         self._in_thread = in_thread
         self._snapshot_after_s = snapshot_after_s
         self._snapshot_after_records = snapshot_after_records
-        self._assembler = Assembler()
-        self._feeder = Feeder(log, input_topic, machine)
+        self._nemos = nemos
+        self._feeder = Feeder(log, name, input_topic, machine)
+        self._journal = self._feeder.journal
+        self._trail = CrashTrail(self._journal)
+        self._applying = False
+        self._has_run = False
+        self._rules_settled = not isinstance(machine, TakingCommands)
         self._ready = False
         self._made: defaultdict[str, OutputPosition] = defaultdict(OutputPosition)
         self._found_in_log: dict[str, int] = {}
@@ -89,44 +102,58 @@ class Host:
 
     async def run(self, on_ready: Callable[[], None] = lambda: None) -> None:
         """Recover, then work until cancelled. `on_ready` is called once the backlog is done."""
-        blank, last = self._snapshot(self._machine.snapshot()), None
+        blank = self._snapshot(self._machine.snapshot())
+        last: _Failure | None = None
         try:
+            await self._journal.open()
             while True:
                 failure = await self._work(await self._restore(blank), on_ready)
                 if self._storing:  # one that is taken in steps must not see the spoilt state
                     self._storing.cancel()
                     self._storing = None
                 if last and failure.offset == last.offset:
-                    await self._set_aside(failure)
+                    await self._quarantine_failure(failure)
                 else:
                     logger.warning("%s tries record %d of its input again after %s", self._name, *failure)
                 last = failure
         finally:
             if self._storing:
                 self._storing.cancel()
+            # A stop in the middle of a record may be the end of a hang, and so counts against the record.
+            if not self._applying:
+                with suppress(TimeoutError, LogError):
+                    await asyncio.wait_for(self._trail.leave(), LAST_WRITES_S)
 
     async def _work(self, offset: int, on_ready: Callable[[], None]) -> _Failure:
-        snapshot_offset = self._assembler.next_offset
-        backlog_end = await self._log.end_offset(self._input_topic)
-        position, self._input.replay_until = snapshot_offset, backlog_end
+        snapshot_offset = position = self._feeder.next_offset
+        backlog_end = ready_at = await self._log.end_offset(self._input_topic)
+        self._input.replay_until = backlog_end
         self._input.advance(position, 0)
         self._vitals.inputs[self._input_topic] = self._input  # only now, or the whole topic would count as lag
         async with aclosing(self._log.read(self._input_topic, offset)) as batches:
             while True:
-                if not self._ready and position >= backlog_end:
+                if position >= backlog_end:
+                    await self._trail.leave()
+                    if not self._rules_settled:
+                        ready_at = await self._propose_rules()
+                if not self._ready and position >= ready_at:
                     self._ready = True
                     on_ready()
                 batch = await anext(batches)
-                if failure := await self._process(batch):
+                version = self._feeder.rules.version
+                await self._feeder.prepare(batch)
+                if failure := await (self._replay(batch) if position < backlog_end else self._process(batch)):
                     self._input.replay_until = batch[-1].offset + 1
                     self._input.advance(failure.offset, 0)
                     return failure
-                position = self._assembler.next_offset
+                position = self._feeder.next_offset
                 due = (
                     self._work_s >= self._snapshot_after_s
                     or position - snapshot_offset >= self._snapshot_after_records
                     # One such record is often followed by its like, and each costs two replays.
-                    or any(snapshot_offset <= each < position for each in self._feeder.quarantined)
+                    or any(snapshot_offset <= each < position for each in self._journal.verdicts)
+                    # The earlier release refuses this snapshot, and so cannot go on by its own rules.
+                    or (self._has_run and self._feeder.rules.version != version)
                 )
                 if self._storing and self._storing.done():
                     self._storing.result()
@@ -135,7 +162,43 @@ class Host:
                 if due and batch[-1].offset + 1 == position and not self._storing:
                     # In the background, so that no answer waits for tens of megabytes to be written.
                     self._storing = self._start_storing()
-                    snapshot_offset, self._work_s = position, 0.0
+                    snapshot_offset = position
+                    self._work_s = 0.0
+
+    async def _propose_rules(self) -> int:
+        """Log this release's rules unless they are in force. Gives the offset from which they are."""
+        self._rules_settled = True
+        rules = next_rules(self._log, self._feeder.rules, self._nemos, has_run=self._has_run)
+        if rules is None:
+            return 0
+        await self._journal.write(rules)
+        offset = await send(self._log, self._input_topic, rules) + 1
+        logger.info("%s follows rule version %d from record %d of its input", self._name, rules.version, offset)
+        return offset
+
+    async def _replay(self, batch: list[StoredRecord]) -> _Failure | None:
+        """As `_process`, for records that an earlier start may have died on, or that an operator wants skipped."""
+        for span in self._trail.spans(batch, self._journal.skips):
+            if span[0].offset >= self._feeder.next_offset:
+                await self._judge(span[0].offset)
+            await self._trail.enter(span)
+            if failure := await self._process(span):
+                return failure
+        return None
+
+    async def _judge(self, offset: int) -> None:
+        earlier = self._journal.verdicts.get(offset)
+        verdict = Quarantined(topic=self._input_topic, offset=offset)
+        if (skip := self._journal.skips.get(offset)) and not (earlier and earlier.skipped):
+            verdict.reason = f"operator {skip.operator} has it skipped: {skip.reason}"
+            verdict.skipped = True
+        elif earlier is None and self._trail.is_fatal(offset):
+            verdict.reason = f"the process died on it in {FATAL_STARTS} starts"
+        else:
+            return
+        if not await self._set_aside(verdict):
+            where = f"record {offset} of {self._input_topic}"
+            logger.error("%s keeps %s, as what followed from it is published (%s)", self._name, where, verdict.reason)
 
     async def _process(self, batch: list[StoredRecord]) -> _Failure | None:
         with self._input.processing(batch):
@@ -157,39 +220,60 @@ class Host:
         """After a failure, the outputs are those of the records before it."""
         started = time.perf_counter()
         outputs: defaultdict[str, list[Message]] = defaultdict(list)
-        for record in batch:
-            self._input.moved_s = time.monotonic()
-            if entry := self._assembler.add(record):
+        self._applying = True
+        try:
+            for record in batch:
+                self._input.moved_s = time.monotonic()
                 try:
-                    made = self._feeder.feed(entry)
+                    made = [output for entry in self._feeder.entries(record) for output in self._feeder.feed(entry)]
+                except SequenceGapError as gap:
+                    gap.args = (f"{gap}; `tieline repair gap {self._name}` makes them again",)
+                    raise
+                except LogError:
+                    raise
                 except Exception as error:
-                    return outputs, _Failure(entry.offset, cause_of(error))
+                    return outputs, _Failure(record.offset, cause_of(error))
                 for topic, message in made:
                     outputs[topic].append(message)
+        finally:
+            self._applying = False
         self._work_s += time.perf_counter() - started
         return outputs, None
 
-    async def _set_aside(self, failure: _Failure) -> None:
+    async def _quarantine_failure(self, failure: _Failure) -> None:
         where = f"record {failure.offset} of {self._input_topic}"
-        if failure.offset in self._feeder.quarantined:
-            raise LogError(f"{self._name} cannot even refuse the quarantined {where}: {failure.cause}")
-        gone_further = [await self._last_in_log(topic) > made.sequence for topic, made in self._made.items()]
-        # Read afterwards: a second copy that went further without the record gave its verdict first.
-        await self._feeder.read_quarantine()
-        if failure.offset in self._feeder.quarantined:
-            return
-        if any(gone_further):
+        if failure.offset in self._journal.verdicts:
+            mend = f"`tieline repair skip {self._name} {failure.offset}` passes over it"
+            raise LogError(f"{self._name} cannot even refuse the quarantined {where}: {failure.cause}; {mend}")
+        if not await self._set_aside(Quarantined(topic=self._input_topic, offset=failure.offset, reason=failure.cause)):
             raise LogError(
                 f"{self._name} fails on {where} with {failure.cause}, but an earlier run processed it."
                 " To leave it out would contradict what is published: run the release that could, with enough memory"
             )
-        await quarantine(self._log, self._name, self._input_topic, *failure)
+
+    async def _set_aside(self, verdict: Quarantined) -> bool:
+        """For the next record. False if the log has outputs from it or from later ones, which must stand."""
+        known = self._journal.verdicts.get(verdict.offset)
+        gone_further = [await self._last_in_log(topic) > made.sequence for topic, made in self._made.items()]
+        # Read afterwards: a second copy that went further without the record gave its verdict first.
+        await self._journal.catch_up()
+        if self._journal.verdicts.get(verdict.offset) != known:
+            return True
+        if any(gone_further):
+            return False
+        await self._journal.write(verdict)
+        await self._journal.catch_up()
+        await send(self._log, topics.QUARANTINE, verdict)
+        alert(self._name, verdict)
+        return True
 
     async def _last_in_log(self, topic: str) -> int:
+        """A number past a gap does not count: it may be a stray's, and to write a message twice does no harm."""
         last = self._made[topic].sequence
-        async for entry in history(self._log, topic, self._made[topic].offset):
-            if entry.source == self._name:
-                last = max(last, entry.sequence)
+        async for entry in history(self._log, topic, self._made[topic].offset, raw=True):
+            if (entry.source, entry.sequence) == (self._name, last + 1):
+                last += 1
+        self._has_run |= last > 0 and not self._rules_settled
         return last
 
     async def _write_all(self, outputs: dict[str, list[Message]]) -> list[list[Message]]:
@@ -220,15 +304,10 @@ class Host:
         return new
 
     def _snapshot(self, state: bytes) -> Snapshot:
-        return Snapshot(
-            format_version=SNAPSHOT_VERSION,
-            next_offset=self._assembler.next_offset,
-            resume_offset=self._assembler.resume_offset,
-            time_ms=self._feeder.time_ms,
-            input_sequences=self._assembler.sequences,
-            outputs=self._made,
-            state=state,
-        )
+        snapshot = self._feeder.snapshot()
+        snapshot.MergeFrom(Snapshot(format_version=SNAPSHOT_VERSION, outputs=self._made))
+        snapshot.state = state
+        return snapshot
 
     def _start_storing(self) -> asyncio.Task[None]:
         if isinstance(self._machine, Stepwise):
@@ -264,10 +343,10 @@ class Host:
             self._metrics.note_snapshot(stored_ms / 1000, len(snapshot.state))
         if snapshot.format_version > SNAPSHOT_VERSION:
             raise LogError(f"the snapshot of {self._name} has format {snapshot.format_version}, from a later release")
-        self._machine.restore(snapshot.state)
-        self._assembler = Assembler(snapshot.input_sequences, next_offset=snapshot.next_offset)
-        self._feeder.time_ms, self._work_s = snapshot.time_ms, 0.0
-        await self._feeder.read_quarantine()
+        self._feeder.restore(snapshot)
+        self._work_s = 0.0
+        self._has_run |= bool(stored) and not self._rules_settled
+        await self._journal.catch_up()
         self._made.clear()
         self._found_in_log.clear()
         for topic, position in snapshot.outputs.items():

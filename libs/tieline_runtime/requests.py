@@ -1,19 +1,27 @@
-"""Asking a state machine through the log, and making a repeated request harmless."""
+"""Asking a state machine through the log, and making a repeated request harmless.
+
+A machine remembers each request's answer for a stated time, and gives it again to a retry. A copy that came later
+still would count as a new request, so every request expires well before its id is forgotten.
+"""
 
 import asyncio
 import hashlib
 from collections import OrderedDict
+from collections.abc import Callable
 from contextlib import aclosing
-from typing import Generic, Protocol, Self, TypeVar
+from typing import Any, Generic, NamedTuple, Protocol, Self, TypeVar
 
 import msgspec
 from google.protobuf.message import Message
 
+from tieline.errors import InputError, Refusal
 from tieline_runtime.log.interface import Log, LogError
-from tieline_runtime.log.messages import follow, send
+from tieline_runtime.log.messages import Entry, follow, send
 
 ANSWER_DEADLINE_S = 60.0
 REMEMBERED_MS = 48 * 3_600_000
+EXPIRY_SHARE = 0.8
+"""An expiry may lie this share of the memory's span ahead. The rest allows for the brokers' clocks to differ."""
 
 
 class Answer(Protocol):
@@ -61,12 +69,41 @@ class Caller(Generic[A]):
 
 
 class Remembered(msgspec.Struct, array_like=True):
+    """A request that was decided, and its answer."""
+
     party: str
     request_id: str
     time_ms: int
     digest: bytes
     """Tells a retry from another request under the same id."""
     answer: bytes
+    logged_ms: int = 0
+    """On the wall clock, which expiries go by. `time_ms` may be simulated."""
+
+
+class Request(NamedTuple):
+    """What the memory needs to know of a request."""
+
+    party: str
+    request_id: str
+    digest: bytes
+    expires_ms: int
+    """As its client set it, or 0."""
+
+
+class Arrival(NamedTuple):
+    """When a command reached the log, and when its gateway wanted it to expire. Both are on the wall clock."""
+
+    logged_ms: int
+    expires_ms: int
+
+    @classmethod
+    def of(cls, entry: Entry) -> Self:
+        """A command without a readable expiry has none."""
+        try:
+            return cls(entry.time_ms, int(entry.headers.get("expires", 0)))
+        except ValueError:
+            return cls(entry.time_ms, 0)
 
 
 class RequestMemory:
@@ -75,20 +112,74 @@ class RequestMemory:
     def __init__(self, stored: list[Remembered] | None = None, keep_ms: int = REMEMBERED_MS) -> None:
         self._keep_ms = keep_ms
         self._answers = OrderedDict(((each.party, each.request_id), each) for each in stored or [])
+        self.arrival: Arrival | None = None
+        """Of the command in hand. None under rule version 1, which knows no expiry."""
+
+    def decide_once(
+        self, request: Request, time_ms: int, answer: Message, decide: Callable[[], None], reused: str
+    ) -> bool:
+        """Have `decide` fill in `answer`, or give a retry the first answer. Says whether it was a retry.
+
+        Raises `InputError` if the request has expired, or with the reason `reused` if another request had its id.
+        A request that raises, also in `decide`, is not remembered.
+        """
+        earlier = self.recall(request.party, request.request_id, time_ms)
+        if earlier is not None:
+            if earlier.digest != request.digest:
+                raise InputError([Refusal("REQUEST_ID_REUSED", "", "request_id", reused)])
+            answer.MergeFromString(earlier.answer)
+            return True
+        logged_ms = 0
+        if self.arrival:
+            logged_ms = self.arrival.logged_ms
+            self._check_expiry(request.expires_ms, logged_ms, "the request")
+            self._check_expiry(self.arrival.expires_ms, logged_ms, "the gateway's command")
+        decide()
+        self.remember(
+            Remembered(
+                request.party, request.request_id, time_ms, request.digest, answer.SerializeToString(), logged_ms
+            )
+        )
+        return False
 
     def recall(self, party: str, request_id: str, time_ms: int) -> Remembered | None:
-        while self._answers and next(iter(self._answers.values())).time_ms < time_ms - self._keep_ms:
+        """Forget what is too old at `time_ms`, and then look a request up."""
+        while self._answers and self._is_stale(next(iter(self._answers.values())), time_ms):
             self._answers.popitem(last=False)
         return self._answers.get((party, request_id))
 
     def remember(self, remembered: Remembered) -> None:
+        """Keep an answer. They must come in the order of time."""
         self._answers[remembered.party, remembered.request_id] = remembered
 
     def stored(self) -> list[Remembered]:
+        """For a snapshot, oldest first."""
         # The same order, since nothing is ever moved, without OrderedDict's look-up of each key.
         return list(dict.values(self._answers))
 
+    def _is_stale(self, remembered: Remembered, time_ms: int) -> bool:
+        """A simulated clock can jump ahead while a copy that has not expired is still under way."""
+        if self.arrival and remembered.logged_ms >= self.arrival.logged_ms - self._keep_ms:
+            return False
+        return remembered.time_ms < time_ms - self._keep_ms
 
-def digest(request: Message) -> bytes:
+    def _check_expiry(self, expires_ms: int, logged_ms: int, what: str) -> None:
+        if expires_ms and expires_ms <= logged_ms:
+            reason = (
+                f"{what} expired {(logged_ms - expires_ms) // 1000:,} s before it reached the log."
+                " This try has changed nothing, but an earlier one may have"
+            )
+            raise InputError([Refusal("REQUEST_EXPIRED", "", "expires_ms", reason)])
+        if expires_ms > logged_ms + (furthest_ms := int(self._keep_ms * EXPIRY_SHARE)):
+            reason = f"{what} may expire at most {furthest_ms // 1000:,} s ahead of the log's clock"
+            raise InputError([Refusal("INVALID_EXPIRY", "", "expires_ms", reason)])
+
+
+def digest(request: Any) -> bytes:
+    """Of a message's content. A retry may have another expiry, and is still the same request."""
+    if expires_ms := getattr(request, "expires_ms", 0):
+        request.expires_ms = 0  # for a moment, since a copy of a large request is dear
     content = request.DESCRIPTOR.full_name.encode() + request.SerializeToString(deterministic=True)
+    if expires_ms:
+        request.expires_ms = expires_ms
     return hashlib.sha256(content).digest()[:16]

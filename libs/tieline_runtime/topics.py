@@ -31,6 +31,15 @@ CONTINUOUS_TSO_ANSWERS = "continuous.answers.tso"
 TSO_CONTINUOUS = "tso.continuous"
 PUBLIC_CONTINUOUS = "public.continuous"
 
+COMMANDS = (AUCTION_COMMANDS, CONTINUOUS_COMMANDS)
+"""The topics with many writers, none of which is trusted."""
+MACHINE_INPUTS = {
+    "auctions": AUCTION_COMMANDS,
+    "publisher": AUCTION_EVENTS,
+    "matching": CONTINUOUS_COMMANDS,
+    "documents": TSO_AUCTIONS,
+}
+
 
 def auction_answers(nemo: str) -> str:
     """Without a NEMO, the answers to tso."""
@@ -55,3 +64,7 @@ def local_views(area: str) -> str:
 
 def snapshots(machine: str) -> str:
     return f"{machine}.snapshots"
+
+
+def journal(machine: str) -> str:
+    return f"{machine}.journal"

@@ -21,7 +21,7 @@ from tieline_auctions.operator import intervene, require_text, warn
 from tieline_proto.auction.v1 import definition_pb2, intake_pb2, measures_pb2, network_pb2, notices_pb2
 from tieline_proto.auction.v1.chain_pb2 import Answer, Command
 from tieline_runtime.auction_wire import order_id, order_message, refusal_messages, submission_of
-from tieline_runtime.requests import Remembered, RequestMemory, digest
+from tieline_runtime.requests import Request, RequestMemory, digest
 from tieline_runtime.wire import from_message, to_message
 
 MAX_NAME_LENGTH = 128
@@ -81,18 +81,14 @@ def answer(auctions: Auctions, memory: RequestMemory, command: Command, now: dat
     if name in QUESTIONS:
         respond()
         return reply
-    earlier = memory.recall(party, request.request_id, to_ms(now))
-    if not 0 < len(request.request_id) <= MAX_NAME_LENGTH:
-        reason = f"every change needs one of 1 to {MAX_NAME_LENGTH} characters, so that a retry is harmless"
-        _refuse(name, request, response, [Refusal("INVALID_REQUEST_ID", "", "request_id", reason)])
-    elif earlier is None:
-        respond()
-        memory.remember(Remembered(party, request.request_id, to_ms(now), command.digest, response.SerializeToString()))
-    elif earlier.digest == command.digest:
-        response.MergeFromString(earlier.answer)
-    else:
-        reason = f"{request.request_id!r} was used for another request"
-        _refuse(name, request, response, [Refusal("REQUEST_ID_REUSED", "", "request_id", reason)])
+    try:
+        if not 0 < len(request.request_id) <= MAX_NAME_LENGTH:
+            reason = f"every change needs one of 1 to {MAX_NAME_LENGTH} characters, so that a retry is harmless"
+            raise InputError([Refusal("INVALID_REQUEST_ID", "", "request_id", reason)])
+        asked = Request(party, request.request_id, command.digest, request.expires_ms)
+        memory.decide_once(asked, to_ms(now), response, respond, f"{request.request_id!r} was used for another request")
+    except InputError as error:
+        _refuse(name, request, response, list(error.refusals))
     if name in ENTRIES:
         response.refusals.extend(command.refusals)
     return reply

@@ -28,8 +28,8 @@ from tieline_runtime.log.interface import LogError
 from tieline_runtime.requests import Remembered, RequestMemory
 from tieline_runtime.wire import from_message
 
-STATE_VERSION = 2
-"""Version 1 has no corrective measures, and opens as it is."""
+STATE_VERSION = 3
+"""Version 1 has no corrective measures, and 2 no rule version. Both open as they are."""
 
 
 class Versioned(msgspec.Struct):
@@ -45,10 +45,14 @@ class State(Versioned):
 class AuctionsMachine:
     def __init__(self) -> None:
         self._auctions = Auctions()
-        self._requests = RequestMemory()
+        self.requests = RequestMemory()
         self._books_sent = 0
         self.next_deadline: datetime | None = None
         """As of the last message."""
+
+    def adopt_rules(self, version: int) -> None:
+        """Decide by this version from the next message on."""
+        self._auctions.adopt_rules(version)
 
     def apply(self, message: Message, time_ms: int) -> Iterator[Output]:
         now = from_ms(time_ms)
@@ -56,7 +60,7 @@ class AuctionsMachine:
         yield from self._report(self._auctions.advance(now), now)
         if isinstance(message, Command):
             events: list[Event] = []
-            reply = answer(self._auctions, self._requests, message, now, events)
+            reply = answer(self._auctions, self.requests, message, now, events)
             yield from self._report(events, now)
             yield Output(topics.auction_answers(message.nemo), reply)
         else:
@@ -70,11 +74,11 @@ class AuctionsMachine:
         return [auction.status for auction in list(self._auctions.by_id.values())]
 
     def refuse(self, message: Message) -> Iterator[Output]:
-        if isinstance(message, Command) and (reply := quarantined(self._requests, message)):
+        if isinstance(message, Command) and (reply := quarantined(self.requests, message)):
             yield Output(topics.auction_answers(message.nemo), reply)
 
     def snapshot(self) -> bytes:
-        return msgspec.msgpack.encode(State(STATE_VERSION, self._auctions, self._requests.stored(), self._books_sent))
+        return msgspec.msgpack.encode(State(STATE_VERSION, self._auctions, self.requests.stored(), self._books_sent))
 
     def restore(self, state: bytes) -> None:
         version = msgspec.msgpack.decode(state, type=Versioned).format_version
@@ -82,7 +86,7 @@ class AuctionsMachine:
             raise LogError(f"the state of auctions has format {version}, from a later release")
         stored = msgspec.msgpack.decode(state, type=State)
         self._auctions, self._books_sent = stored.auctions, stored.books_sent
-        self._requests = RequestMemory(stored.requests)
+        self.requests = RequestMemory(stored.requests)
 
     def _take(self, message: Message, now: datetime) -> list[Event]:
         auctions = self._auctions
@@ -115,7 +119,7 @@ class AuctionsMachine:
                 # A long silence can take an auction past its last deadline, and then there is nothing to solve.
                 if status.phase == auction.status.phase == "closed" and status.attempt == auction.status.attempt:
                     yield self._to_solver(reports.frozen_book(status, auction.case(), now))
-                yield Output(topics.AUCTION_EVENTS, reports.phase_changed(event))
+                yield Output(topics.AUCTION_EVENTS, reports.phase_changed(event, self._auctions.rule_version))
             else:
                 notice = Notice(event=reports.notice_event(event), nemos=self._nemos(getattr(event, "auction_id", "")))
                 if notice.event.HasField("incident"):

@@ -53,9 +53,11 @@ def trial_book(auction_id: str, case: Case) -> FrozenBook:
     )
 
 
-def phase_changed(change: Change) -> PhaseChanged:
+def phase_changed(change: Change, rule_version: int) -> PhaseChanged:
     auction, status = change
     event = PhaseChanged(status=to_message(status, definition_pb2.AuctionStatus))
+    if rule_version >= 2:
+        event.rule_version = rule_version
     if status.phase in WITH_RESULT and auction.result:
         aliases = auction.aliases()
         event.case.CopyFrom(to_message(aliases.fill(auction.coupled_grid()), case_pb2.Case))

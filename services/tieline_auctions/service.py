@@ -19,7 +19,10 @@ WATCH_S = 0.2
 async def run(context: Context) -> None:
     log, machine, caught_up = context.log, AuctionsMachine(), asyncio.Event()
     chronicle = Chronicle(context.vitals.registry)
-    host = Host(log, "auctions", topics.AUCTION_COMMANDS, machine, in_thread=True, on_written=chronicle.note)
+    nemos = [nemo.id for nemo in context.settings.nemos]
+    host = Host(
+        log, "auctions", topics.AUCTION_COMMANDS, machine, nemos=nemos, in_thread=True, on_written=chronicle.note
+    )
 
     def metrics() -> Iterable[Metric]:
         return auction_metrics(machine.statuses(), now_s) if (now_s := host.market_time_s) else ()

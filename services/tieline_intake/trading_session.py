@@ -90,4 +90,4 @@ def _checked(request: TradeRequest) -> NemoRequest:
         refusal = Refusal(code="REQUEST_TOO_LARGE", field="instructions", reason=f"send at most {MAX_INSTRUCTIONS:,}")
     if refusal:
         return NemoRequest(request_id=request.request_id[:1_000], refusal=refusal)
-    return NemoRequest(request_id=request.request_id, instructions=request.instructions)
+    return NemoRequest(request_id=request.request_id, instructions=request.instructions, expires_ms=request.expires_ms)

@@ -40,11 +40,12 @@ from tieline_proto.continuous.v1.updates_pb2 import Answer, TsoUpdate
 from tieline_runtime import topics
 from tieline_runtime.continuous_wire import decode, encode
 from tieline_runtime.host import Output
-from tieline_runtime.requests import Remembered, RequestMemory, digest
+from tieline_runtime.requests import Remembered, Request, RequestMemory, digest
+from tieline_runtime.rules import RULE_VERSION
 from tieline_runtime.wire import from_message
 
-FORMAT_VERSION = 2
-"""Version 1 has no corrective measures, and opens as it is."""
+FORMAT_VERSION = 3
+"""Version 1 has no corrective measures, and 2 no wall-clock time of each request. Both open as they are."""
 REMEMBERED_MS = 10 * MINUTE_MS
 
 _R = TypeVar("_R", matching_pb2.NemoRequest, CapacityRequests)
@@ -69,13 +70,18 @@ class MatchingMachine:
         # A day waits for the tick that follows it, because on a simulated clock only that brings the time.
         self._announced: list[DayTerms] = []
         self._sequences: Counter[str] = Counter()
-        self._memory = RequestMemory(keep_ms=REMEMBERED_MS)
+        self.requests = RequestMemory(keep_ms=REMEMBERED_MS)
         self.desk = Desk()
         self._measures = Measures()
         # What came before the first day was announced.
         self._resumptions: list[bytes] = []
         self._widenings: list[WidenPriceLimits] = []
         self._refusing = False
+        self.rule_version = RULE_VERSION
+
+    def adopt_rules(self, version: int) -> None:
+        """Decide by this version from the next message on."""
+        self.rule_version = version
 
     def apply(self, message: Message, time_ms: int) -> Iterable[Output]:
         outbox = Outbox(time_ms)
@@ -136,7 +142,7 @@ class MatchingMachine:
         return finish(self.snapshot_in_steps())
 
     def snapshot_in_steps(self) -> Steps[bytes]:
-        floor, requests = self.floor.stored() if self.floor else None, self._memory.stored()
+        floor, requests = self.floor.stored() if self.floor else None, self.requests.stored()
         rest = self.desk, self._resumptions, self._widenings, self._measures
         fields = encode_fields(_Stored(FORMAT_VERSION, None, self._announced, dict(self._sequences), [], *rest))
 
@@ -153,7 +159,7 @@ class MatchingMachine:
         stored = decode_versioned(state, _Stored, FORMAT_VERSION)
         self.floor = Floor.restore(stored.floor) if stored.floor else None
         self._announced, self._sequences = stored.announced, Counter(stored.sequences)
-        self._memory = RequestMemory(stored.requests, REMEMBERED_MS)
+        self.requests = RequestMemory(stored.requests, REMEMBERED_MS)
         self.desk, self._resumptions, self._widenings = stored.desk, stored.early_resumptions, stored.early_widenings
         self._measures = stored.measures
 
@@ -220,19 +226,16 @@ class MatchingMachine:
         reply.answer.CopyFrom(self._once(f"party {message.party}", request, time_ms, decide))
 
     def _once(self, party: str, request: _R, time_ms: int, decide: Callable[[_R, Floor, Answer], None]) -> Answer:
-        answer, content = Answer(request_id=request.request_id), digest(request)
-        earlier = self._memory.recall(party, request.request_id, time_ms)
+        answer = Answer(request_id=request.request_id)
+        asked = Request(party, request.request_id, digest(request), request.expires_ms)
         try:
-            if earlier is None:
-                decide(request, self._open_floor(), answer)
-                self._memory.remember(
-                    Remembered(party, answer.request_id, time_ms, content, answer.SerializeToString())
-                )
-            elif earlier.digest == content:
-                answer = Answer.FromString(earlier.answer)
-                answer.repeated = True
-            else:
-                raise refusal("REQUEST_ID_REUSED", "", "request_id", "another request had this id")
+            answer.repeated = self.requests.decide_once(
+                asked,
+                time_ms,
+                answer,
+                lambda: decide(request, self._open_floor(), answer),
+                "another request had this id",
+            )
         except InputError as error:
             answer.refusal.CopyFrom(_refusal(error))
         return answer

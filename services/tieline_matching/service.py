@@ -56,12 +56,19 @@ class PacedMachine(MatchingMachine):
 
 
 async def run(context: Context) -> None:
-    tally = Tally(context.vitals.registry, [nemo.id for nemo in context.settings.nemos])
+    nemos = [nemo.id for nemo in context.settings.nemos]
+    tally = Tally(context.vitals.registry, nemos)
     log, machine, caught_up = context.log, PacedMachine(tally.expect), asyncio.Event()
     nemo_topics = (topics.nemo_continuous(nemo.id) for nemo in context.settings.nemos)
     await log.create(topics.TSO_CONTINUOUS, topics.PUBLIC_CONTINUOUS, *nemo_topics)
     host = Host(
-        log, "matching", topics.CONTINUOUS_COMMANDS, machine, snapshot_after_s=SNAPSHOT_AFTER_S, on_written=tally.note
+        log,
+        "matching",
+        topics.CONTINUOUS_COMMANDS,
+        machine,
+        nemos=nemos,
+        snapshot_after_s=SNAPSHOT_AFTER_S,
+        on_written=tally.note,
     )
     context.vitals.collect(lambda: halt_metrics(machine, now_s) if (now_s := host.market_time_s) else ())
     with _rare_full_collections():

@@ -6,6 +6,7 @@ import time
 from collections import defaultdict
 from functools import partial
 
+from tieline.auction.clearing import ENGINE_VERSION
 from tieline_proto.auction.v1.chain_pb2 import FrozenBook, SolverFinished, SolverProgress
 from tieline_runtime import topics
 from tieline_runtime.log.interface import Log
@@ -66,6 +67,7 @@ async def _solve(log: Log, book: FrozenBook, frozen_ms: int, metrics: SearchMetr
             logger.info("%s has a result after %.1f s", book.auction_id, finished.elapsed_s, extra=_ids(book))
             result = finished.result
             last.surplus, last.surplus_bound, last.nodes = result.surplus, result.surplus_bound, result.statistics.nodes
+        finished.engine_version = ENGINE_VERSION
         await send(log, topics.AUCTION_COMMANDS, finished)
         last.elapsed_s = finished.elapsed_s
     else:

@@ -70,7 +70,7 @@ def cheaper_continuous_order(message):
 
 
 def other_bound(finished):
-    finished.result.surplus_bound += 1
+    finished.result.surplus_bound += 1e-4  # too little for the verifier to mind
 
 
 @pytest.mark.parametrize(
@@ -78,7 +78,12 @@ def other_bound(finished):
     [
         (topics.PUBLIC_CONTINUOUS, PublicTrades, dearer_trade, "record 0 of public.continuous differs"),
         (topics.nemo_auctions("South"), AuctionEvent, dearer_zone, "of nemo.South.auctions differs"),
-        (topics.AUCTION_COMMANDS, Command, dearer_auction_order, "SDAC-2025-06-21, attempt 1, clears to other"),
+        (
+            topics.AUCTION_COMMANDS,
+            Command,
+            dearer_auction_order,
+            "SDAC-2025-06-21: a result of attempt 1 was not taken",
+        ),
         (topics.AUCTION_COMMANDS, SolverFinished, other_bound, "clears to other surplus_bound at its work count"),
         (topics.CONTINUOUS_COMMANDS, NemoRequests, cheaper_continuous_order, "differs from what matching makes"),
     ],

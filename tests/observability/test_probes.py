@@ -86,7 +86,7 @@ async def test_a_replay_is_live_and_not_ready_and_a_wedged_machine_is_neither(lo
             figures = [
                 scrape.value(f"tieline_{name}") for name in ("lag_records", "lag_seconds", "records_processed_total")
             ]
-            assert figures == [0, 0, 3]
+            assert figures == [0, 0, 4], "the ticks, and the rules that it has logged"
 
 
 def test_the_probe_port_answers_while_the_event_loop_is_blocked(monkeypatch):

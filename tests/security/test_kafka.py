@@ -20,6 +20,7 @@ from tieline_cli.demo import parties
 from tieline_cli.launch import all_instances, running
 from tieline_cli.options import SERVICES
 from tieline_client import AsyncNemoClient
+from tieline_proto.auction.v1.chain_pb2 import Command, SolverFinished
 from tieline_proto.common.v1.common_pb2 import Tick
 from tieline_runtime import topics
 from tieline_runtime.broker import local_broker, missing_tools
@@ -30,7 +31,7 @@ from tieline_runtime.identity.provision import provision
 from tieline_runtime.identity.topic_rights import all_topics, topic_rights
 from tieline_runtime.log.interface import LogError
 from tieline_runtime.log.location import LogLocation, open_log
-from tieline_runtime.log.messages import send
+from tieline_runtime.log.messages import send, to_records
 
 
 @pytest.fixture(scope="module")
@@ -121,6 +122,35 @@ async def test_a_market_day_runs_with_each_service_under_its_own_user(broker, ke
     async with open_log(as_user(broker, keys, "service.auditor")) as log:
         with pytest.raises(LogError, match="TopicAuthorizationFailed"):
             await send(log, topics.AUCTION_COMMANDS, Tick())
+
+
+async def test_an_intake_s_key_speaks_only_for_its_nemo_and_stops_nothing(broker, keys):
+    async with AsyncExitStack() as stack:
+        enter = stack.enter_async_context
+        clock = await enter(open_log(as_user(broker, keys, "service.all"), simulated_clock=True))
+        addresses = await enter(each_under_its_own_user(broker, keys))
+        day = Day(await enter(parties.connected(clock, addresses)), keys.settings, date(2025, 6, 23))
+        await day.open_day_ahead()
+        intake = await enter(open_log(as_user(broker, keys, "service.intake.south")))
+        action = {"request_id": "forged", "auction_id": day.sdac.id, "operator": "Ada", "reason": "none", "cancel": {}}
+        withdrawal = {"request_id": "forged", "auction_id": day.sdac.id, "order_ids": ["A sell 10 0"]}
+        forgeries = [
+            Command(intervene=action),
+            Command(nemo="South", intervene=action),
+            Command(nemo="North", withdraw_orders=withdrawal),
+            Command(nemo="SOUTH", list_auctions={}),
+            SolverFinished(auction_id=day.sdac.id, attempt=0, faults=[{"code": "FORGED"}]),
+        ]
+        await send(intake, topics.AUCTION_COMMANDS, *forgeries[:3])
+        assert (await day.parties.tso.auction(day.sdac.id)).phase == "open"
+        await send(intake, topics.AUCTION_COMMANDS, *forgeries[3:])
+        await intake.append(topics.AUCTION_COMMANDS, to_records(forgeries[0]))
+        for topic in (topics.AUCTION_COMMANDS, topics.CONTINUOUS_COMMANDS):
+            await intake.append(topic, to_records(Tick(), "gates", 7))
+        await day.parties.at(day.sdac.closes)
+        assert prices(await day.conclude(day.sdac)) == {"A": {10}, "B": {10}, "C": {10}}
+        assert await day.codes(day.sdac) == []
+        assert await clock.end_offset(topics.QUARANTINE) == len(forgeries) + 3
 
 
 async def test_a_nemo_reads_its_own_topics_and_no_others(broker, keys):

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pytest
 
+from tests.audit.test_audit import alter, audit
 from tests.stored.record import DAY, INTRADAY, LAST_REQUEST, LIMITED_DAY, SETTINGS, last_orders
 from tests.support.chain import settings_file
 from tests.support.market_day import hour_order, prices, whole_market
@@ -18,6 +19,7 @@ from tieline.market.settings import load_settings
 from tieline_cli.audit.auction_export import logged_auction
 from tieline_cli.audit.review import review
 from tieline_cli.trials.records import latest_usage, read_register
+from tieline_proto.auction.v1.chain_pb2 import SolverFinished
 from tieline_runtime.log.embedded import FILE_NAME
 from tieline_runtime.log.location import LogLocation, open_log
 from tieline_runtime.log.messages import history
@@ -51,12 +53,12 @@ async def test_every_record_is_read_whole_and_replays_to_what_was_published(reco
     async with open_log(recorded) as log:
         for name in names:
             assert not any([unknown_field(entry.message()) async for entry in history(log, name)])
-        # A better search may take other steps, so the results are verified and not found again.
-        report = await review(log, load_settings(settings_file(tmp_path, SETTINGS)), clearing=False)
+        report = await review(log, load_settings(settings_file(tmp_path, SETTINGS)))
         for auction in ("SDAC", "IDA1"):
             _, case, result = await logged_auction(log, f"{auction}-{DAY}", None)
             assert verify(case, result) == []
     assert (report.findings, report.quarantined, report.trades) == ([], [], 2)
+    assert report.auctions == 2
 
 
 @pytest.mark.parametrize("start", ["snapshots", "first record"])
@@ -99,3 +101,16 @@ async def test_measures_studies_and_decisions_are_kept(recorded, tmp_path):
         (refusal,) = (await parties.nemos["North"].submit(tomorrow.sdac.id, [block])).refusals
         orders = [hour_order("A", "sell", today.span_ms[1] - HOUR_MS, 1, 50) for _ in range(3)]
         assert [refusal.code, *await today.trade("North", *orders)] == ["CORRECTIVE_MEASURE"] * 2
+
+
+@pytest.mark.parametrize("recorded", ["day-v2"], indirect=True)
+def test_the_audit_verifies_an_earlier_engine_s_results_and_says_so(recorded):
+    def dearer(finished):
+        finished.result.zones["A"].price[0] += 1
+
+    done = audit(recorded.data_dir, "--skip-documents")
+    assert done.exit_code == 0, done.output
+    assert f"SDAC-{DAY}, attempt 1, is valid under rule version 1; another release's search cannot be" in done.output
+    assert "2 results of another release were checked by the verifier" in done.output
+    alter(recorded.data_dir, "auctions.commands", SolverFinished, dearer)
+    assert f"SDAC-{DAY}, attempt 1, breaks rule version 1: " in audit(recorded.data_dir, "--skip-documents").output

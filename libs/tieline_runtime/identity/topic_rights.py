@@ -7,6 +7,7 @@ from tieline.market.settings import Settings
 from tieline.market.topology import Nemo
 from tieline_runtime import topics
 from tieline_runtime.identity.names import AUDITOR, WHOLE_MARKET, Identity, Role, identities, service
+from tieline_runtime.topics import COMMANDS
 
 PUBLIC = (
     topics.PUBLIC_AUCTIONS,
@@ -17,7 +18,6 @@ PUBLIC = (
 )
 OVERSIGHT = (topics.TSO_CONTINUOUS, topics.INCIDENTS, topics.INDICATORS, topics.SCALABILITY, topics.CHANGES)
 RESULTS = (topics.TSO_AUCTIONS, topics.TSO_DOCUMENTS)
-COMMANDS = (topics.AUCTION_COMMANDS, topics.CONTINUOUS_COMMANDS)
 CONSOLE_READS = (
     *(topics.TSO_AUCTIONS, *topics.SOLVER_BOOKS, topics.SOLVER_PROGRESS, topics.INCIDENTS, topics.HEALTH),
     *(topics.CLOCK, topics.LIMIT_PRICES, topics.PUBLIC_CONTINUOUS),
@@ -133,7 +133,7 @@ def _agent(group: str, reads: Sequence[str], writes: Sequence[str]) -> Rights:
 def _machine(names: Sequence[str], input_topic: str, outputs: Sequence[str]) -> Rights:
     """It reads its outputs back after a restart, to see which are already written."""
     snapshots = [topics.snapshots(name) for name in names]
-    writes = [*outputs, *snapshots, topics.QUARANTINE]
+    writes = [*outputs, *snapshots, *map(topics.journal, names), topics.QUARANTINE]
     return Rights([input_topic, *writes], writes, snapshots)
 
 

@@ -4,9 +4,12 @@ from abc import ABC, abstractmethod
 from collections.abc import AsyncGenerator, Mapping, Sequence
 from contextlib import AbstractAsyncContextManager
 from dataclasses import dataclass, field
-from typing import Protocol
+from typing import TYPE_CHECKING, Protocol
 
 from tieline.errors import TielineError
+
+if TYPE_CHECKING:
+    from tieline_runtime.identity.signatures import Signer
 
 MAX_VALUE_BYTES = 900_000
 """Leaves room for headers under Kafka's default limit of 1 MiB."""
@@ -47,6 +50,8 @@ class WorkQueue(Protocol):
 class Log(ABC):
     simulated_clock = False
     """Whether market time comes from ticks alone. Otherwise it is the time at which the log took each record."""
+    signer: "Signer | None" = None
+    """Signs the commands that are sent through this connection, if it has a certificate."""
 
     @abstractmethod
     async def create(self, *topics: str) -> None:

@@ -9,6 +9,7 @@ from pathlib import Path
 from tieline_proto.common.v1.storage_pb2 import LogFormat
 from tieline_runtime import topics
 from tieline_runtime.identity.certificate import Certificate
+from tieline_runtime.identity.signatures import Signer
 from tieline_runtime.log.embedded import EmbeddedLog
 from tieline_runtime.log.interface import Log, LogError
 from tieline_runtime.log.kafka import KafkaLog
@@ -65,4 +66,7 @@ async def connect_kafka(location: LogLocation) -> KafkaLog:
     if not re.fullmatch(r"[A-Za-z0-9._-]{1,100}", location.topic_prefix):
         raise LogError(f"a topic prefix has letters, digits, '.', '_' and '-' only, not {location.topic_prefix!r}")
     tls = Certificate(location.kafka_tls).ssl_context() if location.kafka_tls else None
-    return await KafkaLog.open(addresses, location.topic_prefix, tls)
+    signer = Signer(location.kafka_tls) if location.kafka_tls else None
+    log = await KafkaLog.open(addresses, location.topic_prefix, tls)
+    log.signer = signer
+    return log

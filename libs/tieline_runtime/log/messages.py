@@ -5,24 +5,33 @@ A record's value is the message's own bytes, and headers say the rest:
     type                        the message's full protobuf name
     source, sequence            on a state machine's outputs: its name, and a count from 1 per topic without gaps
     chunk-id, chunk, chunks     on the parts of a message too large for one record
+    expires                     on a command: the log time in ms from which a request in it is refused
+    signer, signature           on a command, if its writer has a certificate
 """
 
 import logging
+import time
 import uuid
 from collections.abc import AsyncGenerator, Mapping
 from contextlib import aclosing, nullcontext
 from dataclasses import dataclass, field
-from functools import cache
+from functools import cache, partial
 
 from google.protobuf import descriptor_pool, message_factory
 from google.protobuf.message import DecodeError, Message
 
+from tieline_runtime import topics
 from tieline_runtime.log.interface import MAX_VALUE_BYTES, Log, LogError, Record, StoredRecord
 from tieline_runtime.observability.inputs import Input
 from tieline_runtime.observability.vitals import current_vitals
 
 ABANDONED_AFTER_MS = 600_000
 """Chunks whose remainder has not come by then were left by a writer that died."""
+MAX_UNFINISHED_MESSAGES = 1_000
+MAX_UNFINISHED_BYTES = 256 * 2**20
+"""Of commands that await their remaining chunks. Beyond either limit the oldest is dropped."""
+COMMAND_LIFETIME_MS = 120_000
+"""Longer than a gateway waits for an answer, and far shorter than any machine remembers a request id."""
 
 logger = logging.getLogger(__name__)
 
@@ -30,6 +39,8 @@ logger = logging.getLogger(__name__)
 class SequenceGapError(LogError):
     def __init__(self, topic: str, source: str, expected: int, found: int) -> None:
         super().__init__(f"{topic} lacks messages {expected} to {found - 1} from {source}")
+        self.source = source
+        self.lost = range(expected, found)
 
 
 class UnreadableError(LogError):
@@ -46,6 +57,7 @@ class Entry:
     value: bytes
     source: str = ""
     sequence: int = 0
+    headers: Mapping[str, str] = field(default_factory=dict, compare=False)
 
     def message(self) -> Message:
         """Decode it. The module that defines its type must have been imported."""
@@ -61,10 +73,24 @@ def _message_class(name: str) -> type[Message]:
 
 
 def to_records(message: Message, source: str = "", sequence: int = 0) -> list[Record]:
-    value = message.SerializeToString()
+    """One record, or the chunks of a large message."""
     headers = {"type": message.DESCRIPTOR.full_name}
     if source:
         headers |= {"source": source, "sequence": str(sequence)}
+    return _chunks(message.SerializeToString(), headers)
+
+
+def command_records(log: Log, topic: str, message: Message) -> list[Record]:
+    """With an expiry, since a producer may deliver a record long after its sender gave up, and with a signature."""
+    value = message.SerializeToString()
+    expires_ms = time.time_ns() // 1_000_000 + COMMAND_LIFETIME_MS
+    headers = {"type": message.DESCRIPTOR.full_name, "expires": str(expires_ms)}
+    if log.signer:
+        headers |= log.signer.sign(topic, headers, value)
+    return _chunks(value, headers)
+
+
+def _chunks(value: bytes, headers: dict[str, str]) -> list[Record]:
     if len(value) <= MAX_VALUE_BYTES:
         return [Record(value, headers)]
     starts = range(0, len(value), MAX_VALUE_BYTES)
@@ -74,25 +100,33 @@ def to_records(message: Message, source: str = "", sequence: int = 0) -> list[Re
 
 async def send(log: Log, topic: str, *messages: Message) -> int:
     """Append messages without sequence numbers, as commands are. Gives the first record's offset."""
-    return await log.append(topic, [record for message in messages for record in to_records(message)])
+    encode = partial(command_records, log, topic) if topic in topics.COMMANDS else to_records
+    return await log.append(topic, [record for message in messages for record in encode(message)])
 
 
 @dataclass
 class _Parts:
     first: StoredRecord
     values: dict[int, bytes] = field(default_factory=dict)
+    size_bytes: int = 0
 
 
 class Assembler:
-    """Turns one topic's records into entries: joins chunks, drops repeats and raises on a gap."""
+    """Turns one topic's records into entries: joins chunks, drops repeats and raises on a gap.
 
-    def __init__(self, sequences: Mapping[str, int] | None = None, *, next_offset: int = 0, whole: bool = True) -> None:
+    Commands are not numbered, so no header of theirs makes a gap.
+    """
+
+    def __init__(
+        self, sequences: Mapping[str, int] | None = None, *, next_offset: int = 0, whole: bool = True, raw: bool = False
+    ) -> None:
         """`whole` is false for a reader that joins midway. It only warns of a jump in sequence numbers: the first that
-        it saw may have been a lagging copy's repeat.
+        it saw may have been a lagging copy's repeat. With `raw` it only joins chunks, and lets repeats and gaps pass.
         """
         self.sequences = dict(sequences or {})
         self.next_offset = next_offset
         self._whole = whole
+        self._raw = raw
         self._unfinished: dict[str, _Parts] = {}
 
     @property
@@ -112,7 +146,7 @@ class Assembler:
         if value is None or seen:
             return None
         source = headers.get("source", "")
-        if source:
+        if source and not self._raw and record.topic not in topics.COMMANDS:
             expected = self.sequences.get(source, 0 if self._whole else sequence - 1) + 1
             if sequence < expected:
                 return None
@@ -123,7 +157,15 @@ class Assembler:
                     raise gap
                 logger.warning("%s, unless they came before this reader joined", gap)
             self.sequences[source] = sequence
-        return Entry(record.offset, record.time_ms, headers.get("type", ""), value, source, sequence)
+        return Entry(record.offset, record.time_ms, headers.get("type", ""), value, source, sequence, headers)
+
+    def skip(self, record: StoredRecord) -> None:
+        """Pass over a record unread. If it has the next number, that number is used up."""
+        source = record.headers.get("source", "")
+        expected = self.sequences.get(source, 0) + 1
+        if source and record.offset >= self.next_offset and record.headers.get("sequence") == str(expected):
+            self.sequences[source] = expected
+        self.next_offset = max(self.next_offset, record.offset + 1)
 
     def _join(self, record: StoredRecord) -> bytes | None:
         if self._unfinished:
@@ -137,10 +179,22 @@ class Assembler:
             return None
         parts = self._unfinished.setdefault(chunk_id, _Parts(record))
         parts.values[index] = record.value
+        parts.size_bytes += len(record.value) + sum(len(name) + len(text) for name, text in record.headers.items())
         if len(parts.values) < count:
+            if record.topic in topics.COMMANDS:
+                self._drop_oldest_unfinished()
             return None
         del self._unfinished[chunk_id]
         return b"".join(parts.values[n] for n in range(count))
+
+    def _drop_oldest_unfinished(self) -> None:
+        """A writer that never ends its messages must not fill its readers' memory."""
+        unfinished = self._unfinished
+        while (
+            len(unfinished) > MAX_UNFINISHED_MESSAGES
+            or sum(parts.size_bytes for parts in unfinished.values()) > MAX_UNFINISHED_BYTES
+        ):
+            del unfinished[next(iter(unfinished))]
 
 
 async def follow(log: Log, topic: str, offset: int = 0, progress: Input | None = None) -> AsyncGenerator[Entry, None]:
@@ -167,16 +221,23 @@ async def follow_after(log: Log, topic: str, sequence: int) -> AsyncGenerator[En
                 yield entry
 
 
-async def history(log: Log, topic: str, offset: int = 0) -> AsyncGenerator[Entry, None]:
-    """Each message from `offset` on that the topic holds now, once."""
-    end = await log.end_offset(topic)
-    if end <= offset:
-        return
-    assembler = Assembler(whole=offset == 0)
-    async with aclosing(log.read(topic, offset)) as batches:
+async def history(log: Log, topic: str, offset: int = 0, *, raw: bool = False) -> AsyncGenerator[Entry, None]:
+    """Each message from `offset` on that the topic holds now: once, or with `raw` as often as it was written."""
+    assembler = Assembler(whole=offset == 0, raw=raw)
+    async with aclosing(stored_batches(log, topic, offset)) as batches:
         async for batch in batches:
             for record in batch:
                 if entry := assembler.add(record):
                     yield entry
-            if assembler.next_offset >= end:
+
+
+async def stored_batches(log: Log, topic: str, offset: int = 0) -> AsyncGenerator[list[StoredRecord], None]:
+    """The records from `offset` on that the topic holds now."""
+    end = await log.end_offset(topic)
+    if end <= offset:
+        return
+    async with aclosing(log.read(topic, offset)) as batches:
+        async for batch in batches:
+            yield batch
+            if batch[-1].offset + 1 >= end:
                 return

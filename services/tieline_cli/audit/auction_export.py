@@ -20,9 +20,9 @@ async def logged_auction(log: Log, auction_id: str, attempt: int | None) -> tupl
     attempts: dict[int, tuple[FrozenBook, SolverFinished]] = {}
     async for entry, outputs in replay(log, topics.AUCTION_COMMANDS, AuctionsMachine()):
         if solved := books.note(entry, outputs):
-            others[solved[0].auction_id] = True
-            if solved[0].auction_id == auction_id:
-                attempts[solved[0].attempt] = solved
+            others[solved.book.auction_id] = True
+            if solved.book.auction_id == auction_id:
+                attempts[solved.book.attempt] = solved.book, solved.finished
     attempts |= {n: (book, SolverFinished()) for (name, n), book in books.waiting.items() if name == auction_id}
     if not attempts:
         latest = ", ".join(list(others)[-SHOWN:]) or "none"

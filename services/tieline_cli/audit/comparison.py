@@ -3,15 +3,14 @@
 import hashlib
 from collections import defaultdict
 from collections.abc import AsyncIterator, Iterable
-from contextlib import aclosing
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from google.protobuf.message import Message
 
 from tieline_runtime import topics
 from tieline_runtime.log.interface import Log
-from tieline_runtime.log.messages import Assembler, Entry, UnreadableError
+from tieline_runtime.log.messages import Entry, UnreadableError, history
 from tieline_runtime.replay import Output
 
 
@@ -33,6 +32,16 @@ class Expected:
     def note(self, cause: Entry, outputs: Iterable[Output]) -> None:
         for topic, message in outputs:
             self.made[topic].append(Made(fingerprint(message), cause.offset))
+
+    def holds(self, topic: str, number: int, entry: Entry) -> bool:
+        """Whether the replay made this message under that number, which then counts as found."""
+        if not 0 < number <= len(self.made[topic]):
+            return False
+        self.found[topic].add(number)
+        try:
+            return fingerprint(entry.message()) == self.made[topic][number - 1].fingerprint
+        except UnreadableError:
+            return False
 
     def missing(self) -> tuple[dict[str, list[int]], int]:
         """The numbers that the log lacks although the machine went further, and how many it has yet to write."""
@@ -57,7 +66,8 @@ def fingerprint(message: Message) -> bytes:
 
 async def compare(log: Log, topic: str, machines: dict[str, Expected], started_ms: int) -> AsyncIterator[str]:
     """Repeats are compared too. On a running market, what came after `started_ms` may stem from newer input."""
-    async for entry, source, number in _copies(log, topic):
+    async for entry in history(log, topic, raw=True):
+        source, number = entry.source, entry.sequence
         where = f"record {entry.offset} of {topic}"
         if source not in machines:
             if topic != topics.QUARANTINE:
@@ -66,27 +76,5 @@ async def compare(log: Log, topic: str, machines: dict[str, Expected], started_m
             running = await log.end_offset(machines[source].input_topic) > machines[source].input_end
             if not running or entry.time_ms < started_ms:
                 yield f"{where} is message {number} of {source}, and its replay makes only {len(made)}"
-        else:
-            machines[source].found[topic].add(number)
-            try:
-                same = fingerprint(entry.message()) == made[number - 1].fingerprint
-            except UnreadableError:
-                same = False
-            if not same:
-                yield f"{where} differs from what {source} makes of record {made[number - 1].cause} of its input"
-
-
-async def _copies(log: Log, topic: str) -> AsyncIterator[tuple[Entry, str, int]]:
-    if not (end := await log.end_offset(topic)):
-        return
-    assembler = Assembler()
-    async with aclosing(log.read(topic)) as batches:
-        async for batch in batches:
-            for record in batch:
-                # Without its source, no record is dropped as a repeat.
-                headers = dict(record.headers)
-                source = headers.pop("source", "")
-                if entry := assembler.add(replace(record, headers=headers)):
-                    yield entry, source, entry.sequence
-            if assembler.next_offset >= end:
-                return
+        elif not machines[source].holds(topic, number, entry):
+            yield f"{where} differs from what {source} makes of record {made[number - 1].cause} of its input"

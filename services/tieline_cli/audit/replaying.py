@@ -1,13 +1,14 @@
 """Running the market's state machines again on a stored log, without writing to it."""
 
-from collections.abc import AsyncIterator
+from collections.abc import AsyncGenerator, AsyncIterator
 from contextlib import aclosing, asynccontextmanager
+from itertools import chain
 
 from tieline_runtime import topics
 from tieline_runtime.log.embedded import FILE_NAME
 from tieline_runtime.log.interface import Log, LogError
 from tieline_runtime.log.location import LogLocation, connect, open_log
-from tieline_runtime.log.messages import Entry, history
+from tieline_runtime.log.messages import Entry, stored_batches
 from tieline_runtime.replay import Feeder, Machine, Output, cause_of
 
 
@@ -27,14 +28,19 @@ async def stored_log(location: LogLocation) -> AsyncIterator[Log]:
         yield log
 
 
-async def replay(log: Log, topic: str, machine: Machine) -> AsyncIterator[tuple[Entry, list[Output]]]:
+async def replay(log: Log, topic: str, machine: Machine) -> AsyncGenerator[tuple[Entry, list[Output]], None]:
     """From the first record. Snapshots are not trusted, and not used."""
-    feeder = Feeder(log, topic, machine)
-    await feeder.read_quarantine()
-    async with aclosing(history(log, topic)) as entries:
-        async for entry in entries:
-            try:
-                outputs = feeder.feed(entry)
-            except Exception as error:
-                raise LogError(f"record {entry.offset} of {topic} cannot be replayed: {cause_of(error)}") from error
-            yield entry, outputs
+    name = next(name for name, input_topic in topics.MACHINE_INPUTS.items() if input_topic == topic)
+    feeder = Feeder(log, name, topic, machine)
+    await feeder.journal.read()
+    async with aclosing(stored_batches(log, topic)) as batches:
+        async for batch in batches:
+            await feeder.prepare(batch)
+            for entry in chain.from_iterable(map(feeder.entries, batch)):
+                try:
+                    outputs = feeder.feed(entry)
+                except LogError:
+                    raise
+                except Exception as error:
+                    raise LogError(f"record {entry.offset} of {topic} cannot be replayed: {cause_of(error)}") from error
+                yield entry, outputs

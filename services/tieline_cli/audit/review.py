@@ -8,17 +8,17 @@ from tieline.market.settings import Settings
 from tieline_auctions.machine import AuctionsMachine
 from tieline_cli.audit.comparison import Expected, compare
 from tieline_cli.audit.replaying import replay
-from tieline_cli.audit.solving import Books, difference
+from tieline_cli.audit.solving import Books, Solved, breach, difference
 from tieline_matching.machine import MatchingMachine
-from tieline_proto.auction.v1.chain_pb2 import FrozenBook
-from tieline_proto.auction.v1.result_pb2 import Result
+from tieline_proto.auction.v1.notices_pb2 import Incident
 from tieline_proto.common.v1.storage_pb2 import Quarantined
 from tieline_proto.continuous.v1.updates_pb2 import PublicTrades
 from tieline_publisher.documents import DocumentWriter
 from tieline_publisher.machine import Publisher
 from tieline_runtime import topics
+from tieline_runtime.journal import Journal
 from tieline_runtime.log.interface import Log, LogError
-from tieline_runtime.log.messages import history
+from tieline_runtime.log.messages import Entry, history
 from tieline_runtime.replay import Machine
 
 PUBLISHED = (
@@ -36,11 +36,16 @@ PUBLISHED = (
 class Report:
     findings: list[str] = field(default_factory=list)
     auctions: int = 0
+    only_verified: int = 0
+    """How many of those results came from another version of the engine, whose search cannot be repeated."""
     trades: int = 0
     messages: int = 0
     unwritten: int = 0
     """What a service has yet to make of its latest input."""
     quarantined: list[str] = field(default_factory=list)
+    repairs: list[str] = field(default_factory=list)
+    invalid_results: list[str] = field(default_factory=list)
+    """Those that `auctions` does not take in the replay. If it did at the time, there are findings too."""
 
 
 async def review(
@@ -59,40 +64,64 @@ async def review(
     for name, (topic, machine) in machines.items():
         expected[name] = Expected(topic, await log.end_offset(topic))
         try:
-            async for book, result in _replay(log, topic, machine, expected[name], report):
+            async for solved in _replay(log, topic, machine, expected[name], report):
                 if clearing:
-                    await _clear_again(book, result, report, say)
+                    await _check_result(solved, report, say)
         except LogError as error:
             report.findings.append(str(error))
     written = {topic for each in expected.values() for topic in each.made}
     for topic in sorted(written.union(PUBLISHED)):
         report.findings += [text async for text in compare(log, topic, expected, started_ms)]
+    for name in machines:
+        await _check_repairs(log, name, expected, report)
     for name, each in expected.items():
         lost, unwritten = each.missing()
         report.findings += [f"{topic} lacks message {n} of {name}" for topic, numbers in lost.items() for n in numbers]
         report.unwritten += unwritten
         report.messages += sum(map(len, each.found.values()))
-    async for entry in history(log, topics.QUARANTINE):
-        notice = Quarantined.FromString(entry.value)
-        report.quarantined.append(f"record {notice.offset} of {notice.topic} is quarantined: {notice.reason}")
+    notices = [Quarantined.FromString(entry.value) async for entry in history(log, topics.QUARANTINE, raw=True)]
+    lines = (f"record {each.offset} of {each.topic} is quarantined: {each.reason}" for each in notices)
+    report.quarantined = list(dict.fromkeys(lines))
     return report
 
 
-async def _replay(
-    log: Log, topic: str, machine: Machine, expected: Expected, report: Report
-) -> AsyncIterator[tuple[FrozenBook, Result]]:
+async def _check_repairs(log: Log, name: str, expected: dict[str, Expected], report: Report) -> None:
+    """What an operator has put into a gap must be what the replay makes."""
+    topic = expected[name].input_topic
+    journal = Journal(log, name, topic)
+    await journal.catch_up()
+    for offset, repair in journal.gap_repairs.items():
+        where = f"the gap before record {offset} of {topic}"
+        report.repairs.append(f"operator {repair.operator} has repaired {where}: {repair.reason}")
+        for lost in repair.lost_messages:
+            entry = Entry(offset, 0, lost.type, lost.value)
+            if lost.source not in expected or not expected[lost.source].holds(topic, lost.sequence, entry):
+                report.findings.append(f"message {lost.sequence} in {where} is not what {lost.source} makes")
+
+
+async def _replay(log: Log, topic: str, machine: Machine, expected: Expected, report: Report) -> AsyncIterator[Solved]:
     books = Books()
     async for entry, outputs in replay(log, topic, machine):
         expected.note(entry, outputs)
         report.trades += sum(len(each.trades) for _, each in outputs if isinstance(each, PublicTrades))
-        if (solved := books.note(entry, outputs)) and solved[1].HasField("result"):
-            yield solved[0], solved[1].result
+        for _, incident in outputs:
+            if isinstance(incident, Incident) and incident.code == "RESULT_INVALID":
+                report.invalid_results.append(f"{incident.auction_id}: {incident.why}")
+        if (solved := books.note(entry, outputs)) and solved.finished.HasField("result"):
+            yield solved
 
 
-async def _clear_again(book: FrozenBook, result: Result, report: Report, say: Callable[[str], None]) -> None:
-    name = f"{book.auction_id}, attempt {book.attempt},"
-    if cause := await difference(book, result):
+async def _check_result(solved: Solved, report: Report, say: Callable[[str], None]) -> None:
+    name = f"{solved.book.auction_id}, attempt {solved.book.attempt},"
+    if solved.can_be_repeated:
+        cause = await difference(solved.book, solved.finished.result)
+        passed = "clears to the same result"
+    else:
+        cause = await breach(solved)
+        passed = f"is valid under rule version {solved.rule_version}; another release's search cannot be repeated"
+        report.only_verified += 1
+    if cause:
         report.findings.append(f"{name} {cause}")
     else:
-        say(f"{name} clears to the same result")
+        say(f"{name} {passed}")
     report.auctions += 1

@@ -1,38 +1,68 @@
-"""Clearing each book again, to the work count of its logged result."""
+"""Checking each logged result: by clearing its book again to the same work count, or else by the verifier."""
 
 import asyncio
-from collections.abc import Iterable
+from collections.abc import Sequence
+from typing import NamedTuple
 
+from tieline.auction import result as results
 from tieline.auction.case import Case
-from tieline.auction.clearing import clear
+from tieline.auction.clearing import ENGINE_VERSION, clear
 from tieline.auction.lifecycle.procedure import TRIAL_ATTEMPT
+from tieline.auction.verification import verify
 from tieline.errors import TielineError
-from tieline_proto.auction.v1.chain_pb2 import FrozenBook, SolverFinished
+from tieline_proto.auction.v1.chain_pb2 import FrozenBook, PhaseChanged, SolverFinished
 from tieline_proto.auction.v1.result_pb2 import Result
-from tieline_runtime.log.messages import Entry, UnreadableError
-from tieline_runtime.replay import Output
+from tieline_runtime.log.messages import Entry
+from tieline_runtime.replay import Output, cause_of
+from tieline_runtime.rules import FIRST_RULE_VERSION
 from tieline_runtime.wire import from_message, to_message
 
 
+class Solved(NamedTuple):
+    """A book, the outcome that `auctions` took for it, and the rule version that was in force."""
+
+    book: FrozenBook
+    finished: SolverFinished
+    rule_version: int
+
+    @property
+    def can_be_repeated(self) -> bool:
+        """Only the same version of the engine takes the same steps."""
+        return self.finished.engine_version == ENGINE_VERSION
+
+
 class Books:
-    """Pairs the books that `auctions` freezes with the outcomes that count: the first of each attempt."""
+    """Pairs the books that `auctions` freezes with the outcomes that it takes."""
 
     def __init__(self) -> None:
         self.waiting: dict[tuple[str, int], FrozenBook] = {}
 
-    def note(self, entry: Entry, outputs: Iterable[Output]) -> tuple[FrozenBook, SolverFinished] | None:
+    def note(self, entry: Entry, outputs: Sequence[Output]) -> Solved | None:
+        """Follow one step of the replay. An outcome counts if it moves its auction on."""
         for _, book in outputs:
             if isinstance(book, FrozenBook) and book.attempt != TRIAL_ATTEMPT:
                 self.waiting[book.auction_id, book.attempt] = book
-        if entry.type != SolverFinished.DESCRIPTOR.full_name:
+        changes = [change for _, change in outputs if isinstance(change, PhaseChanged)]
+        if entry.type != SolverFinished.DESCRIPTOR.full_name or not changes:
             return None
-        try:
-            finished = entry.message()
-        except UnreadableError:
-            return None
-        assert isinstance(finished, SolverFinished)
-        solved = self.waiting.pop((finished.auction_id, finished.attempt), None)
-        return (solved, finished) if solved else None
+        finished = SolverFinished.FromString(entry.value)
+        attempt = finished.auction_id, finished.attempt
+        for change in changes:
+            own = (change.status.definition.id, change.status.attempt) == attempt
+            if own and attempt in self.waiting and change.HasField("result") == finished.HasField("result"):
+                return Solved(self.waiting.pop(attempt), finished, change.rule_version or FIRST_RULE_VERSION)
+        return None
+
+
+async def breach(solved: Solved) -> str | None:
+    """The first way in which the result breaks the rules that it was made under."""
+    case = from_message(solved.book.case, Case)
+    result = from_message(solved.finished.result, results.Result)
+    try:
+        faults = await asyncio.to_thread(verify, case, result, case_checked=True, rule_version=solved.rule_version)
+    except Exception as error:  # rule version 1 took any result for any book
+        return f"cannot be verified: {cause_of(error)}"
+    return f"breaks rule version {solved.rule_version}: {faults[0]}" if faults else None
 
 
 async def difference(book: FrozenBook, logged: Result) -> str | None:

@@ -42,11 +42,13 @@ def command(settings_path: Path | None, skip_documents: bool, **log: Any) -> Non
             return await review(stored, settings, lambda text: say(printable(text)))
 
     report = asyncio.run(main())
-    for lines in (report.quarantined, report.findings):
+    for lines in (report.quarantined, report.repairs, report.invalid_results, report.findings):
         for line in lines[:SHOWN]:
             say(printable(line))
         if len(lines) > SHOWN:
             say(f"and {len(lines) - SHOWN:,} more")
+    if report.only_verified:
+        say(f"{report.only_verified:,} results of another release were checked by the verifier, and not found again")
     if report.unwritten:
         say(f"{report.unwritten:,} messages follow from the latest input, and have not been published yet")
     if report.findings and all(topics.TSO_DOCUMENTS in finding for finding in report.findings):

@@ -6,7 +6,6 @@ from contextlib import aclosing
 from typing import Any
 
 import grpc
-from google.protobuf.message import Message
 from msgspec.structs import asdict
 
 from tieline.continuous import BorderCapacity, Grid
@@ -85,7 +84,12 @@ class Capacity(CapacityServiceServicer):
                 yield pb.StreamTsoUpdatesResponse(sequence=entry.sequence, update=TsoUpdate.FromString(entry.value))
 
     async def _decide(
-        self, call: Call, request: Message, command: CapacityRequests, party_field: str, spans: Iterable[Any]
+        self,
+        call: Call,
+        request: pb.UpdateCapacityRequest | pb.AllocateCapacityRequest,
+        command: CapacityRequests,
+        party_field: str,
+        spans: Iterable[Any],
     ) -> Answer:
         refusal = (
             name_refusal("request_id", command.request_id)
@@ -96,4 +100,5 @@ class Capacity(CapacityServiceServicer):
             refusal = Refusal(code="REQUEST_TOO_LARGE", reason=f"a request may cover {MAX_QUARTERS:,} quarter-hours")
         if refusal:
             return Answer(request_id=command.request_id[:1_000], refusal=refusal)
+        command.expires_ms = request.expires_ms
         return (await self._front.ask(call, command)).answer

@@ -29,6 +29,7 @@ from tieline.auction.network import Line
 from tieline.auction.result import Result
 from tieline.errors import InputError, Refusal, RefusalCode
 from tieline.market.definition import AuctionDefinition
+from tieline.market.rule_versions import RULE_VERSION
 
 
 class Auction(msgspec.Struct, kw_only=True):
@@ -45,9 +46,10 @@ class Auction(msgspec.Struct, kw_only=True):
     """By participant."""
     checked: list[str] = []
     """The deadlines that have passed without changing the phase."""
+    rule_version: int = RULE_VERSION
 
     @classmethod
-    def announced(cls, definition: AuctionDefinition, now: datetime) -> Self:
+    def announced(cls, definition: AuctionDefinition, now: datetime, rule_version: int = RULE_VERSION) -> Self:
         grid, awaited = definition.empty_case(), definition.await_network or definition.halts
         if definition.halts:
             # There from the start, so that line sets can name them.
@@ -60,7 +62,7 @@ class Auction(msgspec.Struct, kw_only=True):
             missing_books=definition.nemos if definition.await_books else [],
             missing_borders=[border.id for border in definition.borders] if awaited else [],
         )
-        return cls(status=status, grid=grid)
+        return cls(status=status, grid=grid, rule_version=rule_version)
 
     @property
     def definition(self) -> AuctionDefinition:

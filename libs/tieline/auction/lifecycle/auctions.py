@@ -18,6 +18,7 @@ from tieline.auction.result import Result
 from tieline.errors import InputError, Refusal
 from tieline.market.definition import AuctionDefinition
 from tieline.market.price_limits import Limit, LimitChange, in_force
+from tieline.market.rule_versions import RULE_VERSION
 from tieline.monitoring.measures.measure import ListedMeasure
 
 KEPT_AFTER_DELIVERY = timedelta(days=2)
@@ -31,6 +32,13 @@ class Auctions(msgspec.Struct):
     measures: dict[str, ListedMeasure] = {}
     raised: list[Incident] = []
     """Recently, by other services."""
+    rule_version: int = RULE_VERSION
+
+    def adopt_rules(self, version: int) -> None:
+        """Decide by this version from now on, also in the auctions that are under way."""
+        self.rule_version = version
+        for auction in self.by_id.values():
+            auction.rule_version = version
 
     def find(self, auction_id: str) -> Auction:
         if auction_id not in self.by_id:
@@ -47,7 +55,8 @@ class Auctions(msgspec.Struct):
         if definition.id in self.by_id or now >= definition.closes:
             return []
         definition = replace(definition, zones=self._with_limits(definition.zones, definition))
-        self.by_id[definition.id] = Auction.announced(under_measures(definition, self.measures.values()), now)
+        definition = under_measures(definition, self.measures.values())
+        self.by_id[definition.id] = Auction.announced(definition, now, self.rule_version)
         procedure = self.procedure(definition.id, now, [])
         procedure.publish_status()
         procedure.advance()

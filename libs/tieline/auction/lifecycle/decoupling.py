@@ -60,7 +60,7 @@ def split_off(auction: Auction, hubs: list[Hub], now: datetime, *, by_nemo: bool
         terms = _local_definition(definition, home, own, now)
         left_s = ((definition if by_nemo else terms).last_deadline - now).total_seconds()
         limit_s = min(terms.time_limit_s, max(LOCAL_SHARE * left_s / len(books), LEAST_SEARCH_S))
-        local = Auction.announced(replace(terms, time_limit_s=limit_s), now)
+        local = Auction.announced(replace(terms, time_limit_s=limit_s), now, auction.rule_version)
         local.books, local.arrivals = books[home], auction.arrivals
         local_auctions.append(local)
     return Split(local_auctions, dropped)

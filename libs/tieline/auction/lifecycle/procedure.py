@@ -14,11 +14,13 @@ from tieline.auction.lifecycle.handover import HandedBorder, handed_lines
 from tieline.auction.lifecycle.phases import ENDED, NEXT_PHASES, WITH_RESULT, WITHOUT_RESULT, Phase
 from tieline.auction.lifecycle.status import OPERATORS, Incident, Status, utc
 from tieline.auction.result import Result
+from tieline.auction.verification import verify
 from tieline.errors import Refusal
 from tieline.market.definition import AuctionDefinition, Hub
 
 TRIAL_ATTEMPT = 0
 ANY_TSO = "tso"
+SHOWN_FAULTS = 10
 BOOKING_TIME = timedelta(minutes=1)
 """Confirmation ends this long before the last deadline, at the latest."""
 
@@ -73,8 +75,8 @@ class Procedure:
         self.proceed()
 
     def finish(self, attempt: int, result: Result | None, faults: Sequence[Refusal]) -> None:
-        """The first outcome of the current attempt counts."""
-        phase, causes = self.status.phase, "; ".join(map(str, faults[:10]))
+        """The first outcome of the current attempt counts, but for a result that breaks the market's rules."""
+        phase, causes = self.status.phase, "; ".join(map(str, faults[:SHOWN_FAULTS]))
         if attempt == TRIAL_ATTEMPT:
             if result is None:
                 self.report("TRIAL_FAILED", causes, audience=OPERATORS)
@@ -88,6 +90,9 @@ class Procedure:
                 self.report("CANCELLED", "it has no valid result")
             else:
                 self._move("failed", faults)
+        elif breaches := self._breaches(result):
+            why = f"a result of attempt {attempt} was not taken, and another is awaited: {breaches}"
+            self.report("RESULT_INVALID", why, audience=OPERATORS)
         else:
             self.auction.result = result
             if self.definition.confirmation_minutes:
@@ -148,6 +153,13 @@ class Procedure:
 
     def still_coupled(self, hubs: list[Hub]) -> list[Hub]:
         return [hub for hub in hubs if hub.id not in self.status.decoupled_hubs]
+
+    def _breaches(self, result: Result) -> str:
+        """Empty for a valid result. Rule version 1 took the solver's word."""
+        if (version := self.auction.rule_version) < 2:
+            return ""
+        faults = verify(self.auction.case(), result, case_checked=True, rule_version=version)
+        return "; ".join(map(str, faults[:SHOWN_FAULTS]))
 
     def _steps(self) -> Iterator[tuple[datetime, Callable[[], None]]]:
         definition, phase, checked = self.definition, self.status.phase, self.auction.checked

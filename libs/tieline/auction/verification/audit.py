@@ -10,13 +10,11 @@ from numpy.typing import NDArray
 from tieline.auction.case import Case
 from tieline.auction.orders import OneSidedOrder
 from tieline.auction.result import Result
+from tieline.market.rule_versions import RULE_VERSION as RULE_VERSION
 
 Floats = NDArray[np.float64]
 Indices = NDArray[np.intp]
 Flags = NDArray[np.bool_]
-
-RULE_VERSION = 2
-"""Under version 1, a scalable purchase had to gain its fixed term as a sale does, and took it from the surplus."""
 
 PRICE_TOLERANCE = 1e-3
 MW_TOLERANCE = 1e-2

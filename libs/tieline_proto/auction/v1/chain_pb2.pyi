@@ -307,7 +307,7 @@ Global___SolverProgress: _TypeAlias = SolverProgress  # noqa: Y015
 
 @_typing.final
 class SolverFinished(_message.Message):
-    """From a solver to auctions. The first for an auction and attempt counts."""
+    """From a solver to auctions. The first for an auction and attempt counts, unless the verifier refuses its result."""
 
     DESCRIPTOR: _descriptor.Descriptor
 
@@ -316,9 +316,12 @@ class SolverFinished(_message.Message):
     RESULT_FIELD_NUMBER: _builtins.int
     FAULTS_FIELD_NUMBER: _builtins.int
     ELAPSED_S_FIELD_NUMBER: _builtins.int
+    ENGINE_VERSION_FIELD_NUMBER: _builtins.int
     auction_id: _builtins.str
     attempt: _builtins.int
     elapsed_s: _builtins.float
+    engine_version: _builtins.int
+    """Only the same version of the engine repeats a search bit for bit. 0 stands for 1."""
     @_builtins.property
     def result(self) -> _result_pb2.Result:
         """Verified. Absent if there are faults."""
@@ -333,10 +336,11 @@ class SolverFinished(_message.Message):
         result: _result_pb2.Result | None = ...,
         faults: _abc.Iterable[_common_pb2.Refusal] | None = ...,
         elapsed_s: _builtins.float = ...,
+        engine_version: _builtins.int = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["result", b"result"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["attempt", b"attempt", "auction_id", b"auction_id", "elapsed_s", b"elapsed_s", "faults", b"faults", "result", b"result"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["attempt", b"attempt", "auction_id", b"auction_id", "elapsed_s", b"elapsed_s", "engine_version", b"engine_version", "faults", b"faults", "result", b"result"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -387,6 +391,9 @@ class PhaseChanged(_message.Message):
     OWNERS_FIELD_NUMBER: _builtins.int
     NETWORK_FIELD_NUMBER: _builtins.int
     SHADOW_BOOKS_FIELD_NUMBER: _builtins.int
+    RULE_VERSION_FIELD_NUMBER: _builtins.int
+    rule_version: _builtins.int
+    """The rules that auctions followed, and so those of the publication. 0 stands for 1."""
     @_builtins.property
     def status(self) -> _definition_pb2.AuctionStatus: ...
     @_builtins.property
@@ -410,10 +417,11 @@ class PhaseChanged(_message.Message):
         owners: _abc.Iterable[Global___Owner] | None = ...,
         network: _network_pb2.Network | None = ...,
         shadow_books: _abc.Iterable[Global___ShadowBook] | None = ...,
+        rule_version: _builtins.int = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["case", b"case", "network", b"network", "result", b"result", "status", b"status"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["case", b"case", "network", b"network", "owners", b"owners", "result", b"result", "shadow_books", b"shadow_books", "status", b"status"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["case", b"case", "network", b"network", "owners", b"owners", "result", b"result", "rule_version", b"rule_version", "shadow_books", b"shadow_books", "status", b"status"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

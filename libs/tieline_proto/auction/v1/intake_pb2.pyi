@@ -78,8 +78,13 @@ class SubmitOrdersRequest(_message.Message):
     REQUEST_ID_FIELD_NUMBER: _builtins.int
     AUCTION_ID_FIELD_NUMBER: _builtins.int
     ORDERS_FIELD_NUMBER: _builtins.int
+    EXPIRES_MS_FIELD_NUMBER: _builtins.int
     request_id: _builtins.str
     auction_id: _builtins.str
+    expires_ms: _builtins.int
+    """Optional. The request is refused if it reaches the log at this time or later, in ms since 1970 on the wall clock.
+    Give every try the same one, at most 38 hours ahead, and no late try can take effect twice.
+    """
     @_builtins.property
     def orders(self) -> _containers.RepeatedCompositeFieldContainer[_orders_pb2.Order]: ...
     def __init__(
@@ -88,10 +93,11 @@ class SubmitOrdersRequest(_message.Message):
         request_id: _builtins.str = ...,
         auction_id: _builtins.str = ...,
         orders: _abc.Iterable[_orders_pb2.Order] | None = ...,
+        expires_ms: _builtins.int = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["auction_id", b"auction_id", "orders", b"orders", "request_id", b"request_id"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["auction_id", b"auction_id", "expires_ms", b"expires_ms", "orders", b"orders", "request_id", b"request_id"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -128,8 +134,13 @@ class ReplaceOrdersRequest(_message.Message):
     REQUEST_ID_FIELD_NUMBER: _builtins.int
     AUCTION_ID_FIELD_NUMBER: _builtins.int
     ORDERS_FIELD_NUMBER: _builtins.int
+    EXPIRES_MS_FIELD_NUMBER: _builtins.int
     request_id: _builtins.str
     auction_id: _builtins.str
+    expires_ms: _builtins.int
+    """Optional. The request is refused if it reaches the log at this time or later, in ms since 1970 on the wall clock.
+    Give every try the same one, at most 38 hours ahead, and no late try can take effect twice.
+    """
     @_builtins.property
     def orders(self) -> _containers.RepeatedCompositeFieldContainer[_orders_pb2.Order]: ...
     def __init__(
@@ -138,10 +149,11 @@ class ReplaceOrdersRequest(_message.Message):
         request_id: _builtins.str = ...,
         auction_id: _builtins.str = ...,
         orders: _abc.Iterable[_orders_pb2.Order] | None = ...,
+        expires_ms: _builtins.int = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["auction_id", b"auction_id", "orders", b"orders", "request_id", b"request_id"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["auction_id", b"auction_id", "expires_ms", b"expires_ms", "orders", b"orders", "request_id", b"request_id"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -178,8 +190,13 @@ class WithdrawOrdersRequest(_message.Message):
     REQUEST_ID_FIELD_NUMBER: _builtins.int
     AUCTION_ID_FIELD_NUMBER: _builtins.int
     ORDER_IDS_FIELD_NUMBER: _builtins.int
+    EXPIRES_MS_FIELD_NUMBER: _builtins.int
     request_id: _builtins.str
     auction_id: _builtins.str
+    expires_ms: _builtins.int
+    """Optional. The request is refused if it reaches the log at this time or later, in ms since 1970 on the wall clock.
+    Give every try the same one, at most 38 hours ahead, and no late try can take effect twice.
+    """
     @_builtins.property
     def order_ids(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]: ...
     def __init__(
@@ -188,10 +205,11 @@ class WithdrawOrdersRequest(_message.Message):
         request_id: _builtins.str = ...,
         auction_id: _builtins.str = ...,
         order_ids: _abc.Iterable[_builtins.str] | None = ...,
+        expires_ms: _builtins.int = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["auction_id", b"auction_id", "order_ids", b"order_ids", "request_id", b"request_id"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["auction_id", b"auction_id", "expires_ms", b"expires_ms", "order_ids", b"order_ids", "request_id", b"request_id"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -372,17 +390,23 @@ class DeclareBookCompleteRequest(_message.Message):
 
     REQUEST_ID_FIELD_NUMBER: _builtins.int
     AUCTION_ID_FIELD_NUMBER: _builtins.int
+    EXPIRES_MS_FIELD_NUMBER: _builtins.int
     request_id: _builtins.str
     auction_id: _builtins.str
+    expires_ms: _builtins.int
+    """Optional. The request is refused if it reaches the log at this time or later, in ms since 1970 on the wall clock.
+    Give every try the same one, at most 38 hours ahead, and no late try can take effect twice.
+    """
     def __init__(
         self,
         *,
         request_id: _builtins.str = ...,
         auction_id: _builtins.str = ...,
+        expires_ms: _builtins.int = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["auction_id", b"auction_id", "request_id", b"request_id"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["auction_id", b"auction_id", "expires_ms", b"expires_ms", "request_id", b"request_id"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -446,8 +470,13 @@ class ReviewResultRequest(_message.Message):
     REQUEST_ID_FIELD_NUMBER: _builtins.int
     AUCTION_ID_FIELD_NUMBER: _builtins.int
     REVIEW_FIELD_NUMBER: _builtins.int
+    EXPIRES_MS_FIELD_NUMBER: _builtins.int
     request_id: _builtins.str
     auction_id: _builtins.str
+    expires_ms: _builtins.int
+    """Optional. The request is refused if it reaches the log at this time or later, in ms since 1970 on the wall clock.
+    Give every try the same one, at most 38 hours ahead, and no late try can take effect twice.
+    """
     @_builtins.property
     def review(self) -> Global___Review: ...
     def __init__(
@@ -456,10 +485,11 @@ class ReviewResultRequest(_message.Message):
         request_id: _builtins.str = ...,
         auction_id: _builtins.str = ...,
         review: Global___Review | None = ...,
+        expires_ms: _builtins.int = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["review", b"review"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["auction_id", b"auction_id", "request_id", b"request_id", "review", b"review"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["auction_id", b"auction_id", "expires_ms", b"expires_ms", "request_id", b"request_id", "review", b"review"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -30,7 +30,7 @@ from tieline_proto.auction.v1 import orders_pb2 as tieline__proto_dot_auction_do
 from tieline_proto.common.v1 import common_pb2 as tieline__proto_dot_common_dot_v1_dot_common__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\'tieline_proto/auction/v1/operator.proto\x12\x18tieline_proto.auction.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a)tieline_proto/auction/v1/definition.proto\x1a\'tieline_proto/auction/v1/measures.proto\x1a&tieline_proto/auction/v1/notices.proto\x1a%tieline_proto/auction/v1/orders.proto\x1a$tieline_proto/common/v1/common.proto\"6\n\x08Postpone\x12*\n\x06\x63loses\x18\x01 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\"\x8e\x01\n\nSubmitBook\x12\x0c\n\x04nemo\x18\x01 \x01(\t\x12/\n\x06orders\x18\x02 \x03(\x0b\x32\x1f.tieline_proto.auction.v1.Order\x12)\n\x05start\x18\x03 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x16\n\x0eperiod_minutes\x18\x04 \x01(\x05\"=\n\x08\x44\x65\x63ouple\x12\x0c\n\x04hubs\x18\x01 \x03(\t\x12\x0f\n\x07\x62orders\x18\x02 \x03(\t\x12\x12\n\neverything\x18\x03 \x01(\x08\"\x07\n\x05Rerun\"\x08\n\x06\x43\x61ncel\"\xf9\x02\n\x10InterveneRequest\x12\x12\n\nrequest_id\x18\x01 \x01(\t\x12\x12\n\nauction_id\x18\x02 \x01(\t\x12\x10\n\x08operator\x18\x03 \x01(\t\x12\x0e\n\x06reason\x18\x04 \x01(\t\x12\x36\n\x08postpone\x18\n \x01(\x0b\x32\".tieline_proto.auction.v1.PostponeH\x00\x12;\n\x0bsubmit_book\x18\x0b \x01(\x0b\x32$.tieline_proto.auction.v1.SubmitBookH\x00\x12\x36\n\x08\x64\x65\x63ouple\x18\x0c \x01(\x0b\x32\".tieline_proto.auction.v1.DecoupleH\x00\x12\x30\n\x05rerun\x18\r \x01(\x0b\x32\x1f.tieline_proto.auction.v1.RerunH\x00\x12\x32\n\x06\x63\x61ncel\x18\x0e \x01(\x0b\x32 .tieline_proto.auction.v1.CancelH\x00\x42\x08\n\x06\x61\x63tion\"\xbb\x01\n\x11InterveneResponse\x12\x32\n\x08refusals\x18\x01 \x03(\x0b\x32 .tieline_proto.common.v1.Refusal\x12\x38\n\x07\x61uction\x18\x02 \x01(\x0b\x32\'.tieline_proto.auction.v1.AuctionStatus\x12\x38\n\x0erefused_orders\x18\x03 \x03(\x0b\x32 .tieline_proto.common.v1.Refusal\"+\n\x12GetOverviewRequest\x12\x15\n\runless_digest\x18\x01 \x01(\x0c\"\xec\x01\n\x13GetOverviewResponse\x12\x39\n\x08\x61uctions\x18\x01 \x03(\x0b\x32\'.tieline_proto.auction.v1.AuctionStatus\x12<\n\rlimit_changes\x18\x02 \x03(\x0b\x32%.tieline_proto.auction.v1.LimitChange\x12\x39\n\x08measures\x18\x03 \x03(\x0b\x32\'.tieline_proto.auction.v1.ListedMeasure\x12\x0e\n\x06\x64igest\x18\x04 \x01(\x0c\x12\x11\n\tunchanged\x18\x05 \x01(\x08\"*\n\x14ListIncidentsRequest\x12\x12\n\nauction_id\x18\x01 \x01(\t\"_\n\x15ListIncidentsResponse\x12\x10\n\x08sequence\x18\x01 \x01(\x04\x12\x34\n\x08incident\x18\x02 \x01(\x0b\x32\".tieline_proto.auction.v1.Incident\"r\n\x16\x41nnounceMeasureRequest\x12\x12\n\nrequest_id\x18\x01 \x01(\t\x12\x10\n\x08operator\x18\x02 \x01(\t\x12\x32\n\x07measure\x18\x03 \x01(\x0b\x32!.tieline_proto.auction.v1.Measure\"\x87\x01\n\x17\x41nnounceMeasureResponse\x12\x32\n\x08refusals\x18\x01 \x03(\x0b\x32 .tieline_proto.common.v1.Refusal\x12\x38\n\x07measure\x18\x02 \x01(\x0b\x32\'.tieline_proto.auction.v1.ListedMeasure\"r\n\x11\x45ndMeasureRequest\x12\x12\n\nrequest_id\x18\x01 \x01(\t\x12\x10\n\x08operator\x18\x02 \x01(\t\x12\x12\n\nmeasure_id\x18\x03 \x01(\t\x12\x10\n\x08last_day\x18\x04 \x01(\t\x12\x11\n\tfollow_up\x18\x05 \x01(\t\"\x82\x01\n\x12\x45ndMeasureResponse\x12\x32\n\x08refusals\x18\x01 \x03(\x0b\x32 .tieline_proto.common.v1.Refusal\x12\x38\n\x07measure\x18\x02 \x01(\x0b\x32\'.tieline_proto.auction.v1.ListedMeasure2\xb8\x04\n\x0fOperatorService\x12\x64\n\tIntervene\x12*.tieline_proto.auction.v1.InterveneRequest\x1a+.tieline_proto.auction.v1.InterveneResponse\x12j\n\x0bGetOverview\x12,.tieline_proto.auction.v1.GetOverviewRequest\x1a-.tieline_proto.auction.v1.GetOverviewResponse\x12r\n\rListIncidents\x12..tieline_proto.auction.v1.ListIncidentsRequest\x1a/.tieline_proto.auction.v1.ListIncidentsResponse0\x01\x12v\n\x0f\x41nnounceMeasure\x12\x30.tieline_proto.auction.v1.AnnounceMeasureRequest\x1a\x31.tieline_proto.auction.v1.AnnounceMeasureResponse\x12g\n\nEndMeasure\x12+.tieline_proto.auction.v1.EndMeasureRequest\x1a,.tieline_proto.auction.v1.EndMeasureResponseb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\'tieline_proto/auction/v1/operator.proto\x12\x18tieline_proto.auction.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a)tieline_proto/auction/v1/definition.proto\x1a\'tieline_proto/auction/v1/measures.proto\x1a&tieline_proto/auction/v1/notices.proto\x1a%tieline_proto/auction/v1/orders.proto\x1a$tieline_proto/common/v1/common.proto\"6\n\x08Postpone\x12*\n\x06\x63loses\x18\x01 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\"\x8e\x01\n\nSubmitBook\x12\x0c\n\x04nemo\x18\x01 \x01(\t\x12/\n\x06orders\x18\x02 \x03(\x0b\x32\x1f.tieline_proto.auction.v1.Order\x12)\n\x05start\x18\x03 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x16\n\x0eperiod_minutes\x18\x04 \x01(\x05\"=\n\x08\x44\x65\x63ouple\x12\x0c\n\x04hubs\x18\x01 \x03(\t\x12\x0f\n\x07\x62orders\x18\x02 \x03(\t\x12\x12\n\neverything\x18\x03 \x01(\x08\"\x07\n\x05Rerun\"\x08\n\x06\x43\x61ncel\"\x8d\x03\n\x10InterveneRequest\x12\x12\n\nrequest_id\x18\x01 \x01(\t\x12\x12\n\nauction_id\x18\x02 \x01(\t\x12\x10\n\x08operator\x18\x03 \x01(\t\x12\x0e\n\x06reason\x18\x04 \x01(\t\x12\x36\n\x08postpone\x18\n \x01(\x0b\x32\".tieline_proto.auction.v1.PostponeH\x00\x12;\n\x0bsubmit_book\x18\x0b \x01(\x0b\x32$.tieline_proto.auction.v1.SubmitBookH\x00\x12\x36\n\x08\x64\x65\x63ouple\x18\x0c \x01(\x0b\x32\".tieline_proto.auction.v1.DecoupleH\x00\x12\x30\n\x05rerun\x18\r \x01(\x0b\x32\x1f.tieline_proto.auction.v1.RerunH\x00\x12\x32\n\x06\x63\x61ncel\x18\x0e \x01(\x0b\x32 .tieline_proto.auction.v1.CancelH\x00\x12\x12\n\nexpires_ms\x18\x1e \x01(\x03\x42\x08\n\x06\x61\x63tion\"\xbb\x01\n\x11InterveneResponse\x12\x32\n\x08refusals\x18\x01 \x03(\x0b\x32 .tieline_proto.common.v1.Refusal\x12\x38\n\x07\x61uction\x18\x02 \x01(\x0b\x32\'.tieline_proto.auction.v1.AuctionStatus\x12\x38\n\x0erefused_orders\x18\x03 \x03(\x0b\x32 .tieline_proto.common.v1.Refusal\"+\n\x12GetOverviewRequest\x12\x15\n\runless_digest\x18\x01 \x01(\x0c\"\xec\x01\n\x13GetOverviewResponse\x12\x39\n\x08\x61uctions\x18\x01 \x03(\x0b\x32\'.tieline_proto.auction.v1.AuctionStatus\x12<\n\rlimit_changes\x18\x02 \x03(\x0b\x32%.tieline_proto.auction.v1.LimitChange\x12\x39\n\x08measures\x18\x03 \x03(\x0b\x32\'.tieline_proto.auction.v1.ListedMeasure\x12\x0e\n\x06\x64igest\x18\x04 \x01(\x0c\x12\x11\n\tunchanged\x18\x05 \x01(\x08\"*\n\x14ListIncidentsRequest\x12\x12\n\nauction_id\x18\x01 \x01(\t\"_\n\x15ListIncidentsResponse\x12\x10\n\x08sequence\x18\x01 \x01(\x04\x12\x34\n\x08incident\x18\x02 \x01(\x0b\x32\".tieline_proto.auction.v1.Incident\"\x86\x01\n\x16\x41nnounceMeasureRequest\x12\x12\n\nrequest_id\x18\x01 \x01(\t\x12\x10\n\x08operator\x18\x02 \x01(\t\x12\x32\n\x07measure\x18\x03 \x01(\x0b\x32!.tieline_proto.auction.v1.Measure\x12\x12\n\nexpires_ms\x18\x1e \x01(\x03\"\x87\x01\n\x17\x41nnounceMeasureResponse\x12\x32\n\x08refusals\x18\x01 \x03(\x0b\x32 .tieline_proto.common.v1.Refusal\x12\x38\n\x07measure\x18\x02 \x01(\x0b\x32\'.tieline_proto.auction.v1.ListedMeasure\"\x86\x01\n\x11\x45ndMeasureRequest\x12\x12\n\nrequest_id\x18\x01 \x01(\t\x12\x10\n\x08operator\x18\x02 \x01(\t\x12\x12\n\nmeasure_id\x18\x03 \x01(\t\x12\x10\n\x08last_day\x18\x04 \x01(\t\x12\x11\n\tfollow_up\x18\x05 \x01(\t\x12\x12\n\nexpires_ms\x18\x1e \x01(\x03\"\x82\x01\n\x12\x45ndMeasureResponse\x12\x32\n\x08refusals\x18\x01 \x03(\x0b\x32 .tieline_proto.common.v1.Refusal\x12\x38\n\x07measure\x18\x02 \x01(\x0b\x32\'.tieline_proto.auction.v1.ListedMeasure2\xb8\x04\n\x0fOperatorService\x12\x64\n\tIntervene\x12*.tieline_proto.auction.v1.InterveneRequest\x1a+.tieline_proto.auction.v1.InterveneResponse\x12j\n\x0bGetOverview\x12,.tieline_proto.auction.v1.GetOverviewRequest\x1a-.tieline_proto.auction.v1.GetOverviewResponse\x12r\n\rListIncidents\x12..tieline_proto.auction.v1.ListIncidentsRequest\x1a/.tieline_proto.auction.v1.ListIncidentsResponse0\x01\x12v\n\x0f\x41nnounceMeasure\x12\x30.tieline_proto.auction.v1.AnnounceMeasureRequest\x1a\x31.tieline_proto.auction.v1.AnnounceMeasureResponse\x12g\n\nEndMeasure\x12+.tieline_proto.auction.v1.EndMeasureRequest\x1a,.tieline_proto.auction.v1.EndMeasureResponseb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -48,25 +48,25 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_CANCEL']._serialized_start=576
   _globals['_CANCEL']._serialized_end=584
   _globals['_INTERVENEREQUEST']._serialized_start=587
-  _globals['_INTERVENEREQUEST']._serialized_end=964
-  _globals['_INTERVENERESPONSE']._serialized_start=967
-  _globals['_INTERVENERESPONSE']._serialized_end=1154
-  _globals['_GETOVERVIEWREQUEST']._serialized_start=1156
-  _globals['_GETOVERVIEWREQUEST']._serialized_end=1199
-  _globals['_GETOVERVIEWRESPONSE']._serialized_start=1202
-  _globals['_GETOVERVIEWRESPONSE']._serialized_end=1438
-  _globals['_LISTINCIDENTSREQUEST']._serialized_start=1440
-  _globals['_LISTINCIDENTSREQUEST']._serialized_end=1482
-  _globals['_LISTINCIDENTSRESPONSE']._serialized_start=1484
-  _globals['_LISTINCIDENTSRESPONSE']._serialized_end=1579
-  _globals['_ANNOUNCEMEASUREREQUEST']._serialized_start=1581
-  _globals['_ANNOUNCEMEASUREREQUEST']._serialized_end=1695
-  _globals['_ANNOUNCEMEASURERESPONSE']._serialized_start=1698
-  _globals['_ANNOUNCEMEASURERESPONSE']._serialized_end=1833
-  _globals['_ENDMEASUREREQUEST']._serialized_start=1835
-  _globals['_ENDMEASUREREQUEST']._serialized_end=1949
-  _globals['_ENDMEASURERESPONSE']._serialized_start=1952
-  _globals['_ENDMEASURERESPONSE']._serialized_end=2082
-  _globals['_OPERATORSERVICE']._serialized_start=2085
-  _globals['_OPERATORSERVICE']._serialized_end=2653
+  _globals['_INTERVENEREQUEST']._serialized_end=984
+  _globals['_INTERVENERESPONSE']._serialized_start=987
+  _globals['_INTERVENERESPONSE']._serialized_end=1174
+  _globals['_GETOVERVIEWREQUEST']._serialized_start=1176
+  _globals['_GETOVERVIEWREQUEST']._serialized_end=1219
+  _globals['_GETOVERVIEWRESPONSE']._serialized_start=1222
+  _globals['_GETOVERVIEWRESPONSE']._serialized_end=1458
+  _globals['_LISTINCIDENTSREQUEST']._serialized_start=1460
+  _globals['_LISTINCIDENTSREQUEST']._serialized_end=1502
+  _globals['_LISTINCIDENTSRESPONSE']._serialized_start=1504
+  _globals['_LISTINCIDENTSRESPONSE']._serialized_end=1599
+  _globals['_ANNOUNCEMEASUREREQUEST']._serialized_start=1602
+  _globals['_ANNOUNCEMEASUREREQUEST']._serialized_end=1736
+  _globals['_ANNOUNCEMEASURERESPONSE']._serialized_start=1739
+  _globals['_ANNOUNCEMEASURERESPONSE']._serialized_end=1874
+  _globals['_ENDMEASUREREQUEST']._serialized_start=1877
+  _globals['_ENDMEASUREREQUEST']._serialized_end=2011
+  _globals['_ENDMEASURERESPONSE']._serialized_start=2014
+  _globals['_ENDMEASURERESPONSE']._serialized_end=2144
+  _globals['_OPERATORSERVICE']._serialized_start=2147
+  _globals['_OPERATORSERVICE']._serialized_end=2715
 # @@protoc_insertion_point(module_scope)

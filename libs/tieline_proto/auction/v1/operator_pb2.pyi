@@ -155,11 +155,16 @@ class InterveneRequest(_message.Message):
     DECOUPLE_FIELD_NUMBER: _builtins.int
     RERUN_FIELD_NUMBER: _builtins.int
     CANCEL_FIELD_NUMBER: _builtins.int
+    EXPIRES_MS_FIELD_NUMBER: _builtins.int
     request_id: _builtins.str
     auction_id: _builtins.str
     operator: _builtins.str
     """Who and why. Both are required."""
     reason: _builtins.str
+    expires_ms: _builtins.int
+    """Optional. The request is refused if it reaches the log at this time or later, in ms since 1970 on the wall clock.
+    Give every try the same one, at most 38 hours ahead, and no late try can take effect twice.
+    """
     @_builtins.property
     def postpone(self) -> Global___Postpone: ...
     @_builtins.property
@@ -182,10 +187,11 @@ class InterveneRequest(_message.Message):
         decouple: Global___Decouple | None = ...,
         rerun: Global___Rerun | None = ...,
         cancel: Global___Cancel | None = ...,
+        expires_ms: _builtins.int = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["action", b"action", "cancel", b"cancel", "decouple", b"decouple", "postpone", b"postpone", "rerun", b"rerun", "submit_book", b"submit_book"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["action", b"action", "auction_id", b"auction_id", "cancel", b"cancel", "decouple", b"decouple", "operator", b"operator", "postpone", b"postpone", "reason", b"reason", "request_id", b"request_id", "rerun", b"rerun", "submit_book", b"submit_book"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["action", b"action", "auction_id", b"auction_id", "cancel", b"cancel", "decouple", b"decouple", "expires_ms", b"expires_ms", "operator", b"operator", "postpone", b"postpone", "reason", b"reason", "request_id", b"request_id", "rerun", b"rerun", "submit_book", b"submit_book"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType_action: _TypeAlias = _typing.Literal["postpone", "submit_book", "decouple", "rerun", "cancel"]  # noqa: Y015
     _WhichOneofArgType_action: _TypeAlias = _typing.Literal["action", b"action"]  # noqa: Y015
@@ -333,8 +339,13 @@ class AnnounceMeasureRequest(_message.Message):
     REQUEST_ID_FIELD_NUMBER: _builtins.int
     OPERATOR_FIELD_NUMBER: _builtins.int
     MEASURE_FIELD_NUMBER: _builtins.int
+    EXPIRES_MS_FIELD_NUMBER: _builtins.int
     request_id: _builtins.str
     operator: _builtins.str
+    expires_ms: _builtins.int
+    """Optional. The request is refused if it reaches the log at this time or later, in ms since 1970 on the wall clock.
+    Give every try the same one, at most 38 hours ahead, and no late try can take effect twice.
+    """
     @_builtins.property
     def measure(self) -> _measures_pb2.Measure: ...
     def __init__(
@@ -343,10 +354,11 @@ class AnnounceMeasureRequest(_message.Message):
         request_id: _builtins.str = ...,
         operator: _builtins.str = ...,
         measure: _measures_pb2.Measure | None = ...,
+        expires_ms: _builtins.int = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["measure", b"measure"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["measure", b"measure", "operator", b"operator", "request_id", b"request_id"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["expires_ms", b"expires_ms", "measure", b"measure", "operator", b"operator", "request_id", b"request_id"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -385,6 +397,7 @@ class EndMeasureRequest(_message.Message):
     MEASURE_ID_FIELD_NUMBER: _builtins.int
     LAST_DAY_FIELD_NUMBER: _builtins.int
     FOLLOW_UP_FIELD_NUMBER: _builtins.int
+    EXPIRES_MS_FIELD_NUMBER: _builtins.int
     request_id: _builtins.str
     operator: _builtins.str
     measure_id: _builtins.str
@@ -392,6 +405,10 @@ class EndMeasureRequest(_message.Message):
     """YYYY-MM-DD. If empty, as soon as the notice allows."""
     follow_up: _builtins.str
     """What is planned against the cause. If empty, what was said before stands."""
+    expires_ms: _builtins.int
+    """Optional. The request is refused if it reaches the log at this time or later, in ms since 1970 on the wall clock.
+    Give every try the same one, at most 38 hours ahead, and no late try can take effect twice.
+    """
     def __init__(
         self,
         *,
@@ -400,10 +417,11 @@ class EndMeasureRequest(_message.Message):
         measure_id: _builtins.str = ...,
         last_day: _builtins.str = ...,
         follow_up: _builtins.str = ...,
+        expires_ms: _builtins.int = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["follow_up", b"follow_up", "last_day", b"last_day", "measure_id", b"measure_id", "operator", b"operator", "request_id", b"request_id"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["expires_ms", b"expires_ms", "follow_up", b"follow_up", "last_day", b"last_day", "measure_id", b"measure_id", "operator", b"operator", "request_id", b"request_id"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -34,10 +34,15 @@ class SubmitNetworkRequest(_message.Message):
     REMOVED_LINES_FIELD_NUMBER: _builtins.int
     REMOVED_LINE_SETS_FIELD_NUMBER: _builtins.int
     REMOVED_REGIONS_FIELD_NUMBER: _builtins.int
+    EXPIRES_MS_FIELD_NUMBER: _builtins.int
     request_id: _builtins.str
     auction_id: _builtins.str
     tso: _builtins.str
     """Who sends it. Request ids count per sender."""
+    expires_ms: _builtins.int
+    """Optional. The request is refused if it reaches the log at this time or later, in ms since 1970 on the wall clock.
+    Give every try the same one, at most 38 hours ahead, and no late try can take effect twice.
+    """
     @_builtins.property
     def network(self) -> _network_pb2.Network: ...
     @_builtins.property
@@ -56,10 +61,11 @@ class SubmitNetworkRequest(_message.Message):
         removed_lines: _abc.Iterable[_builtins.str] | None = ...,
         removed_line_sets: _abc.Iterable[_builtins.str] | None = ...,
         removed_regions: _abc.Iterable[_builtins.str] | None = ...,
+        expires_ms: _builtins.int = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["network", b"network"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["auction_id", b"auction_id", "network", b"network", "removed_line_sets", b"removed_line_sets", "removed_lines", b"removed_lines", "removed_regions", b"removed_regions", "request_id", b"request_id", "tso", b"tso"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["auction_id", b"auction_id", "expires_ms", b"expires_ms", "network", b"network", "removed_line_sets", b"removed_line_sets", "removed_lines", b"removed_lines", "removed_regions", b"removed_regions", "request_id", b"request_id", "tso", b"tso"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -191,9 +197,14 @@ class ReviewTsoResultRequest(_message.Message):
     AUCTION_ID_FIELD_NUMBER: _builtins.int
     TSO_FIELD_NUMBER: _builtins.int
     REVIEW_FIELD_NUMBER: _builtins.int
+    EXPIRES_MS_FIELD_NUMBER: _builtins.int
     request_id: _builtins.str
     auction_id: _builtins.str
     tso: _builtins.str
+    expires_ms: _builtins.int
+    """Optional. The request is refused if it reaches the log at this time or later, in ms since 1970 on the wall clock.
+    Give every try the same one, at most 38 hours ahead, and no late try can take effect twice.
+    """
     @_builtins.property
     def review(self) -> _intake_pb2.Review: ...
     def __init__(
@@ -203,10 +214,11 @@ class ReviewTsoResultRequest(_message.Message):
         auction_id: _builtins.str = ...,
         tso: _builtins.str = ...,
         review: _intake_pb2.Review | None = ...,
+        expires_ms: _builtins.int = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["review", b"review"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["auction_id", b"auction_id", "request_id", b"request_id", "review", b"review", "tso", b"tso"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["auction_id", b"auction_id", "expires_ms", b"expires_ms", "request_id", b"request_id", "review", b"review", "tso", b"tso"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -274,9 +286,14 @@ class SubmitShadowBidsRequest(_message.Message):
     AUCTION_ID_FIELD_NUMBER: _builtins.int
     PARTICIPANT_FIELD_NUMBER: _builtins.int
     BIDS_FIELD_NUMBER: _builtins.int
+    EXPIRES_MS_FIELD_NUMBER: _builtins.int
     request_id: _builtins.str
     auction_id: _builtins.str
     participant: _builtins.str
+    expires_ms: _builtins.int
+    """Optional. The request is refused if it reaches the log at this time or later, in ms since 1970 on the wall clock.
+    Give every try the same one, at most 38 hours ahead, and no late try can take effect twice.
+    """
     @_builtins.property
     def bids(self) -> _containers.RepeatedCompositeFieldContainer[Global___ShadowBid]: ...
     def __init__(
@@ -286,10 +303,11 @@ class SubmitShadowBidsRequest(_message.Message):
         auction_id: _builtins.str = ...,
         participant: _builtins.str = ...,
         bids: _abc.Iterable[Global___ShadowBid] | None = ...,
+        expires_ms: _builtins.int = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["auction_id", b"auction_id", "bids", b"bids", "participant", b"participant", "request_id", b"request_id"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["auction_id", b"auction_id", "bids", b"bids", "expires_ms", b"expires_ms", "participant", b"participant", "request_id", b"request_id"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -24,7 +24,7 @@ _sym_db = _symbol_database.Default()
 
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n%tieline_proto/common/v1/storage.proto\x12\x17tieline_proto.common.v1\"5\n\tLogFormat\x12\x0f\n\x07version\x18\x01 \x01(\r\x12\x17\n\x0fsimulated_clock\x18\x02 \x01(\x08\"\x8f\x03\n\x08Snapshot\x12\x16\n\x0e\x66ormat_version\x18\x01 \x01(\r\x12\x13\n\x0bnext_offset\x18\x02 \x01(\x03\x12\x15\n\rresume_offset\x18\x03 \x01(\x03\x12\x0f\n\x07time_ms\x18\x04 \x01(\x03\x12N\n\x0finput_sequences\x18\x05 \x03(\x0b\x32\x35.tieline_proto.common.v1.Snapshot.InputSequencesEntry\x12?\n\x07outputs\x18\x06 \x03(\x0b\x32..tieline_proto.common.v1.Snapshot.OutputsEntry\x12\r\n\x05state\x18\x07 \x01(\x0c\x1a\x35\n\x13InputSequencesEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x04:\x02\x38\x01\x1aW\n\x0cOutputsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\x36\n\x05value\x18\x02 \x01(\x0b\x32\'.tieline_proto.common.v1.OutputPosition:\x02\x38\x01\"2\n\x0eOutputPosition\x12\x10\n\x08sequence\x18\x01 \x01(\x04\x12\x0e\n\x06offset\x18\x02 \x01(\x03\"<\n\x0bQuarantined\x12\r\n\x05topic\x18\x01 \x01(\t\x12\x0e\n\x06offset\x18\x02 \x01(\x03\x12\x0e\n\x06reason\x18\x03 \x01(\tb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n%tieline_proto/common/v1/storage.proto\x12\x17tieline_proto.common.v1\"5\n\tLogFormat\x12\x0f\n\x07version\x18\x01 \x01(\r\x12\x17\n\x0fsimulated_clock\x18\x02 \x01(\x08\"\xbe\x03\n\x08Snapshot\x12\x16\n\x0e\x66ormat_version\x18\x01 \x01(\r\x12\x13\n\x0bnext_offset\x18\x02 \x01(\x03\x12\x15\n\rresume_offset\x18\x03 \x01(\x03\x12\x0f\n\x07time_ms\x18\x04 \x01(\x03\x12N\n\x0finput_sequences\x18\x05 \x03(\x0b\x32\x35.tieline_proto.common.v1.Snapshot.InputSequencesEntry\x12?\n\x07outputs\x18\x06 \x03(\x0b\x32..tieline_proto.common.v1.Snapshot.OutputsEntry\x12\r\n\x05state\x18\x07 \x01(\x0c\x12-\n\x05rules\x18\x08 \x01(\x0b\x32\x1e.tieline_proto.common.v1.Rules\x1a\x35\n\x13InputSequencesEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x04:\x02\x38\x01\x1aW\n\x0cOutputsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\x36\n\x05value\x18\x02 \x01(\x0b\x32\'.tieline_proto.common.v1.OutputPosition:\x02\x38\x01\"2\n\x0eOutputPosition\x12\x10\n\x08sequence\x18\x01 \x01(\x04\x12\x0e\n\x06offset\x18\x02 \x01(\x03\"M\n\x0bQuarantined\x12\r\n\x05topic\x18\x01 \x01(\t\x12\x0e\n\x06offset\x18\x02 \x01(\x03\x12\x0e\n\x06reason\x18\x03 \x01(\t\x12\x0f\n\x07skipped\x18\x04 \x01(\x08\"c\n\x05Rules\x12\n\n\x02id\x18\x01 \x01(\t\x12\x0f\n\x07version\x18\x02 \x01(\r\x12\x13\n\x0b\x61uthorities\x18\x03 \x03(\x0c\x12\x19\n\x11unsigned_until_ms\x18\x04 \x01(\x03\x12\r\n\x05nemos\x18\x05 \x03(\t\".\n\rJournalOpened\x12\x1d\n\x15quarantine_end_offset\x18\x01 \x01(\x03\"E\n\tReplaying\x12\x0e\n\x06run_id\x18\x01 \x01(\t\x12\x14\n\x0cstart_offset\x18\x02 \x01(\x03\x12\x12\n\nend_offset\x18\x03 \x01(\x03\"w\n\x06Repair\x12\x0e\n\x06offset\x18\x01 \x01(\x03\x12\x10\n\x08operator\x18\x02 \x01(\t\x12\x0e\n\x06reason\x18\x03 \x01(\t\x12;\n\rlost_messages\x18\x04 \x03(\x0b\x32$.tieline_proto.common.v1.LostMessage\"L\n\x0bLostMessage\x12\x0e\n\x06source\x18\x01 \x01(\t\x12\x10\n\x08sequence\x18\x02 \x01(\x04\x12\x0c\n\x04type\x18\x03 \x01(\t\x12\r\n\x05value\x18\x04 \x01(\x0c\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -38,13 +38,23 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_LOGFORMAT']._serialized_start=66
   _globals['_LOGFORMAT']._serialized_end=119
   _globals['_SNAPSHOT']._serialized_start=122
-  _globals['_SNAPSHOT']._serialized_end=521
-  _globals['_SNAPSHOT_INPUTSEQUENCESENTRY']._serialized_start=379
-  _globals['_SNAPSHOT_INPUTSEQUENCESENTRY']._serialized_end=432
-  _globals['_SNAPSHOT_OUTPUTSENTRY']._serialized_start=434
-  _globals['_SNAPSHOT_OUTPUTSENTRY']._serialized_end=521
-  _globals['_OUTPUTPOSITION']._serialized_start=523
-  _globals['_OUTPUTPOSITION']._serialized_end=573
-  _globals['_QUARANTINED']._serialized_start=575
-  _globals['_QUARANTINED']._serialized_end=635
+  _globals['_SNAPSHOT']._serialized_end=568
+  _globals['_SNAPSHOT_INPUTSEQUENCESENTRY']._serialized_start=426
+  _globals['_SNAPSHOT_INPUTSEQUENCESENTRY']._serialized_end=479
+  _globals['_SNAPSHOT_OUTPUTSENTRY']._serialized_start=481
+  _globals['_SNAPSHOT_OUTPUTSENTRY']._serialized_end=568
+  _globals['_OUTPUTPOSITION']._serialized_start=570
+  _globals['_OUTPUTPOSITION']._serialized_end=620
+  _globals['_QUARANTINED']._serialized_start=622
+  _globals['_QUARANTINED']._serialized_end=699
+  _globals['_RULES']._serialized_start=701
+  _globals['_RULES']._serialized_end=800
+  _globals['_JOURNALOPENED']._serialized_start=802
+  _globals['_JOURNALOPENED']._serialized_end=848
+  _globals['_REPLAYING']._serialized_start=850
+  _globals['_REPLAYING']._serialized_end=919
+  _globals['_REPAIR']._serialized_start=921
+  _globals['_REPAIR']._serialized_end=1040
+  _globals['_LOSTMESSAGE']._serialized_start=1042
+  _globals['_LOSTMESSAGE']._serialized_end=1118
 # @@protoc_insertion_point(module_scope)

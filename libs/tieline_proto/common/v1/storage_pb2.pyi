@@ -96,6 +96,7 @@ class Snapshot(_message.Message):
     INPUT_SEQUENCES_FIELD_NUMBER: _builtins.int
     OUTPUTS_FIELD_NUMBER: _builtins.int
     STATE_FIELD_NUMBER: _builtins.int
+    RULES_FIELD_NUMBER: _builtins.int
     format_version: _builtins.int
     next_offset: _builtins.int
     """The first offset that has not taken effect."""
@@ -111,6 +112,10 @@ class Snapshot(_message.Message):
     def outputs(self) -> _containers.MessageMap[_builtins.str, Global___OutputPosition]:
         """By topic."""
 
+    @_builtins.property
+    def rules(self) -> Global___Rules:
+        """Absent under rule version 1."""
+
     def __init__(
         self,
         *,
@@ -121,10 +126,11 @@ class Snapshot(_message.Message):
         input_sequences: _abc.Mapping[_builtins.str, _builtins.int] | None = ...,
         outputs: _abc.Mapping[_builtins.str, Global___OutputPosition] | None = ...,
         state: _builtins.bytes = ...,
+        rules: Global___Rules | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["rules", b"rules"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["format_version", b"format_version", "input_sequences", b"input_sequences", "next_offset", b"next_offset", "outputs", b"outputs", "resume_offset", b"resume_offset", "state", b"state", "time_ms", b"time_ms"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["format_version", b"format_version", "input_sequences", b"input_sequences", "next_offset", b"next_offset", "outputs", b"outputs", "resume_offset", b"resume_offset", "rules", b"rules", "state", b"state", "time_ms", b"time_ms"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -155,27 +161,185 @@ Global___OutputPosition: _TypeAlias = OutputPosition  # noqa: Y015
 
 @_typing.final
 class Quarantined(_message.Message):
-    """Points to a record that a service could not read, and skipped."""
+    """Points to a record that a service has set aside."""
 
     DESCRIPTOR: _descriptor.Descriptor
 
     TOPIC_FIELD_NUMBER: _builtins.int
     OFFSET_FIELD_NUMBER: _builtins.int
     REASON_FIELD_NUMBER: _builtins.int
+    SKIPPED_FIELD_NUMBER: _builtins.int
     topic: _builtins.str
     offset: _builtins.int
     reason: _builtins.str
+    skipped: _builtins.bool
+    """It is not even read, so its sender gets no refusal."""
     def __init__(
         self,
         *,
         topic: _builtins.str = ...,
         offset: _builtins.int = ...,
         reason: _builtins.str = ...,
+        skipped: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["offset", b"offset", "reason", b"reason", "topic", b"topic"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["offset", b"offset", "reason", b"reason", "skipped", b"skipped", "topic", b"topic"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___Quarantined: _TypeAlias = Quarantined  # noqa: Y015
+
+@_typing.final
+class Rules(_message.Message):
+    """What a state machine decides by, from this record of its input on. It counts only if it is also on the journal."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    ID_FIELD_NUMBER: _builtins.int
+    VERSION_FIELD_NUMBER: _builtins.int
+    AUTHORITIES_FIELD_NUMBER: _builtins.int
+    UNSIGNED_UNTIL_MS_FIELD_NUMBER: _builtins.int
+    NEMOS_FIELD_NUMBER: _builtins.int
+    id: _builtins.str
+    """Random, so that no other writer can put a copy on the input first."""
+    version: _builtins.int
+    unsigned_until_ms: _builtins.int
+    """Log time until which unsigned commands still count, while the services of an earlier release are replaced."""
+    @_builtins.property
+    def authorities(self) -> _containers.RepeatedScalarFieldContainer[_builtins.bytes]:
+        """In DER. With any, each command needs the signature of a certificate that one of them has issued."""
+
+    @_builtins.property
+    def nemos(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Tells an intake's NEMO from another spelling that makes the same Kafka user."""
+
+    def __init__(
+        self,
+        *,
+        id: _builtins.str = ...,
+        version: _builtins.int = ...,
+        authorities: _abc.Iterable[_builtins.bytes] | None = ...,
+        unsigned_until_ms: _builtins.int = ...,
+        nemos: _abc.Iterable[_builtins.str] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["authorities", b"authorities", "id", b"id", "nemos", b"nemos", "unsigned_until_ms", b"unsigned_until_ms", "version", b"version"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Rules: _TypeAlias = Rules  # noqa: Y015
+
+@_typing.final
+class JournalOpened(_message.Message):
+    """The other messages of `<machine>.journal`, which only that machine and Kafka's administrator may write.
+
+    From here on, verdicts on the `quarantine` topic are copies of those on the journal.
+    """
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    QUARANTINE_END_OFFSET_FIELD_NUMBER: _builtins.int
+    quarantine_end_offset: _builtins.int
+    def __init__(
+        self,
+        *,
+        quarantine_end_offset: _builtins.int = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["quarantine_end_offset", b"quarantine_end_offset"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___JournalOpened: _TypeAlias = JournalOpened  # noqa: Y015
+
+@_typing.final
+class Replaying(_message.Message):
+    """The records that a start is about to replay. A run's next note replaces it, and an empty span says that all went well."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    RUN_ID_FIELD_NUMBER: _builtins.int
+    START_OFFSET_FIELD_NUMBER: _builtins.int
+    END_OFFSET_FIELD_NUMBER: _builtins.int
+    run_id: _builtins.str
+    start_offset: _builtins.int
+    end_offset: _builtins.int
+    def __init__(
+        self,
+        *,
+        run_id: _builtins.str = ...,
+        start_offset: _builtins.int = ...,
+        end_offset: _builtins.int = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["end_offset", b"end_offset", "run_id", b"run_id", "start_offset", b"start_offset"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Replaying: _TypeAlias = Replaying  # noqa: Y015
+
+@_typing.final
+class Repair(_message.Message):
+    """An operator's repair at one record of the input."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    OFFSET_FIELD_NUMBER: _builtins.int
+    OPERATOR_FIELD_NUMBER: _builtins.int
+    REASON_FIELD_NUMBER: _builtins.int
+    LOST_MESSAGES_FIELD_NUMBER: _builtins.int
+    offset: _builtins.int
+    operator: _builtins.str
+    reason: _builtins.str
+    @_builtins.property
+    def lost_messages(self) -> _containers.RepeatedCompositeFieldContainer[Global___LostMessage]:
+        """To be read before that record. Without any, the record is to be skipped."""
+
+    def __init__(
+        self,
+        *,
+        offset: _builtins.int = ...,
+        operator: _builtins.str = ...,
+        reason: _builtins.str = ...,
+        lost_messages: _abc.Iterable[Global___LostMessage] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["lost_messages", b"lost_messages", "offset", b"offset", "operator", b"operator", "reason", b"reason"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Repair: _TypeAlias = Repair  # noqa: Y015
+
+@_typing.final
+class LostMessage(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    SOURCE_FIELD_NUMBER: _builtins.int
+    SEQUENCE_FIELD_NUMBER: _builtins.int
+    TYPE_FIELD_NUMBER: _builtins.int
+    VALUE_FIELD_NUMBER: _builtins.int
+    source: _builtins.str
+    sequence: _builtins.int
+    type: _builtins.str
+    """The message's full protobuf name."""
+    value: _builtins.bytes
+    def __init__(
+        self,
+        *,
+        source: _builtins.str = ...,
+        sequence: _builtins.int = ...,
+        type: _builtins.str = ...,
+        value: _builtins.bytes = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["sequence", b"sequence", "source", b"source", "type", b"type", "value", b"value"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___LostMessage: _TypeAlias = LostMessage  # noqa: Y015

@@ -298,7 +298,10 @@ class NemoRequest(_message.Message):
     REQUEST_ID_FIELD_NUMBER: _builtins.int
     INSTRUCTIONS_FIELD_NUMBER: _builtins.int
     REFUSAL_FIELD_NUMBER: _builtins.int
+    EXPIRES_MS_FIELD_NUMBER: _builtins.int
     request_id: _builtins.str
+    expires_ms: _builtins.int
+    """The client's, or 0."""
     @_builtins.property
     def instructions(self) -> _containers.RepeatedCompositeFieldContainer[_orders_pb2.Instruction]: ...
     @_builtins.property
@@ -311,10 +314,11 @@ class NemoRequest(_message.Message):
         request_id: _builtins.str = ...,
         instructions: _abc.Iterable[_orders_pb2.Instruction] | None = ...,
         refusal: _common_pb2.Refusal | None = ...,
+        expires_ms: _builtins.int = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["refusal", b"refusal"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["instructions", b"instructions", "refusal", b"refusal", "request_id", b"request_id"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["expires_ms", b"expires_ms", "instructions", b"instructions", "refusal", b"refusal", "request_id", b"request_id"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -355,9 +359,12 @@ class CapacityRequests(_message.Message):
     REQUEST_ID_FIELD_NUMBER: _builtins.int
     UPDATES_FIELD_NUMBER: _builtins.int
     REQUESTS_FIELD_NUMBER: _builtins.int
+    EXPIRES_MS_FIELD_NUMBER: _builtins.int
     call_id: _builtins.str
     party: _builtins.str
     request_id: _builtins.str
+    expires_ms: _builtins.int
+    """The client's, or 0."""
     @_builtins.property
     def updates(self) -> _containers.RepeatedCompositeFieldContainer[_capacity_pb2.CapacityUpdate]: ...
     @_builtins.property
@@ -370,10 +377,11 @@ class CapacityRequests(_message.Message):
         request_id: _builtins.str = ...,
         updates: _abc.Iterable[_capacity_pb2.CapacityUpdate] | None = ...,
         requests: _abc.Iterable[_capacity_pb2.RequestCapacity] | None = ...,
+        expires_ms: _builtins.int = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["call_id", b"call_id", "party", b"party", "request_id", b"request_id", "requests", b"requests", "updates", b"updates"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["call_id", b"call_id", "expires_ms", b"expires_ms", "party", b"party", "request_id", b"request_id", "requests", b"requests", "updates", b"updates"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

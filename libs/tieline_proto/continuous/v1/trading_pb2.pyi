@@ -27,10 +27,15 @@ class TradeRequest(_message.Message):
     REQUEST_ID_FIELD_NUMBER: _builtins.int
     INSTRUCTIONS_FIELD_NUMBER: _builtins.int
     AFTER_SEQUENCE_FIELD_NUMBER: _builtins.int
+    EXPIRES_MS_FIELD_NUMBER: _builtins.int
     request_id: _builtins.str
     after_sequence: _builtins.int
     """Read in a stream's first request, which then needs no id or instructions: the last sequence number that the client
     has. If absent, updates start from now.
+    """
+    expires_ms: _builtins.int
+    """Optional. The request is refused if it reaches the log at this time or later, in ms since 1970 on the wall clock.
+    Give every try the same one, at most 8 minutes ahead, and no late try can take effect twice.
     """
     @_builtins.property
     def instructions(self) -> _containers.RepeatedCompositeFieldContainer[_orders_pb2.Instruction]:
@@ -42,10 +47,11 @@ class TradeRequest(_message.Message):
         request_id: _builtins.str = ...,
         instructions: _abc.Iterable[_orders_pb2.Instruction] | None = ...,
         after_sequence: _builtins.int | None = ...,
+        expires_ms: _builtins.int = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_after_sequence", b"_after_sequence", "after_sequence", b"after_sequence"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_after_sequence", b"_after_sequence", "after_sequence", b"after_sequence", "instructions", b"instructions", "request_id", b"request_id"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_after_sequence", b"_after_sequence", "after_sequence", b"after_sequence", "expires_ms", b"expires_ms", "instructions", b"instructions", "request_id", b"request_id"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__after_sequence: _TypeAlias = _typing.Literal["after_sequence"]  # noqa: Y015
     _WhichOneofArgType__after_sequence: _TypeAlias = _typing.Literal["_after_sequence", b"_after_sequence"]  # noqa: Y015

@@ -28,8 +28,13 @@ class UpdateCapacityRequest(_message.Message):
     REQUEST_ID_FIELD_NUMBER: _builtins.int
     TSO_FIELD_NUMBER: _builtins.int
     UPDATES_FIELD_NUMBER: _builtins.int
+    EXPIRES_MS_FIELD_NUMBER: _builtins.int
     request_id: _builtins.str
     tso: _builtins.str
+    expires_ms: _builtins.int
+    """Optional. The request is refused if it reaches the log at this time or later, in ms since 1970 on the wall clock.
+    Give every try the same one, at most 8 minutes ahead, and no late try can take effect twice.
+    """
     @_builtins.property
     def updates(self) -> _containers.RepeatedCompositeFieldContainer[_capacity_pb2.CapacityUpdate]:
         """Taken or refused one by one, in order. Together they may cover 50,000 quarter-hours."""
@@ -40,10 +45,11 @@ class UpdateCapacityRequest(_message.Message):
         request_id: _builtins.str = ...,
         tso: _builtins.str = ...,
         updates: _abc.Iterable[_capacity_pb2.CapacityUpdate] | None = ...,
+        expires_ms: _builtins.int = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["request_id", b"request_id", "tso", b"tso", "updates", b"updates"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["expires_ms", b"expires_ms", "request_id", b"request_id", "tso", b"tso", "updates", b"updates"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -76,8 +82,13 @@ class AllocateCapacityRequest(_message.Message):
     REQUEST_ID_FIELD_NUMBER: _builtins.int
     PARTICIPANT_FIELD_NUMBER: _builtins.int
     REQUESTS_FIELD_NUMBER: _builtins.int
+    EXPIRES_MS_FIELD_NUMBER: _builtins.int
     request_id: _builtins.str
     participant: _builtins.str
+    expires_ms: _builtins.int
+    """Optional. The request is refused if it reaches the log at this time or later, in ms since 1970 on the wall clock.
+    Give every try the same one, at most 8 minutes ahead, and no late try can take effect twice.
+    """
     @_builtins.property
     def requests(self) -> _containers.RepeatedCompositeFieldContainer[_capacity_pb2.RequestCapacity]:
         """Granted or refused one by one, under the same limit."""
@@ -88,10 +99,11 @@ class AllocateCapacityRequest(_message.Message):
         request_id: _builtins.str = ...,
         participant: _builtins.str = ...,
         requests: _abc.Iterable[_capacity_pb2.RequestCapacity] | None = ...,
+        expires_ms: _builtins.int = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["participant", b"participant", "request_id", b"request_id", "requests", b"requests"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["expires_ms", b"expires_ms", "participant", b"participant", "request_id", b"request_id", "requests", b"requests"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

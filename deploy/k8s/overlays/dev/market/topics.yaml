@@ -26,6 +26,11 @@ spec: {topicName: tieline.auctions.events, partitions: 1, config: {retention.ms:
 ---
 apiVersion: kafka.strimzi.io/v1
 kind: KafkaTopic
+metadata: {name: auctions.journal, labels: {strimzi.io/cluster: tieline}}
+spec: {topicName: tieline.auctions.journal, partitions: 1, config: {retention.ms: '-1', message.timestamp.type: LogAppendTime}}
+---
+apiVersion: kafka.strimzi.io/v1
+kind: KafkaTopic
 metadata: {name: auctions.snapshots, labels: {strimzi.io/cluster: tieline}}
 spec: {topicName: tieline.auctions.snapshots, partitions: 1, config: {retention.ms: '-1', message.timestamp.type: LogAppendTime}}
 ---
@@ -71,6 +76,11 @@ spec: {topicName: tieline.continuous.views.PT, partitions: 1, config: {retention
 ---
 apiVersion: kafka.strimzi.io/v1
 kind: KafkaTopic
+metadata: {name: documents.journal, labels: {strimzi.io/cluster: tieline}}
+spec: {topicName: tieline.documents.journal, partitions: 1, config: {retention.ms: '-1', message.timestamp.type: LogAppendTime}}
+---
+apiVersion: kafka.strimzi.io/v1
+kind: KafkaTopic
 metadata: {name: documents.snapshots, labels: {strimzi.io/cluster: tieline}}
 spec: {topicName: tieline.documents.snapshots, partitions: 1, config: {retention.ms: '-1', message.timestamp.type: LogAppendTime}}
 ---
@@ -93,6 +103,11 @@ apiVersion: kafka.strimzi.io/v1
 kind: KafkaTopic
 metadata: {name: limits.prices, labels: {strimzi.io/cluster: tieline}}
 spec: {topicName: tieline.limits.prices, partitions: 1, config: {retention.ms: '-1', message.timestamp.type: LogAppendTime}}
+---
+apiVersion: kafka.strimzi.io/v1
+kind: KafkaTopic
+metadata: {name: matching.journal, labels: {strimzi.io/cluster: tieline}}
+spec: {topicName: tieline.matching.journal, partitions: 1, config: {retention.ms: '-1', message.timestamp.type: LogAppendTime}}
 ---
 apiVersion: kafka.strimzi.io/v1
 kind: KafkaTopic
@@ -173,6 +188,11 @@ apiVersion: kafka.strimzi.io/v1
 kind: KafkaTopic
 metadata: {name: public.statistics, labels: {strimzi.io/cluster: tieline}}
 spec: {topicName: tieline.public.statistics, partitions: 1, config: {retention.ms: '-1', message.timestamp.type: LogAppendTime}}
+---
+apiVersion: kafka.strimzi.io/v1
+kind: KafkaTopic
+metadata: {name: publisher.journal, labels: {strimzi.io/cluster: tieline}}
+spec: {topicName: tieline.publisher.journal, partitions: 1, config: {retention.ms: '-1', message.timestamp.type: LogAppendTime}}
 ---
 apiVersion: kafka.strimzi.io/v1
 kind: KafkaTopic

@@ -91,6 +91,7 @@ spec:
     - {resource: {type: topic, name: tieline.auctions.answers.nemo.EPEX}, operations: [Read, Write]}
     - {resource: {type: topic, name: tieline.auctions.answers.nemo.OMIE}, operations: [Read, Write]}
     - {resource: {type: topic, name: tieline.auctions.snapshots}, operations: [Read, Write, Delete]}
+    - {resource: {type: topic, name: tieline.auctions.journal}, operations: [Read, Write]}
     - {resource: {type: topic, name: tieline.quarantine}, operations: [Read, Write]}
     - {resource: {type: topic, name: tieline.format}, operations: [Read, Write]}
     - {resource: {type: topic, name: tieline.operator.health}, operations: [Write]}
@@ -115,6 +116,8 @@ spec:
     - {resource: {type: topic, name: tieline.nemo.OMIE.auctions}, operations: [Read, Write]}
     - {resource: {type: topic, name: tieline.publisher.snapshots}, operations: [Read, Write, Delete]}
     - {resource: {type: topic, name: tieline.documents.snapshots}, operations: [Read, Write, Delete]}
+    - {resource: {type: topic, name: tieline.publisher.journal}, operations: [Read, Write]}
+    - {resource: {type: topic, name: tieline.documents.journal}, operations: [Read, Write]}
     - {resource: {type: topic, name: tieline.quarantine}, operations: [Read, Write]}
     - {resource: {type: topic, name: tieline.format}, operations: [Read, Write]}
     - {resource: {type: topic, name: tieline.operator.health}, operations: [Write]}
@@ -141,6 +144,7 @@ spec:
     - {resource: {type: topic, name: tieline.continuous.views.FR}, operations: [Read, Write]}
     - {resource: {type: topic, name: tieline.continuous.views.PT}, operations: [Read, Write]}
     - {resource: {type: topic, name: tieline.matching.snapshots}, operations: [Read, Write, Delete]}
+    - {resource: {type: topic, name: tieline.matching.journal}, operations: [Read, Write]}
     - {resource: {type: topic, name: tieline.quarantine}, operations: [Read, Write]}
     - {resource: {type: topic, name: tieline.format}, operations: [Read, Write]}
     - {resource: {type: topic, name: tieline.operator.health}, operations: [Write]}
@@ -288,6 +292,7 @@ spec:
     - {resource: {type: topic, name: tieline.auctions.answers.tso}, operations: [Read]}
     - {resource: {type: topic, name: tieline.auctions.commands}, operations: [Read]}
     - {resource: {type: topic, name: tieline.auctions.events}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.auctions.journal}, operations: [Read]}
     - {resource: {type: topic, name: tieline.auctions.snapshots}, operations: [Read]}
     - {resource: {type: topic, name: tieline.clock}, operations: [Read]}
     - {resource: {type: topic, name: tieline.continuous.answers.nemo.EPEX}, operations: [Read]}
@@ -297,11 +302,13 @@ spec:
     - {resource: {type: topic, name: tieline.continuous.views.ES}, operations: [Read]}
     - {resource: {type: topic, name: tieline.continuous.views.FR}, operations: [Read]}
     - {resource: {type: topic, name: tieline.continuous.views.PT}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.documents.journal}, operations: [Read]}
     - {resource: {type: topic, name: tieline.documents.snapshots}, operations: [Read]}
     - {resource: {type: topic, name: tieline.format}, operations: [Read]}
     - {resource: {type: topic, name: tieline.halts.events}, operations: [Read]}
     - {resource: {type: topic, name: tieline.limits.changes}, operations: [Read]}
     - {resource: {type: topic, name: tieline.limits.prices}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.matching.journal}, operations: [Read]}
     - {resource: {type: topic, name: tieline.matching.snapshots}, operations: [Read]}
     - {resource: {type: topic, name: tieline.monitor.snapshots}, operations: [Read]}
     - {resource: {type: topic, name: tieline.nemo.EPEX.auctions}, operations: [Read]}
@@ -318,6 +325,7 @@ spec:
     - {resource: {type: topic, name: tieline.public.continuous}, operations: [Read]}
     - {resource: {type: topic, name: tieline.public.measures}, operations: [Read]}
     - {resource: {type: topic, name: tieline.public.statistics}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.publisher.journal}, operations: [Read]}
     - {resource: {type: topic, name: tieline.publisher.snapshots}, operations: [Read]}
     - {resource: {type: topic, name: tieline.quarantine}, operations: [Read]}
     - {resource: {type: topic, name: tieline.solver.books.0}, operations: [Read]}

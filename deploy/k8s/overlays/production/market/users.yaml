@@ -103,6 +103,7 @@ spec:
     - {resource: {type: topic, name: tieline.auctions.answers.nemo.HEnEx}, operations: [Read, Write]}
     - {resource: {type: topic, name: tieline.auctions.answers.nemo.IBEX}, operations: [Read, Write]}
     - {resource: {type: topic, name: tieline.auctions.snapshots}, operations: [Read, Write, Delete]}
+    - {resource: {type: topic, name: tieline.auctions.journal}, operations: [Read, Write]}
     - {resource: {type: topic, name: tieline.quarantine}, operations: [Read, Write]}
     - {resource: {type: topic, name: tieline.format}, operations: [Read, Write]}
     - {resource: {type: topic, name: tieline.operator.health}, operations: [Write]}
@@ -139,6 +140,8 @@ spec:
     - {resource: {type: topic, name: tieline.nemo.IBEX.auctions}, operations: [Read, Write]}
     - {resource: {type: topic, name: tieline.publisher.snapshots}, operations: [Read, Write, Delete]}
     - {resource: {type: topic, name: tieline.documents.snapshots}, operations: [Read, Write, Delete]}
+    - {resource: {type: topic, name: tieline.publisher.journal}, operations: [Read, Write]}
+    - {resource: {type: topic, name: tieline.documents.journal}, operations: [Read, Write]}
     - {resource: {type: topic, name: tieline.quarantine}, operations: [Read, Write]}
     - {resource: {type: topic, name: tieline.format}, operations: [Read, Write]}
     - {resource: {type: topic, name: tieline.operator.health}, operations: [Write]}
@@ -228,6 +231,7 @@ spec:
     - {resource: {type: topic, name: tieline.continuous.views.GR}, operations: [Read, Write]}
     - {resource: {type: topic, name: tieline.continuous.views.BG}, operations: [Read, Write]}
     - {resource: {type: topic, name: tieline.matching.snapshots}, operations: [Read, Write, Delete]}
+    - {resource: {type: topic, name: tieline.matching.journal}, operations: [Read, Write]}
     - {resource: {type: topic, name: tieline.quarantine}, operations: [Read, Write]}
     - {resource: {type: topic, name: tieline.format}, operations: [Read, Write]}
     - {resource: {type: topic, name: tieline.operator.health}, operations: [Write]}
@@ -742,6 +746,7 @@ spec:
     - {resource: {type: topic, name: tieline.auctions.answers.tso}, operations: [Read]}
     - {resource: {type: topic, name: tieline.auctions.commands}, operations: [Read]}
     - {resource: {type: topic, name: tieline.auctions.events}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.auctions.journal}, operations: [Read]}
     - {resource: {type: topic, name: tieline.auctions.snapshots}, operations: [Read]}
     - {resource: {type: topic, name: tieline.clock}, operations: [Read]}
     - {resource: {type: topic, name: tieline.continuous.answers.nemo.BSP}, operations: [Read]}
@@ -802,11 +807,13 @@ spec:
     - {resource: {type: topic, name: tieline.continuous.views.SE4}, operations: [Read]}
     - {resource: {type: topic, name: tieline.continuous.views.SI}, operations: [Read]}
     - {resource: {type: topic, name: tieline.continuous.views.SK}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.documents.journal}, operations: [Read]}
     - {resource: {type: topic, name: tieline.documents.snapshots}, operations: [Read]}
     - {resource: {type: topic, name: tieline.format}, operations: [Read]}
     - {resource: {type: topic, name: tieline.halts.events}, operations: [Read]}
     - {resource: {type: topic, name: tieline.limits.changes}, operations: [Read]}
     - {resource: {type: topic, name: tieline.limits.prices}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.matching.journal}, operations: [Read]}
     - {resource: {type: topic, name: tieline.matching.snapshots}, operations: [Read]}
     - {resource: {type: topic, name: tieline.monitor.snapshots}, operations: [Read]}
     - {resource: {type: topic, name: tieline.nemo.BSP.auctions}, operations: [Read]}
@@ -847,6 +854,7 @@ spec:
     - {resource: {type: topic, name: tieline.public.continuous}, operations: [Read]}
     - {resource: {type: topic, name: tieline.public.measures}, operations: [Read]}
     - {resource: {type: topic, name: tieline.public.statistics}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.publisher.journal}, operations: [Read]}
     - {resource: {type: topic, name: tieline.publisher.snapshots}, operations: [Read]}
     - {resource: {type: topic, name: tieline.quarantine}, operations: [Read]}
     - {resource: {type: topic, name: tieline.solver.books.0}, operations: [Read]}
