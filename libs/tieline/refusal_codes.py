@@ -7,7 +7,8 @@ alphabetical order and run `python docs/refusals.py`, which writes docs/refusals
 from typing import Annotated, Literal, get_args
 
 RefusalCode = (
-    Annotated[Literal["ALREADY_DECIDED"], "The request for change has a final decision"]
+    Annotated[Literal["ALLOWANCE_USED"], "The party has used its share of continuous trading's time for now"]
+    | Annotated[Literal["ALREADY_DECIDED"], "The request for change has a final decision"]
     | Annotated[Literal["AMBIGUOUS_BORDER"], "Several parallel links join the two areas, and none is named"]
     | Annotated[Literal["AMBIGUOUS_DATE"], "A date can be read day first or month first"]
     | Annotated[Literal["AMBIGUOUS_NUMBER"], "A number can be read with either decimal mark"]
@@ -159,7 +160,11 @@ RefusalCode = (
     | Annotated[Literal["SOLVER_FAILED"], "The search met an internal or numerical error"]
     | Annotated[Literal["TOO_LITTLE_NOTICE"], "A corrective measure is announced too late"]
     | Annotated[Literal["TOO_LONG"], "A corrective measure would last over six months"]
+    | Annotated[Literal["TOO_MANY_BLOCKS"], "The NEMO has as many live blocks as its quota allows"]
     | Annotated[Literal["TOO_MANY_CALLS"], "The party has too many calls open at once"]
+    | Annotated[Literal["TOO_MANY_HALTS"], "As many halts are in force as the quota allows"]
+    | Annotated[Literal["TOO_MANY_ORDERS"], "The NEMO has as many live orders as its quota allows"]
+    | Annotated[Literal["TOO_MANY_SLICES"], "The NEMO's live icebergs would have more slices than its quota allows"]
     | Annotated[Literal["UNKNOWN_AREA"], "There is no such scheduling area"]
     | Annotated[Literal["UNKNOWN_AUCTION"], "There is no such auction, or it is over"]
     | Annotated[Literal["UNKNOWN_BORDER"], "There is no such border"]
@@ -180,6 +185,7 @@ RefusalCode = (
     | Annotated[Literal["UNKNOWN_PARENT"], "A block's parent does not exist"]
     | Annotated[Literal["UNKNOWN_PARTY"], "The market's settings lack the party"]
     | Annotated[Literal["UNKNOWN_PERIOD_LENGTH"], "A table does not show how long its periods are"]
+    | Annotated[Literal["UNKNOWN_RULE_VERSION"], "The rule version is unknown, or earlier than the one in force"]
     | Annotated[Literal["UNKNOWN_TABLE"], "There is no such table of results"]
     | Annotated[Literal["UNKNOWN_TIMEZONE"], "There is no such time zone"]
     | Annotated[Literal["UNKNOWN_TSO"], "That TSO does not confirm this auction"]
@@ -192,6 +198,7 @@ RefusalCode = (
     | Annotated[Literal["VOLUME_LIMIT"], "The order would take its hub over its volume limit"]
     | Annotated[Literal["VOLUME_OFF_TICK"], "A volume is finer than 0.1 MW"]
     | Annotated[Literal["VOLUME_WARNING"], "The order is taken, but its hub is over its warning volume"]
+    | Annotated[Literal["WORK_LIMIT"], "Matching the order took more work than one command may"]
     | Annotated[Literal["WRONG_DAY_LENGTH"], "The number of periods does not fit the delivery day"]
     | Annotated[Literal["WRONG_DELIVERY"], "An operator's book is for other periods than the auction's"]
     | Annotated[Literal["WRONG_PHASE"], "The action does not apply in the auction's present phase"]

@@ -77,6 +77,6 @@ def _watched_machine(note: Callable[[Command, date], None]) -> MatchingMachine:
 
     class WatchedMachine(MatchingMachine):
         def new_floor(self, grid: Grid) -> Floor:
-            return WatchedFloor.open(grid)
+            return WatchedFloor.open(grid, self.rule_version)
 
     return WatchedMachine()

@@ -60,9 +60,13 @@ class TradingSession:
         while request := await self._queue.get():
             record = NemoRequests(call_id=uuid.uuid4().hex, nemo=self._front.nemo, requests=[request])
             size = len(request.instructions) + 1
-            while size < MAX_INSTRUCTIONS and not self._queue.empty() and (request := self._queue.get_nowait()):
+            size_bytes = request.ByteSize()
+            while size < MAX_INSTRUCTIONS and size_bytes < MAX_REQUEST_BYTES and not self._queue.empty():
+                if (request := self._queue.get_nowait()) is None:
+                    break
                 record.requests.append(request)
                 size += len(request.instructions) + 1
+                size_bytes += request.ByteSize()
             self._last_call_id = record.call_id
             self._answered.clear()
             next_append_s = time.monotonic() + APPEND_EVERY_S

@@ -8,6 +8,7 @@ from msgspec.structs import asdict, replace
 from tieline.continuous import (
     AnnounceDay,
     Command,
+    ContinueBatch,
     ContinuousMarket,
     Event,
     Grid,
@@ -42,13 +43,14 @@ class Floor:
         """The settings last announced. Only a change to them is acted on."""
 
     @classmethod
-    def open(cls, grid: Grid) -> Self:
-        market = ContinuousMarket(grid, gated=True)
+    def open(cls, grid: Grid, rule_version: int) -> Self:
+        market = ContinuousMarket(grid, gated=True, paced=True, rule_version=rule_version)
         return cls(market, LocalViews(market), Shipping(grid), None)
 
     @classmethod
     def restore(cls, stored: StoredFloor) -> Self:
         market = ContinuousMarket.restore(stored.market)
+        market.paced = True
         views, shipping = LocalViews.restore(market, stored.views), Shipping.restore(market.grid, stored.shipping)
         return cls(market, views, shipping, stored.terms)
 
@@ -99,6 +101,8 @@ class Floor:
             outbox.tso().refusals.add(**asdict(refusal))
 
     def publish(self, views: int, schedules: int, outbox: Outbox) -> None:
+        if self.market.batch_paused:
+            self.run(ContinueBatch(), outbox)
         outbox.show(self.views.changes(views))
         for schedule in self.shipping.changes(schedules):
             outbox.ship(schedule, self.market.grid)

@@ -1,9 +1,25 @@
-"""From a NEMO's instructions to the market's commands."""
+"""From the parts of a request to the market's commands. By hand, since the general way is too slow for these."""
 
 from typing import Any
 
-from tieline.continuous import Basket, Cancel, CancelAll, Command, Deactivate, Modify, Order, Reactivate
+from google.protobuf.message import Message
+
+from tieline.continuous import (
+    Basket,
+    Cancel,
+    CancelAll,
+    Command,
+    Deactivate,
+    Halt,
+    Modify,
+    Order,
+    Reactivate,
+    RequestCapacity,
+    Resume,
+    SetCapacity,
+)
 from tieline.continuous.refusals import refusal
+from tieline_proto.continuous.v1 import capacity_pb2
 from tieline_proto.continuous.v1 import orders_pb2 as pb
 
 _SIDES: dict[int, Any] = {pb.SIDE_BUY: "buy", pb.SIDE_SELL: "sell"}
@@ -36,6 +52,32 @@ def command_of(instruction: pb.Instruction, nemo: str) -> Command:
         case "cancel_all":
             return CancelAll(instruction.cancel_all.area, nemo)
     raise refusal("MISSING_FIELD", "", "kind", "the instruction is empty")
+
+
+def capacity_command_of(part: Message, party: str) -> Command:
+    """For a TSO's update, or for an explicit request of `party`."""
+    if isinstance(part, capacity_pb2.RequestCapacity):
+        delivery = part.from_area, part.to_area, part.start_ms, part.end_ms
+        participant = part.participant or party
+        return RequestCapacity(part.id, participant, *delivery, part.quantity_tenths, part.partial, part.border)
+    assert isinstance(part, capacity_pb2.CapacityUpdate)
+    match part.WhichOneof("kind"):
+        case "set_capacity":
+            offer = part.set_capacity
+            delivery = offer.from_area, offer.to_area, offer.start_ms, offer.end_ms
+            return SetCapacity(*delivery, offer.capacity_tenths, offer.border)
+        case "halt":
+            return Halt(part.halt.id, part.halt.start_ms, part.halt.end_ms, tuple(part.halt.borders))
+        case "resume":
+            return Resume(part.resume.id)
+    raise refusal("MISSING_FIELD", "", "kind", "the update is empty")
+
+
+def size_of(part: Message) -> int:
+    """How many plain instructions one part of a request counts as."""
+    if isinstance(part, pb.Instruction) and part.HasField("basket"):
+        return max(1, len(part.basket.orders))
+    return 1
 
 
 def _order(order: pb.Order, nemo: str) -> Order:

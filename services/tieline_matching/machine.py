@@ -1,24 +1,23 @@
 """The state machine of continuous trading. It reads one topic, so orders and capacity requests share one queue."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from typing import TypeVar
 
 import msgspec
 from google.protobuf.message import Message
-from msgspec.structs import asdict, replace
+from msgspec.structs import asdict
 
 from tieline.continuous import (
+    AdoptRules,
     AnnounceDay,
     CapacityGranted,
     Grid,
-    Halt,
-    RequestCapacity,
-    Resume,
-    SetCapacity,
     SetPriceLimits,
     WidenPriceLimits,
+    work,
 )
+from tieline.continuous.allowances import Allowances
 from tieline.continuous.refusals import refusal
 from tieline.continuous.snapshots import decode_versioned
 from tieline.continuous.steps import Steps, encode_fields, encode_list, finish
@@ -27,13 +26,13 @@ from tieline.errors import InputError
 from tieline.monitoring.measures.measure import ListedMeasure
 from tieline_matching.desk import Desk
 from tieline_matching.floor import DayTerms, Floor, StoredFloor
-from tieline_matching.instructions import command_of
+from tieline_matching.instructions import capacity_command_of, command_of, size_of
 from tieline_matching.measures import Measures
 from tieline_matching.outbox import Outbox, contract_view, report_fields
 from tieline_matching.queries import capacities, glance
 from tieline_proto.auction.v1 import measures_pb2
 from tieline_proto.common.v1.common_pb2 import Refusal, Tick
-from tieline_proto.continuous.v1 import capacity_pb2, matching_pb2
+from tieline_proto.continuous.v1 import capacity_pb2, matching_pb2, orders_pb2
 from tieline_proto.continuous.v1.halts_pb2 import PlanHalt, ResumeAllocation
 from tieline_proto.continuous.v1.matching_pb2 import CapacityRequests, NemoRequests, Publish, Query, TradingDay
 from tieline_proto.continuous.v1.updates_pb2 import Answer, TsoUpdate
@@ -45,11 +44,11 @@ from tieline_runtime.rules import RULE_VERSION
 from tieline_runtime.wire import from_message
 
 FORMAT_VERSION = 3
-"""Version 1 has no corrective measures, and 2 no wall-clock time of each request. Both open as they are."""
+"""Version 1 has no corrective measures, and 2 no allowances or wall-clock times. Both open as they are."""
 REMEMBERED_MS = 10 * MINUTE_MS
 
 _R = TypeVar("_R", matching_pb2.NemoRequest, CapacityRequests)
-_UPDATES: dict[str, type[SetCapacity | Halt | Resume]] = {"set_capacity": SetCapacity, "halt": Halt, "resume": Resume}
+_Part = TypeVar("_Part", bound=Message)
 
 
 class _Stored(msgspec.Struct):
@@ -62,6 +61,7 @@ class _Stored(msgspec.Struct):
     early_resumptions: list[bytes] = []
     early_widenings: list[WidenPriceLimits] = []
     measures: Measures = msgspec.field(default_factory=Measures)
+    allowances: Allowances = msgspec.field(default_factory=Allowances)
 
 
 class MatchingMachine:
@@ -73,6 +73,7 @@ class MatchingMachine:
         self.requests = RequestMemory(keep_ms=REMEMBERED_MS)
         self.desk = Desk()
         self._measures = Measures()
+        self._allowances = Allowances()
         # What came before the first day was announced.
         self._resumptions: list[bytes] = []
         self._widenings: list[WidenPriceLimits] = []
@@ -86,8 +87,11 @@ class MatchingMachine:
     def apply(self, message: Message, time_ms: int) -> Iterable[Output]:
         outbox = Outbox(time_ms)
         if self.floor:
+            if self.floor.market.rule_version < self.rule_version:
+                self.floor.run(AdoptRules(self.rule_version), outbox)
             self.desk.advance(self.floor, time_ms, outbox)
             self.floor.advance(time_ms, outbox)
+            self._allowances.refill(time_ms, self.floor.market.quotas.party_work_per_s)
         match message:
             case NemoRequests():
                 self._trade(message, time_ms, outbox)
@@ -105,6 +109,8 @@ class MatchingMachine:
                     self.floor.advance(time_ms, outbox)
                     self.floor.announce(terms, outbox)
                 self._announced.clear()
+                if self.rule_version >= 2:
+                    self._allowances.ticked_ms = max(self._allowances.ticked_ms, message.time.ToMilliseconds())
             case PlanHalt():
                 self.desk.plan(message)
             case ResumeAllocation():
@@ -123,7 +129,7 @@ class MatchingMachine:
 
     def new_floor(self, grid: Grid) -> Floor:
         """An export puts one here that keeps a record."""
-        return Floor.open(grid)
+        return Floor.open(grid, self.rule_version)
 
     def refuse(self, message: Message) -> Iterable[Output]:
         """A retry among the requests still gets its first answer. Time stands still, so the memory keeps all."""
@@ -143,7 +149,7 @@ class MatchingMachine:
 
     def snapshot_in_steps(self) -> Steps[bytes]:
         floor, requests = self.floor.stored() if self.floor else None, self.requests.stored()
-        rest = self.desk, self._resumptions, self._widenings, self._measures
+        rest = self.desk, self._resumptions, self._widenings, self._measures, self._allowances
         fields = encode_fields(_Stored(FORMAT_VERSION, None, self._announced, dict(self._sequences), [], *rest))
 
         def steps() -> Steps[bytes]:
@@ -162,6 +168,7 @@ class MatchingMachine:
         self.requests = RequestMemory(stored.requests, REMEMBERED_MS)
         self.desk, self._resumptions, self._widenings = stored.desk, stored.early_resumptions, stored.early_widenings
         self._measures = stored.measures
+        self._allowances = stored.allowances
 
     def _serve_auctions(self, floor: Floor, time_ms: int, outbox: Outbox) -> None:
         self.desk.advance(floor, time_ms, outbox)
@@ -190,11 +197,10 @@ class MatchingMachine:
         nemo = message.nemo
 
         def decide(request: matching_pb2.NemoRequest, floor: Floor, answer: Answer) -> None:
-            for index, instruction in enumerate(request.instructions):
-                try:
-                    self._measures.run(floor, command_of(instruction, nemo), outbox)
-                except InputError as error:
-                    answer.refused.add(index=index, refusal=_refusal(error))
+            def carry_out(instruction: orders_pb2.Instruction) -> None:
+                self._measures.run(floor, command_of(instruction, nemo), outbox)
+
+            self._in_turn(f"nemo {nemo}", floor.market.quotas.nemo_burst_work, request.instructions, carry_out, answer)
 
         for request in message.requests:
             if request.HasField("refusal"):
@@ -206,16 +212,17 @@ class MatchingMachine:
 
     def _manage_capacity(self, message: CapacityRequests, time_ms: int, outbox: Outbox) -> None:
         def decide(request: CapacityRequests, floor: Floor, answer: Answer) -> None:
-            taken = []
-            for index, part in enumerate([*request.updates, *request.requests]):
-                try:
-                    for event in floor.run(_capacity_command(part, request.party), outbox):
-                        if isinstance(event, CapacityGranted):
-                            answer.granted.append(encode(event, capacity_pb2.CapacityGranted))
-                except InputError as error:
-                    answer.refused.add(index=index, refusal=_refusal(error))
-                else:
-                    taken += [part] if isinstance(part, capacity_pb2.CapacityUpdate) else []
+            taken: list[capacity_pb2.CapacityUpdate] = []
+
+            def carry_out(part: Message) -> None:
+                for event in floor.run(capacity_command_of(part, request.party), outbox):
+                    if isinstance(event, CapacityGranted):
+                        answer.granted.add(**asdict(event))
+                if isinstance(part, capacity_pb2.CapacityUpdate):
+                    taken.append(part)
+
+            parts = [*request.updates, *request.requests]
+            self._in_turn(f"party {request.party}", floor.market.quotas.capacity_burst_work, parts, carry_out, answer)
             if taken or answer.granted:
                 outbox.tso().MergeFrom(TsoUpdate(party=request.party, updates=taken, granted=answer.granted))
 
@@ -240,10 +247,43 @@ class MatchingMachine:
             answer.refusal.CopyFrom(_refusal(error))
         return answer
 
+    def _in_turn(
+        self, party: str, burst_work: int, parts: Sequence[_Part], carry_out: Callable[[_Part], None], answer: Answer
+    ) -> None:
+        """Take or refuse each part of a request by itself, while the party's allowance of work lasts."""
+        market = self._open_floor().market
+        try:
+            self._allowances.check(party, burst_work)
+        except InputError as error:
+            answer.refusal.CopyFrom(_refusal(error))
+            return
+        self._charge(party, work.REQUEST)
+        for index, part in enumerate(parts):
+            started = market.work_done
+            try:
+                if index:
+                    self._allowances.check(party, burst_work)
+                carry_out(part)
+            except InputError as error:
+                refused = _refusal(error)
+                answer.refused.add(index=index, refusal=refused)
+                if refused.code == "ALLOWANCE_USED":
+                    for later in range(index + 1, len(parts)):  # without the reason, as they may be thousands
+                        answer.refused.add(index=later).refusal.code = refused.code
+                    return
+            self._charge(party, work.INSTRUCTION * size_of(part) + market.work_done - started)
+
+    def _charge(self, party: str, spent: int) -> None:
+        if self.rule_version >= 2:
+            self._allowances.charge(party, spent)
+
     def _query(self, query: Query, outbox: Outbox) -> None:
         reply = outbox.reply(query.nemo, query.call_id)
         try:
             floor = self._open_floor()
+            started = floor.market.work_done
+            if query.nemo:
+                self._allowances.check(f"nemo {query.nemo}", floor.market.quotas.nemo_burst_work)
             if query.HasField("schedules"):
                 reply.schedules.extend(map(self.desk.schedule, capacities(floor, query.schedules)))
             elif query.HasField("capacities"):
@@ -262,17 +302,12 @@ class MatchingMachine:
                 reply.sequence = self._sequences[topics.local_views(area)] + bool(changes)
                 if query.local_view:
                     reply.contracts.extend(map(contract_view, floor.views.current(area).contracts))
+            if query.nemo:
+                entries = sum(1 + len(view.bids) + len(view.asks) for view in reply.contracts)
+                listing = work.REPORT * len(reply.orders) + work.VIEW_ENTRY * entries
+                self._charge(f"nemo {query.nemo}", work.REQUEST + listing + floor.market.work_done - started)
         except InputError as error:
             reply.refusal.CopyFrom(_refusal(error))
-
-
-def _capacity_command(part: Message, party: str) -> SetCapacity | Halt | Resume | RequestCapacity:
-    if isinstance(part, capacity_pb2.RequestCapacity):
-        return replace(decode(part, RequestCapacity), participant=part.participant or party)
-    kind = part.WhichOneof("kind")
-    if kind is None:
-        raise refusal("MISSING_FIELD", "", "kind", "the update is empty")
-    return decode(getattr(part, kind), _UPDATES[kind])
 
 
 def _refusal(error: InputError) -> Refusal:

@@ -6,6 +6,7 @@ import msgspec
 
 from tieline.continuous import Basket, Command, Order
 from tieline.continuous.contracts import product_of
+from tieline.continuous.rules import RULE_VERSION
 from tieline.errors import InputError
 from tieline.market.calendar import from_ms, market_day
 from tieline.market.topology import hub_id
@@ -36,7 +37,7 @@ class Measures(msgspec.Struct):
             return
         if (day := str(market_day(from_ms(floor.market.now_ms), grid.timezone))) != self.day:
             self.day, self.entered = day, {}
-        hub, adding = hub_id(orders[0].nemo, orders[0].area), products_of(command)
+        hub, adding = hub_id(orders[0].nemo, orders[0].area), products_of(command, floor.market.rule_version)
         held = self.entered.get(hub, {})
         if refusals := list(product_faults(in_force, orders[0].id[:200], hub, zone, adding, held)):
             raise InputError(refusals)
@@ -52,9 +53,12 @@ def orders_of(command: Command) -> tuple[Order, ...]:
     return command.orders if isinstance(command, Basket) else (command,) if isinstance(command, Order) else ()
 
 
-def products_of(command: Command) -> Counter[str]:
+def products_of(command: Command, rule_version: int = RULE_VERSION) -> Counter[str]:
     orders = orders_of(command)
-    used: Counter[str] = Counter(product_of(order.start_ms, order.end_ms) for order in orders)
+    used: Counter[str] = Counter(
+        "block" if order.execution == "AON" and rule_version >= 2 else product_of(order.start_ms, order.end_ms)
+        for order in orders
+    )
     used["iceberg"] = sum(order.peak_tenths is not None for order in orders)
     used["basket"] = len(orders) * isinstance(command, Basket)
     return used

@@ -129,6 +129,7 @@ def report_fields(report: OrderReport) -> dict[str, Any]:
         "state": _STATES[report.state],
         "open_tenths": report.open_tenths,
         "price_cents": report.price_cents,
+        "reason": report.reason,
     }
 
 

@@ -19,6 +19,8 @@ from tieline_runtime.service import Context
 PUBLISH_EVERY_S = 0.05
 PUBLISH_SHARE = 0.15
 """The most of its time that the market spends on views and schedules. Beyond that they come less often."""
+BATCH_SHARE = 0.5
+"""The most of its time that it spends on going on with a paused batch."""
 PORTION_S = 0.015
 """Orders wait while a portion is made. A view costs from microseconds to milliseconds, so its size follows the cost."""
 MAX_PORTION_VIEWS = 24
@@ -104,11 +106,15 @@ async def _pace(log: Log, machine: PacedMachine) -> None:
     portion = Publish(views=1, schedules=1)
     queued_s = 0.0
     while True:
-        await asyncio.sleep(max(PUBLISH_EVERY_S, machine.publishing_s / PUBLISH_SHARE - queued_s))
+        if machine.floor and machine.floor.market.batch_paused:
+            await asyncio.sleep(machine.publishing_s * (1 / BATCH_SHARE - 1))
+        else:
+            await asyncio.sleep(max(PUBLISH_EVERY_S, machine.publishing_s / PUBLISH_SHARE - queued_s))
         if (floor := machine.floor) is None:
             continue
         due_ms = None if log.simulated_clock else min(floor.market.next_due_ms or NEVER_MS, machine.desk.due_ms)
-        if floor.views.pending or floor.shipping.pending or (due_ms is not None and due_ms <= time.time() * 1000):
+        pending = floor.views.pending or floor.shipping.pending or floor.market.batch_paused
+        if pending or (due_ms is not None and due_ms <= time.time() * 1000):
             machine.published.clear()
             asked = time.monotonic()
             await send(log, topics.CONTINUOUS_COMMANDS, portion)

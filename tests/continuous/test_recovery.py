@@ -36,6 +36,7 @@ from tieline.continuous import (
     SetCapacity,
     from_ms,
 )
+from tieline.continuous.snapshots import FORMAT_VERSION
 from tieline.errors import InputError
 from tieline_matching.machine import MatchingMachine
 from tieline_proto.common.v1.common_pb2 import Tick
@@ -104,7 +105,7 @@ def test_a_snapshot_of_the_first_release_opens_whole():
 
 def test_a_snapshot_that_is_damaged_or_from_a_later_release_is_a_clear_error():
     snapshot = market_with(grid(), buy("a", "A", 1, 1)).snapshot()
-    later = msgspec.msgpack.encode(msgspec.msgpack.decode(snapshot) | {"format_version": 2})
+    later = msgspec.msgpack.encode(msgspec.msgpack.decode(snapshot) | {"format_version": FORMAT_VERSION + 1})
     for data, code in (
         (snapshot[:-3], "INVALID_SNAPSHOT"),
         (b"", "INVALID_SNAPSHOT"),

@@ -137,6 +137,19 @@ async def test_2023_11_23_a_mistaken_volume_is_refused_or_warned_of_before_closu
     assert others == [[], []]
 
 
+@pytest.mark.parametrize("market_text", [ROW.replace('"South",', '"South", volume_limits.B = { max_mw = 100 },')])
+async def test_a_replacement_that_is_refused_for_its_links_makes_no_room_under_a_hub_limit(day):
+    south, sdac = day.parties.nemos["South"], day.sdac
+    await day.parties.at(sdac.opens)
+    large, small = (Block(id=name, zone="B", side="sell", price=9.0, mw=[mw]) for name, mw in (("a", 99.0), ("b", 1.0)))
+    (await south.submit(sdac.id, [large, small])).check()
+    shrunk, grown = replace(large, mw=[1.0]), replace(small, mw=[99.0])
+    decision = await south.replace(sdac.id, [replace(shrunk, parent="missing"), grown])
+    assert {each.subject: each.code for each in decision.refusals} == {"a": "UNKNOWN_PARENT", "b": "VOLUME_LIMIT"}
+    assert sum(each.order.mw[0] for each in await south.orders(sdac.id)) == 100
+    (await south.replace(sdac.id, [shrunk, grown])).check()
+
+
 async def test_2024_06_25_a_hub_is_decoupled_not_its_zone_and_isolated_prices_move_no_limit(day_of):
     books = {
         "North": [*DAY_AHEAD["North"], ("B", "buy", 5, 100)],

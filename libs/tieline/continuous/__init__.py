@@ -1,6 +1,7 @@
 """Continuous intraday trading across zones, in integers. No clock, socket or randomness is inside."""
 
 from tieline.continuous.commands import (
+    AdoptRules,
     AnnounceDay,
     Basket,
     BookFlows,
@@ -8,6 +9,7 @@ from tieline.continuous.commands import (
     Cancel,
     CancelAll,
     Command,
+    ContinueBatch,
     Deactivate,
     Halt,
     HandOverCapacity,
@@ -39,12 +41,14 @@ from tieline.continuous.events import (
 )
 from tieline.continuous.grid import Area, Border, Grid, Hub
 from tieline.continuous.market import ContinuousMarket
+from tieline.continuous.quotas import Quotas
 from tieline.continuous.schedules import HandOver, HubExchange, HubPosition, ScheduledExchange, ShippingSchedule
 from tieline.continuous.shipping import Shipping
 from tieline.continuous.units import from_ms, to_cents, to_ms, to_tenths
 from tieline.continuous.views import AreaView, LocalViews, ViewChange
 
 __all__ = [
+    "AdoptRules",
     "AnnounceDay",
     "Area",
     "AreaView",
@@ -60,6 +64,7 @@ __all__ = [
     "CapacityHandedOver",
     "CapacityReturned",
     "Command",
+    "ContinueBatch",
     "ContinuousMarket",
     "Contract",
     "Deactivate",
@@ -78,6 +83,7 @@ __all__ = [
     "Modify",
     "Order",
     "OrderReport",
+    "Quotas",
     "Reactivate",
     "Refused",
     "RequestCapacity",

@@ -1,10 +1,13 @@
 """Capacity management apart from trades: TSO updates, halts, explicit requests, and capacity lent to auctions."""
 
+from bisect import bisect_left
 from collections.abc import Iterable
 
 import msgspec
+from msgspec.structs import replace
 
-from tieline.continuous.capacity import CapacityLedger
+from tieline.continuous import work
+from tieline.continuous.capacity import CapacityLedger, Quarter
 from tieline.continuous.commands import (
     BookFlows,
     BorderFlow,
@@ -52,7 +55,7 @@ class Allocation:
         arc = self._topology.arc(command.from_area, command.to_area, command.border, subject)
         check_span(subject, command.start_ms, command.end_ms, self._gates.now_ms)
         check_quantity(subject, "capacity_tenths", command.capacity_tenths, least=0)
-        for quarter in self._ledger.span(command.start_ms, command.end_ms):
+        for quarter in self._span(command.start_ms, command.end_ms):
             self._ledger.offer(quarter, arc, command.capacity_tenths)
             self.stated.setdefault(quarter.start_ms, set()).add(arc)
         events.append(CapacityChanged(command.start_ms, command.end_ms))
@@ -66,7 +69,7 @@ class Allocation:
         check_span(command.id, start_ms, end_ms, self._gates.now_ms)
         check_quantity(command.id, "quantity_tenths", command.quantity_tenths)
         self._gates.days_of(start_ms, end_ms)
-        quarters = self._ledger.span(start_ms, end_ms)
+        quarters = self._span(start_ms, end_ms)
         if not all(quarter.gate_open >> arc & 1 for quarter in quarters):
             raise refusal("BORDER_CLOSED", command.id, "start_ms", f"the gate of {border.id} is not open for that time")
         if any(quarter.halted >> arc & 1 for quarter in quarters):
@@ -85,6 +88,10 @@ class Allocation:
         self._check_stop(command.id, command)
         if command.id in self.halts:
             raise refusal("DUPLICATE_ID", command.id, "id", "a halt with this id is in force")
+        if len(self.halts) >= (most := self._ledger.rules.quotas.halts):
+            raise refusal("TOO_MANY_HALTS", command.id, "id", f"{most:,} halts are in force; resume some first")
+        if self._ledger.rules.version >= 2:
+            command = replace(command, borders=tuple(dict.fromkeys(command.borders)))
         self.halts[command.id] = command
         self.apply_halts(command.start_ms, command.end_ms, events)
 
@@ -139,15 +146,31 @@ class Allocation:
             events.append(CapacityChanged(min(times_ms), max(times_ms) + QUARTER_MS))
 
     def apply_halts(self, start_ms: int, end_ms: int, events: list[Event]) -> None:
-        stops: list[Halt | HandOverCapacity] = [*self.halts.values(), *(loan.command for loan in self.loans.values())]
-        masks = [sum(3 << 2 * border for border in self._numbers(stop.borders)) for stop in stops]
-        for quarter in self._ledger.span(start_ms, end_ms):
-            halted = 0
-            for stop, arcs in zip(stops, masks, strict=True):
-                if stop.start_ms <= quarter.start_ms < stop.end_ms:
-                    halted |= arcs
-            self._ledger.restrict(quarter, quarter.gate_open, halted)
+        """Work out afresh which arcs are halted in these quarter-hours."""
+        self._mark_halted(self._span(start_ms, end_ms))
         events.append(CapacityChanged(start_ms, end_ms))
+
+    def restore_halts(self) -> None:
+        """After `halts` and `loans` were set from a snapshot."""
+        times_ms = {at_ms for stop in self._stops() for at_ms in range(stop.start_ms, stop.end_ms, QUARTER_MS)}
+        self._mark_halted([self._ledger.quarter(at_ms) for at_ms in sorted(times_ms)])
+
+    def _stops(self) -> list[Halt | HandOverCapacity]:
+        return [*self.halts.values(), *(loan.command for loan in self.loans.values())]
+
+    def _mark_halted(self, quarters: list[Quarter]) -> None:
+        starts_ms = [quarter.start_ms for quarter in quarters]
+        halted = [0] * len(quarters)
+        for stop in self._stops():
+            covered = range(bisect_left(starts_ms, stop.start_ms), bisect_left(starts_ms, stop.end_ms))
+            self._ledger.meter.spent += 1
+            if covered:
+                arcs = sum(3 << 2 * border for border in self._numbers(stop.borders))
+                self._ledger.meter.scan(len(covered) + arcs.bit_count())
+                for position in covered:
+                    halted[position] |= arcs
+        for quarter, arcs in zip(quarters, halted, strict=True):
+            self._ledger.restrict(quarter, quarter.gate_open, arcs)
 
     def forget(self, before_ms: int) -> None:
         self.halts = {key: halt for key, halt in self.halts.items() if halt.end_ms > before_ms}
@@ -155,14 +178,21 @@ class Allocation:
         self.booked = {key: end_ms for key, end_ms in self.booked.items() if end_ms > before_ms}
         self.stated = {start_ms: arcs for start_ms, arcs in self.stated.items() if start_ms >= before_ms}
 
+    def _span(self, start_ms: int, end_ms: int) -> list[Quarter]:
+        quarters = self._ledger.span(start_ms, end_ms)
+        self._ledger.meter.spent += work.CAPACITY_QUARTER * len(quarters)
+        return quarters
+
     def _check_stop(self, subject: str, command: Halt | HandOverCapacity) -> None:
         check_id(subject)
         check_span(subject, command.start_ms, command.end_ms, self._gates.now_ms)
+        self._ledger.meter.scan(len(command.borders))
         for border in command.borders:
             self._topology.border(border, subject)
 
     def _numbers(self, borders: tuple[str, ...]) -> list[int]:
-        return [number for border, number in self._topology.border_numbers.items() if not borders or border in borders]
+        numbers = self._topology.border_numbers
+        return sorted({numbers[border] for border in borders or numbers})
 
     def _sum_flows(self, subject: str, flows: Iterable[BorderFlow]) -> dict[tuple[int, int], int]:
         total: dict[tuple[int, int], int] = {}

@@ -1,80 +1,202 @@
-"""Batch matching: resting orders that cross trade as soon as capacity lets them reach each other."""
+"""Batch matching: resting orders that cross trade as soon as capacity lets them reach each other.
 
-from collections.abc import Iterator, Mapping
+A batch goes in rounds. A round takes the crossed contracts whose capacity has changed, longest first and then earliest.
+Their trades change capacity in turn, and so put other contracts into this round, or into the next if their turn has
+passed. Within a contract, the pair with the widest spread trades first, and all its trades of the round share a price.
 
+In a paced market a batch pauses once it has used its quota of work. It keeps its place, orders go on trading, and
+`ContinueBatch` gives it a new quota. A contract that was cut in two has a price for each part.
+"""
+
+from collections.abc import Iterator
+from heapq import heappop, heappush
+from typing import NamedTuple
+
+import msgspec
 from msgspec.structs import replace
 
-from tieline.continuous.book import Book, LiveOrder
+from tieline.continuous import work
+from tieline.continuous.book import Book, LiveOrder, Priority
+from tieline.continuous.commands import ContinueBatch
 from tieline.continuous.events import Event, Trade
+from tieline.continuous.gates import Gates
 from tieline.continuous.matching import Matcher
+from tieline.continuous.order_book import SharedOrderBook
 
-Pair = tuple[int, int, int, LiveOrder, LiveOrder]
-"""A buy and a sell order, after their sort key: the spread negated, the older order's time and the other's."""
+QUOTA_PERIOD_MS = 1_000
 
-
-def match_batches(matcher: Matcher, books_by_quarter: Mapping[int, list[Book]], events: list[Event]) -> None:
-    """Run rounds over all contracts until nothing trades. Only those whose capacity has changed are looked at."""
-    changed = matcher.ledger.changed
-    this_round: dict[tuple[int, int], Book] = {}
-    next_round: dict[tuple[int, int], Book] = {}
-    reached: tuple[int, int] | None = None
-    while True:
-        for start_ms, opened in changed.items():
-            for book in books_by_quarter.get(start_ms, ()):
-                if opened or book.waiting:
-                    (this_round if reached is None or book.priority > reached else next_round)[book.priority] = book
-        changed.clear()
-        if not this_round:
-            if not next_round:
-                return
-            this_round, next_round = next_round, this_round
-        reached = min(this_round)
-        _match_contract(matcher, this_round.pop(reached), events)
+PairRank = tuple[int, int, int]
+"""The spread negated, the older order's time and the other's. The lowest trades first."""
+Pair = tuple[PairRank, LiveOrder, LiveOrder]
+"""A buy and a sell order."""
 
 
-def _match_contract(matcher: Matcher, book: Book, events: list[Event]) -> None:
-    ledger, bids, asks = matcher.ledger, book.bids.heads, book.asks.heads
-    made: list[tuple[int, Trade, int, int]] = []
-    while bids and asks and bids[-1].price_cents >= asks[-1].price_cents:
-        reach = ledger.reach(book.quarters)
+class _Unpriced(NamedTuple):
+    position: int
+    """Among the events."""
+    trade: Trade
+    highest_cents: int
+    lowest_cents: int
+
+
+class BatchProgress(msgspec.Struct):
+    """Where a batch stands. A paced market stores it."""
+
+    paused: bool = False
+    this_round: list[Priority] = []
+    """A heap."""
+    next_round: list[Priority] = []
+    """A heap."""
+    reached: Priority | None = None
+    """The contract that had the last turn."""
+    tried: PairRank | None = None
+    """The last pair of blocks that could not trade, if the batch paused in that contract."""
+    period: int = 0
+    spent: int = 0
+    """The work of this period."""
+
+
+class BatchMatcher:
+    """Runs batches over all contracts."""
+
+    def __init__(self, matcher: Matcher, orders: SharedOrderBook, gates: Gates) -> None:
+        self.progress = BatchProgress()
+        self.spent = 0
+        """Its part of the market's work meter."""
+        self._matcher = matcher
+        self._ledger = matcher.ledger
+        self._meter = matcher.ledger.meter
+        self._orders = orders
+        self._gates = gates
+
+    def run(self, events: list[Event]) -> None:
+        """Match until nothing trades or the batch pauses."""
+        progress = self.progress
+        if progress.paused:
+            return
+        if (period := self._gates.now_ms // QUOTA_PERIOD_MS) != progress.period:
+            progress.period = period
+            progress.spent = 0
+        started = self._meter.spent
+        quota = self._ledger.rules.portions.batch_work
+        pause_at = started + quota - progress.spent
+        progress.paused = not self._run_rounds(pause_at, pause_at + quota, events)
+        progress.spent += self._meter.spent - started
+        self.spent += self._meter.spent - started
+
+    def resume(self, _: ContinueBatch, events: list[Event]) -> None:
+        """Give a paused batch a new quota."""
+        if self.progress.paused:
+            self.progress.paused = False
+            self.progress.spent = 0
+            self.run(events)
+
+    def _run_rounds(self, pause_at: int, stop_at: int, events: list[Event]) -> bool:
+        """Whether the batch has ended. Each call gives at least one contract a turn, if it has any quota left."""
+        progress = self.progress
+        queued = {*progress.this_round, *progress.next_round}
+        may_begin = self._meter.spent < pause_at
+        while may_begin:
+            self._queue_changed(queued)
+            if not progress.this_round:
+                if not progress.next_round:
+                    progress.reached = None
+                    return True
+                progress.this_round, progress.next_round = progress.next_round, []
+            progress.reached = heappop(progress.this_round)
+            book = self._orders.book_by_priority(progress.reached)
+            if book and not self._match_contract(book, stop_at, events):
+                heappush(progress.this_round, progress.reached)
+                return False
+            progress.tried = None
+            queued.discard(progress.reached)
+            may_begin = self._meter.spent < pause_at
+        return False
+
+    def _queue_changed(self, queued: set[Priority]) -> None:
+        progress = self.progress
+        for start_ms, opened in self._ledger.changed.items():
+            books = self._orders.books_by_quarter.get(start_ms, ())
+            self._meter.scan(len(books))
+            for book in books:
+                if not (opened or book.waiting):
+                    continue
+                if book.priority == progress.reached and progress.tried:
+                    # The pairs that were tried before the pause need another look, so it has a turn in each round.
+                    if book.priority not in progress.next_round:
+                        heappush(progress.next_round, book.priority)
+                elif book.priority not in queued and book.is_crossed:
+                    ahead = progress.reached is None or book.priority > progress.reached
+                    heappush(progress.this_round if ahead else progress.next_round, book.priority)
+                    queued.add(book.priority)
+        self._ledger.changed.clear()
+
+    def _match_contract(self, book: Book, stop_at: int, events: list[Event]) -> bool:
+        """Whether the contract's turn has ended."""
+        made: list[_Unpriced] = []
+        ended = True
+        while book.is_crossed:
+            traded = self._trade_best_pair(book, stop_at, events)
+            if traded:
+                made.append(traded)
+            elif not self.progress.tried:
+                break
+            if self._meter.spent >= stop_at:
+                ended = False
+                break
+        if made:
+            last = made[-1]
+            price_cents = -(-(last.highest_cents + last.lowest_cents) // 2)  # the mean, rounded up
+            for position, trade, highest, lowest in made:
+                events[position] = replace(trade, price_cents=max(lowest, min(highest, price_cents)), batch=True)
+        return ended
+
+    def _trade_best_pair(self, book: Book, stop_at: int, events: list[Event]) -> _Unpriced | None:
+        """Without a trade, `progress.tried` is set if pairs are left to try."""
+        progress, matcher = self.progress, self._matcher
+        reach = self._ledger.reach(book.quarters)
         book.settled &= reach
         suspects = reach if book.is_block else reach ^ book.settled
-        book.waiting = False
-        for *_, buy, sell in _crossed_pairs(book, suspects, matcher.zones) if suspects else ():
+        tried, progress.tried = progress.tried, None
+        book.waiting = tried is not None
+        for rank, buy, sell in self._crossed_pairs(book, suspects) if suspects else ():
+            if tried and rank <= tried:
+                continue
             wanted = min(buy.shown_tenths, sell.shown_tenths)
             local = buy.zone == sell.zone
-            quantity, route = (wanted, []) if local else ledger.plan(book.quarters, sell.zone, buy.zone, wanted)
+            quantity, route = (wanted, []) if local else self._ledger.plan(book.quarters, sell.zone, buy.zone, wanted)
             if quantity == wanted or not book.is_block:
                 trade = matcher.trade(buy, sell, quantity, 0, route)
-                made.append((len(events), trade, buy.price_cents, sell.price_cents))
+                unpriced = _Unpriced(len(events), trade, buy.price_cents, sell.price_cents)
                 events.append(trade)
                 matcher.use_up(buy, quantity, events)
                 matcher.use_up(sell, quantity, events)
-                break
+                return unpriced
             book.waiting = True
-        else:
-            book.settled = reach
-            break
-    if made:
-        price_cents = -(-(made[-1][2] + made[-1][3]) // 2)
-        for position, trade, highest, lowest in made:
-            events[position] = replace(trade, price_cents=max(lowest, min(highest, price_cents)), batch=True)
+            if self._meter.spent >= stop_at:
+                progress.tried = rank
+                return None
+        book.settled = reach
+        return None
 
-
-def _crossed_pairs(book: Book, suspects: int, zones: int) -> list[Pair]:
-    """Candidates between the suspect pairs of zones, in the order in which they may trade."""
-    pairs = [
-        (sell.price_cents - buy.price_cents, min(buy.time, sell.time), max(buy.time, sell.time), buy, sell)
-        for buy, sell in (_block_pairs if book.is_block else _best_bid_for_each_ask)(book, suspects, zones)
-    ]
-    pairs.sort()
-    return pairs
+    def _crossed_pairs(self, book: Book, suspects: int) -> list[Pair]:
+        """Candidates between the suspect pairs of zones, in the order in which they may trade."""
+        candidates = _block_pairs if book.is_block else _best_bid_for_each_ask
+        pairs = [
+            ((sell.price_cents - buy.price_cents, min(buy.time, sell.time), max(buy.time, sell.time)), buy, sell)
+            for buy, sell in candidates(book, suspects, self._matcher.zones)
+        ]
+        pairs.sort()
+        self._meter.spent += work.BATCH_LOOK + len(book.bids.heads) + len(book.asks.heads) + 2 * len(pairs)
+        return pairs
 
 
 def _best_bid_for_each_ask(book: Book, suspects: int, zones: int) -> Iterator[tuple[LiveOrder, LiveOrder]]:
     bids = book.bids.heads
-    highest, first_row = bids[-1].price_cents, (1 << zones) - 1
-    uncrossed, crossing_zones = len(bids), 0
+    highest = bids[-1].price_cents
+    first_row = (1 << zones) - 1
+    uncrossed = len(bids)
+    crossing_zones = 0
     for sell in book.asks.heads:  # dearest first, so the bids that cross only grow
         price = sell.price_cents
         if price > highest or not (buying_zones := suspects >> sell.zone * zones & first_row):

@@ -8,25 +8,41 @@ from operator import attrgetter
 
 import msgspec
 
+from tieline.continuous import work
 from tieline.continuous.capacity import Quarter
 from tieline.continuous.commands import Order
 from tieline.continuous.events import OrderReport, OrderState
+from tieline.continuous.work import WorkMeter
+from tieline.errors import RefusalCode
+
+Priority = tuple[int, int, bool]
+"""A contract's place in batch matching: its length negated, its start, and whether it is a block."""
 
 TIME_BITS = 48
 by_rank = attrgetter("rank")
 by_time = attrgetter("time")
 
 
+class NemoOrders(msgspec.Struct, eq=False):
+    """The live orders of one NEMO by id, and what they use of its quotas."""
+
+    orders: dict[str, LiveOrder] = {}
+    blocks: int = 0
+    iceberg_slices: int = 0
+
+
 class HubOrders(msgspec.Struct, eq=False):
-    """The live orders of one hub, and of its NEMO as a whole, by id."""
+    """The live orders of one hub, by id."""
 
     area: int
     zone: int
-    of_hub: dict[str, LiveOrder]
-    of_nemo: dict[str, LiveOrder]
+    nemo: NemoOrders
+    orders: dict[str, LiveOrder] = {}
 
 
 class LiveOrder(msgspec.Struct, eq=False):
+    """An order that is being matched, rests or is deactivated."""
+
     terms: Order
     book: Book
     hub: HubOrders
@@ -43,7 +59,8 @@ class LiveOrder(msgspec.Struct, eq=False):
     rank: int = 0
     """Price and time in one number, while it heads one of several lanes: the highest goes first."""
 
-    def report(self, state: OrderState) -> OrderReport:
+    def report(self, state: OrderState, reason: RefusalCode | None = None) -> OrderReport:
+        """Tell its NEMO where it stands."""
         terms = self.terms
         return OrderReport(
             terms.id,
@@ -55,7 +72,15 @@ class LiveOrder(msgspec.Struct, eq=False):
             state,
             self.open_tenths,
             self.price_cents,
+            reason,
         )
+
+    def volume_within(self, limit_cents: int) -> int:
+        """What it would trade with an order that crosses it and has this limit, hidden slices included."""
+        peak, step = self.terms.peak_tenths, self.terms.peak_price_delta_cents
+        if not peak or not step:
+            return self.open_tenths
+        return min(self.open_tenths, self.shown_tenths + (limit_cents - self.price_cents) // step * peak)
 
 
 class Lane(msgspec.Struct, eq=False):
@@ -68,6 +93,18 @@ class Lane(msgspec.Struct, eq=False):
     def __iter__(self) -> Iterator[LiveOrder]:
         for level in reversed(self.levels):
             yield from self.queues[level]
+
+    def volume_within(self, limit_cents: int, enough_tenths: int, meter: WorkMeter) -> int:
+        """The volume that an order with this limit crosses, counted until it is enough."""
+        volume = 0
+        for order in self:
+            meter.spent += work.VOLUME_ORDER
+            if order.price_cents < limit_cents if order.buys else order.price_cents > limit_cents:
+                break
+            volume += order.volume_within(limit_cents)
+            if volume >= enough_tenths:
+                break
+        return volume
 
 
 class BookSide:
@@ -85,6 +122,7 @@ class BookSide:
         """The best is last."""
 
     def add(self, order: LiveOrder) -> None:
+        """Queue an order by its price and time."""
         level = self.sign * order.price_cents
         lane = self.lanes.get(order.lane)
         if lane is None:
@@ -107,6 +145,7 @@ class BookSide:
                 self._change_head(queue[1], order)
 
     def remove(self, order: LiveOrder) -> None:
+        """Take an order out of its queue."""
         level = self.sign * order.price_cents
         lane = self.lanes[order.lane]
         queue, levels = lane.queues[level], lane.levels
@@ -140,6 +179,8 @@ class BookSide:
 
 
 class Book:
+    """The orders of one contract."""
+
     __slots__ = (
         "asks",
         "bids",
@@ -155,19 +196,39 @@ class Book:
     )
 
     def __init__(self, start_ms: int, end_ms: int, is_block: bool, quarters: list[Quarter], closes_ms: list[int]):
-        self.start_ms, self.end_ms, self.is_block, self.quarters = start_ms, end_ms, is_block, quarters
+        self.start_ms = start_ms
+        self.end_ms = end_ms
+        self.is_block = is_block
+        self.quarters = quarters
         self.closes_ms = closes_ms
         """By area number; 0 where the product is not traded."""
-        self.priority = start_ms - end_ms, start_ms
-        """In batch matching: longest first, then earliest."""
-        self.bids, self.asks = BookSide(1), BookSide(-1)
+        self.priority: Priority = (start_ms - end_ms, start_ms, is_block)
+        self.bids = BookSide(1)
+        self.asks = BookSide(-1)
         self.inactive: set[LiveOrder] = set()
         self.settled = 0
         """Pairs of zones between which no orders are known to cross. Batch matching looks only at the others."""
         self.waiting = False
         """Crossed blocks can reach each other, but not in full, so any change of capacity may let them trade."""
 
+    @property
+    def key(self) -> tuple[int, int, bool]:
+        """An hour can be a contract of its own in one area, and a block of quarter-hours in another."""
+        return self.start_ms, self.end_ms, self.is_block
+
+    @property
+    def is_crossed(self) -> bool:
+        """Whether some bid is at or above some ask, in whichever zones."""
+        bids, asks = self.bids.heads, self.asks.heads
+        return bool(bids and asks) and bids[-1].price_cents >= asks[-1].price_cents
+
+    @property
+    def is_empty(self) -> bool:
+        """Whether it has no order, not even a deactivated one."""
+        return not (self.bids.heads or self.asks.heads or self.inactive)
+
     def orders(self) -> Iterator[LiveOrder]:
+        """Resting and deactivated."""
         for side in (self.bids, self.asks):
             for lane in side.lanes.values():
                 yield from lane

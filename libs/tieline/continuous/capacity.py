@@ -3,10 +3,13 @@
 from collections.abc import Sequence
 from itertools import pairwise
 
+from tieline.continuous import work
 from tieline.continuous.events import BorderCapacity
 from tieline.continuous.grid import Topology
 from tieline.continuous.routing import Augmentations, Path, Router, net_flows
+from tieline.continuous.rules import Rules
 from tieline.continuous.units import QUARTER_MS
+from tieline.continuous.work import WorkMeter
 
 UNLIMITED_TENTHS = 10**9
 
@@ -44,9 +47,11 @@ class Quarter:
 
 
 class CapacityLedger:
-    def __init__(self, topology: Topology) -> None:
+    def __init__(self, topology: Topology, rules: Rules) -> None:
         self.topology = topology
-        self.router = Router(topology)
+        self.rules = rules
+        self.meter = WorkMeter()
+        self.router = Router(topology, self.meter)
         self.quarters: dict[int, Quarter] = {}
         self.all_arcs = (1 << len(topology.arc_ends)) - 1
         self.changed: dict[int, bool] = {}
@@ -78,6 +83,7 @@ class CapacityLedger:
         ramps, changed = self._ramps, self.changed
         for quarter, flows in zip(quarters, route, strict=True):
             allocated, offered, free, free_open = quarter.allocated, quarter.offered, quarter.free, quarter.free_open
+            self.meter.spent += work.FLOW * len(flows)
             for border, flow in flows.items():
                 total = allocated[border] = allocated[border] + sign * flow
                 arc = 2 * border
@@ -123,6 +129,7 @@ class CapacityLedger:
     def reach(self, quarters: Sequence[Quarter]) -> int:
         """The pairs of zones between which something can move in all of these quarter-hours."""
         closure = self.router.closure
+        self.meter.spent += work.REACH_QUARTER * len(quarters)
         common = quarters[0].entering_open & quarters[-1].leaving_open
         if len(quarters) == 1:
             return closure(common & quarters[0].open)
@@ -155,6 +162,12 @@ class CapacityLedger:
         free = min(quarter.free[arc] if quarter.open >> arc & 1 else 0 for quarter in quarters)
         return min(free, quarters[0].entering[arc], quarters[-1].leaving[arc])
 
+    def zone_room(self, quarters: Sequence[Quarter], zone: int, imports: bool) -> int:
+        """The most that could enter a zone, or leave it, in each of these quarter-hours. Less may find a route."""
+        arcs = self.router.arcs_at(zone, imports)
+        self.meter.scan(len(arcs) * len(quarters))
+        return min(sum(quarter.free[arc] for arc in arcs if quarter.open >> arc & 1) for quarter in quarters)
+
     def _plan_each(
         self, quarters: Sequence[Quarter], source: int, sink: int, quantity: int, allowed: int
     ) -> tuple[int, Route]:
@@ -175,6 +188,7 @@ class CapacityLedger:
                     break
             else:
                 found.append([(path, quantity)])
+        self.meter.spent += sum(len(path) for paths in found for path, _ in paths)
         route = [net_flows(found[0], quantity)]
         for before, paths in pairwise(found):
             route.append(route[-1] if paths == before else net_flows(paths, quantity))
@@ -185,6 +199,7 @@ class CapacityLedger:
     ) -> tuple[int, Route]:
         for quarter in quarters:
             arcs &= quarter.open
+        self.meter.scan(len(quarters) * len(self._arc_ramps))
         free = list(map(min, *(quarter.free for quarter in quarters)))
         limits = free, quarters[0].entering, quarters[-1].leaving
         quantity, paths = self.router.cheapest_flow(source, sink, wanted_tenths, arcs, limits)

@@ -14,6 +14,8 @@ class _Command(msgspec.Struct, frozen=True, tag=True, omit_defaults=True):
 
 
 class Order(_Command, frozen=True, gc=False):
+    """An offer to buy or sell in one contract, which `start_ms` and `end_ms` name."""
+
     id: str
     area: str
     side: Side
@@ -28,6 +30,11 @@ class Order(_Command, frozen=True, gc=False):
     """Makes it an iceberg that shows this much at a time."""
     peak_price_delta_cents: int = 0
     nemo: str = ""
+
+    @property
+    def slices(self) -> int:
+        """How many slices it has as an iceberg, and 0 if it is none."""
+        return -(-self.quantity_tenths // self.peak_tenths) if self.peak_tenths else 0
 
 
 class Basket(_Command, frozen=True):
@@ -46,6 +53,8 @@ class Modify(_Command, frozen=True):
 
 
 class Cancel(_Command, frozen=True):
+    """Take a resting or deactivated order out of the market."""
+
     id: str
     nemo: str = ""
 
@@ -108,6 +117,8 @@ class Halt(_Command, frozen=True):
 
 
 class Resume(_Command, frozen=True):
+    """Lift a halt."""
+
     id: str
 
 
@@ -154,6 +165,8 @@ class BookFlows(_Command, frozen=True):
 
 
 class SetPriceLimits(_Command, frozen=True):
+    """The prices that new orders may have. Those that rest already stay."""
+
     min_price_cents: int
     max_price_cents: int
 
@@ -174,6 +187,16 @@ class AnnounceDay(_Command, frozen=True):
     cross_zonal_opens_ms: int
     border_closure_minutes: dict[str, int] = {}
     area_closure_minutes: dict[str, int] = {}
+
+
+class ContinueBatch(_Command, frozen=True):
+    """Let a paused batch go on with a new quota of work."""
+
+
+class AdoptRules(_Command, frozen=True):
+    """Decide by this rule version from now on."""
+
+    rule_version: int
 
 
 Timed = SetCapacity | Halt | Resume | HandOverCapacity | ReturnCapacity | SetPriceLimits
@@ -205,5 +228,7 @@ Command = (
     | SetPriceLimits
     | WidenPriceLimits
     | AnnounceDay
+    | ContinueBatch
+    | AdoptRules
     | Schedule
 )

@@ -53,7 +53,13 @@ def product_of(start_ms: int, end_ms: int) -> Product:
 def is_tradable(start_ms: int, end_ms: int, products: tuple[Product, ...]) -> bool:
     """Whether an area with these products trades the contract. A block must be made of contracts that it trades."""
     product = product_of(start_ms, end_ms)
-    if product != "block" or product not in products:
-        return product in products
-    lengths_ms = (length_ms for each, length_ms in TEMPLATES_MS.items() if each in products)
-    return any(start_ms % length_ms == 0 and end_ms % length_ms == 0 for length_ms in lengths_ms)
+    return trades_block(start_ms, end_ms, products) if product == "block" else product in products
+
+
+def trades_block(start_ms: int, end_ms: int, products: tuple[Product, ...]) -> bool:
+    """Whether an area with these products takes a run of quarter-hours as a block, and not as one contract."""
+    if "block" not in products:
+        return False
+    lengths_ms = [length_ms for each, length_ms in TEMPLATES_MS.items() if each in products]
+    fitting_ms = [length_ms for length_ms in lengths_ms if start_ms % length_ms == 0 and end_ms % length_ms == 0]
+    return bool(fitting_ms) and end_ms - start_ms not in fitting_ms

@@ -6,6 +6,7 @@ from itertools import islice
 
 import msgspec
 
+from tieline.continuous import work
 from tieline.continuous.book import Book, BookSide, LiveOrder
 from tieline.continuous.capacity import CapacityLedger, Route
 from tieline.continuous.refusals import refusal
@@ -13,6 +14,8 @@ from tieline.continuous.state import MarketState
 
 
 class ViewEntry(msgspec.Struct, frozen=True, gc=False):
+    """One order as others see it."""
+
     number: int
     """Anonymous, and lower for older orders. A modified order or an iceberg's next slice gets a new one."""
     price_cents: int
@@ -30,10 +33,13 @@ class LocalView(msgspec.Struct, frozen=True):
 
 
 def local_view(state: MarketState, area: str, start_ms: int, end_ms: int, depth: int | None) -> LocalView:
+    """Found by a trial sweep of each side, whose allocations are then taken back."""
     if area not in state.topology.area_numbers:
         raise refusal("UNKNOWN_AREA", "", "area", f"there is no scheduling area {area!r}")
-    book = state.orders.books.get((start_ms, end_ms))
-    if book is None or state.gates.now_ms >= book.closes_ms[state.topology.area_numbers[area]]:
+    number = state.topology.area_numbers[area]
+    state.ledger.meter.spent += work.VIEW
+    book = state.orders.books.get((start_ms, end_ms, state.orders.is_block_in(number, start_ms, end_ms)))
+    if book is None or state.gates.now_ms >= book.closes_ms[number]:
         return LocalView(start_ms, end_ms)
     ledger, zone = state.ledger, state.topology.zone_of[area]
     # Trial allocations are taken back, so batch matching need not hear of them.
@@ -50,7 +56,10 @@ def _side(ledger: CapacityLedger, book: Book, side: BookSide, zone: int, depth: 
     # A sweep only ever uses capacity up, so a lane that is out of reach stays so.
     waiting = [(-side.sign * head.price_cents, head.time, head) for head in reversed(side.heads)]  # sorted, so a heap
     followers: dict[int, Iterator[LiveOrder]] = {}
-    while waiting and len(entries) != depth:
+    meter = ledger.meter
+    stop_at = meter.spent + ledger.rules.portions.view_work
+    meter.spent += len(waiting)
+    while waiting and len(entries) != depth and meter.spent < stop_at:
         order = heappop(waiting)[2]
         quantity = order.shown_tenths
         if order.zone != zone:
@@ -65,6 +74,7 @@ def _side(ledger: CapacityLedger, book: Book, side: BookSide, zone: int, depth: 
                 ledger.allocate(book.quarters, route)
                 tried.append(route)
                 reach &= ledger.reach(book.quarters)
+        meter.spent += work.VIEW_ENTRY
         entries.append(ViewEntry(order.time, order.price_cents, quantity))
         if order.lane not in followers:
             followers[order.lane] = islice(side.lanes[order.lane], 1, None)

@@ -5,12 +5,14 @@ from typing import Literal
 import msgspec
 
 from tieline.continuous.commands import Command, Side
-from tieline.errors import Refusal
+from tieline.errors import Refusal, RefusalCode
 
 OrderState = Literal["resting", "inactive", "filled", "killed", "cancelled", "expired"]
 
 
 class Trade(msgspec.Struct, frozen=True, gc=False):
+    """A match of two orders, with the capacity that it took."""
+
     id: int
     """Counts from 1, without gaps."""
     at_ms: int
@@ -45,6 +47,8 @@ class OrderReport(msgspec.Struct, frozen=True, gc=False):
     open_tenths: int
     """Not traded. Once the order is killed, cancelled or expired, this is what was dropped."""
     price_cents: int
+    reason: RefusalCode | None = None
+    """Set if the market dropped the order for a cause that its own terms do not give."""
 
 
 class Refused(msgspec.Struct, frozen=True):
@@ -62,6 +66,8 @@ class CapacityChanged(msgspec.Struct, frozen=True):
 
 
 class CapacityGranted(msgspec.Struct, frozen=True):
+    """What an explicit request was given."""
+
     id: str
     participant: str
     border: str

@@ -6,6 +6,7 @@ from collections.abc import Iterable
 import msgspec
 
 from tieline.continuous.contracts import ALL_PRODUCTS, Product
+from tieline.continuous.quotas import Quotas
 from tieline.continuous.refusals import refusal
 from tieline.market.calendar import MARKET_TIMEZONE
 
@@ -47,12 +48,16 @@ class Hub(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
 
 
 class Grid(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
+    """Where a market trades, who trades there, and on which standing terms."""
+
     areas: tuple[Area, ...]
     borders: tuple[Border, ...] = ()
     hubs: tuple[Hub, ...] = ()
     """With none listed, any NEMO may trade in any area."""
     timezone: str = MARKET_TIMEZONE
     """Of the delivery day."""
+    quotas: Quotas | None = None
+    """None is the defaults."""
 
 
 class Topology:
@@ -130,6 +135,9 @@ class Topology:
             for field, value in (("cost", border.cost), ("ramp_tenths", border.ramp_tenths or 0)):
                 if type(value) is not int or value < 0:
                     raise refusal("INVALID_GRID", border.id, field, f"{value} is not a whole number of at least 0")
+        for name, quota in msgspec.structs.asdict(self.grid.quotas or Quotas()).items():
+            if type(quota) is not int or quota < 1:
+                raise refusal("INVALID_GRID", "quotas", name, f"{quota} is not a whole number of at least 1")
         nemos = {hub.nemo for hub in self.grid.hubs}
         for hub in self.grid.hubs:
             if hub.area not in self.zone_of:
@@ -153,7 +161,9 @@ def grown(old: Topology, new: Topology) -> Grid:
     if bool(old.hubs) != bool(new.hubs):
         raise refusal("INVALID_GRID", "", "hubs", "a running market cannot begin or cease to list its hubs")
     hubs = old.hubs | new.hubs
-    return Grid(tuple(areas.values()), tuple(borders.values()), tuple(hubs.values()), new.grid.timezone)
+    return msgspec.structs.replace(
+        new.grid, areas=tuple(areas.values()), borders=tuple(borders.values()), hubs=tuple(hubs.values())
+    )
 
 
 def _check_unique(field: str, ids: Iterable[str]) -> None:

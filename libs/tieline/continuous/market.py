@@ -4,7 +4,6 @@ from collections.abc import Iterable
 from typing import Self
 
 from tieline.continuous import snapshots
-from tieline.continuous.batch import match_batches
 from tieline.continuous.book import by_time
 from tieline.continuous.capacity import CapacityLedger
 from tieline.continuous.commands import Command, Halt, SetPriceLimits
@@ -12,6 +11,8 @@ from tieline.continuous.contracts import day_span_ms
 from tieline.continuous.depth import LocalView, local_view
 from tieline.continuous.events import BorderCapacity, CapacityChanged, Event, OrderReport, Refused
 from tieline.continuous.grid import Grid, Topology, grown
+from tieline.continuous.quotas import Quotas
+from tieline.continuous.rules import RULE_VERSION, Rules
 from tieline.continuous.state import MarketState
 from tieline.continuous.steps import Steps, finish
 from tieline.continuous.units import NEVER_MS, QUARTER_MS
@@ -24,21 +25,63 @@ class ContinuousMarket:
 
     With `gated`, a contract trades only once `AnnounceDay` has given its gates. Otherwise any contract that was not
     announced is open, across all borders, until its delivery starts. One thread at a time may use a market.
+
+    A `paced` market is one that others wait for. It pauses a long batch until `ContinueBatch`, and cuts a costly view
+    short. An earlier `rule_version` decides as earlier releases did.
     """
 
-    def __init__(self, grid: Grid, *, gated: bool = False) -> None:
-        self._state = MarketState(grid, gated)
+    def __init__(
+        self, grid: Grid, *, gated: bool = False, paced: bool = False, rule_version: int = RULE_VERSION
+    ) -> None:
+        self._state = MarketState(grid, gated, paced, rule_version)
+
+    @property
+    def rule_version(self) -> int:
+        """The rules that it decides by."""
+        return self._state.rules.version
+
+    @property
+    def quotas(self) -> Quotas:
+        """The limits on work and memory that are in force."""
+        return self._state.rules.quotas
+
+    @property
+    def paced(self) -> bool:
+        """Whether it works in portions. A snapshot of rule version 1 does not say, so this can be set."""
+        return self._state.rules.paced
+
+    @paced.setter
+    def paced(self, paced: bool) -> None:
+        self._state.rules.paced = paced
+
+    @property
+    def batch_paused(self) -> bool:
+        """Whether a batch waits for `ContinueBatch`."""
+        return self._state.batches.progress.paused
+
+    @property
+    def work_done(self) -> int:
+        """A meter of the work that commands and views have taken, apart from batches. Compare two readings."""
+        return self._state.ledger.meter.spent - self._state.batches.spent
+
+    @property
+    def batch_work_done(self) -> int:
+        """A meter of the work that batches have taken."""
+        return self._state.batches.spent
 
     @property
     def grid(self) -> Grid:
+        """Its areas, borders and hubs."""
         return self._state.topology.grid
 
     @property
     def now_ms(self) -> int:
+        """The latest time that it was told."""
         return self._state.gates.now_ms
 
     @property
     def price_limits(self) -> SetPriceLimits:
+        """Those last set, before any widening."""
         return self._state.orders.limits
 
     @property
@@ -62,8 +105,8 @@ class ContinuousMarket:
             state.handlers[type(command)](command, events)
         except InputError as error:
             events.append(Refused(command, error.refusals[0]))
-        if state.ledger.changed:
-            match_batches(state.matcher, state.orders.books_by_quarter, events)
+        if state.ledger.changed or state.matcher.maybe_empty:
+            state.settle(events)
         return events
 
     def advance(self, to_ms: int) -> list[Event]:
@@ -78,19 +121,20 @@ class ContinuousMarket:
         state = self._state = snapshots.load(self.snapshot(), grown(self._state.topology, Topology(grid)))
         events: list[Event] = [CapacityChanged(*day_span_ms(day, grid.timezone)) for day in sorted(state.gates.days)]
         state.orders.expire_untraded(events)
-        match_batches(state.matcher, state.orders.books_by_quarter, events)
+        state.settle(events)
         return events
 
     def orders(self, nemo: str = "") -> list[OrderReport]:
         """One NEMO's live orders, oldest first."""
-        orders = sorted(self._state.orders.by_nemo.get(nemo, {}).values(), key=by_time)
+        own = self._state.orders.by_nemo.get(nemo)
+        orders = sorted(own.orders.values(), key=by_time) if own else []
         return [order.report("resting" if order.shown_tenths else "inactive") for order in orders]
 
     def contracts_with_orders(self, start_ms: int | None = None) -> list[tuple[int, int]]:
         """The start and end of each contract with a resting order, or of those that deliver in one quarter-hour."""
         orders = self._state.orders
         books = orders.books.values() if start_ms is None else orders.books_by_quarter.get(start_ms, ())
-        return sorted((book.start_ms, book.end_ms) for book in books if book.bids.heads or book.asks.heads)
+        return sorted({(book.start_ms, book.end_ms) for book in books if book.bids.heads or book.asks.heads})
 
     def local_view(self, area: str, start_ms: int, end_ms: int, depth: int | None = None) -> LocalView:
         """The orders of one contract that can be traded from an area: at most `depth` on each side."""
@@ -118,6 +162,7 @@ class ContinuousMarket:
 
     @classmethod
     def restore(cls, snapshot: bytes) -> Self:
+        """The market that gave a snapshot, under the rules that it then had."""
         market = cls.__new__(cls)
         market._state = snapshots.load(snapshot)
         return market
@@ -127,7 +172,7 @@ def hub_to_hub(
     grid: Grid, capacities: Iterable[BorderCapacity], start_ms: int, end_ms: int
 ) -> dict[tuple[str, str], int]:
     """The hub-to-hub matrix from published capacities. Ramps need the quarter-hour before and the one after, too."""
-    ledger = CapacityLedger(Topology(grid))
+    ledger = CapacityLedger(Topology(grid), Rules(RULE_VERSION, grid.quotas, paced=False))
     for capacity in capacities:
         ledger.load(capacity)
     return ledger.hub_to_hub(start_ms, end_ms)

@@ -1,40 +1,156 @@
-"""Matching an incoming order against the book, and taking that back when a FOK or a basket fails."""
+"""Matching an incoming order against the book.
 
-from tieline.continuous.book import LiveOrder
+The order trades with the best resting order that it crosses and can reach, again and again, until it is filled, nothing
+is left in reach, or it has used the work that one command may take. A FOK order or a basket is first held against the
+volume in the book, which needs no walk over iceberg slices. If that is enough, it is matched like any other order while
+a journal notes each resting order as it was. If it then falls short, the journal is played backwards.
+"""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from tieline.continuous import work
+from tieline.continuous.book import TIME_BITS, Book, LiveOrder
 from tieline.continuous.capacity import CapacityLedger, Route
 from tieline.continuous.events import Event, Trade
 from tieline.continuous.gates import Gates
+from tieline.continuous.work import WorkLimitError
+from tieline.errors import RefusalCode
 
 _NO_ROUTE: Route = []
 
 
+class _BeforeTrade(NamedTuple):
+    resting: LiveOrder
+    open_tenths: int
+    shown_tenths: int
+    price_cents: int
+    time: int
+    route: Route
+
+
+def _place_in_lists(order: LiveOrder) -> int:
+    return (order.side.sign * order.price_cents << TIME_BITS) + order.time
+
+
 class Matcher:
+    """Makes trades, and is the only one to put orders into a book or take them out."""
+
     def __init__(self, ledger: CapacityLedger, gates: Gates) -> None:
-        self.ledger, self._gates = ledger, gates
+        self.ledger = ledger
         self.zones = ledger.router.zones
-        self.last_time = self.last_trade = 0
+        self.last_time = 0
+        self.last_trade = 0
+        self.maybe_empty: list[Book] = []
+        """Books of blocks that an order has left, or never entered, since the order book last looked."""
+        self._gates = gates
+        self._rules = ledger.rules
+        self._meter = ledger.meter
         self._border_ids = [border.id for border in ledger.topology.borders]
-        self._journal: list[tuple[LiveOrder, int, int, int, int, Route]] | None = None
+        self._journal: list[_BeforeTrade] | None = None
 
     def take(self, order: LiveOrder, events: list[Event]) -> None:
         """Trade an incoming order with the best that it crosses and can reach, and rest what may rest."""
-        buys, limit, book = order.buys, order.price_cents, order.book
-        heads = book.asks.heads if buys else book.bids.heads
-        while heads:
+        may_rest = order.terms.execution in ("NON", "AON")
+        heads = order.book.asks.heads if order.buys else order.book.bids.heads
+        if heads and (
+            heads[-1].price_cents <= order.price_cents if order.buys else heads[-1].price_cents >= order.price_cents
+        ):
+            try:
+                self._sweep(order, heads, self._meter.spent + self._rules.quotas.order_work, events)
+            except WorkLimitError:
+                # It cannot rest, as it may still cross orders that it reaches.
+                events.append(order.report("cancelled" if may_rest else "killed", "WORK_LIMIT"))
+                return
+            if not order.open_tenths:
+                events.append(order.report("filled"))
+                return
+        if may_rest:
+            self.rest(order)
+            events.append(order.report("resting"))
+        else:
+            events.append(order.report("killed"))
+
+    def take_all_or_none(self, orders: list[LiveOrder], events: list[Event]) -> None:
+        """Fill every one of these FOK orders, or leave no trace of any."""
+        last_time, last_trade = self.last_time, self.last_trade
+        journal: list[_BeforeTrade] = []
+        made: list[Event] = []
+        reason: RefusalCode | None = None
+        self._journal = journal
+        try:
+            filled = self._fill_all(orders, made)
+        except WorkLimitError:
+            filled, reason = False, "WORK_LIMIT"
+        self._journal = None
+        if filled:
+            events += made
+            return
+        self._take_back(journal)
+        self.last_time, self.last_trade = last_time, last_trade
+        for order in orders:
+            order.open_tenths = order.terms.quantity_tenths
+            events.append(order.report("killed", reason))
+
+    def _fill_all(self, orders: list[LiveOrder], events: list[Event]) -> bool:
+        stop_at = self._meter.spent + self._rules.quotas.order_work
+        # One order of a basket can free capacity for the next, but it never adds volume.
+        if not all(self._has_volume(order, stop_at, capacity_counts=order is orders[0]) for order in orders):
+            return False
+        for order in orders:
+            self._sweep(order, order.book.asks.heads if order.buys else order.book.bids.heads, stop_at, events)
+            if order.open_tenths:
+                return False
+            events.append(order.report("filled"))
+        return True
+
+    def _has_volume(self, order: LiveOrder, stop_at: int, *, capacity_counts: bool) -> bool:
+        """False only if the order cannot be filled. Hidden volume counts, and routes are not searched."""
+        book = order.book
+        side = book.asks if order.buys else book.bids
+        missing = order.open_tenths
+        if own := side.lanes.get(order.zone):
+            missing -= own.volume_within(order.price_cents, missing, self._meter)
+        if missing > 0 and capacity_counts and missing > self.ledger.zone_room(book.quarters, order.zone, order.buys):
+            return False
+        for head in reversed(side.heads):
+            if missing <= 0:
+                break
+            self._meter.check(stop_at)
+            if head.zone != order.zone:
+                missing -= side.lanes[head.zone].volume_within(order.price_cents, missing, self._meter)
+        return missing <= 0
+
+    def _take_back(self, journal: list[_BeforeTrade]) -> None:
+        for resting, open_tenths, shown_tenths, price_cents, time, route in reversed(journal):
+            if resting.shown_tenths:
+                self.withdraw(resting)
+            resting.open_tenths = open_tenths
+            resting.price_cents = price_cents
+            self.rest(resting, (shown_tenths, time))
+            if route:
+                self.ledger.allocate(resting.book.quarters, route, -1)
+
+    def _sweep(self, order: LiveOrder, heads: list[LiveOrder], stop_at: int, events: list[Event]) -> None:
+        buys = order.buys
+        limit = order.price_cents
+        while heads and order.open_tenths:
             best = heads[-1]
             price = best.price_cents
             if price > limit if buys else price < limit:
                 break
-            if best.zone == order.zone and not book.is_block:
+            if self._meter.spent >= stop_at:
+                raise WorkLimitError
+            if best.zone == order.zone and not order.book.is_block:
                 quantity = order.open_tenths if order.open_tenths < best.shown_tenths else best.shown_tenths
                 route = _NO_ROUTE
-            elif found := self._best_in_reach(order, heads):
+            elif found := self._best_in_reach(order, heads, stop_at):
                 best, quantity, route = found
                 price = best.price_cents
             else:
                 break
             if self._journal is not None:
-                self._journal.append((best, best.open_tenths, best.shown_tenths, price, best.time, route))
+                self._journal.append(_BeforeTrade(best, best.open_tenths, best.shown_tenths, price, best.time, route))
             if buys:
                 events.append(self.trade(order, best, quantity, price, route))
             else:
@@ -43,50 +159,27 @@ class Matcher:
                 best.shown_tenths -= quantity
             else:
                 self.use_up(best, quantity, events)
-            if not order.open_tenths:
-                events.append(order.report("filled"))
-                return
-        if order.terms.execution in ("NON", "AON"):
-            self.rest(order)
-            events.append(order.report("resting"))
-        else:
-            events.append(order.report("killed"))
 
-    def take_all_or_none(self, orders: list[LiveOrder], events: list[Event]) -> None:
-        mark, last_time, last_trade = len(events), self.last_time, self.last_trade
-        journal = self._journal = []
-        for order in orders:
-            self.take(order, events)
-            if order.open_tenths:
-                break
-        self._journal = None
-        if any(order.open_tenths for order in orders):
-            for resting, open_tenths, shown_tenths, price_cents, time, route in reversed(journal):
-                if resting.shown_tenths:
-                    self.withdraw(resting)
-                resting.open_tenths, resting.price_cents = open_tenths, price_cents
-                self.rest(resting, (shown_tenths, time))
-                if route:
-                    self.ledger.allocate(resting.book.quarters, route, -1)
-            del events[mark:]
-            for order in orders:
-                order.open_tenths = order.terms.quantity_tenths
-                events.append(order.report("killed"))
-            self.last_time, self.last_trade = last_time, last_trade
-
-    def _best_in_reach(self, order: LiveOrder, heads: list[LiveOrder]) -> tuple[LiveOrder, int, Route] | None:
-        book, buys, limit, zone = order.book, order.buys, order.price_cents, order.zone
+    def _best_in_reach(
+        self, order: LiveOrder, heads: list[LiveOrder], stop_at: int
+    ) -> tuple[LiveOrder, int, Route] | None:
+        book = order.book
+        buys = order.buys
+        zone = order.zone
         reach = self.ledger.reach(book.quarters)
         book.settled &= reach  # the order may come to rest crossed with those that it cannot reach
+        # Bit `other zone * stride` of `pairs` says whether the seller's zone reaches the buyer's.
         pairs, stride = (reach >> zone, self.zones) if buys else (reach >> zone * self.zones, 1)
+        self._meter.scan(len(heads))
         for head in reversed(heads):
-            if head.price_cents > limit if buys else head.price_cents < limit:
+            if head.price_cents > order.price_cents if buys else head.price_cents < order.price_cents:
                 break
             if not pairs >> head.zone * stride & 1 or (book.is_block and head.open_tenths != order.open_tenths):
                 continue
             wanted = min(order.open_tenths, head.shown_tenths)
             if head.zone == zone:
                 return head, wanted, _NO_ROUTE
+            self._meter.check(stop_at)
             source, sink = (head.zone, zone) if buys else (zone, head.zone)
             quantity, route = self.ledger.plan(book.quarters, source, sink, wanted)
             if quantity == wanted or not book.is_block:
@@ -95,9 +188,11 @@ class Matcher:
         return None
 
     def trade(self, buy: LiveOrder, sell: LiveOrder, quantity_tenths: int, price_cents: int, route: Route) -> Trade:
+        """Make a trade, and allocate its route. What the two orders show is left to `use_up`."""
         buy.open_tenths -= quantity_tenths
         sell.open_tenths -= quantity_tenths
         self.last_trade += 1
+        self._meter.spent += work.TRADE + len(buy.book.quarters)
         bought, sold = buy.terms, sell.terms
         return Trade(
             self.last_trade,
@@ -128,25 +223,24 @@ class Matcher:
         if resting.shown_tenths:
             return
         resting.side.remove(resting)
+        self._unlist(resting)
         if resting.open_tenths:
             resting.price_cents += resting.terms.peak_price_delta_cents
             self.rest(resting)
             events.append(resting.report("resting"))
-        else:
-            del resting.hub.of_hub[resting.terms.id], resting.hub.of_nemo[resting.terms.id]
 
     def rest(self, order: LiveOrder, earlier: tuple[int, int] | None = None) -> None:
         """Put an order in the book behind all others at its price, or back with its `earlier` shown part and time."""
-        terms, hub = order.terms, order.hub
         if earlier:
             order.shown_tenths, order.time = earlier
         else:
-            self.last_time = order.time = self.last_time + 1
-            peak = terms.peak_tenths
+            self.last_time += 1
+            order.time = self.last_time
+            peak = order.terms.peak_tenths
             order.shown_tenths = peak if peak and peak < order.open_tenths else order.open_tenths
         if order.book.is_block:
             order.lane = order.zone + order.shown_tenths * self.zones
-        hub.of_hub[terms.id] = hub.of_nemo[terms.id] = order
+        self._list(order)
         order.side.add(order)
 
     def withdraw(self, order: LiveOrder) -> None:
@@ -156,8 +250,33 @@ class Matcher:
             order.shown_tenths = 0
         else:
             order.book.inactive.remove(order)
-        del order.hub.of_hub[order.terms.id], order.hub.of_nemo[order.terms.id]
+        self._unlist(order)
+
+    def withdraw_all(self, orders: Iterable[LiveOrder]) -> None:
+        """Best price first and newest first, since a long list is shortened fastest from its end."""
+        for order in sorted(orders, key=_place_in_lists, reverse=True):
+            self.withdraw(order)
 
     def set_aside(self, order: LiveOrder) -> None:
+        """Keep an order that is not in the book as an inactive one."""
         order.book.inactive.add(order)
-        order.hub.of_hub[order.terms.id] = order.hub.of_nemo[order.terms.id] = order
+        self._list(order)
+
+    def _list(self, order: LiveOrder) -> None:
+        terms, hub = order.terms, order.hub
+        hub.orders[terms.id] = order
+        hub.nemo.orders[terms.id] = order
+        if terms.peak_tenths:
+            hub.nemo.iceberg_slices += terms.slices
+        elif order.book.is_block:
+            hub.nemo.blocks += 1
+
+    def _unlist(self, order: LiveOrder) -> None:
+        terms, hub = order.terms, order.hub
+        del hub.orders[terms.id]
+        del hub.nemo.orders[terms.id]
+        if terms.peak_tenths:
+            hub.nemo.iceberg_slices -= terms.slices
+        elif order.book.is_block:
+            hub.nemo.blocks -= 1
+            self.maybe_empty.append(order.book)

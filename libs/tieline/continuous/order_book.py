@@ -8,7 +8,8 @@ from operator import attrgetter
 
 from msgspec.structs import replace
 
-from tieline.continuous.book import Book, HubOrders, LiveOrder, by_time
+from tieline.continuous import work
+from tieline.continuous.book import Book, HubOrders, LiveOrder, NemoOrders, Priority, by_time
 from tieline.continuous.commands import (
     Basket,
     Cancel,
@@ -20,10 +21,11 @@ from tieline.continuous.commands import (
     SetPriceLimits,
     WidenPriceLimits,
 )
-from tieline.continuous.contracts import MAX_BLOCK_MS, is_tradable, product_of
+from tieline.continuous.contracts import MAX_BLOCK_MS, is_tradable, product_of, trades_block
 from tieline.continuous.events import Event, GateClosed, OrderState
 from tieline.continuous.gates import Gates
 from tieline.continuous.matching import Matcher
+from tieline.continuous.quotas import UNNAMED_NEMOS
 from tieline.continuous.refusals import refusal
 from tieline.continuous.units import format_ms
 from tieline.continuous.validation import (
@@ -36,22 +38,31 @@ from tieline.continuous.validation import (
 )
 
 DEFAULT_LIMITS = SetPriceLimits(-999_900, 999_900)
+SPARE_EXPIRIES = 1_024
+"""Entries of orders that have left, which the heap of expiries may hold beyond as many as it has live ones."""
 _FROM_MS = attrgetter("from_ms")
 
 
 class SharedOrderBook:
+    """Admits orders and changes to them, and keeps a book for each contract."""
+
     def __init__(self, matcher: Matcher, gates: Gates) -> None:
-        self._matcher, self._gates, self._topology = matcher, gates, matcher.ledger.topology
+        self._matcher = matcher
+        self._gates = gates
+        self._topology = matcher.ledger.topology
+        self._rules = matcher.ledger.rules
+        self._meter = matcher.ledger.meter
         self.limits = DEFAULT_LIMITS
         self.widenings: list[WidenPriceLimits] = []
         self._widened: dict[int, SetPriceLimits] = {}
         """By how many of `widenings` apply."""
-        self.books: dict[tuple[int, int], Book] = {}
-        self.books_by_quarter: dict[int, list[Book]] = {}
-        self.by_nemo: dict[str, dict[str, LiveOrder]] = {}
+        self.books: dict[tuple[int, int, bool], Book] = {}
+        """By `Book.key`."""
+        self.books_by_quarter: dict[int, dict[Book, None]] = {}
+        self.by_nemo: dict[str, NemoOrders] = {}
         self.expiries: list[tuple[int, str, str]] = []
         """A heap of (time, NEMO, order id). An entry outlives an order that leaves early, until the next sweep."""
-        self._sweep_at = 1024
+        self._sweep_at = SPARE_EXPIRIES
         self._hubs: dict[tuple[str, str], HubOrders] = {}
 
     def enter(self, terms: Order, events: list[Event]) -> None:
@@ -70,9 +81,12 @@ class SharedOrderBook:
     def modify(self, command: Modify, events: list[Event]) -> None:
         order = self._find(command.nemo, command.id)
         terms = self._renewed_terms(order, command.quantity_tenths, command.price_cents)
+        self._check_slices(terms, order.hub.nemo, terms.slices - order.terms.slices)
         active = order.shown_tenths > 0
         self._matcher.withdraw(order)
-        order.terms, order.open_tenths, order.price_cents = terms, terms.quantity_tenths, terms.price_cents
+        order.terms = terms
+        order.open_tenths = terms.quantity_tenths
+        order.price_cents = terms.price_cents
         if active:
             self._matcher.take(order, events)
         else:
@@ -83,7 +97,7 @@ class SharedOrderBook:
         self._drop(self._find(command.nemo, command.id), "cancelled", events)
 
     def cancel_all(self, command: CancelAll, events: list[Event]) -> None:
-        self._drop_all(self.hub(command.nemo, command.area, "").of_hub.values(), "cancelled", events)
+        self._drop_all(self.hub(command.nemo, command.area, "").orders.values(), "cancelled", events)
 
     def deactivate(self, command: Deactivate, events: list[Event]) -> None:
         order = self._find(command.nemo, command.id)
@@ -97,13 +111,15 @@ class SharedOrderBook:
         order = self._find(command.nemo, command.id)
         if order.shown_tenths:
             raise refusal("ORDER_ACTIVE", command.id, "id", "the order is in the book already")
-        order.terms = self._renewed_terms(order, None, None)
+        terms = self._renewed_terms(order, None, None)
         self._matcher.withdraw(order)
+        order.terms = terms
         self._matcher.take(order, events)
 
     def set_limits(self, limits: SetPriceLimits, events: list[Event]) -> None:
         check_limits(limits)
-        self.limits, self._widened = limits, {}
+        self.limits = limits
+        self._widened = {}
 
     def widen_limits(self, command: WidenPriceLimits, events: list[Event]) -> None:
         check_limits(_widened(self.limits, command))
@@ -120,9 +136,14 @@ class SharedOrderBook:
             self._widened[count] = reduce(_widened, self.widenings[:count], self.limits)
         return self._widened[count]
 
-    def expire_next(self, events: list[Event]) -> None:
-        if order := self._expiring(*heappop(self.expiries)):
-            self._drop(order, "expired", events)
+    def expire_due(self, events: list[Event]) -> None:
+        """Drop the orders whose `good_till_ms` has come."""
+        due: dict[LiveOrder, None] = {}  # an id that was used twice may have two entries
+        while self.expiries and self.expiries[0][0] <= self._gates.now_ms:
+            if order := self._expiring(*heappop(self.expiries)):
+                due[order] = None
+        self._matcher.withdraw_all(due)
+        events += [order.report("expired") for order in due]
 
     def close(self, closed: GateClosed, events: list[Event]) -> None:
         areas = set(closed.areas)
@@ -147,28 +168,47 @@ class SharedOrderBook:
                 raise refusal("UNKNOWN_AREA", subject, "area", f"there is no scheduling area {area!r}")
             if topology.hubs and (nemo, area) not in topology.hubs:
                 raise refusal("UNKNOWN_HUB", subject, "area", f"the NEMO {nemo!r} has no hub in {area!r}")
-            of_nemo = self.by_nemo.setdefault(nemo, {})
-            hub = self._hubs[nemo, area] = HubOrders(topology.area_numbers[area], topology.zone_of[area], {}, of_nemo)
+            of_nemo = self.by_nemo.setdefault(nemo, NemoOrders())
+            hub = HubOrders(topology.area_numbers[area], topology.zone_of[area], of_nemo)
+            self._hubs[nemo, area] = hub
         return hub
 
-    def book(self, start_ms: int, end_ms: int, subject: str) -> Book:
+    def is_block_in(self, area: int, start_ms: int, end_ms: int) -> bool:
+        """Whether a run of quarter-hours is a block in an area. An hour is one where only its parts are traded."""
+        if product_of(start_ms, end_ms) == "block":
+            return True
+        return self._rules.version >= 2 and trades_block(start_ms, end_ms, self._topology.areas[area].products)
+
+    def book(self, start_ms: int, end_ms: int, is_block: bool, subject: str) -> Book:
         """The book of a contract that has opened. A new one is not kept until `keep`."""
-        if book := self.books.get((start_ms, end_ms)):
+        if book := self.books.get((start_ms, end_ms, is_block)):
             return book
-        check_span(subject, start_ms, end_ms, self._gates.now_ms, MAX_BLOCK_MS)
+        trades = trades_block if is_block else is_tradable
+        closing_ms = self._gates.closing_times_ms(subject, start_ms, end_ms)
         closes_ms = [
-            at_ms if is_tradable(start_ms, end_ms, area.products) else 0
-            for area, at_ms in zip(
-                self._topology.areas, self._gates.closing_times_ms(subject, start_ms, end_ms), strict=True
-            )
+            at_ms if trades(start_ms, end_ms, area.products) else 0
+            for area, at_ms in zip(self._topology.areas, closing_ms, strict=True)
         ]
-        quarters = self._matcher.ledger.span(start_ms, end_ms)
-        return Book(start_ms, end_ms, product_of(start_ms, end_ms) == "block", quarters, closes_ms)
+        return Book(start_ms, end_ms, is_block, self._matcher.ledger.span(start_ms, end_ms), closes_ms)
+
+    def book_by_priority(self, priority: Priority) -> Book | None:
+        """None if the contract has closed, or was a block that has no orders left."""
+        negated_length_ms, start_ms, is_block = priority
+        return self.books.get((start_ms, start_ms - negated_length_ms, is_block))
 
     def keep(self, book: Book) -> None:
-        self.books[book.start_ms, book.end_ms] = book
+        """Make a new book part of the market."""
+        self.books[book.key] = book
         for quarter in book.quarters:
-            self.books_by_quarter.setdefault(quarter.start_ms, []).append(book)
+            self.books_by_quarter.setdefault(quarter.start_ms, {})[book] = None
+        if book.is_block:
+            self._matcher.maybe_empty.append(book)
+
+    def forget_empty(self, books: Iterable[Book]) -> None:
+        """There are thousands of possible blocks in a day, and every book is looked at when capacity changes."""
+        for book in books:
+            if book.is_empty and self.books.get(book.key) is book:
+                self._forget(book)
 
     def watch_expiry(self, order: LiveOrder) -> None:
         terms = order.terms
@@ -178,13 +218,13 @@ class SharedOrderBook:
         if len(self.expiries) > self._sweep_at:
             self.expiries[:] = {entry for entry in self.expiries if self._expiring(*entry)}
             heapify(self.expiries)
-            self._sweep_at = 2 * len(self.expiries) + 1024
+            self._sweep_at = 2 * len(self.expiries) + SPARE_EXPIRIES
 
     def _admit(self, terms: Order) -> LiveOrder:
         subject, quantity, price, side = terms.id, terms.quantity_tenths, terms.price_cents, terms.side
         hub = self._hubs.get((terms.nemo, terms.area)) or self.hub(terms.nemo, terms.area, subject)
-        known = self.books.get((terms.start_ms, terms.end_ms))
-        book = known or self.book(terms.start_ms, terms.end_ms, subject)
+        known = None if terms.execution == "AON" else self.books.get((terms.start_ms, terms.end_ms, False))
+        book = known or self._book_for(terms, hub)
         limits, now_ms = self.limits_for(book.start_ms) if self.widenings else self.limits, self._gates.now_ms
         # The plain order is most of the traffic, and passes here without a call.
         if not (
@@ -207,12 +247,41 @@ class SharedOrderBook:
                 raise refusal("PRODUCT_NOT_TRADED", subject, "end_ms", f"{terms.area} does not trade this contract")
             reason = f"the contract closed in {terms.area} at {format_ms(closes_ms)}"
             raise refusal("CONTRACT_CLOSED", subject, "start_ms", reason)
-        if subject in hub.of_nemo:
+        live = hub.nemo.orders
+        if subject in live:
             raise refusal("DUPLICATE_ID", subject, "id", "an order with this id is still live")
-        if known is None:
+        if len(live) >= self._rules.quotas.live_orders or terms.peak_tenths or book.is_block:
+            self._check_quotas(terms, hub.nemo)
+        if known is None and book.key not in self.books:
             self.keep(book)
         buys = side == "buy"
         return LiveOrder(terms, book, hub, book.bids if buys else book.asks, buys, hub.zone, hub.zone, quantity, price)
+
+    def _book_for(self, terms: Order, hub: HubOrders) -> Book:
+        check_span(terms.id, terms.start_ms, terms.end_ms, self._gates.now_ms, MAX_BLOCK_MS)
+        is_block = product_of(terms.start_ms, terms.end_ms) == "block"
+        if terms.execution == "AON":
+            self._meter.spent += work.BLOCK_ENTRY
+            is_block = is_block or self.is_block_in(hub.area, terms.start_ms, terms.end_ms)
+        return self.book(terms.start_ms, terms.end_ms, is_block, terms.id)
+
+    def _check_quotas(self, terms: Order, nemo: NemoOrders) -> None:
+        """Before it is known whether the order will rest, so that a refusal changes nothing."""
+        quotas = self._rules.quotas
+        nemos = 1 if terms.nemo else UNNAMED_NEMOS
+        if terms.execution in ("NON", "AON") and len(nemo.orders) >= quotas.live_orders * nemos:
+            reason = f"a NEMO may have {quotas.live_orders * nemos:,} live orders; cancel some, or send it as IOC"
+            raise refusal("TOO_MANY_ORDERS", terms.id, "", reason)
+        if terms.execution == "AON" and nemo.blocks >= quotas.live_blocks * nemos:
+            raise refusal(
+                "TOO_MANY_BLOCKS", terms.id, "", f"a NEMO may have {quotas.live_blocks * nemos:,} live blocks"
+            )
+        self._check_slices(terms, nemo, terms.slices)
+
+    def _check_slices(self, terms: Order, nemo: NemoOrders, added: int) -> None:
+        if added > 0 and nemo.iceberg_slices + added > (most := self._rules.quotas.iceberg_slices):
+            reason = f"a NEMO's live icebergs may have {most:,} slices in all, and yours have {nemo.iceberg_slices:,}"
+            raise refusal("TOO_MANY_SLICES", terms.id, "peak_tenths", reason)
 
     def _renewed_terms(self, order: LiveOrder, quantity_tenths: int | None, price_cents: int | None) -> Order:
         terms = replace(
@@ -225,12 +294,12 @@ class SharedOrderBook:
 
     def _find(self, nemo: str, order_id: str) -> LiveOrder:
         try:
-            return self.by_nemo[nemo][order_id]
+            return self.by_nemo[nemo].orders[order_id]
         except KeyError:
             raise refusal("UNKNOWN_ORDER", order_id, "id", "no live order has this id") from None
 
     def _expiring(self, at_ms: int, nemo: str, order_id: str) -> LiveOrder | None:
-        order = self.by_nemo[nemo].get(order_id)
+        order = self.by_nemo[nemo].orders.get(order_id)
         return order if order and order.terms.good_till_ms == at_ms else None
 
     def _drop(self, order: LiveOrder, state: OrderState, events: list[Event]) -> None:
@@ -238,14 +307,16 @@ class SharedOrderBook:
         events.append(order.report(state))
 
     def _drop_all(self, orders: Iterable[LiveOrder], state: OrderState, events: list[Event]) -> None:
-        for order in sorted(orders, key=by_time):
-            self._drop(order, state, events)
+        leaving = sorted(orders, key=by_time)
+        self._meter.spent += work.REPORT * len(leaving)
+        self._matcher.withdraw_all(leaving)
+        events += [order.report(state) for order in leaving]
 
     def _forget(self, book: Book) -> None:
-        del self.books[book.start_ms, book.end_ms]
+        del self.books[book.key]
         for quarter in book.quarters:
             books = self.books_by_quarter[quarter.start_ms]
-            books.remove(book)
+            del books[book]
             if not books:
                 del self.books_by_quarter[quarter.start_ms]
 

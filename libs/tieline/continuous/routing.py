@@ -6,7 +6,9 @@ A set of arcs is a bit mask. So is a set of ordered zone pairs: bit `source * zo
 from collections.abc import Sequence
 from heapq import heappop, heappush
 
+from tieline.continuous import work
 from tieline.continuous.grid import Topology
+from tieline.continuous.work import WorkMeter
 
 Path = tuple[int, ...]
 Augmentations = list[tuple[Path, int]]
@@ -16,7 +18,10 @@ _REMEMBERED = 1 << 15
 
 
 class Router:
-    def __init__(self, topology: Topology) -> None:
+    """Finds paths and flows on one grid. It holds no capacity: each question brings the arcs that are open."""
+
+    def __init__(self, topology: Topology, meter: WorkMeter) -> None:
+        self._meter = meter
         self.zones = zones = len(topology.zones)
         self._ends = topology.arc_ends
         self._leaving: list[list[tuple[int, int, int, int]]] = [[] for _ in range(zones)]
@@ -37,6 +42,10 @@ class Router:
         self._transit = [
             (zone, zone * zones) for zone in range(zones) if len({arc[2] for arc in self._leaving[zone]}) > 1
         ]
+
+    def arcs_at(self, zone: int, inward: bool) -> list[int]:
+        """The arcs that enter a zone, or those that leave it."""
+        return [arc ^ inward for _, arc, _, _ in self._leaving[zone]]
 
     def closure(self, arcs: int) -> int:
         """The pairs of zones that some path joins."""
@@ -59,7 +68,9 @@ class Router:
         """The cheapest path, or an empty one if there is none."""
         direct = self._direct.get((source, sink))
         if direct is None:
+            spent = self._meter.spent
             path = self._search(source, sink, -1, 0, self._distances[sink].copy())
+            self._meter.spent = spent  # filling a cache must not count
             direct = self._direct[source, sink] = path, sum(1 << arc for arc in path)
         if direct[1] & arcs == direct[1]:
             return direct[0]
@@ -110,6 +121,7 @@ class Router:
         while frontier:
             distance, zone = heappop(frontier)
             if zone == sink:
+                self._meter.spent += work.SEARCH + work.SEARCH_ZONE * len(found)
                 for each in settled:
                     potentials[each] += distance - found[each]
                 path = []
@@ -132,6 +144,7 @@ class Router:
                     found[head] = further
                     came_by[head] = arc, zone
                     heappush(frontier, (further, head))
+        self._meter.spent += work.SEARCH + work.SEARCH_ZONE * len(found)
         return ()
 
     def _distances_to(self, sink: int) -> list[int]:

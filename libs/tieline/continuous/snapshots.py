@@ -5,14 +5,17 @@ from typing import Any, TypeVar
 import msgspec
 
 from tieline.continuous.allocation import Loan
-from tieline.continuous.book import LiveOrder, by_time
+from tieline.continuous.batch import BatchProgress
+from tieline.continuous.book import Book, LiveOrder, by_time
 from tieline.continuous.commands import AnnounceDay, Halt, Order, Schedule, SetPriceLimits, WidenPriceLimits
 from tieline.continuous.grid import Grid, Topology
 from tieline.continuous.refusals import refusal
+from tieline.continuous.rules import FIRST_RULE_VERSION
 from tieline.continuous.state import MarketState
 from tieline.continuous.steps import Steps, encode_fields, encode_list
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+"""Version 1 opens as a market under the first rules."""
 
 _Stored = TypeVar("_Stored")
 
@@ -35,6 +38,21 @@ class _StoredQuarter(msgspec.Struct, array_like=True):
     allocated_tenths: list[int]
 
 
+class _StoredBook(msgspec.Struct, array_like=True):
+    key: tuple[int, int, bool]
+    settled: str
+    """In hexadecimal, as it has a bit for each pair of zones."""
+    waiting: bool
+
+
+class _StoredBatch(msgspec.Struct):
+    """What saves a batch work. It changes no trade, except by moving the point at which a batch pauses."""
+
+    progress: BatchProgress
+    changed: dict[int, bool]
+    books: list[_StoredBook]
+
+
 class _Snapshot(msgspec.Struct):
     format_version: int
     grid: Grid
@@ -52,9 +70,13 @@ class _Snapshot(msgspec.Struct):
     orders: list[_StoredOrder]
     widenings: list[WidenPriceLimits] = []
     stated: dict[int, list[int]] = {}
+    rule_version: int = FIRST_RULE_VERSION
+    paced: bool = False
+    batch: _StoredBatch | None = None
 
 
 def decode_versioned(data: bytes, kind: type[_Stored], version: int) -> _Stored:
+    """Read a snapshot of this format version or an earlier one. Anything else is an `InputError`."""
     try:
         found = msgspec.msgpack.decode(data, type=_Version).format_version
         if not 1 <= found <= version:
@@ -71,8 +93,8 @@ def dump(state: MarketState) -> Steps[bytes]:
     """The state at this call, however it changes between the steps."""
     live = [
         _StoredOrder(each.terms, each.open_tenths, each.shown_tenths, each.price_cents, each.time)
-        for orders in state.orders.by_nemo.values()
-        for each in orders.values()
+        for nemo in state.orders.by_nemo.values()
+        for each in nemo.orders.values()
     ]
     snapshot = _Snapshot(
         format_version=FORMAT_VERSION,
@@ -95,8 +117,20 @@ def dump(state: MarketState) -> Steps[bytes]:
         booked=state.allocation.booked,
         scheduled=list(state.scheduled.values()),
         orders=[],
+        rule_version=state.rules.version,
+        paced=state.rules.paced,
+        batch=_dump_batch(state) if state.rules.works_in_portions else None,
     )
     return _encode(encode_fields(snapshot), live)
+
+
+def _dump_batch(state: MarketState) -> _StoredBatch:
+    books = [_StoredBook(key, hex(book.settled), book.waiting) for key, book in sorted(state.orders.books.items())]
+    progress = state.batches.progress
+    # A sorted list is a heap too, and is the same however it was filled.
+    progress.this_round.sort()
+    progress.next_round.sort()
+    return _StoredBatch(progress, dict(sorted(state.ledger.changed.items())), books)
 
 
 def _encode(fields: dict[str, Any], orders: list[_StoredOrder]) -> Steps[bytes]:
@@ -112,7 +146,7 @@ def load(data: bytes, grid: Grid | None = None) -> MarketState:
     snapshot = decode_versioned(data, _Snapshot, FORMAT_VERSION)
     if grid is not None:
         _move_to(snapshot, grid)
-    state = MarketState(snapshot.grid, snapshot.gated)
+    state = MarketState(snapshot.grid, snapshot.gated, snapshot.paced, snapshot.rule_version)
     state.advance(snapshot.now_ms, [])
     state.matcher.last_time, state.matcher.last_trade = snapshot.last_time, snapshot.last_trade
     state.orders.limits, state.orders.widenings = snapshot.limits, snapshot.widenings
@@ -127,17 +161,34 @@ def load(data: bytes, grid: Grid | None = None) -> MarketState:
     allocation.loans = {loan.command.auction: loan for loan in snapshot.loans}
     allocation.booked = snapshot.booked
     allocation.stated = {start_ms: set(arcs) for start_ms, arcs in snapshot.stated.items()}
-    for halt in snapshot.halts:
-        allocation.apply_halts(halt.start_ms, halt.end_ms, [])
-    for loan in snapshot.loans:
-        allocation.apply_halts(loan.command.start_ms, loan.command.end_ms, [])
+    allocation.restore_halts()
     for entry in snapshot.scheduled:
         state.schedule(entry, [])
     for order in snapshot.orders:
         _load_order(state, order)
-    if grid is None:
+    if grid is None:  # on a new grid, a batch starts afresh and looks at everything
         state.ledger.changed.clear()
+        if snapshot.batch:
+            _load_batch(state, snapshot.batch)
     return state
+
+
+def _load_batch(state: MarketState, stored: _StoredBatch) -> None:
+    state.batches.progress = stored.progress
+    state.ledger.changed = stored.changed
+    for each in stored.books:
+        book = _kept_book(state, *each.key)
+        book.settled = int(each.settled, 16)
+        book.waiting = each.waiting
+
+
+def _kept_book(state: MarketState, start_ms: int, end_ms: int, is_block: bool) -> Book:
+    book = state.orders.books.get((start_ms, end_ms, is_block))
+    if book is None:
+        book = state.orders.book(start_ms, end_ms, is_block, "")
+        book.waiting = is_block  # unknown, and looking once too often is harmless
+        state.orders.keep(book)
+    return book
 
 
 def _move_to(snapshot: _Snapshot, grid: Grid) -> None:
@@ -156,11 +207,7 @@ def _move_to(snapshot: _Snapshot, grid: Grid) -> None:
 
 def _load_order(state: MarketState, stored: _StoredOrder) -> None:
     terms, orders = stored.terms, state.orders
-    book = orders.books.get((terms.start_ms, terms.end_ms))
-    if book is None:
-        book = orders.book(terms.start_ms, terms.end_ms, terms.id)
-        book.waiting = book.is_block  # unknown, and looking once too often is harmless
-        orders.keep(book)
+    book = _kept_book(state, terms.start_ms, terms.end_ms, terms.execution == "AON")
     hub = orders.hub(terms.nemo, terms.area, terms.id)
     buys = terms.side == "buy"
     place = book, hub, book.bids if buys else book.asks, buys, hub.zone, hub.zone

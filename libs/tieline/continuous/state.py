@@ -5,7 +5,7 @@ from typing import Any
 
 from tieline.continuous import commands
 from tieline.continuous.allocation import Allocation
-from tieline.continuous.batch import match_batches
+from tieline.continuous.batch import BatchMatcher, BatchProgress
 from tieline.continuous.capacity import CapacityLedger
 from tieline.continuous.events import Event, Refused
 from tieline.continuous.gates import Gates
@@ -13,22 +13,28 @@ from tieline.continuous.grid import Grid, Topology
 from tieline.continuous.matching import Matcher
 from tieline.continuous.order_book import SharedOrderBook
 from tieline.continuous.refusals import refusal
+from tieline.continuous.rules import Rules
 from tieline.continuous.units import DAY_MS, NEVER_MS
 from tieline.continuous.validation import LAST_TIME_MS, RETENTION_MS, check_id
 from tieline.errors import InputError
 
 
 class MarketState:
-    def __init__(self, grid: Grid, gated: bool) -> None:
+    """Everything that a market knows, and the table that sends each command to the part that decides it."""
+
+    def __init__(self, grid: Grid, gated: bool, paced: bool, rule_version: int) -> None:
         self.topology = Topology(grid)
-        self.ledger = CapacityLedger(self.topology)
+        self.rules = Rules(rule_version, grid.quotas, paced)
+        self.ledger = CapacityLedger(self.topology, self.rules)
         self.gates = Gates(self.ledger, gated)
         self.matcher = Matcher(self.ledger, self.gates)
-        self.orders = orders = SharedOrderBook(self.matcher, self.gates)
-        self.allocation = allocation = Allocation(self.ledger, self.gates)
+        self.orders = SharedOrderBook(self.matcher, self.gates)
+        self.batches = BatchMatcher(self.matcher, self.orders, self.gates)
+        self.allocation = Allocation(self.ledger, self.gates)
         self.scheduled: dict[str, commands.Schedule] = {}
         self.next_scheduled_ms = NEVER_MS
         self._forgotten_ms = 0
+        orders, allocation = self.orders, self.allocation
         self.handlers: dict[type, Callable[[Any, list[Event]], None]] = {
             commands.Order: orders.enter,
             commands.Basket: orders.enter_basket,
@@ -47,10 +53,35 @@ class MarketState:
             commands.ReturnCapacity: allocation.take_back,
             commands.BookFlows: allocation.book,
             commands.AnnounceDay: self.gates.announce,
+            commands.ContinueBatch: self.batches.resume,
+            commands.AdoptRules: self.adopt_rules,
             commands.Schedule: self.schedule,
         }
 
+    def settle(self, events: list[Event]) -> None:
+        """What follows any change: batch matching, and an end to the books of blocks that are gone."""
+        if self.ledger.changed:
+            self.batches.run(events)
+        if self.matcher.maybe_empty:
+            self.orders.forget_empty(self.matcher.maybe_empty)
+            self.matcher.maybe_empty.clear()
+
+    def adopt_rules(self, command: commands.AdoptRules, events: list[Event]) -> None:
+        """Take on later rules. The same version again changes nothing."""
+        if command.rule_version == self.rules.version:
+            return
+        if type(command.rule_version) is int and command.rule_version < self.rules.version:
+            raise refusal("UNKNOWN_RULE_VERSION", "", "rule_version", "a market never goes back to earlier rules")
+        self.rules.adopt(command.rule_version)
+        # Work counts from now on, and must be the same whether or not this market came from a snapshot.
+        self.orders.forget_empty(list(self.orders.books.values()))
+        for book in self.orders.books.values():
+            book.settled = 0
+            book.waiting = book.is_block
+        self.batches.progress = BatchProgress()
+
     def next_due_ms(self) -> int:
+        """The first expiry, gate or scheduled command, or `NEVER_MS`."""
         due_ms, expiries, gates = self.next_scheduled_ms, self.orders.expiries, self.gates.due
         if expiries and expiries[0][0] < due_ms:
             due_ms = expiries[0][0]
@@ -63,16 +94,14 @@ class MarketState:
         gates, orders = self.gates, self.orders
         while (due_ms := self.next_due_ms()) <= to_ms:
             gates.now_ms = due_ms
-            while orders.expiries and orders.expiries[0][0] <= due_ms:
-                orders.expire_next(events)
+            orders.expire_due(events)
             while gates.due and gates.due[0][0] <= due_ms:
                 if closed := gates.move_next(events):
                     orders.close(closed, events)
                     events.append(closed)
             if self.next_scheduled_ms <= due_ms:
                 self._run_scheduled(events)
-            if self.ledger.changed:
-                match_batches(self.matcher, orders.books_by_quarter, events)
+            self.settle(events)
         gates.now_ms = to_ms
         if to_ms - RETENTION_MS >= self._forgotten_ms + 2 * DAY_MS:
             self._forgotten_ms = (to_ms - RETENTION_MS) // DAY_MS * DAY_MS - DAY_MS
@@ -80,6 +109,7 @@ class MarketState:
                 part.forget(self._forgotten_ms)
 
     def schedule(self, entry: commands.Schedule, events: list[Event]) -> None:
+        """Keep a command until its time, or run it now if that has come."""
         check_id(entry.id)
         if type(entry.at_ms) is not int or entry.at_ms > LAST_TIME_MS:
             raise refusal("INVALID_TIME", entry.id, "at_ms", "it is not a time in whole milliseconds since 1970")

@@ -7,15 +7,17 @@ from typing import Any, TypeVar
 
 import msgspec
 
-from tieline.continuous import Command, ContinuousMarket, Event, Grid, Refused
+from tieline.continuous import Command, ContinuousMarket, Event, Grid, OrderReport, Refused
 from tieline.continuous.grid import Topology
 from tieline.continuous.refusals import refusal
+from tieline.continuous.rules import RULE_VERSION
 from tieline.continuous.units import format_ms
 from tieline.continuous.validation import LAST_TIME_MS
 from tieline.errors import InputError, Refusal, RefusalCode
 from tieline.formats.respelling import respell
 from tieline.formats.scenario_lines import CommandLine, MarketLine, NamedOrder
 from tieline.formats.text import FileError, FilePath, read_text
+from tieline.refusal_codes import MEANINGS
 
 FORMAT_VERSION = 1
 
@@ -37,13 +39,24 @@ class Step(msgspec.Struct, frozen=True):
 
 
 class Scenario(msgspec.Struct, frozen=True):
+    """A market and its timed commands."""
+
     grid: Grid
     gated: bool
     steps: list[Step]
+    paced: bool = False
+    rule_version: int = RULE_VERSION
+
+    def market(self) -> ContinuousMarket:
+        """A new market on which to play it."""
+        return ContinuousMarket(self.grid, gated=self.gated, paced=self.paced, rule_version=self.rule_version)
 
     def play(self) -> Iterator[tuple[Step, Event | Refusal]]:
-        """Run it on a new market. Refusals come bare, and name the file's fields."""
-        market = ContinuousMarket(self.grid, gated=self.gated)
+        """Run it on a new market. Refusals come bare, and name the file's fields.
+
+        An order that the market dropped for a reason of its own gives a refusal too, after its report.
+        """
+        market = self.market()
         for step in self.steps:
             if isinstance(step.command, Refusal):
                 events: list[Event | Refusal] = [*market.advance(step.at_ms), step.command]
@@ -51,6 +64,9 @@ class Scenario(msgspec.Struct, frozen=True):
                 events = [*market.apply(step.at_ms, step.command)]
             for event in events:
                 yield step, _in_file_terms(event.refusal) if isinstance(event, Refused) else event
+                if isinstance(event, OrderReport) and event.reason:
+                    reason = f"{MEANINGS[event.reason]}, so its last {event.open_tenths / 10} MW were {event.state}"
+                    yield step, Refusal(event.reason, event.id, "", reason)
 
 
 def read_scenario(path: FilePath) -> Scenario:
@@ -61,7 +77,7 @@ def read_scenario(path: FilePath) -> Scenario:
     if not lines:
         raise FileError(path, [Refusal("INVALID_JSON", "", "", "the file is empty")])
     try:
-        grid, gated = _read_market(lines[0][1])
+        empty = _read_market(lines[0][1])
     except InputError as error:
         raise FileError(path, [_on_line(lines[0][0], error)]) from None
     steps: list[Step] = []
@@ -74,10 +90,10 @@ def read_scenario(path: FilePath) -> Scenario:
             faults.append(_on_line(number, error))
     if faults:
         raise FileError(path, faults)
-    return Scenario(grid, gated, steps)
+    return msgspec.structs.replace(empty, steps=steps)
 
 
-def _read_market(text: str) -> tuple[Grid, bool]:
+def _read_market(text: str) -> Scenario:
     tree = respell(_parse(text), MarketLine)
     if not isinstance(tree, dict) or not isinstance(tree.get("market"), dict):
         raise refusal("MISSING_FIELD", "", "market", 'a scenario starts with {"market": {"areas": [...]}}')
@@ -85,7 +101,7 @@ def _read_market(text: str) -> tuple[Grid, bool]:
         reason = f"this release reads version {FORMAT_VERSION}, not {version!r}"
         raise refusal("UNKNOWN_FORMAT_VERSION", "", "format_version", reason)
     market = _convert(tree, MarketLine).market
-    return Topology(market.grid()).grid, market.gated
+    return Scenario(Topology(market.grid()).grid, market.gated, [], market.paced, market.rule_version)
 
 
 def _read_step(number: int, text: str, earliest_ms: int, owners: dict[str, str]) -> Step:

@@ -2,13 +2,14 @@
 
 from collections.abc import Callable
 from datetime import UTC, date, datetime
-from typing import TypeVar, cast
+from typing import Annotated, TypeVar, cast
 
 import msgspec
 
 from tieline import continuous
 from tieline.continuous.commands import Execution, Side
 from tieline.continuous.refusals import refusal
+from tieline.continuous.rules import FIRST_RULE_VERSION, RULE_VERSION
 from tieline.errors import RefusalCode
 from tieline.formats.spellings import AmbiguityError, parse_time
 from tieline.market.calendar import MARKET_TIMEZONE
@@ -68,6 +69,9 @@ class MarketFields(_Fields):
     gated: bool = False
     timezone: str = MARKET_TIMEZONE
     format_version: int = 1
+    quotas: continuous.Quotas | None = None
+    paced: bool = False
+    rule_version: Annotated[int, msgspec.Meta(ge=FIRST_RULE_VERSION, le=RULE_VERSION)] = RULE_VERSION
 
     def grid(self) -> continuous.Grid:
         areas = tuple(continuous.Area(area) if isinstance(area, str) else area for area in self.areas)
@@ -77,7 +81,7 @@ class MarketFields(_Fields):
             borders.append(
                 continuous.Border(each.from_area, each.to_area, each.id, each.cost, each.dc, ramp, each.explicit)
             )
-        return continuous.Grid(areas, tuple(borders), self.hubs, self.timezone)
+        return continuous.Grid(areas, tuple(borders), self.hubs, self.timezone, self.quotas)
 
 
 class OrderFields(_Fields):
@@ -281,6 +285,18 @@ class DayFields(_Fields):
         return continuous.AnnounceDay(self.day, *opening, self.border_closure_minutes, self.area_closure_minutes)
 
 
+class ContinuationFields(_Fields):
+    def command(self) -> continuous.ContinueBatch:
+        return continuous.ContinueBatch()
+
+
+class RulesFields(_Fields):
+    rule_version: int
+
+    def command(self) -> continuous.AdoptRules:
+        return continuous.AdoptRules(self.rule_version)
+
+
 class MarketLine(_Fields):
     market: MarketFields
 
@@ -304,3 +320,5 @@ class CommandLine(_Fields):
     price_limits: LimitsFields | None = None
     widen_price_limits: WideningFields | None = None
     announce_day: DayFields | None = None
+    continue_batch: ContinuationFields | None = None
+    adopt_rules: RulesFields | None = None

@@ -6,6 +6,7 @@ from typing import Any
 import msgspec
 
 from tieline import continuous
+from tieline.continuous.rules import RULE_VERSION
 from tieline.continuous.units import format_ms
 from tieline.formats.scenario_files import FORMAT_VERSION
 from tieline.formats.text import FilePath, write_bytes
@@ -28,14 +29,24 @@ _COMMANDS: dict[type, str] = {
     continuous.SetPriceLimits: "price_limits",
     continuous.WidenPriceLimits: "widen_price_limits",
     continuous.AnnounceDay: "announce_day",
+    continuous.ContinueBatch: "continue_batch",
+    continuous.AdoptRules: "adopt_rules",
 }
 _NAMES = {"quantity_tenths": "mw", "capacity_tenths": "mw", "flows_tenths": "mw", "from_ms": "start"}
 
 
 def write_scenario(
-    grid: continuous.Grid, steps: Iterable[tuple[int, continuous.Command]], path: FilePath, *, gated: bool
+    grid: continuous.Grid,
+    steps: Iterable[tuple[int, continuous.Command]],
+    path: FilePath,
+    *,
+    gated: bool,
+    paced: bool = False,
+    rule_version: int = RULE_VERSION,
 ) -> None:
-    lines = [{"market": _fields(grid) | {"gated": gated, "format_version": FORMAT_VERSION}}]
+    """Write a market and its timed commands as a file that `tieline match` plays."""
+    terms = {"gated": gated, "paced": paced, "rule_version": rule_version, "format_version": FORMAT_VERSION}
+    lines = [{"market": _fields(grid) | terms}]
     commands = [{"at": format_ms(at_ms), _COMMANDS[type(command)]: _fields(command)} for at_ms, command in steps]
     write_bytes(path, msgspec.json.Encoder().encode_lines([*lines, *commands]))
 

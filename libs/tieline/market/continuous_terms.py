@@ -8,6 +8,7 @@ from msgspec import Meta
 
 from tieline.auction.orders import Entry
 from tieline.continuous.contracts import ALL_PRODUCTS, Product
+from tieline.continuous.quotas import Quotas
 from tieline.continuous.units import to_cents, to_tenths
 from tieline.errors import Refusal, RefusalCode
 from tieline.market.calendar import Deadline
@@ -53,6 +54,7 @@ class ContinuousTerms(Entry, frozen=True, kw_only=True):
     borders: dict[str, BorderTerms] = {}
     shippers: dict[str, str] = {}
     """The NEMO that carries the sales of a hub, such as `EPEX@FR`, if not its own."""
+    quotas: Quotas | None = None
 
     @property
     def longest_closure_minutes(self) -> int:

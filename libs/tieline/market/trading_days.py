@@ -28,7 +28,7 @@ def continuous_grid(settings: Settings) -> Grid:
         for nemo in settings.nemos
         for area in nemo.areas
     )
-    return Grid(tuple(areas), borders, hubs, settings.timezone)
+    return Grid(tuple(areas), borders, hubs, settings.timezone, terms.quotas)
 
 
 def day_gates(settings: Settings, day: date) -> AnnounceDay:

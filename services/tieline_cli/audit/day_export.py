@@ -9,6 +9,7 @@ from msgspec.structs import replace
 
 from tieline import continuous as c
 from tieline.continuous.contracts import day_span_ms
+from tieline.continuous.quotas import UNLIMITED
 from tieline.continuous.units import DAY_MS, QUARTER_MS
 from tieline.errors import TielineError
 from tieline_cli.audit.replaying import replay
@@ -29,6 +30,7 @@ class Step(NamedTuple):
     command: c.Command
     span: Span | None
     """The delivery that it bears on. None is all."""
+    rule_version: int
 
 
 class DayScenario(NamedTuple):
@@ -37,6 +39,8 @@ class DayScenario(NamedTuple):
     trades: int
     neighbours: int
     """How many days on either side it also holds."""
+    rule_version: int
+    """At its first step."""
 
 
 @dataclass
@@ -55,10 +59,10 @@ class _Recording:
     def is_near(self, span: Span | None) -> bool:
         return any(_overlap(span, each) for each in self.near)
 
-    def take(self, at_ms: int, command: c.Command, events: list[c.Event], timezone: str) -> None:
-        for anonymous, span in self._anonymous(command, events, timezone):
+    def take(self, market: c.ContinuousMarket, command: c.Command, events: list[c.Event]) -> None:
+        for anonymous, span in self._anonymous(command, events, market.grid.timezone):
             if self.is_near(span):
-                self.steps.append(Step(at_ms, anonymous, span))
+                self.steps.append(Step(market.now_ms, anonymous, span, market.rule_version))
 
     def _anonymous(
         self, command: c.Command, events: list[c.Event], timezone: str
@@ -122,7 +126,7 @@ class _RecordedFloor(Floor):
 
     def run(self, command: c.Command, outbox: Outbox) -> list[c.Event]:
         events = super().run(command, outbox)
-        self.recording.take(self.market.now_ms, command, events, self.market.grid.timezone)
+        self.recording.take(self.market, command, events)
         return events
 
     def _tell(self, events: list[c.Event], outbox: Outbox) -> None:
@@ -138,7 +142,7 @@ class _RecordedMachine(MatchingMachine):
         self._recording = recording
 
     def new_floor(self, grid: c.Grid) -> Floor:
-        floor = _RecordedFloor.open(grid)
+        floor = _RecordedFloor.open(grid, self.rule_version)
         floor.recording = self._recording
         return floor
 
@@ -167,18 +171,22 @@ def _scenario(recording: _Recording, day: date, grid: c.Grid | None) -> DayScena
     """It is played before it is given out, and must make the very trades that the market made."""
     if not grid or not any(isinstance(s.command, c.AnnounceDay) and s.command.day == day for s in recording.steps):
         return TielineError(f"continuous trading for {day} was never announced on this log")
-    grid, span = replace(grid, hubs=()), day_span_ms(day, grid.timezone)
+    # Without their names, all NEMOs would share the quotas of one. What those refused is not in the recording.
+    quotas = replace(grid.quotas or c.Quotas(), live_orders=UNLIMITED, live_blocks=UNLIMITED, iceberg_slices=UNLIMITED)
+    grid = replace(grid, hubs=(), quotas=quotas)
+    span = day_span_ms(day, grid.timezone)
     made = _terms(recording.trades, span)
     for neighbours in range(MAX_NEIGHBOURS + 1):
-        steps = [(s.at_ms, s.command) for s in recording.steps if _overlap(s.span, _widened(span, neighbours))]
-        market = c.ContinuousMarket(grid, gated=True)
+        near = [step for step in recording.steps if _overlap(step.span, _widened(span, neighbours))]
+        steps = [(step.at_ms, step.command) for step in near]
+        market = c.ContinuousMarket(grid, gated=True, paced=True, rule_version=near[0].rule_version)
         events = [event for step in steps for event in market.apply(*step)]
         if made and (last_ms := made[-1][0]) > market.now_ms:
             # A gate's opening made the last trades, and a scenario's time ends with its last line.
             steps.append((last_ms, market.price_limits))
             events += market.apply(*steps[-1])
         if _terms([event for event in events if isinstance(event, c.Trade)], span) == made:
-            return DayScenario(grid, steps, len(made), neighbours)
+            return DayScenario(grid, steps, len(made), neighbours, near[0].rule_version)
     return TielineError(f"no scenario repeats the trades of {day}. A scenario has one grid: did the settings change?")
 
 

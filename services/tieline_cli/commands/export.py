@@ -69,7 +69,7 @@ async def _export_day(log: "Log", day: date, out: Path) -> str:
     from tieline_cli.audit.day_export import logged_day
 
     scenario = await logged_day(log, day)
-    write_scenario(scenario.grid, scenario.steps, out, gated=True)
+    write_scenario(scenario.grid, scenario.steps, out, gated=True, paced=True, rule_version=scenario.rule_version)
     summary = f"{len(scenario.steps):,} commands, which give the {scenario.trades:,} trades of {day}"
     return summary + f", with {scenario.neighbours} more day(s) on either side that bear on it" * bool(
         scenario.neighbours

@@ -85,5 +85,7 @@ class Trading(TradingServiceServicer):
         query.nemo = self._front.nemo
         reply = await self._front.ask(call, query)
         if reply.HasField("refusal"):
-            await call.abort(grpc.StatusCode.FAILED_PRECONDITION, f"{reply.refusal.code}: {reply.refusal.reason}")
+            must_wait = reply.refusal.code == "ALLOWANCE_USED"
+            status = grpc.StatusCode.RESOURCE_EXHAUSTED if must_wait else grpc.StatusCode.FAILED_PRECONDITION
+            await call.abort(status, f"{reply.refusal.code}: {reply.refusal.reason}")
         return reply

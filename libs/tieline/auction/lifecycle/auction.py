@@ -81,7 +81,8 @@ class Auction(msgspec.Struct, kw_only=True):
 
     def enter_into(self, book: Book, batch: Sequence[Submission], *, replace: bool = False) -> Decision:
         self.arrivals += len(batch)
-        return book.enter(self.definition, batch, self.arrivals - len(batch), replace=replace)
+        first_arrival = self.arrivals - len(batch)
+        return book.enter(self.definition, batch, first_arrival, replace=replace, rule_version=self.rule_version)
 
     def withdraw(self, nemo: str, order_ids: Sequence[str]) -> Decision:
         self._require_open()

@@ -12,6 +12,7 @@ from tieline.auction.lifecycle.sizes import size_faults
 from tieline.auction.lifecycle.volumes import HubVolumes, Placed
 from tieline.auction.orders import Block, Order
 from tieline.auction.validation import OrderChecker
+from tieline.auction.verification.audit import RULE_VERSION
 from tieline.errors import Refusal
 from tieline.market.definition import AuctionDefinition, Hub
 
@@ -46,6 +47,13 @@ class BookedOrder(msgspec.Struct, kw_only=True):
             self.order = msgspec.convert(self.order, KINDS[self.kind])
 
 
+class _Screening(NamedTuple):
+    taken: dict[str, BookedOrder]
+    refusals: list[Refusal]
+    warnings: list[Refusal]
+    links_refused: bool
+
+
 class Book(msgspec.Struct):
     nemo: str
     orders: dict[str, BookedOrder] = {}
@@ -53,8 +61,33 @@ class Book(msgspec.Struct):
     """None until it is first needed."""
 
     def enter(
-        self, definition: AuctionDefinition, batch: Sequence[Submission], first_arrival: int, *, replace: bool
+        self,
+        definition: AuctionDefinition,
+        batch: Sequence[Submission],
+        first_arrival: int,
+        *,
+        replace: bool,
+        rule_version: int = RULE_VERSION,
     ) -> Decision:
+        """Take what can be taken of a batch of new orders, or of replacements."""
+        screening = self._screen(definition, batch, first_arrival, replace=replace, frees_room=True)
+        if replace and screening.links_refused and rule_version >= 2:
+            # Links are checked last. An old order that stays after all must not have made room for others.
+            screening = self._screen(definition, batch, first_arrival, replace=True, frees_room=False)
+        taken = screening.taken
+        self.segment_count = self._segments() + sum(taken[n].order.segment_count - self._segments_of(n) for n in taken)
+        self.orders.update(taken)
+        return Decision(list(taken), screening.refusals, screening.warnings)
+
+    def _screen(
+        self,
+        definition: AuctionDefinition,
+        batch: Sequence[Submission],
+        first_arrival: int,
+        *,
+        replace: bool,
+        frees_room: bool,
+    ) -> _Screening:
         checker = OrderChecker(definition.empty_case(), enforce_ticks=True)
         hubs = [hub for hub in definition.hubs if hub.nemo == self.nemo]
         taken: dict[str, BookedOrder] = {}
@@ -87,6 +120,9 @@ class Book(msgspec.Struct):
             if not faults:
                 usage.count(places[0].area, order, replaced)
                 kind, held = KIND_NAMES[type(order)], others + order.segment_count
+                if replaced and not frees_room:
+                    volumes.keep_room(replaced, (places[0].area, order))
+                    held += max(0, self._segments_of(order.id) - order.segment_count)
                 taken[order.id] = BookedOrder(
                     kind=kind, order=order, area=places[0].area, participant=participant, arrival=arrival
                 )
@@ -95,9 +131,7 @@ class Book(msgspec.Struct):
             for refusal in unsound_links(self._blocks(), entering):
                 refusals.append(refusal)
                 taken.pop(refusal.subject, None)
-        self.segment_count = self._segments() + sum(entering[n].segment_count - self._segments_of(n) for n in taken)
-        self.orders.update(taken)
-        return Decision(list(taken), refusals, volumes.warnings)
+        return _Screening(taken, refusals, volumes.warnings, links_refused=len(taken) < len(entering))
 
     def withdraw(self, order_ids: Sequence[str]) -> Decision:
         asked = dict.fromkeys(order_ids)

@@ -47,6 +47,14 @@ class HubVolumes:
                 self._totals[area, side] += profile
         return []
 
+    def keep_room(self, old: Placed, new: Placed) -> None:
+        """After `admit` of a replacement, count the larger of the two orders, since the old one may yet stay."""
+        area, order = old
+        if area in self._hubs:
+            taken = self._profiles(new[1]) if new[0] == area else {}
+            for side, profile in self._profiles(order).items():
+                self._totals[area, side] += np.maximum(profile - taken.get(side, 0), 0)
+
     def _check(self, hub: Hub, order_id: str, side: Side, profile: Floats) -> Refusal | None:
         totals = np.where(profile > 0, self._totals[hub.area, side] + profile, 0)
         period = int(totals.argmax())

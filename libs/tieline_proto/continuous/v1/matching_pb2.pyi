@@ -118,6 +118,57 @@ class Hub(_message.Message):
 Global___Hub: _TypeAlias = Hub  # noqa: Y015
 
 @_typing.final
+class Quotas(_message.Message):
+    """The limits on memory and work. docs/continuous-trading.md explains each."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    LIVE_ORDERS_FIELD_NUMBER: _builtins.int
+    LIVE_BLOCKS_FIELD_NUMBER: _builtins.int
+    ICEBERG_SLICES_FIELD_NUMBER: _builtins.int
+    HALTS_FIELD_NUMBER: _builtins.int
+    ORDER_WORK_FIELD_NUMBER: _builtins.int
+    BATCH_WORK_FIELD_NUMBER: _builtins.int
+    VIEW_WORK_FIELD_NUMBER: _builtins.int
+    PUBLISHING_WORK_FIELD_NUMBER: _builtins.int
+    NEMO_BURST_WORK_FIELD_NUMBER: _builtins.int
+    CAPACITY_BURST_WORK_FIELD_NUMBER: _builtins.int
+    PARTY_WORK_PER_S_FIELD_NUMBER: _builtins.int
+    live_orders: _builtins.int
+    live_blocks: _builtins.int
+    iceberg_slices: _builtins.int
+    halts: _builtins.int
+    order_work: _builtins.int
+    batch_work: _builtins.int
+    view_work: _builtins.int
+    publishing_work: _builtins.int
+    nemo_burst_work: _builtins.int
+    capacity_burst_work: _builtins.int
+    party_work_per_s: _builtins.int
+    def __init__(
+        self,
+        *,
+        live_orders: _builtins.int = ...,
+        live_blocks: _builtins.int = ...,
+        iceberg_slices: _builtins.int = ...,
+        halts: _builtins.int = ...,
+        order_work: _builtins.int = ...,
+        batch_work: _builtins.int = ...,
+        view_work: _builtins.int = ...,
+        publishing_work: _builtins.int = ...,
+        nemo_burst_work: _builtins.int = ...,
+        capacity_burst_work: _builtins.int = ...,
+        party_work_per_s: _builtins.int = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["batch_work", b"batch_work", "capacity_burst_work", b"capacity_burst_work", "halts", b"halts", "iceberg_slices", b"iceberg_slices", "live_blocks", b"live_blocks", "live_orders", b"live_orders", "nemo_burst_work", b"nemo_burst_work", "order_work", b"order_work", "party_work_per_s", b"party_work_per_s", "publishing_work", b"publishing_work", "view_work", b"view_work"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Quotas: _TypeAlias = Quotas  # noqa: Y015
+
+@_typing.final
 class Grid(_message.Message):
     DESCRIPTOR: _descriptor.Descriptor
 
@@ -125,6 +176,7 @@ class Grid(_message.Message):
     BORDERS_FIELD_NUMBER: _builtins.int
     HUBS_FIELD_NUMBER: _builtins.int
     TIMEZONE_FIELD_NUMBER: _builtins.int
+    QUOTAS_FIELD_NUMBER: _builtins.int
     timezone: _builtins.str
     @_builtins.property
     def areas(self) -> _containers.RepeatedCompositeFieldContainer[Global___Area]: ...
@@ -132,6 +184,10 @@ class Grid(_message.Message):
     def borders(self) -> _containers.RepeatedCompositeFieldContainer[Global___Border]: ...
     @_builtins.property
     def hubs(self) -> _containers.RepeatedCompositeFieldContainer[Global___Hub]: ...
+    @_builtins.property
+    def quotas(self) -> Global___Quotas:
+        """The defaults, if absent."""
+
     def __init__(
         self,
         *,
@@ -139,10 +195,11 @@ class Grid(_message.Message):
         borders: _abc.Iterable[Global___Border] | None = ...,
         hubs: _abc.Iterable[Global___Hub] | None = ...,
         timezone: _builtins.str = ...,
+        quotas: Global___Quotas | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["quotas", b"quotas"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["areas", b"areas", "borders", b"borders", "hubs", b"hubs", "timezone", b"timezone"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["areas", b"areas", "borders", b"borders", "hubs", b"hubs", "quotas", b"quotas", "timezone", b"timezone"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -560,7 +617,8 @@ Global___Reply: _TypeAlias = Reply  # noqa: Y015
 
 @_typing.final
 class Publish(_message.Message):
-    """From `matching` to itself: publish up to this many of the views and schedules that have changed.
+    """From `matching` to itself: publish up to this many of the views and schedules that have changed, and let a
+    paused batch go on.
     Pacing needs a clock. As a record, it leaves the outputs the same in every replay.
     """
 

@@ -350,6 +350,7 @@ class OrderReport(_message.Message):
     STATE_FIELD_NUMBER: _builtins.int
     OPEN_TENTHS_FIELD_NUMBER: _builtins.int
     PRICE_CENTS_FIELD_NUMBER: _builtins.int
+    REASON_FIELD_NUMBER: _builtins.int
     id: _builtins.str
     area: _builtins.str
     side: Global___Side.ValueType
@@ -359,6 +360,8 @@ class OrderReport(_message.Message):
     open_tenths: _builtins.int
     """Not traded, hidden volume included."""
     price_cents: _builtins.int
+    reason: _builtins.str
+    """A refusal code, if the market dropped the order for a cause that its own terms do not give, such as WORK_LIMIT."""
     def __init__(
         self,
         *,
@@ -370,10 +373,11 @@ class OrderReport(_message.Message):
         state: Global___OrderState.ValueType = ...,
         open_tenths: _builtins.int = ...,
         price_cents: _builtins.int = ...,
+        reason: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["area", b"area", "end_ms", b"end_ms", "id", b"id", "open_tenths", b"open_tenths", "price_cents", b"price_cents", "side", b"side", "start_ms", b"start_ms", "state", b"state"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["area", b"area", "end_ms", b"end_ms", "id", b"id", "open_tenths", b"open_tenths", "price_cents", b"price_cents", "reason", b"reason", "side", b"side", "start_ms", b"start_ms", "state", b"state"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
