@@ -13,12 +13,12 @@ sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
 from tests.support import auction_clients as clients
 from tests.support.chain import auction_instances, market, services
-from tieline.auction.generator import generate_case
 from tieline.errors import TielineError
-from tieline.market.settings import european_settings_text, load_settings
+from tieline.generator import generate_case
+from tieline.settings.file import european_settings_text, load_settings
 from tieline_proto.auction.v1.chain_pb2 import SolverFinished
 from tieline_runtime import topics
-from tieline_runtime.broker import local_broker
+from tieline_runtime.log.broker import local_broker
 from tieline_runtime.log.location import LogLocation
 from tieline_runtime.log.messages import history
 

@@ -19,8 +19,8 @@ from typing import Any
 from _continuous_traffic import Traffic
 
 from tieline import continuous as c
-from tieline.market.settings import load_settings
-from tieline.market.trading_days import continuous_grid
+from tieline.definitions.trading_days import continuous_grid
+from tieline.settings.file import load_settings
 
 PEER, PEER_VERSION = "lightmatchingengine", "2019.1.4"
 DAY = date(2026, 3, 11)

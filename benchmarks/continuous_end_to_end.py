@@ -23,11 +23,11 @@ import msgspec
 from _continuous_traffic import Traffic
 
 from tieline import continuous as c
+from tieline.definitions.trading_days import continuous_grid
 from tieline.market.calendar import market_day
-from tieline.market.settings import european_settings_text, load_settings
-from tieline.market.trading_days import continuous_grid
+from tieline.settings.file import european_settings_text, load_settings
 from tieline_cli.launch import Instance
-from tieline_runtime.broker import local_broker
+from tieline_runtime.log.broker import local_broker
 from tieline_runtime.log.location import LogLocation
 
 sys.path.append(str(Path(__file__).resolve().parents[1]))

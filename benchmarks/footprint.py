@@ -23,16 +23,16 @@ from msgspec.structs import replace
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
 from tests.support.chain import services
-from tieline.auction.generator import generate_case
-from tieline.auction.lifecycle.grid import Network
+from tieline.definitions.auction import define_auction
+from tieline.definitions.trading_days import continuous_grid
+from tieline.generator import generate_case
+from tieline.lifecycle.network import Network
 from tieline.market.calendar import to_ms
-from tieline.market.definition import define_auction
-from tieline.market.settings import european_settings_text, load_settings
-from tieline.market.trading_days import continuous_grid
-from tieline_cli.demo.parties import TSO, Parties, connected
-from tieline_cli.demo.sharing import share_out
+from tieline.settings.file import european_settings_text, load_settings
 from tieline_cli.launch import Instance, all_instances
-from tieline_runtime.broker import local_broker
+from tieline_demo.parties import TSO, Parties, connected
+from tieline_demo.sharing import share_out
+from tieline_runtime.log.broker import local_broker
 from tieline_runtime.log.location import LogLocation, open_log
 
 DAY = date(2026, 1, 15)

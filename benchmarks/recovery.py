@@ -16,19 +16,19 @@ from _continuous_traffic import Traffic
 from google.protobuf.message import Message
 
 from tieline import continuous as c
-from tieline.market.settings import load_settings
-from tieline.market.trading_days import continuous_grid
+from tieline.definitions.trading_days import continuous_grid
+from tieline.settings.file import load_settings
 from tieline_client.encoding import CAPACITY_UPDATES, INSTRUCTIONS, command_messages
 from tieline_gates.calendars.continuous import announcements
 from tieline_proto.common.v1.common_pb2 import Tick
 from tieline_proto.continuous.v1 import capacity_pb2, orders_pb2
 from tieline_proto.continuous.v1.matching_pb2 import CapacityRequests, NemoRequest, NemoRequests, Query, Reply
 from tieline_runtime import topics
+from tieline_runtime.codecs.wire import timestamp
+from tieline_runtime.hosting.requests import Caller
 from tieline_runtime.log.interface import Log
 from tieline_runtime.log.location import LogLocation, open_log
 from tieline_runtime.log.messages import send
-from tieline_runtime.requests import Caller
-from tieline_runtime.wire import timestamp
 
 FIRST_DAY = date(2026, 3, 11)
 TARGET_S = 15.0

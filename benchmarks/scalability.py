@@ -13,8 +13,8 @@ sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
 from tests.support import auction_clients as clients
 from tests.support.chain import market
-from tieline.auction.generator import generate_case
-from tieline.market.settings import european_settings_text
+from tieline.generator import generate_case
+from tieline.settings.file import european_settings_text
 from tieline_runtime.log.location import LogLocation
 
 DAY = date(2026, 1, 15)

@@ -19,14 +19,14 @@ from google.protobuf.message import Message
 from tieline import continuous as c
 from tieline.continuous import work
 from tieline.continuous.units import DAY_MS, HOUR_MS, QUARTER_MS
-from tieline.market.settings import load_settings
-from tieline.market.trading_days import continuous_grid
+from tieline.definitions.trading_days import continuous_grid
+from tieline.settings.file import load_settings
 from tieline_client.encoding import CAPACITY_UPDATES, INSTRUCTIONS, command_messages
-from tieline_matching.machine import MatchingMachine
+from tieline_machines.matching.machine import MatchingMachine
 from tieline_proto.common.v1.common_pb2 import Tick
 from tieline_proto.continuous.v1 import capacity_pb2, orders_pb2
 from tieline_proto.continuous.v1 import matching_pb2 as pb
-from tieline_runtime.continuous_wire import encode
+from tieline_runtime.codecs.continuous_wire import encode
 
 TARGET_S = 1.0
 REQUEST_INSTRUCTIONS = 1_000

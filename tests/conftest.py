@@ -15,7 +15,7 @@ def pytest_addoption(parser):
 
 def pytest_xdist_setupnodes(config):
     """Fetches Kafka's jars before the workers start, since two Mavens must not share one download."""
-    from tieline_runtime.broker import fetch_jars, local_broker, missing_tools
+    from tieline_runtime.log.broker import fetch_jars, local_broker, missing_tools
 
     if missing_tools():
         return
@@ -35,7 +35,7 @@ def pytest_collection_modifyitems(items):
 @pytest.fixture(scope="session")
 def kafka(tmp_path_factory):
     """The address of a real broker: TIELINE_TEST_KAFKA if that is set, else one that lasts for this run."""
-    from tieline_runtime.broker import local_broker, missing_tools
+    from tieline_runtime.log.broker import local_broker, missing_tools
 
     if address := os.environ.get("TIELINE_TEST_KAFKA"):
         yield address

@@ -11,9 +11,9 @@ _HOMES = {
     "tieline.auction.clearing": ["Progress", "clear"],
     "tieline.auction.editing": ["replace"],
     "tieline.auction.explanation": ["explain_order", "explain_price"],
-    "tieline.auction.generator": ["generate_case"],
-    "tieline.auction.lifecycle.book": ["Submission"],
-    "tieline.auction.lifecycle.grid": ["Network"],
+    "tieline.generator": ["generate_case"],
+    "tieline.lifecycle.book": ["Submission"],
+    "tieline.lifecycle.network": ["Network"],
     "tieline.auction.network": ["Border", "Constraint", "Line", "LineSet", "LongTermAllocation", "Region", "Zone"],
     "tieline.auction.orders": ["Block", "ComplexOrder", "Curve", "FlexibleOrder", "MeritOrder", "Step"],
     "tieline.auction.result": ["Result"],
@@ -26,7 +26,7 @@ _HOMES = {
     "tieline.formats.pypsa_networks": ["from_pypsa"],
     "tieline.outputs.trades": ["trades_frame", "write_trades"],
     "tieline.formats.importing": ["ImportOptions", "compare_prices", "import_case"],
-    "tieline.monitoring.what_if": ["WhatIf", "what_if"],
+    "tieline.studies.what_if": ["WhatIf", "what_if"],
     "tieline.outputs.cleared_auction": ["ClearedAuction"],
     "tieline_client": ["AsyncNemoClient", "AsyncTsoClient", "NemoClient", "ServiceError", "TsoClient"],
 }
@@ -37,9 +37,6 @@ if TYPE_CHECKING:
     from tieline.auction.clearing import Progress, clear
     from tieline.auction.editing import replace
     from tieline.auction.explanation import explain_order, explain_price
-    from tieline.auction.generator import generate_case
-    from tieline.auction.lifecycle.book import Submission
-    from tieline.auction.lifecycle.grid import Network
     from tieline.auction.network import Border, Constraint, Line, LineSet, LongTermAllocation, Region, Zone
     from tieline.auction.orders import Block, ComplexOrder, Curve, FlexibleOrder, MeritOrder, Step
     from tieline.auction.result import Result
@@ -51,9 +48,12 @@ if TYPE_CHECKING:
     from tieline.formats.auction_files import read_case, read_result, write_case, write_result
     from tieline.formats.importing import ImportOptions, compare_prices, import_case
     from tieline.formats.pypsa_networks import from_pypsa
-    from tieline.monitoring.what_if import WhatIf, what_if
+    from tieline.generator import generate_case
+    from tieline.lifecycle.book import Submission
+    from tieline.lifecycle.network import Network
     from tieline.outputs.cleared_auction import ClearedAuction
     from tieline.outputs.trades import trades_frame, write_trades
+    from tieline.studies.what_if import WhatIf, what_if
     from tieline_client import AsyncNemoClient, AsyncTsoClient, NemoClient, ServiceError, TsoClient
 else:
     # Hidden from type checkers, which would otherwise let any misspelt name pass.

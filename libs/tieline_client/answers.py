@@ -6,19 +6,19 @@ from typing import Literal, Self
 
 from msgspec import Struct
 
-from tieline.auction.lifecycle.auction import Status
-from tieline.auction.lifecycle.events import OfferedCapacity
-from tieline.auction.lifecycle.shadow import ShadowAuction
-from tieline.auction.lifecycle.status import Incident
 from tieline.auction.published import PublishedLine, PublishedRegion, PublishedZone
 from tieline.auction.result import Part
 from tieline.errors import InputError, Refusal
 from tieline.exchanges.schedule import ScheduledExchanges
+from tieline.lifecycle.auction import Status
+from tieline.lifecycle.events import OfferedCapacity
+from tieline.lifecycle.shadow import ShadowAuction
+from tieline.lifecycle.status import Incident
 from tieline.market.price_limits import LimitChange
-from tieline.monitoring.measures.measure import ListedMeasure
+from tieline.measures.measure import ListedMeasure
 from tieline_proto.auction.v1.intake_pb2 import Review
 from tieline_proto.common.v1 import common_pb2
-from tieline_runtime.wire import from_message
+from tieline_runtime.codecs.wire import from_message
 
 
 class Decision(Part, frozen=True, kw_only=True):

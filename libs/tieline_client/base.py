@@ -7,12 +7,12 @@ from typing import Any, Concatenate, Generic, ParamSpec, Self, TypeVar
 
 import grpc
 
-from tieline.auction.lifecycle.auction import Status
 from tieline.errors import InputError, Refusal
+from tieline.lifecycle.auction import Status
 from tieline_client.answers import EVENT_KINDS, AuctionEvent, AuctionResult
 from tieline_client.connection import Connection
 from tieline_client.transport import BlockingTransport, Transport
-from tieline_runtime.wire import from_message
+from tieline_runtime.codecs.wire import from_message
 
 TIMEOUT_S = 90.0
 RETRY_S = 60.0

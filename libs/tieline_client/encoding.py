@@ -8,11 +8,11 @@ from msgspec.structs import asdict
 
 from tieline import continuous
 from tieline.auction.case import KIND_NAMES
-from tieline.auction.lifecycle.book import Submission
 from tieline.auction.orders import Order
 from tieline.errors import InputError, Refusal
+from tieline.lifecycle.book import Submission
 from tieline_proto.auction.v1 import orders_pb2
-from tieline_runtime.auction_wire import order_message
+from tieline_runtime.codecs.auction_wire import order_message
 
 BATCH_BYTES = 800_000
 INSTRUCTIONS: dict[type, str] = {

@@ -4,9 +4,9 @@ from collections.abc import AsyncGenerator, Iterable
 from typing import Any
 
 from tieline import continuous
-from tieline.auction.lifecycle.auction import Status
-from tieline.auction.lifecycle.book import Submission
 from tieline.auction.orders import Order
+from tieline.lifecycle.auction import Status
+from tieline.lifecycle.book import Submission
 from tieline_client.answers import Decision, raise_on, refusals_of, review_of
 from tieline_client.base import AsyncClient, Client, blocking, blocking_stream
 from tieline_client.connection import ServiceError
@@ -17,8 +17,8 @@ from tieline_proto.auction.v1.intake_pb2_grpc import IntakeServiceStub
 from tieline_proto.continuous.v1 import orders_pb2, trading_pb2
 from tieline_proto.continuous.v1.trading_pb2_grpc import TradingServiceStub
 from tieline_proto.continuous.v1.updates_pb2 import Answer
-from tieline_runtime.auction_wire import submission_of
-from tieline_runtime.wire import from_message
+from tieline_runtime.codecs.auction_wire import submission_of
+from tieline_runtime.codecs.wire import from_message
 
 Instruction = (
     continuous.Order

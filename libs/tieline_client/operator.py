@@ -6,13 +6,13 @@ from typing import Any, Self
 
 import grpc
 
-from tieline.auction.lifecycle.book import Submission
-from tieline.auction.lifecycle.status import Incident, Status
 from tieline.auction.orders import Order
 from tieline.auction.result import Part
 from tieline.errors import Refusal
+from tieline.lifecycle.book import Submission
+from tieline.lifecycle.status import Incident, Status
 from tieline.market.price_limits import LimitChange
-from tieline.monitoring.measures.measure import ListedMeasure, Measure
+from tieline.measures.measure import ListedMeasure, Measure
 from tieline_client.answers import raise_on
 from tieline_client.base import RETRY_S, TIMEOUT_S
 from tieline_client.connection import Connection
@@ -22,7 +22,7 @@ from tieline_client.transport import Transport
 from tieline_proto.auction.v1 import measures_pb2
 from tieline_proto.auction.v1 import operator_pb2 as pb
 from tieline_proto.auction.v1.operator_pb2_grpc import OperatorServiceStub
-from tieline_runtime.wire import from_message, timestamp, to_message
+from tieline_runtime.codecs.wire import from_message, timestamp, to_message
 
 
 class Overview(Part, frozen=True, kw_only=True):

@@ -5,11 +5,11 @@ from contextlib import aclosing
 from typing import Any
 
 from tieline.auction.case import Case
-from tieline.auction.lifecycle.auction import Status
-from tieline.auction.lifecycle.grid import Network
-from tieline.auction.lifecycle.shadow import ShadowBid
 from tieline.continuous import BorderCapacity, Halt, RequestCapacity, Resume, SetCapacity
 from tieline.errors import InputError, Refusal
+from tieline.lifecycle.auction import Status
+from tieline.lifecycle.network import Network
+from tieline.lifecycle.shadow import ShadowBid
 from tieline_client.answers import raise_on, review_of
 from tieline_client.base import AsyncClient, Client, blocking, blocking_stream
 from tieline_client.encoding import CAPACITY_UPDATES, command_messages, encodable
@@ -21,8 +21,8 @@ from tieline_proto.continuous.v1 import capacity_pb2
 from tieline_proto.continuous.v1 import tso_pb2 as continuous_pb2
 from tieline_proto.continuous.v1.tso_pb2_grpc import CapacityServiceStub
 from tieline_proto.continuous.v1.updates_pb2 import Answer
-from tieline_runtime.continuous_wire import decode, encode
-from tieline_runtime.wire import from_message, to_message
+from tieline_runtime.codecs.continuous_wire import decode, encode
+from tieline_runtime.codecs.wire import from_message, to_message
 
 
 class AsyncTsoClient(AsyncClient):

@@ -5,21 +5,21 @@ import random
 from datetime import date, datetime, timedelta
 
 from tieline.auction.case import Case
-from tieline.auction.generator import generate_case
-from tieline.auction.lifecycle.grid import Network
-from tieline.auction.lifecycle.status import Status
 from tieline.auction.network import Zone
 from tieline.continuous import SetCapacity
+from tieline.definitions.auction import AuctionDefinition, define_auction
 from tieline.errors import InputError
+from tieline.generator import generate_case
+from tieline.lifecycle.network import Network
+from tieline.lifecycle.status import Status
 from tieline.market.calendar import to_ms
-from tieline.market.definition import AuctionDefinition, define_auction
-from tieline.market.settings import Settings
-from tieline_cli.demo import orders
-from tieline_cli.demo.parties import TSO, Parties
-from tieline_cli.demo.sharing import share_out
-from tieline_cli.demo.timeline import Timeline
+from tieline.settings.file import Settings
 from tieline_client import AuctionResult
 from tieline_client.answers import raise_on
+from tieline_demo import orders
+from tieline_demo.parties import TSO, Parties
+from tieline_demo.sharing import share_out
+from tieline_demo.timeline import Timeline
 
 SCALE = 0.05
 AHEAD = timedelta(minutes=20)

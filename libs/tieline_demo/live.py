@@ -14,18 +14,18 @@ from typing import NamedTuple
 
 from msgspec.structs import replace
 
-from tieline.auction.lifecycle.book import Submission
-from tieline.auction.lifecycle.phases import ENDED
-from tieline.auction.lifecycle.status import Status
+from tieline.definitions.auction import AuctionDefinition
 from tieline.errors import InputError
-from tieline.market.definition import AuctionDefinition
-from tieline.market.settings import Settings
-from tieline_cli.demo import orders
-from tieline_cli.demo.day import AHEAD, LATE_NEMO, Day
-from tieline_cli.demo.parties import Parties
-from tieline_cli.demo.sharing import share_out
-from tieline_cli.demo.timeline import Timeline
+from tieline.lifecycle.book import Submission
+from tieline.lifecycle.phases import ENDED
+from tieline.lifecycle.status import Status
+from tieline.settings.file import Settings
 from tieline_client import AuctionResult
+from tieline_demo import orders
+from tieline_demo.day import AHEAD, LATE_NEMO, Day
+from tieline_demo.parties import Parties
+from tieline_demo.sharing import share_out
+from tieline_demo.timeline import Timeline
 
 STEP_S = 0.5
 WAIT_S = 0.1

@@ -10,8 +10,8 @@ from tieline.auction.case import Case
 from tieline.auction.orders import Curve, Side
 from tieline.auction.published import PublishedZone
 from tieline.continuous.units import HOUR_MS
+from tieline.definitions.auction import AuctionDefinition
 from tieline.market.calendar import to_ms
-from tieline.market.definition import AuctionDefinition
 from tieline_client import AuctionResult
 
 SIDES: tuple[tuple[Side, int], ...] = (("sell", 1), ("buy", -1))

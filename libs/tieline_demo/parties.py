@@ -7,12 +7,12 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from typing import TypeVar
 
-from tieline.auction.lifecycle.events import OfferedCapacity
-from tieline.auction.lifecycle.phases import Phase
-from tieline.auction.lifecycle.status import Incident, Status
 from tieline.errors import TielineError
+from tieline.lifecycle.events import OfferedCapacity
+from tieline.lifecycle.phases import Phase
+from tieline.lifecycle.status import Incident, Status
 from tieline_client import AsyncNemoClient, AsyncOperatorClient, AsyncTsoClient, AuctionEvent, AuctionResult
-from tieline_runtime.clock import reach
+from tieline_runtime.hosting.clock import reach
 from tieline_runtime.log.interface import Log
 
 PATIENCE_S = 180

@@ -5,10 +5,10 @@ from collections import defaultdict
 from collections.abc import Sequence
 
 from tieline.auction.case import Case
-from tieline.auction.lifecycle.book import Submission
 from tieline.auction.orders import Block
+from tieline.definitions.auction import AuctionDefinition
 from tieline.errors import TielineError
-from tieline.market.definition import AuctionDefinition
+from tieline.lifecycle.book import Submission
 
 
 def share_out(case: Case, definition: AuctionDefinition) -> dict[str, list[Submission]]:

@@ -6,7 +6,7 @@ from zoneinfo import ZoneInfo
 
 from rich.console import Console
 
-from tieline.auction.lifecycle.phases import Phase
+from tieline.lifecycle.phases import Phase
 from tieline_client import AuctionEvent, AuctionResult
 
 PHASES: dict[Phase, str] = {

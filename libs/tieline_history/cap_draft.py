@@ -4,14 +4,14 @@ import json
 from datetime import date
 
 from tieline.errors import TielineError
-from tieline.monitoring.measures.measure import CONTINUOUS, UsageCap
-from tieline.monitoring.measures.register import NOTICE
+from tieline.measures.measure import CONTINUOUS, UsageCap
+from tieline.measures.register import NOTICE
 from tieline.monitoring.span import NoDataError
-from tieline_cli.audit.replaying import stored_log
-from tieline_cli.hub_usage import effective_usage
-from tieline_cli.trials.records import latest_usage
-from tieline_monitor.calendar import Calendar, logged_span
-from tieline_monitor.timeline import Timeline
+from tieline_history.hub_usage import effective_usage
+from tieline_history.reading.calendar import Calendar, logged_span
+from tieline_history.reading.replaying import stored_log
+from tieline_history.reading.timeline import Timeline
+from tieline_history.study_records import latest_usage
 from tieline_runtime.log.location import LogLocation
 
 DRAFT = """\

@@ -9,20 +9,20 @@ from tieline.auction.case import Case
 from tieline.continuous import Command, Event, Grid
 from tieline.market.calendar import from_ms, market_day
 from tieline.market.topology import hub_id
-from tieline.monitoring.measures.measure import CONTINUOUS
+from tieline.measures.measure import CONTINUOUS
 from tieline.monitoring.span import NoDataError, Span
-from tieline_cli.audit.replaying import replay
-from tieline_matching.floor import Floor
-from tieline_matching.machine import MatchingMachine
-from tieline_matching.measures import orders_of, products_of
-from tieline_matching.outbox import Outbox
-from tieline_monitor.auction_log import LONGEST_LAG, LONGEST_LEAD, day_start_ms
-from tieline_monitor.timeline import Horizon, Timeline, decoded
+from tieline_history.reading.auction_log import LONGEST_LAG, LONGEST_LEAD, day_start_ms
+from tieline_history.reading.replaying import replay
+from tieline_history.reading.timeline import Horizon, Timeline, decoded
+from tieline_machines.matching.machine import MatchingMachine
+from tieline_machines.matching.measures import orders_of, products_of
+from tieline_machines.matching.outbox import Outbox
+from tieline_machines.matching.session import Floor
 from tieline_proto.auction.v1.chain_pb2 import PhaseChanged
 from tieline_proto.auction.v1.definition_pb2 import PHASE_FINAL
 from tieline_runtime import topics
+from tieline_runtime.codecs.wire import from_message
 from tieline_runtime.log.interface import Log
-from tieline_runtime.wire import from_message
 
 
 async def effective_usage(log: Log, span: Span, market: str, product: str, today: date) -> dict[str, float]:

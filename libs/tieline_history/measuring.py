@@ -7,19 +7,19 @@ import numpy as np
 
 from tieline.auction.result import Result
 from tieline.errors import TielineError
-from tieline.monitoring.catalogue import catalogued
 from tieline.monitoring.durations import percentiles
 from tieline.monitoring.indicators import auction_indicators, result_differences
 from tieline.monitoring.records import AttemptSummary, AuctionIndicators, ContinuousIndicators, in_delivery_order
 from tieline.monitoring.reruns import Reruns
 from tieline.monitoring.span import NoDataError, Span
-from tieline.monitoring.thresholds import Monitoring
 from tieline.monitoring.usage import order_usage
-from tieline_monitor.auction_log import Attempt, LoggedAuction, logged_auctions
-from tieline_monitor.calendar import Calendar, DeliveryDay, matched_until_ms
-from tieline_monitor.order_log import DayOrders
-from tieline_monitor.timeline import Timeline
-from tieline_monitor.trade_log import UNKNOWN, day_trades, shipped_ms
+from tieline.settings.indicator_names import catalogued
+from tieline.settings.thresholds import Monitoring
+from tieline_history.reading.auction_log import Attempt, LoggedAuction, logged_auctions
+from tieline_history.reading.calendar import Calendar, DeliveryDay, matched_until_ms
+from tieline_history.reading.order_log import DayOrders
+from tieline_history.reading.timeline import Timeline
+from tieline_history.reading.trade_log import UNKNOWN, day_trades, shipped_ms
 from tieline_runtime.log.interface import Log
 
 

@@ -7,18 +7,18 @@ from datetime import date
 
 from tieline.errors import TielineError
 from tieline.formats.scenario_files import Scenario, Step
-from tieline.market.settings import Settings
-from tieline.monitoring.measures.measure import CONTINUOUS
-from tieline.monitoring.modifications.terms import MARKETS
-from tieline.monitoring.scalability.study import MarketStudy, usage_of
+from tieline.measures.measure import CONTINUOUS
 from tieline.monitoring.span import NoDataError, Span
-from tieline.monitoring.trials.days import ORDERS, Day, sample
 from tieline.monitoring.usage import usage_totals
-from tieline_cli.audit.day_export import logged_days
-from tieline_monitor.auction_log import LoggedAuction, logged_auction, logged_auctions
-from tieline_monitor.calendar import Calendar
-from tieline_monitor.measuring import continuous_days
-from tieline_monitor.timeline import Timeline
+from tieline.settings.file import Settings
+from tieline.studies.modifications.terms import MARKETS
+from tieline.studies.scalability.study import MarketStudy, usage_of
+from tieline.studies.trials.days import ORDERS, Day, sample
+from tieline_history.export.trading_day import logged_days
+from tieline_history.measuring import continuous_days
+from tieline_history.reading.auction_log import LoggedAuction, logged_auction, logged_auctions
+from tieline_history.reading.calendar import Calendar
+from tieline_history.reading.timeline import Timeline
 from tieline_runtime.log.interface import Log
 
 OWN_FAULTS = ("NO_VALID_RESULT", "SOLVER_FAILED", "SOLVER_CRASHED")

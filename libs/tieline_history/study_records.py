@@ -5,15 +5,15 @@ from typing import TypeVar
 import msgspec
 from google.protobuf.message import Message
 
-from tieline.monitoring.changes.records import Assessment, Decision
-from tieline.monitoring.changes.register import Register
-from tieline.monitoring.scalability.study import Study, Usage, latest_study
-from tieline_monitor.timeline import decoded
+from tieline.studies.changes.records import Assessment, Decision
+from tieline.studies.changes.register import Register
+from tieline.studies.scalability.study import Study, Usage, latest_study
+from tieline_history.reading.timeline import decoded
 from tieline_proto.monitoring.v1 import changes_pb2, scalability_pb2
 from tieline_runtime import topics
+from tieline_runtime.codecs.wire import from_message, to_message
 from tieline_runtime.log.interface import Log, LogError
 from tieline_runtime.log.messages import history, send
-from tieline_runtime.wire import from_message, to_message
 
 Record = TypeVar("Record", Study, Assessment, Decision)
 

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from types import ModuleType
 
-from tieline.market.settings import Settings
+from tieline.settings.file import Settings
 from tieline_runtime.identity.certificate import Certificate
 from tieline_runtime.listening import LOOPBACK
 from tieline_runtime.log.interface import Log

@@ -6,12 +6,12 @@ from collections.abc import Iterator, Sequence
 from prometheus_client import CollectorRegistry, Counter, Metric
 from prometheus_client.core import GaugeMetricFamily
 
-from tieline.auction.lifecycle.phases import ENDED
-from tieline.auction.lifecycle.status import Status
+from tieline.lifecycle.phases import ENDED
+from tieline.lifecycle.status import Status
 from tieline_proto.auction.v1.chain_pb2 import PhaseChanged
 from tieline_proto.auction.v1.definition_pb2 import Phase
 from tieline_proto.auction.v1.notices_pb2 import Incident
-from tieline_runtime.host import Output
+from tieline_runtime.hosting.host import Output
 
 DEADLINES = ("opens", "network_closes", "closes", "preliminary_due", "partial_decoupling", "last_deadline")
 

@@ -4,14 +4,14 @@ from datetime import UTC, datetime
 
 from prometheus_client import Metric
 
-from tieline_auctions.machine import AuctionsMachine
 from tieline_auctions.metrics import Chronicle, auction_metrics
+from tieline_machines.auctions.machine import AuctionsMachine
 from tieline_proto.common.v1.common_pb2 import Tick
 from tieline_runtime import topics
-from tieline_runtime.host import Host
+from tieline_runtime.codecs.wire import timestamp
+from tieline_runtime.hosting.host import Host
 from tieline_runtime.log.messages import send
 from tieline_runtime.service import Context
-from tieline_runtime.wire import timestamp
 
 WATCH_S = 0.2
 

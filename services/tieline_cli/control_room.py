@@ -19,8 +19,8 @@ users_option = click.option(
 class ControlRoom:
     def __init__(self, port: int, users_path: Path | None, *, tls: bool = False, any_port: bool = False) -> None:
         from tieline_cli.launch import Instance
-        from tieline_console.access.users import FileUsers, OneRunUsers
         from tieline_console.options import Options
+        from tieline_runtime.identity.users import FileUsers, OneRunUsers
 
         # On TLS an operator needs a certificate, so being able to read a service's output must not be enough.
         if tls and users_path is None:

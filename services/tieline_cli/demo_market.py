@@ -7,17 +7,17 @@ from msgspec.structs import replace
 from rich.console import Console
 
 from tieline.auction.orders import Curve
+from tieline.definitions.auction import NOTICE, define_auction
 from tieline.errors import TielineError
 from tieline.market.calendar import market_day
-from tieline.market.definition import NOTICE, define_auction
-from tieline.market.settings import Settings, load_settings
+from tieline.settings.file import Settings, load_settings
 from tieline_cli.control_room import ControlRoom
-from tieline_cli.demo.day import SCARCE_ZONE, Day
-from tieline_cli.demo.live import LivePlay
-from tieline_cli.demo.parties import Parties, connected
-from tieline_cli.demo.report import show_result, show_schedules
-from tieline_cli.demo.timeline import Timeline
 from tieline_cli.launch import all_instances, running
+from tieline_demo.day import SCARCE_ZONE, Day
+from tieline_demo.live import LivePlay
+from tieline_demo.parties import Parties, connected
+from tieline_demo.report import show_result, show_schedules
+from tieline_demo.timeline import Timeline
 from tieline_proto.common.v1.common_pb2 import Tick
 from tieline_runtime import topics
 from tieline_runtime.log.interface import Log

@@ -2,10 +2,10 @@
 
 from collections.abc import Iterable, Mapping
 
-from tieline.monitoring.catalogue import AUCTION_INDICATORS, DURATIONS, INDICATORS
 from tieline.monitoring.records import AuctionIndicators, ContinuousIndicators, usage_to_sum
 from tieline.monitoring.usage import OrderUsage, summed_usage
-from tieline_cli.terminal import printable, table
+from tieline.settings.indicator_names import AUCTION_INDICATORS, DURATIONS, INDICATORS
+from tieline.text.plain import printable, table
 
 NOT_MEASURED = "-"
 AUCTION_COLUMNS = {

@@ -15,15 +15,15 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from tieline.errors import TielineError
-from tieline.market.settings import Settings
+from tieline.settings.file import Settings
 from tieline_cli.options import SERVICES
 from tieline_cli.signals import on_stop_signal
-from tieline_runtime.discreet_logging import describe, log_discreetly
 from tieline_runtime.identity.certificate import Certificate
 from tieline_runtime.listening import LOOPBACK, listening_host
 from tieline_runtime.log.interface import Log
 from tieline_runtime.log.location import LogLocation, open_log
 from tieline_runtime.log.messages import SequenceGapError
+from tieline_runtime.observability.discreet_logging import describe, log_discreetly
 from tieline_runtime.observability.expiry import export_expiry
 from tieline_runtime.observability.health import Health
 from tieline_runtime.observability.probes import serve_probes

@@ -7,9 +7,10 @@ from typing import Any
 import click
 
 from tieline.errors import TielineError
+from tieline.text.plain import printable
 from tieline_cli import commands
 from tieline_cli.listing import ListingGroup
-from tieline_cli.terminal import printable, tolerate_any_character
+from tieline_cli.terminal import tolerate_any_character
 
 
 class Commands(ListingGroup):

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from tieline_cli.terminal import printable
+from tieline.text.plain import printable
 
 if TYPE_CHECKING:
     from tieline.formats.importing import Note
@@ -57,7 +57,7 @@ def account(notes: Sequence["Note"]) -> str:
 
 
 def _day(context: click.Context, option: click.Parameter, text: str | None) -> date | None:
-    from tieline.formats.spellings import parse_time
+    from tieline.text.spellings import parse_time
 
     try:
         return None if text is None else parse_time(text).date()

@@ -12,18 +12,19 @@ from typing import TYPE_CHECKING, Any, Literal, TypeVar
 
 import click
 
+from tieline.text.plain import printable
 from tieline_cli.options import location, log_options, settings_option
 from tieline_cli.spans import span_options
-from tieline_cli.terminal import printable, say
+from tieline_cli.terminal import say
 
 if TYPE_CHECKING:
     from collections.abc import Collection
 
-    from tieline.market.settings import Settings
     from tieline.monitoring.report import Report
-    from tieline.monitoring.trials.days import Day
-    from tieline.monitoring.trials.running import Runner
-    from tieline_cli.trials.history import History
+    from tieline.settings.file import Settings
+    from tieline.studies.trials.days import Day
+    from tieline.studies.trials.running import Runner
+    from tieline_history.past_sessions import History
     from tieline_runtime.log.interface import Log
 
 T = TypeVar("T")
@@ -44,7 +45,7 @@ class Number(click.FloatRange):
 
 def on_log(where: dict[str, Any], work: Callable[["Log"], Awaitable[T]]) -> T:
     """The log is open only for this, since the runs in between may take hours."""
-    from tieline_cli.audit.replaying import stored_log
+    from tieline_history.reading.replaying import stored_log
 
     async def main() -> T:
         async with stored_log(location(**where)) as log:
@@ -77,8 +78,8 @@ class Bench:
     out: Path | None
 
     def history(self, markets: "Collection[str]") -> tuple["History", list["Day"]]:
-        from tieline_cli.trials.history import read_history, sampled_days
-        from tieline_monitor.calendar import logged_span
+        from tieline_history.past_sessions import read_history, sampled_days
+        from tieline_history.reading.calendar import logged_span
 
         async def read(log: "Log") -> tuple["History", list["Day"]]:
             history = await read_history(log, self.settings, await logged_span(log, self.first, self.last), markets)
@@ -87,8 +88,8 @@ class Bench:
         return on_log(self.where, read)
 
     def give(self, value: object, text: str, report: "Report", default_out: Path | None = None) -> None:
-        from tieline.formats.text import write_bytes
         from tieline.monitoring.report import report_html
+        from tieline.text.files import write_bytes
 
         print_json(value) if self.as_json else say(text)
         if out := self.out or (None if self.as_json else default_out):
@@ -152,9 +153,9 @@ def _bench(arguments: dict[str, Any]) -> Bench:
     from msgspec.structs import replace
 
     from tieline.errors import InputError
-    from tieline.market.settings import load_settings
-    from tieline.monitoring.trials.records import Conditions
-    from tieline.monitoring.trials.running import Runner
+    from tieline.settings.file import load_settings
+    from tieline.studies.trials.records import Conditions
+    from tieline.studies.trials.running import Runner
 
     take = arguments.pop
     settings, years = load_settings(take("settings_path")), take("horizon_years", None)

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from tieline_console.access.users import Users
+from tieline_runtime.identity.users import Users
 
 
 @dataclass(frozen=True)

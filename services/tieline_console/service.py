@@ -5,13 +5,13 @@ import socket
 from aiohttp import web
 
 from tieline.errors import TielineError
-from tieline_console.access.users import OneRunUsers
 from tieline_console.options import Options
 from tieline_console.sources.market import Market
 from tieline_console.web import assets, tls
 from tieline_console.web.api import Api
 from tieline_console.web.guard import add_headers, guard
 from tieline_console.web.login import Login
+from tieline_runtime.identity.users import OneRunUsers
 from tieline_runtime.listening import listening_host
 from tieline_runtime.service import Context
 

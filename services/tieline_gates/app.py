@@ -7,7 +7,7 @@ from faust.types import EventT, StreamT
 
 from tieline_gates.keeper import WATCH_S, Keeper
 from tieline_runtime import topics
-from tieline_runtime.faust_apps import FaustHost, entry_of, record_of
+from tieline_runtime.hosting.faust_apps import FaustHost, entry_of, record_of
 from tieline_runtime.log.kafka import KafkaLog
 from tieline_runtime.observability.vitals import current_vitals
 

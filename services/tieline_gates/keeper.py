@@ -8,10 +8,10 @@ from google.protobuf.message import Message
 from tieline_gates import calendars
 from tieline_proto.common.v1.common_pb2 import Tick
 from tieline_runtime import topics
+from tieline_runtime.codecs.wire import timestamp
+from tieline_runtime.hosting.quarantine import quarantining
 from tieline_runtime.log.messages import Entry, UnreadableError, send
-from tieline_runtime.quarantine import quarantining
 from tieline_runtime.service import Context, modules_of
-from tieline_runtime.wire import timestamp
 
 WATCH_S = 0.05
 HEARTBEAT = timedelta(seconds=5)

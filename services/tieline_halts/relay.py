@@ -4,16 +4,16 @@ from collections.abc import Iterable, Iterator
 
 from google.protobuf.message import Message
 
+from tieline.definitions.auction import AuctionDefinition
 from tieline.market.calendar import to_ms
-from tieline.market.definition import AuctionDefinition
 from tieline_proto.auction.v1 import definition_pb2
 from tieline_proto.auction.v1.chain_pb2 import AuctionFlows
 from tieline_proto.auction.v1.measures_pb2 import ListedMeasure
 from tieline_proto.continuous.v1.halts_pb2 import AllocationHalted, AllocationResumed, PlanHalt, ResumeAllocation
 from tieline_runtime import topics
-from tieline_runtime.host import Output
+from tieline_runtime.codecs.wire import from_message
+from tieline_runtime.hosting.host import Output
 from tieline_runtime.log.messages import UnreadableError
-from tieline_runtime.wire import from_message
 
 AHEAD = (definition_pb2.PHASE_ANNOUNCED, definition_pb2.PHASE_OPEN)
 

@@ -2,7 +2,7 @@ from google.protobuf.message import Message
 
 from tieline_halts.relay import reactions
 from tieline_runtime import topics
-from tieline_runtime.agents import run_agent
+from tieline_runtime.hosting.agents import run_agent
 from tieline_runtime.log.messages import send
 from tieline_runtime.service import Context
 

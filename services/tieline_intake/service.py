@@ -1,6 +1,6 @@
 from tieline_intake import apis
-from tieline_runtime.grpc_server import serve_grpc
 from tieline_runtime.service import Context
+from tieline_runtime.serving.grpc_server import serve_grpc
 
 
 async def run(context: Context) -> None:

@@ -10,8 +10,8 @@ from tieline_proto.common.v1.common_pb2 import Refusal
 from tieline_proto.continuous.v1.matching_pb2 import NemoRequest, NemoRequests
 from tieline_proto.continuous.v1.trading_pb2 import TradeRequest, TradeResponse
 from tieline_runtime import topics
-from tieline_runtime.continuous_front import Call, ContinuousFront, form_refusal, name_refusal
 from tieline_runtime.log.messages import Entry, send
+from tieline_runtime.serving.continuous_gateway import Call, ContinuousFront, form_refusal, name_refusal
 
 MAX_INSTRUCTIONS = 1_000
 MAX_REQUEST_BYTES = 500_000

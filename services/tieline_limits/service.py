@@ -13,11 +13,11 @@ from tieline_proto.auction.v1 import notices_pb2
 from tieline_proto.auction.v1.chain_pb2 import FinalPrices
 from tieline_proto.continuous.v1 import matching_pb2
 from tieline_runtime import topics
-from tieline_runtime.agents import run_agent
-from tieline_runtime.continuous_wire import encode
+from tieline_runtime.codecs.continuous_wire import encode
+from tieline_runtime.codecs.wire import from_message, to_message
+from tieline_runtime.hosting.agents import run_agent
 from tieline_runtime.log.messages import UnreadableError, history, send
 from tieline_runtime.service import Context
-from tieline_runtime.wire import from_message, to_message
 
 LIMITS: dict[str, Limit] = {name: name for name in get_args(Limit)}
 TIMEFRAMES: dict[str, Timeframe] = {name: name for name in get_args(Timeframe)}

@@ -6,13 +6,13 @@ from collections.abc import Iterator, Sequence
 from prometheus_client import CollectorRegistry, Counter, Metric
 from prometheus_client.core import GaugeMetricFamily
 
-from tieline_matching.machine import MatchingMachine
+from tieline_machines.matching.machine import MatchingMachine
 from tieline_proto.common.v1.common_pb2 import Refusal
 from tieline_proto.continuous.v1.halts_pb2 import AllocationHalted, AllocationResumed
 from tieline_proto.continuous.v1.matching_pb2 import NemoRequests, Reply
 from tieline_proto.continuous.v1.updates_pb2 import Answer, NemoUpdate, PublicTrades
 from tieline_runtime import topics
-from tieline_runtime.host import Output
+from tieline_runtime.hosting.host import Output
 from tieline_runtime.observability.refusals import RefusalLog
 
 logger = logging.getLogger(__name__)

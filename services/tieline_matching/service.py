@@ -7,11 +7,11 @@ from contextlib import contextmanager
 from google.protobuf.message import Message
 
 from tieline.continuous.units import NEVER_MS
-from tieline_matching.machine import MatchingMachine
+from tieline_machines.matching.machine import MatchingMachine
 from tieline_matching.metrics import Tally, halt_metrics
 from tieline_proto.continuous.v1.matching_pb2 import NemoRequests, Publish
 from tieline_runtime import topics
-from tieline_runtime.host import Host, Output
+from tieline_runtime.hosting.host import Host, Output
 from tieline_runtime.log.interface import Log
 from tieline_runtime.log.messages import send
 from tieline_runtime.service import Context

@@ -10,10 +10,10 @@ from prometheus_client import Metric
 from prometheus_client.core import GaugeMetricFamily
 
 from tieline.continuous.contracts import day_span_ms
-from tieline.market.settings import Settings
-from tieline.monitoring.catalogue import AUCTION_INDICATORS, CONTINUOUS_INDICATORS
-from tieline.monitoring.measures.measure import CONTINUOUS
-from tieline_monitor.timeline import Timeline, decoded
+from tieline.measures.measure import CONTINUOUS
+from tieline.settings.file import Settings
+from tieline.settings.indicator_names import AUCTION_INDICATORS, CONTINUOUS_INDICATORS
+from tieline_history.reading.timeline import Timeline, decoded
 from tieline_proto.monitoring.v1.indicators_pb2 import AuctionIndicators, ContinuousIndicators
 from tieline_proto.monitoring.v1.statistics_pb2 import DayStatistics
 from tieline_runtime import topics

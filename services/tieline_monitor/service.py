@@ -11,26 +11,26 @@ from collections.abc import AsyncIterator, Awaitable, Callable, Iterable
 from contextlib import aclosing, asynccontextmanager
 from datetime import date, timedelta
 
-from tieline.auction.lifecycle.status import OPERATORS
 from tieline.continuous.contracts import day_span_ms
 from tieline.continuous.units import DAY_MS
-from tieline.monitoring.thresholds import Breach
-from tieline_monitor.auction_log import ENDED_PHASES, with_attempts
-from tieline_monitor.calendar import Calendar, DeliveryDay, matched_until_ms
+from tieline.lifecycle.status import OPERATORS
+from tieline.settings.thresholds import Breach
+from tieline_history.measuring import measure_auction, measure_day
+from tieline_history.reading.auction_log import ENDED_PHASES, with_attempts
+from tieline_history.reading.calendar import Calendar, DeliveryDay, matched_until_ms
+from tieline_history.reading.timeline import SKEW_MS, Timeline, decoded, last_entry
+from tieline_history.reading.trade_log import day_statistics
 from tieline_monitor.journal import OUTPUTS, Journal
-from tieline_monitor.measuring import measure_auction, measure_day
-from tieline_monitor.timeline import SKEW_MS, Timeline, decoded, last_entry
-from tieline_monitor.trade_log import day_statistics
 from tieline_proto.auction.v1.chain_pb2 import PhaseChanged
 from tieline_proto.auction.v1.notices_pb2 import Incident
 from tieline_proto.monitoring.v1.indicators_pb2 import AuctionIndicators, ContinuousIndicators, MonitorStart
 from tieline_proto.monitoring.v1.statistics_pb2 import DayStatistics
 from tieline_runtime import topics
+from tieline_runtime.codecs.wire import to_message
+from tieline_runtime.hosting.replay import cause_of
 from tieline_runtime.log.interface import LogError
 from tieline_runtime.log.messages import SequenceGapError, follow, history, send
-from tieline_runtime.replay import cause_of
 from tieline_runtime.service import Context
-from tieline_runtime.wire import to_message
 
 NAME = "monitor"
 START_VERSION = 1

@@ -1,9 +1,9 @@
 import asyncio
 
-from tieline_publisher.documents import DocumentWriter
-from tieline_publisher.machine import Publisher
+from tieline_machines.publisher.documents import DocumentWriter
+from tieline_machines.publisher.machine import Publisher
 from tieline_runtime import topics
-from tieline_runtime.host import Host
+from tieline_runtime.hosting.host import Host
 from tieline_runtime.service import Context
 
 

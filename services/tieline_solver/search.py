@@ -18,9 +18,9 @@ from tieline.auction.publication import round_result
 from tieline.errors import InputError, NoValidResultError, Refusal, RefusalCode, TielineError
 from tieline_proto.auction.v1 import result_pb2
 from tieline_proto.auction.v1.chain_pb2 import FrozenBook, SolverFinished, SolverProgress
-from tieline_runtime.auction_wire import refusal_messages
-from tieline_runtime.replay import cause_of
-from tieline_runtime.wire import from_message, to_message
+from tieline_runtime.codecs.auction_wire import refusal_messages
+from tieline_runtime.codecs.wire import from_message, to_message
+from tieline_runtime.hosting.replay import cause_of
 
 PROGRESS, FINISHED = b"p", b"f"
 OUT_OF_MEMORY_STATUS = 12

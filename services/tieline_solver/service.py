@@ -9,13 +9,13 @@ from functools import partial
 from tieline.auction.clearing import ENGINE_VERSION
 from tieline_proto.auction.v1.chain_pb2 import FrozenBook, SolverFinished, SolverProgress
 from tieline_runtime import topics
+from tieline_runtime.hosting.quarantine import quarantining
 from tieline_runtime.log.interface import Log
 from tieline_runtime.log.messages import Assembler, UnreadableError, history, send
-from tieline_runtime.quarantine import quarantining
 from tieline_runtime.service import Context
 from tieline_solver.metrics import SearchMetrics
-from tieline_solver.overtaking import overtaken
 from tieline_solver.search import OVERRUN_S, CrashError, prepare, search
+from tieline_solver.superseded import overtaken
 
 PROGRESS_EVERY_S = 0.5
 TRIES = 3

@@ -1,5 +1,5 @@
-from tieline_runtime.grpc_server import serve_grpc
 from tieline_runtime.service import Context
+from tieline_runtime.serving.grpc_server import serve_grpc
 from tieline_tso import apis
 
 

@@ -7,12 +7,12 @@ from tests.support.cases import buy, line, make_case, sell
 from tests.support.outcomes import assert_clears_to
 from tieline.auction.clearing import clear
 from tieline.auction.explanation import explain_price
-from tieline.auction.lifecycle.carry_over import carried_over
 from tieline.auction.network import LineSet
 from tieline.auction.publication import round_result
 from tieline.auction.validation import check_case
 from tieline.auction.verification import verify
 from tieline.errors import InfeasibleNetworkError
+from tieline.lifecycle.carry_over import carried_over
 
 
 def a_to_b(*network, bids=(50, 50, 50), **fields):

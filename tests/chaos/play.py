@@ -9,11 +9,11 @@ from datetime import date, timedelta
 from tests.chaos.auditor import TSO, Record
 from tests.support.market_day import DAY_AHEAD, MINUTE, Day, curves, lines
 from tieline import continuous
-from tieline.auction.lifecycle.grid import Network
 from tieline.auction.orders import Curve
 from tieline.continuous.units import HOUR_MS
+from tieline.lifecycle.network import Network
 from tieline_client import AsyncNemoClient, ServiceError
-from tieline_runtime.clock import reach
+from tieline_runtime.hosting.clock import reach
 from tieline_runtime.log.interface import LogError
 from tieline_runtime.log.location import open_log
 

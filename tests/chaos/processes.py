@@ -11,7 +11,7 @@ from contextlib import suppress
 
 from tests.support.chain import TIELINE
 from tieline.errors import TielineError
-from tieline_runtime import broker
+from tieline_runtime.log import broker
 
 BROKER = """process.roles=broker,controller
 node.id={number}

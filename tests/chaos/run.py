@@ -12,11 +12,11 @@ from tests.chaos.faults import Nemesis
 from tests.chaos.play import Player
 from tests.support.chain import settings_file
 from tests.support.market_day import ROW
-from tieline.market.settings import load_settings
-from tieline_cli.audit.review import review
-from tieline_cli.demo.parties import Parties
+from tieline.settings.file import load_settings
 from tieline_cli.launch import all_instances
 from tieline_client import AsyncNemoClient, AsyncOperatorClient, AsyncTsoClient
+from tieline_demo.parties import Parties
+from tieline_history.audit.review import review
 from tieline_runtime import topics
 from tieline_runtime.log.location import LogLocation, open_log
 from tieline_runtime.log.messages import history

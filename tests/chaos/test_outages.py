@@ -11,10 +11,10 @@ import pytest
 from tests.chaos import processes
 from tests.support.chain import IBERIA, settings_file
 from tieline.auction.orders import Curve
-from tieline.market.definition import define_auction
-from tieline.market.settings import load_settings
+from tieline.definitions.auction import define_auction
+from tieline.settings.file import load_settings
 from tieline_client import AsyncNemoClient, ServiceError
-from tieline_runtime.clock import reach
+from tieline_runtime.hosting.clock import reach
 from tieline_runtime.log.location import open_log
 
 AUCTION = "SDAC-2025-06-21"

@@ -7,7 +7,7 @@ from aiokafka.errors import KafkaError
 
 from tests.chaos import processes
 from tieline_proto.common.v1.common_pb2 import Tick
-from tieline_runtime.broker import missing_tools
+from tieline_runtime.log.broker import missing_tools
 from tieline_runtime.log.interface import LogError
 from tieline_runtime.log.kafka import KafkaLog
 from tieline_runtime.log.messages import send

@@ -9,7 +9,7 @@ from msgspec.structs import replace
 
 from tests.chaos.auditor import TSO, violations
 from tests.chaos.run import run
-from tieline_runtime.broker import missing_tools
+from tieline_runtime.log.broker import missing_tools
 
 pytestmark = pytest.mark.timeout(900)
 

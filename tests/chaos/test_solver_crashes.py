@@ -13,15 +13,15 @@ import pytest
 from tests.stored.record import SETTINGS
 from tests.support.chain import settings_file
 from tests.support.market_day import prices, whole_market
-from tieline.auction.generator import generate_case
-from tieline.market.settings import load_settings
+from tieline.generator import generate_case
+from tieline.settings.file import load_settings
 from tieline_cli.launch import Instance, running
 from tieline_proto.auction.v1.case_pb2 import Case
 from tieline_proto.auction.v1.chain_pb2 import FrozenBook, SolverProgress
 from tieline_runtime import topics
+from tieline_runtime.codecs.wire import to_message
 from tieline_runtime.log.location import open_log
 from tieline_runtime.log.messages import follow, send
-from tieline_runtime.wire import to_message
 from tieline_solver.service import MAX_STARTS, TRIES
 
 

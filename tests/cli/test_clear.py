@@ -14,9 +14,9 @@ import pytest
 from msgspec.structs import replace
 
 from tests.support.cases import block, buy, make_case, sell
-from tieline.auction.generator import generate_case
 from tieline.auction.verification import verify
 from tieline.formats.auction_files import read_case, read_result, write_case
+from tieline.generator import generate_case
 
 # The block would push the price from 60 down to 10, below its own 30, so it is paradoxically rejected.
 TINY = make_case(sell("cheap", 60, 10), sell("dear", 100, 60), buy("load", 100, 90), block("big", [50], 30))

@@ -30,7 +30,7 @@ SEARCH = """
 import asyncio
 from tieline import read_case
 from tieline_proto.auction.v1 import case_pb2, chain_pb2
-from tieline_runtime.wire import to_message
+from tieline_runtime.codecs.wire import to_message
 from tieline_solver.search import prepare, search
 
 prepare()

@@ -12,12 +12,12 @@ import pytest
 from tests.support.cases import block, buy, make_case, sell
 from tests.support.chain import market, settings_file
 from tests.support.relay import relay
-from tieline.auction.lifecycle.book import Submission
 from tieline.auction.network import Line
 from tieline.auction.orders import Curve
 from tieline.errors import InputError
+from tieline.lifecycle.book import Submission
 from tieline_client import AsyncNemoClient, AsyncTsoClient, NemoClient, ServiceError, TsoClient, encoding
-from tieline_runtime.clock import set_clock
+from tieline_runtime.hosting.clock import set_clock
 
 pytestmark = pytest.mark.timeout(120)
 

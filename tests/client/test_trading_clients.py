@@ -10,9 +10,9 @@ from tests.support.continuous_clients import Clients
 from tests.support.relay import relay
 from tieline.continuous import Basket, Cancel, Halt, Modify, RequestCapacity, Resume, from_ms
 from tieline.errors import InputError
-from tieline.market.settings import load_settings
+from tieline.settings.file import load_settings
 from tieline_cli.launch import Instance, running
-from tieline_runtime.clock import set_clock
+from tieline_runtime.hosting.clock import set_clock
 from tieline_runtime.log.location import open_log
 
 pytestmark = pytest.mark.timeout(120)

@@ -11,12 +11,12 @@ from playwright.async_api import async_playwright, expect
 from tests.support.chain import DAY, settings_file
 from tests.support.chromium import chromium_program
 from tests.support.market_day import ROW, Day
-from tieline.market.settings import load_settings
-from tieline_cli.demo.parties import connected
+from tieline.settings.file import load_settings
 from tieline_cli.launch import Instance, all_instances, running
-from tieline_console.access import passwords
-from tieline_console.access.users import FileUsers, User, write_users
 from tieline_console.options import Options
+from tieline_demo.parties import connected
+from tieline_runtime.identity import passwords
+from tieline_runtime.identity.users import FileUsers, User, write_users
 from tieline_runtime.log.location import open_log
 
 PASSWORD = "correct hörse battery"

@@ -7,10 +7,10 @@ import pytest
 from click.testing import CliRunner
 
 from tests.console.room import PASSWORD, password_hash, users_file
-from tieline.formats.text import FileError
+from tieline.text.files import FileError
 from tieline_cli.main import main
 from tieline_console.access import sessions, throttle
-from tieline_console.access.users import FileUsers, OneRunUsers, read_users
+from tieline_runtime.identity.users import FileUsers, OneRunUsers, read_users
 
 
 def users(path, *arguments, text=None):

@@ -19,13 +19,13 @@ from tests.support.chain import DAY, TIELINE, settings_file
 from tests.support.market_day import MINUTE
 from tests.support.secure_market import Keys
 from tieline.errors import TielineError
-from tieline.market.settings import load_settings
+from tieline.settings.file import load_settings
 from tieline_cli import launch
 from tieline_cli.control_room import ControlRoom
-from tieline_cli.demo.day import Day
-from tieline_cli.demo.live import LivePlay
-from tieline_cli.demo.timeline import Timeline
 from tieline_cli.main import main
+from tieline_demo.day import Day
+from tieline_demo.live import LivePlay
+from tieline_demo.timeline import Timeline
 from tieline_runtime import topics
 from tieline_runtime.identity.names import service
 from tieline_runtime.log.location import open_log

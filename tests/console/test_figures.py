@@ -11,13 +11,13 @@ from msgspec.structs import replace
 
 from tests.support.chain import DAY
 from tests.support.cleared import european_hour
-from tieline.auction.lifecycle.status import Status, utc
+from tieline.definitions.auction import define_auction
 from tieline.errors import Refusal
-from tieline.market.definition import define_auction
-from tieline.market.settings import load_settings
+from tieline.lifecycle.status import Status, utc
 from tieline.outputs.curves import Curves
 from tieline.outputs.day import Day
 from tieline.outputs.report.places import EUROPE
+from tieline.settings.file import load_settings
 from tieline_console.panels.curves import curves
 from tieline_console.panels.health import health
 from tieline_console.panels.incidents import incident
@@ -33,9 +33,9 @@ from tieline_proto.auction.v1.definition_pb2 import AuctionStatus
 from tieline_proto.auction.v1.notices_pb2 import Incident
 from tieline_proto.common.v1.health_pb2 import Heartbeat
 from tieline_runtime import topics
+from tieline_runtime.codecs.wire import to_message
 from tieline_runtime.log.location import open_log
 from tieline_runtime.log.messages import send
-from tieline_runtime.wire import to_message
 
 EUROPEAN = load_settings()
 SDAC, IDA1 = (define_auction(EUROPEAN, daily, DAY) for daily in EUROPEAN.auctions[:2])

@@ -8,10 +8,10 @@ from playwright.async_api import expect
 from tests.console.room import HOSTILE, SDAC, browser_page, control_room, expect_rows, expect_verdict, open_view
 from tests.support.chain import DAY
 from tests.support.market_day import DAY_AHEAD, MINUTE, ROW, Day, hour_order, lines
-from tieline.auction.lifecycle.grid import Network
 from tieline.auction.orders import Block
 from tieline.continuous.units import HOUR_MS
-from tieline.monitoring.measures.measure import Measure
+from tieline.lifecycle.network import Network
+from tieline.measures.measure import Measure
 from tieline_cli.launch import Instance, running
 from tieline_proto.auction.v1.chain_pb2 import SolverProgress
 from tieline_runtime import topics

@@ -6,15 +6,16 @@ from tests.console.room import PASSWORD, SDAC, caller, control_room, password_ha
 from tests.support.chain import DAY, settings_file
 from tests.support.market_day import MINUTE, ROW
 from tieline.continuous.units import HOUR_MS
-from tieline.market.settings import load_settings
+from tieline.settings.file import load_settings
 from tieline_cli.launch import Instance, running
-from tieline_console.access.users import FileUsers, User, write_users
 from tieline_console.options import Options
 from tieline_console.sources import feeds, market
 from tieline_proto.auction.v1.notices_pb2 import Incident
 from tieline_proto.common.v1.health_pb2 import Heartbeat
-from tieline_runtime import requests, topics
-from tieline_runtime.clock import reach
+from tieline_runtime import topics
+from tieline_runtime.hosting import requests
+from tieline_runtime.hosting.clock import reach
+from tieline_runtime.identity.users import FileUsers, User, write_users
 from tieline_runtime.log.interface import Record
 from tieline_runtime.log.location import open_log
 from tieline_runtime.log.messages import history, send

@@ -19,9 +19,9 @@ from tests.support.continuous import (
     trades,
 )
 from tieline.continuous import AnnounceDay, Deactivate, GateClosed, OrderReport, Shipping, contracts_of_day, to_ms
+from tieline.definitions.trading_days import continuous_grid, day_gates
 from tieline.errors import InputError
-from tieline.market.settings import load_settings
-from tieline.market.trading_days import continuous_grid, day_gates
+from tieline.settings.file import load_settings
 
 DAY = AnnounceDay(date(2026, 3, 11), NOW + 1, NOW + 60, {"A-B": 60, "B-C": 30}, {"A": 30, "B": 5, "C": 5})
 MARKET = """

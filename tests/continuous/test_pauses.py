@@ -9,12 +9,12 @@ import pytest
 
 from tests.continuous.test_recovery import play, records
 from tieline.continuous import steps
-from tieline_matching.machine import MatchingMachine
+from tieline_machines.matching.machine import MatchingMachine
 from tieline_matching.service import MAX_PORTION_VIEWS, PORTION_S, next_portion
 from tieline_proto.common.v1.common_pb2 import Tick
 from tieline_proto.continuous.v1.matching_pb2 import Publish
 from tieline_runtime import topics
-from tieline_runtime.host import Host, Output
+from tieline_runtime.hosting.host import Host, Output
 from tieline_runtime.log.location import open_log
 from tieline_runtime.log.messages import follow, send
 

@@ -36,7 +36,7 @@ from tieline.continuous import (
     Resume,
     work,
 )
-from tieline_matching.machine import MatchingMachine
+from tieline_machines.matching.machine import MatchingMachine
 from tieline_proto.continuous.v1 import matching_pb2 as pb
 
 HOUR_TRADE = work.TRADE + 4

@@ -38,12 +38,12 @@ from tieline.continuous import (
 )
 from tieline.continuous.snapshots import FORMAT_VERSION
 from tieline.errors import InputError
-from tieline_matching.machine import MatchingMachine
+from tieline_machines.matching.machine import MatchingMachine
 from tieline_proto.common.v1.common_pb2 import Tick
 from tieline_proto.continuous.v1 import capacity_pb2
 from tieline_proto.continuous.v1 import matching_pb2 as pb
-from tieline_runtime.continuous_wire import encode
-from tieline_runtime.wire import timestamp
+from tieline_runtime.codecs.continuous_wire import encode
+from tieline_runtime.codecs.wire import timestamp
 
 STORED = Path(__file__).with_name("matching-v1.snapshot")
 """The machine after the first 120 records of `records(0)`, as the first release stored it. Never rewrite it."""

@@ -27,7 +27,7 @@ from tieline.continuous import (
     ScheduledExchange,
     Shipping,
 )
-from tieline_matching.outbox import Outbox
+from tieline_machines.matching.outbox import Outbox
 
 
 def shown(entries):

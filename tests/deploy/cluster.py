@@ -27,9 +27,9 @@ from pathlib import Path
 from tests.deploy.isolation import UNCHECKED, can_isolate, family, isolated
 from tests.deploy.operators import CertManager, make_topics_and_users
 from tests.deploy.overlay import covers, require
-from tieline_runtime import secure_broker
-from tieline_runtime.broker import HOST, local_broker, missing_tools
 from tieline_runtime.identity.names import ADMIN
+from tieline_runtime.log import secure_broker
+from tieline_runtime.log.broker import HOST, local_broker, missing_tools
 
 PASSWORD = "a long enough password"
 STARTING_AT_ONCE = 4

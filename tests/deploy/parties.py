@@ -4,7 +4,7 @@ import http.client
 import socket
 import ssl
 
-from tieline.market.settings import load_settings
+from tieline.settings.file import load_settings
 from tieline_client import tls_credentials
 from tieline_runtime.log.location import LogLocation, open_log
 

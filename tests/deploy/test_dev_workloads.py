@@ -16,17 +16,17 @@ from tests.deploy.overlay import ROOT
 from tests.deploy.parties import client, console_status, log_as, settings_of
 from tests.deploy.tilt import Tilt
 from tests.support.market_day import curves, hour_order, prices
-from tieline.auction.lifecycle.grid import Network
 from tieline.auction.network import Line
+from tieline.definitions.auction import define_auction
 from tieline.formats.auction_files import read_case
+from tieline.lifecycle.network import Network
 from tieline.market.calendar import to_ms
-from tieline.market.definition import define_auction
 from tieline_client import AsyncNemoClient, AsyncTsoClient
 from tieline_proto.common.v1.common_pb2 import Tick
 from tieline_runtime import topics
-from tieline_runtime.clock import set_clock
+from tieline_runtime.codecs.wire import timestamp
+from tieline_runtime.hosting.clock import set_clock
 from tieline_runtime.log.messages import follow, history
-from tieline_runtime.wire import timestamp
 
 pytestmark = pytest.mark.timeout(900)
 

@@ -11,7 +11,7 @@ from tests.deploy.operators import rendered_acls
 from tests.deploy.overlay import OVERLAYS, ROOT, rendered
 from tests.deploy.references import dangling
 from tests.deploy.test_schemas import STRIMZI, all_faults, group_of
-from tieline.market.settings import load_settings
+from tieline.settings.file import load_settings
 from tieline_cli.main import main
 from tieline_runtime.identity.names import WHOLE_MARKET, identities
 from tieline_runtime.identity.topic_rights import acls, all_topics

@@ -9,7 +9,7 @@ import pytest
 from tests.deploy.cluster import READY_S, running_cluster
 from tests.deploy.parties import client, console_status, settings_of
 from tests.support.market_day import curves
-from tieline.auction.lifecycle.book import Submission
+from tieline.lifecycle.book import Submission
 from tieline_client import AsyncNemoClient
 from tieline_runtime.identity.names import Identity, Role
 

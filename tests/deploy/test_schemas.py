@@ -14,7 +14,7 @@ from referencing import Registry, Resource
 
 from tests.deploy.overlay import OVERLAYS, ROOT, VERSIONS, build, name_of, rendered
 from tests.support.shared import SHARED, needs_shared
-from tieline_runtime.broker import KAFKA_VERSION
+from tieline_runtime.log.broker import KAFKA_VERSION
 
 KUBERNETES = "kubernetes_validate/kubernetes-json-schema/v1.31.0-local-strict"
 STRIMZI = "kafka.strimzi.io"

@@ -6,7 +6,7 @@ import subprocess
 import pytest
 
 from tests.deploy.overlay import ROOT, VERSIONS
-from tieline_console.access.users import read_users
+from tieline_runtime.identity.users import read_users
 
 KUBECTL = """#!/bin/bash
 echo "$*" >>"$CALLS"

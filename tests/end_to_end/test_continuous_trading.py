@@ -13,11 +13,11 @@ from tests.support.chain import services
 from tests.support.continuous import HOUR, MINUTE, NINE, NOW, QUARTER, buy, offer, sell
 from tests.support.continuous_clients import Clients, trade_request
 from tieline.continuous import Cancel, CancelAll, Halt, RequestCapacity, Resume, contracts_of_day, from_ms
-from tieline.market.settings import load_settings
+from tieline.settings.file import load_settings
 from tieline_cli.launch import Instance, running
 from tieline_proto.continuous.v1 import orders_pb2, trading_pb2, tso_pb2
 from tieline_proto.continuous.v1.updates_pb2 import TsoUpdate
-from tieline_runtime.clock import set_clock
+from tieline_runtime.hosting.clock import set_clock
 from tieline_runtime.log.location import open_log
 
 pytestmark = pytest.mark.timeout(180)

@@ -13,8 +13,8 @@ from tieline import clear, verify
 from tieline.auction.engine.model import Model
 from tieline.auction.engine.search import improvement, phases, zone_search
 from tieline.auction.engine.search.break_even import break_even_cost
-from tieline.auction.generator import generate_case
 from tieline.auction.orders import Curve
+from tieline.generator import generate_case
 
 
 @pytest.fixture(scope="module")

@@ -5,9 +5,9 @@ from datetime import UTC, date, datetime
 import openpyxl
 import pytest
 
-from tieline.formats.spellings import parse_number, parse_time
 from tieline.formats.tables import POWER_UNITS, PRICE_UNITS, Column, Conventions, read_table
-from tieline.formats.text import FileError
+from tieline.text.files import FileError
+from tieline.text.spellings import parse_number, parse_time
 
 COLUMNS = ["day", "period", "zone", Column("price", units=PRICE_UNITS)]
 CLEAN = "day,period,zone,price\n2026-03-24,1,Tromsø,1234.5\n2026-03-04,2,FR,-3.25\n"

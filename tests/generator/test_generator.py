@@ -2,10 +2,10 @@ from datetime import UTC, datetime
 
 import pytest
 
-from tieline.auction.generator import generate_case
 from tieline.auction.validation import OrderChecker, check_case
 from tieline.errors import InputError
-from tieline.market.settings import load_settings
+from tieline.generator import generate_case
+from tieline.settings.file import load_settings
 
 
 def test_full_scale_has_the_size_and_the_products_of_europe():

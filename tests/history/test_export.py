@@ -15,13 +15,13 @@ from tieline.formats.auction_files import read_result
 from tieline.formats.scenario_files import read_scenario
 from tieline.formats.scenario_writing import write_scenario
 from tieline_cli.main import main
-from tieline_matching.machine import MatchingMachine
+from tieline_machines.matching.machine import MatchingMachine
 from tieline_proto.common.v1.common_pb2 import Tick
 from tieline_proto.continuous.v1.updates_pb2 import PublicTrades
 from tieline_runtime import topics
+from tieline_runtime.codecs.wire import timestamp
 from tieline_runtime.log.location import LogLocation, open_log
 from tieline_runtime.log.messages import send
-from tieline_runtime.wire import timestamp
 
 NAMES = ("North", "South", "Trader", "resting", "wish", "A sell")
 

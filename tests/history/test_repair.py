@@ -3,13 +3,13 @@ import asyncio
 import pytest
 from click.testing import CliRunner
 
-from tests.audit.test_audit import append_copy, audit, execute
+from tests.history.test_audit import append_copy, audit, execute
 from tests.stored.record import DAY, INTRADAY
 from tests.support.market_day import prices, whole_market
 from tieline_cli.main import main
-from tieline_publisher.machine import Publisher
+from tieline_machines.publisher.machine import Publisher
 from tieline_runtime import topics
-from tieline_runtime.host import Host
+from tieline_runtime.hosting.host import Host
 from tieline_runtime.log.location import LogLocation, open_log
 from tieline_runtime.log.messages import SequenceGapError
 

@@ -7,16 +7,16 @@ import msgspec
 import pytest
 
 from tests.support.chain import DAY, settings_file
-from tieline.auction.lifecycle.auctions import Auctions
-from tieline.auction.lifecycle.book import Submission
-from tieline.auction.lifecycle.carry_over import carried_over
 from tieline.auction.network import Line, LineSet, Zone
 from tieline.auction.orders import Block, Curve, FlexibleOrder
 from tieline.auction.result import LineResult, Result, ZoneResult
 from tieline.auction.validation import check_case, check_families
+from tieline.definitions.auction import define_auction
 from tieline.errors import InputError, Refusal
-from tieline.market.definition import define_auction
-from tieline.market.settings import load_settings
+from tieline.lifecycle.auctions import Auctions
+from tieline.lifecycle.book import Submission
+from tieline.lifecycle.carry_over import carried_over
+from tieline.settings.file import load_settings
 
 MS = timedelta(milliseconds=1)
 

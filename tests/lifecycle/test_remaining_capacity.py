@@ -7,14 +7,14 @@ import pytest
 
 from tests.support.cases import buy, line, make_case, sell, zone
 from tieline.auction.clearing import clear
-from tieline.auction.generator import generate_case
-from tieline.auction.lifecycle.leftovers import border_uses
-from tieline.auction.lifecycle.shadow import ShadowBid, sell_capacity
 from tieline.auction.network import Constraint, LineSet, Region
 from tieline.auction.publication import round_result
+from tieline.definitions.auction import Neighbours
 from tieline.exchanges import schedule_exchanges
-from tieline.market.definition import Neighbours
-from tieline.market.settings import load_settings
+from tieline.generator import generate_case
+from tieline.lifecycle.remaining_capacity import border_uses
+from tieline.lifecycle.shadow import ShadowBid, sell_capacity
+from tieline.settings.file import load_settings
 
 
 def left_mw(*entries):

@@ -9,14 +9,14 @@ import pytest
 from tests.support.chain import DAY
 from tieline.auction.case import Case
 from tieline.auction.validation import check_case
+from tieline.definitions.auction import define_auction
 from tieline.market.calendar import to_ms
-from tieline.market.definition import define_auction
-from tieline.market.settings import load_settings
-from tieline_auctions.machine import AuctionsMachine
+from tieline.settings.file import load_settings
+from tieline_machines.auctions.machine import AuctionsMachine
 from tieline_proto.auction.v1.chain_pb2 import Command, FrozenBook
 from tieline_proto.auction.v1.definition_pb2 import AuctionDefinition
 from tieline_proto.common.v1.common_pb2 import Tick
-from tieline_runtime.wire import from_message, to_message
+from tieline_runtime.codecs.wire import from_message, to_message
 
 ODD_NUMBERS = [math.nan, math.inf, -math.inf, -1.0, -0.0, 1e308, 5e-324, 0.05]
 

@@ -9,7 +9,7 @@ from tests.support.chain import settings_file
 from tests.support.shared import SHARED, needs_shared
 from tieline.market.calendar import local_instant, to_ms
 from tieline.market.price_limits import Extreme, LimitRule, LimitWatch, apply_rule
-from tieline.market.settings import load_settings
+from tieline.settings.file import load_settings
 from tieline_cli.launch import Instance, running
 from tieline_cli.main import main
 from tieline_proto.auction.v1.chain_pb2 import FinalPrices

@@ -6,19 +6,19 @@ import pytest
 from msgspec.structs import replace
 
 from tests.support.chain import IBERIA, settings_file
-from tieline.auction.lifecycle.auctions import Auctions
-from tieline.auction.lifecycle.book import Submission
-from tieline.auction.lifecycle.grid import Network, Removals
-from tieline.auction.lifecycle.interventions import submit_book
-from tieline.auction.lifecycle.procedure import Procedure
-from tieline.auction.lifecycle.status import Incident
 from tieline.auction.network import Line, LineSet, LongTermAllocation, Region, Zone
 from tieline.auction.orders import Block, ComplexOrder, FlexibleOrder, Step
+from tieline.definitions.auction import define_auction
 from tieline.errors import InputError
-from tieline.market.definition import define_auction
-from tieline.market.settings import load_settings
-from tieline.monitoring.measures.measure import Measure, UsageCap
-from tieline.monitoring.measures.register import Register
+from tieline.lifecycle.auctions import Auctions
+from tieline.lifecycle.book import Submission
+from tieline.lifecycle.interventions import submit_book
+from tieline.lifecycle.network import Network, Removals
+from tieline.lifecycle.procedure import Procedure
+from tieline.lifecycle.status import Incident
+from tieline.measures.measure import Measure, UsageCap
+from tieline.measures.register import Register
+from tieline.settings.file import load_settings
 
 ANNOUNCED = datetime(2025, 6, 1, tzinfo=UTC)
 LINE = Line(id="link", from_zone="ES", to_zone="PT")

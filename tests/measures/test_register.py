@@ -4,10 +4,10 @@ import pytest
 from msgspec.structs import replace
 
 from tieline.errors import InputError
-from tieline.market.settings import load_settings
-from tieline.monitoring.measures.checks import check_measure
-from tieline.monitoring.measures.measure import Measure, UsageCap
-from tieline.monitoring.measures.register import Register, latest_last_day
+from tieline.measures.checks import check_measure
+from tieline.measures.measure import Measure, UsageCap
+from tieline.measures.register import Register, latest_last_day
+from tieline.settings.file import load_settings
 
 # 00:30 on 2 June in Brussels.
 NOW = datetime(2025, 6, 1, 22, 30, tzinfo=UTC)

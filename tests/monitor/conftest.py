@@ -5,7 +5,7 @@ import pytest
 
 from tests.support.chain import settings_file
 from tests.support.monitored import MARKET, play_long_day, unmonitored
-from tieline.market.settings import load_settings
+from tieline.settings.file import load_settings
 from tieline_runtime.log.location import LogLocation, open_log
 
 

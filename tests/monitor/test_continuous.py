@@ -10,8 +10,8 @@ from tests.support.chain import settings_file
 from tests.support.monitored import TimedLog, printed, tieline
 from tieline.continuous import Basket, Cancel, Modify, Order, SetCapacity
 from tieline.continuous.units import DAY_MS, HOUR_MS, MINUTE_MS, QUARTER_MS, to_ms
-from tieline.market.settings import load_settings
 from tieline.monitoring.statistics import DayStatistics, TradeSums, statistics_table
+from tieline.settings.file import load_settings
 from tieline_proto.common.v1.common_pb2 import Tick
 from tieline_proto.common.v1.storage_pb2 import Quarantined
 from tieline_proto.continuous.v1.matching_pb2 import Publish, TradingDay

@@ -13,11 +13,11 @@ from tests.support.market_day import Day
 from tests.support.monitored import LONG_DAY, MARKET, SECOND_TWO_O_CLOCK_MS, TimedLog, printed, unmonitored
 from tieline.continuous import Order
 from tieline.continuous.units import HOUR_MS, to_ms
-from tieline.market.settings import load_settings
-from tieline_cli.audit.review import review
+from tieline.settings.file import load_settings
 from tieline_cli.launch import Instance, running
+from tieline_history.audit.review import review
+from tieline_history.reading.timeline import Timeline
 from tieline_monitor.journal import Journal
-from tieline_monitor.timeline import Timeline
 from tieline_proto.auction.v1.chain_pb2 import PhaseChanged
 from tieline_proto.auction.v1.notices_pb2 import Incident
 from tieline_proto.monitoring.v1.indicators_pb2 import AuctionIndicators, ContinuousIndicators, MonitorStart

@@ -10,12 +10,12 @@ from tieline.auction.network import Constraint, LineSet, LongTermAllocation, Reg
 from tieline.auction.orders import Curve
 from tieline.auction.result import LineResult, RegionResult, Result, Statistics, ZoneResult
 from tieline.errors import TielineError
-from tieline.monitoring.catalogue import AUCTION_INDICATORS
 from tieline.monitoring.durations import percentiles
 from tieline.monitoring.indicators import auction_indicators, result_differences
 from tieline.monitoring.reruns import Reruns
 from tieline.monitoring.residues import network_indicators
 from tieline.monitoring.usage import order_usage, summed_usage, usage_by_zone
+from tieline.settings.indicator_names import AUCTION_INDICATORS
 
 # Half an hour. B wants 100 MW and gets 30 from A. The block is too large for the other 70, which cost 60.
 CASE = make_case(

@@ -12,10 +12,10 @@ from tests.support.chain import IBERIA, market, settings_file
 from tests.support.cleared import autumn_case, cleared, european_hour, iberian_case
 from tests.support.shared import SHARED, needs_shared
 from tieline import AsyncTsoClient, ClearedAuction, InputError, Line, ServiceError, TsoClient
-from tieline.market.settings import load_settings
+from tieline.settings.file import load_settings
+from tieline_machines.publisher.documents import DocumentWriter
 from tieline_proto.auction.v1.definition_pb2 import PHASE_FAILED, PHASE_FINAL
 from tieline_proto.auction.v1.publication_pb2 import AuctionEvent
-from tieline_publisher.documents import DocumentWriter
 
 pytestmark = pytest.mark.filterwarnings("ignore::bs4.XMLParsedAsHTMLWarning")
 

@@ -2,9 +2,9 @@ import asyncio
 
 import pytest
 
-from tieline.market.settings import load_settings
+from tieline.settings.file import load_settings
 from tieline_proto.common.v1.common_pb2 import Tick
-from tieline_runtime.agents import run_agent
+from tieline_runtime.hosting.agents import run_agent
 from tieline_runtime.log.interface import LogError
 from tieline_runtime.log.location import open_log
 from tieline_runtime.log.messages import send

@@ -14,7 +14,7 @@ from tieline_runtime.log.messages import history, send
 DOOMED = """
 import asyncio, os, pathlib, signal, sys
 from tieline_proto.common.v1.storage_pb2 import Snapshot
-from tieline_runtime.host import Host, Output
+from tieline_runtime.hosting.host import Host, Output
 from tieline_runtime.log.location import LogLocation, open_log
 
 class Doomed:

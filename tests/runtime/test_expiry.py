@@ -11,10 +11,10 @@ from tests.stored.record import SETTINGS
 from tests.support.chain import settings_file
 from tests.support.market_day import MINUTE, hour_order, whole_market
 from tieline.errors import InputError
-from tieline.market.settings import load_settings
-from tieline_cli.audit.review import review
+from tieline.settings.file import load_settings
 from tieline_cli.launch import Instance, running
 from tieline_client import AsyncNemoClient, ServiceError
+from tieline_history.audit.review import review
 from tieline_proto.auction.v1.chain_pb2 import Answer
 from tieline_runtime import topics
 from tieline_runtime.log import embedded

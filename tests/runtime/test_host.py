@@ -8,11 +8,11 @@ import pytest
 from tieline_proto.common.v1.common_pb2 import Tick
 from tieline_proto.common.v1.storage_pb2 import Snapshot as Note
 from tieline_runtime import topics
-from tieline_runtime.host import Host, Output
+from tieline_runtime.hosting.host import Host, Output
+from tieline_runtime.hosting.requests import Remembered, RequestMemory
 from tieline_runtime.log.interface import Record, StoredRecord
 from tieline_runtime.log.location import open_log
 from tieline_runtime.log.messages import Assembler, SequenceGapError, follow, follow_after, history, send, to_records
-from tieline_runtime.requests import Remembered, RequestMemory
 
 
 class Adder:

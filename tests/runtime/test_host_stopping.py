@@ -6,8 +6,8 @@ import pytest
 
 from tieline_proto.common.v1.common_pb2 import Tick
 from tieline_proto.common.v1.storage_pb2 import Snapshot as Note
-from tieline_runtime import host
-from tieline_runtime.host import Host, Output
+from tieline_runtime.hosting import host
+from tieline_runtime.hosting.host import Host, Output
 from tieline_runtime.log.location import open_log
 from tieline_runtime.log.messages import send
 

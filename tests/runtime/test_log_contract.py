@@ -9,7 +9,7 @@ import pytest
 
 from tieline_proto.common.v1.storage_pb2 import LogFormat, Snapshot
 from tieline_runtime import topics
-from tieline_runtime.broker import free_port
+from tieline_runtime.log.broker import free_port
 from tieline_runtime.log.embedded import EmbeddedLog
 from tieline_runtime.log.interface import MAX_VALUE_BYTES, LogError, Record
 from tieline_runtime.log.location import LogLocation, open_log

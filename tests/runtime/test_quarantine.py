@@ -12,13 +12,13 @@ from tests.support.chain import settings_file
 from tests.support.market_day import MINUTE, hour_order, whole_market
 from tieline.continuous import ContinuousMarket, Order
 from tieline.errors import InputError
-from tieline_auctions import machine as auctions_machine
-from tieline_cli.audit.review import review
+from tieline_history.audit.review import review
+from tieline_machines.auctions import machine as auctions_machine
 from tieline_proto.auction.v1.definition_pb2 import AuctionDefinition
 from tieline_proto.common.v1.common_pb2 import Tick
 from tieline_proto.continuous.v1.matching_pb2 import TradingDay
 from tieline_runtime import topics
-from tieline_runtime.host import Host, Output
+from tieline_runtime.hosting.host import Host, Output
 from tieline_runtime.log.interface import LogError
 from tieline_runtime.log.location import open_log
 from tieline_runtime.log.messages import history, send

@@ -8,11 +8,11 @@ import pytest
 from tests.runtime.test_host import Note, outputs
 from tieline_proto.common.v1.storage_pb2 import Quarantined, Rules
 from tieline_runtime import topics
-from tieline_runtime.host import Host, Output
+from tieline_runtime.hosting.host import Host, Output
+from tieline_runtime.hosting.requests import RequestMemory
 from tieline_runtime.log.interface import LogError
 from tieline_runtime.log.location import open_log
 from tieline_runtime.log.messages import history, send, to_records
-from tieline_runtime.requests import RequestMemory
 
 INPUT = topics.AUCTION_COMMANDS
 

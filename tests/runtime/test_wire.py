@@ -8,14 +8,14 @@ import pytest
 from msgspec import inspect
 
 from tieline.auction.case import Case
-from tieline.auction.lifecycle.auction import Status
 from tieline.auction.network import Line
 from tieline.auction.orders import Block, Curve
 from tieline.auction.published import PublishedLine, PublishedRegion, PublishedZone
 from tieline.auction.result import Result
 from tieline.exchanges import ScheduledExchanges
+from tieline.lifecycle.auction import Status
 from tieline_proto.auction.v1 import case_pb2, definition_pb2, network_pb2, orders_pb2, publication_pb2, result_pb2
-from tieline_runtime.wire import from_message, to_message
+from tieline_runtime.codecs.wire import from_message, to_message
 
 
 def filled(kind, numbers):

@@ -3,9 +3,9 @@ from datetime import UTC, date, datetime
 import pytest
 
 from tests.support.chain import IBERIA, settings_file
+from tieline.definitions.auction import define_auction, upcoming_auctions
 from tieline.errors import InputError
-from tieline.market.definition import define_auction, upcoming_auctions
-from tieline.market.settings import load_settings
+from tieline.settings.file import load_settings
 
 IDA3 = """{ name = "IDA3", delivery_from = "12:00:00", min_price = -9999, max_price = 9999, \
  products = ["curve", "block"],\

@@ -2,7 +2,7 @@ import pytest
 
 from tests.support.chain import IBERIA, settings_file
 from tieline.errors import InputError
-from tieline.market.settings import load_settings
+from tieline.settings.file import load_settings
 
 
 def monitoring(folder, text):

@@ -11,8 +11,8 @@ from tieline.errors import SolverError
 from tieline_proto.auction.v1.case_pb2 import Case
 from tieline_proto.auction.v1.chain_pb2 import FrozenBook
 from tieline_runtime import topics
+from tieline_runtime.codecs.wire import to_message
 from tieline_runtime.log.messages import follow, history
-from tieline_runtime.wire import to_message
 from tieline_solver import search
 
 

@@ -17,14 +17,14 @@ from tests.support.market_day import ROW, curves, whole_market
 from tests.support.paper_market import request_text
 from tieline import continuous
 from tieline.continuous.units import HOUR_MS
-from tieline.market.settings import load_settings
-from tieline.monitoring.measures.measure import Measure, UsageCap
-from tieline_auctions.machine import AuctionsMachine
-from tieline_matching.machine import MatchingMachine
-from tieline_publisher.documents import DocumentWriter
-from tieline_publisher.machine import Publisher
+from tieline.measures.measure import Measure, UsageCap
+from tieline.settings.file import load_settings
+from tieline_machines.auctions.machine import AuctionsMachine
+from tieline_machines.matching.machine import MatchingMachine
+from tieline_machines.publisher.documents import DocumentWriter
+from tieline_machines.publisher.machine import Publisher
 from tieline_runtime import topics
-from tieline_runtime.host import Host
+from tieline_runtime.hosting.host import Host
 from tieline_runtime.log.embedded import FILE_NAME
 from tieline_runtime.log.location import LogLocation, open_log
 

@@ -8,23 +8,23 @@ from pathlib import Path
 
 import pytest
 
-from tests.audit.test_audit import alter, audit
+from tests.history.test_audit import alter, audit
 from tests.stored.record import DAY, INTRADAY, LAST_REQUEST, LIMITED_DAY, SETTINGS, last_orders
 from tests.support.chain import settings_file
 from tests.support.market_day import hour_order, prices, whole_market
 from tieline.auction.orders import Block
 from tieline.auction.verification import verify
 from tieline.continuous.units import HOUR_MS
-from tieline.market.settings import load_settings
-from tieline_cli.audit.auction_export import logged_auction
-from tieline_cli.audit.review import review
-from tieline_cli.trials.records import latest_usage, read_register
+from tieline.settings.file import load_settings
+from tieline_history.audit.review import review
+from tieline_history.export.auction import logged_auction
+from tieline_history.study_records import latest_usage, read_register
 from tieline_proto.auction.v1.chain_pb2 import SolverFinished
+from tieline_runtime.codecs.measures import public_list
+from tieline_runtime.codecs.wire import unknown_field
 from tieline_runtime.log.embedded import FILE_NAME
 from tieline_runtime.log.location import LogLocation, open_log
 from tieline_runtime.log.messages import history
-from tieline_runtime.measures import public_list
-from tieline_runtime.wire import unknown_field
 
 MACHINES = ("auctions", "matching", "publisher", "documents")
 

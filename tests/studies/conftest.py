@@ -8,8 +8,8 @@ import pytest
 
 from tests.support.market_day import MINUTE, hour_order, lines, whole_market
 from tests.support.paper_market import BIDS, idle_blocks
-from tieline.auction.lifecycle.grid import Network
 from tieline.continuous.units import HOUR_MS
+from tieline.lifecycle.network import Network
 from tieline_runtime.log.location import LogLocation
 
 SETTINGS = """

@@ -6,12 +6,12 @@ from tests.support.paper_market import HOUR_SURPLUS_EUR, paper_case, paper_scena
 from tieline import generate_case
 from tieline.auction.network import Line
 from tieline.errors import InputError
-from tieline.monitoring.changes.assessment import assess
-from tieline.monitoring.changes.batches import Batches
-from tieline.monitoring.changes.register import Register
 from tieline.monitoring.span import Span
-from tieline.monitoring.thresholds import Threshold
-from tieline.monitoring.trials.days import Day
+from tieline.settings.thresholds import Threshold
+from tieline.studies.changes.assessment import assess
+from tieline.studies.changes.batches import Batches
+from tieline.studies.changes.register import Register
+from tieline.studies.trials.days import Day
 
 TODAY = date(2026, 8, 31)
 AUCTION, TRADING = Day("auction", paper_case(10)), Day("trading", paper_scenario())

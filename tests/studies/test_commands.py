@@ -11,14 +11,14 @@ from click.testing import CliRunner
 from tests.support.market_files import run
 from tests.support.paper_market import HOUR_SURPLUS_EUR, paper_case, request, request_text, runner
 from tieline import write_case
-from tieline.monitoring.changes.assessment import assess
-from tieline.monitoring.changes.batches import Batches
-from tieline.monitoring.changes.register import Register
 from tieline.monitoring.span import Span
-from tieline.monitoring.trials.days import Day
-from tieline_cli.audit import day_export
+from tieline.studies.changes.assessment import assess
+from tieline.studies.changes.batches import Batches
+from tieline.studies.changes.register import Register
+from tieline.studies.trials.days import Day
 from tieline_cli.main import main
-from tieline_cli.trials.records import latest_usage, read_register, record
+from tieline_history.export import trading_day as day_export
+from tieline_history.study_records import latest_usage, read_register, record
 from tieline_runtime import topics
 from tieline_runtime.log.location import LogLocation, open_log
 from tieline_runtime.log.messages import history

@@ -7,10 +7,10 @@ import pytest
 
 from tests.support.paper_market import request, request_text
 from tieline.errors import InputError
-from tieline.monitoring.changes.files import read_modifications, read_request, template
-from tieline.monitoring.changes.priority import priority
-from tieline.monitoring.changes.windows import Window
-from tieline.monitoring.modifications import Modifications
+from tieline.studies.changes.files import read_modifications, read_request, template
+from tieline.studies.changes.priority import priority
+from tieline.studies.changes.windows import Window
+from tieline.studies.modifications import Modifications
 
 EXAMPLES = Path(__file__).parents[2] / "examples" / "changes"
 LINE = {"removed_lines": ["A-B"]}

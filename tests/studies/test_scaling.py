@@ -10,10 +10,10 @@ from tieline.auction.engine.model import Model
 from tieline.auction.orders import Block, Curve
 from tieline.auction.validation import check_case
 from tieline.errors import InputError
-from tieline.monitoring.scaling.auctions import scale_case
-from tieline.monitoring.scaling.trading import scale_scenario
-from tieline.monitoring.trials.days import SCALED, sample
 from tieline.monitoring.usage import usage_totals
+from tieline.studies.scaling.auctions import scale_case
+from tieline.studies.scaling.trading import scale_scenario
+from tieline.studies.trials.days import SCALED, sample
 
 
 @pytest.fixture(scope="module")

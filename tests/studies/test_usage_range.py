@@ -5,9 +5,9 @@ import pytest
 from tests.support.paper_market import paper_case, paper_scenario, runner
 from tieline.auction.network import Line
 from tieline.auction.orders import Block
-from tieline.monitoring.scalability.search import Bounds, find_range
-from tieline.monitoring.scalability.study import MarketStudy, Study, Usage, latest_study, usage_of
-from tieline.monitoring.trials.days import Day
+from tieline.studies.scalability.search import Bounds, find_range
+from tieline.studies.scalability.study import MarketStudy, Study, Usage, latest_study, usage_of
+from tieline.studies.trials.days import Day
 
 DAYS = [Day("quiet", paper_case(10)), Day("busy", paper_case(30))]
 

@@ -12,10 +12,10 @@ from tieline.auction.orders import Block, Curve
 from tieline.auction.validation import check_case
 from tieline.errors import InputError, TielineError
 from tieline.market.products import Product
-from tieline.monitoring.changes.files import modifications_of
-from tieline.monitoring.modifications.auctions import modify_case
 from tieline.monitoring.usage import usage_by_zone, usage_totals
-from tieline_cli.trials.what_if_report import verdict, what_if_text
+from tieline.studies.changes.files import modifications_of
+from tieline.studies.modifications.auctions import modify_case
+from tieline.studies.reports.what_if_report import verdict, what_if_text
 
 
 def modified(case, **modifications):

@@ -9,11 +9,11 @@ import pytest
 from tests.support.paper_market import MORNING_MS, NOON_MS, order, paper_scenario, random_scenario, scenario
 from tieline import continuous as c
 from tieline.continuous.units import DAY_MS, HOUR_MS, MINUTE_MS
-from tieline.monitoring.modifications.terms import TradingProduct
-from tieline.monitoring.trials import playing
-from tieline.monitoring.trials.days import Day
-from tieline.monitoring.trials.playing import Play
-from tieline.monitoring.what_if import what_if
+from tieline.studies.modifications.terms import TradingProduct
+from tieline.studies.trials import playing
+from tieline.studies.trials.days import Day
+from tieline.studies.trials.playing import Play
+from tieline.studies.what_if import what_if
 
 CROSSING = order("s", "A", "sell", 30, 30), order("b", "B", "buy", 30, 40)
 END_MS = NOON_MS + HOUR_MS

@@ -7,11 +7,11 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 import grpc
 
 from tieline.auction.case import Case
-from tieline.auction.lifecycle.book import Submission
-from tieline.auction.lifecycle.grid import Network
 from tieline.auction.orders import Block
 from tieline.errors import InputError, Refusal, TielineError
-from tieline_cli.demo.sharing import share_out as share_out
+from tieline.lifecycle.book import Submission
+from tieline.lifecycle.network import Network
+from tieline_demo.sharing import share_out as share_out
 from tieline_proto.auction.v1 import intake_pb2, network_pb2, tso_pb2
 from tieline_proto.auction.v1.definition_pb2 import PHASE_FAILED, PHASE_OPEN
 from tieline_proto.auction.v1.intake_pb2_grpc import IntakeServiceStub
@@ -19,8 +19,8 @@ from tieline_proto.auction.v1.orders_pb2 import Order
 from tieline_proto.auction.v1.publication_pb2 import AuctionEvent, AuctionResult
 from tieline_proto.auction.v1.tso_pb2_grpc import TsoServiceStub
 from tieline_proto.common.v1 import common_pb2
-from tieline_runtime.auction_wire import order_message
-from tieline_runtime.wire import from_message, to_message
+from tieline_runtime.codecs.auction_wire import order_message
+from tieline_runtime.codecs.wire import from_message, to_message
 
 BATCH_BYTES = 800_000
 CALL_DEADLINE_S = 90

@@ -8,19 +8,19 @@ from contextlib import AsyncExitStack, asynccontextmanager
 from datetime import date, timedelta
 
 from tests.support import auction_clients as clients
-from tieline.auction.lifecycle.book import Submission
-from tieline.auction.lifecycle.grid import Network
-from tieline.market.definition import define_auction
-from tieline.market.settings import load_settings
+from tieline.definitions.auction import define_auction
+from tieline.lifecycle.book import Submission
+from tieline.lifecycle.network import Network
+from tieline.settings.file import load_settings
 from tieline_cli.launch import Instance, running
 from tieline_proto.auction.v1 import intake_pb2, network_pb2, tso_pb2
 from tieline_proto.auction.v1.intake_pb2_grpc import IntakeServiceStub
 from tieline_proto.auction.v1.orders_pb2 import Order
 from tieline_proto.auction.v1.tso_pb2_grpc import TsoServiceStub
-from tieline_runtime.auction_wire import order_message
-from tieline_runtime.clock import set_clock
+from tieline_runtime.codecs.auction_wire import order_message
+from tieline_runtime.codecs.wire import to_message
+from tieline_runtime.hosting.clock import set_clock
 from tieline_runtime.log.location import open_log
-from tieline_runtime.wire import to_message
 
 DAY = date(2025, 6, 21)
 TIELINE = [sys.executable, "-m", "tieline_cli"]

@@ -9,7 +9,7 @@ from tieline_client.encoding import CAPACITY_UPDATES, INSTRUCTIONS, command_mess
 from tieline_proto.continuous.v1 import capacity_pb2, orders_pb2, trading_pb2, tso_pb2
 from tieline_proto.continuous.v1.trading_pb2_grpc import TradingServiceStub
 from tieline_proto.continuous.v1.tso_pb2_grpc import CapacityServiceStub
-from tieline_runtime.continuous_wire import encode
+from tieline_runtime.codecs.continuous_wire import encode
 
 
 def instruction(command):

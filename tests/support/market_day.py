@@ -5,15 +5,15 @@ from contextlib import AsyncExitStack, asynccontextmanager
 from datetime import timedelta
 
 from tieline import continuous
-from tieline.auction.lifecycle.grid import Network
 from tieline.auction.network import Line
 from tieline.auction.orders import Curve
 from tieline.continuous.units import HOUR_MS
+from tieline.definitions.auction import define_auction
+from tieline.lifecycle.network import Network
 from tieline.market.calendar import to_ms
-from tieline.market.definition import define_auction
-from tieline.market.settings import load_settings
-from tieline_cli.demo.parties import connected
+from tieline.settings.file import load_settings
 from tieline_cli.launch import all_instances, running
+from tieline_demo.parties import connected
 from tieline_runtime.log.location import open_log
 
 MINUTE = timedelta(minutes=1)

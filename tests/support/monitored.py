@@ -12,25 +12,25 @@ from click.testing import CliRunner
 from tests.stored.record import INTRADAY, SETTINGS
 from tests.support.market_day import MINUTE, Day, lines
 from tieline import continuous
-from tieline.auction.lifecycle.grid import Network
 from tieline.auction.network import Line
 from tieline.continuous.units import HOUR_MS, to_ms
+from tieline.lifecycle.network import Network
 from tieline.market.calendar import from_ms
-from tieline_cli.demo.parties import connected
 from tieline_cli.launch import all_instances, running
 from tieline_cli.main import main
 from tieline_client.encoding import CAPACITY_UPDATES, INSTRUCTIONS, command_messages
+from tieline_demo.parties import connected
 from tieline_gates.calendars.continuous import announcements
-from tieline_matching.machine import MatchingMachine
+from tieline_machines.matching.machine import MatchingMachine
 from tieline_proto.common.v1.common_pb2 import Tick
 from tieline_proto.common.v1.storage_pb2 import LogFormat
 from tieline_proto.continuous.v1.capacity_pb2 import CapacityUpdate
 from tieline_proto.continuous.v1.matching_pb2 import CapacityRequests, NemoRequest, NemoRequests
 from tieline_proto.continuous.v1.orders_pb2 import Instruction
 from tieline_runtime import topics
+from tieline_runtime.codecs.wire import timestamp
 from tieline_runtime.log.embedded import FILE_NAME, SCHEMA
 from tieline_runtime.log.messages import to_records
-from tieline_runtime.wire import timestamp
 
 LONG_DAY = date(2025, 10, 26)
 SECOND_TWO_O_CLOCK_MS = to_ms("2025-10-26T02:00+01:00")

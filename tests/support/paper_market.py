@@ -16,10 +16,10 @@ from tieline.auction.network import Line, Zone
 from tieline.auction.orders import Block, Curve
 from tieline.continuous.units import HOUR_MS
 from tieline.formats.scenario_files import Scenario, Step
-from tieline.monitoring.changes.request import Request
-from tieline.monitoring.thresholds import Monitoring
-from tieline.monitoring.trials.records import Conditions
-from tieline.monitoring.trials.running import Runner
+from tieline.settings.thresholds import Monitoring
+from tieline.studies.changes.request import Request
+from tieline.studies.trials.records import Conditions
+from tieline.studies.trials.running import Runner
 
 HOUR_SURPLUS_EUR = 51_800
 BIDS = [("A", "sell", 500, 10), ("A", "buy", 20, 900), ("B", "buy", 200, 200), ("B", "sell", 300, 50)]

@@ -6,7 +6,7 @@ import grpc
 
 from tests.support.chain import settings_file
 from tests.support.market_day import ROW
-from tieline.market.settings import load_settings
+from tieline.settings.file import load_settings
 from tieline_client import tls_credentials
 from tieline_client.transport import OPTIONS
 from tieline_runtime.identity.authority import Authority

@@ -4,8 +4,8 @@ import pickle
 
 import pytest
 
-from tieline.formats import text
-from tieline.formats.text import FileError, read_bytes_utf8, read_text, write_bytes
+from tieline.text import files as text
+from tieline.text.files import FileError, read_bytes_utf8, read_text, write_bytes
 
 WORDS = '{"id": "Tromsø €"}\n'
 

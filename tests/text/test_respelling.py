@@ -10,7 +10,7 @@ from tieline.errors import InputError
 from tieline.formats.auction_files import read_case, write_case
 from tieline.formats.publication_files import read_hubs
 from tieline.formats.scenario_files import read_scenario
-from tieline.market.settings import european_settings_text, load_settings
+from tieline.settings.file import european_settings_text, load_settings
 
 HUBS = '{"hubs": [{"id": "España", "area": "A", "clearing_house": "Ñ"}], "orders": {"s": "España"}}'
 SPAN = {"start": "2026-03-24T09:00:00Z", "end": "2026-03-24T10:00:00Z"}

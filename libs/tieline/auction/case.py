@@ -10,7 +10,8 @@ from msgspec.structs import replace
 from tieline.auction.array_fields import FitsPeriods
 from tieline.auction.editing import CaseEdits
 from tieline.auction.network import Line, LineSet, Region, Zone
-from tieline.auction.orders import Block, ComplexOrder, Curve, Entry, FlexibleOrder, MeritOrder, Order
+from tieline.auction.orders import Block, ComplexOrder, Curve, FlexibleOrder, MeritOrder, Order
+from tieline.entry import Entry
 
 AuctionName = Literal["SDAC", "IDA1", "IDA2", "IDA3"]
 

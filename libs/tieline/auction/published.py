@@ -6,9 +6,9 @@ otherwise.
 
 from datetime import datetime
 
-from tieline.auction.case import AuctionName
 from tieline.auction.orders import Order, Side
 from tieline.auction.result import Part
+from tieline.market.products import AuctionName
 
 
 class PublishedZone(Part, frozen=True, kw_only=True):

@@ -4,7 +4,7 @@ import traceback
 from pathlib import Path
 
 from tieline.errors import InputError, TielineError
-from tieline.formats.text import FileError
+from tieline.text.files import FileError
 
 
 def failure_reason(error: Exception, case_path: Path | None = None) -> str:

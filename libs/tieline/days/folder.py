@@ -10,10 +10,10 @@ import msgspec
 from tieline.auction.period_values import plain
 from tieline.days.records import FORMAT_VERSION, DayOutcome, DayRecord, days_table
 from tieline.errors import Refusal
-from tieline.formats.text import FileError, read_text, write_bytes
 from tieline.outputs.auction_tables import TABLES
 from tieline.outputs.long_tables import write_long_table
 from tieline.outputs.table import Table
+from tieline.text.files import FileError, read_text, write_bytes
 
 DAYS_TABLE = "days"
 TABLE_NAMES = (*TABLES, DAYS_TABLE)

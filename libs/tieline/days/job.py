@@ -20,11 +20,11 @@ from tieline.days.failures import failure_reason
 from tieline.days.records import DayOutcome, DayRecord, Limits, PackedTable, failed_day
 from tieline.errors import InputError, TielineError
 from tieline.formats.auction_files import read_case
-from tieline.formats.text import FileError
 from tieline.market.calendar import to_ms
 from tieline.outputs.auction_tables import TABLES
 from tieline.outputs.day import Day
 from tieline.outputs.table import Table
+from tieline.text.files import FileError
 
 
 @dataclass(frozen=True)

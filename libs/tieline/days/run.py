@@ -32,9 +32,9 @@ from tieline.days.records import DayOutcome, DayRecord, Limits, failed_day
 from tieline.days.sources import Change, list_days, prepare_day
 from tieline.errors import InputError, Refusal
 from tieline.extras import require
-from tieline.formats.text import FilePath
 from tieline.market.calendar import MARKET_TIMEZONE
 from tieline.outputs.table import check_timezone
+from tieline.text.files import FilePath
 
 TableFormat = Literal["parquet", "csv"]
 

@@ -12,8 +12,8 @@ from tieline.days.job import DayJob
 from tieline.days.records import DayRecord, Limits, failed_day
 from tieline.errors import InputError, Refusal, TielineError
 from tieline.formats.auction_files import read_case
-from tieline.formats.text import read_bytes
 from tieline.market.calendar import market_day
+from tieline.text.files import read_bytes
 
 Change = Callable[[Case], Case]
 

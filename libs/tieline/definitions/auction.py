@@ -5,18 +5,18 @@ from datetime import date, datetime, timedelta
 
 from msgspec.structs import asdict
 
-from tieline.auction.case import AuctionName, Case
+from tieline.auction.case import Case
 from tieline.auction.network import Zone
-from tieline.auction.orders import Entry
+from tieline.entry import Entry
 from tieline.exchanges.layout import Area, AreaBorder
 from tieline.market.calendar import day_bounds, local_instant, market_day
 from tieline.market.price_limits import Timeframe
-from tieline.market.products import Product
-from tieline.market.settings import Settings
-from tieline.market.settings_checks import TRADING_AFTER_RESULTS_MINUTES
-from tieline.market.timetable import DailyAuction
+from tieline.market.products import AuctionName, Product
 from tieline.market.topology import VolumeLimits, hub_id
-from tieline.monitoring.measures.measure import ListedMeasure
+from tieline.measures.measure import ListedMeasure
+from tieline.settings.checks import TRADING_AFTER_RESULTS_MINUTES
+from tieline.settings.file import Settings
+from tieline.settings.timetable import DailyAuction
 
 NOTICE = timedelta(hours=12)
 """How long before it opens an auction is announced."""

@@ -3,11 +3,11 @@
 from datetime import date, datetime, timedelta
 
 from tieline.continuous import AnnounceDay, Area, Border, Grid, Hub, to_ms, to_tenths
+from tieline.definitions.auction import NOTICE
 from tieline.market.calendar import market_day
-from tieline.market.continuous_terms import AreaTerms, BorderTerms
-from tieline.market.definition import NOTICE
-from tieline.market.settings import Settings
 from tieline.market.topology import ZoneBorder, hub_id
+from tieline.settings.continuous_terms import AreaTerms, BorderTerms
+from tieline.settings.file import Settings
 
 
 def continuous_grid(settings: Settings) -> Grid:

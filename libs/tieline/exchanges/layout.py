@@ -4,7 +4,7 @@ import math
 from collections import Counter
 from collections.abc import Collection, Iterable, Iterator
 
-from tieline.auction.orders import Entry
+from tieline.entry import Entry
 from tieline.errors import Refusal
 
 

@@ -8,8 +8,8 @@ import msgspec
 from tieline.auction.case import Case
 from tieline.auction.result import Result
 from tieline.auction.validation import check_case
-from tieline.formats.json_documents import read_document, write_document
-from tieline.formats.text import FileError, FilePath
+from tieline.text.files import FileError, FilePath
+from tieline.text.json_documents import read_document, write_document
 
 CASE_FORMAT_VERSION = 1
 RESULT_FORMAT_VERSION = 1

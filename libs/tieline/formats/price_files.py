@@ -4,10 +4,10 @@ from collections.abc import Collection
 from datetime import date
 from typing import NamedTuple
 
-from tieline.formats.spellings import fold
 from tieline.formats.tables import POWER_UNITS, PRICE_UNITS, Column, Conventions, Row, read_table
-from tieline.formats.text import FilePath
 from tieline.market.price_limits import Extreme, Limit, beyond
+from tieline.text.files import FilePath
+from tieline.text.spellings import fold
 
 REQUIRED = (Column("day", ("trading day", "delivery day", "date")), Column("price", units=PRICE_UNITS))
 OPTIONAL = (

@@ -4,8 +4,8 @@ from tieline.auction.published import Publication
 from tieline.auction.result import Part
 from tieline.exchanges.layout import Layout
 from tieline.exchanges.schedule import ScheduledExchanges
-from tieline.formats.json_documents import read_document, write_document
-from tieline.formats.text import FilePath
+from tieline.text.files import FilePath
+from tieline.text.json_documents import read_document, write_document
 
 HUBS_FORMAT_VERSION = 1
 PUBLICATION_FORMAT_VERSION = 1

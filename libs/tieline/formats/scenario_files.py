@@ -14,10 +14,10 @@ from tieline.continuous.rules import RULE_VERSION
 from tieline.continuous.units import format_ms
 from tieline.continuous.validation import LAST_TIME_MS
 from tieline.errors import InputError, Refusal, RefusalCode
-from tieline.formats.respelling import respell
 from tieline.formats.scenario_lines import CommandLine, MarketLine, NamedOrder
-from tieline.formats.text import FileError, FilePath, read_text
 from tieline.refusal_codes import MEANINGS
+from tieline.text.files import FileError, FilePath, read_text
+from tieline.text.respelling import respell
 
 FORMAT_VERSION = 1
 

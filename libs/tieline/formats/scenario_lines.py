@@ -11,8 +11,8 @@ from tieline.continuous.commands import Execution, Side
 from tieline.continuous.refusals import refusal
 from tieline.continuous.rules import FIRST_RULE_VERSION, RULE_VERSION
 from tieline.errors import RefusalCode
-from tieline.formats.spellings import AmbiguityError, parse_time
 from tieline.market.calendar import MARKET_TIMEZONE
+from tieline.text.spellings import AmbiguityError, parse_time
 
 _Value = TypeVar("_Value")
 

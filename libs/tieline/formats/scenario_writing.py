@@ -9,7 +9,7 @@ from tieline import continuous
 from tieline.continuous.rules import RULE_VERSION
 from tieline.continuous.units import format_ms
 from tieline.formats.scenario_files import FORMAT_VERSION
-from tieline.formats.text import FilePath, write_bytes
+from tieline.text.files import FilePath, write_bytes
 
 _COMMANDS: dict[type, str] = {
     continuous.Order: "order",

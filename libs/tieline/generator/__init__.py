@@ -6,14 +6,14 @@ from datetime import UTC, datetime
 import numpy as np
 
 from tieline.auction.case import Case
-from tieline.auction.generator.blocks import draw_blocks
-from tieline.auction.generator.complex_orders import draw_complex_orders
-from tieline.auction.generator.curves import draw_curves
-from tieline.auction.generator.fundamentals import Day, draw_outlooks
-from tieline.auction.generator.grid import draw_grid, plain_lines
 from tieline.auction.network import Zone
 from tieline.errors import InputError, Refusal
-from tieline.market.settings import load_settings
+from tieline.generator.blocks import draw_blocks
+from tieline.generator.complex_orders import draw_complex_orders
+from tieline.generator.curves import draw_curves
+from tieline.generator.fundamentals import Day, draw_outlooks
+from tieline.generator.grid import draw_grid, plain_lines
+from tieline.settings.file import load_settings
 
 __all__ = ["generate_case"]
 

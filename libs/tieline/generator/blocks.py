@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from msgspec.structs import replace
 
-from tieline.auction.generator.fundamentals import Day, Outlook, volumes_on_ticks
 from tieline.auction.orders import Block, Side
+from tieline.generator.fundamentals import Day, Outlook, volumes_on_ticks
 
 BLOCKS = 5_000
 LUMPY_FACTOR = 5

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from tieline.auction.generator.fundamentals import Day, Outlook, volumes_on_ticks
 from tieline.auction.orders import ComplexOrder, Step
+from tieline.generator.fundamentals import Day, Outlook, volumes_on_ticks
 from tieline.optimisation.arrays import Floats
 
 COMPLEX_ORDERS = 80

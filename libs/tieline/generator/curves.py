@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tieline.auction.generator.fundamentals import FIRM_MARGIN, Day, Outlook, marginal_cost, volumes_on_ticks
 from tieline.auction.orders import Curve, Side
+from tieline.generator.fundamentals import FIRM_MARGIN, Day, Outlook, marginal_cost, volumes_on_ticks
 from tieline.optimisation.arrays import Floats
 
 SEGMENTS_PER_PERIOD = 747_000 / 96

@@ -3,8 +3,8 @@
 import numpy as np
 from msgspec.structs import replace
 
-from tieline.auction.generator.fundamentals import FLEETS, Day
 from tieline.auction.network import Border, Constraint, Line, Region
+from tieline.generator.fundamentals import FLEETS, Day
 from tieline.market.topology import ZoneBorder
 from tieline.optimisation.arrays import Floats
 

@@ -8,8 +8,8 @@ import msgspec
 from msgspec.structs import replace
 
 from tieline.auction.case import Case
-from tieline.auction.lifecycle.book import Book, BookedOrder
 from tieline.auction.orders import Block, Order
+from tieline.lifecycle.book import Book, BookedOrder
 
 OrderKey = tuple[str, str]
 """A NEMO and its own name for an order or an exclusive group."""

@@ -9,10 +9,14 @@ from msgspec.structs import replace
 
 from tieline.auction.case import Case
 from tieline.auction.explanation import explain_order
-from tieline.auction.lifecycle.anonymity import Aliases, OrderKey, anonymous_sequence
-from tieline.auction.lifecycle.book import Book, Decision, Submission, unknown_order
-from tieline.auction.lifecycle.carry_over import carried_over
-from tieline.auction.lifecycle.grid import (
+from tieline.auction.network import Line
+from tieline.auction.result import Result
+from tieline.definitions.auction import AuctionDefinition
+from tieline.errors import InputError, Refusal, RefusalCode
+from tieline.lifecycle.anonymity import Aliases, OrderKey, anonymous_sequence
+from tieline.lifecycle.book import Book, Decision, Submission, unknown_order
+from tieline.lifecycle.carry_over import carried_over
+from tieline.lifecycle.network import (
     Network,
     Removals,
     covered_borders,
@@ -21,14 +25,10 @@ from tieline.auction.lifecycle.grid import (
     with_region_borders,
     without_capacity,
 )
-from tieline.auction.lifecycle.phases import CORRECTABLE, ENDED
-from tieline.auction.lifecycle.shadow import ShadowBid, check_bids
-from tieline.auction.lifecycle.status import Status as Status
-from tieline.auction.lifecycle.status import utc
-from tieline.auction.network import Line
-from tieline.auction.result import Result
-from tieline.errors import InputError, Refusal, RefusalCode
-from tieline.market.definition import AuctionDefinition
+from tieline.lifecycle.phases import CORRECTABLE, ENDED
+from tieline.lifecycle.shadow import ShadowBid, check_bids
+from tieline.lifecycle.status import Status as Status
+from tieline.lifecycle.status import utc
 from tieline.market.rule_versions import RULE_VERSION
 
 

@@ -7,19 +7,19 @@ from operator import attrgetter
 import msgspec
 from msgspec.structs import replace
 
-from tieline.auction.lifecycle.auction import Auction
-from tieline.auction.lifecycle.events import Event
-from tieline.auction.lifecycle.measures import under_measures
-from tieline.auction.lifecycle.phases import ENDED
-from tieline.auction.lifecycle.procedure import Procedure
-from tieline.auction.lifecycle.status import OPERATORS, Incident
 from tieline.auction.network import Zone
 from tieline.auction.result import Result
+from tieline.definitions.auction import AuctionDefinition
 from tieline.errors import InputError, Refusal
-from tieline.market.definition import AuctionDefinition
+from tieline.lifecycle.auction import Auction
+from tieline.lifecycle.events import Event
+from tieline.lifecycle.measures import under_measures
+from tieline.lifecycle.phases import ENDED
+from tieline.lifecycle.procedure import Procedure
+from tieline.lifecycle.status import OPERATORS, Incident
 from tieline.market.price_limits import Limit, LimitChange, in_force
 from tieline.market.rule_versions import RULE_VERSION
-from tieline.monitoring.measures.measure import ListedMeasure
+from tieline.measures.measure import ListedMeasure
 
 KEPT_AFTER_DELIVERY = timedelta(days=2)
 """How long orders can still be listed and explained. The log keeps everything."""

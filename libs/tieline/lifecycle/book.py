@@ -6,15 +6,15 @@ from typing import Any, NamedTuple
 import msgspec
 
 from tieline.auction.case import KIND_NAMES, KINDS
-from tieline.auction.lifecycle.families import orphaning_withdrawals, unsound_links
-from tieline.auction.lifecycle.measures import HubUsage
-from tieline.auction.lifecycle.sizes import size_faults
-from tieline.auction.lifecycle.volumes import HubVolumes, Placed
 from tieline.auction.orders import Block, Order
 from tieline.auction.validation import OrderChecker
 from tieline.auction.verification.audit import RULE_VERSION
+from tieline.definitions.auction import AuctionDefinition, Hub
 from tieline.errors import Refusal
-from tieline.market.definition import AuctionDefinition, Hub
+from tieline.lifecycle.families import orphaning_withdrawals, unsound_links
+from tieline.lifecycle.measures import HubUsage
+from tieline.lifecycle.sizes import size_faults
+from tieline.lifecycle.volumes import HubVolumes, Placed
 
 MAX_PARTICIPANT_LENGTH = 128
 

@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 from msgspec.structs import replace
 
-from tieline.auction.lifecycle.anonymity import OrderKey
-from tieline.auction.lifecycle.auction import Auction
-from tieline.auction.lifecycle.book import Book
 from tieline.auction.orders import Block
-from tieline.market.definition import AuctionDefinition, Hub
+from tieline.definitions.auction import AuctionDefinition, Hub
+from tieline.lifecycle.anonymity import OrderKey
+from tieline.lifecycle.auction import Auction
+from tieline.lifecycle.book import Book
 from tieline.market.topology import hub_id
 
 LEAST_LOCAL_TIME = timedelta(hours=1)

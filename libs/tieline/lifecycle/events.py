@@ -5,11 +5,11 @@ from typing import NamedTuple
 import msgspec
 
 from tieline.auction.case import Case
-from tieline.auction.lifecycle.auction import Auction
-from tieline.auction.lifecycle.status import Incident, Status
 from tieline.auction.network import Line
+from tieline.lifecycle.auction import Auction
+from tieline.lifecycle.status import Incident, Status
 from tieline.market.price_limits import LimitChange
-from tieline.monitoring.measures.measure import ListedMeasure
+from tieline.measures.measure import ListedMeasure
 
 
 class Change(NamedTuple):

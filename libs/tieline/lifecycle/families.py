@@ -3,10 +3,10 @@
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping
 
-from tieline.auction.lifecycle.sizes import too_deep
 from tieline.auction.orders import Block, Order
 from tieline.auction.validation import check_families
 from tieline.errors import Refusal
+from tieline.lifecycle.sizes import too_deep
 
 
 def unsound_links(booked: Mapping[str, Block], entering: Mapping[str, Order]) -> list[Refusal]:

@@ -6,12 +6,12 @@ from datetime import UTC, timedelta
 from msgspec.structs import replace
 
 from tieline.auction.case import Case
-from tieline.auction.lifecycle.grid import Network
 from tieline.auction.network import Line, LineSet, Region, Zone, ramp_fields
 from tieline.auction.orders import Order
 from tieline.auction.orders.shifting import Shift, ShiftError
+from tieline.definitions.auction import AuctionDefinition
 from tieline.errors import InputError, Refusal
-from tieline.market.definition import AuctionDefinition
+from tieline.lifecycle.network import Network
 
 
 class Fitting:

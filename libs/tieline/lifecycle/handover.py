@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from tieline.auction.network import Line
 from tieline.continuous.events import BorderCapacity
-from tieline.market.definition import AuctionDefinition
+from tieline.definitions.auction import AuctionDefinition
 
 
 class HandedBorder(NamedTuple):

@@ -5,13 +5,13 @@ from datetime import datetime
 
 from msgspec.structs import replace
 
-from tieline.auction.lifecycle.book import Book, Decision, Submission
-from tieline.auction.lifecycle.decoupling import whole_places
-from tieline.auction.lifecycle.grid import Network, covered_borders
-from tieline.auction.lifecycle.phases import CORRECTABLE, WITHOUT_RESULT, Phase
-from tieline.auction.lifecycle.procedure import Procedure
-from tieline.auction.lifecycle.status import utc
 from tieline.errors import InputError, Refusal
+from tieline.lifecycle.book import Book, Decision, Submission
+from tieline.lifecycle.decoupling import whole_places
+from tieline.lifecycle.network import Network, covered_borders
+from tieline.lifecycle.phases import CORRECTABLE, WITHOUT_RESULT, Phase
+from tieline.lifecycle.procedure import Procedure
+from tieline.lifecycle.status import utc
 
 BEFORE_CLOSURE: tuple[Phase, ...] = ("announced", "open")
 UNDECIDED: tuple[Phase, ...] = (*WITHOUT_RESULT, "preliminary")

@@ -5,12 +5,12 @@ from collections.abc import Iterable
 
 from msgspec.structs import replace
 
-from tieline.auction.lifecycle.volumes import Placed
 from tieline.auction.orders import Order
+from tieline.definitions.auction import AuctionDefinition, Hub
 from tieline.errors import Refusal
-from tieline.market.definition import AuctionDefinition, Hub
-from tieline.monitoring.measures.enforcement import product_faults, requirement_faults
-from tieline.monitoring.measures.measure import ListedMeasure
+from tieline.lifecycle.volumes import Placed
+from tieline.measures.enforcement import product_faults, requirement_faults
+from tieline.measures.measure import ListedMeasure
 
 
 def under_measures(definition: AuctionDefinition, listed: Iterable[ListedMeasure]) -> AuctionDefinition:

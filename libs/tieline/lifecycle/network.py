@@ -7,13 +7,13 @@ from msgspec.structs import replace
 
 from tieline.auction.case import Case
 from tieline.auction.network import Border, Line, LineSet, Region, Zone
-from tieline.auction.orders import Entry
 from tieline.auction.validation import check_network
 from tieline.auction.validation.fields import duplicate_ids
+from tieline.definitions.auction import AuctionDefinition, Neighbours
+from tieline.entry import Entry
 from tieline.errors import InputError, Refusal
 from tieline.exchanges.layout import reachable
-from tieline.market.definition import AuctionDefinition, Neighbours
-from tieline.monitoring.measures.enforcement import network_faults
+from tieline.measures.enforcement import network_faults
 
 SET_BY_THE_MARKET = ("min_price", "max_price", "period_minutes", "virtual")
 

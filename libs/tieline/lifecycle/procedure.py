@@ -7,16 +7,16 @@ from typing import Any
 
 from msgspec.structs import replace
 
-from tieline.auction.lifecycle.auction import Auction
-from tieline.auction.lifecycle.decoupling import split_off, whole_places
-from tieline.auction.lifecycle.events import Change, Event, OfferedCapacity, Trial
-from tieline.auction.lifecycle.handover import HandedBorder, handed_lines
-from tieline.auction.lifecycle.phases import ENDED, NEXT_PHASES, WITH_RESULT, WITHOUT_RESULT, Phase
-from tieline.auction.lifecycle.status import OPERATORS, Incident, Status, utc
 from tieline.auction.result import Result
 from tieline.auction.verification import verify
+from tieline.definitions.auction import AuctionDefinition, Hub
 from tieline.errors import Refusal
-from tieline.market.definition import AuctionDefinition, Hub
+from tieline.lifecycle.auction import Auction
+from tieline.lifecycle.decoupling import split_off, whole_places
+from tieline.lifecycle.events import Change, Event, OfferedCapacity, Trial
+from tieline.lifecycle.handover import HandedBorder, handed_lines
+from tieline.lifecycle.phases import ENDED, NEXT_PHASES, WITH_RESULT, WITHOUT_RESULT, Phase
+from tieline.lifecycle.status import OPERATORS, Incident, Status, utc
 
 TRIAL_ATTEMPT = 0
 ANY_TSO = "tso"

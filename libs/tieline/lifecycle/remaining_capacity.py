@@ -11,13 +11,13 @@ import numpy as np
 from msgspec.structs import replace
 
 from tieline.auction.case import Case
-from tieline.auction.lifecycle.grid import crosses
-from tieline.auction.lifecycle.shadow import ShadowAuction, ShadowBid, sell_capacity
 from tieline.auction.published import Publication
 from tieline.auction.result import Part
 from tieline.continuous.validation import MAX_QUANTITY_TENTHS
+from tieline.definitions.auction import Neighbours
 from tieline.exchanges.schedule import Exchange
-from tieline.market.definition import Neighbours
+from tieline.lifecycle.network import crosses
+from tieline.lifecycle.shadow import ShadowAuction, ShadowBid, sell_capacity
 from tieline.optimisation.arrays import Floats
 
 

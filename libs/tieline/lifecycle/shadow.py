@@ -5,11 +5,11 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import groupby
 
-from tieline.auction.orders import Entry
 from tieline.auction.result import Part
 from tieline.continuous.units import to_cents, to_tenths
+from tieline.definitions.auction import AuctionDefinition
+from tieline.entry import Entry
 from tieline.errors import Refusal
-from tieline.market.definition import AuctionDefinition
 
 MAX_BIDS = 100_000
 LARGEST = 1e6

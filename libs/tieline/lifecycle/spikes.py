@@ -1,7 +1,7 @@
 """Which of a final result's prices count for the harmonised price limits."""
 
-from tieline.auction.lifecycle.status import Status
 from tieline.auction.published import Publication
+from tieline.lifecycle.status import Status
 from tieline.market.price_limits import Extreme, Limit
 
 

@@ -4,9 +4,9 @@ from datetime import datetime
 
 import msgspec
 
-from tieline.auction.lifecycle.phases import Phase
+from tieline.definitions.auction import AuctionDefinition
 from tieline.errors import Refusal
-from tieline.market.definition import AuctionDefinition
+from tieline.lifecycle.phases import Phase
 
 MARKET = "market"
 EVERYONE = "all"

@@ -6,8 +6,8 @@ from collections.abc import Iterable
 import numpy as np
 
 from tieline.auction.orders import Order, Side
+from tieline.definitions.auction import AuctionDefinition, Hub
 from tieline.errors import Refusal
-from tieline.market.definition import AuctionDefinition, Hub
 from tieline.optimisation.arrays import Floats
 
 NOISE_MW = 0.01

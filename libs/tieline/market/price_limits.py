@@ -7,7 +7,7 @@ from typing import Annotated, Literal, NamedTuple
 
 from msgspec import Meta
 
-from tieline.auction.orders import Entry
+from tieline.entry import Entry
 from tieline.errors import Refusal
 
 Limit = Literal["min", "max"]

@@ -4,9 +4,8 @@ from typing import Annotated, Literal
 
 from msgspec import Meta
 
-from tieline.auction.case import AuctionName
-from tieline.auction.orders import Entry
-from tieline.market.products import Product
+from tieline.entry import Entry
+from tieline.market.products import AuctionName, Product
 
 Name = Annotated[str, Meta(pattern=r"^[A-Za-z0-9][A-Za-z0-9_-]{0,63}\Z")]
 """Safe in a topic name."""

@@ -6,10 +6,10 @@ from collections.abc import Collection, Iterator, Sequence
 from typing import get_args
 
 from tieline.errors import Refusal, RefusalCode
-from tieline.market.settings import Settings
 from tieline.market.topology import hub_id
-from tieline.monitoring.measures import uses
-from tieline.monitoring.measures.measure import CONTINUOUS, Kind, Market, Measure, UsageCap
+from tieline.measures import uses
+from tieline.measures.measure import CONTINUOUS, Kind, Market, Measure, UsageCap
+from tieline.settings.file import Settings
 
 ID = re.compile(r"[A-Za-z0-9][A-Za-z0-9._-]{0,63}")
 MAX_TEXT_LENGTH = 2_000

@@ -7,8 +7,8 @@ from tieline.auction.case import Case
 from tieline.auction.network import Line, LineSet, Region, Zone
 from tieline.auction.orders import Order
 from tieline.errors import Refusal, RefusalCode
-from tieline.monitoring.measures.measure import ListedMeasure
-from tieline.monitoring.measures.uses import requirements_used
+from tieline.measures.measure import ListedMeasure
+from tieline.measures.uses import requirements_used
 
 CODE: RefusalCode = "CORRECTIVE_MEASURE"
 

@@ -1,9 +1,9 @@
 """A measure's file."""
 
-from tieline.formats.text import FileError, FilePath
-from tieline.formats.toml_documents import read_toml
-from tieline.monitoring.measures.checks import check_measure
-from tieline.monitoring.measures.measure import Measure
+from tieline.measures.checks import check_measure
+from tieline.measures.measure import Measure
+from tieline.text.files import FileError, FilePath
+from tieline.text.toml_documents import read_toml
 
 
 def read_measure(path: FilePath) -> Measure:

@@ -5,7 +5,7 @@ from datetime import date, datetime
 from fractions import Fraction
 from typing import Literal
 
-from tieline.auction.orders import Entry
+from tieline.entry import Entry
 
 CONTINUOUS = "continuous"
 Kind = Literal["product", "combination", "requirement", "parameter", "usage_cap"]

@@ -8,8 +8,8 @@ from msgspec.structs import replace
 
 from tieline.errors import InputError, Refusal, RefusalCode
 from tieline.market.calendar import local_instant, market_day
-from tieline.monitoring.measures.checks import check_measure, text_faults
-from tieline.monitoring.measures.measure import ListedMeasure, Measure
+from tieline.measures.checks import check_measure, text_faults
+from tieline.measures.measure import ListedMeasure, Measure
 
 DAY = timedelta(days=1)
 NOTICE = 7 * DAY

@@ -6,7 +6,7 @@ from typing import get_args
 from tieline.auction.network import Line, LineSet, Region, Zone, ramp_fields
 from tieline.auction.orders import Order
 from tieline.market.products import Product
-from tieline.monitoring.measures.measure import CONTINUOUS
+from tieline.measures.measure import CONTINUOUS
 
 CONTINUOUS_PRODUCTS = ("hour", "half_hour", "quarter_hour", "block", "iceberg", "basket")
 ORDER_REQUIREMENTS = ("min_ratio", "load_gradient", "scheduled_stop")

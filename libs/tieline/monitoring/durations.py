@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tieline.monitoring.catalogue import PERCENTILES
+from tieline.settings.indicator_names import PERCENTILES
 
 
 def percentiles(duration: str, times_ms: ArrayLike) -> dict[str, float]:

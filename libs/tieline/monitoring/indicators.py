@@ -6,9 +6,9 @@ import numpy as np
 
 from tieline.auction.case import ORDER_FIELDS, Case
 from tieline.auction.result import Result
-from tieline.monitoring.catalogue import PHASES
 from tieline.monitoring.residues import network_indicators
 from tieline.monitoring.usage import usage_totals
+from tieline.settings.indicator_names import PHASES
 
 
 def auction_indicators(case: Case, result: Result | None) -> dict[str, float]:

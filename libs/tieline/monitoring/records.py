@@ -6,8 +6,8 @@ from typing import Literal
 
 from msgspec import Struct
 
-from tieline.monitoring.thresholds import Breach
 from tieline.monitoring.usage import OrderUsage
+from tieline.settings.thresholds import Breach
 
 
 class AttemptSummary(Struct, frozen=True, kw_only=True):

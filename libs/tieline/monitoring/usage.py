@@ -9,7 +9,7 @@ from tieline.auction.case import Case
 from tieline.auction.network import Line, LineSet, Zone, ramp_fields
 from tieline.auction.orders.base import NOISE_MWH
 from tieline.auction.result import Result
-from tieline.monitoring.catalogue import FUNCTIONALITIES, Functionality
+from tieline.settings.indicator_names import FUNCTIONALITIES, Functionality
 
 WHOLE_NETWORK = ""
 

@@ -10,13 +10,13 @@ from tieline.auction.result import Result
 from tieline.auction.validation import check_case
 from tieline.auction.verification import verify
 from tieline.errors import InputError, Refusal
-from tieline.formats.text import FilePath
 from tieline.market.calendar import MARKET_TIMEZONE
 from tieline.outputs import files
 from tieline.outputs.auction_tables import TABLES
 from tieline.outputs.curves import Curves
 from tieline.outputs.day import Day
 from tieline.outputs.table import check_timezone
+from tieline.text.files import FilePath
 
 if TYPE_CHECKING:
     import pandas as pd

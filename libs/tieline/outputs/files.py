@@ -6,10 +6,10 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 from tieline.errors import Refusal
-from tieline.formats.text import FileError, write_bytes
-from tieline.market.settings import load_settings
 from tieline.outputs.auction_tables import TABLES
 from tieline.outputs.day import Day
+from tieline.settings.file import load_settings
+from tieline.text.files import FileError, write_bytes
 
 DOCUMENT_NAME = re.compile(r"(prices|net-positions|schedule|exchanges\.[^.]+)\.[^.]+\.xml")
 

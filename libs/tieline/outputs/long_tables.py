@@ -8,8 +8,8 @@ from typing import IO, TYPE_CHECKING
 
 from tieline.errors import Refusal
 from tieline.extras import require
-from tieline.formats.text import FileError
 from tieline.outputs.table import PARQUET_METADATA, Table
+from tieline.text.files import FileError
 
 if TYPE_CHECKING:
     import pandas as pd

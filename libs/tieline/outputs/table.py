@@ -13,7 +13,7 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from tieline.errors import InputError, Refusal
 from tieline.extras import require
-from tieline.formats.text import FilePath, write_bytes
+from tieline.text.files import FilePath, write_bytes
 
 if TYPE_CHECKING:
     import pandas as pd

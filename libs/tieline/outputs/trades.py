@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING
 
 from tieline.continuous import Event, Trade
 from tieline.errors import Refusal
-from tieline.formats.text import FilePath
 from tieline.market.calendar import MARKET_TIMEZONE
 from tieline.outputs.table import Kind, Table
+from tieline.text.files import FilePath
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -8,8 +8,8 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 from tieline.errors import Refusal
 from tieline.exchanges.layout import Area, AreaBorder, Layout, check_layout
 from tieline.market.calendar import local_instant
-from tieline.market.timetable import DailyAuction
 from tieline.market.topology import BiddingZone, Nemo, ZoneBorder
+from tieline.settings.timetable import DailyAuction
 
 ANY_DAY = date(2025, 1, 15)
 TRADING_AFTER_RESULTS_MINUTES = 30

@@ -6,15 +6,15 @@ from typing import Annotated
 
 from msgspec import Meta
 
-from tieline.auction.orders import Entry
 from tieline.continuous.contracts import ALL_PRODUCTS, Product
 from tieline.continuous.quotas import Quotas
 from tieline.continuous.units import to_cents, to_tenths
+from tieline.entry import Entry
 from tieline.errors import Refusal, RefusalCode
 from tieline.market.calendar import Deadline
-from tieline.market.settings_checks import ANY_DAY
-from tieline.market.timetable import PriceLimit
 from tieline.market.topology import Nemo, hub_id
+from tieline.settings.checks import ANY_DAY
+from tieline.settings.timetable import PriceLimit
 
 Minutes = Annotated[int, Meta(ge=0, le=1440)]
 

@@ -8,19 +8,19 @@ from typing import Literal
 
 import msgspec
 
-from tieline.auction.orders import Entry
+from tieline.entry import Entry
 from tieline.errors import InputError, Refusal
 from tieline.exchanges.layout import AreaBorder
-from tieline.formats.respelling import respell
-from tieline.formats.text import FileError, read_text
 from tieline.market.calendar import MARKET_TIMEZONE
-from tieline.market.continuous_terms import ContinuousTerms
-from tieline.market.parties import Party, Rates, check_parties
 from tieline.market.price_limits import LimitRule
-from tieline.market.settings_checks import check_intraday, check_timetable, check_topology
-from tieline.market.timetable import DailyAuction, with_intraday_defaults
 from tieline.market.topology import BiddingZone, Name, Nemo, ZoneBorder
-from tieline.monitoring.thresholds import Monitoring
+from tieline.settings.checks import check_intraday, check_timetable, check_topology
+from tieline.settings.continuous_terms import ContinuousTerms
+from tieline.settings.parties import Party, Rates, check_parties
+from tieline.settings.thresholds import Monitoring
+from tieline.settings.timetable import DailyAuction, with_intraday_defaults
+from tieline.text.files import FileError, read_text
+from tieline.text.respelling import respell
 
 
 class Settings(Entry, frozen=True, kw_only=True):

@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 
 from msgspec import Meta
 
-from tieline.auction.orders import Entry
+from tieline.entry import Entry
 from tieline.errors import Refusal
 from tieline.market.topology import BiddingZone, Name, ZoneBorder
 

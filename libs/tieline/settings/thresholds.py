@@ -8,10 +8,10 @@ from typing import Annotated, Literal, get_args
 import msgspec
 from msgspec import Meta
 
-from tieline.auction.case import AuctionName
-from tieline.auction.orders import Entry
+from tieline.entry import Entry
 from tieline.errors import Refusal
-from tieline.monitoring.catalogue import AUCTION_INDICATORS, FUNCTIONALITIES, INDICATORS, Functionality, NetworkPart
+from tieline.market.products import AuctionName
+from tieline.settings.indicator_names import AUCTION_INDICATORS, FUNCTIONALITIES, INDICATORS, Functionality, NetworkPart
 
 Level = Literal["warning", "critical"]
 GrowthRate = Annotated[float, Meta(gt=-1, le=100)]

@@ -5,10 +5,9 @@ from typing import Annotated, Any
 
 from msgspec import Meta, field
 
-from tieline.auction.case import AuctionName
-from tieline.auction.orders import Entry
+from tieline.entry import Entry
 from tieline.market.calendar import Deadline, LocalTime
-from tieline.market.products import STANDARD_PRODUCTS, Product
+from tieline.market.products import STANDARD_PRODUCTS, AuctionName, Product
 from tieline.market.topology import PeriodMinutes
 
 PriceLimit = Annotated[float, Meta(ge=-1e6, le=1e6)]

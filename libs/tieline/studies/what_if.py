@@ -21,14 +21,14 @@ from tieline.continuous.units import QUARTER_MS, from_ms
 from tieline.errors import InputError, Refusal, TielineError
 from tieline.formats.auction_files import read_valid_case
 from tieline.formats.scenario_files import Scenario, read_scenario
-from tieline.formats.text import FilePath
-from tieline.monitoring.changes.files import modifications_of, read_modifications
-from tieline.monitoring.modifications import Modifications
-from tieline.monitoring.thresholds import Breach, Monitoring
-from tieline.monitoring.trials.days import Day
-from tieline.monitoring.trials.playing import Play
-from tieline.monitoring.trials.records import Conditions
-from tieline.monitoring.trials.running import Outcome, Runner
+from tieline.settings.thresholds import Breach, Monitoring
+from tieline.studies.changes.files import modifications_of, read_modifications
+from tieline.studies.modifications import Modifications
+from tieline.studies.trials.days import Day
+from tieline.studies.trials.playing import Play
+from tieline.studies.trials.records import Conditions
+from tieline.studies.trials.running import Outcome, Runner
+from tieline.text.files import FilePath
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -12,7 +12,7 @@ from typing import Any, TypeVar, get_args, get_origin
 import msgspec
 
 from tieline.errors import InputError, Refusal, RefusalCode
-from tieline.formats.text import FileError, FilePath, read_bytes_utf8, write_bytes
+from tieline.text.files import FileError, FilePath, read_bytes_utf8, write_bytes
 
 Document = TypeVar("Document", bound=msgspec.Struct)
 Place = tuple[str | int, ...]
@@ -39,7 +39,7 @@ def read_document(path: FilePath, kind: type[Document], format_version: int) -> 
         json.loads(LIST_OF_NUMBERS.sub(b"0", data), object_pairs_hook=_reject_repeats)
         if getattr(document, "format_version", None) == format_version:
             return document
-    from tieline.formats.respelling import respell  # a sound file never pays for it
+    from tieline.text.respelling import respell  # a sound file never pays for it
 
     try:
         tree = json.loads(data, object_pairs_hook=_Object, parse_float=_number)

@@ -10,7 +10,7 @@ import msgspec
 from msgspec import inspect
 
 from tieline.errors import InputError, Refusal
-from tieline.formats.spellings import AmbiguityError, fold, parse_time
+from tieline.text.spellings import AmbiguityError, fold, parse_time
 
 CLOCK = re.compile(r"\s*(\d\d?):(\d\d)\s*")
 

@@ -6,8 +6,8 @@ from typing import TypeVar
 import msgspec
 
 from tieline.errors import InputError, Refusal, RefusalCode
-from tieline.formats.respelling import respell
-from tieline.formats.text import FileError, FilePath, read_text
+from tieline.text.files import FileError, FilePath, read_text
+from tieline.text.respelling import respell
 
 S = TypeVar("S", bound=msgspec.Struct)
 

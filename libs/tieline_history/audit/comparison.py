@@ -9,9 +9,9 @@ from typing import NamedTuple
 from google.protobuf.message import Message
 
 from tieline_runtime import topics
+from tieline_runtime.hosting.replay import Output
 from tieline_runtime.log.interface import Log
 from tieline_runtime.log.messages import Entry, UnreadableError, history
-from tieline_runtime.replay import Output
 
 
 class Made(NamedTuple):

@@ -3,15 +3,15 @@
 from contextlib import aclosing
 
 from tieline.errors import TielineError
-from tieline_auctions.machine import AuctionsMachine
-from tieline_cli.audit.replaying import replay
+from tieline_history.reading.replaying import replay
+from tieline_machines.auctions.machine import AuctionsMachine
+from tieline_machines.publisher.machine import Publisher
 from tieline_proto.common.v1.storage_pb2 import LostMessage, Repair
-from tieline_publisher.machine import Publisher
 from tieline_runtime import topics
-from tieline_runtime.journal import Journal
+from tieline_runtime.hosting.journal import Journal
+from tieline_runtime.hosting.replay import Feeder, Machine
 from tieline_runtime.log.interface import Log
 from tieline_runtime.log.messages import SequenceGapError, stored_batches
-from tieline_runtime.replay import Feeder, Machine
 
 SOURCES: dict[str, type[Machine]] = {"auctions": AuctionsMachine, "publisher": Publisher}
 """The machines whose numbered outputs are another's input."""

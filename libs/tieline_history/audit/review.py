@@ -4,22 +4,22 @@ import time
 from collections.abc import AsyncIterator, Callable
 from dataclasses import dataclass, field
 
-from tieline.market.settings import Settings
-from tieline_auctions.machine import AuctionsMachine
-from tieline_cli.audit.comparison import Expected, compare
-from tieline_cli.audit.replaying import replay
-from tieline_cli.audit.solving import Books, Solved, breach, difference
-from tieline_matching.machine import MatchingMachine
+from tieline.settings.file import Settings
+from tieline_history.audit.comparison import Expected, compare
+from tieline_history.audit.solving import Books, Solved, breach, difference
+from tieline_history.reading.replaying import replay
+from tieline_machines.auctions.machine import AuctionsMachine
+from tieline_machines.matching.machine import MatchingMachine
+from tieline_machines.publisher.documents import DocumentWriter
+from tieline_machines.publisher.machine import Publisher
 from tieline_proto.auction.v1.notices_pb2 import Incident
 from tieline_proto.common.v1.storage_pb2 import Quarantined
 from tieline_proto.continuous.v1.updates_pb2 import PublicTrades
-from tieline_publisher.documents import DocumentWriter
-from tieline_publisher.machine import Publisher
 from tieline_runtime import topics
-from tieline_runtime.journal import Journal
+from tieline_runtime.hosting.journal import Journal
+from tieline_runtime.hosting.replay import Machine
 from tieline_runtime.log.interface import Log, LogError
 from tieline_runtime.log.messages import Entry, history
-from tieline_runtime.replay import Machine
 
 PUBLISHED = (
     topics.AUCTION_EVENTS,

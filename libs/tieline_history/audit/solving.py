@@ -7,15 +7,15 @@ from typing import NamedTuple
 from tieline.auction import result as results
 from tieline.auction.case import Case
 from tieline.auction.clearing import ENGINE_VERSION, clear
-from tieline.auction.lifecycle.procedure import TRIAL_ATTEMPT
 from tieline.auction.verification import verify
 from tieline.errors import TielineError
+from tieline.lifecycle.procedure import TRIAL_ATTEMPT
 from tieline_proto.auction.v1.chain_pb2 import FrozenBook, PhaseChanged, SolverFinished
 from tieline_proto.auction.v1.result_pb2 import Result
+from tieline_runtime.codecs.wire import from_message, to_message
+from tieline_runtime.hosting.replay import Output, cause_of
+from tieline_runtime.hosting.rules import FIRST_RULE_VERSION
 from tieline_runtime.log.messages import Entry
-from tieline_runtime.replay import Output, cause_of
-from tieline_runtime.rules import FIRST_RULE_VERSION
-from tieline_runtime.wire import from_message, to_message
 
 
 class Solved(NamedTuple):

@@ -3,13 +3,13 @@
 from tieline.auction.case import Case
 from tieline.auction.result import Result
 from tieline.errors import TielineError
-from tieline_auctions.machine import AuctionsMachine
-from tieline_cli.audit.replaying import replay
-from tieline_cli.audit.solving import Books
+from tieline_history.audit.solving import Books
+from tieline_history.reading.replaying import replay
+from tieline_machines.auctions.machine import AuctionsMachine
 from tieline_proto.auction.v1.chain_pb2 import FrozenBook, SolverFinished
 from tieline_runtime import topics
+from tieline_runtime.codecs.wire import from_message
 from tieline_runtime.log.interface import Log
-from tieline_runtime.wire import from_message
 
 SHOWN = 8
 

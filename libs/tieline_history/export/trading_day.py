@@ -12,10 +12,10 @@ from tieline.continuous.contracts import day_span_ms
 from tieline.continuous.quotas import UNLIMITED
 from tieline.continuous.units import DAY_MS, QUARTER_MS
 from tieline.errors import TielineError
-from tieline_cli.audit.replaying import replay
-from tieline_matching.floor import Floor
-from tieline_matching.machine import MatchingMachine
-from tieline_matching.outbox import Outbox
+from tieline_history.reading.replaying import replay
+from tieline_machines.matching.machine import MatchingMachine
+from tieline_machines.matching.outbox import Outbox
+from tieline_machines.matching.session import Floor
 from tieline_runtime import topics
 from tieline_runtime.log.interface import Log
 

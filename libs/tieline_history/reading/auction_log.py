@@ -7,20 +7,20 @@ from datetime import date, timedelta
 from functools import cached_property
 
 from tieline.auction.case import Case
-from tieline.auction.lifecycle.phases import ENDED, WITH_RESULT
-from tieline.auction.lifecycle.status import Status
 from tieline.auction.result import Result
 from tieline.errors import Refusal, TielineError
+from tieline.lifecycle.phases import ENDED, WITH_RESULT
+from tieline.lifecycle.status import Status
 from tieline.market.calendar import local_instant, to_ms
 from tieline.monitoring.span import Span
-from tieline_monitor.timeline import SKEW_MS, Horizon, Timeline, decoded
+from tieline_history.reading.timeline import SKEW_MS, Horizon, Timeline, decoded
 from tieline_proto.auction.v1 import case_pb2, result_pb2
 from tieline_proto.auction.v1.chain_pb2 import FrozenBook, PhaseChanged, SolverFinished
 from tieline_proto.auction.v1.definition_pb2 import PHASE_ANNOUNCED, PHASE_OPEN, AuctionStatus, Phase
 from tieline_proto.auction.v1.publication_pb2 import AuctionEvent
 from tieline_runtime import topics
+from tieline_runtime.codecs.wire import from_message
 from tieline_runtime.log.interface import Log
-from tieline_runtime.wire import from_message
 
 LONGEST_LEAD = timedelta(days=16)
 """No setting announces an auction or a trading day earlier before its delivery."""

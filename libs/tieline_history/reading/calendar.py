@@ -6,12 +6,12 @@ from datetime import date, timedelta
 
 from tieline.continuous.contracts import day_span_ms
 from tieline.continuous.units import DAY_MS
+from tieline.definitions.auction import NOTICE
 from tieline.errors import TielineError
 from tieline.market.calendar import from_ms, market_day, to_ms
-from tieline.market.definition import NOTICE
 from tieline.monitoring.span import Span
-from tieline_monitor.auction_log import BEFORE_CLOSURE, LONGEST_LEAD, logged_auctions, public_statuses
-from tieline_monitor.timeline import Timeline, decoded, last_entry
+from tieline_history.reading.auction_log import BEFORE_CLOSURE, LONGEST_LEAD, logged_auctions, public_statuses
+from tieline_history.reading.timeline import Timeline, decoded, last_entry
 from tieline_proto.continuous.v1.matching_pb2 import TradingDay
 from tieline_proto.continuous.v1.updates_pb2 import TsoUpdate
 from tieline_runtime import topics

@@ -4,17 +4,17 @@ import re
 from contextlib import aclosing, suppress
 from datetime import date
 
-from tieline.auction.lifecycle.status import MARKET, OPERATORS, Incident, Status
 from tieline.continuous.units import format_ms
+from tieline.lifecycle.status import MARKET, OPERATORS, Incident, Status
 from tieline.market.calendar import from_ms, market_day
 from tieline.monitoring.span import Span
-from tieline_monitor.auction_log import LONGEST_LAG, LONGEST_LEAD, day_start_ms, public_statuses
-from tieline_monitor.timeline import Horizon, Timeline, decoded
+from tieline_history.reading.auction_log import LONGEST_LAG, LONGEST_LEAD, day_start_ms, public_statuses
+from tieline_history.reading.timeline import Horizon, Timeline, decoded
 from tieline_proto.auction.v1 import notices_pb2
 from tieline_proto.common.v1.storage_pb2 import Quarantined
 from tieline_proto.continuous.v1.updates_pb2 import TsoUpdate
 from tieline_runtime import topics
-from tieline_runtime.wire import from_message
+from tieline_runtime.codecs.wire import from_message
 
 DAY = re.compile(r"\d{4}-\d\d-\d\d")
 NEAR = LONGEST_LAG / 2

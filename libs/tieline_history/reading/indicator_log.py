@@ -4,16 +4,16 @@ from datetime import date
 
 from msgspec.structs import replace
 
-from tieline.monitoring.catalogue import catalogued
 from tieline.monitoring.records import AuctionIndicators, ContinuousIndicators, in_delivery_order
 from tieline.monitoring.span import NoDataError, Span
-from tieline.monitoring.thresholds import Monitoring
-from tieline_monitor.timeline import decoded
+from tieline.settings.indicator_names import catalogued
+from tieline.settings.thresholds import Monitoring
+from tieline_history.reading.timeline import decoded
 from tieline_proto.monitoring.v1 import indicators_pb2
 from tieline_runtime import topics
+from tieline_runtime.codecs.wire import from_message
 from tieline_runtime.log.interface import Log
 from tieline_runtime.log.messages import history
-from tieline_runtime.wire import from_message
 
 
 async def recorded_span(

@@ -10,8 +10,8 @@ from tieline.continuous.contracts import product_of
 from tieline.continuous.units import MINUTE_MS
 from tieline.monitoring.statistics import energy_mwh
 from tieline.monitoring.usage import OrderUsage, summed_usage
-from tieline_monitor.calendar import DeliveryDay
-from tieline_monitor.timeline import SKEW_MS, decoded, tick_ms
+from tieline_history.reading.calendar import DeliveryDay
+from tieline_history.reading.timeline import SKEW_MS, decoded, tick_ms
 from tieline_proto.continuous.v1 import orders_pb2
 from tieline_proto.continuous.v1.matching_pb2 import NemoRequest, NemoRequests
 from tieline_proto.continuous.v1.updates_pb2 import Answer, NemoUpdate

@@ -5,11 +5,11 @@ from contextlib import aclosing, asynccontextmanager
 from itertools import chain
 
 from tieline_runtime import topics
+from tieline_runtime.hosting.replay import Feeder, Machine, Output, cause_of
 from tieline_runtime.log.embedded import FILE_NAME
 from tieline_runtime.log.interface import Log, LogError
 from tieline_runtime.log.location import LogLocation, connect, open_log
 from tieline_runtime.log.messages import Entry, stored_batches
-from tieline_runtime.replay import Feeder, Machine, Output, cause_of
 
 
 @asynccontextmanager

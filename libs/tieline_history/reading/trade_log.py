@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 
 from tieline.continuous.units import QUARTER_MS
 from tieline.monitoring.statistics import DayStatistics, TradeSums
-from tieline_monitor.calendar import DeliveryDay
-from tieline_monitor.timeline import Horizon, decoded
+from tieline_history.reading.calendar import DeliveryDay
+from tieline_history.reading.timeline import Horizon, decoded
 from tieline_proto.continuous.v1.updates_pb2 import PublicTrade, PublicTrades, TsoUpdate
 from tieline_runtime import topics
 

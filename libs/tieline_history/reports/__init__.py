@@ -8,9 +8,9 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from tieline.market.settings import Settings
     from tieline.monitoring.reruns import Reruns
     from tieline.monitoring.span import Span
+    from tieline.settings.file import Settings
     from tieline_runtime.log.interface import Log
 
 

@@ -2,14 +2,14 @@
 
 from typing import get_args
 
-from tieline.monitoring.changes.records import Decision, Outcome
 from tieline.monitoring.report import Column, Headline, Report, Section, Table, Text
 from tieline.monitoring.report.parts import Cell
 from tieline.monitoring.span import NoDataError, Span
-from tieline_cli.reports import Source
-from tieline_cli.trials.change_report import PRINCIPLES, Part, finding_parts, test_parts, test_title
-from tieline_cli.trials.records import public_decisions
-from tieline_cli.trials.wording import method
+from tieline.studies.changes.records import Decision, Outcome
+from tieline.studies.reports.change_report import PRINCIPLES, Part, finding_parts, test_parts, test_title
+from tieline.studies.reports.wording import method
+from tieline_history.reports import Source
+from tieline_history.study_records import public_decisions
 
 COLUMNS = [
     Column("request", "Request"),

@@ -3,14 +3,14 @@
 from collections import Counter, defaultdict
 from datetime import date
 
-from tieline.auction.lifecycle.status import Incident, Status
+from tieline.lifecycle.status import Incident, Status
 from tieline.monitoring.report import Chart, Column, Headline, Report, Section, Series, Table, Text
 from tieline.monitoring.report.parts import Cell
 from tieline.monitoring.span import NoDataError, Span
-from tieline_cli.reports import Source
-from tieline_monitor.calendar import Calendar, has_data
-from tieline_monitor.incident_log import last_statuses, logged_incidents
-from tieline_monitor.timeline import Timeline
+from tieline_history.reading.calendar import Calendar, has_data
+from tieline_history.reading.incident_log import last_statuses, logged_incidents
+from tieline_history.reading.timeline import Timeline
+from tieline_history.reports import Source
 
 FALLBACK, DELAY, CALCULATION, THRESHOLD = "Fallback", "Delay", "Calculation", "Threshold"
 CONTINUOUS, ACTION, OTHER = "Continuous trading", "Operator's action", "Other"

@@ -3,15 +3,15 @@
 from datetime import date, datetime
 
 from tieline.market.calendar import from_ms, local_instant, market_day
-from tieline.monitoring.measures.measure import ListedMeasure
-from tieline.monitoring.measures.register import DAY
+from tieline.measures.measure import ListedMeasure
+from tieline.measures.register import DAY
 from tieline.monitoring.report import Chart, Column, Headline, Report, Section, Series, Table, Text
 from tieline.monitoring.report.parts import Cell
 from tieline.monitoring.span import NoDataError, Span
-from tieline_cli.reports import Source
-from tieline_monitor.calendar import Calendar, has_data
-from tieline_monitor.timeline import Timeline
-from tieline_runtime.measures import public_list
+from tieline_history.reading.calendar import Calendar, has_data
+from tieline_history.reading.timeline import Timeline
+from tieline_history.reports import Source
+from tieline_runtime.codecs.measures import public_list
 
 COLUMNS = [
     Column("id", "Measure"),

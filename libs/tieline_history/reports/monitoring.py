@@ -2,9 +2,9 @@
 
 from tieline.monitoring.report import Report
 from tieline.monitoring.report.performance import monitoring_report
-from tieline_cli.reports import Source
-from tieline_monitor.measuring import measured_span
-from tieline_monitor.recorded import recorded_span
+from tieline_history.measuring import measured_span
+from tieline_history.reading.indicator_log import recorded_span
+from tieline_history.reports import Source
 
 
 async def build(source: Source) -> Report:

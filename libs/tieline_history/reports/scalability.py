@@ -3,13 +3,13 @@
 from msgspec.structs import replace
 
 from tieline.monitoring.report import Report
-from tieline.monitoring.scalability.study import MarketStudy, Study, latest_study
 from tieline.monitoring.span import Span
-from tieline_cli.reports import Source
-from tieline_cli.trials.history import read_history
-from tieline_cli.trials.records import studies
-from tieline_cli.trials.study_report import notes_on, study_report
-from tieline_cli.trials.wording import ahead
+from tieline.studies.reports.study_report import notes_on, study_report
+from tieline.studies.reports.wording import ahead
+from tieline.studies.scalability.study import MarketStudy, Study, latest_study
+from tieline_history.past_sessions import read_history
+from tieline_history.reports import Source
+from tieline_history.study_records import studies
 
 NO_STUDY = "No study has found its usage range. `tieline scalability` runs one."
 

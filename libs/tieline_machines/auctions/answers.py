@@ -6,23 +6,23 @@ from typing import Any
 
 from msgspec.structs import replace
 
-from tieline.auction.lifecycle.auction import Auction
-from tieline.auction.lifecycle.auctions import Auctions
-from tieline.auction.lifecycle.book import Submission
-from tieline.auction.lifecycle.events import Event
-from tieline.auction.lifecycle.grid import Network, Removals
-from tieline.auction.lifecycle.procedure import Procedure
-from tieline.auction.lifecycle.shadow import ShadowBid
-from tieline.auction.lifecycle.status import OPERATORS, Incident
 from tieline.errors import InputError, Refusal
+from tieline.lifecycle.auction import Auction
+from tieline.lifecycle.auctions import Auctions
+from tieline.lifecycle.book import Submission
+from tieline.lifecycle.events import Event
+from tieline.lifecycle.network import Network, Removals
+from tieline.lifecycle.procedure import Procedure
+from tieline.lifecycle.shadow import ShadowBid
+from tieline.lifecycle.status import OPERATORS, Incident
 from tieline.market.calendar import to_ms
-from tieline_auctions.measures import change_list
-from tieline_auctions.operator import intervene, require_text, warn
+from tieline_machines.auctions.measures import change_list
+from tieline_machines.auctions.operator import intervene, require_text, warn
 from tieline_proto.auction.v1 import definition_pb2, intake_pb2, measures_pb2, network_pb2, notices_pb2
 from tieline_proto.auction.v1.chain_pb2 import Answer, Command
-from tieline_runtime.auction_wire import order_id, order_message, refusal_messages, submission_of
-from tieline_runtime.requests import Request, RequestMemory, digest
-from tieline_runtime.wire import from_message, to_message
+from tieline_runtime.codecs.auction_wire import order_id, order_message, refusal_messages, submission_of
+from tieline_runtime.codecs.wire import from_message, to_message
+from tieline_runtime.hosting.requests import Request, RequestMemory, digest
 
 MAX_NAME_LENGTH = 128
 PAGE_BYTES = 500_000

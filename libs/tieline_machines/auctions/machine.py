@@ -6,27 +6,27 @@ from datetime import datetime
 import msgspec
 from google.protobuf.message import Message
 
-from tieline.auction.lifecycle.auctions import Auctions
-from tieline.auction.lifecycle.events import Change, Event, Trial
-from tieline.auction.lifecycle.handover import HandedBorder
-from tieline.auction.lifecycle.status import OPERATORS, Incident, Status
 from tieline.auction.result import Result
 from tieline.continuous import BorderCapacity
+from tieline.definitions.auction import AuctionDefinition
 from tieline.errors import Refusal
+from tieline.lifecycle.auctions import Auctions
+from tieline.lifecycle.events import Change, Event, Trial
+from tieline.lifecycle.handover import HandedBorder
+from tieline.lifecycle.status import OPERATORS, Incident, Status
 from tieline.market.calendar import from_ms
-from tieline.market.definition import AuctionDefinition
 from tieline.market.price_limits import LimitChange
-from tieline_auctions import reports
-from tieline_auctions.answers import answer, quarantined
+from tieline_machines.auctions import reports
+from tieline_machines.auctions.answers import answer, quarantined
 from tieline_proto.auction.v1 import definition_pb2, notices_pb2
 from tieline_proto.auction.v1.chain_pb2 import Command, FrozenBook, Notice, SolverFinished
 from tieline_proto.continuous.v1 import halts_pb2
 from tieline_runtime import topics
-from tieline_runtime.continuous_wire import decode
-from tieline_runtime.host import Output
+from tieline_runtime.codecs.continuous_wire import decode
+from tieline_runtime.codecs.wire import from_message
+from tieline_runtime.hosting.host import Output
+from tieline_runtime.hosting.requests import Remembered, RequestMemory
 from tieline_runtime.log.interface import LogError
-from tieline_runtime.requests import Remembered, RequestMemory
-from tieline_runtime.wire import from_message
 
 STATE_VERSION = 3
 """Version 1 has no corrective measures, and 2 no rule version. Both open as they are."""

@@ -2,11 +2,11 @@
 
 from datetime import date, datetime
 
-from tieline.auction.lifecycle.auctions import Auctions
-from tieline.auction.lifecycle.events import Event
-from tieline.auction.lifecycle.status import OPERATORS, Incident
 from tieline.errors import InputError, Refusal
-from tieline.monitoring.measures.register import Register
+from tieline.lifecycle.auctions import Auctions
+from tieline.lifecycle.events import Event
+from tieline.lifecycle.status import OPERATORS, Incident
+from tieline.measures.register import Register
 from tieline_proto.auction.v1 import measures_pb2
 from tieline_proto.auction.v1.operator_pb2 import (
     AnnounceMeasureRequest,
@@ -14,8 +14,8 @@ from tieline_proto.auction.v1.operator_pb2 import (
     EndMeasureRequest,
     EndMeasureResponse,
 )
-from tieline_runtime.measures import measure_of
-from tieline_runtime.wire import to_message
+from tieline_runtime.codecs.measures import measure_of
+from tieline_runtime.codecs.wire import to_message
 
 
 def change_list(

@@ -4,15 +4,15 @@ from datetime import UTC, datetime
 
 from google.protobuf.timestamp_pb2 import Timestamp
 
-from tieline.auction.lifecycle import interventions
-from tieline.auction.lifecycle.book import Decision
-from tieline.auction.lifecycle.procedure import Procedure
-from tieline.auction.lifecycle.status import OPERATORS, utc
 from tieline.errors import InputError, Refusal
+from tieline.lifecycle import interventions
+from tieline.lifecycle.book import Decision
+from tieline.lifecycle.procedure import Procedure
+from tieline.lifecycle.status import OPERATORS, utc
 from tieline_proto.auction.v1 import definition_pb2
 from tieline_proto.auction.v1.operator_pb2 import InterveneRequest, InterveneResponse, SubmitBook
-from tieline_runtime.auction_wire import refusal_messages, submission_of
-from tieline_runtime.wire import to_message
+from tieline_runtime.codecs.auction_wire import refusal_messages, submission_of
+from tieline_runtime.codecs.wire import to_message
 
 MAX_REASON_LENGTH = 2_000
 

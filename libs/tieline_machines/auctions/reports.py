@@ -3,13 +3,13 @@
 from datetime import datetime
 
 from tieline.auction.case import Case
-from tieline.auction.lifecycle.events import Change, OfferedCapacity
-from tieline.auction.lifecycle.grid import Network
-from tieline.auction.lifecycle.phases import ENDED, WITH_RESULT
-from tieline.auction.lifecycle.procedure import TRIAL_ATTEMPT
-from tieline.auction.lifecycle.status import Incident, Status
+from tieline.lifecycle.events import Change, OfferedCapacity
+from tieline.lifecycle.network import Network
+from tieline.lifecycle.phases import ENDED, WITH_RESULT
+from tieline.lifecycle.procedure import TRIAL_ATTEMPT
+from tieline.lifecycle.status import Incident, Status
 from tieline.market.price_limits import LimitChange
-from tieline.monitoring.measures.measure import ListedMeasure
+from tieline.measures.measure import ListedMeasure
 from tieline_proto.auction.v1 import (
     case_pb2,
     definition_pb2,
@@ -21,7 +21,7 @@ from tieline_proto.auction.v1 import (
 )
 from tieline_proto.auction.v1.chain_pb2 import FrozenBook, Owner, PhaseChanged
 from tieline_proto.auction.v1.publication_pb2 import AuctionEvent
-from tieline_runtime.wire import to_message
+from tieline_runtime.codecs.wire import to_message
 
 FIRST_RESULT_S = 0.001
 TRIAL_S = 120.0

@@ -18,12 +18,12 @@ from tieline.continuous import (
 from tieline.continuous.units import NEVER_MS, QUARTER_MS
 from tieline.continuous.validation import RETENTION_MS
 from tieline.errors import InputError, Refusal
-from tieline_matching.floor import Floor
-from tieline_matching.outbox import Outbox
+from tieline_machines.matching.outbox import Outbox
+from tieline_machines.matching.session import Floor
 from tieline_proto.common.v1 import common_pb2
 from tieline_proto.continuous.v1 import capacity_pb2
 from tieline_proto.continuous.v1.halts_pb2 import AllocationHalted, AllocationResumed, PlanHalt, ResumeAllocation
-from tieline_runtime.continuous_wire import encode
+from tieline_runtime.codecs.continuous_wire import encode
 
 CONTINUOUS_STAGE = "continuous"
 

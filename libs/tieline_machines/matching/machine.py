@@ -23,13 +23,13 @@ from tieline.continuous.snapshots import decode_versioned
 from tieline.continuous.steps import Steps, encode_fields, encode_list, finish
 from tieline.continuous.units import MINUTE_MS
 from tieline.errors import InputError
-from tieline.monitoring.measures.measure import ListedMeasure
-from tieline_matching.desk import Desk
-from tieline_matching.floor import DayTerms, Floor, StoredFloor
-from tieline_matching.instructions import capacity_command_of, command_of, size_of
-from tieline_matching.measures import Measures
-from tieline_matching.outbox import Outbox, contract_view, report_fields
-from tieline_matching.queries import capacities, glance
+from tieline.measures.measure import ListedMeasure
+from tieline_machines.matching.capacity_handover import Desk
+from tieline_machines.matching.instructions import capacity_command_of, command_of, size_of
+from tieline_machines.matching.measures import Measures
+from tieline_machines.matching.outbox import Outbox, contract_view, report_fields
+from tieline_machines.matching.queries import capacities, glance
+from tieline_machines.matching.session import DayTerms, Floor, StoredFloor
 from tieline_proto.auction.v1 import measures_pb2
 from tieline_proto.common.v1.common_pb2 import Refusal, Tick
 from tieline_proto.continuous.v1 import capacity_pb2, matching_pb2, orders_pb2
@@ -37,11 +37,11 @@ from tieline_proto.continuous.v1.halts_pb2 import PlanHalt, ResumeAllocation
 from tieline_proto.continuous.v1.matching_pb2 import CapacityRequests, NemoRequests, Publish, Query, TradingDay
 from tieline_proto.continuous.v1.updates_pb2 import Answer, TsoUpdate
 from tieline_runtime import topics
-from tieline_runtime.continuous_wire import decode, encode
-from tieline_runtime.host import Output
-from tieline_runtime.requests import Remembered, Request, RequestMemory, digest
-from tieline_runtime.rules import RULE_VERSION
-from tieline_runtime.wire import from_message
+from tieline_runtime.codecs.continuous_wire import decode, encode
+from tieline_runtime.codecs.wire import from_message
+from tieline_runtime.hosting.host import Output
+from tieline_runtime.hosting.requests import Remembered, Request, RequestMemory, digest
+from tieline_runtime.hosting.rules import RULE_VERSION
 
 FORMAT_VERSION = 3
 """Version 1 has no corrective measures, and 2 no allowances or wall-clock times. Both open as they are."""

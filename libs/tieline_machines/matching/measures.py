@@ -10,10 +10,10 @@ from tieline.continuous.rules import RULE_VERSION
 from tieline.errors import InputError
 from tieline.market.calendar import from_ms, market_day
 from tieline.market.topology import hub_id
-from tieline.monitoring.measures.enforcement import product_faults
-from tieline.monitoring.measures.measure import ListedMeasure
-from tieline_matching.floor import Floor
-from tieline_matching.outbox import Outbox
+from tieline.measures.enforcement import product_faults
+from tieline.measures.measure import ListedMeasure
+from tieline_machines.matching.outbox import Outbox
+from tieline_machines.matching.session import Floor
 
 
 class Measures(msgspec.Struct):

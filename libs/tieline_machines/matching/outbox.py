@@ -12,7 +12,7 @@ from tieline_proto.continuous.v1 import orders_pb2
 from tieline_proto.continuous.v1.matching_pb2 import Reply
 from tieline_proto.continuous.v1.updates_pb2 import ContractView, NemoUpdate, PublicTrades, TsoUpdate, ViewChanges
 from tieline_runtime import topics
-from tieline_runtime.host import Output
+from tieline_runtime.hosting.host import Output
 
 # Messages stay well under the 4 MB that gRPC clients take by default.
 MAX_REPORTS = 2_000

@@ -3,12 +3,12 @@
 from tieline.continuous import BorderCapacity
 from tieline.continuous.units import HOUR_MS
 from tieline.continuous.validation import check_span
-from tieline_matching.desk import Desk
-from tieline_matching.floor import Floor
-from tieline_matching.outbox import contract_view
+from tieline_machines.matching.capacity_handover import Desk
+from tieline_machines.matching.outbox import contract_view
+from tieline_machines.matching.session import Floor
 from tieline_proto.continuous.v1 import capacity_pb2
 from tieline_proto.continuous.v1.matching_pb2 import Glance, Reply, Span
-from tieline_runtime.continuous_wire import encode
+from tieline_runtime.codecs.continuous_wire import encode
 
 MAX_QUERY_MS = 50 * HOUR_MS
 MAX_CONTRACTS = 400

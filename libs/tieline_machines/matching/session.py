@@ -19,7 +19,7 @@ from tieline.continuous import (
 )
 from tieline.continuous.steps import Steps, encode_fields
 from tieline.errors import InputError, Refusal
-from tieline_matching.outbox import Outbox
+from tieline_machines.matching.outbox import Outbox
 
 
 class DayTerms(msgspec.Struct):

@@ -9,15 +9,15 @@ from google.protobuf.message import Message
 from tieline.auction.published import Publication, PublishedZone
 from tieline.errors import InputError
 from tieline.exchanges.schedule import Exchange
-from tieline.market.settings import Settings
 from tieline.outputs.entsoe import Documents
+from tieline.settings.file import Settings
 from tieline_proto.auction.v1.definition_pb2 import PHASE_FINAL, AuctionStatus
 from tieline_proto.auction.v1.documents_pb2 import Document, PendingResults, ZoneDocuments
 from tieline_proto.auction.v1.publication_pb2 import AuctionEvent, AuctionResult
 from tieline_runtime import topics
-from tieline_runtime.auction_wire import refusal_messages
-from tieline_runtime.host import Output
-from tieline_runtime.wire import from_message
+from tieline_runtime.codecs.auction_wire import refusal_messages
+from tieline_runtime.codecs.wire import from_message
+from tieline_runtime.hosting.host import Output
 
 
 class DocumentWriter:

@@ -5,18 +5,18 @@ from collections.abc import Iterator
 
 from google.protobuf.message import Message
 
-from tieline.auction.lifecycle.phases import ENDED, WITH_RESULT
-from tieline.auction.lifecycle.status import EVERYONE, Status
 from tieline.errors import TielineError
-from tieline.monitoring.measures.measure import CONTINUOUS
+from tieline.lifecycle.phases import ENDED, WITH_RESULT
+from tieline.lifecycle.status import EVERYONE, Status
+from tieline.measures.measure import CONTINUOUS
+from tieline_machines.publisher import onward
+from tieline_machines.publisher.views import Views
 from tieline_proto.auction.v1.chain_pb2 import Notice, PhaseChanged
 from tieline_proto.auction.v1.definition_pb2 import PHASE_CANCELLED, PHASE_FAILED, AuctionStatus
 from tieline_proto.auction.v1.publication_pb2 import AuctionEvent
-from tieline_publisher import onward
-from tieline_publisher.views import Views
 from tieline_runtime import topics
-from tieline_runtime.host import Output
-from tieline_runtime.wire import from_message
+from tieline_runtime.codecs.wire import from_message
+from tieline_runtime.hosting.host import Output
 
 logger = logging.getLogger(__name__)
 

@@ -4,19 +4,19 @@ from collections.abc import Iterator
 
 from msgspec.structs import asdict, replace
 
-from tieline.auction.lifecycle.grid import Network
-from tieline.auction.lifecycle.leftovers import BorderUse, border_uses, sell_leftovers
-from tieline.auction.lifecycle.shadow import ShadowAuction, ShadowBid
-from tieline.auction.lifecycle.spikes import extreme_prices
-from tieline.auction.lifecycle.status import Status
+from tieline.lifecycle.network import Network
+from tieline.lifecycle.remaining_capacity import BorderUse, border_uses, sell_leftovers
+from tieline.lifecycle.shadow import ShadowAuction, ShadowBid
+from tieline.lifecycle.spikes import extreme_prices
+from tieline.lifecycle.status import Status
 from tieline.market.calendar import to_ms
+from tieline_machines.publisher.views import Views
 from tieline_proto.auction.v1 import chain_pb2, publication_pb2
 from tieline_proto.auction.v1.chain_pb2 import AuctionFlows, FinalPrices, PhaseChanged
 from tieline_proto.auction.v1.publication_pb2 import AuctionEvent
-from tieline_publisher.views import Views
 from tieline_runtime import topics
-from tieline_runtime.host import Output
-from tieline_runtime.wire import from_message, to_message
+from tieline_runtime.codecs.wire import from_message, to_message
+from tieline_runtime.hosting.host import Output
 
 
 def intraday_flows(event: PhaseChanged, views: Views) -> Output:

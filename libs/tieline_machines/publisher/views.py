@@ -7,15 +7,15 @@ from msgspec.structs import replace
 from tieline.auction.case import Case
 from tieline.auction.publication import round_result
 from tieline.auction.result import Result
+from tieline.definitions.auction import AuctionDefinition
 from tieline.errors import Refusal, TielineError
 from tieline.exchanges import Hub, Layout, ScheduledExchanges, schedule_exchanges
 from tieline.exchanges.schedule import Level
-from tieline.market.definition import AuctionDefinition
 from tieline.market.topology import hub_id
 from tieline_proto.auction.v1 import publication_pb2 as pb
 from tieline_proto.auction.v1.chain_pb2 import Owner, PhaseChanged
-from tieline_runtime.auction_wire import refusal_messages
-from tieline_runtime.wire import from_message, to_message
+from tieline_runtime.codecs.auction_wire import refusal_messages
+from tieline_runtime.codecs.wire import from_message, to_message
 
 logger = logging.getLogger(__name__)
 

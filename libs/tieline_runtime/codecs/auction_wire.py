@@ -3,11 +3,11 @@
 from collections.abc import Iterable
 
 from tieline.auction.case import KIND_NAMES, KINDS
-from tieline.auction.lifecycle.book import Submission
 from tieline.errors import Refusal
+from tieline.lifecycle.book import Submission
 from tieline_proto.auction.v1 import orders_pb2
 from tieline_proto.common.v1 import common_pb2
-from tieline_runtime.wire import from_message, to_message
+from tieline_runtime.codecs.wire import from_message, to_message
 
 
 def order_message(submission: Submission) -> orders_pb2.Order:

@@ -1,12 +1,12 @@
 """Corrective measures in messages and on the log."""
 
 from tieline.errors import InputError, Refusal
-from tieline.monitoring.measures.measure import ListedMeasure, Measure
+from tieline.measures.measure import ListedMeasure, Measure
 from tieline_proto.auction.v1 import measures_pb2
 from tieline_runtime import topics
+from tieline_runtime.codecs.wire import from_message
 from tieline_runtime.log.interface import Log
 from tieline_runtime.log.messages import history
-from tieline_runtime.wire import from_message
 
 
 def measure_of(message: measures_pb2.Measure) -> Measure:

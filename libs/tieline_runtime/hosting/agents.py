@@ -6,10 +6,10 @@ from typing import Any
 
 from google.protobuf.message import Message
 
+from tieline_runtime.hosting.quarantine import quarantining
 from tieline_runtime.log.interface import StoredRecord
 from tieline_runtime.log.kafka import KafkaLog
 from tieline_runtime.log.messages import Assembler
-from tieline_runtime.quarantine import quarantining
 from tieline_runtime.service import Context
 
 
@@ -24,7 +24,7 @@ async def run_agent(context: Context, name: str, topic: str, react: Callable[[Me
                     await react(entry.message())
 
     if isinstance(log, KafkaLog):
-        from tieline_runtime.faust_apps import FaustHost, record_of  # faust takes a second to import
+        from tieline_runtime.hosting.faust_apps import FaustHost, record_of  # faust takes a second to import
 
         host = FaustHost(log, name)
         context.vitals.reads(topic, locate=partial(host.position, topic))

@@ -6,9 +6,9 @@ from datetime import datetime
 
 from tieline_proto.common.v1.common_pb2 import Tick
 from tieline_runtime import topics
+from tieline_runtime.codecs.wire import timestamp
 from tieline_runtime.log.interface import Log, LogError
 from tieline_runtime.log.messages import follow, send
-from tieline_runtime.wire import timestamp
 
 
 async def set_clock(log: Log, time: datetime) -> None:

@@ -9,7 +9,7 @@ import uuid
 from collections.abc import Collection, Iterator
 
 from tieline_proto.common.v1.storage_pb2 import Replaying
-from tieline_runtime.journal import Journal
+from tieline_runtime.hosting.journal import Journal
 from tieline_runtime.log.interface import StoredRecord
 
 SPAN_RECORDS = 200

@@ -21,15 +21,15 @@ from google.protobuf.message import Message
 
 from tieline_proto.common.v1.storage_pb2 import OutputPosition, Quarantined, Snapshot
 from tieline_runtime import topics
-from tieline_runtime.crashes import FATAL_STARTS, CrashTrail
+from tieline_runtime.hosting.crashes import FATAL_STARTS, CrashTrail
+from tieline_runtime.hosting.quarantine import alert
+from tieline_runtime.hosting.replay import Feeder, Machine, Output, Stepwise, TakingCommands, cause_of
+from tieline_runtime.hosting.rules import next_rules
 from tieline_runtime.log.interface import Log, LogError, StoredRecord
 from tieline_runtime.log.messages import SequenceGapError, history, send, to_records
 from tieline_runtime.observability.hosting import HostMetrics
 from tieline_runtime.observability.inputs import Input
 from tieline_runtime.observability.vitals import current_vitals
-from tieline_runtime.quarantine import alert
-from tieline_runtime.replay import Feeder, Machine, Output, Stepwise, TakingCommands, cause_of
-from tieline_runtime.rules import next_rules
 
 __all__ = ["Host", "Machine", "Output"]
 

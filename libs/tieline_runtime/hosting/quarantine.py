@@ -6,10 +6,10 @@ from contextlib import asynccontextmanager
 
 from tieline_proto.common.v1.storage_pb2 import Quarantined
 from tieline_runtime import topics
+from tieline_runtime.hosting.replay import cause_of
 from tieline_runtime.log.interface import Log, LogError
 from tieline_runtime.log.messages import UnreadableError, send
 from tieline_runtime.observability.vitals import current_vitals
-from tieline_runtime.replay import cause_of
 
 logger = logging.getLogger(__name__)
 

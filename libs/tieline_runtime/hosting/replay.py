@@ -14,13 +14,13 @@ from google.protobuf.message import Message
 from tieline_proto.common.v1.common_pb2 import Tick
 from tieline_proto.common.v1.storage_pb2 import Quarantined, Rules, Snapshot
 from tieline_runtime import topics
+from tieline_runtime.hosting.journal import Journal
+from tieline_runtime.hosting.requests import Arrival, RequestMemory
+from tieline_runtime.hosting.rules import FIRST_RULE_VERSION, version_of
 from tieline_runtime.identity.signatures import UntrustedError, writer_of
 from tieline_runtime.identity.writers import check_form, check_writer
-from tieline_runtime.journal import Journal
 from tieline_runtime.log.interface import Log, StoredRecord
 from tieline_runtime.log.messages import Assembler, Entry, UnreadableError
-from tieline_runtime.requests import Arrival, RequestMemory
-from tieline_runtime.rules import FIRST_RULE_VERSION, version_of
 
 RULES_TYPE = Rules.DESCRIPTOR.full_name
 

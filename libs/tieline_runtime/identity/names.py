@@ -4,7 +4,7 @@ from enum import StrEnum
 from typing import NamedTuple
 
 from tieline.errors import TielineError
-from tieline.market.settings import Settings
+from tieline.settings.file import Settings
 
 
 class Role(StrEnum):

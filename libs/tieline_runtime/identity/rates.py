@@ -3,7 +3,7 @@
 import time
 from collections.abc import Callable
 
-from tieline.market.parties import Rates
+from tieline.settings.parties import Rates
 
 
 class Bucket:

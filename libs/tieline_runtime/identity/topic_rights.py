@@ -3,8 +3,8 @@
 from collections.abc import Iterator, Sequence
 from typing import Literal, NamedTuple
 
-from tieline.market.settings import Settings
 from tieline.market.topology import Nemo
+from tieline.settings.file import Settings
 from tieline_runtime import topics
 from tieline_runtime.identity.names import AUDITOR, WHOLE_MARKET, Identity, Role, identities, service
 from tieline_runtime.topics import COMMANDS

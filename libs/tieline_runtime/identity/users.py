@@ -12,9 +12,9 @@ from typing import Literal, Protocol
 import msgspec
 
 from tieline.errors import Refusal, TielineError
-from tieline.formats.text import FileError, write_bytes
-from tieline.formats.toml_documents import read_toml
-from tieline_console.access import passwords
+from tieline.text.files import FileError, write_bytes
+from tieline.text.toml_documents import read_toml
+from tieline_runtime.identity import passwords
 
 FORMAT_VERSION = 1
 NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_.@-]{0,63}")

@@ -15,7 +15,7 @@ from pathlib import Path
 
 from tieline.errors import TielineError
 from tieline_runtime.identity.certificate import Certificate
-from tieline_runtime.secure_broker import secured
+from tieline_runtime.log.secure_broker import secured
 
 KAFKA_VERSION = "4.3.1"
 HOST = "127.0.0.1"

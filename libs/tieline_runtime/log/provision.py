@@ -9,7 +9,7 @@ from aiokafka.errors import KafkaError, for_code
 from aiokafka.protocol.admin import CreateAclsRequest_v1, DeleteAclsRequest_v1, DescribeAclsRequest_v1
 from aiokafka.protocol.api import Request
 
-from tieline.market.settings import Settings
+from tieline.settings.file import Settings
 from tieline_runtime.identity.names import Role
 from tieline_runtime.identity.topic_rights import Acl, acls, all_topics
 from tieline_runtime.log.interface import LogError

@@ -3,13 +3,13 @@
 from collections.abc import Iterator
 
 from tieline.errors import TielineError
-from tieline.market.settings import Settings
-from tieline_cli.manifests.intakes import workload_name
-from tieline_cli.manifests.kafka import CLUSTER
-from tieline_cli.manifests.objects import Object, named
+from tieline.settings.file import Settings
 from tieline_runtime.identity.authority import MAX_COMMON_NAME_LENGTH
 from tieline_runtime.identity.names import ADMIN, BROKER, WHOLE_MARKET, Identity, Role, identities
 from tieline_runtime.listening import LOOPBACK
+from tieline_runtime.manifests.intakes import workload_name
+from tieline_runtime.manifests.kafka import CLUSTER
+from tieline_runtime.manifests.objects import Object, named
 
 LISTENING = ("tso", "intake", "console")
 

@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator
 
-from tieline.market.settings import Settings
-from tieline_cli.manifests.objects import Line, Object, named
+from tieline.settings.file import Settings
 from tieline_runtime.identity.names import Identity, service
+from tieline_runtime.manifests.objects import Line, Object, named
 
 PORT = 7400
 LABELS = {"app.kubernetes.io/part-of": "tieline", "app.kubernetes.io/name": "intake"}

@@ -4,12 +4,12 @@ from collections import defaultdict
 from collections.abc import Iterator
 
 from tieline.errors import TielineError
-from tieline.market.settings import Settings
-from tieline_cli.manifests.objects import Line, Object, named
+from tieline.settings.file import Settings
 from tieline_runtime.identity.names import WHOLE_MARKET
 from tieline_runtime.identity.topic_rights import acls, all_topics
 from tieline_runtime.log.kafka import topic_configs
 from tieline_runtime.log.location import LogLocation
+from tieline_runtime.manifests.objects import Line, Object, named
 
 CLUSTER = "tieline"
 """The name of the base's Kafka."""

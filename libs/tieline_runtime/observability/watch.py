@@ -8,10 +8,10 @@ from contextlib import asynccontextmanager, suppress
 
 from tieline_proto.common.v1.health_pb2 import Heartbeat
 from tieline_runtime import topics
-from tieline_runtime.discreet_logging import describe
 from tieline_runtime.log.embedded import EmbeddedLog
 from tieline_runtime.log.interface import Log
 from tieline_runtime.log.messages import send
+from tieline_runtime.observability.discreet_logging import describe
 from tieline_runtime.observability.vitals import Vitals
 
 CHECK_EVERY_S = 2.0

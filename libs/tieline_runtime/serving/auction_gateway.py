@@ -13,14 +13,14 @@ from tieline.errors import Refusal
 from tieline_proto.auction.v1.chain_pb2 import Answer, Command
 from tieline_proto.auction.v1.publication_pb2 import AuctionEvent
 from tieline_runtime import topics
-from tieline_runtime.auction_wire import refusal_messages
-from tieline_runtime.grpc_server import unavailable_without_log
+from tieline_runtime.codecs.auction_wire import refusal_messages
+from tieline_runtime.codecs.wire import unknown_field
+from tieline_runtime.hosting.requests import Caller, digest
 from tieline_runtime.log.interface import Log
 from tieline_runtime.log.messages import follow_after
 from tieline_runtime.observability.requests import AuctionRequests
 from tieline_runtime.observability.vitals import current_vitals
-from tieline_runtime.requests import Caller, digest
-from tieline_runtime.wire import unknown_field
+from tieline_runtime.serving.grpc_server import unavailable_without_log
 
 Call = grpc.aio.ServicerContext
 LAST_SEQUENCE = 2**62

@@ -10,12 +10,12 @@ from typing import Any
 
 import grpc
 
-from tieline.market.settings import Settings
+from tieline.settings.file import Settings
 from tieline_proto.auction.v1 import tso_pb2 as auction_pb2
 from tieline_proto.continuous.v1 import capacity_pb2
 from tieline_proto.continuous.v1 import tso_pb2 as continuous_pb2
 from tieline_runtime.identity.names import Identity, Role
-from tieline_runtime.request_sizes import CallRefusedError
+from tieline_runtime.serving.request_sizes import CallRefusedError
 
 
 class NotAllowedError(CallRefusedError):

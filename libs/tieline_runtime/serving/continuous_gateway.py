@@ -13,11 +13,11 @@ from tieline.continuous.validation import MAX_ID_LENGTH
 from tieline_proto.common.v1.common_pb2 import Refusal
 from tieline_proto.continuous.v1.matching_pb2 import CapacityRequests, Query, Reply
 from tieline_runtime import topics
-from tieline_runtime.grpc_server import unavailable_without_log
+from tieline_runtime.codecs.wire import unknown_field
+from tieline_runtime.hosting.requests import Caller
 from tieline_runtime.log.interface import Log
 from tieline_runtime.log.messages import Entry, follow, follow_after
-from tieline_runtime.requests import Caller
-from tieline_runtime.wire import unknown_field
+from tieline_runtime.serving.grpc_server import unavailable_without_log
 
 Call = grpc.aio.ServicerContext[Any, Any]
 

@@ -11,13 +11,13 @@ from grpc_health.v1 import health, health_pb2, health_pb2_grpc
 from grpc_reflection.v1alpha import reflection
 
 from tieline.errors import TielineError
-from tieline_runtime.identity.guard import Guard
 from tieline_runtime.listening import listening_host
 from tieline_runtime.log.interface import LogError
 from tieline_runtime.observability.vitals import Vitals
-from tieline_runtime.request_sizes import MAX_MESSAGE_BYTES
-from tieline_runtime.screening import Screening
 from tieline_runtime.service import Context, modules_of
+from tieline_runtime.serving.guard import Guard
+from tieline_runtime.serving.request_sizes import MAX_MESSAGE_BYTES
+from tieline_runtime.serving.screening import Screening
 
 GRACE_S = 2.0
 READINESS_EVERY_S = 0.5

@@ -9,12 +9,12 @@ from typing import Any
 
 import grpc
 
-from tieline.market.settings import Settings
-from tieline_runtime.identity.borders import NotAllowedError, Scope
+from tieline.settings.file import Settings
 from tieline_runtime.identity.names import Identity, Role, identities
-from tieline_runtime.identity.permissions import GRID, RULES, Rule
 from tieline_runtime.identity.rates import Allowance, Bucket
-from tieline_runtime.request_sizes import CallRefusedError
+from tieline_runtime.serving.borders import NotAllowedError, Scope
+from tieline_runtime.serving.permissions import GRID, RULES, Rule
+from tieline_runtime.serving.request_sizes import CallRefusedError
 
 logger = logging.getLogger(__name__)
 

@@ -3,9 +3,9 @@
 from collections.abc import Callable, Collection
 from typing import Any, NamedTuple
 
-from tieline_runtime.identity import borders
-from tieline_runtime.identity.borders import Scope
 from tieline_runtime.identity.names import Role
+from tieline_runtime.serving import borders
+from tieline_runtime.serving.borders import Scope
 
 NEMO = (Role.NEMO,)
 GRID = (Role.TSO, Role.CALCULATOR)

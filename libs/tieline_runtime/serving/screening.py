@@ -9,10 +9,10 @@ from typing import Any
 import grpc
 from google.protobuf.message import DecodeError
 
-from tieline_runtime.identity.guard import Guard, Pass
 from tieline_runtime.observability.calls import CallMetrics
 from tieline_runtime.observability.vitals import current_vitals
-from tieline_runtime.request_sizes import SURELY_SMALL_BYTES, CallRefusedError, check_size, malformed
+from tieline_runtime.serving.guard import Guard, Pass
+from tieline_runtime.serving.request_sizes import SURELY_SMALL_BYTES, CallRefusedError, check_size, malformed
 
 KINDS = {
     (False, False): "unary_unary",

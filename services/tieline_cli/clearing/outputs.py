@@ -4,8 +4,8 @@ import os
 from collections.abc import Sequence
 from pathlib import Path
 
+from tieline.text.plain import printable
 from tieline_cli.clearing.job import Failed, Job, Options
-from tieline_cli.terminal import printable
 
 
 def result_name(case_path: Path) -> str:

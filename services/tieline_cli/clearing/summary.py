@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from tieline.auction.case import Case
 from tieline.auction.result import Result
-from tieline_cli.terminal import printable, table
+from tieline.text.plain import printable, table
 
 SHOWN_ORDERS = 5
 

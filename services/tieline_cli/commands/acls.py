@@ -15,10 +15,10 @@ def command(settings_path: Path | None, apply: bool, **log: Any) -> None:
     """List what each Kafka user may do, one JSON object a line, or make a cluster match."""
     import msgspec
 
-    from tieline.market.settings import load_settings
+    from tieline.settings.file import load_settings
     from tieline_cli.launch import run_until_signal
-    from tieline_runtime.identity.provision import provision
     from tieline_runtime.identity.topic_rights import acls
+    from tieline_runtime.log.provision import provision
 
     settings = load_settings(settings_path)
     if not apply:

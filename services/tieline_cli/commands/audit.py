@@ -6,11 +6,12 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from tieline.text.plain import printable
 from tieline_cli.options import location, log_options
-from tieline_cli.terminal import printable, say
+from tieline_cli.terminal import say
 
 if TYPE_CHECKING:
-    from tieline_cli.audit.review import Report
+    from tieline_history.audit.review import Report
 
 SHOWN = 20
 
@@ -30,9 +31,9 @@ def command(settings_path: Path | None, skip_documents: bool, **log: Any) -> Non
 
     The exit status is 0 only if all that was published matches.
     """
-    from tieline.market.settings import load_settings
-    from tieline_cli.audit.replaying import stored_log
-    from tieline_cli.audit.review import review
+    from tieline.settings.file import load_settings
+    from tieline_history.audit.review import review
+    from tieline_history.reading.replaying import stored_log
     from tieline_runtime import topics
 
     settings, where = None if skip_documents else load_settings(settings_path), location(**log)

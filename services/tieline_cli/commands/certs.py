@@ -2,8 +2,9 @@ from pathlib import Path
 
 import click
 
+from tieline.text.plain import printable
 from tieline_cli.options import settings_option
-from tieline_cli.terminal import printable, say
+from tieline_cli.terminal import say
 
 
 @click.command("certs")
@@ -17,7 +18,7 @@ def command(folder: Path, settings_path: Path | None, hosts: tuple[str, ...], da
 
     FOLDER is ./tieline-certs unless given. A second run adds only what is missing.
     """
-    from tieline.market.settings import load_settings
+    from tieline.settings.file import load_settings
     from tieline_runtime.identity.authority import Authority, host_name
     from tieline_runtime.identity.certificate import CERTIFICATE
     from tieline_runtime.identity.names import identities

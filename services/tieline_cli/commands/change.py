@@ -6,15 +6,16 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from tieline.text.plain import printable, table
 from tieline_cli.listing import ListingGroup
 from tieline_cli.options import log_options
 from tieline_cli.spans import Day
-from tieline_cli.terminal import printable, say, table
-from tieline_cli.trials.options import FILE, Bench, bench_options, on_log, outlook_options, print_json, tell
+from tieline_cli.study_options import FILE, Bench, bench_options, on_log, outlook_options, print_json, tell
+from tieline_cli.terminal import say
 
 if TYPE_CHECKING:
-    from tieline.monitoring.changes.records import Decision, Outcome
-    from tieline.monitoring.changes.request import Request
+    from tieline.studies.changes.records import Decision, Outcome
+    from tieline.studies.changes.request import Request
     from tieline_runtime.log.interface import Log
 
 
@@ -26,7 +27,7 @@ def command() -> None:
 @command.command("template")
 def template() -> None:
     """Print a request to fill in."""
-    from tieline.monitoring.changes.files import template
+    from tieline.studies.changes.files import template
 
     click.echo(template(), nl=False)
 
@@ -43,10 +44,10 @@ def assess(files: tuple[Path, ...], bench: Bench, no_record: bool) -> None:
     """
     from msgspec.structs import replace
 
-    from tieline.monitoring.changes import assessment as assessing
-    from tieline.monitoring.changes.batches import Batches
-    from tieline_cli.trials.change_report import assessment_report, assessment_text
-    from tieline_cli.trials.records import read_register, record
+    from tieline.studies.changes import assessment as assessing
+    from tieline.studies.changes.batches import Batches
+    from tieline.studies.reports.change_report import assessment_report, assessment_text
+    from tieline_history.study_records import read_register, record
 
     requests = _read_all(files)
     assessing.check_ids(requests)
@@ -91,7 +92,7 @@ def decide(
     **where: Any,
 ) -> None:
     """Record what people decided on an assessed request. Unless it is of type I, this publishes it."""
-    from tieline_cli.trials.records import read_register, record
+    from tieline_history.study_records import read_register, record
 
     async def work(log: "Log") -> "Decision":
         decision = (await read_register(log)).decide(
@@ -120,7 +121,7 @@ def decide(
 @log_options
 def list_requests(as_json: bool, **where: Any) -> None:
     """List every assessed request, with its latest verdict and decision."""
-    from tieline_cli.trials.records import read_register
+    from tieline_history.study_records import read_register
 
     listed = on_log(where, read_register).listed()
     if as_json:
@@ -137,7 +138,7 @@ def list_requests(as_json: bool, **where: Any) -> None:
 def _read_all(files: tuple[Path, ...]) -> list["Request"]:
     """The faults of all files at once."""
     from tieline.errors import InputError, TielineError
-    from tieline.monitoring.changes.files import read_request
+    from tieline.studies.changes.files import read_request
 
     requests, faults = [], []
     for path in files:
@@ -152,6 +153,6 @@ def _read_all(files: tuple[Path, ...]) -> list["Request"]:
 
 async def _today(log: "Log") -> date:
     from tieline.market.calendar import from_ms, market_day
-    from tieline_monitor.timeline import Timeline
+    from tieline_history.reading.timeline import Timeline
 
     return market_day(from_ms(await Timeline(log).now_ms()) if log.simulated_clock else datetime.now(UTC))

@@ -9,9 +9,10 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from tieline.text.plain import printable
 from tieline_cli.clearing.options import DEFAULT_TIME_LIMIT_S, INTERRUPTED, SOME_FAILED, TABLE_FORMATS, seconds
 from tieline_cli.signals import STOP_SIGNALS
-from tieline_cli.terminal import StatusLine, printable, say
+from tieline_cli.terminal import StatusLine, say
 
 if TYPE_CHECKING:
     from tieline.days.cleared_days import ClearedDays

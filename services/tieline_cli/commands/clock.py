@@ -3,8 +3,9 @@ from typing import Any
 
 import click
 
+from tieline.text.plain import printable
 from tieline_cli.options import location, log_options
-from tieline_cli.terminal import printable, say
+from tieline_cli.terminal import say
 
 
 @click.command("clock")
@@ -13,7 +14,7 @@ from tieline_cli.terminal import printable, say
 def command(time: datetime, **log: Any) -> None:
     """Move a simulated clock forward to TIME, such as 2025-06-20T12:00+02:00."""
     from tieline_cli.launch import run_until_signal
-    from tieline_runtime.clock import set_clock
+    from tieline_runtime.hosting.clock import set_clock
     from tieline_runtime.log.embedded import FILE_NAME
     from tieline_runtime.log.location import open_log
 

@@ -10,8 +10,9 @@ from typing import TYPE_CHECKING
 import click
 
 from tieline.errors import InputError
+from tieline.text.plain import table
 from tieline_cli.reading import FILE, account, day_option, reading_options, settings_option
-from tieline_cli.terminal import say, table
+from tieline_cli.terminal import say
 
 if TYPE_CHECKING:
     from tieline.auction.case import Case
@@ -59,7 +60,7 @@ def command(
     """Set a result against published prices: OMIE's marginalpdbc, ENTSO-E, HEnEx's results or a table."""
     from tieline.formats.auction_files import read_result, read_valid_case
     from tieline.formats.importing import ImportOptions, Note, compare_prices
-    from tieline.market.settings import load_settings
+    from tieline.settings.file import load_settings
 
     if case_file and day:
         raise click.UsageError("the case names the day, so give either --case or --day")

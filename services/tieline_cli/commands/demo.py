@@ -53,7 +53,7 @@ def command(
     """
     from rich.console import Console
 
-    from tieline_cli.demo import play
+    from tieline_cli import demo_market as play
     from tieline_cli.launch import run_until_signal
 
     if day and not 2000 <= day.year < 2200:

@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from tieline.errors import TielineError
+from tieline.text.plain import printable
 from tieline_cli.options import location, log_options
-from tieline_cli.terminal import printable, say
+from tieline_cli.terminal import say
 
 if TYPE_CHECKING:
     from tieline_runtime.log.interface import Log
@@ -28,7 +29,7 @@ def command(
     auction: str | None, attempt: int | None, result_path: Path | None, day: datetime | None, out: Path, **log: Any
 ) -> None:
     """Take an auction or a trading day out of a log, without the names of NEMOs, participants or orders."""
-    from tieline_cli.audit.replaying import stored_log
+    from tieline_history.reading.replaying import stored_log
     from tieline_runtime.log.embedded import FILE_NAME
 
     if (auction is None) == (day is None):
@@ -52,7 +53,7 @@ def command(
 
 async def _export_auction(log: "Log", name: str, attempt: int | None, out: Path, result_path: Path | None) -> str:
     from tieline.formats.auction_files import write_case, write_result
-    from tieline_cli.audit.auction_export import logged_auction
+    from tieline_history.export.auction import logged_auction
 
     attempt, case, result = await logged_auction(log, name, attempt)
     if result_path and not result:
@@ -66,7 +67,7 @@ async def _export_auction(log: "Log", name: str, attempt: int | None, out: Path,
 
 async def _export_day(log: "Log", day: date, out: Path) -> str:
     from tieline.formats.scenario_writing import write_scenario
-    from tieline_cli.audit.day_export import logged_day
+    from tieline_history.export.trading_day import logged_day
 
     scenario = await logged_day(log, day)
     write_scenario(scenario.grid, scenario.steps, out, gated=True, paced=True, rule_version=scenario.rule_version)

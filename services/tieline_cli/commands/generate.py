@@ -35,10 +35,11 @@ def command(
 
     The zones and borders are real. Every order and capacity is invented.
     """
-    from tieline.auction.generator import generate_case
     from tieline.formats.auction_files import write_case
+    from tieline.generator import generate_case
     from tieline.market.calendar import day_bounds
-    from tieline_cli.terminal import printable, say
+    from tieline.text.plain import printable
+    from tieline_cli.terminal import say
 
     if not 1970 <= day.year <= 2999:
         raise click.BadParameter("give a year from 1970 to 2999", param_hint="--day")

@@ -7,12 +7,14 @@ from typing import TYPE_CHECKING
 
 import click
 
+from tieline.text.plain import printable
 from tieline_cli.reading import FILE, account, day_option, reading_options, settings_option
-from tieline_cli.terminal import printable, say
+from tieline_cli.terminal import say
 
 if TYPE_CHECKING:
-    from tieline.auction.case import AuctionName, Case
+    from tieline.auction.case import Case
     from tieline.formats.tables import Conventions
+    from tieline.market.products import AuctionName
 
 
 @click.command("import")
@@ -57,7 +59,7 @@ def command(
     from tieline.formats.auction_files import write_case
     from tieline.formats.importing import ImportOptions, import_case
     from tieline.formats.importing.templates import write_templates
-    from tieline.market.settings import load_settings
+    from tieline.settings.file import load_settings
 
     if bool(files) == bool(template):
         raise click.UsageError("give either files to import or --template")
@@ -87,7 +89,7 @@ def command(
 
 
 def _neighbour_prices(neighbours: tuple[str, ...]) -> dict[str, Path | float]:
-    from tieline.formats.spellings import parse_number
+    from tieline.text.spellings import parse_number
 
     prices: dict[str, Path | float] = {}
     for neighbour in neighbours:

@@ -38,14 +38,14 @@ def command(
 
     The thresholds are those of the settings. Nothing is written to the log.
     """
-    from tieline.market.settings import load_settings
     from tieline.monitoring.span import Span
+    from tieline.settings.file import load_settings
     from tieline_cli import indicator_tables
-    from tieline_cli.audit.replaying import stored_log
-    from tieline_monitor.auction_log import logged_auction
-    from tieline_monitor.calendar import logged_span
-    from tieline_monitor.measuring import measure_auction, measured_span
-    from tieline_monitor.recorded import recorded_span
+    from tieline_history.measuring import measure_auction, measured_span
+    from tieline_history.reading.auction_log import logged_auction
+    from tieline_history.reading.calendar import logged_span
+    from tieline_history.reading.indicator_log import recorded_span
+    from tieline_history.reading.replaying import stored_log
 
     if auction is not None and (first or last or recorded):
         raise click.UsageError("--auction goes without --from, --to and --recorded")

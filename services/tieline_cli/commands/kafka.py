@@ -19,7 +19,7 @@ from tieline_cli.tls import FOLDER
 @click.option("--tls", type=FOLDER, help="The broker's certificate. It then takes only TLS, and enforces ACLs.")
 def command(data_dir: Path, port: int, tls: Path | None) -> None:
     """Run one Apache Kafka node on loopback, until Ctrl-C. Needs Java 17 and Maven."""
-    from tieline_runtime.broker import KAFKA_VERSION, local_broker
+    from tieline_runtime.log.broker import KAFKA_VERSION, local_broker
 
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     with suppress(KeyboardInterrupt), local_broker(data_dir, port, tls=tls) as broker:

@@ -5,8 +5,9 @@ from typing import TYPE_CHECKING
 
 import click
 
+from tieline.text.plain import printable
 from tieline_cli.reading import FILE, reading_options
-from tieline_cli.terminal import printable, say
+from tieline_cli.terminal import say
 
 if TYPE_CHECKING:
     from tieline.formats.tables import Conventions

@@ -3,8 +3,9 @@ from pathlib import Path
 
 import click
 
+from tieline.text.plain import printable
 from tieline_cli.options import settings_option
-from tieline_cli.terminal import printable, say
+from tieline_cli.terminal import say
 
 LABEL = r"[a-z0-9](?:[a-z0-9-]{0,61}[a-z0-9])?"
 MAX_DOMAIN_LENGTH = 189
@@ -24,9 +25,9 @@ def command(
     settings_path: Path | None, out_dir: Path, namespace: str, domain: str, party_certificates: bool, check: bool
 ) -> None:
     """Write a market's part of a Kubernetes deployment: intakes, topics, Kafka users, certificates and settings."""
-    from tieline.formats.text import read_text
-    from tieline.market.settings import european_settings_text, load_settings
-    from tieline_cli.manifests.folder import market_files, outdated, write
+    from tieline.settings.file import european_settings_text, load_settings
+    from tieline.text.files import read_text
+    from tieline_runtime.manifests.folder import market_files, outdated, write
 
     if not re.fullmatch(LABEL, namespace):
         raise click.BadParameter("it has up to 63 lower-case letters, digits and inner '-'", param_hint="--namespace")

@@ -7,7 +7,8 @@ from pathlib import Path
 import click
 
 from tieline.errors import Refusal, TielineError
-from tieline_cli.terminal import printable, say
+from tieline.text.plain import printable
+from tieline_cli.terminal import say
 
 
 @click.command("match")

@@ -5,12 +5,13 @@ from typing import Any, get_args
 
 import click
 
-from tieline.monitoring.measures.measure import ListedMeasure, Market
+from tieline.measures.measure import ListedMeasure, Market
+from tieline.text.plain import printable
 from tieline_cli.listing import ListingGroup
 from tieline_cli.operating import Target, call, change_options, target_options
 from tieline_cli.options import location, log_options
 from tieline_cli.spans import Day, span_options
-from tieline_cli.terminal import printable, say
+from tieline_cli.terminal import say
 
 
 @click.group("measure", cls=ListingGroup)
@@ -23,7 +24,7 @@ def command() -> None:
 @change_options
 def announce(file: Path, target: Target, operator: str, request_id: str | None) -> None:
     """Put the measure of a TOML file on the public list, at least seven days before its first day."""
-    from tieline.monitoring.measures.files import read_measure
+    from tieline.measures.files import read_measure
 
     measure = read_measure(file)
     _show(call(target, operator, lambda client: client.announce_measure(measure, request_id=request_id)))
@@ -80,8 +81,8 @@ def draft_cap(
     """Print the file of a usage cap, with each hub's effective usage from the log."""
     import asyncio
 
-    from tieline.monitoring.measures.uses import products_of_market
-    from tieline_cli import cap_draft
+    from tieline.measures.uses import products_of_market
+    from tieline_history import cap_draft
 
     if product not in (known := products_of_market(market)):
         raise click.BadParameter(f"{market} has {', '.join(known)}", param_hint="--product")

@@ -5,12 +5,13 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from tieline.text.plain import printable
 from tieline_cli.listing import ListingGroup
 from tieline_cli.operating import Target, call, change_options, target_options
-from tieline_cli.terminal import printable, say
+from tieline_cli.terminal import say
 
 if TYPE_CHECKING:
-    from tieline.auction.lifecycle.status import Status
+    from tieline.lifecycle.status import Status
     from tieline_client.operator import AsyncOperatorClient, Outcome
 
 
@@ -55,7 +56,7 @@ def incidents(auction_id: str, target: Target, as_json: bool) -> None:
 
     import msgspec
 
-    from tieline.auction.lifecycle.status import utc
+    from tieline.lifecycle.status import utc
 
     for each in call(target, "", lambda client: client.incidents(auction_id)):
         subjects = f" [{', '.join(each.subjects)}]" if each.subjects else ""
@@ -90,9 +91,9 @@ def submit_book(
 
     A bad order is left out and listed, and the exit status is then 1.
     """
-    from tieline.auction.lifecycle.book import Submission
     from tieline.formats.auction_files import read_case
-    from tieline_cli.fitting import Fitting
+    from tieline.lifecycle.book import Submission
+    from tieline.lifecycle.fitting import Fitting
 
     case = read_case(file)
 
@@ -144,7 +145,7 @@ def _act(target: Target, operator: str, ask: Callable[["AsyncOperatorClient"], A
 
 
 def _show(status: "Status") -> None:
-    from tieline.auction.lifecycle.status import utc
+    from tieline.lifecycle.status import utc
 
     attempt = f", attempt {status.attempt}" if status.attempt else ""
     deadline = f", next deadline {utc(status.next_deadline)}" if status.next_deadline else ""

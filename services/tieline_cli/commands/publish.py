@@ -34,9 +34,10 @@ def command(case_file: Path, result_file: Path, hubs_file: Path | None, out_file
     from tieline.auction.verification import verify
     from tieline.formats.auction_files import read_result, read_valid_case
     from tieline.formats.publication_files import HubsFile, write_publication
-    from tieline.formats.text import FileError
     from tieline.outputs.day import Day
-    from tieline_cli.terminal import printable, say
+    from tieline.text.files import FileError
+    from tieline.text.plain import printable
+    from tieline_cli.terminal import say
 
     stem = re.sub(r"(\.result)?(\.json)?(\.gz)?\Z", "", result_file.name, flags=re.IGNORECASE)
     out_file = out_file or result_file.with_name(f"{stem}.publication.json")
@@ -62,7 +63,7 @@ def _read_hubs(path: Path, case: "Case") -> "HubsFile":
     """Stricter than the library: in a file, a name that the case lacks is most likely a slip."""
     from tieline.exchanges import check_layout
     from tieline.formats.publication_files import read_hubs
-    from tieline.formats.text import FileError
+    from tieline.text.files import FileError
 
     hubs = read_hubs(path)
     order_ids, line_ids = {order.id for order in case.orders()}, {None, *(line.id for line in case.lines)}
@@ -83,7 +84,7 @@ def _read_hubs(path: Path, case: "Case") -> "HubsFile":
 
 
 def _describe(exchanges: "ScheduledExchanges", period_hours: float) -> str:
-    from tieline_cli.terminal import table
+    from tieline.text.plain import table
 
     levels = {"Bidding zones": exchanges.zones, "Scheduling areas": exchanges.areas, "Hubs": exchanges.hubs}
     rows = [

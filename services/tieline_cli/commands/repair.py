@@ -39,8 +39,8 @@ def _repair_options(function: Callable[..., None]) -> Callable[..., None]:
 @click.argument("offset", type=click.IntRange(0))
 def skip(machine: str, offset: int, operator: str, reason: str, **log: Any) -> None:
     """Have a machine pass over the record at OFFSET of its input, unread."""
-    from tieline_cli.audit.repair import skip_record
-    from tieline_cli.audit.replaying import stored_log
+    from tieline_history.audit.repair import skip_record
+    from tieline_history.reading.replaying import stored_log
 
     async def main() -> None:
         async with stored_log(location(**log)) as stored:
@@ -54,8 +54,8 @@ def skip(machine: str, offset: int, operator: str, reason: str, **log: Any) -> N
 @_repair_options
 def gap(machine: str, operator: str, reason: str, **log: Any) -> None:
     """Make again the messages that are missing from a machine's input."""
-    from tieline_cli.audit.repair import fill_gap
-    from tieline_cli.audit.replaying import stored_log
+    from tieline_history.audit.repair import fill_gap
+    from tieline_history.reading.replaying import stored_log
 
     async def main() -> None:
         async with stored_log(location(**log)) as stored:

@@ -9,11 +9,12 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from tieline_cli import reports
+from tieline.text.plain import printable
 from tieline_cli.options import location, log_options, settings_option
 from tieline_cli.rerunning import rerun_options, reruns
 from tieline_cli.spans import say_json, span_options
-from tieline_cli.terminal import printable, say
+from tieline_cli.terminal import say
+from tieline_history import reports
 
 if TYPE_CHECKING:
     from tieline.monitoring.report import Report
@@ -49,11 +50,11 @@ def command(
     **log: Any,
 ) -> None:
     """Write reports on a span of delivery days, each as one HTML page. By default, all that have something to say."""
-    from tieline.formats.text import write_bytes
-    from tieline.market.settings import load_settings
     from tieline.monitoring.report import report_html, report_json
-    from tieline_cli.audit.replaying import stored_log
-    from tieline_monitor.calendar import logged_span
+    from tieline.settings.file import load_settings
+    from tieline.text.files import write_bytes
+    from tieline_history.reading.calendar import logged_span
+    from tieline_history.reading.replaying import stored_log
 
     again, where, settings = (
         reruns(recorded, repeat, longer_factor, longer_s),
@@ -85,7 +86,7 @@ def command(
 
 async def _build(source: reports.Source, chosen: tuple[str, ...]) -> dict[str, "Report"]:
     from tieline.monitoring.span import NoDataError
-    from tieline_monitor.calendar import has_data
+    from tieline_history.reading.calendar import has_data
 
     # Some reports could say "none" of any span, which would hide a mistyped date.
     if not chosen and not await has_data(source.log, source.span):

@@ -4,7 +4,7 @@ import time
 
 import click
 
-from tieline_cli.trials.options import MARKET, Bench, Number, bench_options, on_log, outlook_options, tell
+from tieline_cli.study_options import MARKET, Bench, Number, bench_options, on_log, outlook_options, tell
 
 
 @click.command("scalability")
@@ -41,10 +41,10 @@ def command(
     """Find how much usage the algorithms can bear, by running scaled-up days of a log until a threshold breaks."""
     from msgspec.structs import replace
 
-    from tieline.monitoring.scalability.search import Bounds, find_range
-    from tieline.monitoring.scalability.study import MarketStudy, Study
-    from tieline_cli.trials.records import record
-    from tieline_cli.trials.study_report import notes_on, study_report, study_text
+    from tieline.studies.reports.study_report import notes_on, study_report, study_text
+    from tieline.studies.scalability.search import Bounds, find_range
+    from tieline.studies.scalability.study import MarketStudy, Study
+    from tieline_history.study_records import record
 
     history, days = bench.history(list(dict.fromkeys(markets or MARKET.choices)))
     usages, ends_s = history.usage(bench.settings), time.monotonic() + budget_s

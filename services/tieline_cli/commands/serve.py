@@ -39,7 +39,7 @@ def command(
     **log: Any,
 ) -> None:
     """Run one service, until Ctrl-C or SIGTERM."""
-    from tieline.market.settings import load_settings
+    from tieline.settings.file import load_settings
     from tieline_cli.launch import Instance, serve_until_signal
 
     settings = load_settings(settings_path)

@@ -7,7 +7,7 @@ import click
 @click.argument("file", required=False, type=click.Path(dir_okay=False, path_type=Path))
 def command(file: Path | None) -> None:
     """Check a market's settings FILE. Without one, print the European default to start from."""
-    from tieline.market.settings import european_settings_text, load_settings
+    from tieline.settings.file import european_settings_text, load_settings
 
     if file is None:
         click.echo(european_settings_text(), nl=False)

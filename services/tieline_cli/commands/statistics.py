@@ -8,9 +8,10 @@ from zoneinfo import ZoneInfo
 
 import click
 
+from tieline.text.plain import printable, table
 from tieline_cli.options import location, log_options
 from tieline_cli.spans import say_json, span_options
-from tieline_cli.terminal import printable, say, table
+from tieline_cli.terminal import say
 
 if TYPE_CHECKING:
     from tieline.monitoring.statistics import DayStatistics
@@ -31,10 +32,10 @@ def command(
     from tieline.errors import InputError, Refusal
     from tieline.monitoring.span import NoDataError
     from tieline.monitoring.statistics import statistics_table
-    from tieline_cli.audit.replaying import stored_log
-    from tieline_monitor.calendar import logged_span
-    from tieline_monitor.measuring import opened_days
-    from tieline_monitor.trade_log import day_statistics
+    from tieline_history.measuring import opened_days
+    from tieline_history.reading.calendar import logged_span
+    from tieline_history.reading.replaying import stored_log
+    from tieline_history.reading.trade_log import day_statistics
     from tieline_runtime.log.embedded import FILE_NAME
 
     if out and out.resolve().name.startswith(FILE_NAME):

@@ -8,15 +8,16 @@ from typing import TYPE_CHECKING
 import click
 
 from tieline.errors import InputError, Refusal
+from tieline.text.plain import printable
 from tieline_cli.reading import FILE
-from tieline_cli.terminal import printable, say
+from tieline_cli.terminal import say
 from tieline_cli.tls import FOLDER, credentials, tls_option
 
 if TYPE_CHECKING:
     from tieline.auction.case import Case
-    from tieline.auction.lifecycle.book import Submission
-    from tieline.auction.lifecycle.grid import Network
-    from tieline.market.definition import AuctionDefinition
+    from tieline.definitions.auction import AuctionDefinition
+    from tieline.lifecycle.book import Submission
+    from tieline.lifecycle.network import Network
     from tieline_client import NemoClient
 
 
@@ -60,8 +61,8 @@ def command(
     if bool(tso) != bool(tso_name):
         raise click.UsageError("--tso and --tso-name go together")
     from tieline.formats.auction_files import read_valid_case
+    from tieline.lifecycle.fitting import Fitting
     from tieline.market.calendar import market_day
-    from tieline_cli.fitting import Fitting
     from tieline_client import NemoClient, TsoClient
 
     case = read_valid_case(case_file)
@@ -96,8 +97,8 @@ def _find(nemo: "NemoClient", auction_id: str) -> "AuctionDefinition":
 def _submissions(
     case: "Case", auction: "AuctionDefinition", zones: tuple[str, ...], areas: tuple[str, ...], participant: str
 ) -> list["Submission"]:
-    from tieline.auction.lifecycle.book import Submission
-    from tieline_cli.fitting import Fitting
+    from tieline.lifecycle.book import Submission
+    from tieline.lifecycle.fitting import Fitting
 
     if unknown := set(zones) - {zone.id for zone in case.zones}:
         raise click.BadParameter(f"the case has no zone {min(unknown)!r}", param_hint="--zone")

@@ -51,7 +51,7 @@ def command(
 
     The log is kept in ./tieline-data, unless --data-dir or --kafka says otherwise.
     """
-    from tieline.market.settings import load_settings
+    from tieline.settings.file import load_settings
     from tieline_cli.launch import all_instances, serve_until_signal
 
     settings = load_settings(settings_path)

@@ -4,11 +4,12 @@ from typing import TYPE_CHECKING
 
 import click
 
+from tieline.text.plain import table
 from tieline_cli.listing import ListingGroup
-from tieline_cli.terminal import say, table
+from tieline_cli.terminal import say
 
 if TYPE_CHECKING:
-    from tieline_console.access.users import Role
+    from tieline_runtime.identity.users import Role
 
 file_option = click.option(
     "--console-users",
@@ -32,8 +33,8 @@ def command() -> None:
 @file_option
 def add(name: str, role: "Role", password_stdin: bool, path: Path) -> None:
     """Add a user, or give one a new password and role. The file is made if there is none."""
-    from tieline_console.access import passwords
-    from tieline_console.access.users import NAME, NAME_RULE, User, read_users, write_users
+    from tieline_runtime.identity import passwords
+    from tieline_runtime.identity.users import NAME, NAME_RULE, User, read_users, write_users
 
     if not NAME.fullmatch(name):
         raise click.BadParameter(NAME_RULE, param_hint="NAME")
@@ -55,7 +56,7 @@ def add(name: str, role: "Role", password_stdin: bool, path: Path) -> None:
 @file_option
 def remove(name: str, path: Path) -> None:
     """Remove a user, who is logged out at once."""
-    from tieline_console.access.users import read_users, write_users
+    from tieline_runtime.identity.users import read_users, write_users
 
     users = read_users(path)
     if users.pop(name, None) is None:
@@ -68,6 +69,6 @@ def remove(name: str, path: Path) -> None:
 @file_option
 def list_users(path: Path) -> None:
     """List the users and their roles."""
-    from tieline_console.access.users import read_users
+    from tieline_runtime.identity.users import read_users
 
     say(table(["User", "Role"], [[name, user.role] for name, user in read_users(path).items()]))

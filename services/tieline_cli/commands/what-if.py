@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from tieline_cli.trials.options import FILE, MARKET, Bench, Number, bench_options
+from tieline_cli.study_options import FILE, MARKET, Bench, Number, bench_options
 
 if TYPE_CHECKING:
-    from tieline.monitoring.modifications import Modifications
-    from tieline.monitoring.what_if import WhatIf
+    from tieline.studies.modifications import Modifications
+    from tieline.studies.what_if import WhatIf
 
 MW = Number(0, 1e6)
 PRICE = Number(-1e6, 1e6)
@@ -56,7 +56,7 @@ def command(files: tuple[Path, ...], bench: Bench, **flags: Any) -> None:
     """
     from msgspec import structs
 
-    from tieline_cli.trials.what_if_report import what_if_report, what_if_text
+    from tieline.studies.reports.what_if_report import what_if_report, what_if_text
 
     if files and (bench.first or bench.last):
         raise click.UsageError("--from and --to choose days of a log, and do not go with files")
@@ -73,8 +73,8 @@ def command(files: tuple[Path, ...], bench: Bench, **flags: Any) -> None:
 
 
 def _of_files(files: tuple[Path, ...], modifications: "Modifications", bench: Bench) -> list["WhatIf"]:
-    from tieline.monitoring.changes.files import naming
-    from tieline.monitoring.what_if import check_fit, compare, read_day
+    from tieline.studies.changes.files import naming
+    from tieline.studies.what_if import check_fit, compare, read_day
 
     conditions = bench.runner.conditions
     days = {path: replace(read_day(path), time_limit_s=conditions.time_limit_s) for path in dict.fromkeys(files)}
@@ -91,8 +91,8 @@ def _of_files(files: tuple[Path, ...], modifications: "Modifications", bench: Be
 def _of_log(modifications: "Modifications", bench: Bench) -> tuple[list["WhatIf"], list[str]]:
     from tieline.errors import InputError
     from tieline.monitoring.span import NoDataError
-    from tieline.monitoring.trials.fitting import fits
-    from tieline.monitoring.what_if import compare
+    from tieline.studies.trials.fitting import fits
+    from tieline.studies.what_if import compare
 
     history, days = bench.history(modifications.affected_markets())
     if not days:
@@ -119,7 +119,7 @@ def _modifications(
     """The file's, and then the flags'."""
     from msgspec import to_builtins
 
-    from tieline.monitoring.changes.files import modifications_of, read_modifications
+    from tieline.studies.changes.files import modifications_of, read_modifications
 
     if (rebid and not withdraw) or (zone and not (withdraw or grow)):
         raise click.UsageError("--rebid goes with --withdraw, and --zone with --withdraw or --grow")

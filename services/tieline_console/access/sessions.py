@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
-from tieline_console.access.users import User, Users
+from tieline_runtime.identity.users import User, Users
 
 LIFETIME_S = 12 * 3_600
 MAX_SESSIONS_OF_A_USER = 20

@@ -7,7 +7,7 @@ import hmac
 import time
 from collections.abc import Callable
 
-from tieline_console.access.users import User
+from tieline_runtime.identity.users import User
 
 FREE_TRIES_OF_A_NAME = 5
 FREE_TRIES_OF_AN_ADDRESS = 30

@@ -2,15 +2,15 @@
 
 from datetime import timedelta
 
-from tieline.auction.lifecycle.decoupling import whole_places
-from tieline.auction.lifecycle.interventions import BEFORE_CLOSURE, UNDECIDED
-from tieline.auction.lifecycle.phases import CORRECTABLE, Phase
-from tieline.auction.lifecycle.status import Status
+from tieline.lifecycle.decoupling import whole_places
+from tieline.lifecycle.interventions import BEFORE_CLOSURE, UNDECIDED
+from tieline.lifecycle.phases import CORRECTABLE, Phase
+from tieline.lifecycle.status import Status
 from tieline_console.actions.plan import ActionError, AuctionWish, Cancel, Decouple, Plan, Postpone, Rerun
 from tieline_console.panels.outlook import last_resort
 from tieline_console.panels.words import LocalTime, counted, listed
 from tieline_proto.auction.v1.operator_pb2 import InterveneRequest
-from tieline_runtime.wire import timestamp
+from tieline_runtime.codecs.wire import timestamp
 
 PHASES: dict[str, tuple[Phase, ...]] = {
     "postpone": BEFORE_CLOSURE,

@@ -2,10 +2,10 @@
 
 from collections.abc import Sequence
 
-from tieline.auction.lifecycle.status import OPERATORS
 from tieline.continuous.validation import check_span
+from tieline.lifecycle.status import OPERATORS
 from tieline.market.calendar import from_ms, to_ms
-from tieline.market.settings import Settings
+from tieline.settings.file import Settings
 from tieline_console.actions.plan import ActionError, Halt, Plan, Resume
 from tieline_console.panels.words import LocalTime, halt_name, listed
 from tieline_proto.auction.v1.notices_pb2 import Incident

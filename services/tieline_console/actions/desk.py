@@ -6,8 +6,8 @@ import time
 import uuid
 from dataclasses import dataclass, field
 
-from tieline.auction.lifecycle.status import Status
 from tieline.errors import Refusal
+from tieline.lifecycle.status import Status
 from tieline.market.calendar import from_ms
 from tieline_console.actions.auctions import plan_intervention
 from tieline_console.actions.borders import plan_halt, plan_resumption

@@ -1,7 +1,7 @@
 """One auction: its times, what it has and lacks, and its search."""
 
-from tieline.auction.lifecycle.procedure import TRIAL_ATTEMPT
-from tieline.auction.lifecycle.status import Status
+from tieline.lifecycle.procedure import TRIAL_ATTEMPT
+from tieline.lifecycle.status import Status
 from tieline.market.calendar import to_ms
 from tieline_console.actions.auctions import possible_actions
 from tieline_console.panels.outlook import Circumstances, last_resort, next_deadline, outlook

@@ -6,7 +6,7 @@ blocks and complex orders that takes it through the published price and volume.
 
 import numpy as np
 
-from tieline.auction.lifecycle.status import Status
+from tieline.lifecycle.status import Status
 from tieline.outputs.curves import AggregateCurve, Floats, rising_corners, thinned
 from tieline_console.panels.words import Json
 from tieline_console.sources.archive import Book, Cleared

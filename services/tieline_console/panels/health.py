@@ -6,7 +6,7 @@ from typing import Literal
 
 import msgspec
 
-from tieline.market.settings import Settings
+from tieline.settings.file import Settings
 from tieline_console.sources.feeds import Heard
 from tieline_runtime.identity.names import SINGLE_SERVICES
 

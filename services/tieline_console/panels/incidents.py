@@ -1,6 +1,6 @@
 """Incidents and operators' actions."""
 
-from tieline.auction.lifecycle.status import MARKET
+from tieline.lifecycle.status import MARKET
 from tieline.market.calendar import from_ms
 from tieline_console.panels.words import CONSOLE_HALT, Json, LocalTime, party
 from tieline_console.sources.market import Market

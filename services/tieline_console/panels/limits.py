@@ -8,8 +8,8 @@ from msgspec.structs import asdict
 
 from tieline.market.calendar import from_ms
 from tieline.market.price_limits import Limit, LimitChange, Timeframe, apply_rule, in_force, window_end
-from tieline.market.settings import Settings
-from tieline.monitoring.measures.measure import ListedMeasure
+from tieline.measures.measure import ListedMeasure
+from tieline.settings.file import Settings
 from tieline_console.panels.incidents import incident
 from tieline_console.panels.words import Json, LocalTime
 from tieline_console.sources.feeds import SpikesByLimit

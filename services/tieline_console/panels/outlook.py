@@ -8,9 +8,9 @@ from typing import Literal
 import msgspec
 from msgspec.structs import replace
 
-from tieline.auction.lifecycle.phases import ENDED
-from tieline.auction.lifecycle.procedure import BOOKING_TIME, TRIAL_ATTEMPT
-from tieline.auction.lifecycle.status import Status
+from tieline.lifecycle.phases import ENDED
+from tieline.lifecycle.procedure import BOOKING_TIME, TRIAL_ATTEMPT
+from tieline.lifecycle.status import Status
 from tieline.market.calendar import to_ms
 from tieline_console.panels.words import LocalTime, counted, listed, party
 from tieline_proto.auction.v1.chain_pb2 import SolverProgress

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 
-from tieline.auction.lifecycle.status import Status
+from tieline.lifecycle.status import Status
 from tieline.outputs.day import BorderFlow
 from tieline_console.panels.words import Json
 from tieline_console.sources.archive import Cleared

@@ -4,7 +4,7 @@ import asyncio
 import time
 from datetime import timedelta
 
-from tieline.auction.lifecycle.phases import ENDED
+from tieline.lifecycle.phases import ENDED
 from tieline.market.calendar import day_bounds, from_ms, to_ms
 from tieline_console.panels.auctions import auction
 from tieline_console.panels.health import WORKING, health

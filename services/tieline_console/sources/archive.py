@@ -7,19 +7,19 @@ from typing import NamedTuple
 
 from google.protobuf.message import DecodeError
 
-from tieline.auction.lifecycle.phases import WITH_RESULT
-from tieline.auction.lifecycle.procedure import TRIAL_ATTEMPT
-from tieline.auction.lifecycle.status import Status
 from tieline.auction.network import Line
+from tieline.lifecycle.phases import WITH_RESULT
+from tieline.lifecycle.procedure import TRIAL_ATTEMPT
+from tieline.lifecycle.status import Status
 from tieline_console.sources.tail import Finder
 from tieline_proto.auction.v1 import orders_pb2
 from tieline_proto.auction.v1.chain_pb2 import FrozenBook
 from tieline_proto.auction.v1.definition_pb2 import Phase
 from tieline_proto.auction.v1.publication_pb2 import AuctionEvent, AuctionResult
 from tieline_runtime import topics
+from tieline_runtime.codecs.wire import from_message
 from tieline_runtime.log.interface import Log
 from tieline_runtime.log.messages import Entry
-from tieline_runtime.wire import from_message
 
 # In records. A European book takes about 25, and an auction is shown for under four days.
 BOOK_WINDOWS = (32, 128, 512)

@@ -6,17 +6,17 @@ import uuid
 from collections import deque
 from typing import NamedTuple
 
-from tieline.auction.lifecycle.status import Status
 from tieline.errors import Refusal, TielineError
+from tieline.lifecycle.status import Status
 from tieline.market.price_limits import LimitChange
-from tieline.monitoring.measures.measure import ListedMeasure
+from tieline.measures.measure import ListedMeasure
 from tieline_proto.auction.v1.chain_pb2 import Answer, Command
 from tieline_proto.auction.v1.operator_pb2 import GetOverviewRequest, InterveneRequest
 from tieline_proto.continuous.v1.matching_pb2 import CapacityRequests, Glance, Query, Reply, Span
 from tieline_runtime import topics
+from tieline_runtime.codecs.wire import from_message
+from tieline_runtime.hosting.requests import Caller, digest
 from tieline_runtime.log.interface import Log
-from tieline_runtime.requests import Caller, digest
-from tieline_runtime.wire import from_message
 
 KEPT_ROUND_TRIPS = 150
 NOT_OPEN = "MARKET_NOT_OPEN"

@@ -5,7 +5,7 @@ import time
 from functools import partial
 from typing import Any
 
-from tieline.market.settings import Settings
+from tieline.settings.file import Settings
 from tieline_console.sources import feeds
 from tieline_console.sources.archive import Archive
 from tieline_console.sources.fresh import Fresh

@@ -7,10 +7,10 @@ import msgspec
 from aiohttp import web
 from aiohttp.typedefs import Handler
 
-from tieline.auction.lifecycle.phases import WITH_RESULT
-from tieline.auction.lifecycle.status import Status
 from tieline.continuous.contracts import MAX_BLOCK_MS
 from tieline.continuous.validation import check_span
+from tieline.lifecycle.phases import WITH_RESULT
+from tieline.lifecycle.status import Status
 from tieline_console.actions.desk import Desk
 from tieline_console.actions.plan import AnyWish, Name
 from tieline_console.panels.continuous import continuous

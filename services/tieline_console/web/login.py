@@ -8,11 +8,11 @@ from typing import Annotated
 import msgspec
 from aiohttp import web
 
-from tieline_console.access import passwords
 from tieline_console.access.sessions import LIFETIME_S, Session, Sessions
 from tieline_console.access.throttle import Throttle, browser_mark, is_marked
-from tieline_console.access.users import Users
 from tieline_console.web.guard import HttpError, answer, body_of
+from tieline_runtime.identity import passwords
+from tieline_runtime.identity.users import Users
 
 TOKEN_HEADER = "X-Tieline-Token"
 MAX_WAITING_LOGINS = 20

@@ -5,12 +5,12 @@ from datetime import datetime
 
 from msgspec.structs import astuple
 
-from tieline.market.definition import upcoming_auctions
-from tieline.market.settings import Settings
+from tieline.definitions.auction import upcoming_auctions
+from tieline.settings.file import Settings
 from tieline_gates.keeper import Announcement
 from tieline_proto.auction.v1.definition_pb2 import AuctionDefinition
 from tieline_runtime import topics
-from tieline_runtime.wire import to_message
+from tieline_runtime.codecs.wire import to_message
 
 TOPIC = topics.AUCTION_COMMANDS
 

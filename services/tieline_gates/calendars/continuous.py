@@ -6,12 +6,12 @@ from datetime import datetime
 from tieline.continuous import from_ms, to_cents
 from tieline.continuous.contracts import day_span_ms
 from tieline.continuous.units import MINUTE_MS, QUARTER_MS
-from tieline.market.settings import Settings
-from tieline.market.trading_days import continuous_grid, day_gates, upcoming_days
+from tieline.definitions.trading_days import continuous_grid, day_gates, upcoming_days
+from tieline.settings.file import Settings
 from tieline_gates.keeper import Announcement
 from tieline_proto.continuous.v1.matching_pb2 import DayGates, Grid, TradingDay
 from tieline_runtime import topics
-from tieline_runtime.continuous_wire import encode
+from tieline_runtime.codecs.continuous_wire import encode
 
 TOPIC = topics.CONTINUOUS_COMMANDS
 

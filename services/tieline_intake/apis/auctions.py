@@ -10,9 +10,9 @@ import grpc
 from tieline.errors import Refusal
 from tieline_proto.auction.v1 import intake_pb2 as pb
 from tieline_proto.auction.v1.intake_pb2_grpc import IntakeServiceServicer, add_IntakeServiceServicer_to_server
-from tieline_runtime.auction_front import AuctionFront, unknown_field_refusals
-from tieline_runtime.auction_wire import order_id, refusal_messages
+from tieline_runtime.codecs.auction_wire import order_id, refusal_messages
 from tieline_runtime.service import Context
+from tieline_runtime.serving.auction_gateway import AuctionFront, unknown_field_refusals
 
 
 async def attach(server: grpc.aio.Server, context: Context, tasks: asyncio.TaskGroup) -> str:

@@ -13,10 +13,10 @@ from tieline_proto.continuous.v1.matching_pb2 import Query, Reply
 from tieline_proto.continuous.v1.trading_pb2_grpc import TradingServiceServicer, add_TradingServiceServicer_to_server
 from tieline_proto.continuous.v1.updates_pb2 import NemoUpdate, PublicTrades, ViewChanges
 from tieline_runtime import topics
-from tieline_runtime.continuous_front import Call, ContinuousFront
-from tieline_runtime.grpc_server import unavailable_without_log
 from tieline_runtime.log.messages import follow_after
 from tieline_runtime.service import Context
+from tieline_runtime.serving.continuous_gateway import Call, ContinuousFront
+from tieline_runtime.serving.grpc_server import unavailable_without_log
 
 ORDERS_PER_PAGE = 5_000
 

@@ -1,1 +1,1 @@
-"""One module per gRPC service, as `tieline_runtime.grpc_server.serve_grpc` describes."""
+"""One module per gRPC service, as `tieline_runtime.serving.grpc_server.serve_grpc` describes."""

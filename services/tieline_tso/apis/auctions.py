@@ -8,8 +8,8 @@ import grpc
 
 from tieline_proto.auction.v1 import tso_pb2 as pb
 from tieline_proto.auction.v1.tso_pb2_grpc import TsoServiceServicer, add_TsoServiceServicer_to_server
-from tieline_runtime.auction_front import AuctionFront
 from tieline_runtime.service import Context
+from tieline_runtime.serving.auction_gateway import AuctionFront
 
 
 async def attach(server: grpc.aio.Server, context: Context, tasks: asyncio.TaskGroup) -> str:

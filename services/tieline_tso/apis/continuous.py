@@ -20,9 +20,9 @@ from tieline_proto.continuous.v1.matching_pb2 import CapacityRequests, Query, Sp
 from tieline_proto.continuous.v1.tso_pb2_grpc import CapacityServiceServicer, add_CapacityServiceServicer_to_server
 from tieline_proto.continuous.v1.updates_pb2 import Answer, TsoUpdate
 from tieline_runtime import topics
-from tieline_runtime.continuous_front import Call, ContinuousFront, form_refusal, name_refusal
-from tieline_runtime.continuous_wire import decode
+from tieline_runtime.codecs.continuous_wire import decode
 from tieline_runtime.service import Context
+from tieline_runtime.serving.continuous_gateway import Call, ContinuousFront, form_refusal, name_refusal
 
 MAX_QUARTERS = 50_000
 """Bounds how long one request holds up the market."""

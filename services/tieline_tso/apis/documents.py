@@ -10,11 +10,11 @@ import grpc
 from tieline_proto.auction.v1 import documents_pb2 as pb
 from tieline_proto.auction.v1.documents_pb2_grpc import DocumentServiceServicer, add_DocumentServiceServicer_to_server
 from tieline_runtime import topics
-from tieline_runtime.auction_front import LAST_SEQUENCE
-from tieline_runtime.grpc_server import unavailable_without_log
 from tieline_runtime.log.interface import Log
 from tieline_runtime.log.messages import follow_after
 from tieline_runtime.service import Context
+from tieline_runtime.serving.auction_gateway import LAST_SEQUENCE
+from tieline_runtime.serving.grpc_server import unavailable_without_log
 
 
 async def attach(server: grpc.aio.Server, context: Context, tasks: asyncio.TaskGroup) -> str:

@@ -8,19 +8,19 @@ from typing import Any
 import grpc
 
 from tieline.errors import InputError
-from tieline.market.settings import Settings
-from tieline.monitoring.measures.checks import check_measure
+from tieline.measures.checks import check_measure
+from tieline.settings.file import Settings
 from tieline_proto.auction.v1 import operator_pb2 as pb
 from tieline_proto.auction.v1.notices_pb2 import Incident
 from tieline_proto.auction.v1.operator_pb2_grpc import OperatorServiceServicer, add_OperatorServiceServicer_to_server
 from tieline_runtime import topics
-from tieline_runtime.auction_front import AuctionFront
-from tieline_runtime.auction_wire import refusal_messages
-from tieline_runtime.grpc_server import unavailable_without_log
+from tieline_runtime.codecs.auction_wire import refusal_messages
+from tieline_runtime.codecs.measures import measure_of
 from tieline_runtime.log.interface import Log
 from tieline_runtime.log.messages import history
-from tieline_runtime.measures import measure_of
 from tieline_runtime.service import Context
+from tieline_runtime.serving.auction_gateway import AuctionFront
+from tieline_runtime.serving.grpc_server import unavailable_without_log
 
 
 async def attach(server: grpc.aio.Server, context: Context, tasks: asyncio.TaskGroup) -> str:

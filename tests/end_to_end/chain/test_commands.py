@@ -8,7 +8,7 @@ import subprocess
 
 from tests.support import auction_clients as clients
 from tests.support.chain import TIELINE, market, run
-from tieline_runtime.broker import free_port, local_broker
+from tieline_runtime.log.broker import free_port, local_broker
 
 
 async def test_up_serves_until_ctrl_c(location, iberia, tmp_path):

@@ -9,7 +9,7 @@ import pytest
 
 from tests.support.chain import TIELINE, run
 
-CHECKOUT = Path(__file__).parents[2]
+CHECKOUT = Path(__file__).parents[3]
 
 
 def assert_demo(done, finals=("SDAC", "IDA1", "IDA2", "IDA3")):

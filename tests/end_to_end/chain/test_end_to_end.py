@@ -12,12 +12,12 @@ from tests.support import auction_clients as clients
 from tests.support.chain import auction_instances, market, services
 from tests.support.shared import SHARED, needs_shared
 from tieline.formats.auction_files import read_case
-from tieline.market.settings import load_settings
+from tieline.settings.file import load_settings
 from tieline_cli.launch import Instance
 from tieline_proto.auction.v1.publication_pb2 import AuctionEvent
-from tieline_runtime.clock import set_clock
+from tieline_runtime.hosting.clock import set_clock
 
-EXAMPLES = Path(__file__).parents[2] / "examples"
+EXAMPLES = Path(__file__).parents[3] / "examples"
 
 
 @needs_shared

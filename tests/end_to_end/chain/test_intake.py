@@ -11,15 +11,15 @@ from grpc_reflection.v1alpha import reflection_pb2, reflection_pb2_grpc
 
 from tests.support import auction_clients as clients
 from tests.support.chain import IBERIA, as_message, faults, market, settings_file
-from tieline.auction.lifecycle.book import Submission
 from tieline.auction.network import Line, Zone
 from tieline.auction.orders import Block, Curve, MeritOrder
-from tieline.market.definition import define_auction
-from tieline.market.settings import load_settings
+from tieline.definitions.auction import define_auction
+from tieline.lifecycle.book import Submission
+from tieline.settings.file import load_settings
 from tieline_cli.launch import Instance, running
 from tieline_proto.auction.v1 import definition_pb2, intake_pb2, orders_pb2, tso_pb2
 from tieline_runtime import topics
-from tieline_runtime.auction_wire import order_id
+from tieline_runtime.codecs.auction_wire import order_id
 from tieline_runtime.log.location import open_log
 from tieline_runtime.log.messages import history
 

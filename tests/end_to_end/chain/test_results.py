@@ -9,17 +9,17 @@ from tests.support import auction_clients as clients
 from tests.support.chain import ALL_PRODUCTS, DAY, faults, market, settings_file
 from tieline.auction.case import Case
 from tieline.auction.clearing import clear
-from tieline.auction.lifecycle.book import Submission
 from tieline.auction.network import Constraint, Line, LineSet, LongTermAllocation, Region, Zone
 from tieline.auction.orders import Block, ComplexOrder, Curve, FlexibleOrder, MeritOrder, Step
 from tieline.auction.publication import round_result
 from tieline.errors import InputError
-from tieline_auctions.machine import AuctionsMachine
+from tieline.lifecycle.book import Submission
+from tieline_machines.auctions.machine import AuctionsMachine
 from tieline_proto.auction.v1 import definition_pb2, intake_pb2
 from tieline_proto.common.v1.common_pb2 import Tick
 from tieline_runtime import topics
+from tieline_runtime.codecs.wire import from_message
 from tieline_runtime.log.messages import follow, history
-from tieline_runtime.wire import from_message
 
 WIDE = f"""
 zones = [{{ id = "A", areas = ["A1", "A2"] }}, {{ id = "B" }}, {{ id = "C" }}, {{ id = "D", period_minutes = 60 }},\

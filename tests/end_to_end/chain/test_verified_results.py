@@ -6,16 +6,16 @@ from tests.support.chain import auction_instances, market, settings_file
 from tieline.auction.case import Case
 from tieline.auction.clearing import clear
 from tieline.auction.orders import Curve
-from tieline.market.settings import load_settings
+from tieline.settings.file import load_settings
 from tieline_cli.launch import running
 from tieline_client import AsyncOperatorClient, AsyncTsoClient
 from tieline_proto.auction.v1.chain_pb2 import SolverFinished
 from tieline_proto.auction.v1.result_pb2 import Result
 from tieline_runtime import topics
-from tieline_runtime.clock import set_clock
+from tieline_runtime.codecs.wire import from_message, to_message
+from tieline_runtime.hosting.clock import set_clock
 from tieline_runtime.log.location import open_log
 from tieline_runtime.log.messages import follow, send
-from tieline_runtime.wire import from_message, to_message
 
 
 async def test_a_result_with_another_price_is_not_taken_and_the_true_one_is(embedded_location, tmp_path):

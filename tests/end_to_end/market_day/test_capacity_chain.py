@@ -17,29 +17,29 @@ from tests.support.continuous_clients import capacity_update, instruction
 from tests.support.market_day import MINUTE, ROW, curves, hour_order, lines
 from tieline.auction.case import Case
 from tieline.auction.clearing import clear
-from tieline.auction.lifecycle.book import Submission
-from tieline.auction.lifecycle.grid import Network
 from tieline.continuous import RequestCapacity, SetCapacity
 from tieline.continuous.units import HOUR_MS
+from tieline.definitions.auction import define_auction
+from tieline.lifecycle.book import Submission
+from tieline.lifecycle.network import Network
 from tieline.market.calendar import to_ms
-from tieline.market.definition import define_auction
-from tieline.market.settings import load_settings
-from tieline_auctions.machine import AuctionsMachine
+from tieline.settings.file import load_settings
 from tieline_gates.calendars import auctions, continuous
 from tieline_halts.relay import reactions
-from tieline_matching.desk import Desk
-from tieline_matching.machine import MatchingMachine
+from tieline_machines.auctions.machine import AuctionsMachine
+from tieline_machines.matching.capacity_handover import Desk
+from tieline_machines.matching.machine import MatchingMachine
+from tieline_machines.publisher.machine import Publisher
 from tieline_proto.auction.v1 import definition_pb2, network_pb2, result_pb2
 from tieline_proto.auction.v1.chain_pb2 import Command, SolverFinished
 from tieline_proto.common.v1.common_pb2 import Tick
 from tieline_proto.continuous.v1 import capacity_pb2
 from tieline_proto.continuous.v1.halts_pb2 import ResumeAllocation
 from tieline_proto.continuous.v1.matching_pb2 import CapacityRequests, NemoRequests
-from tieline_publisher.machine import Publisher
 from tieline_runtime import topics
-from tieline_runtime.auction_wire import order_message
-from tieline_runtime.continuous_wire import encode
-from tieline_runtime.wire import from_message, to_message
+from tieline_runtime.codecs.auction_wire import order_message
+from tieline_runtime.codecs.continuous_wire import encode
+from tieline_runtime.codecs.wire import from_message, to_message
 
 EVENING = ROW.replace("await_books = true", 'period_minutes = 60, delivery_from = "21:00:00"')
 QUARTERS = 12

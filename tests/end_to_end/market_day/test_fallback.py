@@ -8,12 +8,12 @@ from click.testing import CliRunner
 from msgspec.structs import replace
 
 from tests.support.market_day import DAY_AHEAD, MINUTE, curves, lines, prices
-from tieline.auction.lifecycle.grid import Network
-from tieline.auction.lifecycle.shadow import ShadowBid
 from tieline.auction.network import Zone
 from tieline.auction.orders import Block
 from tieline.errors import InputError
 from tieline.formats.auction_files import write_case
+from tieline.lifecycle.network import Network
+from tieline.lifecycle.shadow import ShadowBid
 from tieline.market.calendar import to_ms
 from tieline_cli.main import main
 from tieline_runtime import topics

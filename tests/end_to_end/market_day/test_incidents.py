@@ -7,17 +7,17 @@ from msgspec.structs import replace
 
 from tests.support.market_day import DAY_AHEAD, MINUTE, ROW, curves, lines, prices
 from tieline.auction.case import Case
-from tieline.auction.lifecycle.grid import Network
-from tieline.auction.lifecycle.shadow import ShadowBid
 from tieline.auction.orders import Block, Curve
 from tieline.auction.result import Result
 from tieline.auction.verification import verify
-from tieline_auctions.machine import AuctionsMachine
+from tieline.lifecycle.network import Network
+from tieline.lifecycle.shadow import ShadowBid
+from tieline_machines.auctions.machine import AuctionsMachine
 from tieline_proto.auction.v1.chain_pb2 import Command, PhaseChanged
 from tieline_proto.common.v1.common_pb2 import Tick
 from tieline_runtime import topics
+from tieline_runtime.codecs.wire import from_message
 from tieline_runtime.log.messages import follow, history, send
-from tieline_runtime.wire import from_message
 
 CORRUPT = Curve(id="corrupt", zone="B", side="buy", mw=[float("nan")], price=[10.0])
 

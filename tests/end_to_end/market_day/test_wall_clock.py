@@ -6,11 +6,11 @@ from msgspec.structs import replace
 
 from tests.support.chain import settings_file
 from tests.support.market_day import DAY_AHEAD, ROW, Day, lines
-from tieline.auction.lifecycle.grid import Network
+from tieline.lifecycle.network import Network
 from tieline.market.calendar import Deadline
-from tieline.market.settings import load_settings
-from tieline_cli.demo.parties import connected
+from tieline.settings.file import load_settings
 from tieline_cli.launch import Instance, all_instances, running
+from tieline_demo.parties import connected
 from tieline_runtime.log.location import open_log
 
 SECONDS = timedelta(seconds=1)

@@ -14,7 +14,7 @@ from tests.support.market_day import DAY_AHEAD, MINUTE, ROW, curves, hour_order,
 from tieline.continuous import RequestCapacity, SetCapacity
 from tieline.continuous.units import HOUR_MS
 from tieline.market.calendar import to_ms
-from tieline.market.settings import load_settings
+from tieline.settings.file import load_settings
 from tieline_cli.launch import all_instances
 from tieline_runtime.log.location import LogLocation
 

@@ -11,13 +11,13 @@ from tests.support.monitored import TimedLog, printed, tieline
 from tieline.continuous import Order
 from tieline.continuous.units import HOUR_MS, to_ms
 from tieline.market.calendar import from_ms
-from tieline.market.settings import load_settings
-from tieline.monitoring.measures.measure import Measure
-from tieline.monitoring.measures.register import Register
+from tieline.measures.measure import Measure
+from tieline.measures.register import Register
+from tieline.settings.file import load_settings
 from tieline_proto.auction.v1 import measures_pb2
 from tieline_proto.continuous.v1.updates_pb2 import NemoUpdate
 from tieline_runtime import topics
-from tieline_runtime.wire import to_message
+from tieline_runtime.codecs.wire import to_message
 
 TOKYO = """
 timezone = "Asia/Tokyo"

@@ -14,16 +14,16 @@ from tieline import continuous
 from tieline.auction.orders import Block
 from tieline.continuous.units import HOUR_MS
 from tieline.errors import InputError
-from tieline.monitoring.measures.measure import Measure, UsageCap
-from tieline_cli.audit.replaying import replay
-from tieline_cli.audit.review import review
+from tieline.measures.measure import Measure, UsageCap
 from tieline_cli.main import main
-from tieline_matching.machine import MatchingMachine
+from tieline_history.audit.review import review
+from tieline_history.reading.replaying import replay
+from tieline_machines.matching.machine import MatchingMachine
 from tieline_proto.auction.v1 import operator_pb2
 from tieline_runtime import topics
+from tieline_runtime.codecs.measures import public_list
 from tieline_runtime.log.location import open_log
 from tieline_runtime.log.messages import history
-from tieline_runtime.measures import public_list
 
 HOURLY = ROW.replace("await_books", "period_minutes = 60, await_books")
 NOW = datetime(2025, 6, 2, 8, tzinfo=UTC)

@@ -8,11 +8,11 @@ from pathlib import Path
 
 from click.testing import CliRunner
 
-from tests.month import paper
+from tests.end_to_end.month import paper
 from tests.support.chain import settings_file
 from tests.support.market_day import hour_order, lines, whole_market
-from tieline.auction.lifecycle.grid import Network
 from tieline.auction.orders import Block
+from tieline.lifecycle.network import Network
 from tieline.market.calendar import to_ms
 from tieline_cli.main import main
 from tieline_runtime import topics

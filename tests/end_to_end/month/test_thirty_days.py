@@ -8,9 +8,9 @@ from contextlib import closing
 
 import pytest
 
-from tests.month import paper
-from tests.month.playing import play
-from tieline.monitoring.measures.files import read_measure
+from tests.end_to_end.month import paper
+from tests.end_to_end.month.playing import play
+from tieline.measures.files import read_measure
 from tieline_proto.continuous.v1.matching_pb2 import NemoRequests
 from tieline_proto.continuous.v1.updates_pb2 import NemoUpdate
 from tieline_runtime.log.location import LogLocation

@@ -14,19 +14,19 @@ from grpc_reflection.v1alpha.reflection_pb2_grpc import ServerReflectionStub
 from tests.support.market_day import MINUTE, curves, hour_order, lines
 from tests.support.secure_market import Keys, channel, outcome
 from tieline import continuous
-from tieline.auction.lifecycle.grid import Network
 from tieline.auction.network import Line, LineSet, Region, Zone
+from tieline.definitions.auction import define_auction
+from tieline.lifecycle.network import Network
 from tieline.market.calendar import to_ms
-from tieline.market.definition import define_auction
 from tieline_cli.launch import Instance, running
 from tieline_client import AsyncNemoClient, AsyncOperatorClient, AsyncTsoClient, ServiceError, tls_credentials
 from tieline_proto.continuous.v1.trading_pb2 import TradeRequest
 from tieline_proto.continuous.v1.trading_pb2_grpc import TradingServiceStub
-from tieline_runtime.clock import reach
-from tieline_runtime.identity import permissions
+from tieline_runtime.hosting.clock import reach
 from tieline_runtime.identity.authority import Authority
 from tieline_runtime.identity.names import Identity, Role
 from tieline_runtime.log.location import open_log
+from tieline_runtime.serving import permissions
 
 INSTANCES = [*map(Instance, ["gates", "auctions", "publisher", "matching", "tso"])]
 INSTANCES += [Instance("intake", "North"), Instance("intake", "South")]

@@ -17,17 +17,17 @@ from tests.support.chain import TIELINE, settings_file
 from tests.support.market_day import MINUTE, ROW, lines
 from tests.support.market_files import run
 from tests.support.secure_market import PARTIES
+from tieline.definitions.auction import define_auction
 from tieline.errors import InputError, Refusal, SolverError, TielineError
 from tieline.formats.auction_files import write_case
-from tieline.market.definition import define_auction
-from tieline.market.settings import load_settings
+from tieline.settings.file import load_settings
 from tieline_cli.launch import Instance, running
 from tieline_client import tls_credentials
-from tieline_runtime.clock import reach
-from tieline_runtime.discreet_logging import DiscreetFormatter
+from tieline_runtime.hosting.clock import reach
 from tieline_runtime.listening import listening_host
 from tieline_runtime.log.interface import LogError
 from tieline_runtime.log.location import open_log
+from tieline_runtime.observability.discreet_logging import DiscreetFormatter
 
 BEYOND_LOOPBACK = ["0.0.0.0", "::", "[::]", "192.0.2.1", "::ffff:192.0.2.1"]
 NO_ADDRESSES = ["", "0", "example.invalid", "127.0.0.1.invalid", "127.0.0.1:80", "unix:/tmp/x"]

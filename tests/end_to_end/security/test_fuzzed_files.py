@@ -31,9 +31,9 @@ from tieline.formats.importing import import_case
 from tieline.formats.price_files import read_daily_extremes
 from tieline.formats.publication_files import read_hubs
 from tieline.formats.scenario_files import read_scenario
-from tieline.market.settings import load_settings
-from tieline.monitoring.changes.files import read_modifications, read_request
-from tieline.monitoring.measures.files import read_measure
+from tieline.measures.files import read_measure
+from tieline.settings.file import load_settings
+from tieline.studies.changes.files import read_modifications, read_request
 
 ORDERS = "day,period,minutes,zone,side,price,mw\n2026-03-11,1,60,ES,sell,-10.5,12\n2026-03-11,2,60,ES,buy,15,8\n"
 SPAN = {"start": "2026-03-11T09:00:00Z", "end": "2026-03-11T09:15:00Z"}
@@ -95,7 +95,7 @@ def henex_files():
 
 def example(name):
     """Without its comments, where damage does no harm."""
-    lines = (Path(__file__).parents[2] / "examples" / name).read_text().splitlines()
+    lines = (Path(__file__).parents[3] / "examples" / name).read_text().splitlines()
     return lambda: [write("example", "\n".join(line for line in lines if not line.startswith("#")))]
 
 

@@ -14,16 +14,16 @@ from google.protobuf import descriptor_pool, message_factory
 from tests.support.fuzzing import ROUNDS, flip_bytes
 from tests.support.market_day import MINUTE
 from tests.support.secure_market import channel
+from tieline.definitions.auction import define_auction
 from tieline.market.calendar import to_ms
-from tieline.market.definition import define_auction
 from tieline_cli.launch import Instance, all_instances, running
 from tieline_client import tls_credentials
 from tieline_proto.continuous.v1.trading_pb2 import TradeRequest
 from tieline_proto.continuous.v1.trading_pb2_grpc import TradingServiceStub
 from tieline_runtime import topics
-from tieline_runtime.clock import reach
-from tieline_runtime.identity.permissions import RULES
+from tieline_runtime.hosting.clock import reach
 from tieline_runtime.log.location import open_log
+from tieline_runtime.serving.permissions import RULES
 
 USERS = {"nemo": "nemo.north", "tso": "tso.west", "participant": "participant.trader", "operator": "operator.ada"}
 ODD_NUMBERS = [math.nan, math.inf, -math.inf, -1.0, -0.0, 1e308, 5e-324, 0.05]

@@ -16,22 +16,22 @@ from msgspec.structs import replace
 from tests.support.chain import TIELINE
 from tests.support.market_day import Day, prices
 from tieline.continuous.units import HOUR_MS
-from tieline_cli.demo import parties
 from tieline_cli.launch import all_instances, running
 from tieline_cli.options import SERVICES
 from tieline_client import AsyncNemoClient
+from tieline_demo import parties
 from tieline_proto.auction.v1.chain_pb2 import Command, SolverFinished
 from tieline_proto.common.v1.common_pb2 import Tick
 from tieline_runtime import topics
-from tieline_runtime.broker import local_broker, missing_tools
 from tieline_runtime.identity.authority import Authority
 from tieline_runtime.identity.certificate import Certificate
 from tieline_runtime.identity.names import ADMIN, SINGLE_SERVICES, service
-from tieline_runtime.identity.provision import provision
 from tieline_runtime.identity.topic_rights import all_topics, topic_rights
+from tieline_runtime.log.broker import local_broker, missing_tools
 from tieline_runtime.log.interface import LogError
 from tieline_runtime.log.location import LogLocation, open_log
 from tieline_runtime.log.messages import send, to_records
+from tieline_runtime.log.provision import provision
 
 
 @pytest.fixture(scope="module")

@@ -16,17 +16,17 @@ from tests.support.cases import block
 from tests.support.chain import TIELINE, settings_file
 from tests.support.market_files import workbook
 from tests.support.secure_market import channel, outcome
-from tieline.auction.lifecycle import sizes
-from tieline.auction.lifecycle.book import Book, Submission
 from tieline.auction.orders import Curve
-from tieline.market.definition import define_auction
+from tieline.definitions.auction import define_auction
+from tieline.lifecycle import sizes
+from tieline.lifecycle.book import Book, Submission
 from tieline_proto.auction.v1.intake_pb2 import SubmitOrdersRequest
 from tieline_proto.auction.v1.network_pb2 import Network
 from tieline_proto.auction.v1.orders_pb2 import ComplexOrder, Order
 from tieline_proto.auction.v1.tso_pb2 import SubmitNetworkRequest
 from tieline_proto.continuous.v1.trading_pb2 import TradeRequest
-from tieline_runtime import request_sizes
-from tieline_runtime.request_sizes import CallRefusedError, check_size
+from tieline_runtime.serving import request_sizes
+from tieline_runtime.serving.request_sizes import CallRefusedError, check_size
 
 SUBMIT = "/tieline_proto.auction.v1.IntakeService/SubmitOrders"
 TRADE = "/tieline_proto.continuous.v1.TradingService/Trade"

@@ -18,7 +18,7 @@ from tieline_proto.common.v1.storage_pb2 import Rules
 from tieline_proto.continuous.v1.halts_pb2 import ResumeAllocation
 from tieline_proto.continuous.v1.matching_pb2 import CapacityRequests, NemoRequests, Query
 from tieline_runtime import topics
-from tieline_runtime.host import Output
+from tieline_runtime.hosting.host import Output
 from tieline_runtime.identity.authority import Authority
 from tieline_runtime.identity.names import service
 from tieline_runtime.identity.signatures import Signer, UntrustedError, writer_of

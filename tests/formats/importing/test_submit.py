@@ -11,11 +11,11 @@ from tests.support.chain import IBERIA, TIELINE, market, settings_file
 from tests.support.market_files import imported, run, write
 from tieline.auction.network import Constraint, Region, Zone
 from tieline.auction.orders import ComplexOrder, FlexibleOrder, Step
+from tieline.definitions.auction import define_auction
 from tieline.errors import InputError
 from tieline.formats.auction_files import write_case
-from tieline.market.definition import define_auction
-from tieline.market.settings import load_settings
-from tieline_cli.fitting import Fitting
+from tieline.lifecycle.fitting import Fitting
+from tieline.settings.file import load_settings
 
 DAY = date(2025, 6, 21)
 ORDERS = "period,last_period,zone,side,price,mw,block\n"

@@ -12,24 +12,24 @@ import pytest
 from tests.support.chain import settings_file
 from tests.support.market_day import MINUTE, ROW, Day, curves, hour_order, lines
 from tests.support.scrapes import Scrape, scraped
-from tieline.auction.lifecycle.grid import Network
 from tieline.auction.orders import Curve
 from tieline.continuous.units import HOUR_MS
 from tieline.errors import InputError
-from tieline.market.settings import load_settings
-from tieline_cli.demo.parties import connected
+from tieline.lifecycle.network import Network
+from tieline.settings.file import load_settings
 from tieline_cli.launch import Instance, all_instances, running
+from tieline_demo.parties import connected
 from tieline_matching import service as matching
 from tieline_proto.auction.v1.chain_pb2 import SolverProgress
 from tieline_proto.auction.v1.publication_pb2 import AuctionEvent
 from tieline_proto.continuous.v1.halts_pb2 import AllocationResumed
 from tieline_runtime import topics
-from tieline_runtime.discreet_logging import JsonFormatter
 from tieline_runtime.identity.authority import Authority
 from tieline_runtime.identity.names import WHOLE_MARKET
 from tieline_runtime.log.interface import Record
 from tieline_runtime.log.location import LogLocation, open_log
 from tieline_runtime.log.messages import to_records
+from tieline_runtime.observability.discreet_logging import JsonFormatter
 from tieline_runtime.observability.expiry import export_expiry
 from tieline_runtime.observability.health import Health
 from tieline_solver import service as solver

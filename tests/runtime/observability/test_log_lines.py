@@ -4,9 +4,9 @@ import logging
 import pytest
 
 from tieline_proto.common.v1.common_pb2 import Refusal
-from tieline_runtime.discreet_logging import DiscreetFormatter, JsonFormatter
 from tieline_runtime.identity.rates import Bucket
 from tieline_runtime.observability import refusals
+from tieline_runtime.observability.discreet_logging import DiscreetFormatter, JsonFormatter
 
 FORGED = 'a"\r\n\u2028\x85\x1b[2J2025-06-20 ERROR tieline: forged %s'
 

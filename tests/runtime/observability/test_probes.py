@@ -11,10 +11,10 @@ from grpc_health.v1 import health_pb2, health_pb2_grpc
 
 from tests.support.chain import settings_file
 from tests.support.scrapes import Scrape, get, scraped, until
-from tieline.market.settings import load_settings
-from tieline_auctions.machine import AuctionsMachine
+from tieline.settings.file import load_settings
 from tieline_cli.launch import Instance, running
 from tieline_halts import service as halts
+from tieline_machines.auctions.machine import AuctionsMachine
 from tieline_proto.auction.v1.chain_pb2 import FrozenBook, SolverFinished
 from tieline_proto.common.v1.common_pb2 import Tick
 from tieline_proto.common.v1.health_pb2 import Heartbeat

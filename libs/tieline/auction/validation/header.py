@@ -3,9 +3,10 @@
 from datetime import datetime
 from typing import get_args
 
-from tieline.auction.case import AuctionName, Case
+from tieline.auction.case import Case
 from tieline.auction.validation.fields import MONEY, Findings
 from tieline.errors import Refusal
+from tieline.market.products import AuctionName
 
 FORMAT_VERSION = 1
 PERIOD_MINUTES = (15, 30, 60)

@@ -21,7 +21,7 @@ from tieline.formats.importing.quarters import QUARTER, Day
 from tieline.formats.importing.recognition import recognise
 from tieline.formats.importing.source import Source
 from tieline.formats.importing.zones import ALEGRO_HUBS
-from tieline.formats.text import FilePath
+from tieline.text.files import FilePath
 
 
 class Imported(NamedTuple):

@@ -16,8 +16,8 @@ from tieline.formats.importing.options import ImportOptions, Note
 from tieline.formats.importing.prices import UNNAMED_ZONE
 from tieline.formats.importing.quarters import PERIOD_MINUTES, QUARTER, Day
 from tieline.formats.importing.recognition import recognise
-from tieline.formats.text import FilePath
 from tieline.market.calendar import market_day
+from tieline.text.files import FilePath
 
 HALF_A_CENT = 0.005
 NOISE = 1e-6

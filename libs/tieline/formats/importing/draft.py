@@ -13,7 +13,7 @@ from tieline.formats.importing.options import ImportOptions, Note, Verb
 from tieline.formats.importing.quarters import Day
 from tieline.formats.importing.zones import ZoneNames
 from tieline.formats.tables import Row
-from tieline.formats.text import FileError, FilePath
+from tieline.text.files import FileError, FilePath
 
 DraftOrder = Curve | Block | ComplexOrder
 

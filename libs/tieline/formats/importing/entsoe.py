@@ -12,8 +12,8 @@ from tieline.formats.importing.draft import Draft, Place, Value
 from tieline.formats.importing.options import ImportOptions
 from tieline.formats.importing.quarters import QUARTER, days_covered, on_quarter
 from tieline.formats.importing.source import Source
-from tieline.formats.spellings import parse_number, parse_time
-from tieline.formats.text import FilePath
+from tieline.text.files import FilePath
+from tieline.text.spellings import parse_number, parse_time
 
 Element = etree._Element
 

@@ -12,8 +12,8 @@ from tieline.auction.orders import Curve, Side
 from tieline.formats.importing.draft import Draft, Place, Value
 from tieline.formats.importing.options import count
 from tieline.formats.importing.table_source import Spans, TableSource, refuse_gaps
-from tieline.formats.spellings import fold
 from tieline.formats.tables import PRICE_UNITS, Column, Row
+from tieline.text.spellings import fold
 
 ZONE = "GR"
 SIDES: dict[str, Side] = {"buy": "buy", "sell": "sell"}

@@ -12,10 +12,10 @@ from tieline.formats.importing.source import Source
 from tieline.formats.importing.table_source import Spans, TableSource
 from tieline.formats.importing.timing import TIMING
 from tieline.formats.importing.zones import ALEGRO_HUBS, ZoneNames
-from tieline.formats.spellings import fold, plain
 from tieline.formats.tables import Column, Sheet, Table
 from tieline.formats.tables.sheets import grid_sheet
-from tieline.formats.text import FilePath
+from tieline.text.files import FilePath
+from tieline.text.spellings import fold, plain
 
 RAM = Column("ram", units=("MW",))
 NAMES = (Column("cneName", ("eic", "constraint", "name")), Column("contName"), Column("presolved"))

@@ -12,7 +12,7 @@ from tieline.formats.importing.grid import Grid
 from tieline.formats.importing.loading import load
 from tieline.formats.importing.prices import UNNAMED_ZONE
 from tieline.formats.importing.recognition import recognise
-from tieline.formats.text import FilePath
+from tieline.text.files import FilePath
 
 SPARE_MW = 1.0
 """More than the borders can carry, so that the neighbour's own orders always set its price."""

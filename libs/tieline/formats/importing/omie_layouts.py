@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from tieline.formats.importing.draft import Place
-from tieline.formats.text import FilePath
+from tieline.text.files import FilePath
 
 NUMBER = re.compile(r" *-?\d+([.,]\d+)?", re.ASCII)
 

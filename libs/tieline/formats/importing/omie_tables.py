@@ -8,9 +8,9 @@ from tieline.formats.importing.options import ImportOptions
 from tieline.formats.importing.prices import PRICE, WidePrices
 from tieline.formats.importing.table_source import TableSource
 from tieline.formats.importing.timing import DAY, PERIOD, TIMING
-from tieline.formats.spellings import fold
 from tieline.formats.tables import POWER_UNITS, Column, Sheet, Table
 from tieline.formats.tables.sheets import Cell, Line
+from tieline.text.spellings import fold
 
 COUPLED_BORDERS = {2: "PT", 3: "FR"}
 OTHER_BORDERS = {4: "Andorra", 5: "Morocco"}

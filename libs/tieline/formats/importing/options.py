@@ -5,12 +5,12 @@ from dataclasses import dataclass, field
 from datetime import date
 from typing import Literal, NamedTuple
 
-from tieline.auction.case import AuctionName
 from tieline.errors import InputError, Refusal
 from tieline.formats.importing.quarters import PERIOD_MINUTES
 from tieline.formats.tables import Conventions
-from tieline.formats.text import FilePath
-from tieline.market.settings import Settings, load_settings
+from tieline.market.products import AuctionName
+from tieline.settings.file import Settings, load_settings
+from tieline.text.files import FilePath
 
 Verb = Literal["read", "assumed", "dropped"]
 

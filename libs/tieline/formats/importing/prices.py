@@ -8,8 +8,8 @@ from tieline.formats.importing.options import ImportOptions, count
 from tieline.formats.importing.table_source import TableSource, with_timing
 from tieline.formats.importing.timing import DAY, PERIOD, TIME, TIMING
 from tieline.formats.importing.zones import ZoneNames
-from tieline.formats.spellings import fold
 from tieline.formats.tables import PRICE_UNITS, Column, Row, Sheet, Table, find_table
+from tieline.text.spellings import fold
 
 ZONE = Column("zone", ("bidding_zone", "area"))
 PRICE = Column("price", ("day_ahead_price", "clearing_price"), PRICE_UNITS)

@@ -21,7 +21,7 @@ from tieline.formats.importing.table_source import TableSource
 from tieline.formats.tables import Sheet
 from tieline.formats.tables.finding import nearest_miss
 from tieline.formats.tables.sheets import is_workbook, text_sheets, workbook_sheets
-from tieline.formats.text import FileError, FilePath, decode, read_bytes
+from tieline.text.files import FileError, FilePath, decode, read_bytes
 
 # The most particular come first.
 TABLES: tuple[type[TableSource], ...] = (

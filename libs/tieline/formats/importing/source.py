@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from datetime import date
 
 from tieline.formats.importing.draft import Draft
-from tieline.formats.text import FilePath
+from tieline.text.files import FilePath
 
 
 class Source(ABC):

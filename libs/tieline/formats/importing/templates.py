@@ -5,7 +5,7 @@ import io
 from pathlib import Path
 
 from tieline.errors import Refusal
-from tieline.formats.text import FileError, write_bytes
+from tieline.text.files import FileError, write_bytes
 
 DAY = "2026-03-11"
 TEMPLATES: dict[str, list[list[str | float | None]]] = {

@@ -1,7 +1,7 @@
 """One id for a zone, however a file spells it."""
 
-from tieline.formats.spellings import fold, plain
-from tieline.market.settings import Settings
+from tieline.settings.file import Settings
+from tieline.text.spellings import fold, plain
 
 # What JAO and HEnEx call zones of the default settings.
 OTHER_NAMES = {"de": "DE_LU", "it": "IT_NORD", "itnorth": "IT_NORD", "mainlandgreece": "GR"}

@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass
 
-from tieline.formats.spellings import fold
+from tieline.text.spellings import fold
 
 PRICE_UNITS = ("EUR/MWh",)
 POWER_UNITS = ("MW", "MWh")

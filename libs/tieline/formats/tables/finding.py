@@ -6,7 +6,7 @@ from tieline.errors import Refusal
 from tieline.formats.tables.columns import Column
 from tieline.formats.tables.sheets import Cell, Sheet, read_sheets
 from tieline.formats.tables.table import Conventions, Table
-from tieline.formats.text import FileError, FilePath
+from tieline.text.files import FileError, FilePath
 
 Columns = Sequence[Column | str]
 

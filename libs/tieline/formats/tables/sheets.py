@@ -13,7 +13,7 @@ from itertools import islice
 from typing import Any
 
 from tieline.errors import Refusal, RefusalCode
-from tieline.formats.text import FileError, FilePath, check_size, decode, read_bytes
+from tieline.text.files import FileError, FilePath, check_size, decode, read_bytes
 
 Cell = str | float
 """Trimmed text, empty for a blank cell, or a number that the file itself holds as a number."""

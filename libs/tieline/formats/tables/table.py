@@ -11,12 +11,12 @@ from typing import TypeVar
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from tieline.errors import RefusalCode
-from tieline.formats import spellings
-from tieline.formats.spellings import AmbiguityError, DateOrder, DecimalMark, fold, plain
 from tieline.formats.tables.columns import Column
 from tieline.formats.tables.sheets import Cell, Sheet
-from tieline.formats.text import FileError
 from tieline.market.calendar import MARKET_TIMEZONE, market_day
+from tieline.text import spellings
+from tieline.text.files import FileError
+from tieline.text.spellings import AmbiguityError, DateOrder, DecimalMark, fold, plain
 
 Value = TypeVar("Value")
 

@@ -6,12 +6,12 @@ from datetime import date
 
 from msgspec.structs import asdict
 
-from tieline.monitoring.catalogue import INDICATORS
 from tieline.monitoring.records import AuctionIndicators, Measured, usage_to_sum
 from tieline.monitoring.report.parts import Cell, Chart, Column, Series, Table
 from tieline.monitoring.span import Span
-from tieline.monitoring.thresholds import Threshold
 from tieline.monitoring.usage import summed_usage
+from tieline.settings.indicator_names import INDICATORS
+from tieline.settings.thresholds import Threshold
 
 MOST_SERIES = 8
 NEAR_FACTOR = 4

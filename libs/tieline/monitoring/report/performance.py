@@ -4,7 +4,14 @@ from typing import get_args
 
 from msgspec.structs import asdict
 
-from tieline.monitoring.catalogue import (
+from tieline.measures.measure import CONTINUOUS
+from tieline.monitoring.records import AuctionIndicators, ContinuousIndicators, Measured
+from tieline.monitoring.report import figures
+from tieline.monitoring.report.figures import auction_table, daily_series, days_of, usage_chart
+from tieline.monitoring.report.parts import Cell, Chart, Column, Headline, Report, Section, Table, Text
+from tieline.monitoring.reruns import Reruns
+from tieline.monitoring.span import Span
+from tieline.settings.indicator_names import (
     AUCTION_INDICATORS,
     CONTINUOUS_INDICATORS,
     DURATIONS,
@@ -13,14 +20,7 @@ from tieline.monitoring.catalogue import (
     PHASES,
     NetworkPart,
 )
-from tieline.monitoring.measures.measure import CONTINUOUS
-from tieline.monitoring.records import AuctionIndicators, ContinuousIndicators, Measured
-from tieline.monitoring.report import figures
-from tieline.monitoring.report.figures import auction_table, daily_series, days_of, usage_chart
-from tieline.monitoring.report.parts import Cell, Chart, Column, Headline, Report, Section, Table, Text
-from tieline.monitoring.reruns import Reruns
-from tieline.monitoring.span import Span
-from tieline.monitoring.thresholds import Monitoring
+from tieline.settings.thresholds import Monitoring
 
 SURPLUS = ["surplus_eur", "gap_eur", "gap_percent", "surplus_gain_eur", "surplus_loss_eur"]
 REJECTIONS = ["paradoxically_rejected_orders", "paradoxically_rejected_mwh", "forgone_gain_eur"]

@@ -8,10 +8,10 @@ from importlib import resources
 import msgspec
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from tieline.formats.text import FilePath, write_bytes
 from tieline.outputs.day import Day
 from tieline.outputs.report.charts import chart_data
 from tieline.outputs.report.figures import page_figures
+from tieline.text.files import FilePath, write_bytes
 
 __all__ = ["write_report"]
 

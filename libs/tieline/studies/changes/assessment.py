@@ -7,12 +7,12 @@ from datetime import date, timedelta
 from msgspec.structs import replace
 
 from tieline.errors import InputError, Refusal
-from tieline.monitoring.changes.batches import Batches
-from tieline.monitoring.changes.priority import Priority, priority
-from tieline.monitoring.changes.records import Assessment, Finding, ImpactTest, Verdict
-from tieline.monitoring.changes.request import Request
-from tieline.monitoring.changes.windows import SUBMISSION_LEAD, Window
 from tieline.monitoring.span import Span
+from tieline.studies.changes.batches import Batches
+from tieline.studies.changes.priority import Priority, priority
+from tieline.studies.changes.records import Assessment, Finding, ImpactTest, Verdict
+from tieline.studies.changes.request import Request
+from tieline.studies.changes.windows import SUBMISSION_LEAD, Window
 
 TYPE_I_DAYS = timedelta(days=30)
 NOT_SIMULATED = "it has no modifications that a run could show, so its impact is for people to judge"

@@ -4,15 +4,15 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from typing import Literal
 
-from tieline.monitoring.catalogue import INDICATORS
-from tieline.monitoring.changes.records import Comparison, ImpactTest
-from tieline.monitoring.changes.request import Request
-from tieline.monitoring.scalability.study import growth_rate
-from tieline.monitoring.thresholds import Level
-from tieline.monitoring.trials.days import SCALED, Day
-from tieline.monitoring.trials.fitting import Fit, fits
-from tieline.monitoring.trials.records import DayRun
-from tieline.monitoring.trials.running import Runner
+from tieline.settings.indicator_names import INDICATORS
+from tieline.settings.thresholds import Level
+from tieline.studies.changes.records import Comparison, ImpactTest
+from tieline.studies.changes.request import Request
+from tieline.studies.scalability.study import growth_rate
+from tieline.studies.trials.days import SCALED, Day
+from tieline.studies.trials.fitting import Fit, fits
+from tieline.studies.trials.records import DayRun
+from tieline.studies.trials.running import Runner
 
 Batch = Literal["historical", "future"]
 BATCHES: tuple[Batch, ...] = ("historical", "future")

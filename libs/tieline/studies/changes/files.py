@@ -10,10 +10,10 @@ from typing import Any, TypeVar
 import msgspec
 
 from tieline.errors import InputError, Refusal, RefusalCode
-from tieline.formats.respelling import respell
-from tieline.formats.text import FileError, FilePath, read_text
-from tieline.monitoring.changes.request import REQUIRED, Request
-from tieline.monitoring.modifications import Modifications
+from tieline.studies.changes.request import REQUIRED, Request
+from tieline.studies.modifications import Modifications
+from tieline.text.files import FileError, FilePath, read_text
+from tieline.text.respelling import respell
 
 Document = TypeVar("Document", bound=msgspec.Struct)
 
@@ -31,7 +31,7 @@ class IncompleteRequestError(FileError):
 
 
 def template() -> str:
-    return resources.files("tieline.monitoring.changes").joinpath("template.toml").read_text(encoding="utf-8")
+    return resources.files("tieline.studies.changes").joinpath("template.toml").read_text(encoding="utf-8")
 
 
 def read_request(path: FilePath) -> Request:

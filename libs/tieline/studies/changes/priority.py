@@ -3,8 +3,8 @@
 from datetime import date, timedelta
 from typing import NamedTuple
 
-from tieline.monitoring.changes.request import Request
-from tieline.monitoring.modifications.terms import WithdrawnProduct
+from tieline.studies.changes.request import Request
+from tieline.studies.modifications.terms import WithdrawnProduct
 
 FIRST = ("17(7)(i) fast-track", "17(7)(ii) on the roadmap", "17(7)(iii) other request")
 SECOND = (

@@ -5,8 +5,8 @@ from typing import Literal
 
 from msgspec import Struct
 
-from tieline.monitoring.changes.request import ChangeType, Form
-from tieline.monitoring.trials.records import Conditions, DayRun
+from tieline.studies.changes.request import ChangeType, Form
+from tieline.studies.trials.records import Conditions, DayRun
 
 Verdict = Literal["positive", "negative", "displaced", "not_simulated"]
 Outcome = Literal["accepted", "rejected", "postponed", "amended"]

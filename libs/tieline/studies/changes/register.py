@@ -8,9 +8,9 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from tieline.errors import InputError, Refusal, RefusalCode
-from tieline.monitoring.changes.records import Assessment, Decision, Finding, Outcome
-from tieline.monitoring.changes.request import Request
-from tieline.monitoring.measures.register import DAY, latest_last_day
+from tieline.measures.register import DAY, latest_last_day
+from tieline.studies.changes.records import Assessment, Decision, Finding, Outcome
+from tieline.studies.changes.request import Request
 
 FINAL = ("accepted", "rejected")
 TYPE_I_IMPLEMENTATION = timedelta(days=30)

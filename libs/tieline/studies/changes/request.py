@@ -5,9 +5,9 @@ from typing import Annotated, Literal
 
 from msgspec import Meta, field
 
-from tieline.auction.orders import Entry
+from tieline.entry import Entry
 from tieline.errors import Refusal
-from tieline.monitoring.modifications import Modifications
+from tieline.studies.modifications import Modifications
 
 ChangeType = Literal["I", "II", "III", "IV"]
 Aim = Literal[

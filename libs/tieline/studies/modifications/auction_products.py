@@ -12,9 +12,9 @@ from tieline.auction.case import Case
 from tieline.auction.network import Zone
 from tieline.auction.orders import Block, ComplexOrder, Curve, FlexibleOrder, MeritOrder, Order, Side, Step
 from tieline.market.products import Product
-from tieline.monitoring.modifications.terms import GrownProduct, WithdrawnProduct
-from tieline.monitoring.scaling.copying import Copier
-from tieline.monitoring.scaling.drawing import check_count
+from tieline.studies.modifications.terms import GrownProduct, WithdrawnProduct
+from tieline.studies.scaling.copying import Copier
+from tieline.studies.scaling.drawing import check_count
 
 ALL: tuple[str, ...] = get_args(Product)
 ONE_PERIOD = ("curve", "flexible", "merit", "pun")

@@ -8,10 +8,10 @@ from msgspec.structs import replace
 from tieline.auction.case import Case
 from tieline.auction.network import Line, Zone
 from tieline.auction.orders import Block, MeritOrder, Order
-from tieline.monitoring.modifications import auction_products, terms
-from tieline.monitoring.modifications.editing import Edit, Misfit, direction, free_id
-from tieline.monitoring.scaling.auctions import CONSTRAINTS, scale_case
-from tieline.monitoring.scaling.copying import Copier, families
+from tieline.studies.modifications import auction_products, terms
+from tieline.studies.modifications.editing import Edit, Misfit, direction, free_id
+from tieline.studies.scaling.auctions import CONSTRAINTS, scale_case
+from tieline.studies.scaling.copying import Copier, families
 
 Prices = Mapping[str, Sequence[float]]
 

@@ -3,9 +3,9 @@
 from abc import ABC, abstractmethod
 from itertools import chain, count
 
-from tieline.auction.orders import Entry
+from tieline.entry import Entry
 from tieline.errors import Refusal
-from tieline.monitoring.modifications.terms import GrownProduct, Modifications, NewLine, WithdrawnProduct, markets_of
+from tieline.studies.modifications.terms import GrownProduct, Modifications, NewLine, WithdrawnProduct, markets_of
 
 
 class Misfit(Refusal, frozen=True):

@@ -6,12 +6,12 @@ from typing import Annotated, Literal, get_args
 import msgspec
 from msgspec import Meta
 
-from tieline.auction.case import AuctionName
-from tieline.auction.orders import Entry
 from tieline.continuous.contracts import Product as ContractProduct
+from tieline.entry import Entry
 from tieline.errors import Refusal
+from tieline.market.products import AuctionName
 from tieline.market.products import Product as AuctionProduct
-from tieline.monitoring.measures.measure import CONTINUOUS, Market
+from tieline.measures.measure import CONTINUOUS, Market
 
 TradingProduct = Literal[ContractProduct, "iceberg", "basket"]
 Product = Literal[AuctionProduct, TradingProduct]

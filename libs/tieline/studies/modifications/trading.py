@@ -11,12 +11,12 @@ from tieline.continuous.grid import Topology
 from tieline.continuous.order_book import DEFAULT_LIMITS
 from tieline.continuous.units import HOUR_MS
 from tieline.formats.scenario_files import Scenario
-from tieline.monitoring.measures.uses import CONTINUOUS_PRODUCTS
-from tieline.monitoring.modifications import terms, trading_grid
-from tieline.monitoring.modifications.editing import Edit, Misfit
-from tieline.monitoring.modifications.trading_grid import delivery_days, mapped, opening_with
-from tieline.monitoring.scaling.drawing import drawn
-from tieline.monitoring.scaling.trading import Editor, Life, areas_of, lives, scale_scenario
+from tieline.measures.uses import CONTINUOUS_PRODUCTS
+from tieline.studies.modifications import terms, trading_grid
+from tieline.studies.modifications.editing import Edit, Misfit
+from tieline.studies.modifications.trading_grid import delivery_days, mapped, opening_with
+from tieline.studies.scaling.drawing import drawn
+from tieline.studies.scaling.trading import Editor, Life, areas_of, lives, scale_scenario
 
 ICEBERG_SLICES = 5
 

@@ -15,9 +15,9 @@ from tieline.continuous.validation import HORIZON_MS, MAX_QUANTITY_TENTHS
 from tieline.errors import InputError, Refusal
 from tieline.formats.scenario_files import Scenario
 from tieline.market.calendar import market_day
-from tieline.monitoring.modifications.editing import direction, free_id
-from tieline.monitoring.modifications.terms import ChangedLine, NewLine
-from tieline.monitoring.scaling.trading import areas_of, lives
+from tieline.studies.modifications.editing import direction, free_id
+from tieline.studies.modifications.terms import ChangedLine, NewLine
+from tieline.studies.scaling.trading import areas_of, lives
 
 
 def mapped(scenario: Scenario, change: Callable[[c.Command], c.Command | None]) -> Scenario:

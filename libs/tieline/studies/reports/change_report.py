@@ -2,12 +2,12 @@
 
 from collections.abc import Sequence
 
-from tieline.monitoring.changes.records import Assessment, Comparison, Finding, ImpactTest
-from tieline.monitoring.changes.request import REQUIRED, TYPE_NAMES
 from tieline.monitoring.report import Chart, Column, Headline, Report, Section, Series, Table, Text
 from tieline.monitoring.report.parts import Cell
-from tieline_cli.terminal import printable, table
-from tieline_cli.trials.wording import FIGURE_COLUMNS, FIGURES, figure_row, method
+from tieline.studies.changes.records import Assessment, Comparison, Finding, ImpactTest
+from tieline.studies.changes.request import REQUIRED, TYPE_NAMES
+from tieline.studies.reports.wording import FIGURE_COLUMNS, FIGURES, figure_row, method
+from tieline.text.plain import printable, table
 
 Part = Text | Table | Chart
 

@@ -4,14 +4,14 @@ from collections.abc import Sequence
 
 from msgspec.structs import asdict
 
-from tieline.monitoring.catalogue import INDICATORS
 from tieline.monitoring.report import Chart, Column, Headline, Report, Section, Series, Table, Text
 from tieline.monitoring.report.parts import Cell
 from tieline.monitoring.report.rendering import shown
-from tieline.monitoring.scalability.study import MarketStudy, Study
 from tieline.monitoring.span import Span
-from tieline_cli.terminal import printable, table
-from tieline_cli.trials.wording import method
+from tieline.settings.indicator_names import INDICATORS
+from tieline.studies.reports.wording import method
+from tieline.studies.scalability.study import MarketStudy, Study
+from tieline.text.plain import printable, table
 
 USAGE_COLUMNS = [
     Column("market", "Market"),

@@ -6,9 +6,9 @@ from statistics import fmean
 from tieline.monitoring.report import Chart, Column, Headline, Report, Section, Series, Table, Text
 from tieline.monitoring.report.parts import Cell
 from tieline.monitoring.report.rendering import shown
-from tieline.monitoring.what_if import Picture, WhatIf
-from tieline_cli.terminal import printable, table
-from tieline_cli.trials.wording import FIGURE_COLUMNS, FIGURES, figure_row
+from tieline.studies.reports.wording import FIGURE_COLUMNS, FIGURES, figure_row
+from tieline.studies.what_if import Picture, WhatIf
+from tieline.text.plain import printable, table
 
 ZONE_COLUMNS = [
     Column("zone", "Zone"),

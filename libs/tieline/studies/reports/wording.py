@@ -2,10 +2,10 @@
 
 from collections.abc import Mapping
 
-from tieline.monitoring.catalogue import INDICATORS, Indicator
 from tieline.monitoring.report import Column
 from tieline.monitoring.report.parts import Cell
-from tieline.monitoring.trials.records import Conditions
+from tieline.settings.indicator_names import INDICATORS, Indicator
+from tieline.studies.trials.records import Conditions
 
 OTHER_FIGURES = {
     "trading_surplus_eur": Indicator("Surplus of the trades", "EUR", 2),

@@ -12,9 +12,9 @@ from dataclasses import dataclass
 
 from msgspec.structs import replace
 
-from tieline.monitoring.scalability.study import Finding, MarketStudy, Trial, Usage
-from tieline.monitoring.trials.days import SCALED, Day
-from tieline.monitoring.trials.running import Runner, StoppedError
+from tieline.studies.scalability.study import Finding, MarketStudy, Trial, Usage
+from tieline.studies.trials.days import SCALED, Day
+from tieline.studies.trials.running import Runner, StoppedError
 
 EFFECTIVE, ANTICIPATED = 1.0, 2.0
 LEAST_LOAD = 1 / 16

@@ -6,11 +6,11 @@ from typing import Literal
 
 from msgspec import Struct
 
-from tieline.monitoring.catalogue import FUNCTIONALITIES
-from tieline.monitoring.measures.measure import CONTINUOUS
-from tieline.monitoring.thresholds import Monitoring
-from tieline.monitoring.trials.days import SCALED
-from tieline.monitoring.trials.records import Conditions, DayRun
+from tieline.measures.measure import CONTINUOUS
+from tieline.settings.indicator_names import FUNCTIONALITIES
+from tieline.settings.thresholds import Monitoring
+from tieline.studies.trials.days import SCALED
+from tieline.studies.trials.records import Conditions, DayRun
 
 Finding = Literal["found", "lower_bound", "none", "not_studied"]
 

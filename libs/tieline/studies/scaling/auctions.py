@@ -14,8 +14,8 @@ from msgspec.structs import replace
 from tieline.auction.case import Case
 from tieline.auction.network import Constraint, Region
 from tieline.auction.orders import Block, Curve, MeritOrder, Order
-from tieline.monitoring.scaling.copying import Copier, families
-from tieline.monitoring.scaling.drawing import Names, check_count, drawn
+from tieline.studies.scaling.copying import Copier, families
+from tieline.studies.scaling.drawing import Names, check_count, drawn
 
 SEGMENTS = "segments"
 CONSTRAINTS = "flow_based_constraints"

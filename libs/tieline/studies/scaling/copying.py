@@ -10,7 +10,7 @@ from msgspec.structs import replace
 from tieline.auction.case import Case
 from tieline.auction.orders import Block, ComplexOrder, Curve, Order
 from tieline.auction.validation.fields import PRICE
-from tieline.monitoring.scaling.drawing import Names, price_shift, volume_factor, within
+from tieline.studies.scaling.drawing import Names, price_shift, volume_factor, within
 
 AnyOrder = TypeVar("AnyOrder", bound=Order)
 WIDEST_PRICE = PRICE[0]

@@ -12,7 +12,7 @@ from tieline.continuous.contracts import product_of
 from tieline.continuous.order_book import DEFAULT_LIMITS
 from tieline.continuous.validation import MAX_QUANTITY_TENTHS
 from tieline.formats.scenario_files import Scenario, Step
-from tieline.monitoring.scaling.drawing import Names, drawn, price_shift, volume_factor, within
+from tieline.studies.scaling.drawing import Names, drawn, price_shift, volume_factor, within
 
 LONGEST_DELAY_MS = 1000
 

@@ -9,14 +9,14 @@ from tieline.auction.case import Case
 from tieline.continuous.contracts import ALL_PRODUCTS
 from tieline.formats.scenario_files import Scenario
 from tieline.market.products import Product
-from tieline.monitoring.measures.measure import CONTINUOUS
-from tieline.monitoring.modifications.auctions import modify_case
-from tieline.monitoring.modifications.editing import Misfit
-from tieline.monitoring.modifications.terms import Modifications, TradingProduct
-from tieline.monitoring.modifications.trading import modify_scenario
-from tieline.monitoring.scaling.auctions import CONSTRAINTS, SEGMENTS, scale_case
-from tieline.monitoring.scaling.trading import lives, scale_scenario
+from tieline.measures.measure import CONTINUOUS
 from tieline.monitoring.usage import usage_totals
+from tieline.studies.modifications.auctions import modify_case
+from tieline.studies.modifications.editing import Misfit
+from tieline.studies.modifications.terms import Modifications, TradingProduct
+from tieline.studies.modifications.trading import modify_scenario
+from tieline.studies.scaling.auctions import CONSTRAINTS, SEGMENTS, scale_case
+from tieline.studies.scaling.trading import lives, scale_scenario
 
 ORDERS = "continuous_orders"
 SCALED = frozenset([*get_args(Product), *get_args(TradingProduct), SEGMENTS, CONSTRAINTS, ORDERS])

@@ -5,9 +5,9 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from tieline.errors import Refusal
-from tieline.monitoring.modifications import Modifications
-from tieline.monitoring.modifications.editing import Misfit
-from tieline.monitoring.trials.days import Day
+from tieline.studies.modifications import Modifications
+from tieline.studies.modifications.editing import Misfit
+from tieline.studies.trials.days import Day
 
 
 class Fit(NamedTuple):

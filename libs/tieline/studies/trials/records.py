@@ -2,7 +2,7 @@
 
 from msgspec import Struct
 
-from tieline.monitoring.thresholds import Breach, Level
+from tieline.settings.thresholds import Breach, Level
 
 
 class Conditions(Struct, frozen=True, kw_only=True):

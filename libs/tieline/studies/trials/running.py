@@ -9,10 +9,10 @@ from tieline.auction.clearing import clear
 from tieline.auction.result import Result
 from tieline.errors import InputError, NoValidResultError, SolverError, TielineError
 from tieline.monitoring.indicators import auction_indicators
-from tieline.monitoring.thresholds import Monitoring
-from tieline.monitoring.trials.days import Day
-from tieline.monitoring.trials.playing import Play
-from tieline.monitoring.trials.records import Conditions, DayRun
+from tieline.settings.thresholds import Monitoring
+from tieline.studies.trials.days import Day
+from tieline.studies.trials.playing import Play
+from tieline.studies.trials.records import Conditions, DayRun
 
 
 class StoppedError(TielineError):
