@@ -6,7 +6,15 @@ from tempfile import TemporaryDirectory
 
 import pytest
 
-LONG = ("chain/test_demo", "chaos/", "market_day/", "console/", "security/test_kafka", "month/", "chain/")
+LONG = (
+    "end_to_end/chain/test_demo",
+    "chaos/",
+    "end_to_end/market_day/",
+    "console/",
+    "end_to_end/security/test_kafka",
+    "end_to_end/month/",
+    "end_to_end/chain/",
+)
 
 
 def pytest_addoption(parser):
@@ -65,6 +73,14 @@ def embedded_location(tmp_path):
 def location(request):
     """Runs a test on each back end."""
     return request.getfixturevalue(f"{request.param}_location")
+
+
+@pytest.fixture
+def iberia(tmp_path):
+    """The settings file of a small market."""
+    from tests.support.chain import settings_file
+
+    return settings_file(tmp_path)
 
 
 @pytest.fixture(scope="module")

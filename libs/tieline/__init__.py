@@ -6,6 +6,8 @@ Names load on first use, so that importing the package costs next to nothing. On
 import importlib
 from typing import TYPE_CHECKING, Any
 
+import tieline.moved  # noqa: F401 - keeps the paths of earlier releases importable
+
 _HOMES = {
     "tieline.auction.case": ["Case"],
     "tieline.auction.clearing": ["Progress", "clear"],

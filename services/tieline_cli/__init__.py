@@ -1,1 +1,3 @@
 """The `tieline` command."""
+
+import tieline.moved  # noqa: F401 - keeps the paths of earlier releases importable

@@ -27,7 +27,7 @@ class Day(click.ParamType):
 
 
 def span_options(command: F) -> F:
-    """Adds `first` and `last`, None unless given. `tieline_history.reading.calendar.logged_span` makes a span of them."""
+    """Adds `first` and `last`, None unless given. `logged_span` makes a span of them."""
     command = click.option("--to", "last", type=Day(), help="The last delivery day.  [default: the log's]")(command)
     return click.option("--from", "first", type=Day(), help="The first delivery day.  [default: the log's]")(command)
 

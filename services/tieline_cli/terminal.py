@@ -3,14 +3,10 @@
 import io
 import shutil
 import sys
-from collections.abc import Sequence
 
 import click
 
-
-def printable(text: str) -> str:
-    """One line, with control and formatting characters spelled out."""
-    return "".join(char if char.isprintable() else char.encode("unicode_escape").decode() for char in text)
+from tieline.text.plain import printable
 
 
 def tolerate_any_character() -> None:
@@ -25,15 +21,6 @@ def say(text: str = "", *, err: bool = False) -> None:
     encoding = (sys.stderr if err else sys.stdout).encoding or "utf-8"
     safe = "\n".join(map(printable, text.split("\n")))
     click.echo(safe.encode(encoding, "backslashreplace").decode(encoding), err=err)
-
-
-def table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
-    """Names on the left and figures on the right. Not drawn with rich, whose import alone outlasts a small auction."""
-    cells = [[printable(cell) for cell in row] for row in (header, *rows)]
-    first, *widths = (max(map(len, column)) for column in zip(*cells, strict=True))
-    return "\n".join(
-        "  ".join([name.ljust(first), *map(str.rjust, figures, widths)]).rstrip() for name, *figures in cells
-    )
 
 
 class StatusLine:

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 from datetime import datetime
 from itertools import chain
-from typing import Literal, Self, get_args, get_origin, get_type_hints
+from typing import Self, get_args, get_origin, get_type_hints
 
 from msgspec.structs import replace
 
@@ -12,8 +12,7 @@ from tieline.auction.editing import CaseEdits
 from tieline.auction.network import Line, LineSet, Region, Zone
 from tieline.auction.orders import Block, ComplexOrder, Curve, FlexibleOrder, MeritOrder, Order
 from tieline.entry import Entry
-
-AuctionName = Literal["SDAC", "IDA1", "IDA2", "IDA3"]
+from tieline.market.products import AuctionName
 
 
 class Case(Entry, CaseEdits, metaclass=FitsPeriods, frozen=True, kw_only=True):

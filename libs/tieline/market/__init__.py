@@ -1,1 +1,1 @@
-"""The market calendar, topology, products and price limits."""
+"""The words that all other packages share: the calendar, products, zones and hubs, and price limits."""

@@ -1,7 +1,8 @@
-"""The products that an auction, and each hub in it, can offer or withhold."""
+"""The auctions, and the products that each of them and each hub can offer or withhold."""
 
 from typing import Literal, get_args
 
+AuctionName = Literal["SDAC", "IDA1", "IDA2", "IDA3"]
 Product = Literal["curve", "block", "linked_block", "exclusive_block", "flexible", "mic", "scalable", "merit", "pun"]
 PRODUCT_LABELS: dict[Product, str] = {
     "curve": "Curves",

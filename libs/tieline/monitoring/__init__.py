@@ -1,1 +1,1 @@
-"""Measuring, reporting and controlling the algorithms, as Titles 3 to 5 of the Algorithm methodology ask."""
+"""How the algorithms perform: the indicators, usage, statistics and reports of the Algorithm methodology."""

@@ -60,7 +60,7 @@ class Settings(Entry, frozen=True, kw_only=True):
 
 
 def european_settings_text() -> str:
-    return resources.files("tieline.market").joinpath("europe.toml").read_text(encoding="utf-8")
+    return resources.files("tieline.settings").joinpath("europe.toml").read_text(encoding="utf-8")
 
 
 def load_settings(path: str | PathLike[str] | None = None) -> Settings:

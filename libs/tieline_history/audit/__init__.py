@@ -1,1 +1,1 @@
-"""Proving a past day from its log, and taking parts of it out."""
+"""Proving a past day from its log."""

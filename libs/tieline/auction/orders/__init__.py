@@ -13,6 +13,5 @@ from tieline.auction.orders.complex_orders import ComplexOrder
 from tieline.auction.orders.curves import Curve
 from tieline.auction.orders.flexible_orders import FlexibleOrder
 from tieline.auction.orders.merit_orders import MeritOrder
-from tieline.entry import Entry as Entry
 
 __all__ = ["Block", "ComplexOrder", "Curve", "FlexibleOrder", "MeritOrder", "OneSidedOrder", "Order", "Side", "Step"]

@@ -1,1 +1,1 @@
-"""What `scalability`, `change` and `what-if` share: the log's past days, their options, and their reports."""
+"""What-ifs, studies of scalability and assessments, as text and as pages."""

@@ -1,0 +1,1 @@
+"""What the settings and the calendar make of each day: its auctions and its continuous trading."""

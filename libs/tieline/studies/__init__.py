@@ -1,0 +1,1 @@
+"""Running past days again with changes: what-ifs, scalability and requests for change."""

@@ -1,0 +1,1 @@
+"""What reads a log afterwards: the audit, exports, indicators and reports."""

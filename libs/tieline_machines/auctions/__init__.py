@@ -1,0 +1,1 @@
+"""The state machine of `auctions`: each auction's books and life cycle."""
