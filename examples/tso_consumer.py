@@ -10,7 +10,10 @@ from tieline_proto.auction.v1.publication_pb2 import AuctionEvent
 
 async def main(address, topic):
     last, parts = 0, {}
-    async with AIOKafkaConsumer(topic, bootstrap_servers=address, auto_offset_reset="earliest") as consumer:
+    async with AIOKafkaConsumer(bootstrap_servers=address, auto_offset_reset="earliest") as consumer:
+        while topic not in await consumer.topics():  # noqa: ASYNC110  # to subscribe sooner may create it
+            await asyncio.sleep(1)
+        consumer.subscribe([topic])
         async for record in consumer:
             headers = dict(record.headers)
             sequence, chunk_id = int(headers["sequence"]), headers.get("chunk-id", record.offset)

@@ -19,8 +19,9 @@ from tieline.settings.file import Settings
 from tieline_cli.options import SERVICES
 from tieline_cli.signals import on_stop_signal
 from tieline_runtime.identity.certificate import Certificate
+from tieline_runtime.identity.topic_rights import all_topics
 from tieline_runtime.listening import LOOPBACK, listening_host
-from tieline_runtime.log.interface import Log
+from tieline_runtime.log.interface import OUTLASTS_OUTAGES, Log
 from tieline_runtime.log.location import LogLocation, open_log
 from tieline_runtime.log.messages import SequenceGapError
 from tieline_runtime.observability.discreet_logging import describe, log_discreetly
@@ -31,6 +32,8 @@ from tieline_runtime.observability.vitals import CURRENT, Vitals
 from tieline_runtime.observability.watch import watching
 from tieline_runtime.service import Context
 
+ANSWERING_CALLS = ("intake", "tso", "console")
+"""These owe their callers an answer in time. The others wait for a log that is away."""
 EXIT_DEADLINE_S = 10.0
 LAST_SCRAPE_S = 60.0
 """How long a service that a sequence gap has ended waits for Prometheus to learn of it."""
@@ -75,6 +78,7 @@ async def running(
 
     `health` gets their metrics, readiness and liveness.
     """
+    await log.check_topics(all_topics(settings))
     loop = asyncio.get_running_loop()
     addresses: dict[str, asyncio.Future[str]] = {instance.name: loop.create_future() for instance in instances}
     health = health or Health()
@@ -106,6 +110,7 @@ async def running(
                 service = importlib.import_module(f"tieline_{instance.service}.service")
                 variables = contextvars.copy_context()
                 variables.run(CURRENT.set, vitals)
+                variables.run(OUTLASTS_OUTAGES.set, instance.service not in ANSWERING_CALLS)
                 started.append(tasks.create_task(service.run(context), name=instance.name, context=variables))
                 started[-1].add_done_callback(lambda task: drain() if task.cancelled() or task.exception() else None)
             await asyncio.wait(addresses.values())

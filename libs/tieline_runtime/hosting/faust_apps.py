@@ -12,7 +12,7 @@ from faust.auth import SSLCredentials
 from faust.types import TP, EventT, StreamT, TopicT
 
 from tieline_runtime.log.interface import LogError, StoredRecord
-from tieline_runtime.log.kafka import SESSION_TIMEOUT_S, KafkaLog, stop_client
+from tieline_runtime.log.kafka import GROUP_REQUEST_TIMEOUT_S, SESSION_TIMEOUT_S, KafkaLog, stop_client
 from tieline_runtime.log.messages import Entry
 
 
@@ -35,6 +35,8 @@ class FaustHost:
             topic_allow_declare=False,
             consumer_auto_offset_reset="earliest",
             broker_session_timeout=SESSION_TIMEOUT_S,
+            broker_request_timeout=GROUP_REQUEST_TIMEOUT_S,
+            producer_request_timeout=GROUP_REQUEST_TIMEOUT_S,
             broker_heartbeat_interval=1,
             stream_wait_empty=False,
             stream_recovery_delay=0.0,

@@ -45,7 +45,7 @@ class Acl(NamedTuple):
     user: str
     resource: Literal["topic", "group", "cluster"]
     name: str
-    operation: Literal["Read", "Write", "Delete", "IdempotentWrite"]
+    operation: Literal["Read", "Write", "Delete", "DescribeConfigs", "IdempotentWrite"]
     pattern: Literal["literal", "prefix"] = "literal"
 
 
@@ -73,7 +73,8 @@ def acls(settings: Settings, prefix: str) -> Iterator[Acl]:
     for identity, rights in topic_rights(settings).items():
         user = identity.user
         yield from (Acl(user, "topic", f"{prefix}.{topic}", "Read") for topic in dict.fromkeys(rights.reads))
-        yield from (Acl(user, "topic", f"{prefix}.{topic}", "Write") for topic in dict.fromkeys(rights.writes))
+        for operation in ("Write", "DescribeConfigs"):  # a writer checks the settings of its topics
+            yield from (Acl(user, "topic", f"{prefix}.{topic}", operation) for topic in dict.fromkeys(rights.writes))
         yield from (Acl(user, "topic", f"{prefix}.{topic}", "Delete") for topic in rights.trims)
         yield from (Acl(user, "group", f"{prefix}.{group}", "Read") for group in rights.groups)
         if identity.role == Role.SERVICE:

@@ -23,6 +23,9 @@ POLL_S = 0.25
 SCHEMA = """
 PRAGMA journal_mode = WAL;
 PRAGMA synchronous = FULL;
+-- On macOS a plain fsync leaves the data in the drive's cache. Other systems ignore these two.
+PRAGMA fullfsync = ON;
+PRAGMA checkpoint_fullfsync = ON;
 CREATE TABLE IF NOT EXISTS records (
     topic TEXT NOT NULL, position INTEGER NOT NULL, time_ms INTEGER NOT NULL, headers TEXT NOT NULL,
     value BLOB NOT NULL, PRIMARY KEY (topic, position));
@@ -34,6 +37,8 @@ T = TypeVar("T")
 
 
 class EmbeddedLog(Log):
+    """For a market on one machine. Several processes can share it, and take turns to write."""
+
     _database: sqlite3.Connection
 
     def __init__(self, directory: Path) -> None:
@@ -41,9 +46,11 @@ class EmbeddedLog(Log):
         # One thread owns the connection, which keeps fsync off the event loop and appends in call order.
         self._thread = ThreadPoolExecutor(1, "embedded-log")
         self._waiting: defaultdict[str, set[asyncio.Event]] = defaultdict(set)
+        self._last_write_failed = False
 
     @classmethod
     async def open(cls, directory: Path) -> Self:
+        """Open the log in a folder, and create both if need be."""
         log = cls(directory)
         await log._run(log._connect)
         return log
@@ -53,10 +60,20 @@ class EmbeddedLog(Log):
 
     async def append(self, topic: str, records: Sequence[Record]) -> int:
         check_sizes(records)
-        offset = await self._run(self._insert, topic, records)
+        try:
+            offset = await self._run(self._insert, topic, records)
+        except LogError:
+            self._last_write_failed = True
+            raise
+        self._last_write_failed = False
         for event in self._waiting[topic]:
             event.set()
         return offset
+
+    async def check_writes(self) -> None:
+        if self._last_write_failed:
+            await self.execute("PRAGMA user_version = 0")  # changes nothing, and has to write a page to do so
+            self._last_write_failed = False
 
     async def read(self, topic: str, offset: int = 0) -> AsyncGenerator[list[StoredRecord], None]:
         while True:
@@ -105,6 +122,7 @@ class EmbeddedLog(Log):
         self._thread.shutdown()
 
     async def execute(self, statement: str, *values: object) -> list[Any]:
+        """Run one SQL statement, and give its rows."""
         return await self._run(lambda: self._database.execute(statement, values).fetchall())
 
     async def _run(self, function: Callable[..., T], *arguments: object) -> T:

@@ -11,8 +11,12 @@ from prometheus_client import Counter, Gauge, Histogram
 
 from tieline_runtime.observability.vitals import LATENCY_BUCKETS_S, Vitals
 
+DEADLINE_SKEW_S = 0.5
+
 
 class CallMetrics:
+    """Counts and times a port's calls by their method and status."""
+
     def __init__(self, vitals: Vitals) -> None:
         registry = vitals.registry
         self._calls = Counter("tieline_grpc_calls", "Calls that have ended", ["method", "status"], registry=registry)
@@ -28,13 +32,18 @@ class CallMetrics:
     @contextmanager
     def counting(self, method: str, call: grpc.aio.ServicerContext[Any, Any], *, streams: bool) -> Iterator[None]:
         """`method` must be one that the server has, as any other name is the caller's own text."""
-        method, started_s, status = method.rpartition(".")[2], time.perf_counter(), grpc.StatusCode.UNKNOWN
+        method = method.rpartition(".")[2]
+        started_s = time.perf_counter()
+        status = grpc.StatusCode.UNKNOWN
         try:
             with self._open.labels(method).track_inprogress():
                 yield
             status = grpc.StatusCode.OK
         except asyncio.CancelledError:
-            status = grpc.StatusCode.CANCELLED
+            # A client that runs out of time cancels the call, a moment before the deadline passes here.
+            left_s = call.time_remaining()
+            timed_out = left_s is not None and left_s < DEADLINE_SKEW_S
+            status = grpc.StatusCode.DEADLINE_EXCEEDED if timed_out else grpc.StatusCode.CANCELLED
             raise
         finally:
             self._calls.labels(method, (call.code() or status).name).inc()

@@ -1,4 +1,7 @@
-"""Asks the log whether it answers and where each input ends, and writes heartbeats. No failure here ends a service."""
+"""Asks the log whether it answers and takes writes and where each input ends, and writes heartbeats.
+
+No failure here ends a service.
+"""
 
 import asyncio
 import logging
@@ -9,7 +12,7 @@ from contextlib import asynccontextmanager, suppress
 from tieline_proto.common.v1.health_pb2 import Heartbeat
 from tieline_runtime import topics
 from tieline_runtime.log.embedded import EmbeddedLog
-from tieline_runtime.log.interface import Log
+from tieline_runtime.log.interface import Log, LogError
 from tieline_runtime.log.messages import send
 from tieline_runtime.observability.discreet_logging import describe
 from tieline_runtime.observability.vitals import Vitals
@@ -44,23 +47,31 @@ async def _check(log: Log, services: Sequence[Vitals]) -> None:
     before = ""
     while True:
         await asyncio.sleep(CHECK_EVERY_S)
-        problem = ""
-        try:
-            async with asyncio.timeout(CHECK_DEADLINE_S):
-                await log.end_offset(topics.FORMAT)
-        except TimeoutError:
-            problem = f"the log has not answered in {CHECK_DEADLINE_S:.0f} s"
-        except Exception as error:
-            problem = f"the log cannot be reached ({describe(error)})"
+        problem = await _problem_of(log)
         for vitals in services:
             vitals.note_log(problem)
         if bool(problem) != bool(before):
-            logger.log(logging.WARNING if problem else logging.INFO, "%s", problem or "the log answers again")
+            logger.log(logging.WARNING if problem else logging.INFO, "%s", problem or "the log works again")
         if not (before := problem):
             inputs = [each for vitals in services for each in vitals.inputs.values()]
             with suppress(TimeoutError):
                 async with asyncio.timeout(CHECK_DEADLINE_S):
                     await asyncio.gather(*(each.measure(log) for each in inputs), return_exceptions=True)
+
+
+async def _problem_of(log: Log) -> str:
+    try:
+        async with asyncio.timeout(CHECK_DEADLINE_S):
+            try:
+                await log.check_writes()
+            except LogError as error:
+                return f"the log cannot be written: {error}"
+            await log.end_offset(topics.FORMAT)
+    except TimeoutError:
+        return f"the log has not answered in {CHECK_DEADLINE_S:.0f} s"
+    except Exception as error:
+        return f"the log cannot be reached ({describe(error)})"
+    return ""
 
 
 class _Heart:
@@ -76,7 +87,7 @@ class _Heart:
         while self._services:
             await asyncio.sleep(CHANGE_NOTICED_S)
             ready = [not vitals.why_not_ready() for vitals in self._services]
-            # Without a broker they would pile up in the producer, and look fresh when it is back.
+            # Without a broker one would wait, and look fresh when it is back.
             if self._services[0].log_problem or (ready == told and time.monotonic() < due_s):
                 continue
             due_s, told = time.monotonic() + HEARTBEAT_EVERY_S, ready

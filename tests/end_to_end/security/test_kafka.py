@@ -179,6 +179,10 @@ async def test_a_service_under_the_wrong_user_says_so(broker, keys):
     async with open_log(as_user(broker, keys, "service.intake.south"), simulated_clock=True) as log:
         with pytest.raises(LogError, match=r"no right to tieline\.nemo\.North\.auctions"):
             await log.end_offset(topics.nemo_auctions("North"))
+        with pytest.raises(LogError, match="TopicAuthorizationFailed"):
+            await send(log, topics.nemo_auctions("South"), Tick())
+        with pytest.raises(LogError, match=r"Kafka refuses writes to nemo\.South\.auctions"):
+            await log.check_writes()
     with pytest.raises(LogError, match=r"no right to|ClusterAuthorizationFailed"):
         await provision(as_user(broker, keys, "service.all"), keys.settings)
 

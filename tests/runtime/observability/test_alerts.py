@@ -47,6 +47,13 @@ def up(pod, values):
     return {f'up{{job="tieline",service="s",pod="{pod}"}}': values}
 
 
+def calls(method="TradingService/Trade", **per_minute):
+    series = 'grpc_calls_total{{service="intake",nemo="N",method="{}",status="{}"}}'.format
+    return {
+        series(method, status): each if isinstance(each, str) else f"0+{each}x30" for status, each in per_minute.items()
+    }
+
+
 def expires(pod, days, more_s=0):
     labels = f'{{service="s",pod="{pod}",file="tls.crt"}}'
     return {f"certificate_expiry_timestamp_seconds{labels}": 20 * 60 + days * 86_400 + more_s}
@@ -136,6 +143,20 @@ CASES = {
             (ready("a", "1 1 stale") | up("a", "1 1 0x28"), {"service": "s"}),
         ],
         [ready("a", 1), ready("a", 0) | ready("b", 1), ready("a", "1x19 0"), up("a", 0) | up("b", 1) | ready("b", 1)],
+    ),
+    "TielineCallsFailing": (
+        [
+            (calls(OK=94, UNAVAILABLE=6), {"nemo": "N", "method": "TradingService/Trade", "severity": "critical"}),
+            (calls(OK=94, UNAVAILABLE=3, DEADLINE_EXCEEDED=3), {"service": "intake"}),
+            (calls(DEADLINE_EXCEEDED=1) | calls("Health/Check", OK=1_000), {"method": "TradingService/Trade"}),
+            (calls("TradingService/StreamTrades", UNAVAILABLE=1), {}),
+        ],
+        [
+            calls(OK=96, UNAVAILABLE=4),
+            calls(OK=1, PERMISSION_DENIED=9, RESOURCE_EXHAUSTED=9, CANCELLED=9),
+            calls(UNAVAILABLE="0x17 1x12"),
+            calls("TradingService/StreamTrades", DEADLINE_EXCEEDED=9),
+        ],
     ),
     "TielineCopyNotReady": (
         [(ready("a", 0) | ready("b", 1), {"pod": "a"}), (up("a", 0), {"pod": "a"})],

@@ -1,6 +1,8 @@
 """Readiness, liveness, lag and heartbeats, while things go wrong."""
 
 import asyncio
+import resource
+import sys
 import threading
 import time
 from contextlib import asynccontextmanager, suppress
@@ -10,6 +12,7 @@ import pytest
 from grpc_health.v1 import health_pb2, health_pb2_grpc
 
 from tests.support.chain import settings_file
+from tests.support.kafka_admin import settings_of
 from tests.support.scrapes import Scrape, get, scraped, until
 from tieline.settings.file import load_settings
 from tieline_cli.launch import Instance, running
@@ -133,6 +136,21 @@ async def test_without_its_log_a_service_is_live_and_not_ready_over_grpc_too(emb
     assert (health.why_not_ready(), health.why_not_live()) == (["tso: stopping", "halts: stopping"], [])
 
 
+@pytest.mark.skipif(sys.platform != "linux", reason="the limit on a file's size stands in for a full disk")
+async def test_the_embedded_log_shows_a_full_disk_until_there_is_room_again(embedded_location):
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    async with open_log(embedded_location) as log:
+        resource.setrlimit(resource.RLIMIT_FSIZE, (1, limits[1]))
+        try:
+            with suppress(LogError):
+                await send(log, topics.CLOCK, Tick())
+            problem = await watch._problem_of(log)
+        finally:
+            resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+        assert problem.startswith("the log cannot be written")
+        assert await watch._problem_of(log) == ""
+
+
 def test_input_that_waits_for_the_broker_is_not_stuck(monkeypatch):
     monkeypatch.setattr(vitals, "STALLED_AFTER_S", 1_000)
     service = vitals.Vitals()
@@ -251,14 +269,10 @@ async def test_the_embedded_log_keeps_only_the_last_heartbeats(embedded_location
 
 
 async def test_kafka_keeps_heartbeats_for_an_hour_and_the_market_for_ever(kafka_location):
-    from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
-
     async with open_log(kafka_location) as log:
         for topic, expected in [(topics.HEALTH, "3600000"), (topics.CLOCK, "-1")]:
             await log.create(topic)
-            resource = ConfigResource(ConfigResourceType.TOPIC, log.full_name(topic))
-            (answer,) = await log._admin.describe_configs([resource])
-            assert {name: value for name, value, *_ in answer.resources[0][4]}["retention.ms"] == expected
+            assert (await settings_of(log.address, log.full_name(topic)))["retention.ms"] == expected
 
 
 async def test_heartbeats_that_are_refused_cost_one_warning(embedded_location, settings, monkeypatch, caplog):

@@ -187,6 +187,19 @@ spec:
           annotations:
             summary: "No copy of {{ $labels.service }}{{ with $labels.nemo }} {{ . }}{{ end }} is ready"
             runbook: docs/runbook.md#tielineservicedown
+        - alert: TielineCallsFailing
+          # By method, so that many good reads cannot hide failing orders. A feed may rightly end at its deadline.
+          expr: |
+            sum by (namespace, service, nemo, method) (
+              increase(tieline_grpc_calls_total{status=~"UNAVAILABLE|INTERNAL|UNKNOWN"}[5m])
+              or increase(tieline_grpc_calls_total{status="DEADLINE_EXCEEDED",method!~".*/(Stream.*|Watch)"}[5m])
+            ) > 2 > 0.05 * sum by (namespace, service, nemo, method) (increase(tieline_grpc_calls_total[5m]))
+          for: 1m
+          labels:
+            severity: critical
+          annotations:
+            summary: "More than 5 % of the calls to {{ $labels.method }} fail at {{ $labels.service }}{{ with $labels.nemo }} {{ . }}{{ end }}"
+            runbook: docs/runbook.md#tielinecallsfailing
         - alert: TielineCopyNotReady
           expr: min by (namespace, service, pod) (up{job="tieline"} == 0 or tieline_ready == 0)
           for: 5m

@@ -9,6 +9,8 @@ spec:
       default.replication.factor: 3
       min.insync.replicas: 2
       offsets.topic.replication.factor: 3
+      # Every write waits this long, and up to half as long again, for a replica that is cut off from its leader.
+      replica.lag.time.max.ms: 10000
     template:
       pod:
         # Kafka does not sync each write, so a pool's pods must not share a machine.

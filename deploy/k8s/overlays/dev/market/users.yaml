@@ -7,12 +7,12 @@ spec:
   authorization:
     type: simple
     acls:
-    - {resource: {type: topic, name: tieline.clock}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.format}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.auctions.commands}, operations: [Write]}
-    - {resource: {type: topic, name: tieline.continuous.commands}, operations: [Write]}
-    - {resource: {type: topic, name: tieline.quarantine}, operations: [Write]}
-    - {resource: {type: topic, name: tieline.operator.health}, operations: [Write]}
+    - {resource: {type: topic, name: tieline.clock}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.format}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.auctions.commands}, operations: [Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.continuous.commands}, operations: [Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.quarantine}, operations: [Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.operator.health}, operations: [Write, DescribeConfigs]}
     - {resource: {type: group, name: tieline.gates}, operations: [Read]}
     - {resource: {type: cluster}, operations: [IdempotentWrite]}
 ---
@@ -25,11 +25,11 @@ spec:
     type: simple
     acls:
     - {resource: {type: topic, name: tieline.halts.events}, operations: [Read]}
-    - {resource: {type: topic, name: tieline.format}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.auctions.commands}, operations: [Write]}
-    - {resource: {type: topic, name: tieline.continuous.commands}, operations: [Write]}
-    - {resource: {type: topic, name: tieline.quarantine}, operations: [Write]}
-    - {resource: {type: topic, name: tieline.operator.health}, operations: [Write]}
+    - {resource: {type: topic, name: tieline.format}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.auctions.commands}, operations: [Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.continuous.commands}, operations: [Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.quarantine}, operations: [Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.operator.health}, operations: [Write, DescribeConfigs]}
     - {resource: {type: group, name: tieline.halts}, operations: [Read]}
     - {resource: {type: cluster}, operations: [IdempotentWrite]}
 ---
@@ -42,12 +42,12 @@ spec:
     type: simple
     acls:
     - {resource: {type: topic, name: tieline.limits.prices}, operations: [Read]}
-    - {resource: {type: topic, name: tieline.limits.changes}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.format}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.auctions.commands}, operations: [Write]}
-    - {resource: {type: topic, name: tieline.continuous.commands}, operations: [Write]}
-    - {resource: {type: topic, name: tieline.quarantine}, operations: [Write]}
-    - {resource: {type: topic, name: tieline.operator.health}, operations: [Write]}
+    - {resource: {type: topic, name: tieline.limits.changes}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.format}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.auctions.commands}, operations: [Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.continuous.commands}, operations: [Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.quarantine}, operations: [Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.operator.health}, operations: [Write, DescribeConfigs]}
     - {resource: {type: group, name: tieline.limits}, operations: [Read]}
     - {resource: {type: cluster}, operations: [IdempotentWrite]}
 ---
@@ -63,12 +63,12 @@ spec:
     - {resource: {type: topic, name: tieline.solver.books.1}, operations: [Read]}
     - {resource: {type: topic, name: tieline.solver.books.2}, operations: [Read]}
     - {resource: {type: topic, name: tieline.solver.books.3}, operations: [Read]}
-    - {resource: {type: topic, name: tieline.solver.progress}, operations: [Read, Write]}
+    - {resource: {type: topic, name: tieline.solver.progress}, operations: [Read, Write, DescribeConfigs]}
     - {resource: {type: topic, name: tieline.public.auctions}, operations: [Read]}
-    - {resource: {type: topic, name: tieline.format}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.auctions.commands}, operations: [Write]}
-    - {resource: {type: topic, name: tieline.quarantine}, operations: [Write]}
-    - {resource: {type: topic, name: tieline.operator.health}, operations: [Write]}
+    - {resource: {type: topic, name: tieline.format}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.auctions.commands}, operations: [Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.quarantine}, operations: [Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.operator.health}, operations: [Write, DescribeConfigs]}
     - {resource: {type: group, name: tieline.solver}, operations: [Read]}
     - {resource: {type: cluster}, operations: [IdempotentWrite]}
 ---
@@ -80,21 +80,21 @@ spec:
   authorization:
     type: simple
     acls:
-    - {resource: {type: topic, name: tieline.auctions.commands}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.auctions.events}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.operator.incidents}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.solver.books.0}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.solver.books.1}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.solver.books.2}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.solver.books.3}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.auctions.answers.tso}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.auctions.answers.nemo.EPEX}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.auctions.answers.nemo.OMIE}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.auctions.snapshots}, operations: [Read, Write, Delete]}
-    - {resource: {type: topic, name: tieline.auctions.journal}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.quarantine}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.format}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.operator.health}, operations: [Write]}
+    - {resource: {type: topic, name: tieline.auctions.commands}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.auctions.events}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.operator.incidents}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.solver.books.0}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.solver.books.1}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.solver.books.2}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.solver.books.3}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.auctions.answers.tso}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.auctions.answers.nemo.EPEX}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.auctions.answers.nemo.OMIE}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.auctions.snapshots}, operations: [Read, Write, DescribeConfigs, Delete]}
+    - {resource: {type: topic, name: tieline.auctions.journal}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.quarantine}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.format}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.operator.health}, operations: [Write, DescribeConfigs]}
     - {resource: {type: cluster}, operations: [IdempotentWrite]}
 ---
 apiVersion: kafka.strimzi.io/v1
@@ -106,21 +106,21 @@ spec:
     type: simple
     acls:
     - {resource: {type: topic, name: tieline.auctions.events}, operations: [Read]}
-    - {resource: {type: topic, name: tieline.public.auctions}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.public.measures}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.tso.auctions}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.tso.documents}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.halts.events}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.limits.prices}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.nemo.EPEX.auctions}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.nemo.OMIE.auctions}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.publisher.snapshots}, operations: [Read, Write, Delete]}
-    - {resource: {type: topic, name: tieline.documents.snapshots}, operations: [Read, Write, Delete]}
-    - {resource: {type: topic, name: tieline.publisher.journal}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.documents.journal}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.quarantine}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.format}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.operator.health}, operations: [Write]}
+    - {resource: {type: topic, name: tieline.public.auctions}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.public.measures}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.tso.auctions}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.tso.documents}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.halts.events}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.limits.prices}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.nemo.EPEX.auctions}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.nemo.OMIE.auctions}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.publisher.snapshots}, operations: [Read, Write, DescribeConfigs, Delete]}
+    - {resource: {type: topic, name: tieline.documents.snapshots}, operations: [Read, Write, DescribeConfigs, Delete]}
+    - {resource: {type: topic, name: tieline.publisher.journal}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.documents.journal}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.quarantine}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.format}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.operator.health}, operations: [Write, DescribeConfigs]}
     - {resource: {type: cluster}, operations: [IdempotentWrite]}
 ---
 apiVersion: kafka.strimzi.io/v1
@@ -131,23 +131,23 @@ spec:
   authorization:
     type: simple
     acls:
-    - {resource: {type: topic, name: tieline.continuous.commands}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.tso.continuous}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.public.continuous}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.halts.events}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.continuous.answers.tso}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.continuous.answers.nemo.EPEX}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.continuous.answers.nemo.OMIE}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.nemo.EPEX.continuous}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.nemo.OMIE.continuous}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.continuous.views.ES}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.continuous.views.FR}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.continuous.views.PT}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.matching.snapshots}, operations: [Read, Write, Delete]}
-    - {resource: {type: topic, name: tieline.matching.journal}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.quarantine}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.format}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.operator.health}, operations: [Write]}
+    - {resource: {type: topic, name: tieline.continuous.commands}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.tso.continuous}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.public.continuous}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.halts.events}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.continuous.answers.tso}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.continuous.answers.nemo.EPEX}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.continuous.answers.nemo.OMIE}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.nemo.EPEX.continuous}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.nemo.OMIE.continuous}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.continuous.views.ES}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.continuous.views.FR}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.continuous.views.PT}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.matching.snapshots}, operations: [Read, Write, DescribeConfigs, Delete]}
+    - {resource: {type: topic, name: tieline.matching.journal}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.quarantine}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.format}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.operator.health}, operations: [Write, DescribeConfigs]}
     - {resource: {type: cluster}, operations: [IdempotentWrite]}
 ---
 apiVersion: kafka.strimzi.io/v1
@@ -167,21 +167,21 @@ spec:
     - {resource: {type: topic, name: tieline.operator.incidents}, operations: [Read]}
     - {resource: {type: topic, name: tieline.public.auctions}, operations: [Read]}
     - {resource: {type: topic, name: tieline.public.continuous}, operations: [Read]}
-    - {resource: {type: topic, name: tieline.public.statistics}, operations: [Read, Write]}
+    - {resource: {type: topic, name: tieline.public.statistics}, operations: [Read, Write, DescribeConfigs]}
     - {resource: {type: topic, name: tieline.public.measures}, operations: [Read]}
-    - {resource: {type: topic, name: tieline.public.changes}, operations: [Read, Write]}
+    - {resource: {type: topic, name: tieline.public.changes}, operations: [Read, Write, DescribeConfigs]}
     - {resource: {type: topic, name: tieline.continuous.commands}, operations: [Read]}
     - {resource: {type: topic, name: tieline.tso.continuous}, operations: [Read]}
     - {resource: {type: topic, name: tieline.nemo.EPEX.continuous}, operations: [Read]}
     - {resource: {type: topic, name: tieline.nemo.OMIE.continuous}, operations: [Read]}
-    - {resource: {type: topic, name: tieline.operator.indicators}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.operator.scalability}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.operator.changes}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.auctions.commands}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.quarantine}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.monitor.snapshots}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.format}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.operator.health}, operations: [Write]}
+    - {resource: {type: topic, name: tieline.operator.indicators}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.operator.scalability}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.operator.changes}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.auctions.commands}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.quarantine}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.monitor.snapshots}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.format}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.operator.health}, operations: [Write, DescribeConfigs]}
     - {resource: {type: cluster}, operations: [IdempotentWrite]}
 ---
 apiVersion: kafka.strimzi.io/v1
@@ -199,15 +199,15 @@ spec:
     - {resource: {type: topic, name: tieline.solver.books.3}, operations: [Read]}
     - {resource: {type: topic, name: tieline.solver.progress}, operations: [Read]}
     - {resource: {type: topic, name: tieline.operator.incidents}, operations: [Read]}
-    - {resource: {type: topic, name: tieline.operator.health}, operations: [Read, Write]}
+    - {resource: {type: topic, name: tieline.operator.health}, operations: [Read, Write, DescribeConfigs]}
     - {resource: {type: topic, name: tieline.clock}, operations: [Read]}
     - {resource: {type: topic, name: tieline.limits.prices}, operations: [Read]}
     - {resource: {type: topic, name: tieline.public.continuous}, operations: [Read]}
     - {resource: {type: topic, name: tieline.auctions.answers.tso}, operations: [Read]}
     - {resource: {type: topic, name: tieline.continuous.answers.tso}, operations: [Read]}
-    - {resource: {type: topic, name: tieline.format}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.auctions.commands}, operations: [Write]}
-    - {resource: {type: topic, name: tieline.continuous.commands}, operations: [Write]}
+    - {resource: {type: topic, name: tieline.format}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.auctions.commands}, operations: [Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.continuous.commands}, operations: [Write, DescribeConfigs]}
     - {resource: {type: cluster}, operations: [IdempotentWrite]}
 ---
 apiVersion: kafka.strimzi.io/v1
@@ -224,10 +224,10 @@ spec:
     - {resource: {type: topic, name: tieline.operator.incidents}, operations: [Read]}
     - {resource: {type: topic, name: tieline.auctions.answers.tso}, operations: [Read]}
     - {resource: {type: topic, name: tieline.continuous.answers.tso}, operations: [Read]}
-    - {resource: {type: topic, name: tieline.format}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.auctions.commands}, operations: [Write]}
-    - {resource: {type: topic, name: tieline.continuous.commands}, operations: [Write]}
-    - {resource: {type: topic, name: tieline.operator.health}, operations: [Write]}
+    - {resource: {type: topic, name: tieline.format}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.auctions.commands}, operations: [Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.continuous.commands}, operations: [Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.operator.health}, operations: [Write, DescribeConfigs]}
     - {resource: {type: cluster}, operations: [IdempotentWrite]}
 ---
 apiVersion: kafka.strimzi.io/v1
@@ -248,10 +248,10 @@ spec:
     - {resource: {type: topic, name: tieline.public.changes}, operations: [Read]}
     - {resource: {type: topic, name: tieline.auctions.answers.nemo.EPEX}, operations: [Read]}
     - {resource: {type: topic, name: tieline.continuous.answers.nemo.EPEX}, operations: [Read]}
-    - {resource: {type: topic, name: tieline.format}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.auctions.commands}, operations: [Write]}
-    - {resource: {type: topic, name: tieline.continuous.commands}, operations: [Write]}
-    - {resource: {type: topic, name: tieline.operator.health}, operations: [Write]}
+    - {resource: {type: topic, name: tieline.format}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.auctions.commands}, operations: [Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.continuous.commands}, operations: [Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.operator.health}, operations: [Write, DescribeConfigs]}
     - {resource: {type: cluster}, operations: [IdempotentWrite]}
 ---
 apiVersion: kafka.strimzi.io/v1
@@ -273,10 +273,10 @@ spec:
     - {resource: {type: topic, name: tieline.public.changes}, operations: [Read]}
     - {resource: {type: topic, name: tieline.auctions.answers.nemo.OMIE}, operations: [Read]}
     - {resource: {type: topic, name: tieline.continuous.answers.nemo.OMIE}, operations: [Read]}
-    - {resource: {type: topic, name: tieline.format}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.auctions.commands}, operations: [Write]}
-    - {resource: {type: topic, name: tieline.continuous.commands}, operations: [Write]}
-    - {resource: {type: topic, name: tieline.operator.health}, operations: [Write]}
+    - {resource: {type: topic, name: tieline.format}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.auctions.commands}, operations: [Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.continuous.commands}, operations: [Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.operator.health}, operations: [Write, DescribeConfigs]}
     - {resource: {type: cluster}, operations: [IdempotentWrite]}
 ---
 apiVersion: kafka.strimzi.io/v1

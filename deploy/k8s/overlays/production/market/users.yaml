@@ -7,12 +7,12 @@ spec:
   authorization:
     type: simple
     acls:
-    - {resource: {type: topic, name: tieline.clock}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.format}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.auctions.commands}, operations: [Write]}
-    - {resource: {type: topic, name: tieline.continuous.commands}, operations: [Write]}
-    - {resource: {type: topic, name: tieline.quarantine}, operations: [Write]}
-    - {resource: {type: topic, name: tieline.operator.health}, operations: [Write]}
+    - {resource: {type: topic, name: tieline.clock}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.format}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.auctions.commands}, operations: [Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.continuous.commands}, operations: [Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.quarantine}, operations: [Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.operator.health}, operations: [Write, DescribeConfigs]}
     - {resource: {type: group, name: tieline.gates}, operations: [Read]}
     - {resource: {type: cluster}, operations: [IdempotentWrite]}
 ---
@@ -25,11 +25,11 @@ spec:
     type: simple
     acls:
     - {resource: {type: topic, name: tieline.halts.events}, operations: [Read]}
-    - {resource: {type: topic, name: tieline.format}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.auctions.commands}, operations: [Write]}
-    - {resource: {type: topic, name: tieline.continuous.commands}, operations: [Write]}
-    - {resource: {type: topic, name: tieline.quarantine}, operations: [Write]}
-    - {resource: {type: topic, name: tieline.operator.health}, operations: [Write]}
+    - {resource: {type: topic, name: tieline.format}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.auctions.commands}, operations: [Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.continuous.commands}, operations: [Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.quarantine}, operations: [Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.operator.health}, operations: [Write, DescribeConfigs]}
     - {resource: {type: group, name: tieline.halts}, operations: [Read]}
     - {resource: {type: cluster}, operations: [IdempotentWrite]}
 ---
@@ -42,12 +42,12 @@ spec:
     type: simple
     acls:
     - {resource: {type: topic, name: tieline.limits.prices}, operations: [Read]}
-    - {resource: {type: topic, name: tieline.limits.changes}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.format}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.auctions.commands}, operations: [Write]}
-    - {resource: {type: topic, name: tieline.continuous.commands}, operations: [Write]}
-    - {resource: {type: topic, name: tieline.quarantine}, operations: [Write]}
-    - {resource: {type: topic, name: tieline.operator.health}, operations: [Write]}
+    - {resource: {type: topic, name: tieline.limits.changes}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.format}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.auctions.commands}, operations: [Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.continuous.commands}, operations: [Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.quarantine}, operations: [Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.operator.health}, operations: [Write, DescribeConfigs]}
     - {resource: {type: group, name: tieline.limits}, operations: [Read]}
     - {resource: {type: cluster}, operations: [IdempotentWrite]}
 ---
@@ -63,12 +63,12 @@ spec:
     - {resource: {type: topic, name: tieline.solver.books.1}, operations: [Read]}
     - {resource: {type: topic, name: tieline.solver.books.2}, operations: [Read]}
     - {resource: {type: topic, name: tieline.solver.books.3}, operations: [Read]}
-    - {resource: {type: topic, name: tieline.solver.progress}, operations: [Read, Write]}
+    - {resource: {type: topic, name: tieline.solver.progress}, operations: [Read, Write, DescribeConfigs]}
     - {resource: {type: topic, name: tieline.public.auctions}, operations: [Read]}
-    - {resource: {type: topic, name: tieline.format}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.auctions.commands}, operations: [Write]}
-    - {resource: {type: topic, name: tieline.quarantine}, operations: [Write]}
-    - {resource: {type: topic, name: tieline.operator.health}, operations: [Write]}
+    - {resource: {type: topic, name: tieline.format}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.auctions.commands}, operations: [Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.quarantine}, operations: [Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.operator.health}, operations: [Write, DescribeConfigs]}
     - {resource: {type: group, name: tieline.solver}, operations: [Read]}
     - {resource: {type: cluster}, operations: [IdempotentWrite]}
 ---
@@ -80,33 +80,33 @@ spec:
   authorization:
     type: simple
     acls:
-    - {resource: {type: topic, name: tieline.auctions.commands}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.auctions.events}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.operator.incidents}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.solver.books.0}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.solver.books.1}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.solver.books.2}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.solver.books.3}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.auctions.answers.tso}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.auctions.answers.nemo.EPEX}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.auctions.answers.nemo.NordPool}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.auctions.answers.nemo.OTE}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.auctions.answers.nemo.EXAA}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.auctions.answers.nemo.CROPEX}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.auctions.answers.nemo.HUPX}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.auctions.answers.nemo.TGE}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.auctions.answers.nemo.OPCOM}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.auctions.answers.nemo.BSP}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.auctions.answers.nemo.OKTE}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.auctions.answers.nemo.GME}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.auctions.answers.nemo.OMIE}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.auctions.answers.nemo.HEnEx}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.auctions.answers.nemo.IBEX}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.auctions.snapshots}, operations: [Read, Write, Delete]}
-    - {resource: {type: topic, name: tieline.auctions.journal}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.quarantine}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.format}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.operator.health}, operations: [Write]}
+    - {resource: {type: topic, name: tieline.auctions.commands}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.auctions.events}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.operator.incidents}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.solver.books.0}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.solver.books.1}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.solver.books.2}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.solver.books.3}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.auctions.answers.tso}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.auctions.answers.nemo.EPEX}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.auctions.answers.nemo.NordPool}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.auctions.answers.nemo.OTE}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.auctions.answers.nemo.EXAA}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.auctions.answers.nemo.CROPEX}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.auctions.answers.nemo.HUPX}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.auctions.answers.nemo.TGE}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.auctions.answers.nemo.OPCOM}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.auctions.answers.nemo.BSP}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.auctions.answers.nemo.OKTE}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.auctions.answers.nemo.GME}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.auctions.answers.nemo.OMIE}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.auctions.answers.nemo.HEnEx}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.auctions.answers.nemo.IBEX}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.auctions.snapshots}, operations: [Read, Write, DescribeConfigs, Delete]}
+    - {resource: {type: topic, name: tieline.auctions.journal}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.quarantine}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.format}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.operator.health}, operations: [Write, DescribeConfigs]}
     - {resource: {type: cluster}, operations: [IdempotentWrite]}
 ---
 apiVersion: kafka.strimzi.io/v1
@@ -118,33 +118,33 @@ spec:
     type: simple
     acls:
     - {resource: {type: topic, name: tieline.auctions.events}, operations: [Read]}
-    - {resource: {type: topic, name: tieline.public.auctions}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.public.measures}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.tso.auctions}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.tso.documents}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.halts.events}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.limits.prices}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.nemo.EPEX.auctions}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.nemo.NordPool.auctions}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.nemo.OTE.auctions}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.nemo.EXAA.auctions}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.nemo.CROPEX.auctions}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.nemo.HUPX.auctions}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.nemo.TGE.auctions}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.nemo.OPCOM.auctions}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.nemo.BSP.auctions}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.nemo.OKTE.auctions}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.nemo.GME.auctions}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.nemo.OMIE.auctions}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.nemo.HEnEx.auctions}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.nemo.IBEX.auctions}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.publisher.snapshots}, operations: [Read, Write, Delete]}
-    - {resource: {type: topic, name: tieline.documents.snapshots}, operations: [Read, Write, Delete]}
-    - {resource: {type: topic, name: tieline.publisher.journal}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.documents.journal}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.quarantine}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.format}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.operator.health}, operations: [Write]}
+    - {resource: {type: topic, name: tieline.public.auctions}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.public.measures}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.tso.auctions}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.tso.documents}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.halts.events}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.limits.prices}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.nemo.EPEX.auctions}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.nemo.NordPool.auctions}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.nemo.OTE.auctions}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.nemo.EXAA.auctions}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.nemo.CROPEX.auctions}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.nemo.HUPX.auctions}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.nemo.TGE.auctions}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.nemo.OPCOM.auctions}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.nemo.BSP.auctions}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.nemo.OKTE.auctions}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.nemo.GME.auctions}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.nemo.OMIE.auctions}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.nemo.HEnEx.auctions}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.nemo.IBEX.auctions}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.publisher.snapshots}, operations: [Read, Write, DescribeConfigs, Delete]}
+    - {resource: {type: topic, name: tieline.documents.snapshots}, operations: [Read, Write, DescribeConfigs, Delete]}
+    - {resource: {type: topic, name: tieline.publisher.journal}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.documents.journal}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.quarantine}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.format}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.operator.health}, operations: [Write, DescribeConfigs]}
     - {resource: {type: cluster}, operations: [IdempotentWrite]}
 ---
 apiVersion: kafka.strimzi.io/v1
@@ -155,86 +155,86 @@ spec:
   authorization:
     type: simple
     acls:
-    - {resource: {type: topic, name: tieline.continuous.commands}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.tso.continuous}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.public.continuous}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.halts.events}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.continuous.answers.tso}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.continuous.answers.nemo.EPEX}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.continuous.answers.nemo.NordPool}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.continuous.answers.nemo.OTE}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.continuous.answers.nemo.EXAA}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.continuous.answers.nemo.CROPEX}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.continuous.answers.nemo.HUPX}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.continuous.answers.nemo.TGE}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.continuous.answers.nemo.OPCOM}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.continuous.answers.nemo.BSP}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.continuous.answers.nemo.OKTE}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.continuous.answers.nemo.GME}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.continuous.answers.nemo.OMIE}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.continuous.answers.nemo.HEnEx}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.continuous.answers.nemo.IBEX}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.nemo.EPEX.continuous}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.nemo.NordPool.continuous}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.nemo.OTE.continuous}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.nemo.EXAA.continuous}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.nemo.CROPEX.continuous}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.nemo.HUPX.continuous}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.nemo.TGE.continuous}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.nemo.OPCOM.continuous}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.nemo.BSP.continuous}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.nemo.OKTE.continuous}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.nemo.GME.continuous}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.nemo.OMIE.continuous}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.nemo.HEnEx.continuous}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.nemo.IBEX.continuous}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.continuous.views.AT}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.continuous.views.BE}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.continuous.views.CZ}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.continuous.views.DE_50HZ}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.continuous.views.DE_AMPRION}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.continuous.views.DE_TENNET}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.continuous.views.DE_TRANSNET}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.continuous.views.LU}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.continuous.views.FR}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.continuous.views.HR}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.continuous.views.HU}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.continuous.views.NL}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.continuous.views.PL}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.continuous.views.RO}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.continuous.views.SI}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.continuous.views.SK}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.continuous.views.DK1}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.continuous.views.DK2}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.continuous.views.FI}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.continuous.views.NO1}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.continuous.views.NO2}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.continuous.views.NO3}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.continuous.views.NO4}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.continuous.views.NO5}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.continuous.views.SE1}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.continuous.views.SE2}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.continuous.views.SE3}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.continuous.views.SE4}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.continuous.views.EE}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.continuous.views.LV}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.continuous.views.LT}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.continuous.views.IT_NORD}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.continuous.views.IT_CNOR}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.continuous.views.IT_CSUD}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.continuous.views.IT_SUD}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.continuous.views.IT_CALA}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.continuous.views.IT_SICI}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.continuous.views.IT_SARD}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.continuous.views.ES}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.continuous.views.PT}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.continuous.views.GR}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.continuous.views.BG}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.matching.snapshots}, operations: [Read, Write, Delete]}
-    - {resource: {type: topic, name: tieline.matching.journal}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.quarantine}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.format}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.operator.health}, operations: [Write]}
+    - {resource: {type: topic, name: tieline.continuous.commands}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.tso.continuous}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.public.continuous}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.halts.events}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.continuous.answers.tso}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.continuous.answers.nemo.EPEX}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.continuous.answers.nemo.NordPool}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.continuous.answers.nemo.OTE}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.continuous.answers.nemo.EXAA}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.continuous.answers.nemo.CROPEX}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.continuous.answers.nemo.HUPX}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.continuous.answers.nemo.TGE}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.continuous.answers.nemo.OPCOM}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.continuous.answers.nemo.BSP}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.continuous.answers.nemo.OKTE}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.continuous.answers.nemo.GME}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.continuous.answers.nemo.OMIE}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.continuous.answers.nemo.HEnEx}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.continuous.answers.nemo.IBEX}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.nemo.EPEX.continuous}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.nemo.NordPool.continuous}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.nemo.OTE.continuous}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.nemo.EXAA.continuous}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.nemo.CROPEX.continuous}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.nemo.HUPX.continuous}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.nemo.TGE.continuous}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.nemo.OPCOM.continuous}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.nemo.BSP.continuous}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.nemo.OKTE.continuous}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.nemo.GME.continuous}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.nemo.OMIE.continuous}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.nemo.HEnEx.continuous}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.nemo.IBEX.continuous}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.continuous.views.AT}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.continuous.views.BE}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.continuous.views.CZ}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.continuous.views.DE_50HZ}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.continuous.views.DE_AMPRION}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.continuous.views.DE_TENNET}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.continuous.views.DE_TRANSNET}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.continuous.views.LU}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.continuous.views.FR}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.continuous.views.HR}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.continuous.views.HU}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.continuous.views.NL}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.continuous.views.PL}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.continuous.views.RO}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.continuous.views.SI}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.continuous.views.SK}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.continuous.views.DK1}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.continuous.views.DK2}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.continuous.views.FI}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.continuous.views.NO1}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.continuous.views.NO2}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.continuous.views.NO3}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.continuous.views.NO4}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.continuous.views.NO5}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.continuous.views.SE1}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.continuous.views.SE2}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.continuous.views.SE3}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.continuous.views.SE4}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.continuous.views.EE}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.continuous.views.LV}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.continuous.views.LT}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.continuous.views.IT_NORD}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.continuous.views.IT_CNOR}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.continuous.views.IT_CSUD}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.continuous.views.IT_SUD}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.continuous.views.IT_CALA}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.continuous.views.IT_SICI}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.continuous.views.IT_SARD}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.continuous.views.ES}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.continuous.views.PT}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.continuous.views.GR}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.continuous.views.BG}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.matching.snapshots}, operations: [Read, Write, DescribeConfigs, Delete]}
+    - {resource: {type: topic, name: tieline.matching.journal}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.quarantine}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.format}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.operator.health}, operations: [Write, DescribeConfigs]}
     - {resource: {type: cluster}, operations: [IdempotentWrite]}
 ---
 apiVersion: kafka.strimzi.io/v1
@@ -254,9 +254,9 @@ spec:
     - {resource: {type: topic, name: tieline.operator.incidents}, operations: [Read]}
     - {resource: {type: topic, name: tieline.public.auctions}, operations: [Read]}
     - {resource: {type: topic, name: tieline.public.continuous}, operations: [Read]}
-    - {resource: {type: topic, name: tieline.public.statistics}, operations: [Read, Write]}
+    - {resource: {type: topic, name: tieline.public.statistics}, operations: [Read, Write, DescribeConfigs]}
     - {resource: {type: topic, name: tieline.public.measures}, operations: [Read]}
-    - {resource: {type: topic, name: tieline.public.changes}, operations: [Read, Write]}
+    - {resource: {type: topic, name: tieline.public.changes}, operations: [Read, Write, DescribeConfigs]}
     - {resource: {type: topic, name: tieline.continuous.commands}, operations: [Read]}
     - {resource: {type: topic, name: tieline.tso.continuous}, operations: [Read]}
     - {resource: {type: topic, name: tieline.nemo.EPEX.continuous}, operations: [Read]}
@@ -273,14 +273,14 @@ spec:
     - {resource: {type: topic, name: tieline.nemo.OMIE.continuous}, operations: [Read]}
     - {resource: {type: topic, name: tieline.nemo.HEnEx.continuous}, operations: [Read]}
     - {resource: {type: topic, name: tieline.nemo.IBEX.continuous}, operations: [Read]}
-    - {resource: {type: topic, name: tieline.operator.indicators}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.operator.scalability}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.operator.changes}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.auctions.commands}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.quarantine}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.monitor.snapshots}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.format}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.operator.health}, operations: [Write]}
+    - {resource: {type: topic, name: tieline.operator.indicators}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.operator.scalability}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.operator.changes}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.auctions.commands}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.quarantine}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.monitor.snapshots}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.format}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.operator.health}, operations: [Write, DescribeConfigs]}
     - {resource: {type: cluster}, operations: [IdempotentWrite]}
 ---
 apiVersion: kafka.strimzi.io/v1
@@ -298,15 +298,15 @@ spec:
     - {resource: {type: topic, name: tieline.solver.books.3}, operations: [Read]}
     - {resource: {type: topic, name: tieline.solver.progress}, operations: [Read]}
     - {resource: {type: topic, name: tieline.operator.incidents}, operations: [Read]}
-    - {resource: {type: topic, name: tieline.operator.health}, operations: [Read, Write]}
+    - {resource: {type: topic, name: tieline.operator.health}, operations: [Read, Write, DescribeConfigs]}
     - {resource: {type: topic, name: tieline.clock}, operations: [Read]}
     - {resource: {type: topic, name: tieline.limits.prices}, operations: [Read]}
     - {resource: {type: topic, name: tieline.public.continuous}, operations: [Read]}
     - {resource: {type: topic, name: tieline.auctions.answers.tso}, operations: [Read]}
     - {resource: {type: topic, name: tieline.continuous.answers.tso}, operations: [Read]}
-    - {resource: {type: topic, name: tieline.format}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.auctions.commands}, operations: [Write]}
-    - {resource: {type: topic, name: tieline.continuous.commands}, operations: [Write]}
+    - {resource: {type: topic, name: tieline.format}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.auctions.commands}, operations: [Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.continuous.commands}, operations: [Write, DescribeConfigs]}
     - {resource: {type: cluster}, operations: [IdempotentWrite]}
 ---
 apiVersion: kafka.strimzi.io/v1
@@ -323,10 +323,10 @@ spec:
     - {resource: {type: topic, name: tieline.operator.incidents}, operations: [Read]}
     - {resource: {type: topic, name: tieline.auctions.answers.tso}, operations: [Read]}
     - {resource: {type: topic, name: tieline.continuous.answers.tso}, operations: [Read]}
-    - {resource: {type: topic, name: tieline.format}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.auctions.commands}, operations: [Write]}
-    - {resource: {type: topic, name: tieline.continuous.commands}, operations: [Write]}
-    - {resource: {type: topic, name: tieline.operator.health}, operations: [Write]}
+    - {resource: {type: topic, name: tieline.format}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.auctions.commands}, operations: [Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.continuous.commands}, operations: [Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.operator.health}, operations: [Write, DescribeConfigs]}
     - {resource: {type: cluster}, operations: [IdempotentWrite]}
 ---
 apiVersion: kafka.strimzi.io/v1
@@ -368,10 +368,10 @@ spec:
     - {resource: {type: topic, name: tieline.public.changes}, operations: [Read]}
     - {resource: {type: topic, name: tieline.auctions.answers.nemo.EPEX}, operations: [Read]}
     - {resource: {type: topic, name: tieline.continuous.answers.nemo.EPEX}, operations: [Read]}
-    - {resource: {type: topic, name: tieline.format}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.auctions.commands}, operations: [Write]}
-    - {resource: {type: topic, name: tieline.continuous.commands}, operations: [Write]}
-    - {resource: {type: topic, name: tieline.operator.health}, operations: [Write]}
+    - {resource: {type: topic, name: tieline.format}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.auctions.commands}, operations: [Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.continuous.commands}, operations: [Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.operator.health}, operations: [Write, DescribeConfigs]}
     - {resource: {type: cluster}, operations: [IdempotentWrite]}
 ---
 apiVersion: kafka.strimzi.io/v1
@@ -416,10 +416,10 @@ spec:
     - {resource: {type: topic, name: tieline.public.changes}, operations: [Read]}
     - {resource: {type: topic, name: tieline.auctions.answers.nemo.NordPool}, operations: [Read]}
     - {resource: {type: topic, name: tieline.continuous.answers.nemo.NordPool}, operations: [Read]}
-    - {resource: {type: topic, name: tieline.format}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.auctions.commands}, operations: [Write]}
-    - {resource: {type: topic, name: tieline.continuous.commands}, operations: [Write]}
-    - {resource: {type: topic, name: tieline.operator.health}, operations: [Write]}
+    - {resource: {type: topic, name: tieline.format}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.auctions.commands}, operations: [Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.continuous.commands}, operations: [Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.operator.health}, operations: [Write, DescribeConfigs]}
     - {resource: {type: cluster}, operations: [IdempotentWrite]}
 ---
 apiVersion: kafka.strimzi.io/v1
@@ -440,10 +440,10 @@ spec:
     - {resource: {type: topic, name: tieline.public.changes}, operations: [Read]}
     - {resource: {type: topic, name: tieline.auctions.answers.nemo.OTE}, operations: [Read]}
     - {resource: {type: topic, name: tieline.continuous.answers.nemo.OTE}, operations: [Read]}
-    - {resource: {type: topic, name: tieline.format}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.auctions.commands}, operations: [Write]}
-    - {resource: {type: topic, name: tieline.continuous.commands}, operations: [Write]}
-    - {resource: {type: topic, name: tieline.operator.health}, operations: [Write]}
+    - {resource: {type: topic, name: tieline.format}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.auctions.commands}, operations: [Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.continuous.commands}, operations: [Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.operator.health}, operations: [Write, DescribeConfigs]}
     - {resource: {type: cluster}, operations: [IdempotentWrite]}
 ---
 apiVersion: kafka.strimzi.io/v1
@@ -468,10 +468,10 @@ spec:
     - {resource: {type: topic, name: tieline.public.changes}, operations: [Read]}
     - {resource: {type: topic, name: tieline.auctions.answers.nemo.EXAA}, operations: [Read]}
     - {resource: {type: topic, name: tieline.continuous.answers.nemo.EXAA}, operations: [Read]}
-    - {resource: {type: topic, name: tieline.format}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.auctions.commands}, operations: [Write]}
-    - {resource: {type: topic, name: tieline.continuous.commands}, operations: [Write]}
-    - {resource: {type: topic, name: tieline.operator.health}, operations: [Write]}
+    - {resource: {type: topic, name: tieline.format}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.auctions.commands}, operations: [Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.continuous.commands}, operations: [Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.operator.health}, operations: [Write, DescribeConfigs]}
     - {resource: {type: cluster}, operations: [IdempotentWrite]}
 ---
 apiVersion: kafka.strimzi.io/v1
@@ -492,10 +492,10 @@ spec:
     - {resource: {type: topic, name: tieline.public.changes}, operations: [Read]}
     - {resource: {type: topic, name: tieline.auctions.answers.nemo.CROPEX}, operations: [Read]}
     - {resource: {type: topic, name: tieline.continuous.answers.nemo.CROPEX}, operations: [Read]}
-    - {resource: {type: topic, name: tieline.format}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.auctions.commands}, operations: [Write]}
-    - {resource: {type: topic, name: tieline.continuous.commands}, operations: [Write]}
-    - {resource: {type: topic, name: tieline.operator.health}, operations: [Write]}
+    - {resource: {type: topic, name: tieline.format}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.auctions.commands}, operations: [Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.continuous.commands}, operations: [Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.operator.health}, operations: [Write, DescribeConfigs]}
     - {resource: {type: cluster}, operations: [IdempotentWrite]}
 ---
 apiVersion: kafka.strimzi.io/v1
@@ -516,10 +516,10 @@ spec:
     - {resource: {type: topic, name: tieline.public.changes}, operations: [Read]}
     - {resource: {type: topic, name: tieline.auctions.answers.nemo.HUPX}, operations: [Read]}
     - {resource: {type: topic, name: tieline.continuous.answers.nemo.HUPX}, operations: [Read]}
-    - {resource: {type: topic, name: tieline.format}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.auctions.commands}, operations: [Write]}
-    - {resource: {type: topic, name: tieline.continuous.commands}, operations: [Write]}
-    - {resource: {type: topic, name: tieline.operator.health}, operations: [Write]}
+    - {resource: {type: topic, name: tieline.format}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.auctions.commands}, operations: [Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.continuous.commands}, operations: [Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.operator.health}, operations: [Write, DescribeConfigs]}
     - {resource: {type: cluster}, operations: [IdempotentWrite]}
 ---
 apiVersion: kafka.strimzi.io/v1
@@ -540,10 +540,10 @@ spec:
     - {resource: {type: topic, name: tieline.public.changes}, operations: [Read]}
     - {resource: {type: topic, name: tieline.auctions.answers.nemo.TGE}, operations: [Read]}
     - {resource: {type: topic, name: tieline.continuous.answers.nemo.TGE}, operations: [Read]}
-    - {resource: {type: topic, name: tieline.format}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.auctions.commands}, operations: [Write]}
-    - {resource: {type: topic, name: tieline.continuous.commands}, operations: [Write]}
-    - {resource: {type: topic, name: tieline.operator.health}, operations: [Write]}
+    - {resource: {type: topic, name: tieline.format}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.auctions.commands}, operations: [Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.continuous.commands}, operations: [Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.operator.health}, operations: [Write, DescribeConfigs]}
     - {resource: {type: cluster}, operations: [IdempotentWrite]}
 ---
 apiVersion: kafka.strimzi.io/v1
@@ -564,10 +564,10 @@ spec:
     - {resource: {type: topic, name: tieline.public.changes}, operations: [Read]}
     - {resource: {type: topic, name: tieline.auctions.answers.nemo.OPCOM}, operations: [Read]}
     - {resource: {type: topic, name: tieline.continuous.answers.nemo.OPCOM}, operations: [Read]}
-    - {resource: {type: topic, name: tieline.format}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.auctions.commands}, operations: [Write]}
-    - {resource: {type: topic, name: tieline.continuous.commands}, operations: [Write]}
-    - {resource: {type: topic, name: tieline.operator.health}, operations: [Write]}
+    - {resource: {type: topic, name: tieline.format}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.auctions.commands}, operations: [Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.continuous.commands}, operations: [Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.operator.health}, operations: [Write, DescribeConfigs]}
     - {resource: {type: cluster}, operations: [IdempotentWrite]}
 ---
 apiVersion: kafka.strimzi.io/v1
@@ -588,10 +588,10 @@ spec:
     - {resource: {type: topic, name: tieline.public.changes}, operations: [Read]}
     - {resource: {type: topic, name: tieline.auctions.answers.nemo.BSP}, operations: [Read]}
     - {resource: {type: topic, name: tieline.continuous.answers.nemo.BSP}, operations: [Read]}
-    - {resource: {type: topic, name: tieline.format}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.auctions.commands}, operations: [Write]}
-    - {resource: {type: topic, name: tieline.continuous.commands}, operations: [Write]}
-    - {resource: {type: topic, name: tieline.operator.health}, operations: [Write]}
+    - {resource: {type: topic, name: tieline.format}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.auctions.commands}, operations: [Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.continuous.commands}, operations: [Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.operator.health}, operations: [Write, DescribeConfigs]}
     - {resource: {type: cluster}, operations: [IdempotentWrite]}
 ---
 apiVersion: kafka.strimzi.io/v1
@@ -612,10 +612,10 @@ spec:
     - {resource: {type: topic, name: tieline.public.changes}, operations: [Read]}
     - {resource: {type: topic, name: tieline.auctions.answers.nemo.OKTE}, operations: [Read]}
     - {resource: {type: topic, name: tieline.continuous.answers.nemo.OKTE}, operations: [Read]}
-    - {resource: {type: topic, name: tieline.format}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.auctions.commands}, operations: [Write]}
-    - {resource: {type: topic, name: tieline.continuous.commands}, operations: [Write]}
-    - {resource: {type: topic, name: tieline.operator.health}, operations: [Write]}
+    - {resource: {type: topic, name: tieline.format}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.auctions.commands}, operations: [Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.continuous.commands}, operations: [Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.operator.health}, operations: [Write, DescribeConfigs]}
     - {resource: {type: cluster}, operations: [IdempotentWrite]}
 ---
 apiVersion: kafka.strimzi.io/v1
@@ -642,10 +642,10 @@ spec:
     - {resource: {type: topic, name: tieline.public.changes}, operations: [Read]}
     - {resource: {type: topic, name: tieline.auctions.answers.nemo.GME}, operations: [Read]}
     - {resource: {type: topic, name: tieline.continuous.answers.nemo.GME}, operations: [Read]}
-    - {resource: {type: topic, name: tieline.format}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.auctions.commands}, operations: [Write]}
-    - {resource: {type: topic, name: tieline.continuous.commands}, operations: [Write]}
-    - {resource: {type: topic, name: tieline.operator.health}, operations: [Write]}
+    - {resource: {type: topic, name: tieline.format}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.auctions.commands}, operations: [Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.continuous.commands}, operations: [Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.operator.health}, operations: [Write, DescribeConfigs]}
     - {resource: {type: cluster}, operations: [IdempotentWrite]}
 ---
 apiVersion: kafka.strimzi.io/v1
@@ -667,10 +667,10 @@ spec:
     - {resource: {type: topic, name: tieline.public.changes}, operations: [Read]}
     - {resource: {type: topic, name: tieline.auctions.answers.nemo.OMIE}, operations: [Read]}
     - {resource: {type: topic, name: tieline.continuous.answers.nemo.OMIE}, operations: [Read]}
-    - {resource: {type: topic, name: tieline.format}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.auctions.commands}, operations: [Write]}
-    - {resource: {type: topic, name: tieline.continuous.commands}, operations: [Write]}
-    - {resource: {type: topic, name: tieline.operator.health}, operations: [Write]}
+    - {resource: {type: topic, name: tieline.format}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.auctions.commands}, operations: [Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.continuous.commands}, operations: [Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.operator.health}, operations: [Write, DescribeConfigs]}
     - {resource: {type: cluster}, operations: [IdempotentWrite]}
 ---
 apiVersion: kafka.strimzi.io/v1
@@ -691,10 +691,10 @@ spec:
     - {resource: {type: topic, name: tieline.public.changes}, operations: [Read]}
     - {resource: {type: topic, name: tieline.auctions.answers.nemo.HEnEx}, operations: [Read]}
     - {resource: {type: topic, name: tieline.continuous.answers.nemo.HEnEx}, operations: [Read]}
-    - {resource: {type: topic, name: tieline.format}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.auctions.commands}, operations: [Write]}
-    - {resource: {type: topic, name: tieline.continuous.commands}, operations: [Write]}
-    - {resource: {type: topic, name: tieline.operator.health}, operations: [Write]}
+    - {resource: {type: topic, name: tieline.format}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.auctions.commands}, operations: [Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.continuous.commands}, operations: [Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.operator.health}, operations: [Write, DescribeConfigs]}
     - {resource: {type: cluster}, operations: [IdempotentWrite]}
 ---
 apiVersion: kafka.strimzi.io/v1
@@ -715,10 +715,10 @@ spec:
     - {resource: {type: topic, name: tieline.public.changes}, operations: [Read]}
     - {resource: {type: topic, name: tieline.auctions.answers.nemo.IBEX}, operations: [Read]}
     - {resource: {type: topic, name: tieline.continuous.answers.nemo.IBEX}, operations: [Read]}
-    - {resource: {type: topic, name: tieline.format}, operations: [Read, Write]}
-    - {resource: {type: topic, name: tieline.auctions.commands}, operations: [Write]}
-    - {resource: {type: topic, name: tieline.continuous.commands}, operations: [Write]}
-    - {resource: {type: topic, name: tieline.operator.health}, operations: [Write]}
+    - {resource: {type: topic, name: tieline.format}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.auctions.commands}, operations: [Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.continuous.commands}, operations: [Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.operator.health}, operations: [Write, DescribeConfigs]}
     - {resource: {type: cluster}, operations: [IdempotentWrite]}
 ---
 apiVersion: kafka.strimzi.io/v1
