@@ -129,7 +129,8 @@ def _kafka(overlay):
         yield f"Strimzi's user operator would take the secret {name} for its own"
     pools = overlay.all("KafkaNodePool")
     brokers = sum(each["spec"]["replicas"] for each in pools.values() if "broker" in each["spec"]["roles"])
-    if any(count > brokers for key, count in kafka["config"].items() if "replica" in key):
+    counts = [count for key, count in kafka["config"].items() if key.endswith(("replication.factor", "replicas"))]
+    if any(count > brokers for count in counts):
         yield f"{brokers} brokers are too few for the replicas"
 
     # The names that Strimzi gives the brokers of an internal listener.
