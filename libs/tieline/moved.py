@@ -109,6 +109,7 @@ MOVED_MODULES = {
 RENAMED = {
     "tieline.auction.case.AuctionName": "tieline.market.products.AuctionName",
     "tieline.auction.orders.Entry": "tieline.entry.Entry",
+    "tieline.outputs.day.Day": "tieline.outputs.day.PublishedDay",
     "tieline_cli.terminal.printable": "tieline.text.plain.printable",
     "tieline_cli.terminal.table": "tieline.text.plain.table",
 }

@@ -15,7 +15,7 @@ from tieline.definitions.auction import define_auction
 from tieline.errors import Refusal
 from tieline.lifecycle.status import Status, utc
 from tieline.outputs.curves import Curves
-from tieline.outputs.day import Day
+from tieline.outputs.day import PublishedDay
 from tieline.outputs.report.places import EUROPE
 from tieline.settings.file import load_settings
 from tieline_console.panels.curves import curves
@@ -42,7 +42,7 @@ SDAC, IDA1 = (define_auction(EUROPEAN, daily, DAY) for daily in EUROPEAN.auction
 
 
 async def test_flows_congestion_and_curves_are_those_of_the_report(embedded_location):
-    day = Day(*european_hour())
+    day = PublishedDay(*european_hour())
     status = Status(
         definition=replace(SDAC, periods=4, zones=day.case.zones), phase="final", since=SDAC.closes, attempt=2
     )

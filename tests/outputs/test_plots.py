@@ -8,12 +8,12 @@ from tests.support.cleared import autumn_case, cleared, european_hour, iberian_c
 from tests.support.shared import needs_shared
 from tieline import Curve, InputError, clear
 from tieline.outputs.curves import Curves, thinned
-from tieline.outputs.day import Day
+from tieline.outputs.day import PublishedDay
 
 
 def misses(case, result, corners=10**6):
     """Each curve that does not pass through its clearing point."""
-    curves = Curves(Day(case, result))
+    curves = Curves(PublishedDay(case, result))
     for zone, values in result.zones.items():
         for period, price in enumerate(values.price):
             for side, sign in (("sell", 1), ("buy", -1)):

@@ -22,7 +22,7 @@ from tieline.errors import InputError, TielineError
 from tieline.formats.auction_files import read_case
 from tieline.market.calendar import to_ms
 from tieline.outputs.auction_tables import TABLES
-from tieline.outputs.day import Day
+from tieline.outputs.day import PublishedDay
 from tieline.outputs.table import Table
 from tieline.text.files import FileError
 
@@ -81,7 +81,7 @@ def _cleared(job: DayJob, case: Case, stop: threading.Event, started: float) -> 
     result = clear(case, time_limit_s=job.limits.time_limit_s, work_limit=job.limits.work_limit, workers=1, stop=stop)
     if stop.is_set():
         raise TielineError("its worker was told to stop")  # a search that was cut short must not be kept as done
-    day = Day(case, result)
+    day = PublishedDay(case, result)
     start_ms = to_ms(day.instants[0])
     end_ms = to_ms(day.instants[-1])
     tables = {name: PackedTable.of(_with_times(table(day), start_ms, end_ms)) for name, table in TABLES.items()}

@@ -4,26 +4,29 @@ from collections.abc import Callable
 from itertools import pairwise
 
 from tieline.market.calendar import to_ms
-from tieline.outputs.day import Day
+from tieline.outputs.day import PublishedDay
 from tieline.outputs.order_outcomes import order_outcomes
 from tieline.outputs.table import Kind, Table
 
 WHEN: dict[str, Kind] = {"period": "count", "start": "time", "end": "time"}
 
 
-def prices(day: Day) -> Table:
+def prices(day: PublishedDay) -> Table:
+    """A row per period and zone."""
     zones = day.publication.zones.items()
     rows = [(*when, name, zone.price_cents[when[0]]) for when in _periods(day) for name, zone in zones]
     return Table({**WHEN, "zone": "text", "price_eur_per_mwh": "cents"}, rows)
 
 
-def pun_prices(day: Day) -> Table:
+def pun_prices(day: PublishedDay) -> Table:
+    """A row per period that has PUN orders."""
     priced = zip(_periods(day), day.publication.pun_price_cents, strict=False)
     rows = [(*when, cents) for when, cents in priced if cents is not None]
     return Table({**WHEN, "price_eur_per_mwh": "cents"}, rows)
 
 
-def net_positions(day: Day) -> Table:
+def net_positions(day: PublishedDay) -> Table:
+    """A row per period and zone, with its purchases and sales."""
     rows = [
         (t, start, end, name, zone.net_position_tenths[t], zone.bought_tenths[t], zone.sold_tenths[t])
         for t, start, end in _periods(day)
@@ -34,7 +37,8 @@ def net_positions(day: Day) -> Table:
     )
 
 
-def flows(day: Day) -> Table:
+def flows(day: PublishedDay) -> Table:
+    """A row per period and line or flow-based border."""
     columns: dict[str, Kind] = {
         **WHEN,
         "from_zone": "text",
@@ -61,8 +65,10 @@ def flows(day: Day) -> Table:
     return Table(columns, rows)
 
 
-def constraints(day: Day) -> Table:
-    periods, shadow_prices = _periods(day), day.result.shadow_prices
+def constraints(day: PublishedDay) -> Table:
+    """A row per flow-based constraint that binds."""
+    periods = _periods(day)
+    shadow_prices = day.result.shadow_prices
     rows = [
         (*periods[each.period], region.id, each.id, each.ram_mw, shadow_prices[each.id])
         for region in day.case.regions
@@ -73,7 +79,8 @@ def constraints(day: Day) -> Table:
     return Table({**WHEN, **columns, "shadow_price_eur_per_mwh": "decimal"}, sorted(rows))
 
 
-def exchanges(day: Day) -> Table:
+def exchanges(day: PublishedDay) -> Table:
+    """Scheduled exchanges: a row per period and direction between two zones, areas or hubs."""
     levels = {"zone": day.exchanges.zones, "area": day.exchanges.areas, "hub": day.exchanges.hubs}
     rows = [
         (t, start, end, name, each.from_id, each.to_id, each.line, each.sent_tenths[t], each.received_tenths[t])
@@ -85,14 +92,17 @@ def exchanges(day: Day) -> Table:
     return Table({**WHEN, **ends, "sent_mw": "tenths", "received_mw": "tenths"}, rows)
 
 
-def orders(day: Day) -> Table:
+def orders(day: PublishedDay) -> Table:
+    """A row per order, with its outcome."""
     rows = [(order.id, order.zone, order.side_name, *rest) for order, *rest in order_outcomes(day)]
     names: dict[str, Kind] = {"order": "text", "zone": "text", "side": "text", "product": "text", "outcome": "text"}
     return Table({**names, "offered_mwh": "decimal", "accepted_mwh": "decimal", "missed_gain_eur": "decimal"}, rows)
 
 
-def executions(day: Day) -> Table:
-    periods, publication = _periods(day), day.publication
+def executions(day: PublishedDay) -> Table:
+    """A row per period and side on which an order trades."""
+    periods = _periods(day)
+    publication = day.publication
     rows = []
     for order in day.case.orders():
         cents = publication.pun_price_cents if order.product == "pun" else publication.zones[order.zone].price_cents
@@ -106,11 +116,11 @@ def executions(day: Day) -> Table:
     return Table({**WHEN, **names, "volume_mw": "tenths", "price_eur_per_mwh": "cents"}, rows)
 
 
-def _periods(day: Day) -> list[tuple[int, int, int]]:
+def _periods(day: PublishedDay) -> list[tuple[int, int, int]]:
     return [(period, *span) for period, span in enumerate(pairwise(map(to_ms, day.instants)))]
 
 
-TABLES: dict[str, Callable[[Day], Table]] = {
+TABLES: dict[str, Callable[[PublishedDay], Table]] = {
     table.__name__: table
     for table in (prices, pun_prices, net_positions, flows, constraints, exchanges, orders, executions)
 }

@@ -14,7 +14,7 @@ from tieline.market.calendar import MARKET_TIMEZONE
 from tieline.outputs import files
 from tieline.outputs.auction_tables import TABLES
 from tieline.outputs.curves import Curves
-from tieline.outputs.day import Day
+from tieline.outputs.day import PublishedDay
 from tieline.outputs.table import check_timezone
 from tieline.text.files import FilePath
 
@@ -34,10 +34,11 @@ class ClearedAuction:
         refusals = check_case(case) or [Refusal("INVALID_RESULT", "", "", str(each)) for each in verify(case, result)]
         if refusals:
             raise InputError(refusals)
-        self._day = Day(case, result, timezone=timezone)
+        self._day = PublishedDay(case, result, timezone=timezone)
 
     def __repr__(self) -> str:
-        case, result = self._day.case, self._day.result
+        case = self._day.case
+        result = self._day.result
         return (
             f"<ClearedAuction {case.auction} {self._day.instants[0]:%Y-%m-%d}: {len(case.zones)} zones, "
             f"{case.periods} periods, surplus {result.surplus:,.2f} EUR, {result.status}>"
@@ -76,6 +77,7 @@ class ClearedAuction:
         return TABLES[name](self._day).frame(self._day.timezone)
 
     def plot_prices(self, zones: Sequence[str] | None = None) -> "Figure":
+        """The prices of these zones, or of all, through the day."""
         from tieline.outputs.plots import plot_prices
 
         return plot_prices(self._day, zones)
@@ -93,9 +95,11 @@ class ClearedAuction:
         return plot_curves(self._day, self._curves, zone, period)
 
     def write_csv(self, folder: FilePath) -> list[Path]:
+        """Writes every table into the folder as CSV, and returns the files."""
         return files.write_tables(self._day, Path(folder), "csv")
 
     def write_parquet(self, folder: FilePath) -> list[Path]:
+        """Writes every table into the folder as Parquet, and returns the files."""
         return files.write_tables(self._day, Path(folder), "parquet")
 
     def write_entsoe(

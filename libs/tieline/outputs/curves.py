@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from tieline.auction.orders import Side
 from tieline.auction.orders.base import Segments
-from tieline.outputs.day import Day
+from tieline.outputs.day import PublishedDay
 
 Floats = NDArray[np.float64]
 
@@ -29,7 +29,9 @@ class AggregateCurve(NamedTuple):
 
 
 class Curves:
-    def __init__(self, day: Day) -> None:
+    """The aggregate curves of an auction, for its plots and its report."""
+
+    def __init__(self, day: PublishedDay) -> None:
         self._day = day
         self._segments: defaultdict[tuple[str, Side, int], list[Segments]] = defaultdict(list)
         self._given_tenths: defaultdict[tuple[str, Side, int], int] = defaultdict(int)
@@ -49,6 +51,7 @@ class Curves:
         return max(published.sold_tenths[period], published.bought_tenths[period]) / 10
 
     def curve(self, zone: str, side: Side, period: int) -> AggregateCurve:
+        """Supply or demand, shifted by net imports or exports and by the orders that are not drawn."""
         sign = 1 if side == "sell" else -1
         period -= period % self._unit_periods[zone]
         given_mw = self._given_tenths[zone, side, period] / 10

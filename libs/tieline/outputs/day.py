@@ -34,6 +34,7 @@ class BorderFlow:
 
     @property
     def name(self) -> str:
+        """A line's id, or FROM-TO for a flow-based border."""
         return self.line.id if self.line else f"{self.from_zone}-{self.to_zone}"
 
     def capacities_mw(self, period: int) -> tuple[float | None, float | None]:
@@ -55,8 +56,8 @@ class BorderFlow:
 
 
 @dataclass(frozen=True)
-class Day:
-    """The result must be valid for the case. Each part is worked out when it is first needed."""
+class PublishedDay:
+    """What every output reads, each part worked out on first use. The result must be valid for the case."""
 
     case: Case
     result: Result
@@ -66,16 +67,19 @@ class Day:
 
     @cached_property
     def publication(self) -> Publication:
+        """The result on the ticks."""
         return round_result(self.case, self.result)
 
     @cached_property
     def exchanges(self) -> ScheduledExchanges:
+        """The scheduled exchanges and the congestion income."""
         return schedule_exchanges(self.case, self.publication, self.layout, self.order_hubs)
 
     @cached_property
     def instants(self) -> list[datetime]:
         """When each period starts, and when the last one ends, in local time."""
-        start, step = self.case.start.astimezone(UTC), timedelta(minutes=self.case.period_minutes)
+        start = self.case.start.astimezone(UTC)
+        step = timedelta(minutes=self.case.period_minutes)
         return [(start + period * step).astimezone(ZoneInfo(self.timezone)) for period in range(self.case.periods + 1)]
 
     @cached_property
@@ -90,10 +94,12 @@ class Day:
 
     @cached_property
     def borders(self) -> list[BorderFlow]:
+        """Every line and flow-based border, with its flows."""
         nothing = [0] * self.case.periods
         sent: defaultdict[tuple[str, str, str | None], list[int]] = defaultdict(lambda: nothing)
         sent |= {(each.from_id, each.to_id, each.line): each.sent_tenths for each in self.exchanges.zones.exchanges}
-        lines, zones = {line.id: line for line in self.case.lines}, self.publication.zones
+        lines = {line.id: line for line in self.case.lines}
+        zones = self.publication.zones
         return [
             BorderFlow(
                 from_zone=each.from_zone,

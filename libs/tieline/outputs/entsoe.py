@@ -26,21 +26,35 @@ Element = etree._Element
 PUBLICATION = "urn:iec62325.351:tc57wg16:451-3:publicationdocument:7:3"
 SCHEDULE = "urn:iec62325.351:tc57wg16:451-2:scheduledocument:5:2"
 EIC = re.compile(r"[0-9A-Z-]{16}")
-NO_SENDER, NO_RECEIVER = "TIELINE", "TSO"
-"""The schemas demand parties. These stand in where no EIC was given, and cannot be taken for one."""
+# The schemas demand parties. These stand in where no EIC was given, and cannot be taken for one.
+NO_SENDER = "TIELINE"
+NO_RECEIVER = "TSO"
 REST_OF_THE_REGION = "REGION_CODE-----"
 
 # From ENTSO-E's code lists.
-PRICE_DOCUMENT, ALLOCATION_RESULT, FINALISED_SCHEDULE, AREA_SCHEDULE = "A44", "A25", "A09", "A04"
-SPOT_PRICE, NET_POSITION, EXTERNAL_TRADE = "A62", "B09", "A06"
-MARKET_OPERATOR, SYSTEM_OPERATOR = "A11", "A04"
-DAILY_CONTRACT, INTRADAY_CONTRACT = "A01", "A07"
-DAY_AHEAD_PROCESS, INTRADAY_INCREMENTAL_PROCESS = "A01", "A02"
-EIC_SCHEME = IMPLICIT_AUCTION = DETAIL = BY_AREA = EVERY_POINT = "A01"
+PRICE_DOCUMENT = "A44"
+ALLOCATION_RESULT = "A25"
+FINALISED_SCHEDULE = "A09"
+AREA_SCHEDULE = "A04"
+SPOT_PRICE = "A62"
+NET_POSITION = "B09"
+EXTERNAL_TRADE = "A06"
+MARKET_OPERATOR = "A11"
+SYSTEM_OPERATOR = "A04"
+DAILY_CONTRACT = "A01"
+INTRADAY_CONTRACT = "A07"
+DAY_AHEAD_PROCESS = "A01"
+INTRADAY_INCREMENTAL_PROCESS = "A02"
+EIC_SCHEME = "A01"
+IMPLICIT_AUCTION = "A01"
+DETAIL = "A01"
+BY_AREA = "A01"
+EVERY_POINT = "A01"
 ACTIVE_POWER = "8716867000016"
 
 
 def check_eics(zone_ids: Iterable[str], eics: Mapping[str, str], sender: str = "", receiver: str = "") -> None:
+    """Raises `InputError` for a zone that has no EIC, and for any code that is not one."""
     codes = {(zone, "eic"): eics.get(zone, "") for zone in zone_ids}
     codes |= {("", field): code for field, code in (("sender", sender), ("receiver", receiver)) if code}
     refusals = [
@@ -56,6 +70,8 @@ def check_eics(zone_ids: Iterable[str], eics: Mapping[str, str], sender: str = "
 
 @dataclass(frozen=True)
 class Documents:
+    """Makes the ENTSO-E documents of one published result."""
+
     publication: Publication
     exchanges: "Sequence[Exchange]"
     """Between bidding zones."""
@@ -97,7 +113,8 @@ class Documents:
 
     def _positions(self, zone: str) -> Element:
         """Quantities carry no sign, so each run of exports or of imports is a series of its own."""
-        eic, first = self.eics[zone], 0
+        eic = self.eics[zone]
+        first = 0
         root = self._publication_document(ALLOCATION_RESULT, eic)
         runs = groupby(self.publication.zones[zone].net_position_tenths, lambda tenths: tenths < 0)
         for number, (importing, run) in enumerate(runs, 1):

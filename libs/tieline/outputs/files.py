@@ -7,14 +7,15 @@ from pathlib import Path
 
 from tieline.errors import Refusal
 from tieline.outputs.auction_tables import TABLES
-from tieline.outputs.day import Day
+from tieline.outputs.day import PublishedDay
 from tieline.settings.file import load_settings
 from tieline.text.files import FileError, write_bytes
 
 DOCUMENT_NAME = re.compile(r"(prices|net-positions|schedule|exchanges\.[^.]+)\.[^.]+\.xml")
 
 
-def write_tables(day: Day, folder: Path, suffix: str, prefix: str = "") -> list[Path]:
+def write_tables(day: PublishedDay, folder: Path, suffix: str, prefix: str = "") -> list[Path]:
+    """Writes each table as PREFIX + NAME.SUFFIX, and returns the files."""
     _make(folder)
     paths = {folder / f"{prefix}{name}.{suffix}": table for name, table in TABLES.items()}
     for path, table in paths.items():
@@ -23,10 +24,12 @@ def write_tables(day: Day, folder: Path, suffix: str, prefix: str = "") -> list[
 
 
 def known_eics(given: Mapping[str, str]) -> dict[str, str]:
+    """The EIC of each European zone and of each zone given, by zone."""
     return {zone.id: zone.eic for zone in load_settings().zones} | dict(given)
 
 
-def write_entsoe(day: Day, folder: Path, eics: Mapping[str, str], sender: str, receiver: str) -> list[Path]:
+def write_entsoe(day: PublishedDay, folder: Path, eics: Mapping[str, str], sender: str, receiver: str) -> list[Path]:
+    """Writes the documents of every zone, and returns the files."""
     from tieline.outputs.entsoe import Documents, check_eics
 
     eics = known_eics(eics)

@@ -4,12 +4,14 @@ from typing import Literal, NamedTuple
 
 from tieline.auction.orders import Order
 from tieline.auction.orders.base import NOISE_MWH
-from tieline.outputs.day import Day
+from tieline.outputs.day import PublishedDay
 
 Verdict = Literal["accepted", "partly_accepted", "rejected", "paradoxically_rejected"]
 
 
 class OrderOutcome(NamedTuple):
+    """What became of one order."""
+
     order: Order
     product: str
     verdict: Verdict
@@ -19,8 +21,10 @@ class OrderOutcome(NamedTuple):
     missed_gain_eur: float | None
 
 
-def order_outcomes(day: Day) -> list[OrderOutcome]:
-    case, hours = day.case, day.case.period_hours
+def order_outcomes(day: PublishedDay) -> list[OrderOutcome]:
+    """The outcome of every order, in the case's order."""
+    case = day.case
+    hours = day.case.period_hours
     unit_periods = {zone.id: case.unit_periods(zone) for zone in case.zones}
     outcomes = []
     for order in case.orders():

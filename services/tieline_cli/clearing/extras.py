@@ -13,7 +13,7 @@ from tieline_cli.clearing.options import TABLE_FORMATS
 
 if TYPE_CHECKING:
     from tieline.auction.case import Case
-    from tieline.outputs.day import Day
+    from tieline.outputs.day import PublishedDay
 
 
 @dataclass(frozen=True)
@@ -50,7 +50,7 @@ class Extras:
         endings += ["entsoe"] * ("entsoe" in self.formats) + ["report.html"] * self.report
         return [Path(f"{stem}.{ending}") for ending in endings]
 
-    def write(self, day: "Day", stem: Path) -> list[str]:
+    def write(self, day: "PublishedDay", stem: Path) -> list[str]:
         """Gives what it wrote, for the user."""
         from tieline.outputs.files import write_entsoe, write_tables
 

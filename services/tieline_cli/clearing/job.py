@@ -101,9 +101,9 @@ def run_job(
 def _write_extras(job: Job, case: Case, result: Result) -> list[str]:
     if not job.options.extras:
         return []
-    from tieline.outputs.day import Day
+    from tieline.outputs.day import PublishedDay
 
-    return job.options.extras.write(Day(case, result), job.stem)
+    return job.options.extras.write(PublishedDay(case, result), job.stem)
 
 
 def _clear_file(

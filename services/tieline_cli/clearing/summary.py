@@ -13,6 +13,8 @@ SHOWN_ORDERS = 5
 
 @dataclass(frozen=True)
 class ZoneSummary:
+    """A zone's row in the table of one case."""
+
     zone: str
     lowest_price: float
     mean_price: float
@@ -24,6 +26,8 @@ class ZoneSummary:
 
 @dataclass(frozen=True)
 class Summary:
+    """What the closing table needs of a result. It is small enough to come back from a worker."""
+
     status: str
     surplus: float
     gap: float
@@ -34,6 +38,7 @@ class Summary:
 
 
 def summarise(case: Case, result: Result, elapsed_s: float) -> Summary:
+    """The summary of a result."""
     rejected = Counter(order.zone for order in case.orders() if order.id in result.paradoxically_rejected)
     zones = [
         ZoneSummary(
@@ -53,6 +58,7 @@ def summarise(case: Case, result: Result, elapsed_s: float) -> Summary:
 
 
 def describe_one(summary: Summary) -> str:
+    """The closing text for one case: a row per zone, then the surplus and the paradoxically rejected orders."""
     header = ["Zone", "Min EUR/MWh", "Mean", "Max", "Bought MWh", "Sold MWh", "Paradoxical"]
     rows = [
         [
@@ -78,6 +84,7 @@ def describe_one(summary: Summary) -> str:
 
 
 def describe_many(summaries: Mapping[str, Summary]) -> str:
+    """The closing table for several cases, with a row for each."""
     header = ["Case", "Status", "Mean EUR/MWh", "Bought MWh", "Surplus EUR", "Gap EUR", "Paradoxical", "Seconds"]
     rows = [
         [

@@ -34,7 +34,7 @@ def command(case_file: Path, result_file: Path, hubs_file: Path | None, out_file
     from tieline.auction.verification import verify
     from tieline.formats.auction_files import read_result, read_valid_case
     from tieline.formats.publication_files import HubsFile, write_publication
-    from tieline.outputs.day import Day
+    from tieline.outputs.day import PublishedDay
     from tieline.text.files import FileError
     from tieline.text.plain import printable
     from tieline_cli.terminal import say
@@ -50,7 +50,7 @@ def command(case_file: Path, result_file: Path, hubs_file: Path | None, out_file
     if faults := verify(case, result):
         raise FileError(result_file, [Refusal("INVALID_RESULT", "", "", str(fault)) for fault in faults])
     extras.check(case)
-    day = Day(case, result, hubs, hubs.orders)
+    day = PublishedDay(case, result, hubs, hubs.orders)
     exchanges = day.exchanges
     out_file.parent.mkdir(parents=True, exist_ok=True)
     write_publication(day.publication, exchanges, out_file)

@@ -8,7 +8,7 @@ from importlib import resources
 import msgspec
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from tieline.outputs.day import Day
+from tieline.outputs.day import PublishedDay
 from tieline.outputs.report.charts import chart_data
 from tieline.outputs.report.figures import page_figures
 from tieline.text.files import FilePath, write_bytes
@@ -16,7 +16,8 @@ from tieline.text.files import FilePath, write_bytes
 __all__ = ["write_report"]
 
 
-def write_report(day: Day, path: FilePath) -> None:
+def write_report(day: PublishedDay, path: FilePath) -> None:
+    """Writes the page. Its scripts, styles and data are all inside it."""
     templates = Environment(
         loader=PackageLoader(__name__, ""), autoescape=True, undefined=StrictUndefined, trim_blocks=True
     )

@@ -6,7 +6,7 @@ import numpy as np
 
 from tieline.auction.orders import Side
 from tieline.outputs.curves import Curves, thinned
-from tieline.outputs.day import Day
+from tieline.outputs.day import PublishedDay
 from tieline.outputs.plots import tick_periods
 from tieline.outputs.report.places import places
 
@@ -15,8 +15,10 @@ CORNERS = 1_000_000
 FEWEST_CORNERS = 40
 
 
-def chart_data(day: Day) -> dict[str, Any]:
-    case, curves = day.case, Curves(day)
+def chart_data(day: PublishedDay) -> dict[str, Any]:
+    """The zones with their curves, and the borders, ready for JSON."""
+    case = day.case
+    curves = Curves(day)
     numbers = {zone.id: number for number, zone in enumerate(case.zones)}
     corners = max(CORNERS // max(2 * len(numbers) * case.periods, 1), FEWEST_CORNERS)
 

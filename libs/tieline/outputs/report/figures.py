@@ -4,7 +4,7 @@ from statistics import fmean
 from typing import Any
 
 from tieline.auction.orders import Block, ComplexOrder, FlexibleOrder
-from tieline.outputs.day import Day
+from tieline.outputs.day import PublishedDay
 from tieline.outputs.order_outcomes import OrderOutcome, order_outcomes
 
 AUCTIONS = {
@@ -18,9 +18,14 @@ SHOWN_CONSTRAINTS = 100
 SHOWN_ORDERS = 1_000
 
 
-def page_figures(day: Day) -> dict[str, Any]:
-    case, result, first = day.case, day.result, day.instants[0]
-    zones, borders, constraints = _zones(day), _borders(day), _constraints(day)
+def page_figures(day: PublishedDay) -> dict[str, Any]:
+    """The variables of page.html."""
+    case = day.case
+    result = day.result
+    first = day.instants[0]
+    zones = _zones(day)
+    borders = _borders(day)
+    constraints = _constraints(day)
     outcomes = order_outcomes(day)
     rejected = sorted((each for each in outcomes if each.missed_gain_eur), key=lambda e: -(e.missed_gain_eur or 0))
     bought_mwh = sum(zone["bought_mwh"] for zone in zones)
@@ -44,7 +49,7 @@ def page_figures(day: Day) -> dict[str, Any]:
     }
 
 
-def _zones(day: Day) -> list[dict[str, Any]]:
+def _zones(day: PublishedDay) -> list[dict[str, Any]]:
     mwh_per_tenth = day.case.period_hours / 10
     rows = []
     for name in (zone.id for zone in day.case.zones):
@@ -64,7 +69,7 @@ def _zones(day: Day) -> list[dict[str, Any]]:
     return rows
 
 
-def _borders(day: Day) -> list[dict[str, Any]]:
+def _borders(day: PublishedDay) -> list[dict[str, Any]]:
     by_income = sorted(enumerate(day.borders), key=lambda pair: -sum(pair[1].income_cents))
     return [
         {
@@ -80,7 +85,7 @@ def _borders(day: Day) -> list[dict[str, Any]]:
     ]
 
 
-def _constraints(day: Day) -> list[dict[str, Any]]:
+def _constraints(day: PublishedDay) -> list[dict[str, Any]]:
     shadow_prices = day.result.shadow_prices
     binding = [
         (region, each) for region in day.case.regions for each in region.constraints if shadow_prices.get(each.id)
@@ -91,11 +96,14 @@ def _constraints(day: Day) -> list[dict[str, Any]]:
     ]
 
 
-def _rejected(day: Day, outcome: OrderOutcome) -> dict[str, Any]:
-    order, limit, periods = outcome.order, None, [0, day.case.periods - 1]
+def _rejected(day: PublishedDay, outcome: OrderOutcome) -> dict[str, Any]:
+    order = outcome.order
+    limit = None
+    periods = [0, day.case.periods - 1]
     match order:
         case Block():
-            limit, periods = order.price, [t for t, mw in enumerate(order.mw, order.period) if mw] or periods
+            limit = order.price
+            periods = [t for t, mw in enumerate(order.mw, order.period) if mw] or periods
         case FlexibleOrder():
             limit = order.price
         case ComplexOrder():

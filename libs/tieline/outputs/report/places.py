@@ -21,7 +21,8 @@ def places(zone_ids: Sequence[str]) -> list[tuple[float, float]]:
     """European zones lie roughly where they are. Any others form a ring to the east of them."""
     spots = {zone: spot for zone in zone_ids if (spot := EUROPE.get(_usual_name(zone)))}
     placed = {zone: spot for spot, zone in {spot: zone for zone, spot in spots.items()}.items()}  # one zone a spot
-    others, known = [zone for zone in zone_ids if zone not in placed], list(placed.values())
+    others = [zone for zone in zone_ids if zone not in placed]
+    known = list(placed.values())
     radius = max(SPACING * len(others) / math.tau, SPACING / 2) * (len(others) > 1)
     east = max((x for x, _ in known), default=0.0) + SPACING + radius
     north = sum(y for _, y in known) / max(len(known), 1)
