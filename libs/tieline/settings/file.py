@@ -1,6 +1,5 @@
 """The one settings file of a market."""
 
-import tomllib
 from importlib import resources
 from os import PathLike
 from pathlib import Path
@@ -20,7 +19,7 @@ from tieline.settings.parties import Party, Rates, check_parties
 from tieline.settings.thresholds import Monitoring
 from tieline.settings.timetable import DailyAuction, with_intraday_defaults
 from tieline.text.files import FileError, read_text
-from tieline.text.respelling import respell
+from tieline.text.toml_documents import parse_toml, to_struct
 
 
 class Settings(Entry, frozen=True, kw_only=True):
@@ -67,9 +66,11 @@ def load_settings(path: str | PathLike[str] | None = None) -> Settings:
     """Read and check a TOML file. Without a path, gives the European default."""
     text = european_settings_text() if path is None else read_text(Path(path))
     try:
-        settings = msgspec.convert(with_intraday_defaults(respell(tomllib.loads(text), Settings)), Settings)
-    except (ValueError, RecursionError, msgspec.ValidationError, InputError) as error:  # the first two from tomllib
-        raise InputError([Refusal("INVALID_SETTINGS", str(path), "", str(error))]) from None
+        tree = with_intraday_defaults(parse_toml(text, Settings, "INVALID_SETTINGS"))
+        settings = to_struct(tree, Settings, "INVALID_SETTINGS")
+    except InputError as error:
+        reason = "\n".join(each.reason if each.code == "INVALID_SETTINGS" else str(each) for each in error.refusals)
+        raise InputError([Refusal("INVALID_SETTINGS", str(path), "", reason)]) from None
     if refusals := settings.check():
         raise InputError(refusals) if path is None else FileError(path, refusals)
     return settings

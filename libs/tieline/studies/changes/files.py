@@ -1,9 +1,7 @@
 """The TOML files of requests for change, and the shorter ones that hold modifications alone."""
 
 import re
-import tomllib
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from importlib import resources
 from typing import Any, TypeVar
 
@@ -14,6 +12,7 @@ from tieline.studies.changes.request import REQUIRED, Request
 from tieline.studies.modifications import Modifications
 from tieline.text.files import FileError, FilePath, read_text
 from tieline.text.respelling import respell
+from tieline.text.toml_documents import naming, parse_toml
 
 Document = TypeVar("Document", bound=msgspec.Struct)
 
@@ -35,7 +34,7 @@ def template() -> str:
 
 
 def read_request(path: FilePath) -> Request:
-    tree = _tree(path, Request)
+    tree = _tree(path)
     tree |= {name: [tree[name]] for name in LISTS if isinstance(tree.get(name), str)}
     if str(tree.get("type")).strip() in NUMERALS:
         tree["type"] = NUMERALS[str(tree["type"]).strip()]
@@ -50,7 +49,7 @@ def read_request(path: FilePath) -> Request:
 
 def read_modifications(path: FilePath) -> Modifications:
     """From a file that holds nothing else, or from a request, which need not be complete."""
-    tree = _tree(path, Request)
+    tree = _tree(path)
     if "modifications" in tree and (strays := _strays(tree)):
         raise FileError(path, strays)
     with naming(path):
@@ -65,22 +64,10 @@ def modifications_of(given: Modifications | Mapping[str, Any]) -> Modifications:
     return modifications
 
 
-@contextmanager
-def naming(path: FilePath) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise FileError(path, error.refusals) from None
-
-
-def _tree(path: FilePath, kind: type) -> dict[str, Any]:
+def _tree(path: FilePath) -> dict[str, Any]:
     text = read_text(path)
-    try:
-        tree: dict[str, Any] = respell(tomllib.loads(text), kind)
-    except InputError as error:
-        raise FileError(path, error.refusals) from None
-    except (ValueError, RecursionError) as error:
-        raise FileError(path, [Refusal("INVALID_TOML", "", "", str(error))]) from None
+    with naming(path):
+        tree = parse_toml(text, Request, "INVALID_TOML")
     if str(version := tree.pop("format_version", FORMAT_VERSION)).strip() != str(FORMAT_VERSION):
         reason = f"this release reads version {FORMAT_VERSION}, not {version!r}"
         raise FileError(path, [Refusal("UNKNOWN_FORMAT_VERSION", "", "format_version", reason)])
