@@ -12,8 +12,35 @@ from tieline_cli import commands
 from tieline_cli.listing import ListingGroup
 from tieline_cli.terminal import tolerate_any_character
 
+SECTIONS = {
+    "To see it work": ["demo", "generate"],
+    "For analysts, on files": [
+        "import",
+        "clear",
+        "clear-days",
+        "verify",
+        "explain",
+        "publish",
+        "compare",
+        "what-if",
+        "match",
+        "limits",
+    ],
+    "For NEMOs and TSOs": ["submit"],
+    "For market operators": ["settings", "up", "operator", "measure", "clock", "users"],
+    "For regulators and auditors": ["indicators", "statistics", "report", "scalability", "change", "audit", "export"],
+    "For administrators": ["serve", "kafka", "certs", "acls", "manifests", "repair"],
+}
+"""The commands by who uses them, as `tieline --help` lists them."""
+
 
 class Commands(ListingGroup):
+    """Every module of `commands` is a subcommand. An error of the user's ends in a message, and no traceback."""
+
+    def sections(self, ctx: click.Context) -> dict[str, list[str]]:
+        others = [name for name in self.list_commands(ctx) if not any(name in each for each in SECTIONS.values())]
+        return SECTIONS | ({"Other commands": others} if others else {})
+
     def main(self, *args: Any, **kwargs: Any) -> Any:
         tolerate_any_character()
         return super().main(*args, **kwargs)
