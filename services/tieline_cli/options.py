@@ -9,6 +9,7 @@ import click
 from tieline_cli.tls import FOLDER
 
 if TYPE_CHECKING:
+    from tieline.settings.file import Settings
     from tieline_runtime.log.location import LogLocation
 
 SERVICES = (
@@ -82,3 +83,14 @@ def location(
     return LogLocation(
         kafka=kafka, kafka_tls=kafka_tls, topic_prefix=topic_prefix or "tieline", data_dir=data_dir or DATA_DIR
     )
+
+
+def settings_with_warnings(path: Path | None) -> "Settings":
+    """Load the settings, and say on standard error where they depart from the texts."""
+    from tieline.settings.file import load_settings
+    from tieline.settings.warnings import settings_warnings
+
+    settings = load_settings(path)
+    for warning in settings_warnings(settings):
+        click.echo(f"Warning: {warning}", err=True)
+    return settings

@@ -12,7 +12,7 @@ from tieline.generator.blocks import draw_blocks
 from tieline.generator.complex_orders import draw_complex_orders
 from tieline.generator.curves import draw_curves
 from tieline.generator.fundamentals import Day, draw_outlooks
-from tieline.generator.grid import draw_grid, plain_lines
+from tieline.generator.grid import draw_grid, draw_hybrid_grid, plain_lines
 from tieline.settings.file import load_settings
 
 __all__ = ["generate_case"]
@@ -31,23 +31,31 @@ def generate_case(
     period_minutes: int = 15,
     plain: bool = False,
     lumpy: bool = False,
+    hybrid: bool = False,
 ) -> Case:
     """A day-ahead case on the default settings' zones and borders, with every value on the ticks.
 
     At `scale` 1, 96 quarter-hours have about 747,000 curve segments, 5,000 blocks and 80 complex orders. The scale
     changes the number of orders and not the size of the market. `plain` leaves only step curves, single blocks and
-    lines with one capacity. `lumpy` makes the blocks larger, and the search harder.
+    lines with one capacity. `lumpy` makes the blocks larger, and the search harder. `hybrid` adds the
+    Nordic flow-based region, and ends DC links in virtual hubs.
     """
     start = start or DEFAULT_START
     if refusals := list(_refusals(seed, scale, start, periods, period_minutes)):
         raise InputError(refusals)
+    if plain and hybrid:
+        raise InputError([Refusal("INVALID_VALUE", "", "hybrid", "a plain day has no flow-based regions")])
     settings, day = load_settings(), Day(start.astimezone(UTC), periods, period_minutes)
     rules = next(auction for auction in settings.auctions if auction.name == "SDAC")
     zones = [Zone(id=zone.id, min_price=rules.min_price, max_price=rules.max_price) for zone in settings.zones]
     # A stream for each part, so that the weather and the grid of a seed are the same at every scale.
     weather, grid, curves, blocks, plants = np.random.default_rng(seed).spawn(5)
     outlooks = draw_outlooks(weather, day, zones)
-    lines, regions = (plain_lines(day, settings.borders), []) if plain else draw_grid(grid, day, settings.borders)
+    if hybrid:
+        lines, regions = draw_hybrid_grid(grid, day, settings.borders, settings.hybrid_regions)
+        zones += [Zone(id=hub.id, virtual=True) for region in settings.hybrid_regions for hub in region.virtual_hubs]
+    else:
+        lines, regions = (plain_lines(day, settings.borders), []) if plain else draw_grid(grid, day, settings.borders)
     return Case(
         auction="SDAC",
         start=day.start,

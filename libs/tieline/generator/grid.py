@@ -1,5 +1,7 @@
 """Invented capacities and flow-based constraints on the real zones and borders."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from msgspec.structs import replace
 
@@ -7,6 +9,7 @@ from tieline.auction.network import Border, Constraint, Line, Region
 from tieline.generator.fundamentals import FLEETS, Day
 from tieline.market.topology import ZoneBorder
 from tieline.optimisation.arrays import Floats
+from tieline.settings.hybrid_coupling import HybridRegion, VirtualHub
 
 BUSES_PER_ZONE = 3
 TIES_PER_ZONE = 2
@@ -34,6 +37,29 @@ def draw_grid(rng: np.random.Generator, day: Day, borders: list[ZoneBorder]) -> 
     return lines, regions
 
 
+def draw_hybrid_grid(
+    rng: np.random.Generator, day: Day, borders: list[ZoneBorder], hybrid: list[HybridRegion]
+) -> tuple[list[Line], list[Region]]:
+    """The lines and regions under hybrid coupling. A line runs between virtual hubs where its border has them."""
+    hub_ids = {(hub.zone, hub.towards): hub.id for region in hybrid for hub in region.virtual_hubs}
+    region_of = {zone: region.id for region in hybrid for zone in region.zones}
+    lines = []
+    inner: dict[str, list[Border]] = {region.id: [] for region in hybrid}
+    for border in borders:
+        start, end = border.from_zone, border.to_zone
+        from_zone, to_zone = hub_ids.get((start, end), start), hub_ids.get((end, start), end)
+        if (from_zone, to_zone) == (start, end) and start in region_of and region_of[start] == region_of.get(end):
+            inner[region_of[start]].append(Border(from_zone=start, to_zone=end))
+        else:
+            line = _line(rng, day, border)
+            lines.append(replace(line, id=f"{from_zone}-{to_zone}", from_zone=from_zone, to_zone=to_zone))
+    regions = [
+        _with_constraints(rng, day, Region(id=each.id, zones=each.zones, borders=inner[each.id]), each.virtual_hubs)
+        for each in hybrid
+    ]
+    return lines, regions
+
+
 def _line(rng: np.random.Generator, day: Day, border: ZoneBorder) -> Line:
     """With capacities that the TSOs revise every few hours."""
 
@@ -53,7 +79,7 @@ def _line(rng: np.random.Generator, day: Day, border: ZoneBorder) -> Line:
     )
 
 
-def _with_constraints(rng: np.random.Generator, day: Day, region: Region) -> Region:
+def _with_constraints(rng: np.random.Generator, day: Day, region: Region, hubs: Sequence[VirtualHub] = ()) -> Region:
     """The region with the constraints of a small meshed grid, so that its PTDFs obey Kirchhoff's laws."""
     ends, ratings_mw = _branches(rng, region)
     incidence = np.zeros((len(ends), BUSES_PER_ZONE * len(region.zones)))
@@ -63,20 +89,27 @@ def _with_constraints(rng: np.random.Generator, day: Day, region: Region) -> Reg
     by_bus = (susceptance @ np.linalg.pinv(incidence.T @ susceptance)).reshape(len(ends), -1, BUSES_PER_ZONE)
     usual_keys = rng.uniform(0.5, 2, (len(region.zones), BUSES_PER_ZONE))
     usual_margins = ratings_mw * rng.uniform(0.55, 1.1, (2, len(ends)))
+    # A link lands on one bus of its zone.
+    by_hub = [by_bus[:, region.zones.index(hub.zone), rng.integers(BUSES_PER_ZONE)] for hub in hubs]
 
     constraints = []
     for period in range(day.periods):
         if period % day.periods_per_hour == 0:
             # Where in a zone its exports are made, and what loop flows leave free, both move by the hour.
             keys = usual_keys * rng.uniform(0.85, 1.15, usual_keys.shape)
-            ptdf = (by_bus * keys / keys.sum(axis=1, keepdims=True)).sum(axis=2)
+            ptdf = np.column_stack([(by_bus * keys / keys.sum(axis=1, keepdims=True)).sum(axis=2), *by_hub])
             margins = usual_margins * rng.uniform(0.9, 1.1, usual_margins.shape)
         for name, sign, ram_mw in zip(("direct", "opposite"), (1, -1), np.round(margins).tolist(), strict=True):
             constraints += [
                 Constraint(id=f"{region.id}-{branch}-{name}-{period}", period=period, ram_mw=ram_mw[branch], ptdf=row)
                 for branch, row in enumerate((np.round(sign * ptdf, 5) + 0.0).tolist())
             ]
-    return replace(region, constraints=constraints)
+    return replace(
+        region,
+        zones=[*region.zones, *(hub.id for hub in hubs)],
+        borders=[*region.borders, *(Border(from_zone=hub.zone, to_zone=hub.id) for hub in hubs)],
+        constraints=constraints,
+    )
 
 
 def _rating_mw(from_zone: str, to_zone: str) -> float:
@@ -91,7 +124,8 @@ def _branches(rng: np.random.Generator, region: Region) -> tuple[list[tuple[int,
         for k in range(BUSES_PER_ZONE):
             ends.append((first + k, first + (k + 1) % BUSES_PER_ZONE))
             ratings_mw.append(900 + 0.05 * FLEETS[zone].peak_load_mw)
-    for k in range(max(TIES_PER_ZONE * len(region.zones), len(region.borders))):
+    ties = max(TIES_PER_ZONE * len(region.zones), len(region.borders)) if region.borders else 0
+    for k in range(ties):
         border = region.borders[k % len(region.borders)]
         from_bus, to_bus = rng.integers(BUSES_PER_ZONE, size=2).tolist()
         ends.append((first_bus[border.from_zone] + from_bus, first_bus[border.to_zone] + to_bus))

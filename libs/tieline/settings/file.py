@@ -15,6 +15,7 @@ from tieline.market.price_limits import LimitRule
 from tieline.market.topology import BiddingZone, Name, Nemo, ZoneBorder
 from tieline.settings.checks import check_intraday, check_timetable, check_topology
 from tieline.settings.continuous_terms import ContinuousTerms
+from tieline.settings.hybrid_coupling import HybridRegion, check_hybrid_regions
 from tieline.settings.parties import Party, Rates, check_parties
 from tieline.settings.thresholds import Monitoring
 from tieline.settings.timetable import DailyAuction, with_intraday_defaults
@@ -30,6 +31,8 @@ class Settings(Entry, frozen=True, kw_only=True):
     zones: list[BiddingZone]
     borders: list[ZoneBorder] = []
     area_borders: list[AreaBorder] = []
+    hybrid_regions: list[HybridRegion] = []
+    """For generated days with hybrid coupling."""
     nemos: list[Nemo]
     tsos: list[Name] = []
     """Those that confirm results. With none, any TSO answers for all."""
@@ -49,6 +52,7 @@ class Settings(Entry, frozen=True, kw_only=True):
     def check(self) -> list[Refusal]:
         return [
             *check_topology(self.zones, self.borders, self.area_borders, self.nemos),
+            *check_hybrid_regions(self.hybrid_regions, self.zones, self.borders),
             *check_timetable(self.timezone, self.auctions, self.nemos),
             *check_intraday(self.auctions, self.continuous.longest_closure_minutes),
             *self.limit_rule.check(),

@@ -21,6 +21,7 @@ import click
 @click.option("--periods", type=int, help="How many, from midnight on.  [default: the whole day]")
 @click.option("--plain", is_flag=True, help="Only step curves, single blocks and lines with one capacity.")
 @click.option("--lumpy", is_flag=True, help="Blocks five times as large, which makes the search harder.")
+@click.option("--hybrid", is_flag=True, help="The Nordic flow-based region too, and DC links between virtual hubs.")
 def command(
     case_file: Path,
     seed: int,
@@ -28,8 +29,7 @@ def command(
     day: datetime,
     period_minutes: int,
     periods: int | None,
-    plain: bool,
-    lumpy: bool,
+    **options: bool,
 ) -> None:
     """Write a synthetic European day to CASE, packed if its name ends in .gz.
 
@@ -45,9 +45,7 @@ def command(
         raise click.BadParameter("give a year from 1970 to 2999", param_hint="--day")
     start, end = day_bounds(day.date())
     periods = (end - start) // timedelta(minutes=period_minutes) if periods is None else periods
-    case = generate_case(
-        seed=seed, scale=scale, start=start, periods=periods, period_minutes=period_minutes, plain=plain, lumpy=lumpy
-    )
+    case = generate_case(seed=seed, scale=scale, start=start, periods=periods, period_minutes=period_minutes, **options)
     case_file.parent.mkdir(parents=True, exist_ok=True)
     write_case(case, case_file)
     say(

@@ -4,7 +4,7 @@ from pathlib import Path
 import click
 
 from tieline.text.plain import printable
-from tieline_cli.options import settings_option
+from tieline_cli.options import settings_option, settings_with_warnings
 from tieline_cli.terminal import say
 
 LABEL = r"[a-z0-9](?:[a-z0-9-]{0,61}[a-z0-9])?"
@@ -25,7 +25,7 @@ def command(
     settings_path: Path | None, out_dir: Path, namespace: str, domain: str, party_certificates: bool, check: bool
 ) -> None:
     """Write a market's part of a Kubernetes deployment: intakes, topics, Kafka users, certificates and settings."""
-    from tieline.settings.file import european_settings_text, load_settings
+    from tieline.settings.file import european_settings_text
     from tieline.text.files import read_text
     from tieline_runtime.manifests.folder import market_files, outdated, write
 
@@ -33,7 +33,7 @@ def command(
         raise click.BadParameter("it has up to 63 lower-case letters, digits and inner '-'", param_hint="--namespace")
     if domain and (len(domain) > MAX_DOMAIN_LENGTH or not re.fullmatch(rf"{LABEL}(\.{LABEL})*", domain)):
         raise click.BadParameter("it is a host name in lower case, such as market.example.org", param_hint="--domain")
-    settings = load_settings(settings_path)
+    settings = settings_with_warnings(settings_path)
     text = read_text(settings_path) if settings_path else european_settings_text()
     files = market_files(settings, text, namespace, domain, party_certificates=party_certificates)
     changed = outdated(out_dir, files) if check else write(out_dir, files)

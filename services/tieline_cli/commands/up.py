@@ -6,7 +6,7 @@ import click
 
 from tieline_cli.control_room import DEFAULT_PORT, NEEDS_USERS, ControlRoom, users_option
 from tieline_cli.observing import observability_options
-from tieline_cli.options import location, market_options
+from tieline_cli.options import location, market_options, settings_with_warnings
 from tieline_cli.tls import host_option, tls_option
 
 TSO_PORT = 7400
@@ -51,10 +51,9 @@ def command(
 
     The log is kept in ./tieline-data, unless --data-dir or --kafka says otherwise.
     """
-    from tieline.settings.file import load_settings
     from tieline_cli.launch import all_instances, serve_until_signal
 
-    settings = load_settings(settings_path)
+    settings = settings_with_warnings(settings_path)
     instances, on_ready = all_instances(settings, port), None
     if console_port and port and port <= console_port <= port + len(settings.nemos):
         raise click.BadParameter("tso or an intake listens there", param_hint="--console-port")

@@ -1,0 +1,52 @@
+"""Settings that a market can run on, but that depart from the Algorithm methodology or the one on price limits."""
+
+from collections.abc import Iterator
+from datetime import time, timedelta
+
+from tieline.market.calendar import local_instant
+from tieline.settings.checks import ANY_DAY
+from tieline.settings.file import Settings
+from tieline.settings.timetable import DailyAuction
+
+LATEST_DAY_AHEAD_RESULTS = time(15, 30)
+LONGEST_HALT_MINUTES = 15
+LONGEST_INTRADAY_AUCTION_MINUTES = 30
+NOTICE_DAYS = 21
+
+
+def settings_warnings(settings: Settings) -> list[str]:
+    """Each departure from the texts, in a sentence that names the key and the article."""
+    found = [warning for auction in settings.auctions for warning in _timing(auction, settings.timezone)]
+    return [*found, *_price_limits(settings)]
+
+
+def _timing(auction: DailyAuction, timezone: str) -> Iterator[str]:
+    if auction.name == "SDAC":
+        latest = local_instant(ANY_DAY - timedelta(days=1), LATEST_DAY_AHEAD_RESULTS, timezone)
+        if auction.closes.on(ANY_DAY, timezone) + timedelta(minutes=auction.last_deadline_minutes) > latest:
+            yield (
+                f"SDAC: with these closes and last_deadline_minutes, results may come after "
+                f"{LATEST_DAY_AHEAD_RESULTS:%H:%M} on the day before delivery (Algorithm methodology, Article 4(12))"
+            )
+        return
+    if auction.halt_minutes > LONGEST_HALT_MINUTES:
+        yield f"{auction.name}: halt_minutes is over {LONGEST_HALT_MINUTES} (Algorithm methodology, Article 5(20))"
+    if auction.preliminary_minutes > LONGEST_INTRADAY_AUCTION_MINUTES:
+        yield (
+            f"{auction.name}: preliminary_minutes is over {LONGEST_INTRADAY_AUCTION_MINUTES} "
+            "(Algorithm methodology, Article 6(2))"
+        )
+
+
+def _price_limits(settings: Settings) -> Iterator[str]:
+    limits: dict[str, tuple[float, float]] = {each.name: (each.min_price, each.max_price) for each in settings.auctions}
+    day_ahead = limits.pop("SDAC", None)
+    limits["continuous"] = settings.continuous.min_price, settings.continuous.max_price
+    if len(set(limits.values())) > 1:
+        listed = ", ".join(f"{name} {low:g} to {high:g}" for name, (low, high) in limits.items())
+        yield f"the intraday price limits differ: {listed} (intraday price limits, Article 3)"
+    for name, (low, high) in limits.items():
+        if day_ahead and (low > day_ahead[0] or high < day_ahead[1]):
+            yield f"{name}: min_price or max_price lies inside the day-ahead limits (intraday price limits, Article 4)"
+    if settings.limit_rule.notice_days < NOTICE_DAYS:
+        yield f"limit_rule: notice_days is under {NOTICE_DAYS} (intraday price limits, Article 4)"
