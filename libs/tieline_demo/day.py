@@ -30,6 +30,8 @@ SCARCE_ZONE = "EE"
 
 
 class Day:
+    """Plays one delivery day, as the NEMOs, a TSO and an operator."""
+
     def __init__(self, parties: Parties, settings: Settings, timeline: Timeline, day: date, scenario: str) -> None:
         self._parties, self._settings, self._timeline, self.scenario = parties, settings, timeline, scenario
         self._chance = random.Random(day.toordinal())
@@ -57,6 +59,7 @@ class Day:
         await self._parties.at(time)
 
     async def day_ahead_case(self) -> Case:
+        """Generate the day-ahead auction's orders and network."""
         auction = self.day_ahead
         case = await asyncio.to_thread(
             generate_case,
@@ -70,6 +73,7 @@ class Day:
         return case
 
     async def send_network(self, case: Case) -> None:
+        """Send a case's lines and regions, as a TSO."""
         auction = self.day_ahead
         await self._parties.tso.submit_network(auction.id, Network(lines=case.lines, regions=case.regions), tso=TSO)
         rows = sum(len(region.constraints) for region in case.regions)

@@ -52,6 +52,8 @@ class Deed(NamedTuple):
 
 
 class LivePlay:
+    """Plays days at a slow pace, and goes along with what an operator does in the console."""
+
     def __init__(self, parties: Parties, settings: Settings, timeline: Timeline, days: Sequence[Day]) -> None:
         self._parties, self._settings, self._timeline, self._days = parties, settings, timeline, days
         self._played = {auction.id: day for day in days for auction in day.auctions.values()}

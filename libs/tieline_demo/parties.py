@@ -23,6 +23,8 @@ T = TypeVar("T")
 
 @dataclass
 class Parties:
+    """The demo's clients, and the events that its TSO has seen."""
+
     log: Log
     nemos: dict[str, AsyncNemoClient]
     tso: AsyncTsoClient
@@ -34,9 +36,11 @@ class Parties:
     _news: asyncio.Condition = field(default_factory=asyncio.Condition)
 
     async def at(self, time: datetime) -> None:
+        """Move the simulated clock to this time."""
         await reach(self.log, time)
 
     async def wait_for(self, what: str, find: Callable[[], T | None]) -> T:
+        """Wait until `find` gives something. `what` names it in the error if it never does."""
         try:
             async with asyncio.timeout(PATIENCE_S), self._news:
                 found = await self._news.wait_for(find)
@@ -46,6 +50,7 @@ class Parties:
         return found
 
     async def first(self, what: str, pick: Callable[[AuctionEvent], T | None]) -> T:
+        """What `pick` makes of the first event that it takes, waiting for one if need be."""
         return await self.wait_for(what, lambda: next(filter(None, map(pick, self.events)), None))
 
     async def phase(self, auction_id: str, *phases: Phase, attempt: int = 0) -> Status:
@@ -58,12 +63,14 @@ class Parties:
         return await self.first(f"{auction_id} in phase {' or '.join(phases)}", pick)
 
     async def halt(self, auction_id: str) -> OfferedCapacity:
+        """Wait for the capacity that continuous trading hands to an auction."""
         return await self.first(
             f"the capacity of {auction_id}",
             lambda event: event.capacity if event.capacity and event.capacity.auction_id == auction_id else None,
         )
 
     async def incident(self, auction_id: str, code: str) -> Incident:
+        """Wait for an incident of an auction."""
         return await self.first(
             f"{code} for {auction_id}",
             lambda e: (
@@ -72,13 +79,16 @@ class Parties:
         )
 
     async def resumption(self, auction_id: str) -> None:
+        """Wait until cross-zonal allocation resumes after an auction."""
         await self.wait_for(f"the resumption after {auction_id}", lambda: auction_id in self.resumed)
 
     async def result(self, auction_id: str) -> AuctionResult:
+        """Wait for an auction's final result."""
         await self.phase(auction_id, "final")
         return next(e.result for e in self.events if e.result and e.result.auction_id == auction_id)
 
     async def declare(self, auction_id: str, nemos: Iterable[str]) -> None:
+        """Declare these NEMOs' books complete."""
         await asyncio.gather(*(self.nemos[nemo].declare_complete(auction_id) for nemo in nemos))
 
     async def confirm(self, preliminary: Status) -> None:
@@ -93,6 +103,7 @@ class Parties:
         )
 
     async def follow_auctions(self) -> None:
+        """Keep the auctions' events as they come."""
         async with aclosing(self.tso.events()) as events:
             async for event in events:
                 self.on_event(event)
@@ -101,6 +112,7 @@ class Parties:
                     self._news.notify_all()
 
     async def follow_capacity(self) -> None:
+        """Note each resumption as it comes."""
         async with aclosing(self.tso.updates()) as responses:
             async for response in responses:
                 async with self._news:

@@ -13,6 +13,7 @@ SHOWN_EXCHANGES = 8
 
 
 def show_result(console: Console, result: AuctionResult) -> None:
+    """Print the tables of an auction's result."""
     gwh_per_tenth = result.period_minutes / 60 / 10 / 1000
     zones = _table(
         f"{result.auction_id} as a TSO reads it",

@@ -18,6 +18,8 @@ SHOWN_SUBJECTS = 5
 
 
 class Timeline:
+    """Prints what happens, with the market's time."""
+
     def __init__(self, console: Console, timezone: str, now: datetime) -> None:
         self._console, self._timezone = console, ZoneInfo(timezone)
         self.now = now
@@ -25,10 +27,12 @@ class Timeline:
         """Those that the demo takes part in."""
 
     def say(self, subject: str, text: str) -> None:
+        """Print one line."""
         line = f"{self.now.astimezone(self._timezone):%Y-%m-%d %H:%M}  {subject:<15}  {text}"
         self._console.print(line, highlight=False, markup=False, soft_wrap=True)
 
     def on_event(self, event: AuctionEvent) -> None:
+        """Print an event, if it is one that the demo shows."""
         if (status := event.status) and status.definition.id in self.auctions and status.phase in PHASES:
             delayed = status.phase == "closed" and status.since > status.definition.closes
             self.say(status.definition.id, "The books are with the solver" if delayed else PHASES[status.phase])

@@ -36,6 +36,7 @@ safeguard_percent = {cap.safeguard_percent}
 async def draft_cap(
     where: LogLocation, first: date | None, last: date | None, market: str, product: str, usage_range: float | None
 ) -> str:
+    """The TOML text of a usage cap on a product, from the hubs' usage on some days."""
     async with stored_log(where) as log:
         span, timeline = await logged_span(log, first, last), Timeline(log)
         if not (calendar := await Calendar.of(timeline)):

@@ -86,6 +86,7 @@ def _first_alike(attempts: list[Attempt], attempt: Attempt) -> tuple[int, Result
 
 
 async def measure_day(day: DeliveryDay, monitoring: Monitoring, *, closed: bool) -> ContinuousIndicators:
+    """The indicators of one delivery day of continuous trading."""
     trades, orders = await day_trades(day), DayOrders(day)
     await orders.read(int(trades.logged_ms.max(initial=0)))
     # On the wall clock a trade bears the log time of its cause, also where that is a capacity or a gate.
@@ -130,6 +131,7 @@ async def measured_span(
 
 
 async def continuous_days(log: Log, monitoring: Monitoring, span: Span) -> AsyncGenerator[ContinuousIndicators, None]:
+    """The indicators of each day of a span on which continuous trading opened."""
     async for day, closed in opened_days(log, span):
         yield await measure_day(day, monitoring, closed=closed)
 

@@ -27,6 +27,8 @@ OWN_FAULTS = ("NO_VALID_RESULT", "SOLVER_FAILED", "SOLVER_CRASHED")
 
 @dataclass
 class History:
+    """The usage of every auction and trading day in a span, by market."""
+
     span: Span
     sessions: dict[str, dict[str, dict[str, float]]] = field(default_factory=lambda: defaultdict(dict))
     """Usage by market and session."""
@@ -44,6 +46,7 @@ class History:
 
 
 async def read_history(log: Log, settings: Settings, span: Span, markets: Collection[str] = MARKETS) -> History:
+    """Count the usage of these markets' sessions in a span."""
     history = History(span)
     if set(markets) - {CONTINUOUS}:
         async for auction in logged_auctions(log, span):
@@ -77,6 +80,7 @@ async def _read_trading(log: Log, settings: Settings, history: History) -> None:
 
 
 async def sampled_days(log: Log, settings: Settings, history: History, count: int) -> list[Day]:
+    """Up to `count` sessions of each market, ready to be run again."""
     days = []
     for market in MARKETS:
         fit = {name: usage for name, usage in sorted(history.sessions[market].items()) if name not in history.unfit}

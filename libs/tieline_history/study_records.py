@@ -26,25 +26,30 @@ MESSAGES: dict[type[msgspec.Struct], type[Message]] = {
 
 
 async def record(log: Log, made: Study | Assessment | Decision) -> None:
+    """Put a study, an assessment or a decision on its topic."""
     public = isinstance(made, Decision) and made.public
     topic = topics.SCALABILITY if isinstance(made, Study) else topics.PUBLIC_CHANGES if public else topics.CHANGES
     await send(log, topic, to_message(made, MESSAGES[type(made)]))
 
 
 async def studies(log: Log) -> list[Study]:
+    """Every study of scalability on the log."""
     return await _read(log, topics.SCALABILITY, Study)
 
 
 async def latest_usage(log: Log, market: str, functionality: str) -> Usage | None:
+    """What the latest study of a market found for one functionality."""
     found = latest_study(await studies(log), market)
     return found[1].of(functionality) if found else None
 
 
 async def public_decisions(log: Log) -> list[Decision]:
+    """The decisions on requests for change that are public."""
     return await _read(log, topics.PUBLIC_CHANGES, Decision)
 
 
 async def read_register(log: Log) -> Register:
+    """Every assessment and decision on the log, public or not."""
     decisions = [*await _read(log, topics.CHANGES, Decision), *await public_decisions(log)]
     return Register(await _read(log, topics.CHANGES, Assessment), decisions)
 

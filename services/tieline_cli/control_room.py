@@ -17,6 +17,8 @@ users_option = click.option(
 
 
 class ControlRoom:
+    """The console as an instance to start, with its users."""
+
     def __init__(self, port: int, users_path: Path | None, *, tls: bool = False, any_port: bool = False) -> None:
         from tieline_cli.launch import Instance
         from tieline_console.options import Options
@@ -31,6 +33,7 @@ class ControlRoom:
         self.instance = Instance("console", port=port, options=Options(users, any_port))
 
     def announce(self, addresses: Mapping[str, str]) -> None:
+        """Print the console's address, and any passwords that were made for this run."""
         address = addresses["console"].replace("0.0.0.0:", "127.0.0.1:").replace("[::]:", "[::1]:")
         lines = [f"Open {self._scheme}://{address}/"]
         lines += [f"  Log in as {name} with the password {password}" for name, password in self._passwords.items()]

@@ -29,6 +29,7 @@ SPIKE_DAYS = 2
 
 
 def demo_settings() -> Settings:
+    """The European settings, with a short time limit and no ramps."""
     europe = load_settings()
     return replace(
         europe,
@@ -39,6 +40,7 @@ def demo_settings() -> Settings:
 
 
 async def play(location: LogLocation, console: Console, first_day: date | None, days: int, scenario: str) -> None:
+    """Start the market in this process, and play some days on it."""
     settings = demo_settings()
     troubled_days = SPIKE_DAYS if scenario == "price-spikes" else 1
     async with open_log(location, simulated_clock=True) as log:

@@ -22,6 +22,7 @@ LEGEND = f"{NOT_MEASURED} is not measured. --repeat and --longer clear again."
 
 
 def overview(auctions: list[AuctionIndicators], days: list[ContinuousIndicators], *, usage: bool) -> str:
+    """The tables of several auctions and trading days."""
     parts = []
     if auctions:
         rows = [[a.id, a.outcome, *(_figure(a.indicators, name) for name in AUCTION_COLUMNS)] for a in auctions]
@@ -42,6 +43,7 @@ def overview(auctions: list[AuctionIndicators], days: list[ContinuousIndicators]
 
 
 def one_auction(auction: AuctionIndicators, *, usage: bool) -> str:
+    """The tables of one auction, with each attempt."""
     lines = [f"{auction.id} is {auction.outcome}", *auction.faults]
     if decoupled := auction.decoupled_hubs + auction.decoupled_borders:
         lines.append(f"Decoupled: {', '.join(decoupled)}")

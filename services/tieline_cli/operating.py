@@ -17,6 +17,8 @@ RETRY_S = 5.0
 
 
 class Target(NamedTuple):
+    """Where the operator's service listens, and the certificate to show it."""
+
     address: str
     tls: Path | None
 
@@ -52,6 +54,7 @@ def change_options(function: Callable[..., None]) -> Callable[..., None]:
 
 
 def call(target: Target, operator: str, ask: Callable[["AsyncOperatorClient"], Awaitable[T]]) -> T:
+    """Make one call as an operator, and give its answer."""
     import asyncio
 
     from tieline_client.operator import AsyncOperatorClient

@@ -48,6 +48,7 @@ def log_options(command: F) -> F:
 
 
 def settings_option(command: F) -> F:
+    """Adds `settings_path`."""
     return click.option(
         "--settings",
         "settings_path",
@@ -72,6 +73,7 @@ def market_options(command: F) -> F:
 def location(
     kafka: str | None, topic_prefix: str | None, data_dir: Path | None, kafka_tls: Path | None = None
 ) -> "LogLocation":
+    """The log that the options name. Options that contradict each other are a usage error."""
     from tieline_runtime.log.location import LogLocation
 
     if kafka is not None and data_dir is not None:

@@ -36,6 +36,7 @@ def reading_options(command: Callable[..., None]) -> Callable[..., None]:
 
 
 def day_option(help_text: str) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    """Adds `day`, as a date."""
     return click.option("--day", metavar="YYYY-MM-DD", callback=_day, help=help_text)
 
 
@@ -49,6 +50,7 @@ settings_option = click.option(
 
 
 def account(notes: Sequence["Note"]) -> str:
+    """What was read, assumed and dropped, as text."""
     lines = []
     for verb in ("read", "assumed", "dropped"):
         own = [f"{note.path}: {note.text}" if note.path else note.text for note in notes if note.verb == verb]

@@ -31,6 +31,7 @@ def rerun_options(command: F) -> F:
 
 
 def reruns(recorded: bool, repeat: bool, longer_factor: float | None, longer_s: float | None) -> "Reruns":
+    """The further clearing that the options ask for."""
     from tieline.monitoring.reruns import Reruns
 
     if recorded and (repeat or longer_factor is not None or longer_s is not None):

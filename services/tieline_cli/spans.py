@@ -14,6 +14,8 @@ if TYPE_CHECKING:
 
 
 class Day(click.ParamType):
+    """A delivery day on the command line."""
+
     name = "YYYY-MM-DD"
 
     def convert(self, value: str | date, param: click.Parameter | None, ctx: click.Context | None) -> date:

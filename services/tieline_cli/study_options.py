@@ -55,12 +55,14 @@ def on_log(where: dict[str, Any], work: Callable[["Log"], Awaitable[T]]) -> T:
 
 
 def print_json(value: object) -> None:
+    """Print a value as one line of JSON."""
     import msgspec
 
     click.echo(msgspec.json.encode(value))
 
 
 def tell(text: str) -> None:
+    """Report progress on standard error."""
     say(printable(text), err=True)
 
 
@@ -78,6 +80,7 @@ class Bench:
     out: Path | None
 
     def history(self, markets: "Collection[str]") -> tuple["History", list["Day"]]:
+        """The usage of these markets on the log, and the days that are sampled from it."""
         from tieline_history.past_sessions import read_history, sampled_days
         from tieline_history.reading.calendar import logged_span
 
@@ -88,6 +91,7 @@ class Bench:
         return on_log(self.where, read)
 
     def give(self, value: object, text: str, report: "Report", default_out: Path | None = None) -> None:
+        """Print the outcome as text or JSON, and write its page if one is wanted."""
         from tieline.monitoring.report import report_html
         from tieline.text.files import write_bytes
 

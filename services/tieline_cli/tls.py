@@ -23,6 +23,7 @@ host_option = click.option(
 
 
 def credentials(folder: Path | None) -> "grpc.ChannelCredentials | None":
+    """A gRPC client's credentials from a certificate folder, or None without one."""
     from tieline_runtime.identity.certificate import tls_credentials
 
     return None if folder is None else tls_credentials(folder)

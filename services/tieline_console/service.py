@@ -1,3 +1,5 @@
+"""The console's entry point."""
+
 import asyncio
 import logging
 import socket
@@ -22,6 +24,7 @@ logger = logging.getLogger(__name__)
 
 
 async def run(context: Context) -> None:
+    """Serve the control room over HTTP until the service is stopped."""
     # Without options nobody knows a password, and the page can only be seen to be there.
     options = context.options if isinstance(context.options, Options) else Options(OneRunUsers())
     host = listening_host(context.host, tls=context.tls is not None)

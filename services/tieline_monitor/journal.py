@@ -23,6 +23,8 @@ OUTPUTS = (topics.INDICATORS, topics.PUBLIC_STATISTICS)
 
 
 class Journal:
+    """Writes the monitor's topics, and reads them back to know what is done."""
+
     def __init__(self, timeline: Timeline, settings: Settings, alerts_from_ms: int) -> None:
         self._log, self._settings = timeline.log, settings
         self.alerts_from_ms = alerts_from_ms
@@ -47,10 +49,12 @@ class Journal:
                         self._offsets[topic] = entry.offset + 1
 
     async def write(self, topic: str, message: Message) -> None:
+        """Put a message on the log, and read up to it."""
         await send(self._log, topic, message)
         await self.catch_up(topic)
 
     def metrics(self) -> Iterator[Metric]:
+        """The thresholds that the latest days breached, for Prometheus."""
         gauge = GaugeMetricFamily(
             "tieline_threshold_breached",
             "Whether the latest delivery day of an auction, or of continuous trading, breached this threshold",

@@ -36,19 +36,25 @@ class Hub(Entry, frozen=True, kw_only=True):
 
 
 class Neighbours(Entry, frozen=True, kw_only=True):
+    """Two zones of an auction that have a border."""
+
     from_zone: str
     to_zone: str
 
     @property
     def id(self) -> str:
+        """The border's name: FROM-TO."""
         return f"{self.from_zone}-{self.to_zone}"
 
     @property
     def ends(self) -> frozenset[str]:
+        """The two zones, for comparing borders whichever way they are drawn."""
         return frozenset([self.from_zone, self.to_zone])
 
 
 class AuctionDefinition(Entry, frozen=True, kw_only=True):
+    """One auction of one day: its periods, gates, deadlines, zones, hubs and limits."""
+
     id: str
     """Such as `SDAC-2025-06-21`."""
     auction: AuctionName
@@ -88,21 +94,26 @@ class AuctionDefinition(Entry, frozen=True, kw_only=True):
 
     @property
     def timeframe(self) -> Timeframe:
+        """Whether the day-ahead or the intraday price limits apply to it."""
         return "day_ahead" if self.auction == "SDAC" else "intraday"
 
     @property
     def couples_day_ahead(self) -> bool:
+        """Whether it is the coupled day-ahead auction, and no local one after a decoupling."""
         return self.timeframe == "day_ahead" and not self.local_of
 
     @property
     def nemos(self) -> list[str]:
+        """The NEMOs that have a hub in it, each once."""
         return list(dict.fromkeys(hub.nemo for hub in self.hubs))
 
     @property
     def end(self) -> datetime:
+        """When its last period ends."""
         return self.start + timedelta(minutes=self.periods * self.period_minutes)
 
     def empty_case(self) -> Case:
+        """A case with its periods and zones, and no orders or lines yet."""
         return Case(
             auction=self.auction,
             start=self.start,
@@ -114,6 +125,7 @@ class AuctionDefinition(Entry, frozen=True, kw_only=True):
 
 
 def define_auction(settings: Settings, daily: DailyAuction, day: date) -> AuctionDefinition:
+    """The auction that an entry of the timetable gives for a delivery day."""
     timezone, area_zones = settings.timezone, settings.area_zones
     start = local_instant(day, daily.delivery_from, timezone)
     closes, intraday = daily.closes.on(day, timezone), daily.name != "SDAC"

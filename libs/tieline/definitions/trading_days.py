@@ -11,6 +11,7 @@ from tieline.settings.file import Settings
 
 
 def continuous_grid(settings: Settings) -> Grid:
+    """The areas, borders and hubs of continuous trading."""
     terms, zones = settings.continuous, settings.area_zones
     areas = []
     for zone in settings.zones:
@@ -32,6 +33,7 @@ def continuous_grid(settings: Settings) -> Grid:
 
 
 def day_gates(settings: Settings, day: date) -> AnnounceDay:
+    """The command that announces a delivery day's opening and closures."""
     terms = settings.continuous
     borders, areas = {}, {}
     for border in settings.borders:

@@ -34,6 +34,8 @@ class Hub(Entry, frozen=True, kw_only=True):
 
 
 class Layout(Entry, frozen=True, kw_only=True):
+    """The scheduling areas, their borders and the NEMO trading hubs between which exchanges are scheduled."""
+
     areas: list[Area] = []
     area_borders: list[AreaBorder] = []
     hubs: list[Hub] = []
@@ -59,6 +61,7 @@ def check_layout(layout: Layout, zone_ids: Collection[str]) -> list[Refusal]:
 
 
 def within_zones(layout: Layout, zone_ids: Collection[str]) -> Layout:
+    """The part of a layout that lies in these zones."""
     area_ids = {area.id for area in all_areas(layout, zone_ids) if area.zone in zone_ids}
     return Layout(
         areas=[area for area in layout.areas if area.zone in zone_ids],
@@ -68,16 +71,19 @@ def within_zones(layout: Layout, zone_ids: Collection[str]) -> Layout:
 
 
 def all_areas(layout: Layout, zone_ids: Collection[str]) -> list[Area]:
+    """The layout's areas, and one for each zone that it does not divide."""
     divided = {area.zone for area in layout.areas}
     return [*layout.areas, *(Area(id=zone_id, zone=zone_id) for zone_id in zone_ids if zone_id not in divided)]
 
 
 def all_hubs(layout: Layout, areas: list[Area]) -> list[Hub]:
+    """The layout's hubs, and one for each area that has none."""
     served = {hub.area for hub in layout.hubs}
     return [*layout.hubs, *(Hub(id=a.id, area=a.id, clearing_house=a.id) for a in areas if a.id not in served)]
 
 
 def reachable(start: str, pairs: Collection[tuple[str, str]]) -> set[str]:
+    """All that these pairs of neighbours join to `start`, itself included."""
     found = {start}
     while more := {end for pair in pairs if found.intersection(pair) for end in pair} - found:
         found |= more

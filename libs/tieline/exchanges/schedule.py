@@ -41,12 +41,16 @@ class BorderIncome(Part, frozen=True, kw_only=True):
 
 
 class CongestionIncome(Part, frozen=True, kw_only=True):
+    """What the price differences earn on each border and in each flow-based region."""
+
     borders: list[BorderIncome]
     regions_cents: dict[str, list[int]]
     """By region: the sum over its flow-based borders."""
 
 
 class ScheduledExchanges(Part, frozen=True, kw_only=True):
+    """An auction's exchanges between zones, areas and hubs, and the money that goes with them."""
+
     zones: Level
     areas: Level
     hubs: Level

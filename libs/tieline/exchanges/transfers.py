@@ -22,6 +22,7 @@ class Transfer:
 
 
 def both_ways(from_id: str, to_id: str, net: Ints) -> list[Transfer]:
+    """A lossless net flow as one transfer in each direction."""
     forward, backward = net.clip(min=0), (-net).clip(min=0)
     return [Transfer(from_id, to_id, forward, forward), Transfer(to_id, from_id, backward, backward)]
 
@@ -52,6 +53,7 @@ def unrouted(net_positions: Mapping[str, Ints], transfers: Iterable[Transfer]) -
 
 
 def as_level(net_positions: Mapping[str, Ints], transfers: Iterable[Transfer]) -> Level:
+    """Net positions and transfers in the form in which they are published."""
     return Level(
         net_positions_tenths={name: position.tolist() for name, position in net_positions.items()},
         exchanges=[

@@ -13,6 +13,7 @@ from tieline.exchanges.transfers import Transfer
 
 
 def over_line(line: Line, flows: PublishedLine) -> list[Transfer]:
+    """A line's published flows as one transfer in each direction, with its losses."""
     forward, backward, loss = np.array([flows.forward_tenths, flows.backward_tenths, flows.loss_tenths])
     return [
         Transfer(line.from_zone, line.to_zone, forward, forward - loss * (forward > 0), line.id),

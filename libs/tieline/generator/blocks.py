@@ -60,6 +60,7 @@ class _Bidder:
 def draw_blocks(
     rng: np.random.Generator, day: Day, outlooks: list[Outlook], scale: float, plain: bool, lumpy: bool
 ) -> list[Block]:
+    """Invent a day's block orders, more of them in the larger zones."""
     count = round(BLOCKS * scale)
     weights = np.sqrt([outlook.fleet.peak_load_mw for outlook in outlooks])
     shares = np.cumsum(weights) / weights.sum()

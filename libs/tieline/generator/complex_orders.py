@@ -15,6 +15,7 @@ STEP_MARKUPS = np.array([0.8, 1.0, 1.2])
 def draw_complex_orders(
     rng: np.random.Generator, day: Day, outlooks: list[Outlook], scale: float
 ) -> list[ComplexOrder]:
+    """Invent a day's complex orders."""
     by_zone = {outlook.zone.id: outlook for outlook in outlooks}
     return [
         _plant(rng, day, by_zone[ZONES[k % len(ZONES)]], k, rng.uniform(60, 300) / max(scale, 1))

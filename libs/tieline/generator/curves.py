@@ -36,6 +36,7 @@ class _Series:
 
 
 def draw_curves(rng: np.random.Generator, day: Day, outlooks: list[Outlook], scale: float, plain: bool) -> list[Curve]:
+    """Invent a day's supply and demand curves."""
     by_size = sorted(outlooks, key=lambda outlook: -outlook.fleet.peak_load_mw)
     hourly = by_size[:HOURLY_ZONES] if not plain and day.periods_per_hour > 1 and day.hour_starts() else []
     hourly_ids = {outlook.zone.id for outlook in hourly}

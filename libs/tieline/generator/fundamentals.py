@@ -16,6 +16,8 @@ FIRM_MARGIN = 1.2
 
 
 class Fleet(NamedTuple):
+    """The size of a zone's load and renewables, and the level of its prices."""
+
     peak_load_mw: float
     wind_mw: float
     solar_mw: float
@@ -66,12 +68,15 @@ FLEETS = {
 
 @dataclass(frozen=True)
 class Day:
+    """The periods that are generated."""
+
     start: datetime
     periods: int
     period_minutes: int
 
     @property
     def periods_per_hour(self) -> int:
+        """1, 2 or 4."""
         return 60 // self.period_minutes
 
     def clock_hours(self) -> Floats:
@@ -98,6 +103,7 @@ class Outlook:
     """What bidders expect. Blocks and complex orders are priced around it, so that many are near the money."""
 
     def on_ticks(self, price: Floats) -> Floats:
+        """Prices in whole cents, within the zone's limits."""
         return np.asarray(np.clip(price, self.zone.min_price, self.zone.max_price).round(2))
 
 
@@ -108,10 +114,12 @@ def marginal_cost(fleet: Fleet, utilisation: Floats) -> Floats:
 
 
 def volumes_on_ticks(mw: Floats) -> Floats:
+    """Volumes in whole tenths of a MW, and at least one."""
     return np.maximum(np.round(mw, 1), 0.1)
 
 
 def draw_outlooks(rng: np.random.Generator, day: Day, zones: list[Zone]) -> list[Outlook]:
+    """Invent each zone's load and weather, and the price that bidders then expect."""
     hours = day.clock_hours()
     demand = 0.7 + 0.14 * _bump(hours, 8.5, 2) + 0.17 * _bump(hours, 13, 3.5) + 0.26 * _bump(hours, 19.2, 2.3)
     daylight = np.maximum(np.cos((hours - 13.2) * np.pi / 12.5), 0) ** 1.5

@@ -28,6 +28,7 @@ def plain_lines(day: Day, borders: list[ZoneBorder]) -> list[Line]:
 
 
 def draw_grid(rng: np.random.Generator, day: Day, borders: list[ZoneBorder]) -> tuple[list[Line], list[Region]]:
+    """Invent the lines' capacities and the flow-based regions' constraints."""
     lines = [_line(rng, day, border) for border in borders if border.region is None]
     regions = []
     for name in sorted({border.region for border in borders if border.region}):

@@ -15,6 +15,8 @@ from tieline.lifecycle.network import Network
 
 
 class Fitting:
+    """Moves a case's orders and network to the periods of a running auction."""
+
     def __init__(self, case: Case, auction: AuctionDefinition) -> None:
         self.case, self.auction = case, auction
         self.factor, rest = divmod(case.period_minutes, auction.period_minutes)

@@ -21,6 +21,7 @@ class Deadline(Entry, frozen=True, kw_only=True):
     time: LocalTime
 
     def on(self, delivery_day: date, timezone: str = MARKET_TIMEZONE) -> datetime:
+        """The instant at which it falls for a delivery day."""
         return local_instant(delivery_day - timedelta(days=self.days_before), self.time, timezone)
 
 
@@ -35,12 +36,15 @@ def day_bounds(day: date, timezone: str = MARKET_TIMEZONE) -> tuple[datetime, da
 
 
 def market_day(instant: datetime, timezone: str = MARKET_TIMEZONE) -> date:
+    """The market day in which an instant lies."""
     return instant.astimezone(ZoneInfo(timezone)).date()
 
 
 def to_ms(instant: datetime) -> int:
+    """An instant as whole milliseconds since 1970."""
     return (instant - EPOCH) // timedelta(milliseconds=1)
 
 
 def from_ms(time_ms: int) -> datetime:
+    """The instant, in UTC, of so many milliseconds since 1970."""
     return EPOCH + timedelta(milliseconds=time_ms)

@@ -20,6 +20,8 @@ WIDEST = 1e6
 
 
 class LimitRule(Entry, frozen=True, kw_only=True):
+    """The figures of the rule that widens a price limit."""
+
     threshold_percent: Annotated[int, Meta(ge=1, le=100)] = 70
     window_days: Days = 30
     """The day of the first spike is day one."""
@@ -29,6 +31,7 @@ class LimitRule(Entry, frozen=True, kw_only=True):
     min_step: Step = 100
 
     def check(self) -> Iterator[Refusal]:
+        """Why these figures do not fit each other."""
         if self.notice_days > self.transition_days:
             yield Refusal("INVALID_VALUE", "limit_rule", "notice_days", "it may not exceed transition_days")
 
@@ -47,6 +50,8 @@ class Extreme(NamedTuple):
 
 
 class Spike(NamedTuple):
+    """A day's price that went beyond the threshold."""
+
     day: date
     price: float
     zone: str
@@ -54,6 +59,8 @@ class Spike(NamedTuple):
 
 
 class Adjustment(NamedTuple):
+    """A new limit, the day from which it holds, and the two spikes that set it off."""
+
     limit: Limit
     value: float
     effective: date
@@ -62,6 +69,8 @@ class Adjustment(NamedTuple):
 
 
 class Account(NamedTuple):
+    """What the rule made of a run of days: the adjustments, and what became of the other spikes."""
+
     adjustments: list[Adjustment]
     lapsed: list[Spike]
     """Each opened a window that closed without a second spike."""
@@ -82,18 +91,22 @@ class LimitChange(Entry, frozen=True, kw_only=True):
 
     @property
     def id(self) -> str:
+        """The same for each announcement of one change, so that a repeat is harmless."""
         return f"{self.timeframe} {self.limit} {self.value}"
 
     @property
     def name(self) -> str:
+        """The limit in words, such as "day-ahead maximum"."""
         return f"{self.timeframe.replace('_', '-')} {self.limit}imum"
 
 
 def beyond(limit: Limit, price: float | Decimal, bound: float | Decimal) -> bool:
+    """Whether a price is above a maximum's bound, or below a minimum's."""
     return price > bound if limit == "max" else price < bound
 
 
 def window_end(spike: Spike, rule: LimitRule) -> date:
+    """The last day on which a second spike pairs with this one."""
     return spike.day + timedelta(days=rule.window_days - 1)
 
 
@@ -149,6 +162,7 @@ class LimitWatch:
         self.announced: dict[str, LimitChange] = {}
 
     def observe(self, timeframe: Timeframe, limit: Limit, day: date, extreme: Extreme) -> None:
+        """Note a price, which counts if it is its day's most extreme so far."""
         days = self._extremes.setdefault((timeframe, limit), {})
         if day not in days or beyond(limit, extreme.price, days[day].price):
             days[day] = extreme

@@ -13,6 +13,8 @@ PeriodMinutes = Literal[15, 30, 60]
 
 
 class BiddingZone(Entry, frozen=True, kw_only=True):
+    """An area with one price, as the settings describe it."""
+
     id: Name
     eic: str = ""
     areas: list[Name] = []
@@ -23,6 +25,7 @@ class BiddingZone(Entry, frozen=True, kw_only=True):
 
     @property
     def area_ids(self) -> list[str]:
+        """Its scheduling areas, of which it has at least one."""
         return self.areas or [self.id]
 
 
@@ -41,6 +44,7 @@ class ZoneBorder(Entry, frozen=True, kw_only=True):
 
     @property
     def id(self) -> str:
+        """The border's name: FROM-TO."""
         return f"{self.from_zone}-{self.to_zone}"
 
 
@@ -68,4 +72,5 @@ class Nemo(Entry, frozen=True, kw_only=True):
 
 
 def hub_id(nemo: str, area: str) -> str:
+    """The name of a NEMO's trading hub in a scheduling area: NEMO@AREA."""
     return f"{nemo}@{area}"

@@ -28,6 +28,7 @@ Fault = tuple[RefusalCode, str, str]
 
 
 def check_measure(measure: Measure, settings: Settings | None = None) -> list[Refusal]:
+    """Why a measure is not whole or, given the settings, does not fit the market."""
     faults = list(_form_faults(measure)) or list(_content_faults(measure))
     if settings and not faults:
         faults = list(_market_faults(measure, settings))
@@ -35,6 +36,7 @@ def check_measure(measure: Measure, settings: Settings | None = None) -> list[Re
 
 
 def text_faults(field: str, text: str) -> Iterator[Fault]:
+    """Why a free text is too short or too long."""
     if not text.strip() or len(text) > MAX_TEXT_LENGTH:
         yield "INVALID_VALUE", field, f"it must have 1 to {MAX_TEXT_LENGTH:,} characters"
 

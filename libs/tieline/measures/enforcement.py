@@ -32,6 +32,7 @@ def product_faults(
 def requirement_faults(
     measures: Sequence[ListedMeasure], part: Order | Zone | Line | LineSet | Region, zones: Collection[str]
 ) -> Iterator[Refusal]:
+    """Refusals for an order or a part of the network that uses a requirement that a measure withdraws."""
     for requirement, field in requirements_used(part):
         for listed in measures:
             if requirement in listed.measure.requirements and listed.measure.reaches(*zones):
@@ -39,6 +40,7 @@ def requirement_faults(
 
 
 def network_faults(measures: Sequence[ListedMeasure], grid: Case) -> Iterator[Refusal]:
+    """Refusals for every part of a network that uses a requirement that a measure withdraws."""
     ends = {line.id: (line.from_zone, line.to_zone) for line in grid.lines}
     for zone in grid.zones:
         yield from requirement_faults(measures, zone, [zone.id])

@@ -33,6 +33,8 @@ class UsageCap(Entry, frozen=True, kw_only=True):
 
 
 class Measure(Entry, frozen=True, kw_only=True):
+    """A corrective measure as its file gives it: what it limits, where, when and why."""
+
     format_version: Literal[1] | None = None
     id: str
     kind: Kind
@@ -51,10 +53,12 @@ class Measure(Entry, frozen=True, kw_only=True):
     cap: UsageCap | None = None
 
     def reaches(self, *zones: str) -> bool:
+        """Whether it applies in any of these zones."""
         return not self.zones or any(zone in self.zones for zone in zones)
 
     @property
     def summary(self) -> str:
+        """What it does, in a few words."""
         products, where = " and ".join(self.products), f" in {', '.join(self.zones)}" * bool(self.zones)
         what = {
             "product": f"no {' or '.join(self.products)} orders",
@@ -67,6 +71,8 @@ class Measure(Entry, frozen=True, kw_only=True):
 
 
 class ListedMeasure(Entry, frozen=True, kw_only=True):
+    """A measure on the public list, with the instants at which it starts and ends."""
+
     measure: Measure
     """Its `last_day` is always given."""
     starts: datetime
@@ -81,12 +87,15 @@ class ListedMeasure(Entry, frozen=True, kw_only=True):
 
     @property
     def withdrawn(self) -> bool:
+        """Whether it was ended before it started."""
         return self.ends <= self.starts
 
     def holds(self, instant: datetime) -> bool:
+        """Whether it is in force at an instant."""
         return self.starts <= instant < self.ends
 
     def state(self, now: datetime) -> Literal["announced", "in force", "ended", "withdrawn"]:
+        """Where it stands now, in the public list's words."""
         if self.withdrawn:
             return "withdrawn"
         return "announced" if now < self.starts else "in force" if now < self.ends else "ended"

@@ -36,6 +36,7 @@ class Register:
     """The name and closure of each auction whose terms are out already, and cannot change."""
 
     def announce(self, measure: Measure) -> ListedMeasure:
+        """Put a measure on the list. Raises `InputError` if it is unsound, too long or announced too late."""
         if refusals := check_measure(measure):
             raise InputError(refusals)
         if measure.id in self.listed:

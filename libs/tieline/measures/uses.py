@@ -17,6 +17,7 @@ PARAMETERS = ("time_limit_s", "extended_time_limit_s", "pun_tolerance")
 
 
 def products_of_market(market: str) -> tuple[str, ...]:
+    """The products that a measure can name in an auction, or in continuous trading."""
     return CONTINUOUS_PRODUCTS if market == CONTINUOUS else get_args(Product)
 
 

@@ -11,6 +11,8 @@ from tieline.settings.thresholds import Breach
 
 
 class AttemptSummary(Struct, frozen=True, kw_only=True):
+    """How one run of the solver on an auction went."""
+
     number: int
     outcome: Literal["result", "failed", "unanswered"]
     elapsed_s: float | None = None
@@ -21,6 +23,8 @@ class AttemptSummary(Struct, frozen=True, kw_only=True):
 
 
 class AuctionIndicators(Struct, frozen=True, kw_only=True):
+    """All that is measured of one auction."""
+
     format_version: int = 1
     id: str
     auction: str
@@ -38,11 +42,14 @@ class AuctionIndicators(Struct, frozen=True, kw_only=True):
 
     @property
     def outcome(self) -> str:
+        """Its last phase, and whether a part of it was decoupled."""
         partly = self.phase == "final" and (self.decoupled_hubs or self.decoupled_borders)
         return "final, partly decoupled" if partly else self.phase
 
 
 class ContinuousIndicators(Struct, frozen=True, kw_only=True):
+    """All that is measured of one delivery day of continuous trading."""
+
     format_version: int = 1
     day: date
     closed: bool
@@ -65,4 +72,5 @@ def usage_to_sum(measured: Iterable[Measured]) -> Iterator[OrderUsage]:
 
 
 def in_delivery_order(auctions: Iterable[AuctionIndicators]) -> list[AuctionIndicators]:
+    """The auctions by day, each day's day-ahead auction first."""
     return sorted(auctions, key=lambda each: (each.day, each.auction != "SDAC", each.id))

@@ -11,6 +11,8 @@ from tieline.monitoring.indicators import result_differences
 
 @dataclass(frozen=True, kw_only=True)
 class Reruns:
+    """Which further runs of an auction are asked for: a repeat, or a longer search."""
+
     repeat: bool = False
     """Clear again, to the result's work count."""
     longer_factor: float | None = None

@@ -26,9 +26,12 @@ class Span:
         return str(self.first) if self.first == self.last else f"{self.first} to {self.last}"
 
     def days(self) -> Iterator[date]:
+        """Each day, from the first to the last."""
         return (self.first + timedelta(days=count) for count in range((self.last - self.first).days + 1))
 
 
 class NoDataError(TielineError):
+    """The log has nothing for the days that were asked for."""
+
     def __init__(self, span: Span, what: str = "auction or continuous trading") -> None:
         super().__init__(f"no data in this span: the log has no {what} for {span}")

@@ -23,6 +23,8 @@ COLUMNS: dict[str, Kind] = {
 
 
 class ContractStatistics(Struct, frozen=True, kw_only=True):
+    """The volumes and weighted prices of one contract in one bidding zone."""
+
     zone: str
     product: str
     start_ms: int
@@ -35,6 +37,8 @@ class ContractStatistics(Struct, frozen=True, kw_only=True):
 
 
 class DayStatistics(Struct, frozen=True, kw_only=True):
+    """The statistics of all contracts of one delivery day."""
+
     format_version: int = 1
     day: date
     closed: bool
@@ -54,6 +58,8 @@ class _Sums:
 
 
 class TradeSums:
+    """Adds up trades by contract and bidding zone."""
+
     def __init__(self, closure_minutes: Mapping[str, int]) -> None:
         """By zone: how long before delivery the last of its areas closes."""
         self._closure_minutes = closure_minutes
@@ -73,6 +79,7 @@ class TradeSums:
                 sums.last_hour_value += tenths * cents
 
     def contracts(self) -> list[ContractStatistics]:
+        """The statistics of each contract and zone that has trades so far."""
         return [
             ContractStatistics(
                 zone=zone,
@@ -92,10 +99,12 @@ class TradeSums:
 
 
 def energy_mwh(tenths: int, start_ms: int, end_ms: int) -> float:
+    """The energy of so many tenths of a MW over a delivery."""
     return tenths * (end_ms - start_ms) / (10 * HOUR_MS)
 
 
 def statistics_table(days: Iterable[DayStatistics]) -> Table:
+    """A table with a row for each day, zone and contract."""
     rows = [
         (
             *(str(day.day), each.zone, each.product, each.start_ms, each.end_ms, each.trades),

@@ -53,6 +53,7 @@ def usage_by_zone(case: Case) -> dict[Functionality, dict[str, int]]:
 
 
 def usage_totals(case: Case) -> dict[Functionality, int]:
+    """How much of each functionality a case uses, over all zones."""
     return {name: sum(by_zone.values()) for name, by_zone in usage_by_zone(case).items()}
 
 

@@ -19,6 +19,7 @@ TRADING_AFTER_RESULTS_MINUTES = 30
 def check_topology(
     zones: list[BiddingZone], borders: list[ZoneBorder], area_borders: list[AreaBorder], nemos: list[Nemo]
 ) -> Iterator[Refusal]:
+    """Why the zones, borders and NEMOs do not fit each other."""
     by_id = {zone.id: zone for zone in zones}
     by_area = {area: zone for zone in zones for area in zone.area_ids}
     for field, entries in (("zones", zones), ("nemos", nemos)):
@@ -55,6 +56,7 @@ def check_topology(
 
 
 def check_timetable(timezone: str, auctions: list[DailyAuction], nemos: list[Nemo]) -> Iterator[Refusal]:
+    """Why the time zone, an auction's times or a NEMO's products are unsound."""
     try:
         ZoneInfo(timezone)
     except (ZoneInfoNotFoundError, ValueError, OSError):
@@ -74,6 +76,7 @@ def check_timetable(timezone: str, auctions: list[DailyAuction], nemos: list[Nem
 
 
 def check_intraday(auctions: list[DailyAuction], closure_minutes: int) -> Iterator[Refusal]:
+    """Why an intraday auction has a product that it may not have, or leaves too little time for trading."""
     for auction in (each for each in auctions if each.name != "SDAC"):
         if "pun" in auction.products:
             yield Refusal("PRODUCT_NOT_OFFERED", auction.name, "products", "intraday auctions have no PUN orders")

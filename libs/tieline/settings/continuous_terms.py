@@ -20,17 +20,23 @@ Minutes = Annotated[int, Meta(ge=0, le=1440)]
 
 
 class AreaTerms(Entry, frozen=True, kw_only=True):
+    """Where one scheduling area differs from the rest of continuous trading."""
+
     products: tuple[Product, ...] | None = None
     closure_minutes: Minutes | None = None
 
 
 class Closure(Entry, frozen=True, kw_only=True):
+    """How long before delivery a border closes, from some day on."""
+
     minutes: Minutes
     from_day: date = date.min
     """The first delivery day that it holds for."""
 
 
 class BorderTerms(Entry, frozen=True, kw_only=True):
+    """Where one border differs from the rest of continuous trading."""
+
     closures: list[Closure] = []
     cost: Annotated[int, Meta(ge=0, le=10**6)] = 1
     ramp_mw: Annotated[float, Meta(ge=0, le=1e6)] | None = None
@@ -39,7 +45,10 @@ class BorderTerms(Entry, frozen=True, kw_only=True):
 
 
 class ContinuousTerms(Entry, frozen=True, kw_only=True):
-    """Closures count back from the start of delivery. `areas` and `borders` hold the exceptions."""
+    """The gates, limits and products of continuous trading.
+
+    Closures count back from the start of delivery. `areas` and `borders` hold the exceptions.
+    """
 
     opens: Deadline = Deadline(days_before=1, time=time(15))
     cross_zonal_opens: Deadline = Deadline(days_before=1, time=time(15))
@@ -63,6 +72,7 @@ class ContinuousTerms(Entry, frozen=True, kw_only=True):
         return max([self.cross_zonal_closure_minutes, *own])
 
     def check(self, areas: Collection[str], borders: Collection[str], nemos: list[Nemo]) -> Iterator[Refusal]:
+        """Why these terms do not fit each other, or the market's areas, borders and NEMOs."""
         hubs = {hub_id(nemo.id, area) for nemo in nemos for area in nemo.areas}
         references: tuple[tuple[RefusalCode, str, Iterable[str], Container[str], str], ...] = (
             ("UNKNOWN_AREA", "areas", self.areas, areas, "scheduling area"),

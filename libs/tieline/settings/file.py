@@ -24,6 +24,8 @@ from tieline.text.toml_documents import parse_toml, to_struct
 
 
 class Settings(Entry, frozen=True, kw_only=True):
+    """Everything that describes a market. `load_settings` reads it from a file."""
+
     format_version: Literal[1] = 1
     timezone: str = MARKET_TIMEZONE
     operator_eic: str = ""
@@ -50,6 +52,7 @@ class Settings(Entry, frozen=True, kw_only=True):
         return {area: zone.id for zone in self.zones for area in zone.area_ids}
 
     def check(self) -> list[Refusal]:
+        """Every way in which the parts do not fit each other."""
         return [
             *check_topology(self.zones, self.borders, self.area_borders, self.nemos),
             *check_hybrid_regions(self.hybrid_regions, self.zones, self.borders),
@@ -63,6 +66,7 @@ class Settings(Entry, frozen=True, kw_only=True):
 
 
 def european_settings_text() -> str:
+    """The file of the European default, with its comments."""
     return resources.files("tieline.settings").joinpath("europe.toml").read_text(encoding="utf-8")
 
 

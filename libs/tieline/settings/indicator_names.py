@@ -16,6 +16,8 @@ PERCENTILES = {"p50": 50, "p95": 95, "p99": 99, "max": 100}
 
 
 class Indicator(NamedTuple):
+    """How a report shows an indicator, and which way is bad."""
+
     label: str
     unit: str = ""
     places: int = 0

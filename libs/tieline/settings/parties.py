@@ -12,6 +12,8 @@ from tieline.market.topology import BiddingZone, Name, ZoneBorder
 
 
 class Party(Entry, frozen=True, kw_only=True):
+    """A TSO, capacity calculator, participant, operator or regulator, with what is its own."""
+
     id: Name
     role: Literal["tso", "calculator", "participant", "operator", "regulator"]
     zones: list[str] = []
@@ -20,6 +22,7 @@ class Party(Entry, frozen=True, kw_only=True):
     """Further borders, as FROM-TO."""
 
     def own_borders(self, borders: Sequence[ZoneBorder]) -> list[ZoneBorder]:
+        """The borders that it names or that touch its zones. Unless it is a TSO, both ends must be its own."""
         ends = any if self.role == "tso" else all
         return [b for b in borders if b.id in self.borders or ends(z in self.zones for z in (b.from_zone, b.to_zone))]
 
@@ -38,6 +41,7 @@ class Rates(Entry, frozen=True, kw_only=True):
 def check_parties(
     parties: Sequence[Party], zones: Sequence[BiddingZone], borders: Sequence[ZoneBorder]
 ) -> Iterator[Refusal]:
+    """Why the parties do not fit each other, or the market's zones and borders."""
     for name, count in Counter(party.id for party in parties).items():
         if count > 1:
             yield Refusal("DUPLICATE_ID", name, "parties", "two parties have this id")

@@ -25,6 +25,8 @@ class Threshold(Entry, frozen=True, kw_only=True):
 
 
 class Breach(msgspec.Struct, frozen=True, kw_only=True):
+    """An indicator that has passed one of its thresholds."""
+
     indicator: str
     level: Level
     value: float
@@ -55,6 +57,8 @@ ORDER_GROWTH = 0.1
 
 
 class Monitoring(Entry, frozen=True, kw_only=True):
+    """The `[monitoring]` section: thresholds, expected growth and go-live windows."""
+
     thresholds: dict[str, Threshold] = {}
     """By indicator. Each takes the place of its default."""
     auctions: dict[AuctionName, dict[str, Threshold]] = {}
@@ -67,6 +71,7 @@ class Monitoring(Entry, frozen=True, kw_only=True):
     """In a calendar year, of equal length."""
 
     def growth_rate(self, functionality: Functionality) -> float:
+        """The yearly growth that is expected in a functionality's usage."""
         return self.growth.get(functionality, 0.0 if functionality in get_args(NetworkPart) else ORDER_GROWTH)
 
     def in_force(self, auction: str = "") -> dict[str, Threshold]:
@@ -88,6 +93,7 @@ class Monitoring(Entry, frozen=True, kw_only=True):
         return found
 
     def check(self) -> Iterator[Refusal]:
+        """Why a threshold or growth rate is unsound, or names nothing."""
         yield from _check_thresholds("thresholds", self.thresholds, list(INDICATORS))
         for auction, thresholds in self.auctions.items():
             yield from _check_thresholds(f"auctions.{auction}", thresholds, list(AUCTION_INDICATORS))

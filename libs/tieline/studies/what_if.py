@@ -128,12 +128,14 @@ def what_if(
 
 
 def read_day(path: FilePath) -> Day:
+    """Read a case, or a scenario of continuous trading, by its file's suffix."""
     name = os.fspath(path)
     is_scenario = name.lower().removesuffix(".gz").endswith(SCENARIO_SUFFIXES)
     return Day(name, read_scenario(path) if is_scenario else read_valid_case(path))
 
 
 def check_fit(day: Day, modifications: Modifications, seed: int) -> None:
+    """Refuse modifications that do not bear on the day, or do not fit it."""
     if day.market not in modifications.affected_markets():
         reason = f"none of the modifications bears on {day.market}"
         raise InputError([Refusal("INVALID_MODIFICATION", day.name, "", reason)])

@@ -114,6 +114,7 @@ def read_bytes(path: FilePath) -> bytes:
 
 
 def check_size(path: FilePath, unpacked_bytes: int) -> None:
+    """Refuse a file that is too large once it is unpacked."""
     if unpacked_bytes > MAX_UNPACKED_BYTES:
         raise _refuse(path, "UNREADABLE_FILE", f"unpacked, it has more than {MAX_UNPACKED_BYTES:,} bytes")
 

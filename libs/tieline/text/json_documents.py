@@ -32,6 +32,7 @@ class _Object(dict[str, Any]):
 
 
 def read_document(path: FilePath, kind: type[Document], format_version: int) -> Document:
+    """Read a JSON file as a struct of a known format version."""
     data = read_bytes_utf8(path)
     with suppress(ValueError, RecursionError, msgspec.DecodeError):
         document = msgspec.json.decode(data, type=kind)
@@ -60,6 +61,7 @@ def read_document(path: FilePath, kind: type[Document], format_version: int) -> 
 
 
 def write_document(document: object, path: FilePath) -> None:
+    """Write a struct as a JSON file, whole or not at all."""
     write_bytes(path, msgspec.json.encode(document, enc_hook=_plain) + b"\n")
 
 

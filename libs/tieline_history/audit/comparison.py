@@ -15,6 +15,8 @@ from tieline_runtime.log.messages import Entry, UnreadableError, history
 
 
 class Made(NamedTuple):
+    """One output of a replay, and the offset of the input that caused it."""
+
     fingerprint: bytes
     cause: int
     """The offset of the input that led to it."""
@@ -30,6 +32,7 @@ class Expected:
     found: defaultdict[str, set[int]] = field(default_factory=lambda: defaultdict(set))
 
     def note(self, cause: Entry, outputs: Iterable[Output]) -> None:
+        """Remember the outputs that one input caused in the replay."""
         for topic, message in outputs:
             self.made[topic].append(Made(fingerprint(message), cause.offset))
 
@@ -60,6 +63,7 @@ class Expected:
 
 
 def fingerprint(message: Message) -> bytes:
+    """A hash of a message's type and content."""
     content = message.DESCRIPTOR.full_name.encode() + b" " + message.SerializeToString(deterministic=True)
     return hashlib.sha256(content).digest()
 

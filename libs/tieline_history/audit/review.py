@@ -34,6 +34,8 @@ PUBLISHED = (
 
 @dataclass
 class Report:
+    """What an audit found, and how much it checked."""
+
     findings: list[str] = field(default_factory=list)
     auctions: int = 0
     only_verified: int = 0

@@ -26,6 +26,8 @@ Span = tuple[int, int]
 
 
 class Step(NamedTuple):
+    """One command of the day, with its time."""
+
     at_ms: int
     command: c.Command
     span: Span | None
@@ -34,6 +36,8 @@ class Step(NamedTuple):
 
 
 class DayScenario(NamedTuple):
+    """A logged day of continuous trading, in the form in which it can be played again."""
+
     grid: c.Grid
     steps: list[tuple[int, c.Command]]
     trades: int
@@ -148,6 +152,7 @@ class _RecordedMachine(MatchingMachine):
 
 
 async def logged_day(log: Log, day: date) -> DayScenario:
+    """One delivery day's scenario, from a replay of the log."""
     (found,) = await logged_days(log, [day])
     if isinstance(found, TielineError):
         raise found

@@ -40,15 +40,19 @@ class Attempt:
 
     @cached_property
     def result(self) -> Result | None:
+        """Its result, if it finished with one."""
         return from_message(self.outcome.result, Result) if self.outcome and self.outcome.HasField("result") else None
 
     @property
     def faults(self) -> list[Refusal]:
+        """Why it failed, if it did."""
         return [from_message(fault, Refusal) for fault in self.outcome.faults] if self.outcome else []
 
 
 @dataclass
 class LoggedAuction:
+    """An auction's last status, and the solver's attempts at it."""
+
     status: Status
     """Its last."""
     attempts: list[Attempt]
@@ -56,10 +60,12 @@ class LoggedAuction:
 
     @property
     def id(self) -> str:
+        """The auction's id, such as SDAC-2025-06-21."""
         return self.status.definition.id
 
     @property
     def day(self) -> date:
+        """Its delivery day."""
         return self.status.definition.delivery_day
 
     @cached_property
@@ -82,6 +88,7 @@ async def logged_auctions(log: Log, span: Span) -> AsyncGenerator[LoggedAuction,
 
 
 async def logged_auction(log: Log, auction_id: str) -> LoggedAuction:
+    """Find one auction on the log by its id."""
     try:
         day = date.fromisoformat(auction_id.partition("-")[2][:10])
     except ValueError:

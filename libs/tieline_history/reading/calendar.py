@@ -37,6 +37,7 @@ class DeliveryDay:
             self.closure_minutes[zone] = min(minutes, self.closure_minutes.get(zone, minutes))
 
     def read(self, topic: str) -> AsyncGenerator[Entry, None]:
+        """A topic's entries from the day's opening on."""
         return self.timeline.since(topic, self.opens_ms)
 
     async def zone_of(self, area: str) -> str:
@@ -51,6 +52,8 @@ class DeliveryDay:
 
 
 class Calendar:
+    """The delivery days that continuous trading has announced on a log."""
+
     def __init__(self, timeline: Timeline, first: TradingDay) -> None:
         self.timeline = timeline
         self.timezone = first.grid.timezone
@@ -69,6 +72,7 @@ class Calendar:
         return None
 
     def day_at(self, market_ms: int) -> date:
+        """The market day in which a market time lies."""
         return market_day(from_ms(market_ms), self.timezone)
 
     async def opened_days(self, span: Span) -> AsyncGenerator[DeliveryDay, None]:

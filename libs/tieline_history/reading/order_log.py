@@ -63,6 +63,7 @@ class DayOrders:
                     pass
 
     async def usage(self) -> list[OrderUsage]:
+        """The orders that were submitted and matched, by product and zone."""
         rows = [
             OrderUsage(
                 product=product_of(start_ms, end_ms),

@@ -24,6 +24,8 @@ M = TypeVar("M", bound=Message)
 
 
 class Timeline:
+    """Converts between market time and positions on a log, on a real clock or a simulated one."""
+
     def __init__(self, log: Log, *, paced: bool = False) -> None:
         """The readers of a `paced` one work in short turns, and leave most of the event loop to other services."""
         self.log = log
@@ -90,6 +92,7 @@ class Horizon:
         self._limit_ms, self._first_ms = limit_ms, 0
 
     def passed(self, market_ms: int) -> bool:
+        """Whether reading can stop at a record of this time."""
         # After a long silence, all that was overdue happens at one late instant. Only the next one is past it.
         if market_ms > self._limit_ms:
             self._first_ms = self._first_ms or market_ms

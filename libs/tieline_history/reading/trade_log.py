@@ -31,6 +31,7 @@ class Trades(NamedTuple):
 
 
 async def day_statistics(day: DeliveryDay, *, closed: bool) -> DayStatistics:
+    """A delivery day's volumes and weighted prices, by contract and zone."""
     sums, zones = TradeSums(day.closure_minutes), day.zones
     async for _, trades in _own_trades(day):
         for trade in trades:
@@ -41,6 +42,7 @@ async def day_statistics(day: DeliveryDay, *, closed: bool) -> DayStatistics:
 
 
 async def day_trades(day: DeliveryDay) -> Trades:
+    """The times and deliveries of a delivery day's trades, as arrays."""
     figures = array("q")
     async for logged_ms, trades in _own_trades(day):
         for trade in trades:

@@ -16,6 +16,8 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Source:
+    """What a report is built from: a log, the settings and a span of days."""
+
     log: "Log"
     settings: "Settings"
     span: "Span"

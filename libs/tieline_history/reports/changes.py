@@ -25,6 +25,7 @@ COLUMNS = [
 
 
 async def build(source: Source) -> Report:
+    """The report on the public decisions that were taken in the span."""
     span, every = source.span, await public_decisions(source.log)
     decisions = [decision for decision in every if decision.decided_on in span]
     if not decisions:

@@ -31,6 +31,7 @@ LONGEST_CHART_DAYS = 800
 
 
 async def build(source: Source) -> Report:
+    """The report on the span's incidents."""
     timeline, span = Timeline(source.log), source.span
     calendar = await Calendar.of(timeline)
     dated = await logged_incidents(timeline, span, calendar.timezone if calendar else source.settings.timezone)

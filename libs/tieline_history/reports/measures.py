@@ -31,6 +31,7 @@ CAP_COLUMNS = [
 
 
 async def build(source: Source) -> Report:
+    """The record of the measures that bear on the span."""
     span, timeline = source.span, Timeline(source.log)
     timezone = calendar.timezone if (calendar := await Calendar.of(timeline)) else source.settings.timezone
     listed = [

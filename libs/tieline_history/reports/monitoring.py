@@ -8,6 +8,7 @@ from tieline_history.reports import Source
 
 
 async def build(source: Source) -> Report:
+    """The report on the algorithms' performance in the span."""
     monitoring = source.settings.monitoring
     if source.recorded:
         auctions, days = await recorded_span(source.log, monitoring, source.span)

@@ -15,6 +15,7 @@ NO_STUDY = "No study has found its usage range. `tieline scalability` runs one."
 
 
 async def build(source: Source) -> Report:
+    """The report on the span's usage and the usage range."""
     history = await read_history(source.log, source.settings, source.span)
     # One of later days only was not known in this span.
     known = [study for study in await studies(source.log) if study.first_day <= source.span.last]

@@ -15,6 +15,7 @@ LISTENING = ("tso", "intake", "console")
 
 
 def certificates(settings: Settings, namespace: str, domain: str, *, parties: bool) -> Iterator[Object]:
+    """A certificate for each service and, if asked for, for each party."""
     for identity in identities(settings):
         if len(identity.user) > MAX_COMMON_NAME_LENGTH:
             raise TielineError(f"{identity.user} is over the {MAX_COMMON_NAME_LENGTH} characters of a common name")

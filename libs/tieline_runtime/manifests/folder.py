@@ -18,6 +18,7 @@ KUSTOMIZATION, SETTINGS = "kustomization.yaml", "market.toml"
 def market_files(
     settings: Settings, settings_text: str, namespace: str, domain: str, *, party_certificates: bool
 ) -> dict[str, bytes]:
+    """The content of each file of the folder, by its name."""
     resources = {
         "certificates.yaml": as_yaml(certificates(settings, namespace, domain, parties=party_certificates)),
         "intakes.yaml": as_yaml(intakes(settings)),
@@ -36,6 +37,7 @@ def market_files(
 
 
 def outdated(folder: Path, files: Mapping[str, bytes]) -> list[Path]:
+    """The files that are missing from the folder, or differ."""
     paths = {folder / name: content for name, content in files.items()}
     return [path for path, content in paths.items() if not path.is_file() or path.read_bytes() != content]
 

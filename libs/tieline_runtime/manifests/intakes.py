@@ -12,10 +12,12 @@ RESOURCES = Line(requests={"cpu": "100m", "memory": "128Mi"}, limits={"memory": 
 
 
 def workload_name(identity: Identity) -> str:
+    """A service's name in Kubernetes."""
     return identity.user.removeprefix("service.").replace(".", "-")
 
 
 def intakes(settings: Settings) -> Iterator[Object]:
+    """The objects that run each NEMO's intake."""
     for nemo in settings.nemos:
         identity = service("intake", nemo.id)
         name = workload_name(identity)

@@ -21,9 +21,11 @@ _Dumper.add_representer(Line, lambda dumper, line: dumper.represent_mapping("tag
 
 
 def named(api_version: str, kind: str, name: str, spec: Object, labels: dict[str, str] | None = None) -> Object:
+    """A Kubernetes object with a name and a spec."""
     metadata = Line(name=name, labels=labels) if labels else Line(name=name)
     return {"apiVersion": api_version, "kind": kind, "metadata": metadata, "spec": spec}
 
 
 def as_yaml(objects: Iterable[Object]) -> str:
+    """Objects as one YAML file."""
     return yaml.dump_all(objects, Dumper=_Dumper, sort_keys=False, default_flow_style=None, width=1_000)

@@ -1,3 +1,5 @@
+"""`tieline acls`: who may do what on Kafka."""
+
 from pathlib import Path
 from typing import Any
 

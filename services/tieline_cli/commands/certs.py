@@ -1,3 +1,5 @@
+"""`tieline certs`: certificates for development."""
+
 from pathlib import Path
 
 import click

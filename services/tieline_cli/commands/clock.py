@@ -1,3 +1,5 @@
+"""`tieline clock`: moving a simulated clock."""
+
 from datetime import datetime
 from typing import Any
 

@@ -1,3 +1,5 @@
+"""`tieline demo`: a whole market day in one process."""
+
 import logging
 from datetime import datetime
 from pathlib import Path

@@ -1,3 +1,5 @@
+"""`tieline kafka`: a broker for development."""
+
 import signal
 from contextlib import suppress
 from pathlib import Path

@@ -1,3 +1,5 @@
+"""`tieline limits`: the rule that widens the price limits, on a table of prices."""
+
 import json
 from collections.abc import Iterator
 from pathlib import Path

@@ -1,3 +1,5 @@
+"""`tieline manifests`: a market's part of a Kubernetes deployment."""
+
 import re
 from pathlib import Path
 

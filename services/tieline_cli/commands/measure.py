@@ -1,3 +1,5 @@
+"""`tieline measure`: corrective measures on a running market."""
+
 import math
 from datetime import date
 from pathlib import Path

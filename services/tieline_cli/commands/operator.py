@@ -1,3 +1,5 @@
+"""`tieline operator`: seeing and steering the auctions of a running market."""
+
 from collections.abc import Awaitable, Callable
 from datetime import datetime
 from pathlib import Path
@@ -21,6 +23,8 @@ def command() -> None:
 
 
 def action(name: str) -> Callable[[Callable[..., None]], click.Command]:
+    """Make a subcommand that takes an auction's id and a reason."""
+
     def decorate(function: Callable[..., None]) -> click.Command:
         for parameter in (
             change_options,

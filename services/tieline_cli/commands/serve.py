@@ -1,3 +1,5 @@
+"""`tieline serve`: one service in this process."""
+
 from pathlib import Path
 from typing import Any
 

@@ -1,3 +1,5 @@
+"""`tieline settings`: checking a settings file, or printing the European one."""
+
 from pathlib import Path
 
 import click

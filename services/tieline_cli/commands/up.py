@@ -1,3 +1,5 @@
+"""`tieline up`: every service in this process."""
+
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any

@@ -1,3 +1,5 @@
+"""`tieline users`: who may log in to the console."""
+
 import sys
 from pathlib import Path
 from typing import TYPE_CHECKING

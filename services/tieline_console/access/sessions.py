@@ -26,11 +26,14 @@ class Session:
 
 
 class Sessions:
+    """The logins that are in force, by their cookies."""
+
     def __init__(self, users: Users, clock: Callable[[], float] = time.time) -> None:
         self._users, self._clock = users, clock
         self._by_cookie: dict[str, Session] = {}
 
     def open(self, name: str, user: User) -> Session:
+        """Start a session. A user who has too many loses the oldest."""
         own = [each for each in self._by_cookie.values() if each.name == name]
         spent = [each for each in self._by_cookie.values() if not self._holds(each)]
         for each in spent + own[: 1 - MAX_SESSIONS_OF_A_USER]:
@@ -40,6 +43,7 @@ class Sessions:
         return session
 
     def find(self, cookie: str, token: str) -> Session | None:
+        """The session that has both this cookie and this token, if it is still in force."""
         session = self._by_cookie.get(cookie)
         if session is None or not token.isascii() or not hmac.compare_digest(session.token, token):
             return None
@@ -49,6 +53,7 @@ class Sessions:
         return session
 
     def close(self, session: Session) -> None:
+        """End a session."""
         self._by_cookie.pop(session.cookie, None)
 
     def _holds(self, session: Session) -> bool:

@@ -25,10 +25,13 @@ def browser_mark(user: User) -> str:
 
 
 def is_marked(user: User | None, mark: str) -> bool:
+    """Whether a browser shows the mark that it got when this user last logged in."""
     return user is not None and hmac.compare_digest(mark.encode(), browser_mark(user).encode())
 
 
 class Throttle:
+    """Counts failed logins by address and name, and makes further tries wait."""
+
     def __init__(self, clock: Callable[[], float] = time.monotonic) -> None:
         self._clock = clock
         self._tries: dict[Key, tuple[int, float]] = {}
@@ -49,6 +52,7 @@ class Throttle:
         return 0.0
 
     def succeeded(self, address: str, name: str) -> None:
+        """Forget the failures of this name at this address."""
         self._tries.pop((address, name), None)
         if counted := self._tries.get((address, None)):
             # The address had no wait, and a good login must not start one for the next person.

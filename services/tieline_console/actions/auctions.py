@@ -23,6 +23,7 @@ MOST_NAMES = 30
 
 
 def possible_actions(status: Status) -> list[str]:
+    """The actions that an operator can take on an auction in its present phase."""
     local = bool(status.definition.local_of)
     return [name for name, phases in PHASES.items() if status.phase in phases and not (local and name == "decouple")]
 

@@ -35,6 +35,7 @@ def plan_halt(wish: Halt, settings: Settings, command: CapacityRequests, time: L
 def plan_resumption(
     wish: Resume, halts: Sequence[capacity_pb2.Halt], command: CapacityRequests, time: LocalTime
 ) -> Plan:
+    """What lifting a halt will do, with the command that does it."""
     halt = next((each for each in halts if each.id == wish.halt), None)
     if halt is None:
         raise ActionError(f"no {halt_name(wish.halt)} is in force")

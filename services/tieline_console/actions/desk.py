@@ -27,6 +27,8 @@ logger = logging.getLogger(__name__)
 
 @dataclass
 class Ticket:
+    """A plan that waits for its operator's confirmation, and what has come of it."""
+
     id: str
     """Also the request id, by which the market knows a retry."""
     operator: str
@@ -41,6 +43,8 @@ class Ticket:
 
 
 class Desk:
+    """Plans operators' actions, and carries out those that they confirm."""
+
     def __init__(self, market: Market) -> None:
         self._market = market
         self._tickets: dict[str, Ticket] = {}

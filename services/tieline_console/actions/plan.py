@@ -19,15 +19,21 @@ class ActionError(TielineError):
 
 
 class Wish(msgspec.Struct, tag_field="action", tag=str.lower, forbid_unknown_fields=True):
+    """An action that an operator asks for, with the reason."""
+
     reason: Annotated[str, msgspec.Meta(max_length=2_000)]
 
 
 class Postpone(Wish):
+    """Close an auction's gate some minutes later."""
+
     auction: Name
     minutes: Annotated[int, msgspec.Meta(ge=1, le=10_000)]
 
 
 class Decouple(Wish):
+    """Take hubs, borders or everything out of the coupling."""
+
     auction: Name
     hubs: Names = []
     borders: Names = []
@@ -35,20 +41,28 @@ class Decouple(Wish):
 
 
 class Rerun(Wish):
+    """Clear an auction again."""
+
     auction: Name
 
 
 class Cancel(Wish):
+    """End an auction without a result."""
+
     auction: Name
 
 
 class Halt(Wish):
+    """Stop cross-zonal allocation on a border for some deliveries."""
+
     border: Name
     start_ms: TimeMs
     end_ms: TimeMs
 
 
 class Resume(Wish):
+    """Lift a halt."""
+
     halt: Name
 
 
@@ -57,6 +71,8 @@ AnyWish = AuctionWish | Halt | Resume
 
 
 class Plan(msgspec.Struct):
+    """What an action will bring about, in words, and the messages that carry it out and record it."""
+
     title: str
     consequences: list[str]
     command: InterveneRequest | CapacityRequests

@@ -12,6 +12,7 @@ SHOWN_FAULTS = 5
 
 
 def auction(status: Status, around: Circumstances) -> Json:
+    """What the page shows of one auction."""
     terms = status.definition
     coupled = [hub for hub in terms.hubs if hub.id not in status.decoupled_hubs]
     staying = {hub.nemo for hub in coupled}

@@ -14,6 +14,7 @@ SHOWN_TRADES = 50
 
 
 async def continuous(market: Market, area: str, start_ms: int, end_ms: int) -> Json:
+    """What the page shows of continuous trading, for one area and contract."""
     source = market.contract(area, start_ms, end_ms)
     glance, trades = await asyncio.gather(source.get(), market.trades.get())
     reply = glance or Reply()

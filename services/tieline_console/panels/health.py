@@ -18,6 +18,8 @@ WORKING: tuple[State, ...] = ("ready", "lagging")
 
 
 class Health(msgspec.Struct):
+    """One service's state, over all its copies."""
+
     name: str
     state: State
     copies: int = 0

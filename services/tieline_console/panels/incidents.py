@@ -11,12 +11,14 @@ GRAVE = ("FULL_DECOUPLING", "CANCELLED", "CALCULATION_FAILED", "QUARANTINED", "T
 
 
 async def incidents(market: Market) -> Json:
+    """The latest incidents, for the page."""
     latest = await market.incidents.get()
     time = LocalTime(market.settings.timezone, from_ms(await market.now_ms()))
     return {"incidents": latest and [incident(each, time) for each in latest], "problem": market.incidents.problem}
 
 
 def incident(message: Incident, time: LocalTime) -> Json:
+    """One incident or operator's action, for the page."""
     subjects = list(message.subjects)
     if message.code in ("OPERATOR_HALT", "OPERATOR_RESUME"):  # less the ids that only tell one record from another
         subjects = [each for each in subjects if not (CONSOLE_HALT.fullmatch(each) or each.startswith("request "))]

@@ -20,6 +20,7 @@ TIMEFRAMES: tuple[Timeframe, ...] = ("day_ahead", "intraday")
 
 
 async def limits(market: Market) -> Json:
+    """The price limits, measures and breaches, for the page."""
     now_ms, overview, spikes, incidents = await asyncio.gather(
         market.now_ms(), market.overview.get(), market.spikes.get(), market.incidents.get()
     )

@@ -28,12 +28,16 @@ NEEDED_FOR_A_HALT = ("matching", "halts")
 
 
 class Outlook(msgspec.Struct, frozen=True):
+    """How an auction's prospects stand: a level, a headline and the detail."""
+
     level: Level
     headline: str
     detail: str
 
 
 class Deadline(msgspec.Struct, frozen=True):
+    """The next time at which something is decided for an auction."""
+
     auction: str
     name: str
     at_ms: int
@@ -41,6 +45,8 @@ class Deadline(msgspec.Struct, frozen=True):
 
 @dataclass(frozen=True)
 class Circumstances:
+    """What bears on an auction besides its own status."""
+
     time: LocalTime
     searches: Mapping[tuple[str, int], SolverProgress]
     down: Collection[str]
@@ -69,6 +75,7 @@ def verdict(statuses: Sequence[Status], around: Circumstances) -> Status | None:
 
 
 def outlook(status: Status, around: Circumstances) -> Outlook:
+    """Whether an auction will couple, and what stands in the way."""
     if status.phase in ENDED:
         return _ended(status, around.time)
     own = _before_closure(status, around) if status.phase in ("announced", "open") else _after_closure(status, around)
@@ -104,6 +111,7 @@ def next_deadline(status: Status, now: datetime) -> Deadline | None:
 
 
 def last_resort(status: Status) -> str:
+    """What happens if the auction has no result by its last deadline."""
     return "full decoupling" if status.definition.couples_day_ahead else "cancellation"
 
 

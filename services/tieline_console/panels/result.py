@@ -9,6 +9,7 @@ from tieline_console.sources.archive import Cleared
 
 
 def result(status: Status, cleared: Cleared) -> Json:
+    """An auction's prices, net positions and flows, for the page."""
     terms, published = status.definition, cleared.result
     return {
         "id": terms.id,

@@ -18,6 +18,7 @@ SHOWN_INCIDENTS = 4
 
 
 async def today(market: Market) -> Json:
+    """The clock, the auctions and the services' health, for the top of the page."""
     now_ms, overview, trading, incidents, searches, heard = await asyncio.gather(
         market.now_ms(),
         market.overview.get(),

@@ -34,10 +34,12 @@ class LocalTime:
             return sentence
 
     def is_today(self, instant: datetime) -> bool:
+        """Whether an instant lies in the present market day."""
         return instant.astimezone(self._timezone).date() == self.today
 
 
 def listed(names: Sequence[str], most: int = MOST_NAMES) -> str:
+    """Names as "A, B and C". Beyond `most`, the rest are counted."""
     shown = list(names) if len(names) <= most else [*names[: most - 1], f"{len(names) - most + 1} more"]
     return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))
 
@@ -55,4 +57,5 @@ def halt_name(halt_id: str) -> str:
 
 
 def counted(count: int, thing: str) -> str:
+    """A number with its noun, such as "1 zone" or "2 zones"."""
     return f"{count:,} {thing}{'s' * (count != 1)}"

@@ -41,6 +41,8 @@ class Book(NamedTuple):
 
 
 class Cleared(NamedTuple):
+    """An auction's result as the TSOs get it, with its lines."""
+
     result: AuctionResult
     lines: list[Line]
 

@@ -22,6 +22,8 @@ KEPT_COPIES = 500
 
 
 class SimulatedClock:
+    """Follows the time of a market on a simulated clock."""
+
     def __init__(self, log: Log) -> None:
         self._tail = Tail(log, topics.CLOCK, Tick, 200)
         self._now_ms = 0
@@ -35,6 +37,8 @@ class SimulatedClock:
 
 
 class Incidents:
+    """Follows the latest incidents."""
+
     def __init__(self, log: Log) -> None:
         self._tail = Tail(log, topics.INCIDENTS, Incident, KEPT_INCIDENTS)
         self._latest: deque[Incident] = deque(maxlen=KEPT_INCIDENTS)
@@ -51,6 +55,8 @@ class Incidents:
 
 
 class Searches:
+    """Follows the progress of the solver's searches."""
+
     def __init__(self, log: Log) -> None:
         # A search of half an hour reports 3,600 times.
         self._tail = Tail(log, topics.SOLVER_PROGRESS, SolverProgress, 8_000)
@@ -68,11 +74,15 @@ class Searches:
 
 
 class Heard(NamedTuple):
+    """A heartbeat, and when it reached the log."""
+
     at_ms: int
     heartbeat: Heartbeat
 
 
 class Heartbeats:
+    """Follows the last heartbeat of each copy of each service."""
+
     def __init__(self, log: Log) -> None:
         self._tail = Tail(log, topics.HEALTH, Heartbeat, 1_000)
         self._latest: dict[tuple[str, str, str], Heard] = {}
@@ -89,6 +99,8 @@ class Heartbeats:
 
 
 class Trades:
+    """Follows the latest continuous trades."""
+
     def __init__(self, log: Log) -> None:
         self._tail = Tail(log, topics.PUBLIC_CONTINUOUS, PublicTrades, KEPT_TRADES)
         self._latest: deque[PublicTrade] = deque(maxlen=KEPT_TRADES)

@@ -20,6 +20,8 @@ logger = logging.getLogger(__name__)
 
 
 class Fresh(Generic[T]):
+    """The last value of a source, fetched again when it is asked for and has grown old."""
+
     def __init__(
         self, source: str, fetch: Callable[[], Awaitable[T]], tasks: asyncio.TaskGroup, max_age_s: float
     ) -> None:
@@ -38,6 +40,7 @@ class Fresh(Generic[T]):
         return self._failure or overdue
 
     async def get(self) -> T | None:
+        """The value, or None if the source has not given one."""
         if self._task is None and time.monotonic() - self._started >= self._max_age_s:
             if time.monotonic() - self._ended > FORGOTTEN_AFTER_S:
                 self._value, self._failure = None, ""
@@ -47,6 +50,7 @@ class Fresh(Generic[T]):
         return self._value
 
     def expire(self) -> None:
+        """Have the next `get` fetch it again."""
         if self._task is None:
             self._started = -float("inf")
 

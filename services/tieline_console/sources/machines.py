@@ -23,21 +23,27 @@ NOT_OPEN = "MARKET_NOT_OPEN"
 
 
 class Overview(NamedTuple):
+    """What `auctions` knows of the auctions under way, the price limits and the measures."""
+
     statuses: dict[str, Status]
     limit_changes: list[LimitChange]
     measures: list[ListedMeasure]
 
 
 class Auctions:
+    """The console's line to `auctions`."""
+
     def __init__(self, log: Log) -> None:
         self._log, self._caller = log, Caller(log, topics.AUCTION_COMMANDS, Answer)
         self._overview, self._digest, self._known_end = Overview({}, [], []), b"none yet", -1
         self._asking = asyncio.Lock()
 
     async def start(self, tasks: asyncio.TaskGroup) -> None:
+        """Begin to listen for answers."""
         await self._caller.listen(topics.auction_answers(""), tasks)
 
     async def overview(self) -> Overview:
+        """The present overview. It is asked for only if `auctions` has had new input."""
         async with self._asking:
             end = await self._log.end_offset(topics.AUCTION_COMMANDS)
             # Nothing changes without a record, and our last question was one.
@@ -53,6 +59,7 @@ class Auctions:
             return self._overview
 
     async def intervene(self, request: InterveneRequest) -> list[Refusal]:
+        """Send an operator's action, and give its refusals."""
         response = (await self._ask(Command(intervene=request, digest=digest(request)))).intervene
         return [from_message(each, Refusal) for each in response.refusals]
 
@@ -62,6 +69,8 @@ class Auctions:
 
 
 class Matching:
+    """The console's line to `matching`."""
+
     def __init__(self, log: Log) -> None:
         self._log, self._caller = log, Caller(log, topics.CONTINUOUS_COMMANDS, Reply)
         self._state, self._known_end = Reply(), -1
@@ -69,6 +78,7 @@ class Matching:
         """When each question was answered, by the wall clock, and after how many milliseconds."""
 
     async def start(self, tasks: asyncio.TaskGroup) -> None:
+        """Begin to listen for answers."""
         await self._caller.listen(topics.continuous_answers(""), tasks)
 
     async def state(self) -> Reply:
@@ -79,9 +89,11 @@ class Matching:
         return self._state
 
     async def contract(self, area: str, start_ms: int, end_ms: int) -> Reply:
+        """One contract's depth and free capacity, as an area sees them."""
         return await self._glance(Glance(area=area, contract=Span(start_ms=start_ms, end_ms=end_ms)))
 
     async def update(self, command: CapacityRequests) -> list[Refusal]:
+        """Send a halt or a resumption, and give its refusals."""
         answer = (await self._ask(command)).answer
         refusals = [answer.refusal] if answer.HasField("refusal") else [each.refusal for each in answer.refused]
         return [from_message(each, Refusal) for each in refusals]

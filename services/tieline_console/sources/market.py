@@ -19,6 +19,8 @@ KEPT_CONTRACTS = 16
 
 
 class Market:
+    """Everything that the console reads from the log, each part fetched when a page wants it."""
+
     def __init__(self, log: Log, settings: Settings, tasks: asyncio.TaskGroup) -> None:
         self.log, self.settings, self._tasks = log, settings, tasks
         self.auctions, self.matching, self.archive = Auctions(log), Matching(log), Archive(log)
@@ -33,6 +35,7 @@ class Market:
         self._contracts: dict[tuple[str, int, int], Fresh[Reply]] = {}
 
     async def start(self) -> None:
+        """Begin to listen to `auctions` and `matching`."""
         await self.auctions.start(self._tasks)
         await self.matching.start(self._tasks)
 
@@ -41,6 +44,7 @@ class Market:
         return (await self.clock.get() or 0) if self.log.simulated_clock else time.time_ns() // 1_000_000
 
     def contract(self, area: str, start_ms: int, end_ms: int) -> Fresh[Reply]:
+        """The source of one contract's view from an area."""
         key = area, start_ms, end_ms
         if key not in self._contracts:
             self._contracts[key] = Fresh("matching", partial(self.matching.contract, *key), self._tasks, GLANCE_EVERY_S)

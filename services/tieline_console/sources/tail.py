@@ -18,6 +18,8 @@ M = TypeVar("M", bound=Message)
 
 
 class Tail(Generic[M]):
+    """Follows a topic, starting some records before its end."""
+
     def __init__(self, log: Log, topic: str, kind: type[M], records: int | None) -> None:
         """After a pause it skips to the last `records`. With None it skips nothing."""
         self._log, self._topic, self._kind, self._records = log, topic, kind, records

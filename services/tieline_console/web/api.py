@@ -28,6 +28,8 @@ from tieline_console.web.login import Login
 
 
 class Confirmation(msgspec.Struct):
+    """The body of a request that confirms a plan."""
+
     ticket: Name
 
 
@@ -36,11 +38,14 @@ CONFIRMATION = msgspec.json.Decoder(Confirmation)
 
 
 class Api:
+    """The handlers of the page's requests."""
+
     def __init__(self, market: Market, login: Login) -> None:
         self._market, self._login, self._desk = market, login, Desk(market)
         self._facts: Json = {}
 
     def routes(self) -> list[web.RouteDef]:
+        """The routes under /api, but for logging in and out."""
         views: dict[str, Callable[[web.Request], Awaitable[Json]]] = {
             "market": self._describe,
             "today": lambda request: today(self._market),

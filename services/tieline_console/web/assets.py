@@ -15,6 +15,7 @@ TYPES = {".html": "text/html", ".js": "text/javascript", ".css": "text/css", ".s
 
 
 def routes() -> list[web.RouteDef]:
+    """A route for each of the page's files."""
     files = {f"/{path.relative_to(STATIC).as_posix()}": path for path in STATIC.rglob("*") if path.suffix in TYPES}
     files |= {"/": files.pop("/index.html"), "/plotly.js": _plotly()}
 

@@ -36,12 +36,15 @@ logger = logging.getLogger(__name__)
 
 
 class HttpError(TielineError):
+    """Ends a request with this status and reason."""
+
     def __init__(self, status: int, reason: str) -> None:
         super().__init__(reason)
         self.status = status
 
 
 def answer(content: object, status: int = 200) -> web.Response:
+    """A JSON response that no cache keeps."""
     body = msgspec.json.encode(content)
     return web.Response(
         body=body, status=status, content_type="application/json", headers={"Cache-Control": "no-store"}
@@ -49,6 +52,7 @@ def answer(content: object, status: int = 200) -> web.Response:
 
 
 async def body_of(request: web.Request, decoder: msgspec.json.Decoder[T]) -> T:
+    """A request's JSON body. Any other body ends the request with an error."""
     # No form on another site can send this type.
     if request.content_type != "application/json":
         raise HttpError(415, "the body must be application/json")
@@ -59,10 +63,13 @@ async def body_of(request: web.Request, decoder: msgspec.json.Decoder[T]) -> T:
 
 
 async def add_headers(request: web.Request, response: web.StreamResponse) -> None:
+    """Put the security headers on a response."""
     response.headers.update(HEADERS)
 
 
 def guard(host_names: Collection[str]) -> Middleware:
+    """The middleware that refuses requests from other sites, and turns errors into JSON."""
+
     @web.middleware
     async def middleware(request: web.Request, handler: Handler) -> web.StreamResponse:
         try:

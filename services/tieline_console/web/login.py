@@ -21,6 +21,8 @@ logger = logging.getLogger(__name__)
 
 
 class Credentials(msgspec.Struct):
+    """The body of a request to log in."""
+
     name: Annotated[str, msgspec.Meta(max_length=64)]
     password: Annotated[str, msgspec.Meta(max_length=passwords.LONGEST)]
     mark: Annotated[str, msgspec.Meta(max_length=64)] = ""
@@ -30,6 +32,8 @@ CREDENTIALS = msgspec.json.Decoder(Credentials)
 
 
 class Login:
+    """Logs people in and out, and says who is behind a request."""
+
     def __init__(self, users: Users, port: int, *, tls: bool) -> None:
         self._users, self._tls = users, tls
         self._sessions, self._throttle = Sessions(users), Throttle()
@@ -38,15 +42,18 @@ class Login:
         self._hashing, self._waiting = asyncio.Lock(), 0
 
     def routes(self) -> list[web.RouteDef]:
+        """The routes for logging in and out."""
         return [web.post("/api/login", self._log_in), web.post("/api/logout", self._log_out)]
 
     def viewer(self, request: web.Request) -> Session:
+        """The request's session. Without one, the request ends with 401."""
         session = self._sessions.find(request.cookies.get(self._cookie, ""), request.headers.get(TOKEN_HEADER, ""))
         if session is None:
             raise HttpError(401, "log in first")
         return session
 
     def operator(self, request: web.Request) -> Session:
+        """The request's session. Unless it is an operator's, the request ends with 403."""
         session = self.viewer(request)
         if session.user.role != "operator":
             raise HttpError(403, f"{session.name} may only view")

@@ -65,6 +65,7 @@ class Balances:
         return np.arange(self._amount_count - len(value), self._amount_count)
 
     def add(self, rows: Ints, amounts: Ints, sign: ArrayLike) -> None:
+        """Enter amounts in the rows of balances, with a sign."""
         self._terms.append(np.array(np.broadcast_arrays(rows, amounts, sign), np.int64))
 
     def imbalance(self) -> Floats:

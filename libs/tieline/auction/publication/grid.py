@@ -17,6 +17,8 @@ BY_ID = attrgetter("id")
 
 
 class Grid:
+    """Enters a result's net positions and flows in the balances, and reads them back once they are rounded."""
+
     def __init__(self, case: Case, result: Result, balances: Balances, deliveries: Deliveries) -> None:
         self._case, self._result, self._balances = case, result, balances
         self._zones: dict[str, tuple[Ints, Ints, Ints]] = {}
@@ -91,6 +93,7 @@ class Grid:
         balances.add(rows, balances.amounts(total, lower, upper, Reluctance.NONE), -1)
 
     def zones(self, rounded: Ints) -> dict[str, PublishedZone]:
+        """Each zone's published prices and volumes."""
         zones = {}
         for zone in self._case.zones:
             position, bought, sold = (rounded[amounts].tolist() for amounts in self._zones[zone.id])
@@ -103,6 +106,7 @@ class Grid:
         return zones
 
     def lines(self, rounded: Ints) -> dict[str, PublishedLine]:
+        """Each line's published flows and losses."""
         lines = {}
         for line in self._case.lines:
             sent, arrived, direction = self._lines[line.id]
@@ -114,6 +118,7 @@ class Grid:
         return lines
 
     def regions(self, rounded: Ints) -> dict[str, PublishedRegion]:
+        """Each region's published exports."""
         return {
             region.id: PublishedRegion(
                 exports_tenths={zone_id: rounded[self._exports[zone_id]].tolist() for zone_id in region.zones}

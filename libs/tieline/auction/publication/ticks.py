@@ -12,6 +12,7 @@ NOISE_TENTHS = 1e-3
 
 
 def tenths(mw: ArrayLike) -> Floats:
+    """MW as tenths of a MW. Only a value within the solver's noise of a whole number is rounded."""
     value = np.asarray(mw, float) * 10
     nearest = np.round(value)
     return np.asarray(np.where(np.abs(value - nearest) <= NOISE_TENTHS, nearest, value))

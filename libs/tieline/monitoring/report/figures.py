@@ -51,6 +51,7 @@ def daily_series(
 
 
 def levels(series: list[Series], threshold: Threshold | None) -> dict[str, float]:
+    """The thresholds to draw in a chart: those that are near enough to its values."""
     highest = max((value for each in series for value in each.values if value is not None), default=0)
     given = asdict(threshold) if threshold else {}
     return {name: level for name, level in given.items() if level and level <= NEAR_FACTOR * highest}
@@ -71,12 +72,14 @@ def usage_chart(measured: Sequence[Measured], title: str, figure: str, by: str) 
 
 
 def indicator_columns(names: Iterable[str]) -> list[Column]:
+    """A table's columns for these indicators, with their labels and units."""
     return [Column(name, *INDICATORS[name][:3]) for name in names]
 
 
 def auction_table(
     table_id: str, auctions: list[AuctionIndicators], names: Sequence[str], title: str = "By auction", **more: str
 ) -> Table:
+    """A table with a row for each auction and a column for each indicator."""
     rows = [{"auction": each.id, "outcome": each.outcome, **figures_of(each, names)} for each in auctions]
     columns = [Column("auction", "Auction"), Column("outcome", "Outcome"), *indicator_columns(names)]
     return Table(table_id, title, columns, rows, **more)
@@ -90,6 +93,7 @@ def figures_of(measured: Measured, names: Sequence[str]) -> dict[str, Cell]:
 
 
 def usage_tables(prefix: str, measured: Sequence[Measured]) -> list[Table]:
+    """The tables of how many orders of each product were submitted and matched."""
     usage = summed_usage(usage_to_sum(measured))
     counted = {"submitted": "Submitted", "matched": "Matched"}
     if any(row.paradoxically_rejected is not None for row in usage):

@@ -9,10 +9,14 @@ Cell = str | int | float | bool | date | datetime | list[str] | None
 
 
 class Text(Struct, frozen=True, tag="text"):
+    """A paragraph."""
+
     text: str
 
 
 class Column(Struct, frozen=True):
+    """A table's column, whose `key` finds its value in a row."""
+
     key: str
     label: str
     unit: str = ""
@@ -21,6 +25,8 @@ class Column(Struct, frozen=True):
 
 
 class Table(Struct, frozen=True, tag="table"):
+    """Rows under their columns. The text `empty` stands in if there are none."""
+
     id: str
     """Unique in its report, for programs to find it by."""
     title: str
@@ -32,6 +38,8 @@ class Table(Struct, frozen=True, tag="table"):
 
 
 class Series(Struct, frozen=True):
+    """One named line of a chart."""
+
     name: str
     values: list[float | None]
     """One for each `x`."""
@@ -51,11 +59,15 @@ class Chart(Struct, frozen=True, tag="chart"):
 
 
 class Section(Struct, frozen=True):
+    """Paragraphs, tables and charts under a heading."""
+
     heading: str
     parts: list[Text | Table | Chart]
 
 
 class Headline(Struct, frozen=True):
+    """A figure for the top of the page."""
+
     label: str
     value: str | int | float | None
     unit: str = ""
@@ -63,6 +75,8 @@ class Headline(Struct, frozen=True):
 
 
 class Report(Struct, frozen=True, kw_only=True):
+    """A whole report, which can be written as a page or as JSON."""
+
     format_version: int = 1
     kind: str
     title: str
@@ -74,5 +88,6 @@ class Report(Struct, frozen=True, kw_only=True):
     sections: list[Section]
 
     def table(self, table_id: str) -> Table:
+        """The table with this id, from whichever section."""
         parts = (part for section in self.sections for part in section.parts)
         return {part.id: part for part in parts if isinstance(part, Table)}[table_id]

@@ -17,10 +17,12 @@ PROSE_CHARACTERS = 40
 
 
 def report_json(report: Report) -> bytes:
+    """A report as indented JSON."""
     return msgspec.json.format(msgspec.json.encode(report), indent=1) + b"\n"
 
 
 def report_html(report: Report) -> bytes:
+    """A report as one HTML page, with its style and scripts inside."""
     templates = Environment(
         loader=PackageLoader(__package__, ""), autoescape=True, undefined=StrictUndefined, trim_blocks=True
     )
@@ -37,6 +39,7 @@ def report_html(report: Report) -> bytes:
 
 
 def shown(value: Cell, places: int | None = 0) -> str:
+    """A cell's value as text, with so many decimals."""
     match value:
         case None:
             return NOT_MEASURED

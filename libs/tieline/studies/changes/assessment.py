@@ -20,6 +20,7 @@ IDLE = "its modifications change none of the sampled days, so a run would show n
 
 
 def check_ids(requests: Sequence[Request]) -> None:
+    """Refuse requests that share an id."""
     repeated = [name for name, count in Counter(request.id for request in requests).items() if count > 1]
     if repeated:
         raise InputError(Refusal("DUPLICATE_ID", name, "id", "two requests have this id") for name in repeated)

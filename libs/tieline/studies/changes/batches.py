@@ -21,22 +21,27 @@ TOLERATED_WORSENING = 0.1
 
 
 class Batches:
+    """Runs the sampled days, as they were and grown, with and without requests for change."""
+
     def __init__(self, days: Sequence[Day], runner: Runner, tell: Callable[[str], None]) -> None:
         self.days, self.runner, self.tell = days, runner, tell
         self._runs: dict[tuple[str, ...], DayRun] = {}
         self._fits: dict[tuple[str, ...], dict[str, Fit]] = {}
 
     def markets(self, request: Request) -> list[str]:
+        """The markets that a request bears on, of those that the days have."""
         present = {day.market for day in self.days}
         return [market for market in request.modifications.affected_markets() if market in present]
 
     def fits(self, requests: Sequence[Request]) -> dict[str, Fit]:
+        """Whether each of these requests, made together, fits the days."""
         if (ids := tuple(request.id for request in requests)) not in self._fits:
             named = {request.id: request.modifications for request in requests}
             self._fits[ids] = fits(self.days, named, self.runner.conditions.seed)
         return self._fits[ids]
 
     def test(self, requests: Sequence[Request], purpose: Literal["together", "alone", "by_priority"]) -> ImpactTest:
+        """Run the days with these requests made together, and compare them with the days as they were."""
         ids, days = [request.id for request in requests], []
         faults = [f"{name}: {misfit}" for name, fit in self.fits(requests).items() for misfit in fit.refusals]
         solved: dict[str, bool] = defaultdict(bool)

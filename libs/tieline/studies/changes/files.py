@@ -30,10 +30,12 @@ class IncompleteRequestError(FileError):
 
 
 def template() -> str:
+    """The text of a request's file, for its originator to fill in."""
     return resources.files("tieline.studies.changes").joinpath("template.toml").read_text(encoding="utf-8")
 
 
 def read_request(path: FilePath) -> Request:
+    """Read and check a request for change. A refusal names every field that it lacks."""
     tree = _tree(path)
     tree |= {name: [tree[name]] for name in LISTS if isinstance(tree.get(name), str)}
     if str(tree.get("type")).strip() in NUMERALS:

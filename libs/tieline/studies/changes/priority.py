@@ -39,10 +39,12 @@ class Priority(NamedTuple):
 
     @property
     def reasons(self) -> list[str]:
+        """Why it ranks as it does, by each of the three criteria."""
         return [FIRST[self.first], SECOND[self.second], THIRD[self.third]]
 
 
 def priority(request: Request, postponed_by_decision: bool) -> Priority:
+    """A request's rank among those of its go-live window."""
     short_notice = request.go_live_date - request.issuing_date < ROADMAP_NOTICE
     on_roadmap = request.roadmap and not (short_notice and request.postponed_by_originator)  # Article 10(5)
     kinds = {

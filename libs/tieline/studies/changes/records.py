@@ -13,6 +13,8 @@ Outcome = Literal["accepted", "rejected", "postponed", "amended"]
 
 
 class Comparison(Struct, frozen=True, kw_only=True):
+    """One day of a batch, before and after some requests."""
+
     batch: Literal["historical", "future"]
     before: DayRun
     after: DayRun
@@ -29,6 +31,8 @@ class ImpactTest(Struct, frozen=True, kw_only=True):
 
 
 class Finding(Struct, frozen=True, kw_only=True):
+    """What an assessment concludes about one request."""
+
     request: Form
     modifications: list[str]
     type: ChangeType
@@ -48,6 +52,8 @@ class Finding(Struct, frozen=True, kw_only=True):
 
 
 class Assessment(Struct, frozen=True, kw_only=True):
+    """The findings on some requests, and the tests that they rest on."""
+
     format_version: int = 1
     first_day: date
     last_day: date
@@ -58,6 +64,8 @@ class Assessment(Struct, frozen=True, kw_only=True):
 
 
 class Decision(Struct, frozen=True, kw_only=True):
+    """What people decided on a request, with the assessment that they had."""
+
     format_version: int = 1
     request: str
     outcome: Outcome
@@ -73,14 +81,17 @@ class Decision(Struct, frozen=True, kw_only=True):
 
     @property
     def finding(self) -> Finding:
+        """The finding on the request that was decided."""
         return self.assessment.findings[0]
 
     @property
     def warning(self) -> str:
+        """A sentence if the go-live comes later than Article 20 allows, and else nothing."""
         go_live_date = self.go_live_date or self.finding.request.go_live_date
         late = self.implement_by and go_live_date > self.implement_by
         return f"Its go-live on {go_live_date} is later than Article 20 allows." if late else ""
 
     @property
     def public(self) -> bool:
+        """Whether it goes on the public topic, as all do but those on requests of type I."""
         return self.finding.type != "I"

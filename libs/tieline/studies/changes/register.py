@@ -18,6 +18,8 @@ SHOWN = 8
 
 
 class Listed(Struct, frozen=True, kw_only=True):
+    """One request's row in the register."""
+
     request: str
     description: str
     type: str
@@ -36,6 +38,8 @@ class Listed(Struct, frozen=True, kw_only=True):
 
 @dataclass(frozen=True)
 class Register:
+    """The assessments and decisions so far, and the rules on deciding."""
+
     assessments: Sequence[Assessment]
     decisions: Sequence[Decision]
     """Each in the order of recording."""
@@ -45,6 +49,7 @@ class Register:
         return {each.request.id: (each, assessment) for assessment in self.assessments for each in assessment.findings}
 
     def latest(self, request: str) -> Decision | None:
+        """The decision on a request that stands: its final one, or else the last."""
         own = [decision for decision in self.decisions if decision.request == request]
         return max(reversed(own), key=lambda each: (each.outcome in FINAL, each.decided_on), default=None)
 
@@ -75,6 +80,7 @@ class Register:
         ]
 
     def listed(self) -> list[Listed]:
+        """A row for each request that has been assessed."""
         rows = []
         for name, (finding, _) in self.findings().items():
             decision = self.latest(name)

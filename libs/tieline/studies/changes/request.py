@@ -70,18 +70,23 @@ class Form(Entry, frozen=True, kw_only=True, omit_defaults=False):
 
 
 class Request(Form, frozen=True, kw_only=True):
+    """A request for change: its form, and the modifications that it asks for."""
+
     format_version: Literal[1] = 1
     modifications: Modifications = field(default_factory=Modifications)
 
     @property
     def form(self) -> Form:
+        """The request without its modifications."""
         return Form(**{name: getattr(self, name) for name in Form.__struct_fields__})
 
     @property
     def corrective(self) -> bool:
+        """Whether it serves a corrective measure."""
         return bool(self.measure) or "corrective_measure" in self.aims
 
     def check(self) -> list[Refusal]:
+        """Why the request is unsound."""
         faults = [
             (name, f"the year must lie between {YEARS[0]} and {YEARS[-1]}")
             for name in ("issuing_date", "go_live_date")

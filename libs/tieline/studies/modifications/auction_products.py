@@ -27,14 +27,17 @@ FIXED_TERM_SHARE = 0.05
 
 
 def is_used(case: Case, product: str, zones: Collection[str]) -> bool:
+    """Whether any order in these zones, or in any if none is given, uses the product."""
     return any(product in order.products() and (not zones or order.zone in zones) for order in case.orders())
 
 
 def can_take(case: Case, zone: Zone, product: str) -> bool:
+    """Whether orders of the product can be entered in the zone."""
     return not zone.virtual and (product != "pun" or case.unit_periods(zone) == 1)
 
 
 def withdraw(case: Case, change: WithdrawnProduct, prices: Mapping[str, Sequence[float]]) -> Case:
+    """The case without a product. With `rebid`, its orders come back in a simpler form."""
     hit = [o for o in case.orders() if change.product in o.products() and o.zone in (change.zones or [o.zone])]
     gone = {order.id for order in hit}
     if not change.rebid:

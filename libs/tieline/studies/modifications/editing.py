@@ -25,15 +25,18 @@ class Edit(ABC):
         self._current: tuple[str, Entry | str] = "", ""
 
     def make(self, modifications: Modifications) -> None:
+        """Apply each modification that bears on this market, in turn."""
         for field, part in modifications.parts():
             if not isinstance(part, WithdrawnProduct | GrownProduct) or part.product in self.products:
                 self._current = field, part
                 self.apply(part)
 
     @abstractmethod
-    def apply(self, part: Entry | str) -> None: ...
+    def apply(self, part: Entry | str) -> None:
+        """Make one modification, or `refuse` it."""
 
     def refuse(self, subject: str, reason: str) -> None:
+        """Note that the present modification does not fit."""
         field, part = self._current
         self.misfits.append(Misfit("MODIFICATION_DOES_NOT_FIT", subject, field, reason, markets_of(part)))
 
@@ -46,5 +49,6 @@ def direction(name: str, line_id: str, starts: set[str], ends: set[str]) -> int:
 
 
 def free_id(new: NewLine, taken: set[str]) -> str:
+    """An id for a new line that no other line has."""
     name = f"{new.from_zone}-{new.to_zone}"
     return next(each for each in chain([name], (f"{name} {number}" for number in count(2))) if each not in taken)

@@ -28,6 +28,8 @@ Seconds = Annotated[float, Meta(gt=0, le=43_200)]
 
 
 class NewZone(Entry, frozen=True, kw_only=True):
+    """A further bidding zone, whose orders are drawn from those of an existing one."""
+
     id: Id
     like: Id
     """The zone that its limits and orders are modelled on."""
@@ -36,6 +38,8 @@ class NewZone(Entry, frozen=True, kw_only=True):
 
 
 class NewLine(Entry, frozen=True, kw_only=True):
+    """A further line between two zones."""
+
     from_zone: Id
     to_zone: Id
     forward_mw: Megawatts
@@ -48,6 +52,7 @@ class NewLine(Entry, frozen=True, kw_only=True):
 
     @property
     def capacities_mw(self) -> tuple[float, float]:
+        """Forward and backward, which are the same unless both are given."""
         return self.forward_mw, self.forward_mw if self.backward_mw is None else self.backward_mw
 
 
@@ -73,17 +78,23 @@ class ChangedLine(Entry, frozen=True, kw_only=True):
 
 
 class ChangedRegion(Entry, frozen=True, kw_only=True):
+    """More or less margin, or more or fewer constraints, in a flow-based region."""
+
     region: Id
     ram_factor: Factor = 1.0
     constraints_factor: Factor = 1.0
 
 
 class PriceLimits(Entry, frozen=True, kw_only=True):
+    """Other price limits."""
+
     min_price: Price | None = None
     max_price: Price | None = None
 
 
 class WithdrawnProduct(Entry, frozen=True, kw_only=True):
+    """A product that is no longer offered."""
+
     product: Product
     zones: list[Id] = []
     """With none listed, all."""
@@ -92,6 +103,8 @@ class WithdrawnProduct(Entry, frozen=True, kw_only=True):
 
 
 class GrownProduct(Entry, frozen=True, kw_only=True):
+    """More orders of a product: a multiple of those that exist, or a number of new ones."""
+
     product: Product
     zones: list[Id] = []
     factor: Factor | None = None
@@ -109,6 +122,8 @@ class SolverParameters(Entry, frozen=True, kw_only=True):
 
 
 class GateClosure(Entry, frozen=True, kw_only=True):
+    """Another closure of continuous trading, on borders or in zones."""
+
     minutes: Annotated[int, Meta(ge=0, le=1440)]
     """Before delivery."""
     borders: list[Id] = []
@@ -140,10 +155,12 @@ class Modifications(Entry, frozen=True, kw_only=True):
             yield from ((field, part) for part in (value if isinstance(value, list) else [value]) if part is not None)
 
     def affected_markets(self) -> list[str]:
+        """The markets that any of the modifications bears on."""
         borne = {market for _, part in self.parts() for market in markets_of(part)}
         return [market for market in MARKETS if market in borne and (not self.markets or market in self.markets)]
 
     def described(self) -> list[str]:
+        """A line of text for each modification."""
         return [f"{field}: {_spelt(part)}" for field, part in self.parts()]
 
     def check(self) -> list[Refusal]:
@@ -153,6 +170,7 @@ class Modifications(Entry, frozen=True, kw_only=True):
 
 
 def markets_of(part: Entry | str) -> tuple[str, ...]:
+    """The markets that a kind of modification can bear on."""
     match part:
         case GrownProduct(product="pun"):
             return ("SDAC",)

@@ -48,6 +48,7 @@ def opening_with(scenario: Scenario, commands: Iterable[c.Command]) -> Scenario:
 
 
 def day_of(time_ms: int, timezone: str) -> date:
+    """The market day in which a time in milliseconds lies."""
     return market_day(from_ms(time_ms), timezone)
 
 
@@ -105,6 +106,7 @@ def close_borders(scenario: Scenario, borders: Mapping[str, int]) -> Scenario:
 
 
 def change_borders(scenario: Scenario, change: ChangedLine, directions: Mapping[str, int]) -> Scenario:
+    """The scenario with other capacities or ramps on some borders."""
     topology = Topology(scenario.grid)
     totals: dict[int, int | None] = {}
     """By arc. None takes the factor."""

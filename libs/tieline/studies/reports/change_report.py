@@ -34,6 +34,7 @@ PRINCIPLES = (
 
 
 def assessment_report(assessment: Assessment) -> Report:
+    """An assessment as a page."""
     findings, verdicts = assessment.findings, [finding.verdict for finding in assessment.findings]
     overview: list[Part] = [Table("findings", "Findings", FINDING_COLUMNS, list(map(_row, findings)))]
     overview += map(Text, [PRINCIPLES, method(assessment.conditions), *assessment.remarks])
@@ -55,6 +56,7 @@ def assessment_report(assessment: Assessment) -> Report:
 
 
 def assessment_text(assessment: Assessment) -> str:
+    """An assessment for a terminal."""
     rows = [[f.request.id, f.type, f.window or "-", str(f.priority or "-"), f.verdict] for f in assessment.findings]
     lines = [f"{f.request.id}: {line}" for f in assessment.findings for line in (f.reason, *f.remarks)]
     header = ["Request", "Type", "Window", "Priority", "Verdict"]
@@ -62,6 +64,7 @@ def assessment_text(assessment: Assessment) -> str:
 
 
 def finding_parts(finding: Finding, name: str) -> list[Part]:
+    """The tables and paragraphs on one request."""
     form = finding.request
     rows: list[dict[str, Cell]] = [
         {"letter": f"({letter})", "field": field.replace("_", " "), "value": getattr(form, field)}
@@ -82,10 +85,12 @@ def finding_parts(finding: Finding, name: str) -> list[Part]:
 
 
 def test_title(test: ImpactTest) -> str:
+    """Which requests a test tried, why, and whether they passed."""
     return f"{' + '.join(test.requests)} {PURPOSES[test.purpose]}: {'passed' if test.passed else 'failed'}"
 
 
 def test_parts(test: ImpactTest, name: str) -> list[Part]:
+    """The tables and charts of one test."""
     rows = [row for day in test.days for row in _figures(day)]
     charts = [_chart(test.days, indicator) for indicator in CHARTED]
     figures = Table(f"test {name}", "Indicators that changed or breach", DAY_COLUMNS, rows, "It could not be run.")

@@ -49,6 +49,7 @@ RESEARCH = "Article 9(4)(b) also asks for the planned research and its workload.
 
 
 def study_report(span: Span, markets: Sequence[MarketStudy], notes: Sequence[str]) -> Report:
+    """The usage and the usage range of some markets, as a page."""
     studied = [market for market in markets if market.trials]
     verdicts = {market.anticipated_holds for market in markets}
     adequate = "no" if False in verdicts else "yes" if verdicts == {True} else "not known"
@@ -77,10 +78,12 @@ def study_report(span: Span, markets: Sequence[MarketStudy], notes: Sequence[str
 
 
 def notes_on(study: Study) -> list[str]:
+    """How a study was made, and its remarks."""
     return [method(study.conditions), *study.remarks]
 
 
 def study_text(study: Study) -> str:
+    """A study for a terminal."""
     parts, columns = [], USAGE_COLUMNS[1:]
     for market in study.markets:
         rows = [[shown(getattr(each, column.key), column.places) for column in columns] for each in market.usage]

@@ -30,6 +30,7 @@ LINES_PRINTED = 20
 
 
 def verdict(change: WhatIf) -> str:
+    """The change in surplus, and whether the searches' gaps could account for it."""
     text = f"Surplus changes by {change.surplus_change_eur:+z,.2f} EUR, from {change.before.surplus_eur:,.2f} EUR."
     gaps = f"{change.before.gap_eur:,.2f} EUR before and {change.after.gap_eur:,.2f} EUR after"
     if not change.conclusive:
@@ -44,6 +45,7 @@ def verdict(change: WhatIf) -> str:
 
 
 def what_if_text(changes: Sequence[WhatIf], remarks: Sequence[str]) -> str:
+    """What-ifs for a terminal."""
     parts = []
     for change in changes:
         parts.append("\n".join(map(printable, [change.name, *_sentences(change)])))
@@ -57,6 +59,7 @@ def what_if_text(changes: Sequence[WhatIf], remarks: Sequence[str]) -> str:
 
 
 def what_if_report(changes: Sequence[WhatIf], remarks: Sequence[str]) -> Report:
+    """What-ifs as a page."""
     total = sum(change.surplus_change_eur for change in changes)
     return Report(
         kind="what-if",

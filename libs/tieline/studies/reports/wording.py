@@ -29,10 +29,12 @@ def figure_row(name: str, before: Mapping[str, float], after: Mapping[str, float
 
 
 def ahead(years: float) -> str:
+    """A horizon in words, such as "3 years ahead"."""
     return "one year ahead" if years == 1 else f"{years:g} years ahead"
 
 
 def method(conditions: Conditions) -> str:
+    """A paragraph on the release and the limits under which the days were run."""
     limit = (
         f"a work limit of {conditions.work_limit:,}"
         if conditions.work_limit

@@ -22,6 +22,8 @@ LEAST_LOAD = 1 / 16
 
 @dataclass(frozen=True)
 class Bounds:
+    """Where the search for a usage range stops."""
+
     budget_s: float = 3600.0
     max_factor: float = 32.0
     """Times the anticipated usage."""
@@ -34,6 +36,7 @@ class Bounds:
 def find_range(
     usage: MarketStudy, days: Sequence[Day], runner: Runner, bounds: Bounds, tell: Callable[[str], None]
 ) -> MarketStudy:
+    """Find how much usage one market can bear before a threshold breaks."""
     search = _Search(usage, days, runner, bounds, tell)
     timer = threading.Timer(bounds.budget_s, search.stop.set)
     timer.daemon = True

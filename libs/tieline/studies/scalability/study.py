@@ -16,6 +16,8 @@ Finding = Literal["found", "lower_bound", "none", "not_studied"]
 
 
 class Usage(Struct, frozen=True, kw_only=True):
+    """One functionality's effective and anticipated usage, and its usage range."""
+
     functionality: str
     effective: float
     growth_rate: float
@@ -29,6 +31,8 @@ class Usage(Struct, frozen=True, kw_only=True):
 
 
 class Trial(Struct, frozen=True, kw_only=True):
+    """The sampled days, run at one level of usage."""
+
     label: str
     held: bool
     usage: dict[str, float]
@@ -38,6 +42,8 @@ class Trial(Struct, frozen=True, kw_only=True):
 
 
 class MarketStudy(Struct, frozen=True, kw_only=True):
+    """What a study finds for one auction, or for continuous trading."""
+
     market: str
     sessions: int
     usage: list[Usage]
@@ -50,6 +56,7 @@ class MarketStudy(Struct, frozen=True, kw_only=True):
     trials: list[Trial] = []
 
     def of(self, functionality: str) -> Usage | None:
+        """The usage of one functionality, if the market has it."""
         return next((each for each in self.usage if each.functionality == functionality), None)
 
     def covers(self, figure: str) -> bool | None:
@@ -62,6 +69,8 @@ class MarketStudy(Struct, frozen=True, kw_only=True):
 
 
 class Study(Struct, frozen=True, kw_only=True):
+    """A study of scalability on a span of days."""
+
     format_version: int = 1
     first_day: date
     last_day: date
@@ -77,6 +86,7 @@ def latest_study(studies: Sequence[Study], market: str) -> tuple[Study, MarketSt
 
 
 def growth_rate(monitoring: Monitoring, market: str, functionality: str) -> float:
+    """The yearly growth that the settings expect of a functionality in a market."""
     known = next((name for name in FUNCTIONALITIES if name == functionality), None)
     return monitoring.growth_rate(known if known and market != CONTINUOUS else "continuous_orders")
 

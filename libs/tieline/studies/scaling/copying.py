@@ -39,6 +39,8 @@ def families(blocks: Sequence[Block]) -> list[list[Block]]:
 
 
 class Copier:
+    """Copies a case's orders under new ids, at prices within their zones' limits."""
+
     def __init__(self, case: Case) -> None:
         self.names = Names({order.id for order in case.orders()} | {b.exclusive_group or "" for b in case.blocks})
         self.limits = {
@@ -67,6 +69,7 @@ class Copier:
         return copies
 
     def nearby(self, zone: str, price: float, random: Random) -> float:
+        """A random price near this one, within the zone's limits."""
         return within(price + price_shift(price, random), *self.limits[zone])
 
     def _repriced(self, order: AnyOrder, random: Random) -> AnyOrder:

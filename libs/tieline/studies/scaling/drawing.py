@@ -17,6 +17,7 @@ MOST_DRAWN = 10_000_000
 
 
 def check_count(target: float) -> None:
+    """Refuse a day with more orders than can be drawn."""
     if target > MOST_DRAWN:
         reason = f"a day would have {target:.3g} orders or parts of them, and {MOST_DRAWN:,} is the most; ask for fewer"
         raise InputError([Refusal("VALUE_TOO_LARGE", "", "", reason)])
@@ -39,10 +40,12 @@ def drawn(
 
 
 def price_shift(price: float, random: Random) -> float:
+    """A random amount by which a copy's price differs from its original's."""
     return random.gauss(0, max(abs(price) * PRICE_SPREAD, LEAST_PRICE_SPREAD))
 
 
 def volume_factor(random: Random) -> float:
+    """A random factor by which a copy's volume differs from its original's."""
     return random.uniform(1 - VOLUME_SPREAD, 1 + VOLUME_SPREAD)
 
 
@@ -59,4 +62,5 @@ class Names:
         self._fresh = (name for number in count(1) if (name := f"+{number}") not in taken)
 
     def new(self) -> str:
+        """An id that nothing has yet."""
         return next(self._fresh)

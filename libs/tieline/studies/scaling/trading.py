@@ -36,10 +36,12 @@ class Life:
         return [*kinds, product_of(order.start_ms, order.end_ms)]
 
     def uses(self, product: str, areas: Collection[str]) -> bool:
+        """Whether one of its orders uses the product in one of these areas."""
         return any(order.area in areas and product in self.products_of(order) for order in self.orders)
 
 
 def lives(scenario: Scenario) -> list[Life]:
+    """Each order or basket of a scenario, with the later commands that concern it."""
     found: list[Life] = []
     latest: dict[tuple[str, str], Life] = {}
     for place, step in enumerate(scenario.steps):
@@ -95,6 +97,7 @@ class Editor:
         self._high = min(each.max_price_cents for each in limits or [DEFAULT_LIMITS]) / 100
 
     def drop(self, gone: Iterable[Life]) -> None:
+        """Leave out these orders, and every command that concerns them."""
         self.dropped.update(place for life in gone for place in life.places)
 
     def copy(self, life: Life, random: Random) -> None:
@@ -128,6 +131,7 @@ class Editor:
             self._added[place].append(Step(step.line, step.at_ms + int(delay * min(gap_ms, LONGEST_DELAY_MS)), command))
 
     def scenario(self) -> Scenario:
+        """The scenario with the edits made."""
         return replace(self._scenario, steps=list(self._steps()))
 
     def _steps(self) -> Iterator[Step]:

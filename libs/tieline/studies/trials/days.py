@@ -25,6 +25,8 @@ SCALED = frozenset([*get_args(Product), *get_args(TradingProduct), SEGMENTS, CON
 
 @dataclass(frozen=True)
 class Day:
+    """One past auction, or one day of continuous trading, that a study runs again."""
+
     name: str
     book: Case | Scenario
     prices: Mapping[str, Sequence[float]] = field(default_factory=dict)
@@ -37,9 +39,11 @@ class Day:
 
     @property
     def market(self) -> str:
+        """The auction's name, or that of continuous trading."""
         return self.book.auction if isinstance(self.book, Case) else CONTINUOUS
 
     def usage(self) -> dict[str, int]:
+        """How much of each functionality it uses."""
         if isinstance(self.book, Case):
             return {str(name): count for name, count in usage_totals(self.book).items()}
         counts: Counter[str] = Counter()
@@ -49,6 +53,7 @@ class Day:
         return dict(counts)
 
     def scaled(self, factors: Mapping[str, float], seed: int) -> Self:
+        """The day with the usage of each functionality multiplied by its factor."""
         if isinstance(self.book, Case):
             return replace(self, book=scale_case(self.book, factors, seed))
         # All products of continuous trading grow at one rate.

@@ -11,6 +11,8 @@ from tieline.studies.trials.days import Day
 
 
 class Fit(NamedTuple):
+    """What trying a request's modifications on the days has shown, before any is run."""
+
     refusals: list[Refusal]
     """What fits no market, or not one that was asked for by name."""
     remarks: list[str]

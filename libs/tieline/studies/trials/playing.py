@@ -38,6 +38,8 @@ def _own_garbage_only() -> Iterator[None]:
 
 
 class Play:
+    """A scenario of continuous trading as it is played, with its trades and times."""
+
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
         self.trades: list[c.Trade] = []
@@ -53,6 +55,7 @@ class Play:
 
     @_own_garbage_only()
     def run(self, stop: threading.Event) -> None:
+        """Play every command, unless `stop` is set first."""
         for step in self.scenario.steps:
             if stop.is_set():
                 return
@@ -68,6 +71,7 @@ class Play:
         self.surplus_eur = traded[1]
 
     def indicators(self) -> dict[str, float]:
+        """The counts and times of what has been played."""
         topology = Topology(self.scenario.grid)
         figures: dict[str, float] = {
             "continuous_orders": self.orders,

@@ -6,6 +6,8 @@ from tieline.settings.thresholds import Breach, Level
 
 
 class Conditions(Struct, frozen=True, kw_only=True):
+    """The limits, seed and release under which days were run."""
+
     level: Level = "critical"
     """A breach of this level or a worse one breaks a day."""
     time_limit_s: float = 60.0
@@ -19,6 +21,8 @@ class Conditions(Struct, frozen=True, kw_only=True):
 
 
 class DayRun(Struct, frozen=True, kw_only=True):
+    """The indicators of one run of a day, or why it failed."""
+
     day: str
     """Such as SDAC-2025-06-21 or continuous-2025-06-21."""
     indicators: dict[str, float]
@@ -27,7 +31,9 @@ class DayRun(Struct, frozen=True, kw_only=True):
     """Why there is no valid result."""
 
     def broken(self, level: Level) -> list[Breach]:
+        """The breaches that count at this level. A critical one always does."""
         return [breach for breach in self.breaches if breach.level in (level, "critical")]
 
     def faults(self, level: Level) -> list[str]:
+        """The failure and the breaches that count, as text."""
         return [f"{self.day}: {fault}" for fault in (self.failure, *self.broken(level)) if fault]

@@ -20,16 +20,21 @@ class StoppedError(TielineError):
 
 
 class Outcome(NamedTuple):
+    """What is kept of a run, with its result, play or error."""
+
     run: DayRun
     detail: Result | Play | TielineError
 
 
 @dataclass(frozen=True)
 class Runner:
+    """Runs days under one set of conditions and thresholds."""
+
     monitoring: Monitoring
     conditions: Conditions
 
     def run(self, day: Day, stop: threading.Event | None = None) -> Outcome:
+        """Clear or play a day, and measure it."""
         stop = stop or threading.Event()
         detail: Result | Play | TielineError
         if isinstance(day.book, Case):
