@@ -112,6 +112,8 @@ RENAMED = {
     "tieline.outputs.day.Day": "tieline.outputs.day.PublishedDay",
     "tieline_cli.terminal.printable": "tieline.text.plain.printable",
     "tieline_cli.terminal.table": "tieline.text.plain.table",
+    "tieline_console.actions.desk.Desk": "tieline_console.actions.desk.ActionPlanner",
+    "tieline_demo.day.Day": "tieline_demo.day.DayScript",
 }
 """From an old name, under today's path of the module that had it, to today's name."""
 

@@ -29,7 +29,7 @@ FAILING_AUCTION = "IDA2"
 SCARCE_ZONE = "EE"
 
 
-class Day:
+class DayScript:
     """Plays one delivery day, as the NEMOs, a TSO and an operator."""
 
     def __init__(self, parties: Parties, settings: Settings, timeline: Timeline, day: date, scenario: str) -> None:

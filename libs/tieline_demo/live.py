@@ -22,7 +22,7 @@ from tieline.lifecycle.status import Status
 from tieline.settings.file import Settings
 from tieline_client import AuctionResult
 from tieline_demo import orders
-from tieline_demo.day import AHEAD, LATE_NEMO, Day
+from tieline_demo.day import AHEAD, LATE_NEMO, DayScript
 from tieline_demo.parties import Parties
 from tieline_demo.sharing import share_out
 from tieline_demo.timeline import Timeline
@@ -54,7 +54,7 @@ class Deed(NamedTuple):
 class LivePlay:
     """Plays days at a slow pace, and goes along with what an operator does in the console."""
 
-    def __init__(self, parties: Parties, settings: Settings, timeline: Timeline, days: Sequence[Day]) -> None:
+    def __init__(self, parties: Parties, settings: Settings, timeline: Timeline, days: Sequence[DayScript]) -> None:
         self._parties, self._settings, self._timeline, self._days = parties, settings, timeline, days
         self._played = {auction.id: day for day in days for auction in day.auctions.values()}
         self._statuses: dict[str, Status] = {}
@@ -129,7 +129,7 @@ class LivePlay:
             if day := self._played.get(name):
                 yield from (deed for deed in self._deeds_for(status, day) if (name, deed.name) not in self._done)
 
-    def _deeds_for(self, status: Status, day: Day) -> Iterator[Deed]:
+    def _deeds_for(self, status: Status, day: DayScript) -> Iterator[Deed]:
         auction = status.definition
         if auction.auction == "IDA1":
             due = auction.closes - 2 * AHEAD
@@ -156,7 +156,7 @@ class LivePlay:
                 confirm = partial(self._parties.confirm, replace(status, missing_confirmations=[party]))
                 yield Deed(due, auction.id, f"The confirmation of attempt {status.attempt} by {party}", confirm)
 
-    async def _prepare(self, auction: AuctionDefinition, day: Day) -> None:
+    async def _prepare(self, auction: AuctionDefinition, day: DayScript) -> None:
         if auction.couples_day_ahead:
             case = await day.day_ahead_case()
             self._books[auction.id] = share_out(case, auction)
@@ -165,7 +165,7 @@ class LivePlay:
             self._books[auction.id] = share_out(orders.intraday_case(auction, self._guide(day), self._chance), auction)
             await day.spoil_network(auction)
 
-    async def _send_book(self, auction: AuctionDefinition, day: Day, nemo: str) -> None:
+    async def _send_book(self, auction: AuctionDefinition, day: DayScript, nemo: str) -> None:
         client = self._parties.nemos[nemo]
         if book := self._books[auction.id].pop(nemo, None):
             (await client.submit(auction.id, book)).check()
@@ -182,7 +182,7 @@ class LivePlay:
                     book = self._chance.sample(books[nemo], min(ORDERS_IN_A_STEP // TRADING_NEMOS, len(books[nemo])))
                     await self._parties.nemos[nemo].trade(book)
 
-    def _guide(self, day: Day) -> AuctionResult:
+    def _guide(self, day: DayScript) -> AuctionResult:
         """The day-ahead result, unless an operator has prevented it."""
         results = (event.result for event in self._parties.events if event.result)
         own = next((result for result in results if result.auction_id == day.day_ahead.id), None)

@@ -13,7 +13,7 @@ from tieline.monitoring.usage import usage_totals
 from tieline.settings.file import Settings
 from tieline.studies.modifications.terms import MARKETS
 from tieline.studies.scalability.study import MarketStudy, usage_of
-from tieline.studies.trials.days import ORDERS, Day, sample
+from tieline.studies.trials.days import ORDERS, TrialDay, sample
 from tieline_history.export.trading_day import logged_days
 from tieline_history.measuring import continuous_days
 from tieline_history.reading.auction_log import LoggedAuction, logged_auction, logged_auctions
@@ -79,7 +79,7 @@ async def _read_trading(log: Log, settings: Settings, history: History) -> None:
         history.remarks.append("No whole day of continuous trading has orders, so parts of days are used.")
 
 
-async def sampled_days(log: Log, settings: Settings, history: History, count: int) -> list[Day]:
+async def sampled_days(log: Log, settings: Settings, history: History, count: int) -> list[TrialDay]:
     """Up to `count` sessions of each market, ready to be run again."""
     days = []
     for market in MARKETS:
@@ -92,7 +92,7 @@ async def sampled_days(log: Log, settings: Settings, history: History, count: in
     return days
 
 
-async def _trading_days(log: Log, names: list[str], remarks: list[str]) -> list[Day]:
+async def _trading_days(log: Log, names: list[str], remarks: list[str]) -> list[TrialDay]:
     days, dates = [], [date.fromisoformat(name.partition("-")[2]) for name in names]
     for name, logged in zip(names, await logged_days(log, dates), strict=True):
         if isinstance(logged, TielineError):
@@ -101,14 +101,14 @@ async def _trading_days(log: Log, names: list[str], remarks: list[str]) -> list[
         if logged.neighbours:
             remarks.append(f"{name} is run with its neighbours, which ramps or blocks tie to it.")
         steps = [Step(line, *step) for line, step in enumerate(logged.steps, 2)]
-        days.append(Day(name, Scenario(logged.grid, True, steps)))
+        days.append(TrialDay(name, Scenario(logged.grid, True, steps)))
     return days
 
 
-def _auction_day(auction: LoggedAuction, settings: Settings) -> Day:
+def _auction_day(auction: LoggedAuction, settings: Settings) -> TrialDay:
     """With today's time limits, since it is today's market that is in question."""
     assert auction.case
     definition = auction.status.definition
     limits = next((daily for daily in settings.auctions if daily.name == definition.auction), definition)
     prices = {name: zone.price for name, zone in auction.result.zones.items()} if auction.result else {}
-    return Day(auction.id, auction.case, prices, limits.time_limit_s, limits.extended_time_limit_s)
+    return TrialDay(auction.id, auction.case, prices, limits.time_limit_s, limits.extended_time_limit_s)

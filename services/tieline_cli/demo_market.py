@@ -13,7 +13,7 @@ from tieline.market.calendar import market_day
 from tieline.settings.file import Settings, load_settings
 from tieline_cli.control_room import ControlRoom
 from tieline_cli.launch import all_instances, running
-from tieline_demo.day import SCARCE_ZONE, Day
+from tieline_demo.day import SCARCE_ZONE, DayScript
 from tieline_demo.live import LivePlay
 from tieline_demo.parties import Parties, connected
 from tieline_demo.report import show_result, show_schedules
@@ -50,7 +50,7 @@ async def play(location: LogLocation, console: Console, first_day: date | None, 
             parties.on_event = timeline.on_event
             for number in range(max(days, troubled_days)):
                 trouble = scenario if number < troubled_days else ""
-                day = Day(parties, settings, timeline, first_day + timedelta(days=number), trouble)
+                day = DayScript(parties, settings, timeline, first_day + timedelta(days=number), trouble)
                 result = await day.play(moves_a_limit=number + 1 == troubled_days == SPIKE_DAYS)
             schedules = await parties.tso.border_schedules(*day.span_ms)
             if scenario == "price-spikes":
@@ -80,7 +80,8 @@ async def serve(
             room.announce(addresses)
             parties.on_event = timeline.on_event
             played = [
-                Day(parties, settings, timeline, first_day + timedelta(n), each) for n, each in enumerate(troubles)
+                DayScript(parties, settings, timeline, first_day + timedelta(n), each)
+                for n, each in enumerate(troubles)
             ]
             await LivePlay(parties, settings, timeline, played).play(speed)
             console.print(

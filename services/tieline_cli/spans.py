@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from tieline.monitoring.span import Span
 
 
-class Day(click.ParamType):
+class DayParameter(click.ParamType):
     """A delivery day on the command line."""
 
     name = "YYYY-MM-DD"
@@ -30,8 +30,12 @@ class Day(click.ParamType):
 
 def span_options(command: F) -> F:
     """Adds `first` and `last`, None unless given. `logged_span` makes a span of them."""
-    command = click.option("--to", "last", type=Day(), help="The last delivery day.  [default: the log's]")(command)
-    return click.option("--from", "first", type=Day(), help="The first delivery day.  [default: the log's]")(command)
+    command = click.option("--to", "last", type=DayParameter(), help="The last delivery day.  [default: the log's]")(
+        command
+    )
+    return click.option("--from", "first", type=DayParameter(), help="The first delivery day.  [default: the log's]")(
+        command
+    )
 
 
 def say_json(span: "Span", **content: object) -> None:

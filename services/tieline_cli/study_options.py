@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
     from tieline.monitoring.report import Report
     from tieline.settings.file import Settings
-    from tieline.studies.trials.days import Day
+    from tieline.studies.trials.days import TrialDay
     from tieline.studies.trials.running import Runner
     from tieline_history.past_sessions import History
     from tieline_runtime.log.interface import Log
@@ -79,12 +79,12 @@ class Bench:
     as_json: bool
     out: Path | None
 
-    def history(self, markets: "Collection[str]") -> tuple["History", list["Day"]]:
+    def history(self, markets: "Collection[str]") -> tuple["History", list["TrialDay"]]:
         """The usage of these markets on the log, and the days that are sampled from it."""
         from tieline_history.past_sessions import read_history, sampled_days
         from tieline_history.reading.calendar import logged_span
 
-        async def read(log: "Log") -> tuple["History", list["Day"]]:
+        async def read(log: "Log") -> tuple["History", list["TrialDay"]]:
             history = await read_history(log, self.settings, await logged_span(log, self.first, self.last), markets)
             return history, await sampled_days(log, self.settings, history, self.days)
 

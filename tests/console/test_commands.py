@@ -23,7 +23,7 @@ from tieline.settings.file import load_settings
 from tieline_cli import launch
 from tieline_cli.control_room import ControlRoom
 from tieline_cli.main import main
-from tieline_demo.day import Day
+from tieline_demo.day import DayScript
 from tieline_demo.live import LivePlay
 from tieline_demo.timeline import Timeline
 from tieline_runtime import topics
@@ -165,7 +165,7 @@ async def test_the_live_demo_goes_on_whatever_an_operator_does(embedded_location
     async with control_room(embedded_location, tmp_path) as room:
         parties, printed = room.parties, io.StringIO()
         timeline = Timeline(Console(file=printed), room.settings.timezone, None)
-        day = Day(parties, room.settings, timeline, DAY, "normal")
+        day = DayScript(parties, room.settings, timeline, DAY, "normal")
         (sdac, ida1, ida2, ida3), operator = day.auctions.values(), parties.operator
         meddling = [
             (sdac.opens, lambda: operator.cancel(sdac.id, reason="before its network")),

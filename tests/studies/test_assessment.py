@@ -11,10 +11,10 @@ from tieline.settings.thresholds import Threshold
 from tieline.studies.changes.assessment import assess
 from tieline.studies.changes.batches import Batches
 from tieline.studies.changes.register import Register
-from tieline.studies.trials.days import Day
+from tieline.studies.trials.days import TrialDay
 
 TODAY = date(2026, 8, 31)
-AUCTION, TRADING = Day("auction", paper_case(10)), Day("trading", paper_scenario())
+AUCTION, TRADING = TrialDay("auction", paper_case(10)), TrialDay("trading", paper_scenario())
 WIDER = {"changed_lines": [{"line": "A-B", "forward_mw": 150}]}
 
 
@@ -136,7 +136,7 @@ def test_an_old_breach_is_not_the_changes_fault_unless_it_worsens():
 
 
 def test_warning_thresholds_count_only_if_asked():
-    day = Day("auction", paper_case(1))
+    day = TrialDay("auction", paper_case(1))
     for level, verdict in (("critical", "positive"), ("warning", "negative")):
         bench = runner(level=level)
         bench.monitoring.thresholds["block"] = Threshold(warning=2, critical=9)
@@ -145,7 +145,7 @@ def test_warning_thresholds_count_only_if_asked():
 
 
 def test_less_work_for_the_solver_fails_on_the_gap_and_is_no_type_i():
-    day = Day("europe", generate_case(scale=0.02, periods=2, lumpy=True))
+    day = TrialDay("europe", generate_case(scale=0.02, periods=2, lumpy=True))
     hasty = request("hasty", {"solver": {"time_limit_s": 600 / 10**6}}, type="I")
     assessment = assessed(hasty, days=[day], critical={"gap_eur": 1}, years=0, work_limit=10**6)
     assert (assessment.findings[0].type, assessment.findings[0].verdict) == ("III", "negative")
@@ -155,13 +155,13 @@ def test_less_work_for_the_solver_fails_on_the_gap_and_is_no_type_i():
 def test_no_valid_result_fails_and_names_no_order():
     forced = Line(id="link", from_zone="A", to_zone="B", forward_mw=[100.0], backward_mw=[-50.0])
     withdrawal = request("R", {"withdrawn_products": [{"product": "curve", "zones": ["A"]}]})
-    (finding,) = assessed(withdrawal, days=[Day("auction", paper_case(lines=[forced]))]).findings
+    (finding,) = assessed(withdrawal, days=[TrialDay("auction", paper_case(lines=[forced]))]).findings
     assert finding.verdict == "negative" and "the auction is refused" in finding.reason
 
 
 def test_an_auction_that_never_clears_proves_nothing_however_trading_does():
     forced = Line(id="link", from_zone="A", to_zone="B", forward_mw=[900.0], backward_mw=[-800.0])
-    days = Day("auction", paper_case(lines=[forced])), TRADING
+    days = TrialDay("auction", paper_case(lines=[forced])), TRADING
     (finding,) = assessed(request("R", {"price_limits": {"max_price": 3000}}), days=days).findings
     assert finding.verdict == "negative"
     assert finding.reason == "no day of SDAC has a valid result, with the changes or without"
@@ -169,7 +169,7 @@ def test_an_auction_that_never_clears_proves_nothing_however_trading_does():
 
 def test_a_poor_result_in_the_place_of_none_is_no_harm():
     forced = Line(id="link", from_zone="A", to_zone="B", forward_mw=[900.0], backward_mw=[-800.0])
-    days, cure = [Day("auction", paper_case(lines=[forced]))], {"changed_lines": [{"line": "link", "factor": 0.1}]}
+    days, cure = [TrialDay("auction", paper_case(lines=[forced]))], {"changed_lines": [{"line": "link", "factor": 0.1}]}
     assessment = assessed(request("R", cure), days=days, critical={"surplus_eur": 10**6})
     assert [breach.indicator for breach in assessment.tests[0].days[0].after.breaches] == ["surplus_eur"]
     assert verdicts(assessment) == [("R", "positive")]

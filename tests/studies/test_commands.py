@@ -15,7 +15,7 @@ from tieline.monitoring.span import Span
 from tieline.studies.changes.assessment import assess
 from tieline.studies.changes.batches import Batches
 from tieline.studies.changes.register import Register
-from tieline.studies.trials.days import Day
+from tieline.studies.trials.days import TrialDay
 from tieline_cli.main import main
 from tieline_history.export import trading_day as day_export
 from tieline_history.study_records import latest_usage, read_register, record
@@ -194,7 +194,7 @@ def test_bad_input(market, arguments, status, cause):
 
 async def test_the_register_survives_each_log(location):
     day = date(2026, 3, 11)
-    batches = Batches([Day("auction", paper_case(3))], runner({"block": 1}), lambda text: None)
+    batches = Batches([TrialDay("auction", paper_case(3))], runner({"block": 1}), lambda text: None)
     assessment = assess([request("R", {"removed_lines": ["link"]})], batches, Span(day, day))
     decision = Register([assessment], []).decide("R", "accepted", who="All", why="Fine", day=day)
     async with open_log(location) as log:

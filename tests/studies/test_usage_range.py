@@ -7,9 +7,9 @@ from tieline.auction.network import Line
 from tieline.auction.orders import Block
 from tieline.studies.scalability.search import Bounds, find_range
 from tieline.studies.scalability.study import MarketStudy, Study, Usage, latest_study, usage_of
-from tieline.studies.trials.days import Day
+from tieline.studies.trials.days import TrialDay
 
-DAYS = [Day("quiet", paper_case(10)), Day("busy", paper_case(30))]
+DAYS = [TrialDay("quiet", paper_case(10)), TrialDay("busy", paper_case(30))]
 
 
 def study(days, bench, **bounds):
@@ -59,7 +59,7 @@ def test_functionalities_grow_together_each_from_its_anticipated_usage():
 
 def test_paradoxically_rejected_volume_breaks_the_range():
     """Each of these blocks is too large to be accepted, and is about 400 MWh."""
-    day = Day("lumpy", paper_case([Block(id="large", zone="B", side="sell", price=30.0, mw=[400.0])]))
+    day = TrialDay("lumpy", paper_case([Block(id="large", zone="B", side="sell", price=30.0, mw=[400.0])]))
     found = study([day], runner({"paradoxically_rejected_mwh": 1000}, {"block": 0}))
     assert (found.of("block").usage_range, found.of("block").breaks_at) == (2, 3)
     assert "paradoxically_rejected_mwh" in found.summary
@@ -103,12 +103,12 @@ def test_a_shrinking_usage_is_not_said_to_break_because_todays_does():
 
 def test_a_day_without_a_valid_result_breaks_at_any_usage():
     forced = Line(id="link", from_zone="A", to_zone="B", forward_mw=[900.0], backward_mw=[-800.0])
-    found = study([Day("forced", paper_case(4, lines=[forced]))], runner())
+    found = study([TrialDay("forced", paper_case(4, lines=[forced]))], runner())
     assert (found.finding, found.effective_holds, found.of("block").usage_range) == ("none", False, None)
     assert "No usage holds, down to 6.25 %" in found.summary
 
 
 def test_continuous_trading_is_really_matched():
-    found = study([Day("day", paper_scenario())], runner({"continuous_orders": 20}), precision=0.02)
+    found = study([TrialDay("day", paper_scenario())], runner({"continuous_orders": 20}), precision=0.02)
     assert found.of("continuous_orders").usage_range == found.of("hour").usage_range == 20
     assert found.trials[-1].runs[0].indicators["traded_mwh"] == 10

@@ -11,7 +11,7 @@ from tieline import continuous as c
 from tieline.continuous.units import DAY_MS, HOUR_MS, MINUTE_MS
 from tieline.studies.modifications.terms import TradingProduct
 from tieline.studies.trials import playing
-from tieline.studies.trials.days import Day
+from tieline.studies.trials.days import TrialDay
 from tieline.studies.trials.playing import Play
 from tieline.studies.what_if import what_if
 
@@ -144,7 +144,7 @@ def test_other_days_in_memory_add_nothing_to_the_times(monkeypatch):
 def test_a_basket_goes_with_any_of_its_orders():
     quarter = c.Order("q", "A", "buy", NOON_MS, NOON_MS + 15 * MINUTE_MS, 10, 100, execution="FOK")
     day = scenario(c.Basket((order("h", "A", "buy", 1, 1, execution="FOK"), quarter)))
-    assert Day("", day).usage() == {"continuous_orders": 2, "basket": 2, "hour": 1, "quarter_hour": 1}
+    assert TrialDay("", day).usage() == {"continuous_orders": 2, "basket": 2, "hour": 1, "quarter_hour": 1}
     for zone, left in (("A", 0), ("B", 2)):
         change = what_if(day, {"withdrawn_products": [{"product": "quarter_hour", "zones": [zone]}]})
         assert change.after.indicators["continuous_orders"] == left

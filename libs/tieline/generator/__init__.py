@@ -11,7 +11,7 @@ from tieline.errors import InputError, Refusal
 from tieline.generator.blocks import draw_blocks
 from tieline.generator.complex_orders import draw_complex_orders
 from tieline.generator.curves import draw_curves
-from tieline.generator.fundamentals import Day, draw_outlooks
+from tieline.generator.fundamentals import SyntheticDay, draw_outlooks
 from tieline.generator.grid import draw_grid, draw_hybrid_grid, plain_lines
 from tieline.settings.file import load_settings
 
@@ -45,7 +45,7 @@ def generate_case(
         raise InputError(refusals)
     if plain and hybrid:
         raise InputError([Refusal("INVALID_VALUE", "", "hybrid", "a plain day has no flow-based regions")])
-    settings, day = load_settings(), Day(start.astimezone(UTC), periods, period_minutes)
+    settings, day = load_settings(), SyntheticDay(start.astimezone(UTC), periods, period_minutes)
     rules = next(auction for auction in settings.auctions if auction.name == "SDAC")
     zones = [Zone(id=zone.id, min_price=rules.min_price, max_price=rules.max_price) for zone in settings.zones]
     # A stream for each part, so that the weather and the grid of a seed are the same at every scale.

@@ -7,7 +7,7 @@ import numpy as np
 from msgspec.structs import replace
 
 from tieline.auction.orders import Block, Side
-from tieline.generator.fundamentals import Day, Outlook, volumes_on_ticks
+from tieline.generator.fundamentals import Outlook, SyntheticDay, volumes_on_ticks
 
 BLOCKS = 5_000
 LUMPY_FACTOR = 5
@@ -20,7 +20,7 @@ GROUP_CHANCE = 0.1
 @dataclass(frozen=True)
 class _Bidder:
     rng: np.random.Generator
-    day: Day
+    day: SyntheticDay
     outlook: Outlook
     name: str
     side: Side
@@ -58,7 +58,7 @@ class _Bidder:
 
 
 def draw_blocks(
-    rng: np.random.Generator, day: Day, outlooks: list[Outlook], scale: float, plain: bool, lumpy: bool
+    rng: np.random.Generator, day: SyntheticDay, outlooks: list[Outlook], scale: float, plain: bool, lumpy: bool
 ) -> list[Block]:
     """Invent a day's block orders, more of them in the larger zones."""
     count = round(BLOCKS * scale)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from tieline.auction.orders import ComplexOrder, Step
-from tieline.generator.fundamentals import Day, Outlook, volumes_on_ticks
+from tieline.generator.fundamentals import Outlook, SyntheticDay, volumes_on_ticks
 from tieline.optimisation.arrays import Floats
 
 COMPLEX_ORDERS = 80
@@ -13,7 +13,7 @@ STEP_MARKUPS = np.array([0.8, 1.0, 1.2])
 
 
 def draw_complex_orders(
-    rng: np.random.Generator, day: Day, outlooks: list[Outlook], scale: float
+    rng: np.random.Generator, day: SyntheticDay, outlooks: list[Outlook], scale: float
 ) -> list[ComplexOrder]:
     """Invent a day's complex orders."""
     by_zone = {outlook.zone.id: outlook for outlook in outlooks}
@@ -23,7 +23,7 @@ def draw_complex_orders(
     ]
 
 
-def _plant(rng: np.random.Generator, day: Day, outlook: Outlook, number: int, size_mw: float) -> ComplexOrder:
+def _plant(rng: np.random.Generator, day: SyntheticDay, outlook: Outlook, number: int, size_mw: float) -> ComplexOrder:
     cost: Floats = outlook.expected_price.mean() * rng.uniform(0.7, 1.25)
     volumes = volumes_on_ticks(size_mw * STEP_SHARES).tolist()
     prices = outlook.on_ticks(cost * STEP_MARKUPS).tolist()

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tieline.auction.orders import Curve, Side
-from tieline.generator.fundamentals import FIRM_MARGIN, Day, Outlook, marginal_cost, volumes_on_ticks
+from tieline.generator.fundamentals import FIRM_MARGIN, Outlook, SyntheticDay, marginal_cost, volumes_on_ticks
 from tieline.optimisation.arrays import Floats
 
 SEGMENTS_PER_PERIOD = 747_000 / 96
@@ -35,7 +35,9 @@ class _Series:
         return np.array([self.share * per_period[start : start + self.length].mean() for start in self.starts])
 
 
-def draw_curves(rng: np.random.Generator, day: Day, outlooks: list[Outlook], scale: float, plain: bool) -> list[Curve]:
+def draw_curves(
+    rng: np.random.Generator, day: SyntheticDay, outlooks: list[Outlook], scale: float, plain: bool
+) -> list[Curve]:
     """Invent a day's supply and demand curves."""
     by_size = sorted(outlooks, key=lambda outlook: -outlook.fleet.peak_load_mw)
     hourly = by_size[:HOURLY_ZONES] if not plain and day.periods_per_hour > 1 and day.hour_starts() else []

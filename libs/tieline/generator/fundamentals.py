@@ -67,7 +67,7 @@ FLEETS = {
 
 
 @dataclass(frozen=True)
-class Day:
+class SyntheticDay:
     """The periods that are generated."""
 
     start: datetime
@@ -118,7 +118,7 @@ def volumes_on_ticks(mw: Floats) -> Floats:
     return np.maximum(np.round(mw, 1), 0.1)
 
 
-def draw_outlooks(rng: np.random.Generator, day: Day, zones: list[Zone]) -> list[Outlook]:
+def draw_outlooks(rng: np.random.Generator, day: SyntheticDay, zones: list[Zone]) -> list[Outlook]:
     """Invent each zone's load and weather, and the price that bidders then expect."""
     hours = day.clock_hours()
     demand = 0.7 + 0.14 * _bump(hours, 8.5, 2) + 0.17 * _bump(hours, 13, 3.5) + 0.26 * _bump(hours, 19.2, 2.3)
@@ -147,7 +147,7 @@ def _bump(hours: Floats, centre: float, width: float) -> Floats:
     return np.exp(-0.5 * (distance / width) ** 2)
 
 
-def _swell(rng: np.random.Generator, day: Day) -> Floats:
+def _swell(rng: np.random.Generator, day: SyntheticDay) -> Floats:
     """Smooth noise of about unit size."""
     hours = np.arange(day.periods) / day.periods_per_hour
     waves = np.sin(2 * np.pi * (hours[:, None] / rng.uniform(5, 40, 3) + rng.random(3)))

@@ -6,7 +6,7 @@ import numpy as np
 from msgspec.structs import replace
 
 from tieline.auction.network import Border, Constraint, Line, Region
-from tieline.generator.fundamentals import FLEETS, Day
+from tieline.generator.fundamentals import FLEETS, SyntheticDay
 from tieline.market.topology import ZoneBorder
 from tieline.optimisation.arrays import Floats
 from tieline.settings.hybrid_coupling import HybridRegion, VirtualHub
@@ -16,7 +16,7 @@ TIES_PER_ZONE = 2
 """With a ring of buses in each zone, that makes five branches a zone, and ten constraints."""
 
 
-def plain_lines(day: Day, borders: list[ZoneBorder]) -> list[Line]:
+def plain_lines(day: SyntheticDay, borders: list[ZoneBorder]) -> list[Line]:
     """One capacity both ways and all day on every border, which any market model can take."""
     lines = []
     for border in borders:
@@ -27,7 +27,9 @@ def plain_lines(day: Day, borders: list[ZoneBorder]) -> list[Line]:
     return lines
 
 
-def draw_grid(rng: np.random.Generator, day: Day, borders: list[ZoneBorder]) -> tuple[list[Line], list[Region]]:
+def draw_grid(
+    rng: np.random.Generator, day: SyntheticDay, borders: list[ZoneBorder]
+) -> tuple[list[Line], list[Region]]:
     """Invent the lines' capacities and the flow-based regions' constraints."""
     lines = [_line(rng, day, border) for border in borders if border.region is None]
     regions = []
@@ -39,7 +41,7 @@ def draw_grid(rng: np.random.Generator, day: Day, borders: list[ZoneBorder]) -> 
 
 
 def draw_hybrid_grid(
-    rng: np.random.Generator, day: Day, borders: list[ZoneBorder], hybrid: list[HybridRegion]
+    rng: np.random.Generator, day: SyntheticDay, borders: list[ZoneBorder], hybrid: list[HybridRegion]
 ) -> tuple[list[Line], list[Region]]:
     """The lines and regions under hybrid coupling. A line runs between virtual hubs where its border has them."""
     hub_ids = {(hub.zone, hub.towards): hub.id for region in hybrid for hub in region.virtual_hubs}
@@ -61,7 +63,7 @@ def draw_hybrid_grid(
     return lines, regions
 
 
-def _line(rng: np.random.Generator, day: Day, border: ZoneBorder) -> Line:
+def _line(rng: np.random.Generator, day: SyntheticDay, border: ZoneBorder) -> Line:
     """With capacities that the TSOs revise every few hours."""
 
     def capacities() -> list[float]:
@@ -80,7 +82,9 @@ def _line(rng: np.random.Generator, day: Day, border: ZoneBorder) -> Line:
     )
 
 
-def _with_constraints(rng: np.random.Generator, day: Day, region: Region, hubs: Sequence[VirtualHub] = ()) -> Region:
+def _with_constraints(
+    rng: np.random.Generator, day: SyntheticDay, region: Region, hubs: Sequence[VirtualHub] = ()
+) -> Region:
     """The region with the constraints of a small meshed grid, so that its PTDFs obey Kirchhoff's laws."""
     ends, ratings_mw = _branches(rng, region)
     incidence = np.zeros((len(ends), BUSES_PER_ZONE * len(region.zones)))

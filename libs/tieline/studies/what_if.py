@@ -24,7 +24,7 @@ from tieline.formats.scenario_files import Scenario, read_scenario
 from tieline.settings.thresholds import Breach, Monitoring
 from tieline.studies.changes.files import modifications_of, read_modifications
 from tieline.studies.modifications import Modifications
-from tieline.studies.trials.days import Day
+from tieline.studies.trials.days import TrialDay
 from tieline.studies.trials.playing import Play
 from tieline.studies.trials.records import Conditions
 from tieline.studies.trials.running import Outcome, Runner
@@ -118,7 +118,7 @@ def what_if(
         modifications = read_modifications(modifications)
     if isinstance(book, Case) and (refusals := check_case(book)):
         raise InputError(refusals)
-    day = Day("", book) if isinstance(book, Case | Scenario) else read_day(book)
+    day = TrialDay("", book) if isinstance(book, Case | Scenario) else read_day(book)
     runner = Runner(Monitoring(), Conditions(time_limit_s=time_limit_s, work_limit=work_limit, seed=seed))
     day = replace(day, time_limit_s=time_limit_s)
     if not isinstance(modifications, Modifications):
@@ -127,14 +127,14 @@ def what_if(
     return compare(day, modifications, runner)
 
 
-def read_day(path: FilePath) -> Day:
+def read_day(path: FilePath) -> TrialDay:
     """Read a case, or a scenario of continuous trading, by its file's suffix."""
     name = os.fspath(path)
     is_scenario = name.lower().removesuffix(".gz").endswith(SCENARIO_SUFFIXES)
-    return Day(name, read_scenario(path) if is_scenario else read_valid_case(path))
+    return TrialDay(name, read_scenario(path) if is_scenario else read_valid_case(path))
 
 
-def check_fit(day: Day, modifications: Modifications, seed: int) -> None:
+def check_fit(day: TrialDay, modifications: Modifications, seed: int) -> None:
     """Refuse modifications that do not bear on the day, or do not fit it."""
     if day.market not in modifications.affected_markets():
         reason = f"none of the modifications bears on {day.market}"
@@ -143,7 +143,7 @@ def check_fit(day: Day, modifications: Modifications, seed: int) -> None:
         raise InputError(misfits)
 
 
-def compare(day: Day, modifications: Modifications, runner: Runner) -> WhatIf:
+def compare(day: TrialDay, modifications: Modifications, runner: Runner) -> WhatIf:
     """A modification that does not fit is left out with a remark."""
     before = _ran(day, runner)
     if isinstance(before.detail, Result):
@@ -154,7 +154,7 @@ def compare(day: Day, modifications: Modifications, runner: Runner) -> WhatIf:
     return _against(day, before, changed, runner, modifications.described(), left_out + cautions)
 
 
-def _compare_cases(day: Day, other: Order | Iterable[Order] | Case, runner: Runner) -> WhatIf:
+def _compare_cases(day: TrialDay, other: Order | Iterable[Order] | Case, runner: Runner) -> WhatIf:
     if not isinstance(case := day.book, Case):
         reason = "orders and cases modify an auction, and this is continuous trading"
         raise InputError([Refusal("INVALID_MODIFICATION", day.name, "", reason)])
@@ -171,7 +171,7 @@ def _compare_cases(day: Day, other: Order | Iterable[Order] | Case, runner: Runn
 
 
 def _against(
-    day: Day, before: Outcome, changed: Day, runner: Runner, described: list[str], remarks: list[str]
+    day: TrialDay, before: Outcome, changed: TrialDay, runner: Runner, described: list[str], remarks: list[str]
 ) -> WhatIf:
     """Runs the changed day, and sets its outcome beside that of the day as it was."""
     idle = changed == day
@@ -218,7 +218,7 @@ def _cautions(modifications: Modifications, market: str) -> list[str]:
     return cautions
 
 
-def _ran(day: Day, runner: Runner, context: str = "") -> Outcome:
+def _ran(day: TrialDay, runner: Runner, context: str = "") -> Outcome:
     outcome = runner.run(day)
     if isinstance(error := outcome.detail, TielineError):
         if not context:
@@ -227,7 +227,7 @@ def _ran(day: Day, runner: Runner, context: str = "") -> Outcome:
     return outcome
 
 
-def _cleared(day: Day, outcome: Outcome) -> Picture:
+def _cleared(day: TrialDay, outcome: Outcome) -> Picture:
     run, result = outcome
     assert isinstance(result, Result) and isinstance(day.book, Case)
     return Picture(

@@ -9,7 +9,7 @@ import click
 from tieline.text.plain import printable, table
 from tieline_cli.listing import ListingGroup
 from tieline_cli.options import log_options
-from tieline_cli.spans import Day
+from tieline_cli.spans import DayParameter
 from tieline_cli.study_options import FILE, Bench, bench_options, on_log, outlook_options, print_json, tell
 from tieline_cli.terminal import say
 
@@ -75,8 +75,8 @@ def assess(files: tuple[Path, ...], bench: Bench, no_record: bool) -> None:
 @click.argument("outcome", type=click.Choice(["accepted", "rejected", "postponed", "amended"], case_sensitive=False))
 @click.option("--who", required=True, help="The body that took the decision.")
 @click.option("--why", required=True, help="Its reasons, or the amendment that it asks for. They are published.")
-@click.option("--on", "day", type=Day(), help="The day of the decision.  [default: the market's today]")
-@click.option("--go-live-date", type=Day(), help="The new one, as after a postponement.")
+@click.option("--on", "day", type=DayParameter(), help="The day of the decision.  [default: the market's today]")
+@click.option("--go-live-date", type=DayParameter(), help="The new one, as after a postponement.")
 @click.option("--against-assessment", is_flag=True, help="Accept a request that failed its assessment.")
 @click.option("--json", "as_json", is_flag=True, help="Print the record as JSON.")
 @log_options

@@ -12,7 +12,7 @@ from tieline.text.plain import printable
 from tieline_cli.listing import ListingGroup
 from tieline_cli.operating import Target, call, change_options, target_options
 from tieline_cli.options import location, log_options
-from tieline_cli.spans import Day, span_options
+from tieline_cli.spans import DayParameter, span_options
 from tieline_cli.terminal import say
 
 
@@ -34,7 +34,7 @@ def announce(file: Path, target: Target, operator: str, request_id: str | None) 
 
 @command.command("end")
 @click.argument("measure_id")
-@click.option("--last-day", type=Day(), help="[default: the earliest that the notice allows]")
+@click.option("--last-day", type=DayParameter(), help="[default: the earliest that the notice allows]")
 @click.option("--follow-up", default="", help="What is planned against the cause, for the public report.")
 @change_options
 def end(

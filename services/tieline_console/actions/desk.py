@@ -42,7 +42,7 @@ class Ticket:
     lock: asyncio.Lock = field(default_factory=asyncio.Lock)
 
 
-class Desk:
+class ActionPlanner:
     """Plans operators' actions, and carries out those that they confirm."""
 
     def __init__(self, market: Market) -> None:

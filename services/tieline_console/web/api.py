@@ -11,7 +11,7 @@ from tieline.continuous.contracts import MAX_BLOCK_MS
 from tieline.continuous.validation import check_span
 from tieline.lifecycle.phases import WITH_RESULT
 from tieline.lifecycle.status import Status
-from tieline_console.actions.desk import Desk
+from tieline_console.actions.desk import ActionPlanner
 from tieline_console.actions.plan import AnyWish, Name
 from tieline_console.panels.continuous import continuous
 from tieline_console.panels.curves import curves
@@ -41,7 +41,7 @@ class Api:
     """The handlers of the page's requests."""
 
     def __init__(self, market: Market, login: Login) -> None:
-        self._market, self._login, self._desk = market, login, Desk(market)
+        self._market, self._login, self._planner = market, login, ActionPlanner(market)
         self._facts: Json = {}
 
     def routes(self) -> list[web.RouteDef]:
@@ -106,11 +106,11 @@ class Api:
         return await continuous(self._market, area, start_ms, end_ms)
 
     async def _plan(self, request: web.Request) -> web.Response:
-        ticket = await self._desk.plan(self._login.operator(request).name, await body_of(request, WISH))
+        ticket = await self._planner.plan(self._login.operator(request).name, await body_of(request, WISH))
         return answer({"ticket": ticket.id, "title": ticket.plan.title, "consequences": ticket.plan.consequences})
 
     async def _confirm(self, request: web.Request) -> web.Response:
-        await self._desk.confirm(self._login.operator(request).name, (await body_of(request, CONFIRMATION)).ticket)
+        await self._planner.confirm(self._login.operator(request).name, (await body_of(request, CONFIRMATION)).ticket)
         return answer({})
 
     async def _status(self, request: web.Request) -> Status:

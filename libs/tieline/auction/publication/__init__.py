@@ -5,7 +5,7 @@ import numpy as np
 from tieline.auction.case import Case
 from tieline.auction.publication.balances import Balances
 from tieline.auction.publication.deliveries import Deliveries
-from tieline.auction.publication.grid import Grid
+from tieline.auction.publication.grid import NetworkBalances
 from tieline.auction.publication.ticks import cents
 from tieline.auction.published import Publication
 from tieline.auction.result import Result
@@ -25,7 +25,7 @@ def round_result(case: Case, result: Result) -> Publication:
     _check_shape(case, result)
     balances = Balances(case.periods)
     deliveries = Deliveries(case, result, balances)
-    grid = Grid(case, result, balances, deliveries)
+    grid = NetworkBalances(case, result, balances, deliveries)
     imbalance = balances.imbalance()
     if not imbalance.max() <= LARGEST_IMBALANCE_TENTHS:
         period = int(np.argmax(imbalance))

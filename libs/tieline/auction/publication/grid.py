@@ -16,7 +16,7 @@ from tieline.optimisation.arrays import Floats, Ints
 BY_ID = attrgetter("id")
 
 
-class Grid:
+class NetworkBalances:
     """Enters a result's net positions and flows in the balances, and reads them back once they are rounded."""
 
     def __init__(self, case: Case, result: Result, balances: Balances, deliveries: Deliveries) -> None:

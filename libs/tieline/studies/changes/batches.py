@@ -9,7 +9,7 @@ from tieline.settings.thresholds import Level
 from tieline.studies.changes.records import Comparison, ImpactTest
 from tieline.studies.changes.request import Request
 from tieline.studies.scalability.study import growth_rate
-from tieline.studies.trials.days import SCALED, Day
+from tieline.studies.trials.days import SCALED, TrialDay
 from tieline.studies.trials.fitting import Fit, fits
 from tieline.studies.trials.records import DayRun
 from tieline.studies.trials.running import Runner
@@ -23,7 +23,7 @@ TOLERATED_WORSENING = 0.1
 class Batches:
     """Runs the sampled days, as they were and grown, with and without requests for change."""
 
-    def __init__(self, days: Sequence[Day], runner: Runner, tell: Callable[[str], None]) -> None:
+    def __init__(self, days: Sequence[TrialDay], runner: Runner, tell: Callable[[str], None]) -> None:
         self.days, self.runner, self.tell = days, runner, tell
         self._runs: dict[tuple[str, ...], DayRun] = {}
         self._fits: dict[tuple[str, ...], dict[str, Fit]] = {}
@@ -57,10 +57,10 @@ class Batches:
         self.tell(f"{' + '.join(ids)}: {'fails' if faults else 'passes'}")
         return ImpactTest(requests=ids, purpose=purpose, passed=not faults, faults=faults, days=days)
 
-    def _bearing(self, day: Day, requests: Sequence[Request]) -> list[Request]:
+    def _bearing(self, day: TrialDay, requests: Sequence[Request]) -> list[Request]:
         return [request for request in requests if day.market in self.markets(request)]
 
-    def _run(self, batch: Batch, day: Day, requests: Sequence[Request]) -> DayRun:
+    def _run(self, batch: Batch, day: TrialDay, requests: Sequence[Request]) -> DayRun:
         if (key := (batch, day.name, *(request.id for request in requests))) not in self._runs:
             conditions = self.runner.conditions
             if batch == "future":

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 from msgspec.structs import replace
 
 from tieline.studies.scalability.study import Finding, MarketStudy, Trial, Usage
-from tieline.studies.trials.days import SCALED, Day
+from tieline.studies.trials.days import SCALED, TrialDay
 from tieline.studies.trials.running import Runner, StoppedError
 
 EFFECTIVE, ANTICIPATED = 1.0, 2.0
@@ -34,7 +34,7 @@ class Bounds:
 
 
 def find_range(
-    usage: MarketStudy, days: Sequence[Day], runner: Runner, bounds: Bounds, tell: Callable[[str], None]
+    usage: MarketStudy, days: Sequence[TrialDay], runner: Runner, bounds: Bounds, tell: Callable[[str], None]
 ) -> MarketStudy:
     """Find how much usage one market can bear before a threshold breaks."""
     search = _Search(usage, days, runner, bounds, tell)
@@ -52,7 +52,7 @@ def find_range(
 
 class _Search:
     def __init__(
-        self, usage: MarketStudy, days: Sequence[Day], runner: Runner, bounds: Bounds, tell: Callable[[str], None]
+        self, usage: MarketStudy, days: Sequence[TrialDay], runner: Runner, bounds: Bounds, tell: Callable[[str], None]
     ) -> None:
         self.usage, self.runner, self.bounds, self.tell = usage, runner, bounds, tell
         years, scaled = runner.conditions.horizon_years, [each for each in usage.usage if each.functionality in SCALED]

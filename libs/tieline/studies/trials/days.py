@@ -24,7 +24,7 @@ SCALED = frozenset([*get_args(Product), *get_args(TradingProduct), SEGMENTS, CON
 
 
 @dataclass(frozen=True)
-class Day:
+class TrialDay:
     """One past auction, or one day of continuous trading, that a study runs again."""
 
     name: str

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from tieline.errors import Refusal
 from tieline.studies.modifications import Modifications
 from tieline.studies.modifications.editing import Misfit
-from tieline.studies.trials.days import Day
+from tieline.studies.trials.days import TrialDay
 
 
 class Fit(NamedTuple):
@@ -21,7 +21,7 @@ class Fit(NamedTuple):
     """They fit, and leave every day as it is."""
 
 
-def fits(days: Sequence[Day], named: Mapping[str, Modifications], seed: int) -> dict[str, Fit]:
+def fits(days: Sequence[TrialDay], named: Mapping[str, Modifications], seed: int) -> dict[str, Fit]:
     """Each on top of those before it. One day alone may well lack a line, as after a decoupling."""
     lasting: dict[str, dict[str, list[Misfit]]] = {name: {} for name in named}
     changing: set[str] = set()

@@ -10,7 +10,7 @@ from tieline.auction.result import Result
 from tieline.errors import InputError, NoValidResultError, SolverError, TielineError
 from tieline.monitoring.indicators import auction_indicators
 from tieline.settings.thresholds import Monitoring
-from tieline.studies.trials.days import Day
+from tieline.studies.trials.days import TrialDay
 from tieline.studies.trials.playing import Play
 from tieline.studies.trials.records import Conditions, DayRun
 
@@ -33,7 +33,7 @@ class Runner:
     monitoring: Monitoring
     conditions: Conditions
 
-    def run(self, day: Day, stop: threading.Event | None = None) -> Outcome:
+    def run(self, day: TrialDay, stop: threading.Event | None = None) -> Outcome:
         """Clear or play a day, and measure it."""
         stop = stop or threading.Event()
         detail: Result | Play | TielineError
@@ -53,7 +53,7 @@ class Runner:
         failure = _cause(detail) if isinstance(detail, TielineError) else ""
         return Outcome(DayRun(day=day.name, indicators=indicators, breaches=breaches, failure=failure), detail)
 
-    def _clear(self, day: Day, case: Case, stop: threading.Event) -> Result:
+    def _clear(self, day: TrialDay, case: Case, stop: threading.Event) -> Result:
         """A trial may be shorter than production. A changed time limit then shortens or lengthens it in proportion."""
         work_limit, production_s = self.conditions.work_limit, day.time_limit_s * day.time_factor
         extended_s = max(day.extended_time_limit_s or max(2 * production_s, production_s + 60), production_s)
