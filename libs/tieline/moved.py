@@ -60,6 +60,7 @@ MOVED_MODULES = {
     "tieline_cli.trials.records": "tieline_history.study_records",
     "tieline_console.access.passwords": "tieline_runtime.identity.passwords",
     "tieline_console.access.users": "tieline_runtime.identity.users",
+    "tieline_console.actions.desk": "tieline_console.actions.planner",
     "tieline_matching.desk": "tieline_machines.matching.capacity_handover",
     "tieline_matching.floor": "tieline_machines.matching.session",
     "tieline_matching.instructions": "tieline_machines.matching.instructions",
@@ -112,7 +113,7 @@ RENAMED = {
     "tieline.outputs.day.Day": "tieline.outputs.day.PublishedDay",
     "tieline_cli.terminal.printable": "tieline.text.plain.printable",
     "tieline_cli.terminal.table": "tieline.text.plain.table",
-    "tieline_console.actions.desk.Desk": "tieline_console.actions.desk.ActionPlanner",
+    "tieline_console.actions.planner.Desk": "tieline_console.actions.planner.ActionPlanner",
     "tieline_demo.day.Day": "tieline_demo.day.DayScript",
 }
 """From an old name, under today's path of the module that had it, to today's name."""

@@ -11,8 +11,8 @@ from tieline.continuous.contracts import MAX_BLOCK_MS
 from tieline.continuous.validation import check_span
 from tieline.lifecycle.phases import WITH_RESULT
 from tieline.lifecycle.status import Status
-from tieline_console.actions.desk import ActionPlanner
 from tieline_console.actions.plan import AnyWish, Name
+from tieline_console.actions.planner import ActionPlanner
 from tieline_console.panels.continuous import continuous
 from tieline_console.panels.curves import curves
 from tieline_console.panels.incidents import incidents
