@@ -33,7 +33,10 @@ class DayScript:
     """Plays one delivery day, as the NEMOs, a TSO and an operator."""
 
     def __init__(self, parties: Parties, settings: Settings, timeline: Timeline, day: date, scenario: str) -> None:
-        self._parties, self._settings, self._timeline, self.scenario = parties, settings, timeline, scenario
+        self._parties = parties
+        self._settings = settings
+        self._timeline = timeline
+        self.scenario = scenario
         self._chance = random.Random(day.toordinal())
         self.auctions = {daily.name: define_auction(settings, daily, day) for daily in settings.auctions}
         self.day_ahead = self.auctions["SDAC"]
@@ -134,7 +137,8 @@ class DayScript:
         self._timeline.say(auction.id, "Cross-zonal allocation resumed" + ", with all its capacity back" * (not booked))
 
     async def _send_books(self, auction: AuctionDefinition, case: Case, declaring: list[str]) -> None:
-        books, nemos = share_out(case, auction), self._parties.nemos
+        books = share_out(case, auction)
+        nemos = self._parties.nemos
         for decision in await asyncio.gather(*(nemos[nemo].submit(auction.id, book) for nemo, book in books.items())):
             decision.check()
         await self._parties.declare(auction.id, declaring)

@@ -55,7 +55,10 @@ class LivePlay:
     """Plays days at a slow pace, and goes along with what an operator does in the console."""
 
     def __init__(self, parties: Parties, settings: Settings, timeline: Timeline, days: Sequence[DayScript]) -> None:
-        self._parties, self._settings, self._timeline, self._days = parties, settings, timeline, days
+        self._parties = parties
+        self._settings = settings
+        self._timeline = timeline
+        self._days = days
         self._played = {auction.id: day for day in days for auction in day.auctions.values()}
         self._statuses: dict[str, Status] = {}
         self._books: dict[str, Books] = {}
@@ -66,12 +69,15 @@ class LivePlay:
         """`speed` is in market seconds a second. It returns once all its auctions and their deadlines are over."""
         end = max(auction.last_deadline for auction in self._days[-1].auctions.values())
         await self._move(self._days[0].day_ahead.network_closes - AHEAD - LEAD_IN)
-        heard, traded = -1, 0.0
+        heard = -1
+        traded = 0.0
         while True:
-            began, now = time.monotonic(), self._timeline.now
+            began = time.monotonic()
+            now = self._timeline.now
             # An event may come after the clock has moved on, so a deadline's outcome is asked for.
             if heard != len(self._parties.events) or any(at <= now for at in self._deadlines()):
-                heard, overview = len(self._parties.events), await self._parties.operator.overview()
+                heard = len(self._parties.events)
+                overview = await self._parties.operator.overview()
                 self._statuses = {each.definition.id: each for each in overview.auctions}
             for deed in sorted(self._deeds(), key=lambda deed: deed.due):
                 if deed.due <= now:
@@ -87,7 +93,8 @@ class LivePlay:
 
     async def _step(self, live: list[Status], speed: float, end: datetime) -> float:
         """Move the clock, never past a deed or a deadline. Gives the real time that the step is worth."""
-        now, busy_from = self._timeline.now, [each.definition.closes - BOOKS_FROM for each in live]
+        now = self._timeline.now
+        busy_from = [each.definition.closes - BOOKS_FROM for each in live]
         pace = speed * (QUIET_FACTOR if all(now < at for at in busy_from) else 1)
         halts = [each.definition.halts for each in live if each.definition.halts]
         stops = [*(deed.due for deed in self._deeds()), *self._deadlines(), *halts, *busy_from, end]

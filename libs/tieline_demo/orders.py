@@ -31,7 +31,8 @@ def intraday_case(auction: AuctionDefinition, day_ahead: AuctionResult, chance: 
             for side, sign in SIDES:
                 margins = (sign * (6 * step - 4 + chance.random()) for step in range(STEPS))
                 price = [round(cents / 100 + shift + margin, 2) for margin in margins]
-                mw, name = [float(chance.randint(5, 60)) for _ in price], f"{zone}-{side}-{period}"
+                mw = [float(chance.randint(5, 60)) for _ in price]
+                name = f"{zone}-{side}-{period}"
                 curves.append(Curve(id=name, zone=zone, side=side, period=period, mw=mw, price=price))
     return replace(auction.empty_case(), curves=curves)
 
@@ -41,7 +42,8 @@ def continuous_orders(
 ) -> dict[str, list[continuous.Order]]:
     """By NEMO, for the hours of the afternoon and evening."""
     orders: dict[str, list[continuous.Order]] = {}
-    day_ms, hours = to_ms(day_ahead.start), day_ahead.periods * day_ahead.period_minutes // 60
+    day_ms = to_ms(day_ahead.start)
+    hours = day_ahead.periods * day_ahead.period_minutes // 60
     for hub in auction.hubs:
         for _ in range(ORDERS_PER_HUB):
             hour, (side, _) = chance.randrange(hours - 8, hours), chance.choice(SIDES)

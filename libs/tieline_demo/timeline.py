@@ -21,7 +21,8 @@ class Timeline:
     """Prints what happens, with the market's time."""
 
     def __init__(self, console: Console, timezone: str, now: datetime) -> None:
-        self._console, self._timezone = console, ZoneInfo(timezone)
+        self._console = console
+        self._timezone = ZoneInfo(timezone)
         self.now = now
         self.auctions: set[str] = set()
         """Those that the demo takes part in."""

@@ -38,7 +38,8 @@ async def draft_cap(
 ) -> str:
     """The TOML text of a usage cap on a product, from the hubs' usage on some days."""
     async with stored_log(where) as log:
-        span, timeline = await logged_span(log, first, last), Timeline(log)
+        span = await logged_span(log, first, last)
+        timeline = Timeline(log)
         if not (calendar := await Calendar.of(timeline)):
             raise NoDataError(span)
         today = calendar.day_at(await timeline.now_ms())

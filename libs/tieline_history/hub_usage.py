@@ -37,7 +37,8 @@ async def effective_usage(log: Log, span: Span, market: str, product: str, today
 
 async def _auctions(log: Log, span: Span, market: str, product: str) -> tuple[Counter[str], int]:
     orders: Counter[str] = Counter()
-    sessions, horizon = 0, Horizon(day_start_ms(span.last + LONGEST_LAG))
+    sessions = 0
+    horizon = Horizon(day_start_ms(span.last + LONGEST_LAG))
     async with aclosing(Timeline(log).since(topics.AUCTION_EVENTS, day_start_ms(span.first - LONGEST_LEAD))) as entries:
         async for entry in entries:
             if not (event := decoded(entry, PhaseChanged)):

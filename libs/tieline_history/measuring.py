@@ -24,7 +24,9 @@ from tieline_runtime.log.interface import Log
 
 
 def _measure_auction(logged: LoggedAuction, monitoring: Monitoring, reruns: Reruns | None) -> AuctionIndicators:
-    status, case, result = logged.status, logged.case, logged.result
+    status = logged.status
+    case = logged.case
+    result = logged.result
     figures = auction_indicators(case, result) if case else {}
     if case and result and reruns:
         try:
@@ -33,7 +35,8 @@ def _measure_auction(logged: LoggedAuction, monitoring: Monitoring, reruns: Reru
             raise TielineError(f"{logged.id} cannot be cleared again: {error}") from error
     attempts = []
     for attempt in logged.attempts:
-        earlier, again = _first_alike(logged.attempts, attempt), attempt.result
+        earlier = _first_alike(logged.attempts, attempt)
+        again = attempt.result
         if earlier and again:
             for name, figure in result_differences(earlier[1], again, "attempt").items():
                 figures[name] = max(figure, figures.get(name, 0))
@@ -87,13 +90,15 @@ def _first_alike(attempts: list[Attempt], attempt: Attempt) -> tuple[int, Result
 
 async def measure_day(day: DeliveryDay, monitoring: Monitoring, *, closed: bool) -> ContinuousIndicators:
     """The indicators of one delivery day of continuous trading."""
-    trades, orders = await day_trades(day), DayOrders(day)
+    trades = await day_trades(day)
+    orders = DayOrders(day)
     await orders.read(int(trades.logged_ms.max(initial=0)))
     # On the wall clock a trade bears the log time of its cause, also where that is a capacity or a gate.
     caused_ms = np.full_like(trades.at_ms, UNKNOWN) if day.timeline.log.simulated_clock else trades.at_ms.copy()
     _, own, asked = np.intersect1d(trades.id, np.array(orders.trade_ids, np.int64), return_indices=True)
     caused_ms[own] = np.array(orders.caused_ms, np.int64)[asked]
-    shipped, known = await shipped_ms(day, trades, caused_ms), caused_ms != UNKNOWN
+    shipped = await shipped_ms(day, trades, caused_ms)
+    known = caused_ms != UNKNOWN
     times_ms = {
         "order": np.array(orders.answered_in_ms, np.int64),
         "trade": np.maximum(trades.logged_ms - caused_ms, 0)[known],

@@ -93,7 +93,8 @@ async def sampled_days(log: Log, settings: Settings, history: History, count: in
 
 
 async def _trading_days(log: Log, names: list[str], remarks: list[str]) -> list[TrialDay]:
-    days, dates = [], [date.fromisoformat(name.partition("-")[2]) for name in names]
+    days = []
+    dates = [date.fromisoformat(name.partition("-")[2]) for name in names]
     for name, logged in zip(names, await logged_days(log, dates), strict=True):
         if isinstance(logged, TielineError):
             remarks.append(f"{name} is left out: {logged}")

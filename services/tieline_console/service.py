@@ -32,7 +32,8 @@ async def run(context: Context) -> None:
     with _listener(host, context.port, any_port=options.any_port) as listener:
         port = listener.getsockname()[1]
         async with asyncio.TaskGroup() as tasks:
-            market, login = Market(context.log, context.settings, tasks), Login(options.users, port, tls=bool(secure))
+            market = Market(context.log, context.settings, tasks)
+            login = Login(options.users, port, tls=bool(secure))
             await market.start()
             names = tls.host_names(context.tls) if context.tls else []
             app = web.Application(middlewares=[guard(names)], client_max_size=MAX_REQUEST_BYTES)

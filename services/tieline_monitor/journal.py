@@ -26,7 +26,8 @@ class Journal:
     """Writes the monitor's topics, and reads them back to know what is done."""
 
     def __init__(self, timeline: Timeline, settings: Settings, alerts_from_ms: int) -> None:
-        self._log, self._settings = timeline.log, settings
+        self._log = timeline.log
+        self._settings = settings
         self.alerts_from_ms = alerts_from_ms
         self.auctions: set[str] = set()
         self.last_auction_ms = 0

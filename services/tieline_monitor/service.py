@@ -57,7 +57,8 @@ async def run(context: Context) -> None:
 
 async def _alerts_from_ms(timeline: Timeline) -> int:
     """A day before the first start on this log, so that its past floods nobody, and no downtime hides a breach."""
-    log, topic = timeline.log, topics.snapshots(NAME)
+    log = timeline.log
+    topic = topics.snapshots(NAME)
     if not await log.end_offset(topic):
         now_ms = await timeline.now_ms() if log.simulated_clock else time.time_ns() // 1_000_000
         await send(log, topic, MonitorStart(format_version=START_VERSION, alerts_from_ms=max(now_ms - DAY_MS, 0)))
@@ -70,8 +71,11 @@ async def _alerts_from_ms(timeline: Timeline) -> int:
 
 class _Monitor:
     def __init__(self, context: Context, timeline: Timeline, journal: Journal) -> None:
-        self._log, self._monitoring, self._vitals = context.log, context.settings.monitoring, context.vitals
-        self._timeline, self._journal = timeline, journal
+        self._log = context.log
+        self._monitoring = context.settings.monitoring
+        self._vitals = context.vitals
+        self._timeline = timeline
+        self._journal = journal
 
     async def follow_auctions(self) -> None:
         offset = await self._timeline.offset(topics.AUCTION_EVENTS, self._journal.last_auction_ms)
@@ -87,7 +91,8 @@ class _Monitor:
     async def follow_days(self, done: set[date], act: Callable[[DeliveryDay], Awaitable[None]]) -> None:
         calendar = await Calendar.of(self._timeline, wait=True)
         assert calendar
-        day, over_ms = max(done, default=calendar.first_day), 0
+        day = max(done, default=calendar.first_day)
+        over_ms = 0
         while True:
             if day not in done:
                 end_ms = day_span_ms(day, calendar.timezone)[1]
@@ -122,7 +127,8 @@ class _Monitor:
 
     async def _wait_until_matched(self, market_ms: int) -> int:
         """Until `matching` has written all that it made before this time. Gives how far it has come."""
-        log, seen = self._log, 0
+        log = self._log
+        seen = 0
         while True:
             now_ms = await self._timeline.now_ms() if log.simulated_clock else time.time() * 1000
             end = await log.end_offset(topics.TSO_CONTINUOUS) if now_ms >= market_ms else seen

@@ -128,7 +128,8 @@ def define_auction(settings: Settings, daily: DailyAuction, day: date) -> Auctio
     """The auction that an entry of the timetable gives for a delivery day."""
     timezone, area_zones = settings.timezone, settings.area_zones
     start = local_instant(day, daily.delivery_from, timezone)
-    closes, intraday = daily.closes.on(day, timezone), daily.name != "SDAC"
+    closes = daily.closes.on(day, timezone)
+    intraday = daily.name != "SDAC"
     last_deadline = closes + timedelta(minutes=daily.last_deadline_minutes)
     lead_minutes = (settings.continuous.longest_closure_minutes + TRADING_AFTER_RESULTS_MINUTES) * intraday
     return AuctionDefinition(

@@ -49,14 +49,16 @@ def day_gates(settings: Settings, day: date) -> AnnounceDay:
 
 def upcoming_days(settings: Settings, now: datetime) -> list[date]:
     """The delivery days that trade now, or are within their notice."""
-    today, opens = market_day(now, settings.timezone), settings.continuous.opens
+    today = market_day(now, settings.timezone)
+    opens = settings.continuous.opens
     days = (today + timedelta(days=ahead) for ahead in range(opens.days_before + 2))
     return [day for day in days if opens.on(day, settings.timezone) - NOTICE <= now]
 
 
 def _border(settings: Settings, border: ZoneBorder) -> Border:
     """It lands on the first area border listed between its zones, or else on their first areas."""
-    zones, terms = settings.area_zones, settings.continuous.borders.get(border.id, BorderTerms())
+    zones = settings.area_zones
+    terms = settings.continuous.borders.get(border.id, BorderTerms())
     listed = [(link.from_area, link.to_area) for link in settings.area_borders]
     candidates = [pair for one, other in listed for pair in ((one, other), (other, one))]
     first_areas = {zone.id: zone.area_ids[0] for zone in settings.zones}

@@ -86,7 +86,8 @@ class _Shipping:
 
     def across(self, transfer: Transfer, pairs: list[tuple[str, str]]) -> Ints:
         """Columns, by pair and period, that share out a transfer between two areas."""
-        sent, arriving = transfer.sent, transfer.received / np.maximum(transfer.sent, 1)
+        sent = transfer.sent
+        arriving = transfer.received / np.maximum(transfer.sent, 1)
         least = sent * (len(pairs) == 1)
         columns = np.array([self._flows(*pair, least, sent, arriving, cost=0) for pair in pairs])
         if len(pairs) > 1:
@@ -107,7 +108,8 @@ class _Shipping:
         return solution.x
 
     def _flows(self, from_hub: str, to_hub: str, least: Ints, most: Ints, arriving: Floats, cost: float) -> Ints:
-        builder, periods = self._builder, np.flatnonzero(most)
+        builder = self._builder
+        periods = np.flatnonzero(most)
         columns = np.zeros(len(most), np.int64)
         payee, payer = self._houses[from_hub], self._houses[to_hub]
         cost += CHANGE_OF_HOUSE_COST * (payee != payer)

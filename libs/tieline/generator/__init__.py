@@ -45,7 +45,8 @@ def generate_case(
         raise InputError(refusals)
     if plain and hybrid:
         raise InputError([Refusal("INVALID_VALUE", "", "hybrid", "a plain day has no flow-based regions")])
-    settings, day = load_settings(), SyntheticDay(start.astimezone(UTC), periods, period_minutes)
+    settings = load_settings()
+    day = SyntheticDay(start.astimezone(UTC), periods, period_minutes)
     rules = next(auction for auction in settings.auctions if auction.name == "SDAC")
     zones = [Zone(id=zone.id, min_price=rules.min_price, max_price=rules.max_price) for zone in settings.zones]
     # A stream for each part, so that the weather and the grid of a seed are the same at every scale.

@@ -27,7 +27,8 @@ class _Bidder:
     size_mw: float
 
     def block(self, suffix: str = "", markup: float = 0.0) -> Block:
-        rng, per_hour = self.rng, self.day.periods_per_hour
+        rng = self.rng
+        per_hour = self.day.periods_per_hour
         length = min(HOURS[rng.integers(len(HOURS))] * per_hour, self.day.periods)
         period = per_hour * int(rng.integers((self.day.periods - length) // per_hour + 1))
         profile = np.ones(length) if rng.random() < 0.7 else np.sin(np.linspace(0.5, np.pi - 0.5, length))

@@ -65,7 +65,8 @@ def _edges(rng: np.random.Generator, curves: int, segments: int) -> Floats:
 
 def _supply(rng: np.random.Generator, series: _Series, segments: int) -> tuple[Floats, Floats, Floats]:
     """Wind and sun from below zero, then the dispatchable fleet. Gives volumes, first prices and last prices."""
-    outlook, count = series.outlook, len(series.starts)
+    outlook = series.outlook
+    count = len(series.starts)
     green = _edges(rng, count, max(segments // 5, 1))
     firm = _edges(rng, count, segments - green.shape[1] + 1)
     green_price = 4 - 90 * (1 - green) ** 3
@@ -81,7 +82,8 @@ def _supply(rng: np.random.Generator, series: _Series, segments: int) -> tuple[F
 
 def _demand(rng: np.random.Generator, series: _Series, segments: int) -> tuple[Floats, Floats, Floats]:
     """Most of the load at any price, then what can wait, down to storage that charges at negative prices."""
-    outlook, count = series.outlook, len(series.starts)
+    outlook = series.outlook
+    count = len(series.starts)
     load_mw = series.volume_mw(outlook.load_mw)[:, None]
     elastic = _edges(rng, count, segments - 1)
     price = outlook.fleet.typical_price * (1.9 * (1 - elastic) - 0.25) + 600 * (1 - elastic) ** 12
@@ -94,7 +96,8 @@ def _demand(rng: np.random.Generator, series: _Series, segments: int) -> tuple[F
 
 
 def _curves(series: _Series, side: Side, mw: Floats, first: Floats, last: Floats, sloped: bool) -> list[Curve]:
-    outlook, zone_id = series.outlook, series.outlook.zone.id
+    outlook = series.outlook
+    zone_id = series.outlook.zone.id
     volumes = volumes_on_ticks(mw).tolist()
     prices = outlook.on_ticks(first if sloped else (first + last) / 2).tolist()
     end_prices = outlook.on_ticks(last).tolist() if sloped else [[] for _ in volumes]

@@ -127,7 +127,9 @@ def draw_outlooks(rng: np.random.Generator, day: SyntheticDay, zones: list[Zone]
     fuel_level = rng.uniform(0.9, 1.1)
 
     fleets = [FLEETS[zone.id]._replace(typical_price=FLEETS[zone.id].typical_price * fuel_level) for zone in zones]
-    loads, renewables, prices = [], [], []
+    loads = []
+    renewables = []
+    prices = []
     for fleet in fleets:
         wind = np.clip(continental_wind + rng.normal(0, 0.05) + 0.05 * _swell(rng, day), 0.02, 0.85)
         loads.append(fleet.peak_load_mw * demand * (1 + 0.015 * _swell(rng, day)))

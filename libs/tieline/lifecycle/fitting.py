@@ -18,7 +18,8 @@ class Fitting:
     """Moves a case's orders and network to the periods of a running auction."""
 
     def __init__(self, case: Case, auction: AuctionDefinition) -> None:
-        self.case, self.auction = case, auction
+        self.case = case
+        self.auction = auction
         self.factor, rest = divmod(case.period_minutes, auction.period_minutes)
         self.offset, early = divmod(case.start - auction.start, timedelta(minutes=auction.period_minutes))
         self.stop = self.offset + case.periods * self.factor

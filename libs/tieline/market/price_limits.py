@@ -123,7 +123,8 @@ def apply_rule(
     first = pending = None
     for day, extreme in sorted(extremes.items()):
         if pending and day >= pending.effective:
-            value, pending = pending.value, None
+            value = pending.value
+            pending = None
         if first and day > window_end(first, rule):
             lapsed.append(first)
             first = None
@@ -157,7 +158,8 @@ class LimitWatch:
     """Both timeframes' prices and the changes announced so far. Telling it anything twice is harmless."""
 
     def __init__(self, rule: LimitRule, intraday_limits: Mapping[Limit, float]) -> None:
-        self._rule, self._intraday_limits = rule, intraday_limits
+        self._rule = rule
+        self._intraday_limits = intraday_limits
         self._extremes: dict[tuple[Timeframe, Limit], dict[date, Extreme]] = {}
         self.announced: dict[str, LimitChange] = {}
 
@@ -174,7 +176,9 @@ class LimitWatch:
             for change in self._changes(timeframe, limit, today + timedelta(days=self._rule.notice_days)):
                 self.announced.setdefault(change.id, change)
         for change in [each for each in self.announced.values() if each.timeframe == "day_ahead"]:
-            limit, value, day = change.limit, change.value, change.effective
+            limit = change.limit
+            value = change.value
+            day = change.effective
             intraday = in_force(limit, self._intraday_limits[limit], self.announced.values(), "intraday", day)
             if beyond(limit, value, intraday):
                 reason = "it follows the day-ahead limit"

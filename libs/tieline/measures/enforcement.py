@@ -18,7 +18,8 @@ def product_faults(
 ) -> Iterator[Refusal]:
     """`adding` and `held` count the hub's orders by product: those that would enter, and those that have."""
     for listed in measures:
-        measure, named = listed.measure, [product for product in listed.measure.products if adding[product]]
+        measure = listed.measure
+        named = [product for product in listed.measure.products if adding[product]]
         if not named or not measure.reaches(zone):
             continue
         if measure.kind == "product":

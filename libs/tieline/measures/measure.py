@@ -59,7 +59,8 @@ class Measure(Entry, frozen=True, kw_only=True):
     @property
     def summary(self) -> str:
         """What it does, in a few words."""
-        products, where = " and ".join(self.products), f" in {', '.join(self.zones)}" * bool(self.zones)
+        products = " and ".join(self.products)
+        where = f" in {', '.join(self.zones)}" * bool(self.zones)
         what = {
             "product": f"no {' or '.join(self.products)} orders",
             "combination": f"no hub may combine {products} orders",

@@ -69,7 +69,8 @@ class Register:
             reason = f"the list has {', '.join(self.listed) or 'none'}"
             raise InputError([Refusal("UNKNOWN_MEASURE", measure_id[:64], "measure_id", reason)])
         entry = self.listed[measure_id]
-        measure, planned = entry.measure, market_day(entry.ends, self.timezone) - DAY
+        measure = entry.measure
+        planned = market_day(entry.ends, self.timezone) - DAY
         for code, field, reason in text_faults("follow_up", follow_up) if follow_up else ():
             raise _refusal(code, measure, field, reason)
         eve = measure.first_day - DAY

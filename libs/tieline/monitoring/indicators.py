@@ -16,7 +16,8 @@ def auction_indicators(case: Case, result: Result | None) -> dict[str, float]:
     usage: dict[str, float] = {str(name): count for name, count in usage_totals(case).items()}
     if result is None:
         return usage
-    statistics, gap_eur = result.statistics, max(result.surplus_bound - result.surplus, 0.0)
+    statistics = result.statistics
+    gap_eur = max(result.surplus_bound - result.surplus, 0.0)
     figures = {"surplus_eur": result.surplus, "gap_eur": round(gap_eur, 6)}
     # Against the bound, so that a result without any surplus still has a figure.
     figures["gap_percent"] = gap_eur and round(100 * gap_eur / max(abs(result.surplus_bound), abs(result.surplus)), 9)
@@ -48,7 +49,8 @@ def result_differences(one: Result, other: Result, prefix: str = "rerun") -> dic
 
 
 def _paradoxical_rejections(case: Case, result: Result) -> dict[str, float]:
-    gains_eur, unit_periods = result.paradoxically_rejected, {zone.id: case.unit_periods(zone) for zone in case.zones}
+    gains_eur = result.paradoxically_rejected
+    unit_periods = {zone.id: case.unit_periods(zone) for zone in case.zones}
     rejected = (order for order in case.orders() if order.id in gains_eur)
     mw_periods = sum(order.offered_mw_periods(unit_periods[order.zone]) for order in rejected)
     return {

@@ -27,16 +27,20 @@ class _Residues:
 
 def network_indicators(case: Case, result: Result) -> dict[str, float]:
     """From the unrounded net positions and flows. Each residue is the largest over all constraints and periods."""
-    residues, periods = _Residues(), case.periods
+    residues = _Residues()
+    periods = case.periods
     unrouted_mw = {zone.id: np.array(result.zones[zone.id].net_position, float) for zone in case.zones}
     for zone in case.zones:
-        net_mw, unit = unrouted_mw[zone.id], case.unit_periods(zone)
-        low, high = -limit_or_none(zone.max_import_mw, periods), limit_or_none(zone.max_export_mw, periods)
+        net_mw = unrouted_mw[zone.id]
+        unit = case.unit_periods(zone)
+        low = -limit_or_none(zone.max_import_mw, periods)
+        high = limit_or_none(zone.max_export_mw, periods)
         residues.limit("capacity", net_mw, low, high)
         if zone.ramp_mw is not None:
             ramp = Ramp.of_zone(zone, net_mw)
             residues.limit("ramp", *(values[::unit] for values in ramp))
-    lines, flows_mw = {line.id: line for line in case.lines}, {}
+    lines = {line.id: line for line in case.lines}
+    flows_mw = {}
     for line in case.lines:
         forward, backward = np.array([result.lines[line.id].forward_mw, result.lines[line.id].backward_mw], float)
         unrouted_mw[line.from_zone] -= forward - (1 - line.loss) * backward
@@ -61,7 +65,8 @@ def network_indicators(case: Case, result: Result) -> dict[str, float]:
 
 def _note_region(residues: _Residues, region: Region, result: Result, exports_mw: Floats) -> None:
     residues.note("balance", abs(exports_mw.sum(axis=0)))
-    domain, share = Domain.of(region), np.ones(exports_mw.shape[1])
+    domain = Domain.of(region)
+    share = np.ones(exports_mw.shape[1])
     if region.long_term_allocations:
         outcome = result.regions[region.id]
         share = np.array(outcome.flow_based_share, float)

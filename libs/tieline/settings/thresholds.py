@@ -105,7 +105,9 @@ class Monitoring(Entry, frozen=True, kw_only=True):
 
 def _check_thresholds(field: str, thresholds: Mapping[str, Threshold], known: list[str]) -> Iterator[Refusal]:
     for name, threshold in thresholds.items():
-        where, warning, critical = f"{field}.{name}", threshold.warning, threshold.critical
+        where = f"{field}.{name}"
+        warning = threshold.warning
+        critical = threshold.critical
         if name not in known:
             near = get_close_matches(name, known, 1)
             hint = f"did you mean {near[0]}?" if near else "docs/monitoring.md lists them"

@@ -183,7 +183,8 @@ def _against(
     else:
         trades = [trade for each in (before, after) if isinstance(each.detail, Play) for trade in each.detail.trades]
         quarters_ms = sorted({ms for trade in trades for ms in range(trade.start_ms, trade.end_ms, QUARTER_MS)})
-        minutes, periods = 15, list(map(from_ms, quarters_ms))
+        minutes = 15
+        periods = list(map(from_ms, quarters_ms))
         old, new = _matched(before, quarters_ms), _matched(after, quarters_ms)
     change = round(new.surplus_eur - old.surplus_eur, 6)
     least, most = (0.0, 0.0) if idle else (round(change - old.gap_eur, 6), round(change + new.gap_eur, 6))

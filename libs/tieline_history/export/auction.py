@@ -16,7 +16,8 @@ SHOWN = 8
 
 async def logged_auction(log: Log, auction_id: str, attempt: int | None) -> tuple[int, Case, Result | None]:
     """By default the last attempt. It has no result if its search failed, or is not over."""
-    books, others = Books(), {}
+    books = Books()
+    others = {}
     attempts: dict[int, tuple[FrozenBook, SolverFinished]] = {}
     async for entry, outputs in replay(log, topics.AUCTION_COMMANDS, AuctionsMachine()):
         if solved := books.note(entry, outputs):

@@ -123,7 +123,8 @@ async def _auctions(
         return closed and date.fromisoformat(definition.delivery_day) in span and named(definition.id)
 
     limit_ms = day_start_ms(span.last + LONGEST_LAG)
-    start_ms, horizon = day_start_ms(span.first - LONGEST_LEAD), Horizon(limit_ms)
+    start_ms = day_start_ms(span.first - LONGEST_LEAD)
+    horizon = Horizon(limit_ms)
     async with aclosing(public_statuses(timeline, span)) as statuses:
         async for status in statuses:
             # If publisher lags, the search starts where it stands.
@@ -131,7 +132,8 @@ async def _auctions(
             if wanted(status) or horizon.passed(start_ms):
                 break
     pending: dict[str, PhaseChanged] = {}
-    ended, horizon = set(), Horizon(limit_ms)
+    ended = set()
+    horizon = Horizon(limit_ms)
     async with aclosing(timeline.since(topics.AUCTION_EVENTS, start_ms)) as entries:
         async for entry in entries:
             if not (event := decoded(entry, PhaseChanged)):
@@ -150,7 +152,8 @@ async def _auctions(
 async def with_attempts(timeline: Timeline, event: PhaseChanged, ended_ms: int | None) -> LoggedAuction:
     """`ended_ms` is when the log took the event, if that is the auction's last."""
     status = from_message(event.status, Status)
-    name, closes_ms = status.definition.id, to_ms(status.definition.closes)
+    name = status.definition.id
+    closes_ms = to_ms(status.definition.closes)
     attempts = {number: Attempt(number) for number in range(1, status.attempt + 1)}
     has_result = status.phase in WITH_RESULT and event.HasField("result")
     if has_result:

@@ -25,7 +25,9 @@ class DeliveryDay:
     """One day of continuous trading. A contract belongs to the day on which its delivery starts."""
 
     def __init__(self, timeline: Timeline, announced: TradingDay, timezone: str) -> None:
-        self.timeline, self.grid, self.opens_ms = timeline, announced.grid, announced.gates.opens_ms
+        self.timeline = timeline
+        self.grid = announced.grid
+        self.opens_ms = announced.gates.opens_ms
         self.day = date.fromisoformat(announced.gates.day)
         self.start_ms, self.end_ms = day_span_ms(self.day, timezone)
         self.zones = {area.id: area.zone or area.id for area in self.grid.areas}

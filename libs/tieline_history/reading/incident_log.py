@@ -29,7 +29,8 @@ async def logged_incidents(timeline: Timeline, span: Span, timezone: str) -> lis
             found.append(from_message(message, Incident))
     async for entry in timeline.since(topics.QUARANTINE, day_start_ms(span.first - NEAR)):
         if notice := decoded(entry, Quarantined):
-            at_ms, subject = await timeline.market_ms(entry.time_ms), f"record {notice.offset} of {notice.topic}"
+            at_ms = await timeline.market_ms(entry.time_ms)
+            subject = f"record {notice.offset} of {notice.topic}"
             found.append(_incident(at_ms, "RECORD_QUARANTINED", MARKET, notice.reason, subject))
     horizon = Horizon(day_start_ms(span.last + LONGEST_LAG))
     async with aclosing(timeline.since(topics.TSO_CONTINUOUS, day_start_ms(span.first - NEAR))) as entries:
@@ -44,7 +45,8 @@ async def logged_incidents(timeline: Timeline, span: Span, timezone: str) -> lis
 
 async def last_statuses(timeline: Timeline, span: Span) -> dict[str, Status]:
     """As published, by auction id."""
-    last, horizon = {}, Horizon(day_start_ms(span.last + LONGEST_LAG))
+    last = {}
+    horizon = Horizon(day_start_ms(span.last + LONGEST_LAG))
     async with aclosing(public_statuses(timeline, span)) as statuses:
         async for status in statuses:
             if date.fromisoformat(status.definition.delivery_day) in span:

@@ -47,7 +47,8 @@ class DayOrders:
         self._open = AsyncExitStack()
         self.answered_in_ms = array("q")
         """For each order that the market took."""
-        self.trade_ids, self.caused_ms = array("q"), array("q")
+        self.trade_ids = array("q")
+        self.caused_ms = array("q")
         """The trades that a request made, and when the log took that request."""
 
     async def read(self, last_trade_ms: int) -> None:
@@ -78,7 +79,9 @@ class DayOrders:
         return summed_usage(rows)
 
     async def _take(self, call: NemoRequests, asked_ms: int) -> None:
-        nemo, first_ms, end_ms = self._nemo(call.nemo), self._day.start_ms, self._day.end_ms
+        nemo = self._nemo(call.nemo)
+        first_ms = self._day.start_ms
+        end_ms = self._day.end_ms
         answers: list[Answer] = []
         trade_ids: list[int] = []
         while found := await self._next_update(nemo):

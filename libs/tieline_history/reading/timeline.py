@@ -17,7 +17,8 @@ from tieline_runtime.log.messages import Entry, history
 
 SKEW_MS = 1_000
 """Topics on different brokers are stamped by different clocks."""
-LATEST_S, NANOS = 250_000_000_000, range(10**9)
+LATEST_S = 250_000_000_000
+NANOS = range(10**9)
 WORK_S, REST_S = 0.002, 0.006
 
 M = TypeVar("M", bound=Message)
@@ -29,7 +30,8 @@ class Timeline:
     def __init__(self, log: Log, *, paced: bool = False) -> None:
         """The readers of a `paced` one work in short turns, and leave most of the event loop to other services."""
         self.log = log
-        self._paced, self._rested_s = paced, 0.0
+        self._paced = paced
+        self._rested_s = 0.0
         self._market_ms: list[int] = []
         self._wall_ms: list[int] = []
         self._next_offset = 0
@@ -89,7 +91,8 @@ class Horizon:
     """Says when a topic has left a market time behind for good."""
 
     def __init__(self, limit_ms: int) -> None:
-        self._limit_ms, self._first_ms = limit_ms, 0
+        self._limit_ms = limit_ms
+        self._first_ms = 0
 
     def passed(self, market_ms: int) -> bool:
         """Whether reading can stop at a record of this time."""

@@ -32,7 +32,8 @@ class Trades(NamedTuple):
 
 async def day_statistics(day: DeliveryDay, *, closed: bool) -> DayStatistics:
     """A delivery day's volumes and weighted prices, by contract and zone."""
-    sums, zones = TradeSums(day.closure_minutes), day.zones
+    sums = TradeSums(day.closure_minutes)
+    zones = day.zones
     async for _, trades in _own_trades(day):
         for trade in trades:
             buyer = zones.get(trade.buy_area) or await day.zone_of(trade.buy_area)
@@ -62,7 +63,8 @@ async def shipped_ms(day: DeliveryDay, trades: Trades, caused_ms: Integers) -> I
                         break
                     for schedule in update.schedules:
                         schedules[schedule.start_ms].extend((entry.time_ms, update.at_ms))
-    latest_ms, lacking = np.full(len(trades.id), UNKNOWN, np.int64), np.zeros(len(trades.id), bool)
+    latest_ms = np.full(len(trades.id), UNKNOWN, np.int64)
+    lacking = np.zeros(len(trades.id), bool)
     for quarter_ms in range(day.start_ms, int(trades.end_ms.max(initial=0)), QUARTER_MS):
         own = np.flatnonzero((trades.start_ms <= quarter_ms) & (quarter_ms < trades.end_ms))
         logged_ms, at_ms = np.array(schedules[quarter_ms], np.int64).reshape(-1, 2).T

@@ -26,7 +26,8 @@ COLUMNS = [
 
 async def build(source: Source) -> Report:
     """The report on the public decisions that were taken in the span."""
-    span, every = source.span, await public_decisions(source.log)
+    span = source.span
+    every = await public_decisions(source.log)
     decisions = [decision for decision in every if decision.decided_on in span]
     if not decisions:
         days = [decision.decided_on for decision in every]
@@ -57,7 +58,8 @@ def _row(decision: Decision) -> dict[str, Cell]:
 
 
 def _section(decision: Decision, number: int) -> Section:
-    assessment, name = decision.assessment, f"{decision.request} {number}"
+    assessment = decision.assessment
+    name = f"{decision.request} {number}"
     parts: list[Part] = [Text(f"Decided by {decision.who} on {decision.decided_on}: {decision.why}")]
     if decision.against_assessment:
         parts.append(Text("The decision goes against the assessment."))

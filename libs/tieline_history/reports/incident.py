@@ -12,8 +12,13 @@ from tieline_history.reading.incident_log import last_statuses, logged_incidents
 from tieline_history.reading.timeline import Timeline
 from tieline_history.reports import Source
 
-FALLBACK, DELAY, CALCULATION, THRESHOLD = "Fallback", "Delay", "Calculation", "Threshold"
-CONTINUOUS, ACTION, OTHER = "Continuous trading", "Operator's action", "Other"
+FALLBACK = "Fallback"
+DELAY = "Delay"
+CALCULATION = "Calculation"
+THRESHOLD = "Threshold"
+CONTINUOUS = "Continuous trading"
+ACTION = "Operator's action"
+OTHER = "Other"
 CATEGORIES = {
     **dict.fromkeys(("PARTIAL_DECOUPLING", "FULL_DECOUPLING", "CANCELLED"), FALLBACK),
     **dict.fromkeys(("CAPACITY_MISSING", "DELAY_NOTICE", "RESULTS_DELAYED", "GATE_POSTPONED"), DELAY),
@@ -32,12 +37,14 @@ LONGEST_CHART_DAYS = 800
 
 async def build(source: Source) -> Report:
     """The report on the span's incidents."""
-    timeline, span = Timeline(source.log), source.span
+    timeline = Timeline(source.log)
+    span = source.span
     calendar = await Calendar.of(timeline)
     dated = await logged_incidents(timeline, span, calendar.timezone if calendar else source.settings.timezone)
     if not dated and not await has_data(source.log, span):
         raise NoDataError(span)
-    statuses, codes = await last_statuses(timeline, span), Counter(incident.code for _, incident in dated)
+    statuses = await last_statuses(timeline, span)
+    codes = Counter(incident.code for _, incident in dated)
     return Report(
         kind="incident",
         title="Incidents and fallback",
@@ -117,7 +124,9 @@ def _incidents(dated: list[tuple[date, Incident]], statuses: dict[str, Status]) 
     rows: list[dict[str, Cell]] = []
     later: defaultdict[str, list[str]] = defaultdict(list)
     for day, incident in reversed(dated):
-        name, code, status = incident.auction_id, incident.code, statuses.get(incident.auction_id)
+        name = incident.auction_id
+        code = incident.code
+        status = statuses.get(incident.auction_id)
         rows.append(
             {
                 "at": incident.at,

@@ -32,7 +32,8 @@ CAP_COLUMNS = [
 
 async def build(source: Source) -> Report:
     """The record of the measures that bear on the span."""
-    span, timeline = source.span, Timeline(source.log)
+    span = source.span
+    timeline = Timeline(source.log)
     timezone = calendar.timezone if (calendar := await Calendar.of(timeline)) else source.settings.timezone
     listed = [
         each
@@ -71,7 +72,8 @@ def _charted_days(listed: list[ListedMeasure], span: Span, timezone: str) -> lis
     applied = [each for each in listed if not each.withdrawn and each.measure.first_day <= span.last]
     if not applied:
         return []
-    first, last = min(each.measure.first_day for each in applied), max(each.ends for each in applied)
+    first = min(each.measure.first_day for each in applied)
+    last = max(each.ends for each in applied)
     return list(Span(max(span.first, first - DAY), min(span.last, market_day(last, timezone))).days())
 
 

@@ -73,8 +73,8 @@ def command(files: tuple[Path, ...], bench: Bench, **flags: Any) -> None:
 
 
 def _of_files(files: tuple[Path, ...], modifications: "Modifications", bench: Bench) -> list["WhatIf"]:
-    from tieline.studies.changes.files import naming
     from tieline.studies.what_if import check_fit, compare, read_day
+    from tieline.text.toml_documents import naming
 
     conditions = bench.runner.conditions
     days = {path: replace(read_day(path), time_limit_s=conditions.time_limit_s) for path in dict.fromkeys(files)}

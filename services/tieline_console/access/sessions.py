@@ -29,7 +29,8 @@ class Sessions:
     """The logins that are in force, by their cookies."""
 
     def __init__(self, users: Users, clock: Callable[[], float] = time.time) -> None:
-        self._users, self._clock = users, clock
+        self._users = users
+        self._clock = clock
         self._by_cookie: dict[str, Session] = {}
 
     def open(self, name: str, user: User) -> Session:

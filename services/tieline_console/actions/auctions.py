@@ -30,7 +30,8 @@ def possible_actions(status: Status) -> list[str]:
 
 def plan_intervention(wish: AuctionWish, status: Status, request: InterveneRequest, time: LocalTime) -> Plan:
     """Adds the action to `request`."""
-    action, name = type(wish).__name__.lower(), status.definition.id
+    action = type(wish).__name__.lower()
+    name = status.definition.id
     if action not in possible_actions(status):
         raise ActionError(f"{name} is {status.phase}, so there is nothing to {action}")
     getattr(request, action).SetInParent()
@@ -53,7 +54,8 @@ def plan_intervention(wish: AuctionWish, status: Status, request: InterveneReque
 
 
 def _postpone(wish: Postpone, status: Status, request: InterveneRequest, time: LocalTime) -> list[str]:
-    terms, delay = status.definition, timedelta(minutes=wish.minutes)
+    terms = status.definition
+    delay = timedelta(minutes=wish.minutes)
     if terms.closes + delay >= terms.latest_results:
         raise ActionError(f"{terms.id} can only be made to close before {time(terms.latest_results)}")
     request.postpone.closes.CopyFrom(timestamp(terms.closes + delay))

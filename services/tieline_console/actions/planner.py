@@ -53,7 +53,9 @@ class ActionPlanner:
         """Changes nothing."""
         if not wish.reason.strip():
             raise ActionError("give a reason")
-        market, name, seen = self._market, uuid.uuid4().hex, None
+        market = self._market
+        name = uuid.uuid4().hex
+        seen = None
         local = LocalTime(market.settings.timezone, from_ms(await market.now_ms()))
         update = CapacityRequests(party=operator, request_id=name)
         if isinstance(wish, Halt):

@@ -69,7 +69,8 @@ def _spread(points: Floats, free: np.ndarray) -> Floats:
     for zone in np.flatnonzero(free):
         spots = points[zone] + spiral
         room = np.linalg.norm(spots[:, None] - points[placed][None], axis=2).min(axis=1, initial=np.inf)
-        points[zone], placed[zone] = spots[np.argmax(np.minimum(room, LEAST_DISTANCE))], True
+        points[zone] = spots[np.argmax(np.minimum(room, LEAST_DISTANCE))]
+        placed[zone] = True
     return points
 
 

@@ -27,7 +27,8 @@ async def limits(market: Market) -> Json:
     problem = market.overview.problem or market.spikes.problem
     if overview is None or spikes is None:
         return {"answered": False, "problem": problem}
-    settings, changes = market.settings, overview.limit_changes
+    settings = market.settings
+    changes = overview.limit_changes
     time = LocalTime(settings.timezone, from_ms(now_ms))
     today = time.today
     # Tomorrow is what today's auctions trade.

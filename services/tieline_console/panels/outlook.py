@@ -61,7 +61,8 @@ def verdict(statuses: Sequence[Status], around: Circumstances) -> Status | None:
     coming = sorted((each for each in statuses if each.phase not in ENDED), key=lambda each: each.definition.closes)
     pressing = []
     for status in coming:
-        terms, level = status.definition, outlook(status, around).level
+        terms = status.definition
+        level = outlook(status, around).level
         closed = terms.closes <= time.now
         if (closed and not terms.local_of) or (level != "good" and (closed or time.is_today(terms.closes))):
             pressing.append((LEVELS.index(level), not terms.local_of, status))
@@ -123,7 +124,9 @@ def _needed(status: Status) -> list[str]:
 
 
 def _before_closure(status: Status, around: Circumstances) -> Outlook:
-    terms, time, name = status.definition, around.time, _name(status)
+    terms = status.definition
+    time = around.time
+    name = _name(status)
     capacities_due = terms.halts + HANDOVER_DUE if terms.halts else terms.network_closes
     late_borders = status.missing_borders if time.now >= capacities_due else []
     trial = around.searches.get((terms.id, TRIAL_ATTEMPT))
@@ -143,7 +146,9 @@ def _before_closure(status: Status, around: Circumstances) -> Outlook:
 
 
 def _after_closure(status: Status, around: Circumstances) -> Outlook:
-    terms, time, name = status.definition, around.time, _name(status)
+    terms = status.definition
+    time = around.time
+    name = _name(status)
     otherwise = f"{last_resort(status).capitalize()} follows at {time(terms.last_deadline)} without a valid result."
     if status.phase == "delayed":
         missing = [_books(status.missing_books)] if status.missing_books else []
@@ -175,7 +180,9 @@ def _after_closure(status: Status, around: Circumstances) -> Outlook:
 
 
 def _ended(status: Status, time: LocalTime) -> Outlook:
-    name, when, local = _name(status), time(status.since), counted(len(status.local_auctions), "local auction")
+    name = _name(status)
+    when = time(status.since)
+    local = counted(len(status.local_auctions), "local auction")
     if status.phase == "cancelled":
         return Outlook("bad", f"{name} was cancelled", f"It ended at {when}. {_cause(status)}")
     if status.phase == "decoupled":

@@ -10,7 +10,8 @@ from tieline_console.sources.archive import Cleared
 
 def result(status: Status, cleared: Cleared) -> Json:
     """An auction's prices, net positions and flows, for the page."""
-    terms, published = status.definition, cleared.result
+    terms = status.definition
+    published = cleared.result
     return {
         "id": terms.id,
         "attempt": published.attempt,
@@ -31,7 +32,8 @@ def _borders(status: Status, cleared: Cleared) -> list[Json]:
         flows[frozenset([flow.from_zone, flow.to_zone])].append(flow)
     borders = []
     for border in status.definition.borders:
-        parts, decoupled = flows[border.ends], border.id in status.decoupled_borders
+        parts = flows[border.ends]
+        decoupled = border.id in status.decoupled_borders
         signed = ([t if each.from_zone == border.from_zone else -t for t in each.flow_tenths] for each in parts)
         congested = zip(*(each.congested for each in parts), strict=True)
         borders.append(
@@ -49,8 +51,10 @@ def _borders(status: Status, cleared: Cleared) -> list[Json]:
 
 
 def _flows(cleared: Cleared) -> list[BorderFlow]:
-    published, lines = cleared.result, {line.id: line for line in cleared.lines}
-    nothing, exchanges = [0] * published.periods, published.scheduled_exchanges
+    published = cleared.result
+    lines = {line.id: line for line in cleared.lines}
+    nothing = [0] * published.periods
+    exchanges = published.scheduled_exchanges
     sent = {(each.from_id, each.to_id): each.sent_tenths for each in exchanges.zones.exchanges if not each.line}
     # By line, or by region where it is flow-based: the ends, and what is sent each way.
     ways = [

@@ -17,7 +17,8 @@ class LocalTime:
     """Times as a clock in the market shows them, with the day unless it is today."""
 
     def __init__(self, timezone: str, now: datetime) -> None:
-        self._timezone, self.now = ZoneInfo(timezone), now
+        self._timezone = ZoneInfo(timezone)
+        self.now = now
         self.today = now.astimezone(self._timezone).date()
 
     def __call__(self, instant: datetime) -> str:

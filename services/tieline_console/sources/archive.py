@@ -55,7 +55,8 @@ class Archive:
         self._events = Finder(log, [topics.TSO_AUCTIONS], RESULT_WINDOWS)
         self._book: tuple[Attempt, Book] | None = None
         self._cleared: dict[Attempt, Cleared] = {}
-        self._finding_book, self._finding_result = asyncio.Lock(), asyncio.Lock()
+        self._finding_book = asyncio.Lock()
+        self._finding_result = asyncio.Lock()
 
     async def book(self, status: Status) -> Book | None:
         """Never the trial's, which is of a book that is still open."""

@@ -119,7 +119,8 @@ class Spikes:
     """Whether a spike opens a window hangs on all earlier ones. The topic gains four small records a day."""
 
     def __init__(self, log: Log, rule: LimitRule) -> None:
-        self._tail, self._rule = Tail(log, topics.LIMIT_PRICES, FinalPrices, None), rule
+        self._tail = Tail(log, topics.LIMIT_PRICES, FinalPrices, None)
+        self._rule = rule
         self._spikes: SpikesByLimit = {}
 
     async def read(self) -> SpikesByLimit:

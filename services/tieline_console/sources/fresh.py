@@ -25,7 +25,10 @@ class Fresh(Generic[T]):
     def __init__(
         self, source: str, fetch: Callable[[], Awaitable[T]], tasks: asyncio.TaskGroup, max_age_s: float
     ) -> None:
-        self._source, self._fetch, self._tasks, self._max_age_s = source, fetch, tasks, max_age_s
+        self._source = source
+        self._fetch = fetch
+        self._tasks = tasks
+        self._max_age_s = max_age_s
         self._value: T | None = None
         self._task: asyncio.Task[None] | None = None
         self._started = -float("inf")
@@ -43,7 +46,8 @@ class Fresh(Generic[T]):
         """The value, or None if the source has not given one."""
         if self._task is None and time.monotonic() - self._started >= self._max_age_s:
             if time.monotonic() - self._ended > FORGOTTEN_AFTER_S:
-                self._value, self._failure = None, ""
+                self._value = None
+                self._failure = ""
             self._started, self._task = time.monotonic(), self._tasks.create_task(self._refresh())
         if self._task and (left_s := self._started + PATIENCE_S - time.monotonic()) > 0:
             await asyncio.wait([self._task], timeout=left_s)
@@ -56,7 +60,8 @@ class Fresh(Generic[T]):
 
     async def _refresh(self) -> None:
         try:
-            self._value, self._failure = await self._fetch(), ""
+            self._value = await self._fetch()
+            self._failure = ""
         except TielineError as error:
             self._failure = f"{self._source}: {error}"
         except Exception:

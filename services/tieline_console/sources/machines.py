@@ -34,8 +34,11 @@ class Auctions:
     """The console's line to `auctions`."""
 
     def __init__(self, log: Log) -> None:
-        self._log, self._caller = log, Caller(log, topics.AUCTION_COMMANDS, Answer)
-        self._overview, self._digest, self._known_end = Overview({}, [], []), b"none yet", -1
+        self._log = log
+        self._caller = Caller(log, topics.AUCTION_COMMANDS, Answer)
+        self._overview = Overview({}, [], [])
+        self._digest = b"none yet"
+        self._known_end = -1
         self._asking = asyncio.Lock()
 
     async def start(self, tasks: asyncio.TaskGroup) -> None:
@@ -54,7 +57,8 @@ class Auctions:
                     statuses = {each.definition.id: from_message(each, Status) for each in response.auctions}
                     changes = [from_message(each, LimitChange) for each in response.limit_changes]
                     measures = [from_message(each, ListedMeasure) for each in response.measures]
-                    self._overview, self._digest = Overview(statuses, changes, measures), response.digest
+                    self._overview = Overview(statuses, changes, measures)
+                    self._digest = response.digest
                 self._known_end = end + 1
             return self._overview
 
@@ -72,8 +76,10 @@ class Matching:
     """The console's line to `matching`."""
 
     def __init__(self, log: Log) -> None:
-        self._log, self._caller = log, Caller(log, topics.CONTINUOUS_COMMANDS, Reply)
-        self._state, self._known_end = Reply(), -1
+        self._log = log
+        self._caller = Caller(log, topics.CONTINUOUS_COMMANDS, Reply)
+        self._state = Reply()
+        self._known_end = -1
         self.round_trips: deque[tuple[int, float]] = deque(maxlen=KEPT_ROUND_TRIPS)
         """When each question was answered, by the wall clock, and after how many milliseconds."""
 
@@ -85,7 +91,8 @@ class Matching:
         """The halts and price limits. Empty before the first trading day."""
         end = await self._log.end_offset(topics.CONTINUOUS_COMMANDS)
         if end != self._known_end:
-            self._state, self._known_end = await self._glance(Glance()), end + 1
+            self._state = await self._glance(Glance())
+            self._known_end = end + 1
         return self._state
 
     async def contract(self, area: str, start_ms: int, end_ms: int) -> Reply:

@@ -22,8 +22,12 @@ class Market:
     """Everything that the console reads from the log, each part fetched when a page wants it."""
 
     def __init__(self, log: Log, settings: Settings, tasks: asyncio.TaskGroup) -> None:
-        self.log, self.settings, self._tasks = log, settings, tasks
-        self.auctions, self.matching, self.archive = Auctions(log), Matching(log), Archive(log)
+        self.log = log
+        self.settings = settings
+        self._tasks = tasks
+        self.auctions = Auctions(log)
+        self.matching = Matching(log)
+        self.archive = Archive(log)
         self.overview = Fresh("auctions", self.auctions.overview, tasks, MAX_AGE_S)
         self.trading = Fresh("matching", self.matching.state, tasks, GLANCE_EVERY_S)
         self.clock = Fresh("the log", feeds.SimulatedClock(log).read, tasks, 0.3)

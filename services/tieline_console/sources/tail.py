@@ -22,7 +22,10 @@ class Tail(Generic[M]):
 
     def __init__(self, log: Log, topic: str, kind: type[M], records: int | None) -> None:
         """After a pause it skips to the last `records`. With None it skips nothing."""
-        self._log, self._topic, self._kind, self._records = log, topic, kind, records
+        self._log = log
+        self._topic = topic
+        self._kind = kind
+        self._records = records
         self._assembler = Assembler(whole=False)
 
     async def news(self) -> AsyncIterator[tuple[Entry, M]]:
@@ -42,7 +45,9 @@ class Finder:
     """Looks through ever more of some topics' last records. Windows overlap, as one may begin amid a message."""
 
     def __init__(self, log: Log, topics: Sequence[str], windows: Sequence[int]) -> None:
-        self._log, self._topics, self._windows = log, topics, windows
+        self._log = log
+        self._topics = topics
+        self._windows = windows
         self._missed: tuple[Hashable, dict[str, int]] | None = None
 
     async def last(self, name: Hashable, wanted: Callable[[Entry], bool]) -> Entry | None:
@@ -52,7 +57,8 @@ class Finder:
             return None
         for narrower, window in pairwise([0, *self._windows]):
             for topic, end in ends.items():
-                found, assembler = None, Assembler(next_offset=max(end - window, 0), whole=False)
+                found = None
+                assembler = Assembler(next_offset=max(end - window, 0), whole=False)
                 if end > narrower:
                     async for entry in _entries(self._log, topic, assembler, end):
                         found = entry if wanted(entry) else found

@@ -41,7 +41,9 @@ class Api:
     """The handlers of the page's requests."""
 
     def __init__(self, market: Market, login: Login) -> None:
-        self._market, self._login, self._planner = market, login, ActionPlanner(market)
+        self._market = market
+        self._login = login
+        self._planner = ActionPlanner(market)
         self._facts: Json = {}
 
     def routes(self) -> list[web.RouteDef]:
@@ -69,7 +71,8 @@ class Api:
         return handle
 
     async def _describe(self, request: web.Request) -> Json:
-        session, settings = self._login.viewer(request), self._market.settings
+        session = self._login.viewer(request)
+        settings = self._market.settings
         if not self._facts:
             ends = {border.id: (border.from_zone, border.to_zone) for border in settings.borders}
             self._facts = {
@@ -91,7 +94,9 @@ class Api:
         return {"result": cleared and await asyncio.to_thread(result, status, cleared)}
 
     async def _curves(self, request: web.Request) -> Json:
-        status, zone, period = await self._status(request), request.query.get("zone", ""), _number(request, "period")
+        status = await self._status(request)
+        zone = request.query.get("zone", "")
+        period = _number(request, "period")
         if zone not in {each.id for each in status.definition.zones} or period >= status.definition.periods:
             raise HttpError(404, f"{status.definition.id} has no such zone or period")
         cleared, book = await self._market.archive.cleared(status), await self._market.archive.book(status)
@@ -99,7 +104,9 @@ class Api:
         return {"curves": shown, "awaits_result": status.phase in WITH_RESULT and cleared is None}
 
     async def _continuous(self, request: web.Request) -> Json:
-        area, start_ms, end_ms = request.query.get("area", ""), _number(request, "start"), _number(request, "end")
+        area = request.query.get("area", "")
+        start_ms = _number(request, "start")
+        end_ms = _number(request, "end")
         if area not in self._market.settings.area_zones:
             raise HttpError(404, "there is no such scheduling area")
         check_span("", start_ms, end_ms, await self._market.now_ms(), MAX_BLOCK_MS)

@@ -35,11 +35,14 @@ class Login:
     """Logs people in and out, and says who is behind a request."""
 
     def __init__(self, users: Users, port: int, *, tls: bool) -> None:
-        self._users, self._tls = users, tls
-        self._sessions, self._throttle = Sessions(users), Throttle()
+        self._users = users
+        self._tls = tls
+        self._sessions = Sessions(users)
+        self._throttle = Throttle()
         # A browser shares cookies among a host's ports, and two markets may run side by side.
         self._cookie = f"{'__Host-' * tls}tieline-{port}"
-        self._hashing, self._waiting = asyncio.Lock(), 0
+        self._hashing = asyncio.Lock()
+        self._waiting = 0
 
     def routes(self) -> list[web.RouteDef]:
         """The routes for logging in and out."""
@@ -60,7 +63,8 @@ class Login:
         return session
 
     async def _log_in(self, request: web.Request) -> web.Response:
-        given, address = await body_of(request, CREDENTIALS), request.remote or ""
+        given = await body_of(request, CREDENTIALS)
+        address = request.remote or ""
         user = self._users.find(given.name)
         known = is_marked(user, given.mark)
         source = f"a browser of {given.name}" if known else address

@@ -41,7 +41,8 @@ class Balances:
         self.periods = periods
         self._amounts: list[Floats] = [np.empty((6, 0))]
         self._terms: list[Ints] = [np.empty((3, 0), np.int64)]
-        self._amount_count = self._row_count = 0
+        self._amount_count = 0
+        self._row_count = 0
 
     def rows(self) -> Ints:
         """A new balance in each period."""
@@ -76,10 +77,12 @@ class Balances:
     def round(self) -> Ints:
         """All the amounts, as whole numbers that balance."""
         value, lower, upper, reluctance, period, length = np.hstack(self._amounts)
-        matrix, rounded = self._matrix(), np.floor(value)
+        matrix = self._matrix()
+        rounded = np.floor(value)
         residual = matrix @ rounded
         windows = _windows(period.astype(np.int64), length.astype(np.int64), self.periods)
-        row_windows, amount_windows = np.resize(windows, len(residual)), windows[period.astype(np.int64)]
+        row_windows = np.resize(windows, len(residual))
+        amount_windows = windows[period.astype(np.int64)]
         for number in np.unique(windows):
             rows, own = np.flatnonzero(row_windows == number), np.flatnonzero(amount_windows == number)
             window = _Window(
@@ -123,13 +126,15 @@ class _Window:
     length: Floats
 
     def to_neighbours(self) -> Floats | None:
-        floor, loose = np.floor(self.value), self.reluctance == Reluctance.NONE
+        floor = np.floor(self.value)
+        loose = self.reluctance == Reluctance.NONE
         free = np.flatnonzero((self.value > floor) | loose)
         steps = np.zeros(len(floor))
         if not len(free):
             return None if self.shortfall.any() else steps
         lower, upper = np.where(loose, self.lower - floor, 0), np.where(loose, self.upper - floor, 1)
-        builder, entries = ProblemBuilder(), self.matrix.columns(free)
+        builder = ProblemBuilder()
+        entries = self.matrix.columns(free)
         columns = builder.columns(len(free), self._cost_of_ceiling()[free], lower[free], upper[free])
         rows = builder.rows(len(self.shortfall), self.shortfall, self.shortfall)
         builder.entries(rows[entries.row], columns[entries.column], entries.value)
@@ -140,7 +145,9 @@ class _Window:
         return steps
 
     def further(self) -> Floats:
-        floor, ceiling, count = np.floor(self.value), np.ceil(self.value), len(self.value)
+        floor = np.floor(self.value)
+        ceiling = np.ceil(self.value)
+        count = len(self.value)
         forced = np.full(count, Reluctance.FORCED)
         moves = [
             (1, ceiling - floor, self._cost_of_ceiling()),

@@ -57,9 +57,11 @@ class Deliveries:
     def executions(self, rounded: Ints) -> dict[str, Execution]:
         """What each order trades, by its id, given the rounded amounts of all balances."""
         volumes = np.repeat(rounded[self._amounts], self._lengths).tolist()
-        executions, end = {}, 0
+        executions = {}
+        end = 0
         for order, run in zip(self._orders, self._runs, strict=True):
-            start, end = end, end + run.length * len(run.accepted_mw)
+            start = end
+            end = end + run.length * len(run.accepted_mw)
             own = volumes[start:end]
             executions[order.id] = Execution(period=run.period, volume_tenths=own if any(own) else [])
         return executions

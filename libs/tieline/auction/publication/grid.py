@@ -20,7 +20,9 @@ class NetworkBalances:
     """Enters a result's net positions and flows in the balances, and reads them back once they are rounded."""
 
     def __init__(self, case: Case, result: Result, balances: Balances, deliveries: Deliveries) -> None:
-        self._case, self._result, self._balances = case, result, balances
+        self._case = case
+        self._result = result
+        self._balances = balances
         self._zones: dict[str, tuple[Ints, Ints, Ints]] = {}
         self._lines: dict[str, tuple[Ints, Ints, Ints]] = {}
         self._net_flows: dict[str, Floats] = {}
@@ -43,7 +45,8 @@ class NetworkBalances:
                 balances.add(rows, self._exports[zone_id], 1)
 
     def _add_zone(self, zone: Zone, deliveries: Deliveries) -> None:
-        balances, periods = self._balances, self._case.periods
+        balances = self._balances
+        periods = self._case.periods
         value = self._rest[zone.id] = tenths(self._result.zones[zone.id].net_position)
         position = balances.amounts(value, -limits(zone.max_import_mw, periods), limits(zone.max_export_mw, periods))
         sold, bought = (balances.amounts(deliveries.totals[zone.id, side], 0) for side in ("sell", "buy"))
@@ -57,17 +60,21 @@ class NetworkBalances:
         self._zones[zone.id] = position, bought, sold
 
     def _add_line(self, line: Line) -> None:
-        balances, flows, periods = self._balances, self._result.lines[line.id], self._case.periods
+        balances = self._balances
+        flows = self._result.lines[line.id]
+        periods = self._case.periods
         unit = line.unit_periods(self._case.period_minutes)
         net = tenths(np.subtract(flows.forward_mw, flows.backward_mw))[::unit].repeat(unit)
         self._net_flows[line.id] = net
-        onward, flow = net >= 0, np.abs(net)
+        onward = net >= 0
+        flow = np.abs(net)
         forward, backward = limits(line.forward_mw, periods), limits(line.backward_mw, periods)
         # Rounding never turns a flow round, and never starts one.
         upper = np.where(flow > 0, np.where(onward, forward, backward), 0).clip(min=0)
         lower = np.clip(-np.where(onward, backward, forward), 0, upper)
         # A line with a coarser time unit has one amount per unit, so that it is rounded alike throughout.
-        lower, upper = lower.reshape(-1, unit).max(1), upper.reshape(-1, unit).min(1)
+        lower = lower.reshape(-1, unit).max(1)
+        upper = upper.reshape(-1, unit).min(1)
         starts = np.arange(0, periods, unit)
         sent = arrived = balances.amounts(flow[starts], lower, upper, period=starts, length=unit).repeat(unit)
         lost_value = tenths(flow * line.loss / 10)
@@ -82,14 +89,17 @@ class NetworkBalances:
         self._lines[line.id] = sent, arrived, np.where(onward, 1, -1)
 
     def _add_line_set(self, line_set: LineSet) -> None:
-        balances, periods = self._balances, self._case.periods
-        rows, total = balances.rows(), np.zeros(periods)
+        balances = self._balances
+        periods = self._case.periods
+        rows = balances.rows()
+        total = np.zeros(periods)
         for line_ids, sign in ((line_set.lines, 1), (line_set.reversed_lines, -1)):
             for line_id in line_ids:
                 sent, _, direction = self._lines[line_id]
                 balances.add(rows, sent, sign * direction)
                 total += sign * self._net_flows[line_id]
-        lower, upper = -limits(line_set.backward_mw, periods), limits(line_set.forward_mw, periods)
+        lower = -limits(line_set.backward_mw, periods)
+        upper = limits(line_set.forward_mw, periods)
         balances.add(rows, balances.amounts(total, lower, upper, Reluctance.NONE), -1)
 
     def zones(self, rounded: Ints) -> dict[str, PublishedZone]:

@@ -26,7 +26,8 @@ def days_of(measured: Sequence[Measured]) -> list[date]:
 
 def auction_chart(auctions: list[AuctionIndicators], name: str, threshold: Threshold | None, of: str = "") -> Chart:
     """A line for each auction of the day. Local auctions are only in the tables."""
-    days, by_auction = days_of(auctions), defaultdict[str, dict[date, float]](dict)
+    days = days_of(auctions)
+    by_auction = defaultdict[str, dict[date, float]](dict)
     for each in auctions:
         if not each.local_of and name in each.indicators:
             by_auction[each.auction][each.day] = each.indicators[name]
@@ -64,7 +65,8 @@ def usage_chart(measured: Sequence[Measured], title: str, figure: str, by: str) 
         for row in usage_to_sum([each]):
             if row.product not in SUBSETS:
                 sums[getattr(row, by)][each.day] += getattr(row, figure) or 0
-    names, days = sorted(sums, key=lambda name: -sum(sums[name].values())), days_of(measured)
+    names = sorted(sums, key=lambda name: -sum(sums[name].values()))
+    days = days_of(measured)
     groups = [(name, [name]) for name in names[:MOST_SERIES]]
     groups += [(f"{len(names) - MOST_SERIES} more", names[MOST_SERIES:])] * (len(names) > MOST_SERIES)
     series = [Series(label, [round(sum(sums[n][day] for n in own), 3) for day in days]) for label, own in groups]
@@ -103,7 +105,9 @@ def usage_tables(prefix: str, measured: Sequence[Measured]) -> list[Table]:
         for key, label in counted.items()
         for column in (Column(key, label, "orders"), Column(f"{key}_mwh", label, "MWh", 1))
     ]
-    product, zone, totals = Column("product", "Product"), Column("zone", "Zone"), summed_usage(usage, by_zone=False)
+    product = Column("product", "Product")
+    zone = Column("zone", "Zone")
+    totals = summed_usage(usage, by_zone=False)
     return [
         Table(f"{prefix}_products", "Orders by product", [product, *figures], list(map(asdict, totals))),
         Table(f"{prefix}_usage", "Orders by product and zone", [product, zone, *figures], list(map(asdict, usage))),

@@ -121,7 +121,8 @@ def _thresholds(auctions: list[AuctionIndicators], days: list[ContinuousIndicato
     rows: list[dict[str, Cell]] = []
     for (name, warning, critical), own in scopes.items():
         measured: list[Measured] = [*(each for each in auctions if each.auction in own), *days]
-        values, known = [each.indicators[name] for each in measured if name in each.indicators], INDICATORS[name]
+        values = [each.indicators[name] for each in measured if name in each.indicators]
+        known = INDICATORS[name]
         worst = (min if known.low_is_bad else max)(values, default=None)
         rows.append({"indicator": name, "label": known.label, "unit": known.unit, "of": own, "measured": len(values)})
         rows[-1].update(worst=worst, warning=warning, critical=critical)
@@ -134,7 +135,8 @@ def _auction_sections(auctions: list[AuctionIndicators], monitoring: Monitoring,
     def charts(*names: str) -> list[Chart]:
         return [figures.auction_chart(auctions, name, monitoring.in_force().get(name)) for name in names]
 
-    days, phases = days_of(auctions), {f"{phase}_s": phase.replace("_", " ").capitalize() for phase in PHASES}
+    days = days_of(auctions)
+    phases = {f"{phase}_s": phase.replace("_", " ").capitalize() for phase in PHASES}
     residues = {name: INDICATORS[name].label for name in RESIDUES}
     longer = "The surplus lost against a longer run was not measured: --longer or --longer-time does that."
     if reruns.longer_factor or reruns.longer_s:

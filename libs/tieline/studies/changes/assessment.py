@@ -38,7 +38,8 @@ def assess(
     check_ids(requests)
     priorities = {request.id: priority(request, request.id in postponed) for request in requests}
     assessor = _Assessor(batches, priorities, accepted)
-    windows, apart = defaultdict(list), []
+    windows = defaultdict(list)
+    apart = []
     for request in sorted(requests, key=lambda each: (each.id not in accepted, priorities[each.id])):
         if request.classified()[0] in ("II", "III"):
             windows[assessor.window(request)].append(request)
@@ -59,7 +60,9 @@ def assess(
 
 class _Assessor:
     def __init__(self, batches: Batches, priorities: dict[str, Priority], accepted: Collection[str]) -> None:
-        self.batches, self.priorities, self.accepted = batches, priorities, accepted
+        self.batches = batches
+        self.priorities = priorities
+        self.accepted = accepted
         self.tests: list[ImpactTest] = []
 
     def window(self, request: Request) -> Window:
@@ -67,9 +70,11 @@ class _Assessor:
 
     def check(self, group: Sequence[Request]) -> None:
         """A mistake in a request must not pass for a finding. One request may well build on another."""
-        refusals, together = [], self.batches.fits(group)
+        refusals = []
+        together = self.batches.fits(group)
         for request in group:
-            wanted, tried = request.modifications.affected_markets(), self.batches.markets(request)
+            wanted = request.modifications.affected_markets()
+            tried = self.batches.markets(request)
             if (lacking := [m for m in wanted if m not in tried]) and (request.modifications.markets or not tried):
                 reason = f"no data in this span: the log has no orders of {', '.join(lacking)} to try it on"
                 refusals.append(Refusal("NO_DATA", request.id, "markets", reason))
@@ -83,7 +88,8 @@ class _Assessor:
         verdicts = dict(self.verdicts(group))
         for place, request in enumerate(group, 1):
             finding = self.finding(request, *verdicts[request.id])
-            window, rank = self.window(request), self.priorities[request.id]
+            window = self.window(request)
+            rank = self.priorities[request.id]
             remarks = list(self.lateness(request, window)) if finding.type == "III" else []
             remarks += ["It falls under several priorities, which Article 17(11) leaves to people."] * rank.mixed
             remarks += ["It is accepted already, so it comes before those that are not."] * (

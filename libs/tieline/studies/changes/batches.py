@@ -24,7 +24,9 @@ class Batches:
     """Runs the sampled days, as they were and grown, with and without requests for change."""
 
     def __init__(self, days: Sequence[TrialDay], runner: Runner, tell: Callable[[str], None]) -> None:
-        self.days, self.runner, self.tell = days, runner, tell
+        self.days = days
+        self.runner = runner
+        self.tell = tell
         self._runs: dict[tuple[str, ...], DayRun] = {}
         self._fits: dict[tuple[str, ...], dict[str, Fit]] = {}
 
@@ -42,7 +44,8 @@ class Batches:
 
     def test(self, requests: Sequence[Request], purpose: Literal["together", "alone", "by_priority"]) -> ImpactTest:
         """Run the days with these requests made together, and compare them with the days as they were."""
-        ids, days = [request.id for request in requests], []
+        ids = [request.id for request in requests]
+        days = []
         faults = [f"{name}: {misfit}" for name, fit in self.fits(requests).items() for misfit in fit.refusals]
         solved: dict[str, bool] = defaultdict(bool)
         for batch in () if faults else BATCHES:

@@ -125,7 +125,8 @@ class Register:
             known = ", ".join(list(findings)[-SHOWN:]) or "none"
             raise refuse("NOT_ASSESSED", "", f"a decision rests on an assessment; the latest assessed are: {known}")
         finding, assessment = findings[request]
-        form, earlier = finding.request, self.latest(request)
+        form = finding.request
+        earlier = self.latest(request)
         failed = outcome == "accepted" and finding.verdict in ("negative", "displaced") and finding.type != "IV"
         for field, text in (("who", who), ("why", why)):
             if not text.strip():

@@ -47,7 +47,8 @@ def withdraw(case: Case, change: WithdrawnProduct, prices: Mapping[str, Sequence
     firsts = {b.exclusive_group: b.id for b in reversed(hit) if isinstance(b, Block) and b.exclusive_group}
     rivals = {b.id for b in hit if isinstance(b, Block) and b.exclusive_group and firsts[b.exclusive_group] != b.id}
     dropped = set() if change.product == "linked_block" else _with_descendants(rivals, case.blocks)
-    copier, zones = Copier(case), {zone.id: zone for zone in case.zones}
+    copier = Copier(case)
+    zones = {zone.id: zone for zone in case.zones}
     orders: list[Order] = []
     for order in (order for order in case.orders() if order.id not in dropped):
         if order.id not in gone:
@@ -71,7 +72,8 @@ def _with_descendants(ids: set[str], blocks: Sequence[Block]) -> set[str]:
     for block in blocks:
         for parent in block.parent_ids:
             children[parent].append(block.id)
-    found, waiting = set(ids), list(ids)
+    found = set(ids)
+    waiting = list(ids)
     while waiting:
         fresh = set(children[waiting.pop()]) - found
         found |= fresh
@@ -81,7 +83,8 @@ def _with_descendants(ids: set[str], blocks: Sequence[Block]) -> set[str]:
 
 def introduce(case: Case, change: GrownProduct, prices: Mapping[str, Sequence[float]], seed: int) -> Case:
     """The new orders are invented, and lie near the price, where they are hardest to decide."""
-    copier, orders = Copier(case), list(case.orders())
+    copier = Copier(case)
+    orders = list(case.orders())
     zones = [z for z in case.zones if z.id in (change.zones or [z.id]) and can_take(case, z, change.product)]
     check_count(len(zones) * (change.orders or 0) * (1 if change.product in ONE_PERIOD else case.periods))
     for zone in zones:
@@ -93,19 +96,27 @@ def introduce(case: Case, change: GrownProduct, prices: Mapping[str, Sequence[fl
 
 class _Inventor:
     def __init__(self, case: Case, zone: Zone, prices: Sequence[float], copier: Copier, random: Random) -> None:
-        self.case, self.zone, self.copier, self.random = case, zone.id, copier, random
-        self.unit, self.prices = case.unit_periods(zone), prices or [FALLBACK_PRICE] * case.periods
+        self.case = case
+        self.zone = zone.id
+        self.copier = copier
+        self.random = random
+        self.unit = case.unit_periods(zone)
+        self.prices = prices or [FALLBACK_PRICE] * case.periods
         offered_mw = sum(sum(curve.mw) * curve.length for curve in case.curves if curve.zone == zone.id)
         offered_mw += sum(order.mw * self.unit for order in case.merit_orders if order.zone == zone.id)
         self.size_mw = max(SIZE_SHARE * offered_mw / case.periods / 2, 1.0)
 
     def orders(self, product: Product, count: int) -> Iterator[Order]:
-        group, side = "", self._side()
+        group = ""
+        side = self._side()
         for number in range(count):
             if product != "exclusive_block" or number % GROUP_SIZE == 0:
                 side = self._side()
-            name, zone, period = self.copier.names.new(), self.zone, self._period()
-            mw, price = self._mw(), self._price(period, 1)
+            name = self.copier.names.new()
+            zone = self.zone
+            period = self._period()
+            mw = self._mw()
+            price = self._price(period, 1)
             match product:
                 case "curve":
                     yield Curve(id=name, zone=zone, side=side, period=period, length=self.unit, mw=[mw], price=[price])
@@ -147,7 +158,9 @@ class _Inventor:
         return Block(id=name, zone=self.zone, side=side, period=first, mw=[self._mw()] * periods, price=price)
 
     def _complex(self, name: str, product: str) -> ComplexOrder:
-        mw, price, periods = self._mw(), self._price(0, self.case.periods), self.case.periods
+        mw = self._mw()
+        price = self._price(0, self.case.periods)
+        periods = self.case.periods
         steps = [Step(period=period, mw=mw, price=price) for period in range(0, periods, self.unit)]
         fixed_term = round(FIXED_TERM_SHARE * abs(price) * mw * periods * self.case.period_hours, 2)
         order = ComplexOrder(id=name, zone=self.zone, side="sell", kind="scalable", steps=steps, fixed_term=fixed_term)

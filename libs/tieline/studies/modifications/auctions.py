@@ -30,7 +30,9 @@ class _Edit(Edit):
 
     def __init__(self, case: Case, prices: dict[str, Sequence[float]], seed: int) -> None:
         super().__init__()
-        self.case, self.prices, self.seed = case, prices, seed
+        self.case = case
+        self.prices = prices
+        self.seed = seed
 
     def apply(self, part: object) -> None:
         match part:
@@ -77,14 +79,16 @@ class _Edit(Edit):
         return found
 
     def add_zone(self, new: terms.NewZone) -> None:
-        case, zones = self.case, {zone.id: zone for zone in self.case.zones}
+        case = self.case
+        zones = {zone.id: zone for zone in self.case.zones}
         if new.id in zones:
             self.refuse(new.id, "the zone exists already")
             return
         like = zones[new.like]
         zone = Zone(id=new.id, min_price=like.min_price, max_price=like.max_price, period_minutes=like.period_minutes)
         case = replace(case, zones=[*case.zones, zone])
-        copier, random = Copier(case), Random(f"{self.seed} {new.id}")
+        copier = Copier(case)
+        random = Random(f"{self.seed} {new.id}")
         # The national price is one country's.
         own = [replace(o, pun=False) if isinstance(o, MeritOrder) else o for o in case.orders() if o.zone == new.like]
         units: list[Sequence[Order]] = [[order] for order in own if not isinstance(order, Block)]

@@ -35,7 +35,8 @@ class _Edit(Edit):
 
     def __init__(self, scenario: Scenario, seed: int) -> None:
         super().__init__()
-        self.scenario, self.seed = scenario, seed
+        self.scenario = scenario
+        self.seed = seed
 
     def apply(self, part: object) -> None:
         match part:
@@ -56,7 +57,8 @@ class _Edit(Edit):
             case terms.PriceLimits():
                 self.move_limits(part)
             case terms.WithdrawnProduct() if self.has_zones(*part.zones):
-                editor, areas = Editor(self.scenario), areas_of(self.scenario.grid, part.zones)
+                editor = Editor(self.scenario)
+                areas = areas_of(self.scenario.grid, part.zones)
                 editor.drop(life for life in lives(self.scenario) if life.uses(part.product, areas))
                 self.scenario = editor.scenario()
             case terms.GrownProduct(factor=None) if self.has_zones(*part.zones):
@@ -84,14 +86,16 @@ class _Edit(Edit):
         return [life for life in lives(self.scenario) if life.orders[0].area in areas]
 
     def add_zone(self, new: terms.NewZone) -> None:
-        grid, models = self.scenario.grid, self.lives([new.like])
+        grid = self.scenario.grid
+        models = self.lives([new.like])
         if areas_of(grid, [new.id]):
             self.refuse(new.id, "the zone exists already")
             return
         likes = areas_of(grid, [new.like])
         like = next(area for area in grid.areas if area.id in likes)
         hubs = {hub.nemo: replace(hub, area=new.id) for hub in grid.hubs if hub.area in likes}
-        editor, random = Editor(self.scenario), Random(f"{self.seed} {new.id}")
+        editor = Editor(self.scenario)
+        random = Random(f"{self.seed} {new.id}")
         for life, _ in list(drawn(models, len(models) * new.share, lambda _: 1, random)):
             editor.copy(Life(tuple(replace(o, area=new.id) for o in life.orders), life.basket, life.places), random)
 
@@ -105,7 +109,8 @@ class _Edit(Edit):
 
     def introduce(self, change: terms.GrownProduct) -> None:
         """The new orders are modelled on those that the zone has in other products."""
-        grid, editor = self.scenario.grid, Editor(self.scenario)
+        grid = self.scenario.grid
+        editor = Editor(self.scenario)
         for zone in change.zones or Topology(grid).zones:
             models = [life for life in self.lives([zone]) if not life.basket]
             if not models and change.zones:

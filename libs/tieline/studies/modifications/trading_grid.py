@@ -75,7 +75,8 @@ def borders_named(grid: c.Grid, name: str) -> dict[str, int]:
 
 def add_border(scenario: Scenario, new: NewLine) -> Scenario:
     """Its gate closes with the first of the others."""
-    grid, topology = scenario.grid, Topology(scenario.grid)
+    grid = scenario.grid
+    topology = Topology(scenario.grid)
     start, end = (
         min(areas_of(grid, [zone]), key=topology.area_numbers.__getitem__) for zone in (new.from_zone, new.to_zone)
     )

@@ -35,7 +35,8 @@ PRINCIPLES = (
 
 def assessment_report(assessment: Assessment) -> Report:
     """An assessment as a page."""
-    findings, verdicts = assessment.findings, [finding.verdict for finding in assessment.findings]
+    findings = assessment.findings
+    verdicts = [finding.verdict for finding in assessment.findings]
     overview: list[Part] = [Table("findings", "Findings", FINDING_COLUMNS, list(map(_row, findings)))]
     overview += map(Text, [PRINCIPLES, method(assessment.conditions), *assessment.remarks])
     return Report(
@@ -104,7 +105,8 @@ def _row(finding: Finding) -> dict[str, Cell]:
 
 
 def _figures(day: Comparison) -> list[dict[str, Cell]]:
-    before, after = day.before.indicators, day.after.indicators
+    before = day.before.indicators
+    after = day.after.indicators
     levels = {breach.indicator: breach.level for breach in day.after.breaches}
     rows = {name: figure_row(name, before, after) for name in FIGURES if name in before or name in after}
     return [

@@ -84,7 +84,8 @@ def notes_on(study: Study) -> list[str]:
 
 def study_text(study: Study) -> str:
     """A study for a terminal."""
-    parts, columns = [], USAGE_COLUMNS[1:]
+    parts = []
+    columns = USAGE_COLUMNS[1:]
     for market in study.markets:
         rows = [[shown(getattr(each, column.key), column.places) for column in columns] for each in market.usage]
         heading = f"{market.market}, {Span(study.first_day, study.last_day)}, sessions: {market.sessions:,}"

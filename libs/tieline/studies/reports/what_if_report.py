@@ -82,7 +82,9 @@ def _sentences(change: WhatIf) -> list[str]:
 
 
 def _tables(change: WhatIf) -> list[Table]:
-    before, after, hours = change.before, change.after, change.period_minutes / 60
+    before = change.before
+    after = change.after
+    hours = change.period_minutes / 60
 
     def energy(series: dict[str, list[float]], name: str) -> float | None:
         return sum(series[name]) * hours if name in series else None
@@ -123,7 +125,9 @@ def _figures(before: Picture, after: Picture) -> list[dict[str, Cell]]:
 
 def _moved_lines(change: WhatIf) -> dict[str, float]:
     """The most moved first. A line that is absent carries nothing."""
-    old, new, idle = change.before.flows_mw, change.after.flows_mw, [0.0] * len(change.periods)
+    old = change.before.flows_mw
+    new = change.after.flows_mw
+    idle = [0.0] * len(change.periods)
     moves = {line: _largest(old.get(line, idle), new.get(line, idle)) or 0.0 for line in old | new}
     return dict(sorted(moves.items(), key=lambda each: -abs(each[1])))
 

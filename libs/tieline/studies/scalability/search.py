@@ -54,16 +54,23 @@ class _Search:
     def __init__(
         self, usage: MarketStudy, days: Sequence[TrialDay], runner: Runner, bounds: Bounds, tell: Callable[[str], None]
     ) -> None:
-        self.usage, self.runner, self.bounds, self.tell = usage, runner, bounds, tell
-        years, scaled = runner.conditions.horizon_years, [each for each in usage.usage if each.functionality in SCALED]
+        self.usage = usage
+        self.runner = runner
+        self.bounds = bounds
+        self.tell = tell
+        years = runner.conditions.horizon_years
+        scaled = [each for each in usage.usage if each.functionality in SCALED]
         self.growth = {each.functionality: (1 + each.growth_rate) ** years for each in scaled}
-        self.days, self.counts = list(days), [day.usage() for day in days]
-        self.stop, self.ended_by = threading.Event(), "the time budget ran out"
+        self.days = list(days)
+        self.counts = [day.usage() for day in days]
+        self.stop = threading.Event()
+        self.ended_by = "the time budget ran out"
         self.trials: dict[float, Trial] = {}
         self.largest: dict[float, Counter[str]] = {}
 
     def run(self) -> None:
-        load, ceiling = EFFECTIVE, self.ceiling()[0]
+        load = EFFECTIVE
+        ceiling = self.ceiling()[0]
         if self.holds(load):
             while load < ceiling and self.holds(load := min(max(2 * load - 1, ANTICIPATED), ceiling)):
                 pass
@@ -99,7 +106,9 @@ class _Search:
         return load, f"a session may have at most {self.bounds.max_size:,} orders, segments and constraints"
 
     def holds(self, load: float) -> bool:
-        conditions, runs, totals = self.runner.conditions, [], Counter[str]()
+        conditions = self.runner.conditions
+        runs = []
+        totals = Counter[str]()
         largest = self.largest[load] = Counter()
         held = True
         for day in self.days:
@@ -121,7 +130,8 @@ class _Search:
         return held
 
     def study(self) -> MarketStudy:
-        held, broken = self.held(), self.broken()
+        held = self.held()
+        broken = self.broken()
         finding, summary = self.finding(held, broken)
         return replace(
             self.usage,

@@ -58,7 +58,9 @@ def _counter(product: str) -> Callable[[Sequence[Order]], int]:
 
 class _Scaler:
     def __init__(self, case: Case, factors: Mapping[str, float], seed: int) -> None:
-        self.factors, self.seed, self.copier = factors, seed, Copier(case)
+        self.factors = factors
+        self.seed = seed
+        self.copier = Copier(case)
 
     def random(self, name: str) -> Random:
         """A stream for each functionality, so that one's factor never changes another's orders."""
@@ -78,7 +80,8 @@ class _Scaler:
         for family in families(case.blocks):
             used = {product for block in family for product in block.products()}
             kinds[next(each for each in (*tied, "block") if each in used)].append(family)
-        factor, orders = self.factors.get("block", 1), []
+        factor = self.factors.get("block", 1)
+        orders = []
         for product in tied:
             count = sum(map(_counter(product), kinds[product]))
             orders += self.multiplied(product, kinds[product], count * self.factors.get(product, factor))
@@ -104,7 +107,9 @@ class _Scaler:
             return curves
         ratio = self.factors[SEGMENTS] * sum(len(curve.mw) for curve in originals) / present
         check_count(ratio * present)
-        random, owed, scaled = self.random(SEGMENTS), 0.0, []
+        random = self.random(SEGMENTS)
+        owed = 0.0
+        scaled = []
         for curve in curves:
             owed += len(curve.mw) * ratio
             count = max(round(owed), 1) if curve.mw else 0
@@ -114,7 +119,9 @@ class _Scaler:
 
     def _split(self, curve: Curve, count: int, random: Random) -> Curve:
         low, high = self.copier.limits[curve.zone]
-        mw, price, price_end = [], [], []
+        mw = []
+        price = []
+        price_end = []
         for index, (whole_mw, start) in enumerate(zip(curve.mw, curve.price, strict=True)):
             parts = (count + index) // len(curve.mw)
             starts = [start, *(self.copier.nearby(curve.zone, start, random) for _ in range(parts - 1))]

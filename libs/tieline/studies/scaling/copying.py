@@ -55,7 +55,8 @@ class Copier:
         """Under new ids, with its links and groups leading to the copies, and at other prices and volumes."""
         ids = {order.id: self.names.new() for order in family}
         groups: dict[str, str] = defaultdict(self.names.new)
-        factor, copies = volume_factor(random), []
+        factor = volume_factor(random)
+        copies = []
         for order in family:
             copy = replace(order, id=ids[order.id], zone=zone or order.zone)
             if isinstance(copy, Block):
@@ -82,7 +83,8 @@ class Copier:
                 moved = [new + (end - old) for new, old, end in ends]
                 return replace(order, price=starts, price_end=[min(max(end, low), high) for end in moved])
             case ComplexOrder():
-                shift, limits = price_shift(order.steps[0].price, random), self.limits[order.zone]
+                shift = price_shift(order.steps[0].price, random)
+                limits = self.limits[order.zone]
                 steps = [replace(step, price=within(step.price + shift, *limits)) for step in order.steps]
                 return replace(order, steps=steps, fixed_term=order.fixed_term * volume_factor(random))
         return order.repriced(lambda price: self.nearby(order.zone, price, random))

@@ -31,7 +31,8 @@ def drawn(
     All originals come before any copy, and a higher target only adds to what a lower one gives.
     """
     check_count(target)
-    shuffled, total = random.sample(units, len(units)), 0
+    shuffled = random.sample(units, len(units))
+    total = 0
     for position, unit in enumerate(cycle(shuffled) if any(map(size, units)) else shuffled):
         if total + size(unit) / 2 > target:
             return

@@ -67,7 +67,8 @@ def scale_scenario(
     """`factors` are by product, and 1 if left out. Icebergs and baskets then follow the product of their contract."""
     if all(factor == 1 for factor in factors.values()):
         return scenario
-    areas, by_product = areas_of(scenario.grid, zones), defaultdict(list)
+    areas = areas_of(scenario.grid, zones)
+    by_product = defaultdict(list)
     for life in lives(scenario):
         if life.orders[0].area in areas and (product := next((p for p in life.products if p in factors), None)):
             by_product[product].append(life)
@@ -102,8 +103,10 @@ class Editor:
 
     def copy(self, life: Life, random: Random) -> None:
         """The life's orders may differ from those in the scenario, as when they are to be in another area."""
-        steps, ids = self._scenario.steps, {order.id: self._names.new() for order in life.orders}
-        shift, delay = price_shift(life.orders[0].price_cents / 100, random), random.random()
+        steps = self._scenario.steps
+        ids = {order.id: self._names.new() for order in life.orders}
+        shift = price_shift(life.orders[0].price_cents / 100, random)
+        delay = random.random()
         # A block trades only with one of the same quantity.
         factor = 1.0 if "block" in life.products else volume_factor(random)
 
@@ -118,7 +121,8 @@ class Editor:
             for o in life.orders
         )
         for place in life.places:
-            step, command = steps[place], steps[place].command
+            step = steps[place]
+            command = steps[place].command
             match command:
                 case c.Order() | c.Basket():
                     command = c.Basket(orders) if life.basket else orders[0]

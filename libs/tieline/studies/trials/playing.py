@@ -45,13 +45,15 @@ class Play:
         self.trades: list[c.Trade] = []
         self.surplus_eur = 0.0
         """Over all trades, the buyer's limit less the seller's, times the energy."""
-        self.orders = self.refused = 0
+        self.orders = 0
+        self.refused = 0
         self._market = c.ContinuousMarket(scenario.grid, gated=scenario.gated)
         self._shipping = c.Shipping(scenario.grid)
         self._limits_cents: dict[tuple[str, str], int] = {}
         self._loans: dict[str, c.CapacityHandedOver] = {}
         self._times_ms: dict[str, list[float]] = defaultdict(list)
-        self._last_ms, self._backlog_ms = 0, 0.0
+        self._last_ms = 0
+        self._backlog_ms = 0.0
 
     @_own_garbage_only()
     def run(self, stop: threading.Event) -> None:

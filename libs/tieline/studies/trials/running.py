@@ -55,7 +55,8 @@ class Runner:
 
     def _clear(self, day: TrialDay, case: Case, stop: threading.Event) -> Result:
         """A trial may be shorter than production. A changed time limit then shortens or lengthens it in proportion."""
-        work_limit, production_s = self.conditions.work_limit, day.time_limit_s * day.time_factor
+        work_limit = self.conditions.work_limit
+        production_s = day.time_limit_s * day.time_factor
         extended_s = max(day.extended_time_limit_s or max(2 * production_s, production_s + 60), production_s)
         return clear(
             case,
