@@ -110,7 +110,11 @@ MOVED_MODULES = {
 RENAMED = {
     "tieline.auction.case.AuctionName": "tieline.market.products.AuctionName",
     "tieline.auction.orders.Entry": "tieline.entry.Entry",
+    "tieline.auction.publication.grid.Grid": "tieline.auction.publication.grid.NetworkBalances",
+    "tieline.generator.fundamentals.Day": "tieline.generator.fundamentals.SyntheticDay",
     "tieline.outputs.day.Day": "tieline.outputs.day.PublishedDay",
+    "tieline.studies.trials.days.Day": "tieline.studies.trials.days.TrialDay",
+    "tieline_cli.spans.Day": "tieline_cli.spans.DayParameter",
     "tieline_cli.terminal.printable": "tieline.text.plain.printable",
     "tieline_cli.terminal.table": "tieline.text.plain.table",
     "tieline_console.actions.planner.Desk": "tieline_console.actions.planner.ActionPlanner",
