@@ -44,7 +44,7 @@ class DayScript:
         timeline.auctions.update(auction.id for auction in self.auctions.values())
 
     async def play(self, *, moves_a_limit: bool = False) -> AuctionResult:
-        """Gives the day-ahead result."""
+        """Play the day from the first gate to the last. Gives the day-ahead result."""
         day_ahead, *intraday = self.auctions.values()
         result = await self._day_ahead(day_ahead)
         if moves_a_limit:
@@ -84,7 +84,7 @@ class DayScript:
         self._timeline.say(auction.id, text)
 
     async def spoil_network(self, auction: AuctionDefinition) -> None:
-        """If the scenario has this intraday auction fail."""
+        """Send a network that no flows satisfy, if the scenario has this intraday auction fail."""
         if self.scenario == "failed-ida" and auction.auction == FAILING_AUCTION:
             impossible = Zone(id=SCARCE_ZONE, max_export_mw=[-90_000.0] + [90_000.0] * (auction.periods - 1))
             await self._parties.tso.submit_network(auction.id, Network(zones=[impossible]), tso=TSO)
@@ -112,7 +112,10 @@ class DayScript:
         return await parties.result(auction.id)
 
     async def update_capacity(self) -> None:
-        """A flow-based region leaves little, so its TSOs calculate afresh."""
+        """Offer more intraday capacity on the flow-based borders.
+
+        A flow-based region leaves little, so its TSOs calculate afresh.
+        """
         borders = {border.id: border for border in self._settings.borders if border.region}
         updates = []
         for each in await self._parties.tso.capacities(*self.span_ms):

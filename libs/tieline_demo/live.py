@@ -66,7 +66,10 @@ class LivePlay:
         self._chance = random.Random(0)
 
     async def play(self, speed: float) -> None:
-        """`speed` is in market seconds a second. It returns once all its auctions and their deadlines are over."""
+        """Play the days.
+
+        `speed` is in market seconds a second. It returns once all its auctions and their deadlines are over.
+        """
         end = max(auction.last_deadline for auction in self._days[-1].auctions.values())
         await self._move(self._days[0].day_ahead.network_closes - AHEAD - LEAD_IN)
         heard = -1

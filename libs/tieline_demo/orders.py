@@ -21,7 +21,10 @@ FLAT_CENTS = 8_000
 
 
 def intraday_case(auction: AuctionDefinition, day_ahead: AuctionResult, chance: random.Random) -> Case:
-    """Each zone's forecast has moved since the day-ahead auction, by an amount that drifts through the day."""
+    """Invent an intraday auction's orders.
+
+    Each zone's forecast has moved since the day-ahead auction, by an amount that drifts through the day.
+    """
     first = (auction.start - day_ahead.start) // timedelta(minutes=day_ahead.period_minutes)
     curves = []
     for zone, published in day_ahead.zones.items():
@@ -40,7 +43,7 @@ def intraday_case(auction: AuctionDefinition, day_ahead: AuctionResult, chance: 
 def continuous_orders(
     auction: AuctionDefinition, day_ahead: AuctionResult, chance: random.Random
 ) -> dict[str, list[continuous.Order]]:
-    """By NEMO, for the hours of the afternoon and evening."""
+    """Invent orders for continuous trading, by NEMO, for the hours of the afternoon and evening."""
     orders: dict[str, list[continuous.Order]] = {}
     day_ms = to_ms(day_ahead.start)
     hours = day_ahead.periods * day_ahead.period_minutes // 60
@@ -78,6 +81,8 @@ def flat_result(auction: AuctionDefinition) -> AuctionResult:
 
 
 def with_scarcity(case: Case, zone: str, max_price: float) -> Case:
-    """In the first period of the evening the zone wants more than it can get, at any price."""
+    """The case with a price spike in one zone, in the first period of the evening the zone wants more than it can get,
+    at any price.
+    """
     wanted = Curve(id="scarcity", zone=zone, side="buy", period=case.periods * 3 // 4, mw=[20_000.0], price=[max_price])
     return replace(case, curves=[*case.curves, wanted])

@@ -92,7 +92,7 @@ class Parties:
         await asyncio.gather(*(self.nemos[nemo].declare_complete(auction_id) for nemo in nemos))
 
     async def confirm(self, preliminary: Status) -> None:
-        """In the name of all whose confirmation is awaited."""
+        """Confirm a preliminary result, in the name of all whose confirmation is awaited."""
         auction = preliminary.definition.id, preliminary.attempt
         parties = (party.partition(" ") for party in preliminary.missing_confirmations)
         await asyncio.gather(
@@ -122,7 +122,7 @@ class Parties:
 
 @asynccontextmanager
 async def connected(log: Log, addresses: Mapping[str, str], operator: str = "demo") -> AsyncIterator[Parties]:
-    """`addresses` go by the names of the services' instances."""
+    """The parties, with their clients open. `addresses` go by the names of the services' instances."""
     async with AsyncExitStack() as stack:
         enter = stack.enter_async_context
         nemos = {

@@ -44,7 +44,7 @@ def show_result(console: Console, result: AuctionResult) -> None:
 
 
 def show_schedules(console: Console, schedules: list[BorderSchedule]) -> None:
-    """The borders on which the intraday stages changed most."""
+    """Print the borders' schedules. The borders on which the intraday stages changed most."""
     net_mwh = {
         each.border: {stage.stage.partition("-")[0]: sum(stage.flows_tenths) / 40 for stage in each.stages}
         for each in schedules

@@ -26,7 +26,10 @@ from tieline_runtime.log.interface import Log
 
 
 async def effective_usage(log: Log, span: Span, market: str, product: str, today: date) -> dict[str, float]:
-    """The mean over the span's coupled auctions that have a result, or over its past days with continuous orders."""
+    """Each hub's effective usage of a product.
+
+    The mean over the span's coupled auctions that have a result, or over its past days with continuous orders.
+    """
     orders, sessions = await (
         _continuous(log, span, product, today) if market == CONTINUOUS else _auctions(log, span, market, product)
     )

@@ -72,7 +72,7 @@ def _measure_auction(logged: LoggedAuction, monitoring: Monitoring, reruns: Reru
 async def measure_auction(
     logged: LoggedAuction, monitoring: Monitoring, reruns: Reruns | None = None
 ) -> AuctionIndicators:
-    """In a thread, whose search ends if this is cancelled."""
+    """The indicators of one auction, in a thread, whose search ends if this is cancelled."""
     try:
         return await asyncio.to_thread(_measure_auction, logged, monitoring, reruns)
     except asyncio.CancelledError:
@@ -127,7 +127,10 @@ async def measure_day(day: DeliveryDay, monitoring: Monitoring, *, closed: bool)
 async def measured_span(
     log: Log, monitoring: Monitoring, span: Span, reruns: Reruns | None = None
 ) -> tuple[list[AuctionIndicators], list[ContinuousIndicators]]:
-    """By delivery day. Only one book is in memory at a time."""
+    """The indicators of every auction and trading day in a span, by delivery day.
+
+    Only one book is in memory at a time.
+    """
     auctions = [await measure_auction(logged, monitoring, reruns) async for logged in logged_auctions(log, span)]
     days = [day async for day in continuous_days(log, monitoring, span)]
     if not auctions and not days:
@@ -142,7 +145,7 @@ async def continuous_days(log: Log, monitoring: Monitoring, span: Span) -> Async
 
 
 async def opened_days(log: Log, span: Span) -> AsyncGenerator[tuple[DeliveryDay, bool], None]:
-    """Each with whether it is over."""
+    """The days of a span on which continuous trading has opened, each with whether it is over."""
     if calendar := await Calendar.of(Timeline(log)):
         until_ms = await matched_until_ms(log)
         async for day in calendar.opened_days(span):

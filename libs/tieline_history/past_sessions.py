@@ -36,7 +36,7 @@ class History:
     remarks: list[str] = field(default_factory=list)
 
     def usage(self, settings: Settings) -> list[MarketStudy]:
-        """Of the markets that had orders."""
+        """The effective and anticipated usage, by market, of the markets that had orders."""
         monitoring = settings.monitoring
         return [
             usage_of(market, list(self.sessions[market].values()), monitoring, monitoring.horizon_years)

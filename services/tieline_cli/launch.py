@@ -56,7 +56,7 @@ class Instance(NamedTuple):
 
 
 def all_instances(settings: Settings, first_port: int = 0) -> list[Instance]:
-    """All but the console. `tso` listens on `first_port`, and the intakes on the next ones. 0 takes free ports."""
+    """The services of a whole market, all but the console."""
     single = (service for service in SERVICES if service not in ("intake", "console"))
     instances = [Instance(service, port=first_port * (service == "tso")) for service in single]
     return instances + [
@@ -74,7 +74,9 @@ async def running(
     tls: Path | None = None,
     health: Health | None = None,
 ) -> AsyncIterator[dict[str, str]]:
-    """Enters once all are ready, with their addresses by name. If one fails, the body is cancelled.
+    """Run services in this process.
+
+    Enters once all are ready, with their addresses by name. If one fails, the body is cancelled.
 
     `health` gets their metrics, readiness and liveness.
     """

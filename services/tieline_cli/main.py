@@ -35,7 +35,10 @@ SECTIONS = {
 
 
 class Commands(ListingGroup):
-    """Every module of `commands` is a subcommand. An error of the user's ends in a message, and no traceback."""
+    """The group of all commands.
+
+    Every module of `commands` is a subcommand. An error of the user's ends in a message, and no traceback.
+    """
 
     def sections(self, ctx: click.Context) -> dict[str, list[str]]:
         others = [name for name in self.list_commands(ctx) if not any(name in each for each in SECTIONS.values())]

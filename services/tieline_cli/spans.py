@@ -39,6 +39,6 @@ def span_options(command: F) -> F:
 
 
 def say_json(span: "Span", **content: object) -> None:
-    """In ASCII, which any terminal shows as it is and any pipe carries."""
+    """Print a value as JSON, in ASCII, which any terminal shows as it is and any pipe carries."""
     document = {"format_version": 1, "from": span.first, "to": span.last, **content}
     click.echo(json.dumps(msgspec.to_builtins(document), indent=1))

@@ -36,7 +36,7 @@ LOG_OPTIONS = ("kafka", "topic_prefix", "data_dir", "kafka_tls")
 
 
 class Number(click.FloatRange):
-    """A plain range lets NaN through."""
+    """A finite number within a range. A plain range lets NaN through."""
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
         number = super().convert(value, param, ctx)
@@ -44,7 +44,10 @@ class Number(click.FloatRange):
 
 
 def on_log(where: dict[str, Any], work: Callable[["Log"], Awaitable[T]]) -> T:
-    """The log is open only for this, since the runs in between may take hours."""
+    """Open the log, and run a coroutine on it.
+
+    The log is open only for this, since the runs in between may take hours.
+    """
     from tieline_history.reading.replaying import stored_log
 
     async def main() -> T:

@@ -40,7 +40,7 @@ class Journal:
         self._reading = asyncio.Lock()
 
     async def catch_up(self, *read: str) -> None:
-        """Also with what a second copy of the service has written."""
+        """Read these topics to their ends, also with what a second copy of the service has written."""
         async with self._reading:
             for topic in read:
                 async with aclosing(history(self._log, topic, self._offsets[topic])) as entries:

@@ -187,7 +187,7 @@ def define_auction(settings: Settings, daily: DailyAuction, day: date) -> Auctio
 
 
 def upcoming_auctions(settings: Settings, now: datetime) -> Iterator[AuctionDefinition]:
-    """Those that are open or within their notice."""
+    """The auctions to announce: those that are open or within their notice."""
     today = market_day(now, settings.timezone)
     for daily in settings.auctions:
         for day in (today + timedelta(days=ahead) for ahead in range(daily.opens.days_before + 2)):

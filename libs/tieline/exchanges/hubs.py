@@ -29,7 +29,10 @@ def between_hubs(
     net_positions: Mapping[str, Ints],
     price_cents: Mapping[str, Ints],
 ) -> list[Transfer]:
-    """`net_positions` and `price_cents` are by hub. Pairs of hubs that never exchange anything are left out."""
+    """The exchanges between NEMO trading hubs.
+
+    `net_positions` and `price_cents` are by hub. Pairs of hubs that never exchange anything are left out.
+    """
     members: dict[str, list[str]] = defaultdict(list)
     for hub in hubs:
         members[hub.area].append(hub.id)

@@ -18,7 +18,10 @@ def congestion_income(
     inside_regions: Mapping[str, Sequence[Transfer]],
     price_cents: Mapping[str, Ints],
 ) -> CongestionIncome:
-    """The value of what arrives, less that of what is sent and the tariff. Transfers come in pairs, there and back."""
+    """The congestion income of each border and region.
+
+    The value of what arrives, less that of what is sent and the tariff. Transfers come in pairs, there and back.
+    """
 
     def income_eur(ways: Sequence[Transfer], tariff: float = 0.0) -> Floats:
         rate = sum(w.received * price_cents[w.to_id] - w.sent * (price_cents[w.from_id] + 100 * tariff) for w in ways)
@@ -49,7 +52,7 @@ def congestion_income(
 def exposures(
     hub_transfers: Iterable[Transfer], houses: Mapping[str, str], price_cents: Mapping[str, Ints], period_hours: float
 ) -> list[Exposure]:
-    """`houses` and `price_cents` are by hub."""
+    """What the clearing houses owe each other. `houses` and `price_cents` are by hub."""
     owed: dict[tuple[str, str], int] = defaultdict(int)
     for transfer in hub_transfers:
         payer, payee = houses[transfer.to_id], houses[transfer.from_id]

@@ -22,7 +22,10 @@ class Path(NamedTuple):
 
 
 def route(exports: Mapping[str, Ints], paths: Sequence[Path]) -> list[Transfer]:
-    """Two transfers for each path, in order. The paths must connect the exporters, and the exports sum to zero."""
+    """The cheapest flows that carry these exports.
+
+    Two transfers for each path, in order. The paths must connect the exporters, and the exports sum to zero.
+    """
     if not paths:
         return []
     mesh = _Mesh(exports, paths)

@@ -16,7 +16,10 @@ class Exchange(Part, frozen=True, kw_only=True):
 
 
 class Level(Part, frozen=True, kw_only=True):
-    """Each net position is what its zone, area or hub sends less what it receives."""
+    """The net positions and exchanges of zones, of areas or of hubs.
+
+    Each net position is what its zone, area or hub sends less what it receives.
+    """
 
     net_positions_tenths: dict[str, list[int]]
     exchanges: list[Exchange]

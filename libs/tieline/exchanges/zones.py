@@ -22,7 +22,10 @@ def over_line(line: Line, flows: PublishedLine) -> list[Transfer]:
 
 
 def inside_region(region: Region, published: PublishedRegion) -> list[Transfer]:
-    """Both directions of each border in turn, at the least linear plus quadratic cost."""
+    """The exchanges over the borders of a flow-based region.
+
+    Both directions of each border in turn, at the least linear plus quadratic cost.
+    """
     borders = region.borders or [Border(from_zone=a, to_zone=b) for a, b in combinations(sorted(region.zones), 2)]
     paths = sorted(Path(b.from_zone, b.to_zone, b.linear_cost, b.quadratic_cost) for b in borders)
     if paths and (cut_off := set(region.zones) - reachable(paths[0].from_id, [path[:2] for path in paths])):

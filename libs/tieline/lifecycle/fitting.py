@@ -28,13 +28,16 @@ class Fitting:
             raise self._refuse("", "the case's periods are not whole periods of the auction")
 
     def orders(self, zones: Collection[str] = ()) -> list[Order]:
-        """Of these zones, or of all."""
+        """The case's orders on the auction's periods, of these zones, or of all."""
         if self.offset < 0 or self.stop > self.auction.periods:
             raise self._refuse("", "the case reaches outside the auction")
         return [self._order(order) for order in self.case.orders() if not zones or order.zone in zones]
 
     def network(self) -> Network:
-        """Zones go only if they have limits of their own, as each takes the place of the zone before it."""
+        """The case's network on the auction's periods.
+
+        Zones go only if they have limits of their own, as each takes the place of the zone before it.
+        """
         if self.offset > 0 or self.stop < self.auction.periods:
             raise self._refuse("", "the network must cover every period of the auction, and nothing is padded")
         case = self.case

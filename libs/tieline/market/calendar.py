@@ -26,7 +26,7 @@ class Deadline(Entry, frozen=True, kw_only=True):
 
 
 def local_instant(day: date, local_time: time = time(0), timezone: str = MARKET_TIMEZONE) -> datetime:
-    """In UTC. A time that occurs twice means the first; one that the clocks skip falls an hour later."""
+    """A local time of a day, as an instant in UTC."""
     return datetime.combine(day, local_time, ZoneInfo(timezone)).astimezone(UTC)
 
 

@@ -36,7 +36,7 @@ class LimitRule(Entry, frozen=True, kw_only=True):
             yield Refusal("INVALID_VALUE", "limit_rule", "notice_days", "it may not exceed transition_days")
 
     def threshold(self, limit_value: float) -> Decimal:
-        """In decimals, so that a price of exactly 70 % never counts."""
+        """The price beyond which a spike counts, in decimals, so that a price of exactly 70 % never counts."""
         return Decimal(str(limit_value)) * self.threshold_percent / 100
 
 
@@ -81,7 +81,7 @@ class Account(NamedTuple):
 
 
 class LimitChange(Entry, frozen=True, kw_only=True):
-    """As announced. A limit only ever widens, so changes can be applied in any order, and twice."""
+    """A change of a price limit, as it is announced."""
 
     timeframe: Timeframe
     limit: Limit

@@ -49,7 +49,7 @@ class ZoneBorder(Entry, frozen=True, kw_only=True):
 
 
 class VolumeLimits(Entry, frozen=True, kw_only=True):
-    """On a hub's purchases, and on its sales, in any one period of an auction."""
+    """Limits on a hub's purchases, and on its sales, in any one period of an auction."""
 
     warning_mw: Annotated[float, Meta(ge=0, le=1e9)] | None = None
     max_mw: Annotated[float, Meta(ge=0, le=1e9)] | None = None

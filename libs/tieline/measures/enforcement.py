@@ -16,7 +16,10 @@ CODE: RefusalCode = "CORRECTIVE_MEASURE"
 def product_faults(
     measures: Iterable[ListedMeasure], subject: str, hub: str, zone: str, adding: Counter[str], held: Mapping[str, int]
 ) -> Iterator[Refusal]:
-    """`adding` and `held` count the hub's orders by product: those that would enter, and those that have."""
+    """Refusals for an order whose products a measure bans or caps.
+
+    `adding` and `held` count the hub's orders by product: those that would enter, and those that have.
+    """
     for listed in measures:
         measure = listed.measure
         named = [product for product in listed.measure.products if adding[product]]

@@ -13,7 +13,10 @@ Market = Literal["SDAC", "IDA1", "IDA2", "IDA3", "continuous"]
 
 
 class UsageCap(Entry, frozen=True, kw_only=True):
-    """Usage counts the orders of one product in one auction, or in one day of continuous trading."""
+    """A limit on each hub's usage of a product.
+
+    Usage counts the orders of one product in one auction, or in one day of continuous trading.
+    """
 
     why_last_resort: str
     """Why no other kind of measure will do."""
@@ -23,7 +26,10 @@ class UsageCap(Entry, frozen=True, kw_only=True):
     safeguard_percent: float = 10.0
 
     def shares(self) -> dict[str, int]:
-        """Article 12(8): all give up the same part of their usage, which adds up to the excess and its safeguard."""
+        """Each hub's cap.
+
+        Article 12(8): all give up the same part of their usage, which adds up to the excess and its safeguard.
+        """
         # In decimals, so that a share which is a whole number on paper is not rounded down from just below it.
         usage = {hub: Fraction(str(each)) for hub, each in sorted(self.effective_usage.items())}
         total = sum(usage.values())

@@ -18,7 +18,10 @@ HORIZON = 366 * DAY
 
 
 def latest_last_day(first_day: date) -> date:
-    """The day before the same date six months on, or the end of that month if it has no such date."""
+    """The last day that a measure may have.
+
+    The day before the same date six months on, or the end of that month if it has no such date.
+    """
     years, month = divmod(first_day.month - 1 + LONGEST_MONTHS, 12)
     start = date(first_day.year + years, month + 1, 1)
     following = (start + 31 * DAY).replace(day=1)
@@ -64,7 +67,10 @@ class Register:
         return entry
 
     def end(self, measure_id: str, last_day: date | None, follow_up: str) -> ListedMeasure:
-        """Without a day, as soon as the notice allows. A measure that ends before it starts is withdrawn."""
+        """End a measure after a day.
+
+        Without a day, as soon as the notice allows. A measure that ends before it starts is withdrawn.
+        """
         if measure_id not in self.listed:
             reason = f"the list has {', '.join(self.listed) or 'none'}"
             raise InputError([Refusal("UNKNOWN_MEASURE", measure_id[:64], "measure_id", reason)])

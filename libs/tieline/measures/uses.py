@@ -22,7 +22,9 @@ def products_of_market(market: str) -> tuple[str, ...]:
 
 
 def requirements_used(part: Order | Zone | Line | LineSet | Region) -> Iterator[tuple[str, str]]:
-    """Each with the field that calls for it, or "" for the part as a whole."""
+    """The requirements that an order or a part of the network uses, each with the field that calls for it, or "" for
+    the part as a whole.
+    """
     match part:
         case Order():
             yield from part.requirements()

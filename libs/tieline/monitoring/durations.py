@@ -7,7 +7,10 @@ from tieline.settings.indicator_names import PERCENTILES
 
 
 def percentiles(duration: str, times_ms: ArrayLike) -> dict[str, float]:
-    """By nearest rank: the least of the times that this share of them does not exceed. Empty without any.
+    """The percentiles of some durations, as indicators, by nearest rank: the least of the times that this share of them
+    does not exceed.
+
+    Empty without any.
 
     `duration` is "order", "trade" or "shipping".
     """

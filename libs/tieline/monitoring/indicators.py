@@ -12,7 +12,10 @@ from tieline.settings.indicator_names import PHASES
 
 
 def auction_indicators(case: Case, result: Result | None) -> dict[str, float]:
-    """With the usage of each functionality, which is all that there is without a result."""
+    """The indicators of a case and its result.
+
+    With the usage of each functionality, which is all that there is without a result.
+    """
     usage: dict[str, float] = {str(name): count for name, count in usage_totals(case).items()}
     if result is None:
         return usage
@@ -30,7 +33,10 @@ def auction_indicators(case: Case, result: Result | None) -> dict[str, float]:
 
 
 def result_differences(one: Result, other: Result, prefix: str = "rerun") -> dict[str, float]:
-    """Between two results of the same case. Prices and net positions give their largest in any zone and period."""
+    """How far two results differ, as indicators, between two results of the same case.
+
+    Prices and net positions give their largest in any zone and period.
+    """
 
     def largest(field: str) -> float:
         series = (np.subtract(getattr(zone, field), getattr(other.zones[z], field)) for z, zone in one.zones.items())

@@ -65,7 +65,10 @@ Measured = AuctionIndicators | ContinuousIndicators
 
 
 def usage_to_sum(measured: Iterable[Measured]) -> Iterator[OrderUsage]:
-    """The orders of a fully decoupled auction count in its local auctions, and not twice."""
+    """The rows of usage to add up over auctions or days.
+
+    The orders of a fully decoupled auction count in its local auctions, and not twice.
+    """
     for each in measured:
         if not (isinstance(each, AuctionIndicators) and each.phase == "decoupled"):
             yield from each.usage

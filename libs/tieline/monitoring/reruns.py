@@ -23,7 +23,10 @@ class Reruns:
     """Ends a search that nobody waits for any more."""
 
     def indicators(self, case: Case, result: Result) -> dict[str, float]:
-        """A run by time that gets no further than the result did is no longer run, and measures nothing."""
+        """Clear the case again as asked, and give the indicators that follow.
+
+        A run by time that gets no further than the result did is no longer run, and measures nothing.
+        """
         from tieline.auction.clearing import clear  # HiGHS is slow to load
 
         figures: dict[str, float] = {}

@@ -26,7 +26,10 @@ class _Residues:
 
 
 def network_indicators(case: Case, result: Result) -> dict[str, float]:
-    """From the unrounded net positions and flows. Each residue is the largest over all constraints and periods."""
+    """A result's residues, and its number of binding constraints, from the unrounded net positions and flows.
+
+    Each residue is the largest over all constraints and periods.
+    """
     residues = _Residues()
     periods = case.periods
     unrouted_mw = {zone.id: np.array(result.zones[zone.id].net_position, float) for zone in case.zones}

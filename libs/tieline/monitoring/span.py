@@ -9,7 +9,7 @@ from tieline.errors import InputError, Refusal, TielineError
 
 @dataclass(frozen=True)
 class Span:
-    """Both ends are in it."""
+    """A run of delivery days. Both ends are in it."""
 
     first: date
     last: date

@@ -66,7 +66,7 @@ class TradeSums:
         self._sums: defaultdict[tuple[str, int, int], _Sums] = defaultdict(_Sums)
 
     def add(self, at_ms: int, start_ms: int, end_ms: int, tenths: int, cents: int, buyer: str, seller: str) -> None:
-        """`buyer` and `seller` are zones. A trade inside one counts once for its prices."""
+        """Count one trade. `buyer` and `seller` are zones. A trade inside one counts once for its prices."""
         self._sums[buyer, start_ms, end_ms].bought_tenths += tenths
         self._sums[seller, start_ms, end_ms].sold_tenths += tenths
         for zone in {buyer, seller}:

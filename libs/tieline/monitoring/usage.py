@@ -29,7 +29,10 @@ class OrderUsage(msgspec.Struct, kw_only=True):
 
 
 def usage_by_zone(case: Case) -> dict[Functionality, dict[str, int]]:
-    """The network's parts stand under `WHOLE_NETWORK`. A linked or exclusive block also counts as a block."""
+    """How much of each functionality each zone uses.
+
+    The network's parts stand under `WHOLE_NETWORK`. A linked or exclusive block also counts as a block.
+    """
     counts: dict[Functionality, Counter[str]] = {
         name: Counter() for name in FUNCTIONALITIES if name != "continuous_orders"
     }
@@ -81,7 +84,7 @@ def order_usage(case: Case, result: Result | None) -> list[OrderUsage]:
 
 
 def summed_usage(rows: Iterable[OrderUsage], *, by_zone: bool = True) -> list[OrderUsage]:
-    """Over several auctions or days. A figure stays None only if none of its rows has it."""
+    """Add up rows of usage, over several auctions or days. A figure stays None only if none of its rows has it."""
     totals: dict[tuple[str, str], OrderUsage] = {}
     for row in rows:
         zone = row.zone if by_zone else ""

@@ -83,5 +83,7 @@ INDICATORS = AUCTION_INDICATORS | CONTINUOUS_INDICATORS
 
 
 def catalogued(figures: Mapping[str, float]) -> dict[str, float]:
-    """In this order and with counts as integers, so that they print alike whether worked out or read from a message."""
+    """The known indicators among some figures, in this order and with counts as integers, so that they print alike
+    whether worked out or read from a message.
+    """
     return {n: float(figures[n]) if each.places else int(figures[n]) for n, each in INDICATORS.items() if n in figures}

@@ -28,7 +28,7 @@ class Party(Entry, frozen=True, kw_only=True):
 
 
 class Rates(Entry, frozen=True, kw_only=True):
-    """For each party at each port."""
+    """How much each party may send to each port."""
 
     calls_per_s: Annotated[float, Meta(ge=0.01, le=1e9)] = 500.0
     stream_requests_per_s: Annotated[float, Meta(ge=0.01, le=1e9)] = 5_000.0

@@ -18,7 +18,10 @@ GrowthRate = Annotated[float, Meta(gt=-1, le=100)]
 
 
 class Threshold(Entry, frozen=True, kw_only=True):
-    """A value that is worse than a level breaches it. With neither level, the indicator is not watched."""
+    """An indicator's warning and critical levels.
+
+    A value that is worse than a level breaches it. With neither level, the indicator is not watched.
+    """
 
     warning: float | None = None
     critical: float | None = None
@@ -75,13 +78,19 @@ class Monitoring(Entry, frozen=True, kw_only=True):
         return self.growth.get(functionality, 0.0 if functionality in get_args(NetworkPart) else ORDER_GROWTH)
 
     def in_force(self, auction: str = "") -> dict[str, Threshold]:
-        """For an auction such as SDAC. Without one, those that hold everywhere."""
+        """The thresholds that apply, by indicator, for an auction such as SDAC.
+
+        Without one, those that hold everywhere.
+        """
         own = next((each for name, each in self.auctions.items() if name == auction), {})
         merged = DEFAULT_THRESHOLDS | self.thresholds | own
         return {name: merged[name] for name in INDICATORS if merged.get(name, Threshold()) != Threshold()}
 
     def breaches(self, indicators: Mapping[str, float], auction: str = "") -> list[Breach]:
-        """At most one for each indicator, at its worst level. What was not measured breaches nothing."""
+        """The thresholds that these indicators breach, at most one for each indicator, at its worst level.
+
+        What was not measured breaches nothing.
+        """
         found = []
         for name, threshold in self.in_force(auction).items():
             sign = -1 if INDICATORS[name].low_is_bad else 1

@@ -16,7 +16,10 @@ Minutes = Annotated[float, Meta(ge=0, le=720)]
 
 
 class DailyAuction(Entry, frozen=True, kw_only=True):
-    """The defaults are those of the day-ahead auction. `with_intraday_defaults` has the others."""
+    """One line of the timetable: an auction's gates, deadlines, limits and products.
+
+    The defaults are those of the day-ahead auction. `with_intraday_defaults` has the others.
+    """
 
     name: AuctionName
     period_minutes: PeriodMinutes = 15

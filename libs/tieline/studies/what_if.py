@@ -40,7 +40,10 @@ OTHER_ORDERS = "The change includes the surplus of the orders that were added, d
 
 
 class Picture(Struct, frozen=True, kw_only=True):
-    """Lists have a value for each of the what-if's periods."""
+    """A market's surplus, prices and flows, before or after a change.
+
+    Lists have a value for each of the what-if's periods.
+    """
 
     surplus_eur: float
     gap_eur: float
@@ -144,7 +147,7 @@ def check_fit(day: TrialDay, modifications: Modifications, seed: int) -> None:
 
 
 def compare(day: TrialDay, modifications: Modifications, runner: Runner) -> WhatIf:
-    """A modification that does not fit is left out with a remark."""
+    """Run a day as it was and as modified. A modification that does not fit is left out with a remark."""
     before = _ran(day, runner)
     if isinstance(before.detail, Result):
         day = replace(day, prices={name: zone.price for name, zone in before.detail.zones.items()})

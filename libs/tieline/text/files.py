@@ -93,7 +93,7 @@ def _replace(target: Path, data: bytes) -> None:
 
 
 def read_bytes(path: FilePath) -> bytes:
-    """Unpacked if it is gzip."""
+    """A file's bytes, unpacked if it is gzip."""
     try:
         with open(path, "rb") as file:
             check_size(path, os.fstat(file.fileno()).st_size)

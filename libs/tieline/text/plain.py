@@ -9,7 +9,10 @@ def printable(text: str) -> str:
 
 
 def table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
-    """Names on the left and figures on the right. Not drawn with rich, whose import alone outlasts a small auction."""
+    """A table as text.
+
+    Names on the left and figures on the right. Not drawn with rich, whose import alone outlasts a small auction.
+    """
     cells = [[printable(cell) for cell in row] for row in (header, *rows)]
     first, *widths = (max(map(len, column)) for column in zip(*cells, strict=True))
     return "\n".join(

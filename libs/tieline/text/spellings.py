@@ -50,7 +50,10 @@ def fold(name: str) -> str:
 
 
 def plain(text: str) -> str:
-    """With ordinary digits, spaces and minus signs. A footnote's raised digit must not become part of a number."""
+    """Text in its plain form.
+
+    With ordinary digits, spaces and minus signs. A footnote's raised digit must not become part of a number.
+    """
     if text.isascii():
         return text.strip()
     runs = groupby(text, lambda sign: unicodedata.category(sign) == "No")
@@ -68,7 +71,7 @@ def number_readings(text: str) -> dict[DecimalMark, float]:
 
 
 def parse_number(text: str, mark: DecimalMark | None = None) -> float:
-    """`mark` only settles a number with two readings, such as 1.234."""
+    """A number as people write it. `mark` only settles a number with two readings, such as 1.234."""
     readings = number_readings(plain(text))
     if not readings or not all(map(math.isfinite, readings.values())):
         raise ValueError(f"{text!r} is not a number")
@@ -108,7 +111,7 @@ def parse_time(text: str, order: DateOrder | None = None) -> datetime:
 
 
 def to_utc(moment: datetime, local: tzinfo) -> datetime:
-    """A naive time is local, and must occur exactly once."""
+    """A written time as an instant in UTC. A naive time is local, and must occur exactly once."""
     if moment.tzinfo is not None:
         return moment.astimezone(UTC)
     first, second = (moment.replace(tzinfo=local, fold=fold).astimezone(UTC) for fold in (0, 1))

@@ -69,7 +69,10 @@ def fingerprint(message: Message) -> bytes:
 
 
 async def compare(log: Log, topic: str, machines: dict[str, Expected], started_ms: int) -> AsyncIterator[str]:
-    """Repeats are compared too. On a running market, what came after `started_ms` may stem from newer input."""
+    """Hold the log's messages against those of the replay.
+
+    Repeats are compared too. On a running market, what came after `started_ms` may stem from newer input.
+    """
     async for entry in history(log, topic, raw=True):
         source, number = entry.source, entry.sequence
         where = f"record {entry.offset} of {topic}"

@@ -53,7 +53,7 @@ class Report:
 async def review(
     log: Log, settings: Settings | None, say: Callable[[str], None] = lambda text: None, *, clearing: bool = True
 ) -> Report:
-    """Only the ENTSO-E documents need `settings`, for their EICs. Without them those are left out."""
+    """Audit a log. Only the ENTSO-E documents need `settings`, for their EICs. Without them those are left out."""
     machines: dict[str, tuple[str, Machine]] = {
         "auctions": (topics.AUCTION_COMMANDS, AuctionsMachine()),
         "publisher": (topics.AUCTION_EVENTS, Publisher()),

@@ -66,7 +66,9 @@ async def breach(solved: Solved) -> str | None:
 
 
 async def difference(book: FrozenBook, logged: Result) -> str | None:
-    """To the last bit, apart from the statistics of the search."""
+    """How a result differs from the one that clearing its book again gives, to the last bit, apart from the statistics
+    of the search.
+    """
     try:
         result = await asyncio.to_thread(clear, from_message(book.case, Case), work_limit=logged.statistics.work)
     except TielineError as error:

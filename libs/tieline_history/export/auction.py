@@ -15,7 +15,10 @@ SHOWN = 8
 
 
 async def logged_auction(log: Log, auction_id: str, attempt: int | None) -> tuple[int, Case, Result | None]:
-    """By default the last attempt. It has no result if its search failed, or is not over."""
+    """An auction's anonymous case, and its result, by default the last attempt.
+
+    It has no result if its search failed, or is not over.
+    """
     books = Books()
     others = {}
     attempts: dict[int, tuple[FrozenBook, SolverFinished]] = {}

@@ -160,7 +160,10 @@ async def logged_day(log: Log, day: date) -> DayScenario:
 
 
 async def logged_days(log: Log, days: Sequence[date]) -> list[DayScenario | TielineError]:
-    """From one replay of the log. A day that cannot be given out has the reason in its place."""
+    """The scenarios of several delivery days, from one replay of the log.
+
+    A day that cannot be given out has the reason in its place.
+    """
     spans = {day: day_span_ms(day, "UTC") for day in days}
     recording = _Recording([_widened(span, MAX_NEIGHBOURS + 1) for span in spans.values()])
     machine = _RecordedMachine(recording)

@@ -32,7 +32,10 @@ ENDED_PHASES = tuple(Phase.Value(f"PHASE_{phase.upper()}") for phase in ENDED)
 
 @dataclass
 class Attempt:
-    """It has neither result nor faults if the solver had not answered when the auction ended."""
+    """One run of the solver on an auction.
+
+    It has neither result nor faults if the solver had not answered when the auction ended.
+    """
 
     number: int
     book: case_pb2.Case | None = None
@@ -76,12 +79,14 @@ class LoggedAuction:
 
     @cached_property
     def result(self) -> Result | None:
-        """Only the one that stands: a cancelled, decoupled, failed or rejected auction has none."""
+        """Its result: only the one that stands: a cancelled, decoupled, failed or rejected auction has none."""
         return from_message(self._result, Result) if self._result else None
 
 
 async def logged_auctions(log: Log, span: Span) -> AsyncGenerator[LoggedAuction, None]:
-    """Those of these delivery days that are past gate closure or cancelled, local ones too, in the order of ending."""
+    """The auctions of a span: those of these delivery days that are past gate closure or cancelled, local ones too, in
+    the order of ending.
+    """
     async with aclosing(_auctions(Timeline(log), span, lambda name: True)) as auctions:
         async for auction in auctions:
             yield auction
@@ -102,7 +107,10 @@ async def logged_auction(log: Log, auction_id: str) -> LoggedAuction:
 
 
 async def public_statuses(timeline: Timeline, span: Span) -> AsyncGenerator[AuctionStatus, None]:
-    """From before the span's first announcement on. This topic is small, so it serves as an index."""
+    """The auctions' statuses as they were published, from before the span's first announcement on.
+
+    This topic is small, so it serves as an index.
+    """
     async with aclosing(timeline.since(topics.PUBLIC_AUCTIONS, day_start_ms(span.first - LONGEST_LEAD))) as entries:
         async for entry in entries:
             if (event := decoded(entry, AuctionEvent)) and event.HasField("status"):
@@ -110,7 +118,7 @@ async def public_statuses(timeline: Timeline, span: Span) -> AsyncGenerator[Auct
 
 
 def day_start_ms(day: date) -> int:
-    """In UTC, for searches that allow a day either way."""
+    """A day's midnight in milliseconds, in UTC, for searches that allow a day either way."""
     return to_ms(local_instant(day, timezone="UTC"))
 
 
@@ -150,7 +158,10 @@ async def _auctions(
 
 
 async def with_attempts(timeline: Timeline, event: PhaseChanged, ended_ms: int | None) -> LoggedAuction:
-    """`ended_ms` is when the log took the event, if that is the auction's last."""
+    """An auction with the solver's attempts at it.
+
+    `ended_ms` is when the log took the event, if that is the auction's last.
+    """
     status = from_message(event.status, Status)
     name = status.definition.id
     closes_ms = to_ms(status.definition.closes)

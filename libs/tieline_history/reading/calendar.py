@@ -43,7 +43,9 @@ class DeliveryDay:
         return self.timeline.since(topic, self.opens_ms)
 
     async def zone_of(self, area: str) -> str:
-        """Also of an area that a change of settings has added while the day was trading."""
+        """The bidding zone of a scheduling area, also of an area that a change of settings has added while the day was
+        trading.
+        """
         if area not in self.zones:
             async with aclosing(self.timeline.since(topics.CONTINUOUS_COMMANDS, self.opens_ms - DAY_MS)) as entries:
                 async for entry in entries:
@@ -66,7 +68,7 @@ class Calendar:
 
     @classmethod
     async def of(cls, timeline: Timeline, *, wait: bool = False) -> "Calendar | None":
-        """None if `gates` has announced no day, unless told to wait for one."""
+        """A log's calendar. None if `gates` has announced no day, unless told to wait for one."""
         async with aclosing((follow if wait else history)(timeline.log, topics.CONTINUOUS_COMMANDS)) as entries:
             async for entry in entries:
                 if first := _announcement(entry):
@@ -78,7 +80,7 @@ class Calendar:
         return market_day(from_ms(market_ms), self.timezone)
 
     async def opened_days(self, span: Span) -> AsyncGenerator[DeliveryDay, None]:
-        """Those of the span on which trading has opened. A market that stood still for days has gaps."""
+        """The days of the span on which trading has opened."""
         now_ms = await self.timeline.now_ms()
         for day in span.days():
             if self.first_day <= day <= self.day_at(to_ms(from_ms(now_ms) + self._lead - NOTICE)):
@@ -135,7 +137,10 @@ async def matched_until_ms(log: Log, end: int | None = None) -> int:
 
 
 async def logged_span(log: Log, first: date | None = None, last: date | None = None) -> Span:
-    """An end that is not given is the log's own: its first delivery day, or the last on which anything has traded."""
+    """The span of days that a command's options name.
+
+    An end that is not given is the log's own: its first delivery day, or the last on which anything has traded.
+    """
     if first and last:
         return Span(first, last)
     timeline = Timeline(log)

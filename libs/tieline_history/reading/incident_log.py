@@ -22,7 +22,9 @@ NEAR = LONGEST_LAG / 2
 
 
 async def logged_incidents(timeline: Timeline, span: Span, timezone: str) -> list[tuple[date, Incident]]:
-    """In the order of time, each with its day: that of its auction or its breach, or else that on which it happened."""
+    """The incidents of a span, in the order of time, each with its day: that of its auction or its breach, or else that
+    on which it happened.
+    """
     found = []
     async for entry in timeline.since(topics.INCIDENTS, day_start_ms(span.first - LONGEST_LEAD)):
         if message := decoded(entry, notices_pb2.Incident):
@@ -44,7 +46,7 @@ async def logged_incidents(timeline: Timeline, span: Span, timezone: str) -> lis
 
 
 async def last_statuses(timeline: Timeline, span: Span) -> dict[str, Status]:
-    """As published, by auction id."""
+    """The last status of each auction in a span, as published, by auction id."""
     last = {}
     horizon = Horizon(day_start_ms(span.last + LONGEST_LAG))
     async with aclosing(public_statuses(timeline, span)) as statuses:

@@ -19,7 +19,7 @@ from tieline_runtime.log.messages import history
 async def recorded_span(
     log: Log, monitoring: Monitoring, span: Span
 ) -> tuple[list[AuctionIndicators], list[ContinuousIndicators]]:
-    """Judged by these thresholds, whichever held at the time."""
+    """A span's indicators, as the monitor recorded them, judged by these thresholds, whichever held at the time."""
     auctions: dict[str, AuctionIndicators] = {}
     days: dict[date, ContinuousIndicators] = {}
     async for entry in history(log, topics.INDICATORS):

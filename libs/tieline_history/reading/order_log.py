@@ -38,7 +38,10 @@ class _Nemo:
 
 
 class DayOrders:
-    """Answers come in the order of their requests, so each NEMO's topic is read in step with the commands."""
+    """Counts and times a delivery day's orders.
+
+    Answers come in the order of their requests, so each NEMO's topic is read in step with the commands.
+    """
 
     def __init__(self, day: DeliveryDay) -> None:
         self._day = day
@@ -52,7 +55,10 @@ class DayOrders:
         """The trades that a request made, and when the log took that request."""
 
     async def read(self, last_trade_ms: int) -> None:
-        """`last_trade_ms` is when the log took the day's last trade, whose resting side no answer need follow."""
+        """Go through the day's requests and answers.
+
+        `last_trade_ms` is when the log took the day's last trade, whose resting side no answer need follow.
+        """
         async with self._open, aclosing(self._day.read(topics.CONTINUOUS_COMMANDS)) as commands:
             async for entry in commands:
                 if (call := decoded(entry, NemoRequests)) and call.requests:

@@ -14,7 +14,7 @@ from tieline_runtime.log.messages import Entry, stored_batches
 
 @asynccontextmanager
 async def stored_log(location: LogLocation) -> AsyncIterator[Log]:
-    """A mistyped name must not make a new log, which would have nothing wrong with it."""
+    """Open a log that exists. A mistyped name must not make a new log, which would have nothing wrong with it."""
     if location.kafka is None and not (location.data_dir and (location.data_dir / FILE_NAME).is_file()):
         raise LogError(f"there is no log in {location.data_dir}: name its folder with --data-dir, or use --kafka")
     log = await connect(location)
@@ -29,7 +29,7 @@ async def stored_log(location: LogLocation) -> AsyncIterator[Log]:
 
 
 async def replay(log: Log, topic: str, machine: Machine) -> AsyncGenerator[tuple[Entry, list[Output]], None]:
-    """From the first record. Snapshots are not trusted, and not used."""
+    """Feed a state machine its whole input, from the first record. Snapshots are not trusted, and not used."""
     name = next(name for name, input_topic in topics.MACHINE_INPUTS.items() if input_topic == topic)
     feeder = Feeder(log, name, topic, machine)
     await feeder.journal.read()

@@ -52,7 +52,9 @@ class Timeline:
         return self._market_ms[-1] if self._market_ms else 0
 
     async def offset(self, topic: str, market_ms: int) -> int:
-        """From here comes all that was written at this market time or later, and perhaps a little more."""
+        """A topic's position at a market time, from here comes all that was written at this market time or later, and
+        perhaps a little more.
+        """
         wall_ms = market_ms
         if self.log.simulated_clock:
             if not self._market_ms or self._market_ms[-1] < market_ms:
@@ -69,7 +71,9 @@ class Timeline:
         return self._market_ms[max(bisect_right(self._wall_ms, wall_ms) - 1, 0)] if self._market_ms else 0
 
     async def since(self, topic: str, market_ms: int) -> AsyncGenerator[Entry, None]:
-        """Without the commands that the market has quarantined, which never took effect."""
+        """A topic's entries from a market time on, without the commands that the market has quarantined, which never
+        took effect.
+        """
         if topic in (topics.AUCTION_COMMANDS, topics.CONTINUOUS_COMMANDS):
             await self._read_quarantine()
         async with aclosing(history(self.log, topic, await self.offset(topic, market_ms))) as entries:
@@ -103,7 +107,10 @@ class Horizon:
 
 
 def decoded(entry: Entry, kind: type[M]) -> M | None:
-    """None for another type, and for what its own reader could not decode either, and has quarantined."""
+    """An entry's message, if it is of this type.
+
+    None for another type, and for what its own reader could not decode either, and has quarantined.
+    """
     if entry.type != kind.DESCRIPTOR.full_name:
         return None
     try:
@@ -113,7 +120,7 @@ def decoded(entry: Entry, kind: type[M]) -> M | None:
 
 
 def tick_ms(entry: Entry) -> int:
-    """0 unless it is a tick with a time that can be."""
+    """The market time that a tick carries. 0 unless it is a tick with a time that can be."""
     tick = decoded(entry, Tick)
     return tick.time.ToMilliseconds() if tick and 0 < tick.time.seconds < LATEST_S and tick.time.nanos in NANOS else 0
 

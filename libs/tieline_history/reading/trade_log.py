@@ -21,7 +21,7 @@ UNKNOWN = -1
 
 
 class Trades(NamedTuple):
-    """In the order of their ids."""
+    """A day's trades as arrays, in the order of their ids."""
 
     id: Integers
     at_ms: Integers

@@ -43,7 +43,7 @@ def outdated(folder: Path, files: Mapping[str, bytes]) -> list[Path]:
 
 
 def write(folder: Path, files: Mapping[str, bytes]) -> list[Path]:
-    """Gives the files that changed. It writes none if one of them is somebody's own."""
+    """Write the folder's files. Gives the files that changed. It writes none if one of them is somebody's own."""
     changed = outdated(folder, files)
     for path in changed:
         if path.exists() and not path.read_bytes().startswith(MARK.rstrip().encode()):

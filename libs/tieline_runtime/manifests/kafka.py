@@ -19,7 +19,10 @@ PREFIX = LogLocation.topic_prefix
 
 
 def kafka_topics(settings: Settings) -> Iterator[Object]:
-    """Replicas and those that must be in sync are left to the brokers' defaults, which each overlay sets."""
+    """A KafkaTopic for each topic of the market.
+
+    Replicas and those that must be in sync are left to the brokers' defaults, which each overlay sets.
+    """
     taken: dict[str, str] = {}
     for topic in all_topics(settings):
         name = ".".join(part.strip("-") for part in topic.lower().replace("_", "-").split("."))
@@ -30,7 +33,10 @@ def kafka_topics(settings: Settings) -> Iterator[Object]:
 
 
 def kafka_users(settings: Settings) -> Iterator[Object]:
-    """`tls-external` makes the user `CN=<name>`, and leaves its certificate to others."""
+    """A KafkaUser with its rights for each party and service.
+
+    `tls-external` makes the user `CN=<name>`, and leaves its certificate to others.
+    """
     operations: defaultdict[str, defaultdict[tuple[str, str, str], list[str]]] = defaultdict(lambda: defaultdict(list))
     for acl in acls(settings, PREFIX):
         if acl.user != WHOLE_MARKET.user:

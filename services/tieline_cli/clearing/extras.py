@@ -41,7 +41,7 @@ class Extras:
                 raise TielineError(f"{error}\nGive each with --eic ZONE=EIC.") from error
 
     def paths(self, stem: Path) -> list[Path]:
-        """`stem` is a folder and the start of each name."""
+        """The files and folders that it writes. `stem` is a folder and the start of each name."""
         if not self:
             return []
         from tieline.outputs.auction_tables import TABLES
@@ -51,7 +51,7 @@ class Extras:
         return [Path(f"{stem}.{ending}") for ending in endings]
 
     def write(self, day: "PublishedDay", stem: Path) -> list[str]:
-        """Gives what it wrote, for the user."""
+        """Write the files. Gives what it wrote, for the user."""
         from tieline.outputs.files import write_entsoe, write_tables
 
         written = []
@@ -87,7 +87,7 @@ def _zone_eics(context: click.Context, parameter: click.Parameter, values: tuple
 
 
 def extras_options(command: Callable[..., None]) -> Callable[..., None]:
-    """The command gets them as one argument, `extras`."""
+    """Adds the options that ask for tables, documents and a report. The command gets them as one argument, `extras`."""
 
     @click.option("--report", is_flag=True, help="Also write a.report.html, one page with charts.")
     @click.option(

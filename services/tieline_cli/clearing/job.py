@@ -88,7 +88,7 @@ Report = SearchProgress | Cleared | Failed
 def run_job(
     job: Job, started: float, threads: int, stop: threading.Event, report: Callable[[Report], None]
 ) -> Cleared | Failed:
-    """Reports the search's progress, and returns the outcome. `started` is on the monotonic clock."""
+    """Clear one file. Reports the search's progress, and returns the outcome. `started` is on the monotonic clock."""
     summary = None
     try:
         case, result = _clear_file(job, started, threads, stop, report)

@@ -9,7 +9,7 @@ from tieline_cli.clearing.job import Failed, Job, Options
 
 
 def result_name(case_path: Path) -> str:
-    """a.result.json for a.json or a.json.gz."""
+    """The name of a case's result file: a.result.json for a.json or a.json.gz."""
     name = case_path.name
     for suffix in (".gz", ".json"):
         if name.lower().endswith(suffix):
@@ -43,7 +43,10 @@ class EarlierResults:
         self._stamps = {path: _stamp(path) for job in jobs for path in (job.result_path, *_extra_files(job))}
 
     def set_aside(self, failure: Failed) -> str:
-        """Returns what to tell the user about the job's files, if there are any."""
+        """Rename an earlier run's files of a job that has failed.
+
+        Returns what to tell the user about the job's files, if there are any.
+        """
         job = failure.job
         notes = [None if failure.cleared else self._set_result_aside(job.result_path)]
         earlier = [path for path in _extra_files(job) if _stamp(path) and _stamp(path) == self._stamps.get(path)]

@@ -10,7 +10,7 @@ from tieline_cli.clearing.job import Failed, Job, Report, SearchProgress, run_jo
 
 
 def run_on_thread(job: Job, started: float, threads: int, stop: threading.Event) -> Iterator[Report | None]:
-    """Yields reports as they come, and None when there has been none for a moment."""
+    """Run one job in this process. Yields reports as they come, and None when there has been none for a moment."""
     reports: queue.SimpleQueue[Report] = queue.SimpleQueue()
     thread = threading.Thread(
         target=lambda: reports.put(run_job(job, started, threads, stop, reports.put)), daemon=True
@@ -27,7 +27,7 @@ def run_on_thread(job: Job, started: float, threads: int, stop: threading.Event)
 
 
 def run_in_workers(jobs: list[Job], processes: int, stop: threading.Event) -> Iterator[Report | None]:
-    """As `run_on_thread`. After `stop`, running jobs finish early and no other starts."""
+    """Run jobs in worker processes, as `run_on_thread`. After `stop`, running jobs finish early and no other starts."""
     for report in run_in_processes(_run_in_worker, jobs, processes, stop):
         yield Failed(report.job, report.reason) if isinstance(report, Lost) else report
 

@@ -14,8 +14,10 @@ MAX_SESSIONS_OF_A_USER = 20
 
 @dataclass(frozen=True)
 class Session:
-    """A request needs both secrets. Scripts cannot read the cookie, and no other origin gets the token, not even a
-    server on another port of the same host, to which a browser does send the cookie.
+    """One login.
+
+    A request needs both secrets. Scripts cannot read the cookie, and no other origin gets the token, not even a server
+    on another port of the same host, to which a browser does send the cookie.
     """
 
     name: str

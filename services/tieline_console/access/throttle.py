@@ -20,7 +20,10 @@ Key = tuple[str, str | None]
 
 
 def browser_mark(user: User) -> str:
-    """Given at a login, to be shown at the next. It outlasts a restart but not the password, and opens nothing."""
+    """The mark by which a user's own browser is known.
+
+    Given at a login, to be shown at the next. It outlasts a restart but not the password, and opens nothing.
+    """
     return hmac.new(user.password_hash.encode(), b"a known browser", "sha256").hexdigest()
 
 
@@ -38,7 +41,10 @@ class Throttle:
         """How many failed, and when the last one began. The oldest come first."""
 
     def admit(self, address: str, name: str) -> float:
-        """The seconds to wait, or 0 and the try counts as failed until `succeeded`. So parallel tries count too."""
+        """Whether a login may be tried now.
+
+        The seconds to wait, or 0 and the try counts as failed until `succeeded`. So parallel tries count too.
+        """
         now = self._clock()
         while self._tries and (
             len(self._tries) > MAX_COUNTS or next(iter(self._tries.values()))[1] < now - FORGOTTEN_AFTER_S

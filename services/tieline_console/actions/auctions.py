@@ -29,7 +29,7 @@ def possible_actions(status: Status) -> list[str]:
 
 
 def plan_intervention(wish: AuctionWish, status: Status, request: InterveneRequest, time: LocalTime) -> Plan:
-    """Adds the action to `request`."""
+    """What an action on an auction will bring about. Adds the action to `request`."""
     action = type(wish).__name__.lower()
     name = status.definition.id
     if action not in possible_actions(status):

@@ -14,7 +14,7 @@ from tieline_proto.continuous.v1.matching_pb2 import CapacityRequests
 
 
 def plan_halt(wish: Halt, settings: Settings, command: CapacityRequests, time: LocalTime) -> Plan:
-    """Adds the update to `command`."""
+    """What a halt will bring about. Adds the update to `command`."""
     if wish.border not in {border.id for border in settings.borders}:
         raise ActionError(f"there is no border {wish.border!r}")
     check_span("", wish.start_ms, wish.end_ms, to_ms(time.now))

@@ -15,7 +15,7 @@ TimeMs = Annotated[int, msgspec.Meta(ge=0, le=10**13)]
 
 
 class ActionError(TielineError):
-    """It cannot be done, and nothing was changed."""
+    """An action cannot be done, and nothing was changed."""
 
 
 class Wish(msgspec.Struct, tag_field="action", tag=str.lower, forbid_unknown_fields=True):

@@ -50,7 +50,7 @@ class ActionPlanner:
         self._tickets: dict[str, Ticket] = {}
 
     async def plan(self, operator: str, wish: AnyWish) -> Ticket:
-        """Changes nothing."""
+        """Work out what a wish will bring about, for its operator to confirm. Changes nothing."""
         if not wish.reason.strip():
             raise ActionError("give a reason")
         market = self._market
@@ -72,7 +72,7 @@ class ActionPlanner:
         return self._tickets[name]
 
     async def confirm(self, operator: str, ticket_id: str) -> None:
-        """After a `LogError` the outcome is open, and a second call settles it."""
+        """Carry out a plan. After a `LogError` the outcome is open, and a second call settles it."""
         ticket = self._tickets.get(ticket_id)
         if ticket is None or ticket.operator != operator:
             raise ActionError("there is no such action to confirm; start again")

@@ -17,7 +17,7 @@ HALF_A_CENT = 0.005
 
 
 def curves(status: Status, book: Book, cleared: Cleared | None, zone: str, period: int) -> Json:
-    """Without a result they are the bare orders."""
+    """A zone's supply and demand in one period, for the page. Without a result they are the bare orders."""
     terms = status.definition
     unit = (next(each for each in terms.zones if each.id == zone).period_minutes or 0) // terms.period_minutes or 1
     published = cleared.result.zones[zone] if cleared else None

@@ -30,7 +30,7 @@ class Health(msgspec.Struct):
 
 
 def health(settings: Settings, heard: Sequence[Heard], wall_ms: int) -> list[Health]:
-    """Those that the market should have come first, whether or not they were ever heard of."""
+    """The health of each service. Those that the market should have come first, even if never heard of."""
     copies: defaultdict[str, list[Heard]] = defaultdict(list)
     for each in heard:
         copies[f"{each.heartbeat.service} {each.heartbeat.nemo}".rstrip()].append(each)

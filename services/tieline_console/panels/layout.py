@@ -14,7 +14,7 @@ ROUNDS = 150
 
 
 def layout(zones: Sequence[str], borders: Sequence[tuple[str, str]]) -> dict[str, tuple[float, float]]:
-    """East and north, in steps of about one zone's box."""
+    """Where the map puts each zone. East and north, in steps of about one zone's box."""
     usual = places(zones)
     known = set(EUROPE.values())
     free = np.array([spot not in known for spot in usual])

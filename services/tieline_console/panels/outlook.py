@@ -92,7 +92,7 @@ def outlook(status: Status, around: Circumstances) -> Outlook:
 
 
 def next_deadline(status: Status, now: datetime) -> Deadline | None:
-    """The next one with a consequence. A trial or a notice has none."""
+    """An auction's next deadline that has a consequence."""
     terms = status.definition
     due = [("Gate closure", terms.closes)] if status.phase in ("announced", "open") else []
     if due and terms.halts:

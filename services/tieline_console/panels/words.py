@@ -28,7 +28,10 @@ class LocalTime:
         return local.strftime("%H:%M" + " %Z" * twice) + day
 
     def within(self, sentence: str) -> str:
-        """The market's own sentences give times in UTC, which would be the only ones on the page."""
+        """A text with its times in local time.
+
+        The market's own sentences give times in UTC, which would be the only ones on the page.
+        """
         try:
             return UTC_TIME.sub(lambda found: self(datetime.fromisoformat(f"{found[1]}Z")), sentence)
         except (ValueError, OverflowError):  # it quotes a name that looks like a time
@@ -46,13 +49,16 @@ def listed(names: Sequence[str], most: int = MOST_NAMES) -> str:
 
 
 def party(who: str) -> str:
-    """The log writes a role and a name, as in "nemo OTE". The user of a one-run login is "operator operator"."""
+    """A party's name, for people.
+
+    The log writes a role and a name, as in "nemo OTE". The user of a one-run login is "operator operator".
+    """
     role, _, name = who.partition(" ")
     return f"{ROLES[role]} {name * (name != role)}".rstrip() if role in ROLES else who
 
 
 def halt_name(halt_id: str) -> str:
-    """A TSO names its halts, but the console's ids mean nothing to anybody."""
+    """A halt's name, for people. A TSO names its halts, but the console's ids mean nothing to anybody."""
     own = CONSOLE_HALT.fullmatch(halt_id)
     return f"halt by {own[1]}" if own else f"halt {halt_id}"
 

@@ -48,7 +48,10 @@ class Cleared(NamedTuple):
 
 
 class Archive:
-    """It holds one book, which may take tens of megabytes, and looks for one thing at a time."""
+    """Finds books and results on the log.
+
+    It holds one book, which may take tens of megabytes, and looks for one thing at a time.
+    """
 
     def __init__(self, log: Log) -> None:
         self._books = Finder(log, topics.SOLVER_BOOKS, BOOK_WINDOWS)
@@ -59,7 +62,7 @@ class Archive:
         self._finding_result = asyncio.Lock()
 
     async def book(self, status: Status) -> Book | None:
-        """Never the trial's, which is of a book that is still open."""
+        """An auction's frozen book, never the trial's, which is of a book that is still open."""
         if status.attempt == TRIAL_ATTEMPT:
             return None
         attempt = status.definition.id, status.attempt
@@ -74,7 +77,7 @@ class Archive:
             return self._book[1]
 
     async def cleared(self, status: Status) -> Cleared | None:
-        """An attempt's result has the same figures from preliminary to final."""
+        """The result of an auction's attempt. An attempt's result has the same figures from preliminary to final."""
         if status.phase not in WITH_RESULT:
             return None
         attempt = status.definition.id, status.attempt

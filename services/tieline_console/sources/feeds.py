@@ -29,7 +29,7 @@ class SimulatedClock:
         self._now_ms = 0
 
     async def read(self) -> int:
-        """0 until it is first set. As in the machines, an earlier time changes nothing."""
+        """The market time in milliseconds, or 0 until the clock is first set."""
         async for _, tick in self._tail.news():
             with suppress(ValueError):  # no time at all
                 self._now_ms = max(self._now_ms, tick.time.ToMilliseconds())
@@ -44,7 +44,7 @@ class Incidents:
         self._latest: deque[Incident] = deque(maxlen=KEPT_INCIDENTS)
 
     async def read(self) -> list[Incident]:
-        """The newest first."""
+        """The latest incidents, the newest first."""
         async for entry, incident in self._tail.news():
             try:
                 incident.at.ToMilliseconds()
@@ -63,7 +63,7 @@ class Searches:
         self._latest: dict[tuple[str, int], SolverProgress] = {}
 
     async def read(self) -> dict[tuple[str, int], SolverProgress]:
-        """By auction and attempt."""
+        """Each search's progress, by auction and attempt."""
         async for _, progress in self._tail.news():
             key = progress.auction_id, progress.attempt
             if not (key in self._latest and self._latest[key].finished):  # the first outcome counts
@@ -88,7 +88,7 @@ class Heartbeats:
         self._latest: dict[tuple[str, str, str], Heard] = {}
 
     async def read(self) -> list[Heard]:
-        """The last of each copy of a service, the oldest first."""
+        """The last heartbeat of each copy of a service, the oldest first."""
         async for entry, heartbeat in self._tail.news():
             key = heartbeat.service, heartbeat.nemo, heartbeat.instance
             self._latest.pop(key, None)
@@ -106,7 +106,7 @@ class Trades:
         self._latest: deque[PublicTrade] = deque(maxlen=KEPT_TRADES)
 
     async def read(self) -> list[PublicTrade]:
-        """The newest first."""
+        """The latest trades, the newest first."""
         async for _, message in self._tail.news():
             self._latest.extendleft(message.trades[-KEPT_TRADES:])
         return list(self._latest)

@@ -57,7 +57,7 @@ class Market:
         return self._contracts[key]
 
     def expire(self) -> None:
-        """After an action, whose effect the page should show at once."""
+        """Have the sources fetched again. After an action, whose effect the page should show at once."""
         sources: list[Fresh[Any]] = [self.overview, self.trading, self.incidents, *self._contracts.values()]
         for each in sources:
             each.expire()

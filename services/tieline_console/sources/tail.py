@@ -51,7 +51,10 @@ class Finder:
         self._missed: tuple[Hashable, dict[str, int]] | None = None
 
     async def last(self, name: Hashable, wanted: Callable[[Entry], bool]) -> Entry | None:
-        """A search in vain is the dearest, and is not repeated under the same `name` until a topic has grown."""
+        """The last record that matches.
+
+        A search in vain is the dearest, and is not repeated under the same `name` until a topic has grown.
+        """
         ends = {topic: await self._log.end_offset(topic) for topic in self._topics}
         if self._missed == (name, ends):
             return None

@@ -26,7 +26,10 @@ def tenths_keeping_sums(mw: Floats, group: Ints) -> Floats:
 
 
 def cents(price: ArrayLike) -> Ints:
-    """Commercial rounding: a half goes away from zero. 1.005 is a half, although its float is a little less."""
+    """Prices in whole cents.
+
+    Commercial rounding: a half goes away from zero. 1.005 is a half, although its float is a little less.
+    """
     millionths = np.round(np.asarray(price, float) * 1e6)
     return np.asarray(np.sign(millionths) * ((np.abs(millionths) + 5_000) // 10_000), np.int64)
 

@@ -20,12 +20,15 @@ SUBSETS = ("linked_block", "exclusive_block")
 
 
 def days_of(measured: Sequence[Measured]) -> list[date]:
-    """Without gaps, so that a line breaks where nothing was measured."""
+    """The days of a chart's axis, without gaps, so that a line breaks where nothing was measured."""
     return list(Span(measured[0].day, measured[-1].day).days()) if measured else []
 
 
 def auction_chart(auctions: list[AuctionIndicators], name: str, threshold: Threshold | None, of: str = "") -> Chart:
-    """A line for each auction of the day. Local auctions are only in the tables."""
+    """A chart of one indicator over the days.
+
+    A line for each auction of the day. Local auctions are only in the tables.
+    """
     days = days_of(auctions)
     by_auction = defaultdict[str, dict[date, float]](dict)
     for each in auctions:
@@ -39,7 +42,10 @@ def auction_chart(auctions: list[AuctionIndicators], name: str, threshold: Thres
 def daily_series(
     measured: Sequence[Measured], names: dict[str, str], join: Callable[[list[float]], float]
 ) -> list[Series]:
-    """One for each indicator, under its label. `join` makes one value of a day's."""
+    """A chart's lines of indicators over the days.
+
+    One for each indicator, under its label. `join` makes one value of a day's.
+    """
     values: defaultdict[tuple[str, date], list[float]] = defaultdict(list)
     for each in measured:
         for name in names.keys() & each.indicators.keys():
@@ -59,7 +65,10 @@ def levels(series: list[Series], threshold: Threshold | None) -> dict[str, float
 
 
 def usage_chart(measured: Sequence[Measured], title: str, figure: str, by: str) -> Chart:
-    """A figure of `OrderUsage`, stacked by "product" or "zone". The smallest are put together."""
+    """A chart of usage over the days.
+
+    A figure of `OrderUsage`, stacked by "product" or "zone". The smallest are put together.
+    """
     sums: defaultdict[str, defaultdict[date, float]] = defaultdict(lambda: defaultdict(float))
     for each in measured:
         for row in usage_to_sum([each]):
@@ -88,7 +97,7 @@ def auction_table(
 
 
 def figures_of(measured: Measured, names: Sequence[str]) -> dict[str, Cell]:
-    """With the worst level that any of them breaches."""
+    """A table's cells for some indicators, with the worst level that any of them breaches."""
     breached = {breach.level for breach in measured.breaches if breach.indicator in names}
     level = "critical" if "critical" in breached else "warning" if breached else None
     return {**{name: measured.indicators.get(name) for name in names}, "level": level}

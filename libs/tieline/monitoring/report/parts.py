@@ -46,7 +46,7 @@ class Series(Struct, frozen=True):
 
 
 class Chart(Struct, frozen=True, tag="chart"):
-    """One that has no value at all is left off the page."""
+    """Series over common labels. One that has no value at all is left off the page."""
 
     title: str
     unit: str

@@ -35,7 +35,7 @@ def monitoring_report(
     monitoring: Monitoring,
     reruns: Reruns | None = None,
 ) -> Report:
-    """`auctions` and `days` are in the order of delivery."""
+    """The report on the algorithms' performance in a span. `auctions` and `days` are in the order of delivery."""
     measured: list[Measured] = [*auctions, *days]
     breached = [breach.level for each in measured for breach in each.breaches]
     coupled = [each for each in auctions if not each.local_of]

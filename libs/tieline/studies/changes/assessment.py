@@ -34,7 +34,10 @@ def assess(
     postponed: Collection[str] = (),
     accepted: Collection[str] = (),
 ) -> Assessment:
-    """`postponed` and `accepted` are the ids that the decision body has put off, or accepted, before."""
+    """Assess requests for change on a sample of past days.
+
+    `postponed` and `accepted` are the ids that the decision body has put off, or accepted, before.
+    """
     check_ids(requests)
     priorities = {request.id: priority(request, request.id in postponed) for request in requests}
     assessor = _Assessor(batches, priorities, accepted)

@@ -77,7 +77,7 @@ class Batches:
 
 
 def harms(comparison: Comparison, level: Level) -> Iterator[str]:
-    """A change is not to blame for what is as bad without it."""
+    """The ways in which a day is worse after a change. A change is not to blame for what is as bad without it."""
     before, after = comparison.before, comparison.after
     where = f"{after.day} in the {comparison.batch} batch"
     if after.failure and not before.failure:

@@ -23,7 +23,7 @@ LISTS = ("aims", "originators", "affected")
 
 
 class IncompleteRequestError(FileError):
-    """Its message leaves out no field, however many are missing."""
+    """A request's file lacks some fields. Its message leaves out no field, however many are missing."""
 
     def __str__(self) -> str:
         return "\n".join(f"{self.path}: {refusal}" for refusal in self.refusals)
@@ -50,7 +50,7 @@ def read_request(path: FilePath) -> Request:
 
 
 def read_modifications(path: FilePath) -> Modifications:
-    """From a file that holds nothing else, or from a request, which need not be complete."""
+    """Read and check the modifications in a file that holds nothing else, or in a request, even an incomplete one."""
     tree = _tree(path)
     if "modifications" in tree and (strays := _strays(tree)):
         raise FileError(path, strays)
@@ -59,7 +59,7 @@ def read_modifications(path: FilePath) -> Modifications:
 
 
 def modifications_of(given: Modifications | Mapping[str, Any]) -> Modifications:
-    """Checked, whether they come from a file or a program."""
+    """Modifications from a mapping or a struct. Checked, whether they come from a file or a program."""
     modifications = _converted(msgspec.to_builtins(given), Modifications)
     if refusals := modifications.check():
         raise InputError(refusals)

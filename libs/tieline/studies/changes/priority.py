@@ -27,7 +27,10 @@ ROADMAP_NOTICE = timedelta(days=365)
 
 
 class Priority(NamedTuple):
-    """Sorts with the highest first. The article leaves ties open, and the older request wins them."""
+    """A request's rank by the three criteria.
+
+    Sorts with the highest first. The article leaves ties open, and the older request wins them.
+    """
 
     first: int
     second: int

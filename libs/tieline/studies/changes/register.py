@@ -45,7 +45,7 @@ class Register:
     """Each in the order of recording."""
 
     def findings(self) -> dict[str, tuple[Finding, Assessment]]:
-        """The latest of each request."""
+        """The findings so far, by request. The latest of each request."""
         return {each.request.id: (each, assessment) for assessment in self.assessments for each in assessment.findings}
 
     def latest(self, request: str) -> Decision | None:
@@ -58,7 +58,10 @@ class Register:
         return {decision.request for decision in self.decisions if decision.outcome == outcome}
 
     def check_open(self, requests: Sequence[Request]) -> None:
-        """An accepted request may come again, unchanged, for the sake of the others in its window."""
+        """Refuse a request that has been decided.
+
+        An accepted request may come again, unchanged, for the sake of the others in its window.
+        """
         refusals = []
         for request in requests:
             if (last := self.latest(request.id)) and last.outcome in FINAL:
@@ -71,7 +74,10 @@ class Register:
             raise InputError(refusals)
 
     def left_out(self, assessment: Assessment) -> list[str]:
-        """Article 16(2) wants all of a window's requests in one assessment."""
+        """Remarks on the requests that an assessment lacks.
+
+        Article 16(2) wants all of a window's requests in one assessment.
+        """
         windows, own = {each.window for each in assessment.findings}, {each.request.id for each in assessment.findings}
         return [
             f"{each.request} is also due in window {each.window}, and is not part of this assessment."
@@ -116,7 +122,10 @@ class Register:
         go_live_date: date | None = None,
         against_assessment: bool = False,
     ) -> Decision:
-        """Only people decide, but accepting what failed its assessment must be meant, and is marked."""
+        """Record a decision on an assessed request.
+
+        Only people decide, but accepting what failed its assessment must be meant, and is marked.
+        """
 
         def refuse(code: RefusalCode, field: str, reason: str) -> InputError:
             return InputError([Refusal(code, request, field, reason)])

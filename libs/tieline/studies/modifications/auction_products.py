@@ -82,7 +82,10 @@ def _with_descendants(ids: set[str], blocks: Sequence[Block]) -> set[str]:
 
 
 def introduce(case: Case, change: GrownProduct, prices: Mapping[str, Sequence[float]], seed: int) -> Case:
-    """The new orders are invented, and lie near the price, where they are hardest to decide."""
+    """The case with new orders of a product.
+
+    The new orders are invented, and lie near the price, where they are hardest to decide.
+    """
     copier = Copier(case)
     orders = list(case.orders())
     zones = [z for z in case.zones if z.id in (change.zones or [z.id]) and can_take(case, z, change.product)]

@@ -19,7 +19,10 @@ Prices = Mapping[str, Sequence[float]]
 def modify_case(
     case: Case, modifications: terms.Modifications, prices: Prices, seed: int = 1
 ) -> tuple[Case, list[Misfit]]:
-    """Also gives the modifications that did not fit, which are left out. New orders are priced near `prices`."""
+    """The case with the modifications made.
+
+    Also gives the modifications that did not fit, which are left out. New orders are priced near `prices`.
+    """
     edit = _Edit(case, dict(prices), seed)
     edit.make(modifications)
     return edit.case, edit.misfits

@@ -57,7 +57,7 @@ class NewLine(Entry, frozen=True, kw_only=True):
 
 
 class ChangedLine(Entry, frozen=True, kw_only=True):
-    """Capacities are totals, which include what is already allocated."""
+    """Other capacities, losses or ramps on a line. Capacities are totals, which include what is already allocated."""
 
     line: Id
     """Its id, or FROM-TO for every line between two zones. Forward then runs from FROM."""
@@ -114,7 +114,7 @@ class GrownProduct(Entry, frozen=True, kw_only=True):
 
 
 class SolverParameters(Entry, frozen=True, kw_only=True):
-    """Those that a corrective measure can change."""
+    """Other parameters for the solver: those that a corrective measure can change."""
 
     time_limit_s: Seconds | None = None
     extended_time_limit_s: Seconds | None = None
@@ -132,7 +132,7 @@ class GateClosure(Entry, frozen=True, kw_only=True):
 
 
 class Modifications(Entry, frozen=True, kw_only=True):
-    """They are applied in the order of these fields."""
+    """All that a what-if or a request changes. They are applied in the order of these fields."""
 
     format_version: Literal[1] = 1
     markets: list[Market] = []

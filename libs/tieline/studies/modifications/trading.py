@@ -24,7 +24,7 @@ ICEBERG_SLICES = 5
 def modify_scenario(
     scenario: Scenario, modifications: terms.Modifications, seed: int = 1
 ) -> tuple[Scenario, list[Misfit]]:
-    """Also gives the modifications that did not fit, which are left out."""
+    """The scenario with the modifications made. Also gives the modifications that did not fit, which are left out."""
     edit = _Edit(scenario, seed)
     edit.make(modifications)
     return edit.scenario, edit.misfits

@@ -21,7 +21,10 @@ from tieline.studies.scaling.trading import areas_of, lives
 
 
 def mapped(scenario: Scenario, change: Callable[[c.Command], c.Command | None]) -> Scenario:
-    """Scheduled commands are changed too. None drops a command."""
+    """The scenario with each command passed through a function.
+
+    Scheduled commands are changed too. None drops a command.
+    """
     steps = []
     for step in scenario.steps:
         command: c.Command | Refusal | None = step.command
@@ -36,7 +39,10 @@ def mapped(scenario: Scenario, change: Callable[[c.Command], c.Command | None]) 
 
 
 def opening_with(scenario: Scenario, commands: Iterable[c.Command]) -> Scenario:
-    """Each comes as early as the market takes it. A day from an old log may begin years before its delivery."""
+    """The scenario with further commands at its start.
+
+    Each comes as early as the market takes it. A day from an old log may begin years before its delivery.
+    """
     steps = list(scenario.steps)
     for command in commands:
         delivery_ms = command.start_ms if isinstance(command, c.SetCapacity) else 0
@@ -53,7 +59,7 @@ def day_of(time_ms: int, timezone: str) -> date:
 
 
 def delivery_days(scenario: Scenario) -> list[date]:
-    """Those that its orders are for."""
+    """A scenario's delivery days: those that its orders are for."""
     times_ms = {
         ms
         for life in lives(scenario)
@@ -74,7 +80,7 @@ def borders_named(grid: c.Grid, name: str) -> dict[str, int]:
 
 
 def add_border(scenario: Scenario, new: NewLine) -> Scenario:
-    """Its gate closes with the first of the others."""
+    """The scenario with a further border. Its gate closes with the first of the others."""
     grid = scenario.grid
     topology = Topology(scenario.grid)
     start, end = (
@@ -96,7 +102,10 @@ def add_border(scenario: Scenario, new: NewLine) -> Scenario:
 
 
 def close_borders(scenario: Scenario, borders: Mapping[str, int]) -> Scenario:
-    """They stay in the grid, for the commands that name them, and carry nothing."""
+    """The scenario with some borders shut.
+
+    They stay in the grid, for the commands that name them, and carry nothing.
+    """
 
     def without_flows(command: c.Command) -> c.Command:
         if isinstance(command, c.BookFlows | c.ReturnCapacity):

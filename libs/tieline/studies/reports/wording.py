@@ -21,7 +21,10 @@ FIGURE_COLUMNS = [
 
 
 def figure_row(name: str, before: Mapping[str, float], after: Mapping[str, float]) -> dict[str, Cell]:
-    """Each indicator has its own decimals: two would hide a relative gap or a residue."""
+    """A table's row for one indicator.
+
+    Each indicator has its own decimals: two would hide a relative gap or a residue.
+    """
     known = FIGURES[name]
     old, new = (round(side[name], known.places) if name in side else None for side in (before, after))
     label = f"{known.label} ({known.unit})" if known.unit else known.label

@@ -80,7 +80,10 @@ class Study(Struct, frozen=True, kw_only=True):
 
 
 def latest_study(studies: Sequence[Study], market: str) -> tuple[Study, MarketStudy] | None:
-    """One that finished no trial of the market does not take the place of one that did."""
+    """The last study of a market, and its findings.
+
+    One that finished no trial of the market does not take the place of one that did.
+    """
     found = [(study, each) for study in studies for each in study.markets if each.market == market]
     return max(reversed(found), key=lambda pair: bool(pair[1].trials), default=None)
 
@@ -92,7 +95,10 @@ def growth_rate(monitoring: Monitoring, market: str, functionality: str) -> floa
 
 
 def usage_of(market: str, sessions: Sequence[Mapping[str, float]], monitoring: Monitoring, years: float) -> MarketStudy:
-    """Article 7(2) and (3): the mean over all sessions, compounded at each functionality's yearly rate."""
+    """A market's effective and anticipated usage.
+
+    Article 7(2) and (3): the mean over all sessions, compounded at each functionality's yearly rate.
+    """
     rows = []
     for name in dict.fromkeys(name for session in sessions for name in session):
         if mean := sum(session.get(name, 0) for session in sessions) / len(sessions):

@@ -24,7 +24,9 @@ RAM_SPREAD = 0.05
 
 
 def scale_case(case: Case, factors: Mapping[str, float], seed: int = 1, zones: Collection[str] = ()) -> Case:
-    """`factors` are by functionality, and 1 if left out. Linked and exclusive blocks then follow `block`, and segments
+    """The case with more or less of each functionality.
+
+    `factors` are by functionality, and 1 if left out. Linked and exclusive blocks then follow `block`, and segments
     follow `curve`. With `zones`, the orders of other zones stay as they are.
     """
     if all(factor == 1 for factor in factors.values()):

@@ -52,7 +52,9 @@ class Copier:
         }
 
     def copy(self, family: Sequence[AnyOrder], random: Random, zone: str = "") -> list[AnyOrder]:
-        """Under new ids, with its links and groups leading to the copies, and at other prices and volumes."""
+        """Copy a family of orders, under new ids, with its links and groups leading to the copies, and at other prices
+        and volumes.
+        """
         ids = {order.id: self.names.new() for order in family}
         groups: dict[str, str] = defaultdict(self.names.new)
         factor = volume_factor(random)

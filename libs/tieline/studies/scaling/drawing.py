@@ -51,7 +51,7 @@ def volume_factor(random: Random) -> float:
 
 
 def within(price: float, low: float, high: float) -> float:
-    """On a cent. A price beyond a limit is mirrored, since copies that all sat on the limit would merge."""
+    """A price in whole cents, within limits."""
     mirrored = 2 * low - price if price < low else 2 * high - price if price > high else price
     return min(max(round(mirrored, 2), low), high)
 

@@ -27,11 +27,11 @@ class Life:
 
     @property
     def products(self) -> list[str]:
-        """Those of its first order, which it grows with."""
+        """The products that it counts under: those of its first order, which it grows with."""
         return self.products_of(self.orders[0])
 
     def products_of(self, order: c.Order) -> list[str]:
-        """The most specific comes first."""
+        """The products that one of its orders uses. The most specific comes first."""
         kinds = ["basket"] if self.basket else ["iceberg"] if order.peak_tenths else []
         return [*kinds, product_of(order.start_ms, order.end_ms)]
 
@@ -64,7 +64,10 @@ def areas_of(grid: c.Grid, zones: Collection[str]) -> set[str]:
 def scale_scenario(
     scenario: Scenario, factors: Mapping[str, float], seed: int = 1, zones: Collection[str] = ()
 ) -> Scenario:
-    """`factors` are by product, and 1 if left out. Icebergs and baskets then follow the product of their contract."""
+    """The scenario with more or fewer orders.
+
+    `factors` are by product, and 1 if left out. Icebergs and baskets then follow the product of their contract.
+    """
     if all(factor == 1 for factor in factors.values()):
         return scenario
     areas = areas_of(scenario.grid, zones)
@@ -102,7 +105,10 @@ class Editor:
         self.dropped.update(place for life in gone for place in life.places)
 
     def copy(self, life: Life, random: Random) -> None:
-        """The life's orders may differ from those in the scenario, as when they are to be in another area."""
+        """Add a copy of an order, with its later commands.
+
+        The life's orders may differ from those in the scenario, as when they are to be in another area.
+        """
         steps = self._scenario.steps
         ids = {order.id: self._names.new() for order in life.orders}
         shift = price_shift(life.orders[0].price_cents / 100, random)

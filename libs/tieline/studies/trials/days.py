@@ -60,7 +60,7 @@ class TrialDay:
         return replace(self, book=scale_scenario(self.book, dict.fromkeys(ALL_PRODUCTS, factors[ORDERS]), seed))
 
     def modified(self, modifications: Modifications, seed: int) -> tuple[Self, list[Misfit]]:
-        """Also gives the modifications that did not fit."""
+        """The day with the modifications made. Also gives the modifications that did not fit."""
         if isinstance(self.book, Scenario):
             scenario, misfits = modify_scenario(self.book, modifications, seed)
             return replace(self, book=scenario), misfits

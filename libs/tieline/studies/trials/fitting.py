@@ -22,7 +22,10 @@ class Fit(NamedTuple):
 
 
 def fits(days: Sequence[TrialDay], named: Mapping[str, Modifications], seed: int) -> dict[str, Fit]:
-    """Each on top of those before it. One day alone may well lack a line, as after a decoupling."""
+    """Whether each request's modifications fit the days, each on top of those before it.
+
+    One day alone may well lack a line, as after a decoupling.
+    """
     lasting: dict[str, dict[str, list[Misfit]]] = {name: {} for name in named}
     changing: set[str] = set()
     for day in days:
