@@ -1,6 +1,7 @@
 """What `gates` does with each tick, on either log."""
 
-from datetime import UTC, datetime, timedelta
+import time
+from datetime import UTC, datetime
 from typing import NamedTuple
 
 from google.protobuf.message import Message
@@ -14,8 +15,8 @@ from tieline_runtime.log.messages import Entry, UnreadableError, send
 from tieline_runtime.service import Context, modules_of
 
 WATCH_S = 0.05
-HEARTBEAT = timedelta(seconds=5)
-"""Bounds a gate's delay in a quiet market if this machine's clock runs ahead of the log's."""
+HEARTBEAT_S = 5.0
+"""Bounds a gate's delay in a quiet market if the tick that was meant for it came too early."""
 
 
 class Announcement(NamedTuple):
@@ -33,15 +34,15 @@ class Keeper:
         self._calendars = modules_of(calendars)
         self._announced: dict[str, set[str]] = {}
         self._due: set[datetime] = set()
-        self._heartbeat = datetime.min.replace(tzinfo=UTC)
+        self._heartbeat_due_s = 0.0
 
     async def watch_wall_clock(self) -> None:
-        """Put a tick on the clock topic if one is due."""
-        now = datetime.now(UTC)
+        """Put a tick on the clock topic if one is due by the log's clock, which is the one that closes gates."""
+        now = datetime.fromtimestamp(self._log.time_ms() / 1000, UTC)
         fallen = {due for due in self._due if due <= now}
-        if not self._log.simulated_clock and (fallen or now >= self._heartbeat):
+        if not self._log.simulated_clock and (fallen or time.monotonic() >= self._heartbeat_due_s):
             self._due -= fallen
-            self._heartbeat = now + HEARTBEAT
+            self._heartbeat_due_s = time.monotonic() + HEARTBEAT_S
             await send(self._log, topics.CLOCK, Tick(time=timestamp(now)))
 
     async def on_tick(self, entry: Entry) -> None:

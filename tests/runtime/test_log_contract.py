@@ -2,18 +2,26 @@
 
 import asyncio
 import random
+import struct
 import time
 from contextlib import aclosing
 
 import pytest
+import time_machine
+from aiokafka.protocol.produce import ProduceRequest
+from aiokafka.record.default_records import DefaultRecordBatchBuilder
+from aiokafka.record.util import calc_crc32c
 
+from tieline_gates.keeper import Keeper
+from tieline_proto.common.v1.common_pb2 import Tick
 from tieline_proto.common.v1.storage_pb2 import LogFormat, Snapshot
 from tieline_runtime import topics
 from tieline_runtime.log.broker import free_port
 from tieline_runtime.log.embedded import EmbeddedLog
 from tieline_runtime.log.interface import MAX_VALUE_BYTES, LogError, Record
 from tieline_runtime.log.location import LogLocation, open_log
-from tieline_runtime.log.messages import follow_after, history, send, to_records
+from tieline_runtime.log.messages import COMMAND_LIFETIME_MS, follow_after, history, send, to_records
+from tieline_runtime.service import Context
 
 
 @pytest.fixture
@@ -127,6 +135,45 @@ async def test_on_kafka_the_members_of_a_group_take_different_topics(kafka_locat
         for each in members:
             each.cancel()
     assert len(latest) == 2
+
+
+async def test_a_step_of_this_machine_s_clock_moves_neither_the_expiry_of_a_command_nor_a_tick(kafka_location):
+    async with open_log(kafka_location) as log:
+        for _ in range(5):  # only a write that is answered promptly tells the brokers' time
+            await log.append("a", records(b""))
+        keeper = Keeper(Context(log=log, settings=None))
+        with time_machine.travel(time.time() - 3_600):
+            await send(log, topics.CONTINUOUS_COMMANDS, Snapshot())
+            await keeper.watch_wall_clock()
+        (command,), (tick,) = await read(log, topics.CONTINUOUS_COMMANDS, 1), await read(log, topics.CLOCK, 1)
+    assert 0 < int(command.headers["expires"]) - command.time_ms <= COMMAND_LIFETIME_MS
+    assert 0 <= tick.time_ms - Tick.FromString(tick.value).time.ToMilliseconds() < 60_000
+
+
+def with_a_header_key_that_is_no_text(header, body):
+    return header, body.replace(b"key", b"\xff\xfe\xfd")
+
+
+def in_snappy(header, body):
+    """A short body as one literal. The last byte of the attributes names the codec."""
+    return header[:22] + b"\x02" + header[23:], bytes([len(body), (len(body) - 1) << 2]) + body
+
+
+@pytest.mark.parametrize("spoil", [with_a_header_key_that_is_no_text, in_snappy])
+async def test_a_batch_that_cannot_be_unpacked_comes_out_blank_and_stops_no_reader(kafka_location, spoil):
+    builder = DefaultRecordBatchBuilder(2, 0, 0, -1, -1, -1, 1_000)
+    builder.append(0, None, None, b"value", [("key", b"")])
+    batch = bytes(builder.build())
+    header, body = spoil(batch[:61], batch[61:])
+    checked = header[21:] + body
+    batch = header[:8] + struct.pack(">iibI", len(checked) + 9, -1, 2, calc_crc32c(checked)) + checked
+    async with open_log(kafka_location) as log:
+        await log.append("a", records(b"before"))
+        answer = await log.cluster.ask_any(ProduceRequest(None, -1, 10_000, [(log.full_name("a"), [(0, batch)])]))
+        assert answer.topics[0][1][0][1] == 0
+        await log.append("a", records(b"after"))
+        found = await read(log, "a", 3)
+    assert [(record.value, record.headers) for record in found] == [(b"before", {}), (b"", {}), (b"after", {})]
 
 
 async def test_a_log_keeps_its_kind_of_clock(location):

@@ -1,5 +1,6 @@
 """What both back ends promise. Every topic is one ordered partition, and is created on first use."""
 
+import time
 from abc import ABC, abstractmethod
 from collections.abc import AsyncGenerator, Mapping, Sequence
 from contextlib import AbstractAsyncContextManager
@@ -63,6 +64,10 @@ class Log(ABC):
     """Whether market time comes from ticks alone. Otherwise it is the time at which the log took each record."""
     signer: "Signer | None" = None
     """Signs the commands that are sent through this connection, if it has a certificate."""
+
+    def time_ms(self) -> int:
+        """The present by the log's own clock, as far as this process can tell."""
+        return time.time_ns() // 1_000_000
 
     @abstractmethod
     async def create(self, *topics: str) -> None:

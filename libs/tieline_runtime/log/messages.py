@@ -10,7 +10,6 @@ A record's value is the message's own bytes, and headers say the rest:
 """
 
 import logging
-import time
 import uuid
 from collections.abc import AsyncGenerator, Mapping
 from contextlib import aclosing, nullcontext
@@ -83,7 +82,7 @@ def to_records(message: Message, source: str = "", sequence: int = 0) -> list[Re
 def command_records(log: Log, topic: str, message: Message) -> list[Record]:
     """With an expiry, since a producer may deliver a record long after its sender gave up, and with a signature."""
     value = message.SerializeToString()
-    expires_ms = time.time_ns() // 1_000_000 + COMMAND_LIFETIME_MS
+    expires_ms = log.time_ms() + COMMAND_LIFETIME_MS
     headers = {"type": message.DESCRIPTOR.full_name, "expires": str(expires_ms)}
     if log.signer:
         headers |= log.signer.sign(topic, headers, value)

@@ -68,6 +68,11 @@ class KafkaLog(Log):
         """The name on Kafka of a topic or a consumer group."""
         return f"{self.prefix}.{topic}"
 
+    def time_ms(self) -> int:
+        """Counted on from the brokers' last timestamp, so that a step of this machine's clock does not move it."""
+        offset_s = self._producer.clock_offset_s
+        return super().time_ms() if offset_s is None else int((time.monotonic() + offset_s) * 1_000)
+
     async def create(self, *topics: str) -> None:
         names = [name for name in map(self.full_name, topics) if name not in self._admin.in_sync_needed]
         if names:

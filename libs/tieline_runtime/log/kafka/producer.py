@@ -28,6 +28,7 @@ from tieline_runtime.log.kafka.protocol import OutageError, raise_for
 BATCH_BYTES = 500_000
 """A larger record travels alone."""
 RETRY_AFTER_S = 0.1
+PROMPT_ANSWER_S = 1.0
 ALL_REPLICAS = -1
 RECORD_FORMAT = 2
 LAST_EPOCH = 2**15 - 2
@@ -57,6 +58,7 @@ class _Batch(NamedTuple):
     data: bytes
     records: int
     parts: list[_Part]
+    made_s: float
 
     @property
     def abandoned(self) -> bool:
@@ -156,7 +158,7 @@ class TopicQueue:
                 if not whole:
                     break
             self.writes.popleft()
-        return _Batch(bytes(builder.build()), count, parts)
+        return _Batch(bytes(builder.build()), count, parts, time.monotonic())
 
 
 def _add(builder: Any, place: int, record: Record) -> bool:
@@ -174,6 +176,8 @@ class Producer:
 
     def __init__(self, cluster: Cluster) -> None:
         self.queues: defaultdict[str, TopicQueue] = defaultdict(TopicQueue)
+        self.clock_offset_s: float | None = None
+        """The brokers' time less `time.monotonic()`. It errs on the early side, by the way back of an answer."""
         self._cluster = cluster
         self._requests: dict[Address, _Request] = {}
         self._busy: set[str] = set()
@@ -262,13 +266,20 @@ class Producer:
             for topic in topics:
                 self._note_error(address, topic, error)
             return
-        for topic, ((_, code, offset, *_),) in answer.topics:
+        for topic, ((_, code, offset, logged_ms, *_),) in answer.topics:
             try:
                 raise_for(code)
             except Exception as error:
                 self._note_error(address, topic, error)
             else:
+                self._note_clock(self.queues[topic], logged_ms)
                 self.queues[topic].note_stored(offset)
+
+    def _note_clock(self, queue: TopicQueue, logged_ms: int) -> None:
+        """A batch that took long may have been stored at any time since it was made, so its timestamp tells nothing."""
+        now_s = time.monotonic()
+        if logged_ms > 0 and queue.batch and now_s - queue.batch.made_s < PROMPT_ANSWER_S:
+            self.clock_offset_s = logged_ms / 1_000 - now_s
 
     async def _identify(self, connection: Connection, topics: list[str]) -> None:
         """Kafka counts epochs and sequences for each topic apart, so these topics can share a new id."""
