@@ -30,6 +30,7 @@ class Parties:
     tso: AsyncTsoClient
     operator: AsyncOperatorClient
     on_event: Callable[[AuctionEvent], None] = lambda event: None
+    patience_s: float = PATIENCE_S
     events: list[AuctionEvent] = field(default_factory=list)
     resumed: set[str] = field(default_factory=set)
     """The auctions whose capacity continuous trading has back."""
@@ -42,10 +43,10 @@ class Parties:
     async def wait_for(self, what: str, find: Callable[[], T | None]) -> T:
         """Wait until `find` gives something. `what` names it in the error if it never does."""
         try:
-            async with asyncio.timeout(PATIENCE_S), self._news:
+            async with asyncio.timeout(self.patience_s), self._news:
                 found = await self._news.wait_for(find)
         except TimeoutError:
-            raise TielineError(f"{what} did not come in {PATIENCE_S} s") from None
+            raise TielineError(f"{what} did not come in {self.patience_s} s") from None
         assert found
         return found
 

@@ -1,121 +1,150 @@
-"""Seeded faults. The seed fixes their kinds, targets and lengths, but not what the market is doing when they strike."""
+"""What can go wrong. Each fault is a context: it strikes on entry, and its cause is gone on exit."""
 
 import asyncio
 import itertools
-import random
 import resource
 import signal
-import time
-from collections import Counter, defaultdict
-from contextlib import suppress
+from contextlib import asynccontextmanager, suppress
 
 from tests.chaos.processes import until_ready
 
-AT_ONCE = 3
-BROKER_SHARE = 0.08
 FULL_DISK_BYTES = 1
 """As a limit on the size of files, which fails each write as a full disk does and takes no space."""
+DELAYS_S = (0.05, 0.5)
+CLOCK_STEPS_S = (-86_400, -3_600, -200, -5, 5, 200, 3_600, 86_400)
+LATE_BY_S = (20, 45, 150)
+"""The last is beyond a command's expiry."""
+COPY_PATIENCE_S = 4
+STOP_PATIENCE_S = 120
+START_PATIENCE_S = 300
 
 
-class Nemesis:
-    def __init__(self, seed, services, brokers, say):
-        self._chance, self._services, self._brokers, self._say = random.Random(seed), services, brokers, say
-        self.locks = defaultdict(asyncio.Lock)
-        """By name. One fault at a time has a service, and one the brokers."""
-        self.copies = []
-        self.counts = Counter()
+class Faults:
+    """Each method takes a process and a seeded `random.Random`."""
+
+    def __init__(self, market, tasks):
         self.unclean_stops = []
         self.without_broker = None
-        """Called while the only broker is dead."""
+        """Awaited while every broker is down."""
+        self._market = market
+        self._tasks = tasks
         self._numbers = itertools.count(1)
+        self._ending = asyncio.Event()
 
-    async def run(self, count, pause_s, limit_s, answers):
-        """`answers()` counts what the clients were told."""
-        slots, started = asyncio.Semaphore(AT_ONCE), time.monotonic()
-        async with asyncio.TaskGroup() as tasks:
-            for fault, target, length_s in self._plan(count):
-                # Faults that come faster than the market recovers would all meet it idle.
-                before, patience_ends = answers(), time.monotonic() + 4 * pause_s
-                while answers() == before and time.monotonic() < patience_ends:  # noqa: ASYNC110
-                    await asyncio.sleep(0.05)
-                await asyncio.sleep(self._chance.uniform(0, pause_s))
-                await slots.acquire()
-                if limit_s and time.monotonic() - started > limit_s:
-                    break
-                tasks.create_task(self._strike(fault, target, length_s, slots))
+    def deliver_the_rest(self):
+        """What the network still holds back arrives now."""
+        self._ending.set()
 
-    def _plan(self, count):
-        chance, brokers = self._chance, self._brokers
-        kinds = [self.kill, self.kill, self.freeze, self.terminate, self.zombie]
-        kinds += [self.full_disk] if not brokers and hasattr(resource, "prlimit") else []
-        # Dealt like cards, so that even a short run spreads over the kinds and the services.
-        faults = itertools.chain.from_iterable(chance.sample(kinds, len(kinds)) for _ in itertools.count())
-        targets = itertools.chain.from_iterable(
-            chance.sample(self._services, len(self._services)) for _ in itertools.count()
-        )
-        on_brokers = max(round(count * BROKER_SHARE * (2 if len(brokers) > 1 else 1)), 1) if brokers and count else 0
-        plan = [(next(faults), next(targets), chance.uniform(0.2, 3)) for _ in range(count - on_brokers)]
-        for number in range(on_brokers):
-            fault = (self.kill, self.freeze)[number % 2]
-            if len(brokers) > 1:
-                # While two are left, the loss of another would rightly stop the market for good.
-                fault = self.lose if number == on_brokers - 1 else fault
-            at = (number + 1) * count // (on_brokers + 1) * (2 if len(brokers) > 1 else 3) // 3
-            plan.insert(at, (fault, chance.choice(brokers), chance.uniform(0.5, 4)))
-        return plan
-
-    async def _strike(self, fault, target, length_s, slots):
-        on_broker = target in self._brokers
-        try:
-            async with self.locks["brokers" if on_broker else target.name]:
-                await until_ready([target], 300)
-                self.counts[f"{fault.__name__.replace('_', ' ')} {'broker' if on_broker else 'service'}"] += 1
-                self._say(f"fault {self.counts.total()}: {fault.__name__} {target.name} for {length_s:.1f} s")
-                await fault(target, length_s)
-                if on_broker and fault != self.lose:
-                    await until_ready([target], 300)
-        finally:
-            slots.release()
-
-    async def kill(self, target, length_s):
+    @asynccontextmanager
+    async def kill(self, target, chance):
         await target.stop()
-        if [target] == self._brokers:
-            await self.without_broker()
-        await asyncio.sleep(length_s / 3)
+        yield
         target.start()
 
-    async def lose(self, target, length_s):
+    @asynccontextmanager
+    async def lose(self, target, chance):
         await target.stop()
+        yield
 
-    async def terminate(self, target, length_s):
-        async with asyncio.timeout(120):
+    @asynccontextmanager
+    async def terminate(self, target, chance):
+        async with asyncio.timeout(STOP_PATIENCE_S):
             status = await target.stop(signal.SIGTERM)
-        if status:
+        if status and target not in self._market.nodes:
             self.unclean_stops.append((target.name, status))
+        yield
         target.start()
 
-    async def freeze(self, target, length_s):
+    @asynccontextmanager
+    async def freeze(self, target, chance):
         target.send(signal.SIGSTOP)
-        await asyncio.sleep(length_s)
+        yield
         target.send(signal.SIGCONT)
 
-    async def zombie(self, target, length_s):
+    long_freeze = freeze
+
+    @asynccontextmanager
+    async def zombie(self, target, chance):
         """A replacement takes over from a frozen service, which then wakes and works on beside it."""
         copy = target.copy(f"{target.name} copy {next(self._numbers)}", [*target.command[:-1], "0"])
-        self.copies.append(copy)
+        self._market.copies.append(copy)
         target.send(signal.SIGSTOP)
         copy.start()
         # The frozen one may hold the embedded log's lock, or its place in a consumer group.
         with suppress(TimeoutError):
-            await until_ready([copy], 4)
+            await until_ready([copy], COPY_PATIENCE_S)
         target.send(signal.SIGCONT)
-        await until_ready([copy], 300)
-        await asyncio.sleep(length_s + 1)
+        await until_ready([copy], START_PATIENCE_S)
+        yield
         await copy.stop()
+        self._market.copies.remove(copy)
 
-    async def full_disk(self, target, length_s):
-        pid, (_, hard) = target.pid, resource.getrlimit(resource.RLIMIT_FSIZE)
+    @asynccontextmanager
+    async def full_disk(self, target, chance):
+        pid = target.pid
+        _, hard = resource.getrlimit(resource.RLIMIT_FSIZE)
         resource.prlimit(pid, resource.RLIMIT_FSIZE, (FULL_DISK_BYTES, hard))
-        await asyncio.sleep(length_s)
+        yield
         if target.alive and target.pid == pid:
             resource.prlimit(pid, resource.RLIMIT_FSIZE, (hard, hard))
+
+    @asynccontextmanager
+    async def partition(self, target, chance):
+        """From Kafka, or a broker from the other nodes, in one direction or both. A broker's clients still reach it."""
+        async with self._cut(self._market.links[target.name], chance):
+            yield
+
+    @asynccontextmanager
+    async def client_partition(self, target, chance):
+        async with self._cut(self._market.client_links[target.name], chance):
+            yield
+
+    @asynccontextmanager
+    async def _cut(self, link, chance):
+        link.cut(*chance.choice([["out"], ["back"], ["out", "back"]]))
+        yield
+        if chance.random() < 1 / 2:
+            link.drop_connections()
+        link.heal()
+
+    @asynccontextmanager
+    async def delay(self, target, chance):
+        link = self._market.links[target.name]
+        link.delay_s = chance.uniform(*DELAYS_S)
+        yield
+        link.heal()
+
+    @asynccontextmanager
+    async def late_delivery(self, target, chance):
+        """What it sends to Kafka goes astray, and arrives much later. Half of the time the sender is dead by then."""
+        link = self._market.links[target.name]
+        detained = link.detain_connections()
+        yield
+        if chance.random() < 1 / 2:
+            await target.stop()
+            target.start()
+        self._tasks.create_task(self._deliver(link, detained, chance.choice(LATE_BY_S)))
+
+    async def _deliver(self, link, detained, after_s):
+        with suppress(TimeoutError):
+            await asyncio.wait_for(self._ending.wait(), after_s)
+        link.deliver(detained)
+
+    @asynccontextmanager
+    async def clock_step(self, target, chance):
+        target.step_clock(chance.choice(CLOCK_STEPS_S))
+        yield
+        target.step_clock(0)
+
+    @asynccontextmanager
+    async def restart(self, target, chance):
+        """Of the whole cluster: the brokers stop in turn, and then the controller."""
+        nodes = self._market.nodes
+        async with asyncio.timeout(STOP_PATIENCE_S * len(nodes)):
+            for node in reversed(nodes):
+                await node.stop(signal.SIGTERM)
+        await self.without_broker()
+        yield
+        for node in nodes:
+            node.start()
+        await until_ready(nodes, START_PATIENCE_S)

@@ -1,12 +1,14 @@
 """Whole market days under load, through the public clients, with a record of every answer."""
 
 import asyncio
+import dataclasses
 import itertools
 import random
 from contextlib import aclosing, suppress
 from datetime import date, timedelta
 
 from tests.chaos.auditor import TSO, Record
+from tests.chaos.traffic import Traffic, steady_hours_ms
 from tests.support.market_day import DAY_AHEAD, MINUTE, Day, curves, lines
 from tieline import continuous
 from tieline.auction.orders import Curve
@@ -15,7 +17,6 @@ from tieline.lifecycle.network import Network
 from tieline_client import AsyncNemoClient, ServiceError
 from tieline_runtime.hosting.clock import reach
 from tieline_runtime.log.interface import LogError
-from tieline_runtime.log.location import open_log
 
 FIRST_DAY = date(2025, 6, 21)
 AREAS = {"North": "ABC", "South": "AB"}
@@ -27,14 +28,22 @@ RESENT_SHARE = 0.15
 
 
 class Player:
-    def __init__(self, parties, settings, location, seed, outage, requests, plant=False):
-        """`outage(name)` is a context in which that service is down. Each NEMO sends `requests` in a burst."""
-        self._parties, self._settings, self._location, self._outage = parties, settings, location, outage
-        self._requests, self._plant = requests, plant
-        self._chance, self._names = random.Random(seed), map("o{}".format, itertools.count(1))
+    def __init__(self, parties, settings, outage, options):
+        """`outage(name)` is a context in which that service is down."""
         self.record = Record(offered_tenths=OFFERED_TENTHS)
+        self.traffic = Traffic(self, AREAS, options.seed, options.orders_per_s)
+        self.now = None
+        """The market time that the state machines have reached."""
         self.days = 0
         self.acknowledged = 0
+        self._parties = parties
+        self._settings = settings
+        self._outage = outage
+        self._requests = options.requests
+        self._plant = options.plant
+        self._chance = random.Random(options.seed)
+        self._names = map("o{}".format, itertools.count(1))
+        self._setting_clock = asyncio.Lock()
 
     def _sources(self):
         nemos, tso = self._parties.nemos, self._parties.tso
@@ -54,8 +63,32 @@ class Player:
                 self.record.streams[key] = []
                 tasks.create_task(follow(key, source))
 
+    async def open_market(self):
+        await self._at(Day(self._parties, self._settings, FIRST_DAY).sdac.network_closes - 2 * MINUTE)
+
+    async def probe_trading(self):
+        """Returns once each intake has answered a new order."""
+        await asyncio.gather(*(self.enter_orders(nemo, self.traffic.draw(nemo, 1), may_be_late=True) for nemo in AREAS))
+
+    async def probe_gates(self):
+        """Returns once a tick has passed through `gates`."""
+        await self._at()
+
+    async def enter_orders(self, nemo, orders, cancels=(), *, may_be_late=False):
+        """Gives how many were taken. With `may_be_late`, the clock may jump past their gate on their way."""
+        answer = await self._send(self._parties.nemos[nemo].trade, [*orders, *cancels])
+        # An order that has traded can no longer be cancelled.
+        refused = {each.index: each for each in answer.refused if each.index < len(orders)}
+        self._expect_none(
+            nemo, [each for each in refused.values() if not (may_be_late and each.refusal.code == "CONTRACT_CLOSED")]
+        )
+        taken = [order for index, order in enumerate(orders) if index not in refused]
+        self.record.entered |= {(nemo, order.id): order.quantity_tenths for order in taken}
+        return len(taken)
+
     async def play_day(self):
-        day = Day(self._parties, self._settings, FIRST_DAY + timedelta(days=self.days))
+        delivery_day = FIRST_DAY + timedelta(days=self.days)
+        day = Day(self._parties, self._settings, delivery_day)
         tso, sdac = self._parties.tso, day.sdac
         await self._at(sdac.network_closes - MINUTE)
         await tso.submit_network(sdac.id, Network(lines=lines(sdac)), tso="West")
@@ -80,14 +113,19 @@ class Player:
             await asyncio.gather(self._request_capacity(day), *(self._trade(day, nemo) for nemo in AREAS))
         if self._plant and not self.days:
             await self._plant_double_order(day)
-        self.record.schedules += await tso.border_schedules(*day.span_ms)
+        # The steady orders go on trading in their hours, whose schedules are read at the end of the run.
+        steady_start_ms, steady_end_ms = steady_hours_ms(delivery_day)
+        self.record.schedules += await tso.border_schedules(day.span_ms[0], steady_start_ms)
+        self.record.schedules += await tso.border_schedules(steady_end_ms, day.span_ms[1])
         self.days += 1
         if self.days == SPIKE_DAYS:
             self.record.limit_changes_due.append(("day_ahead", "max", 4500))
 
     async def finish(self, stream_ends):
-        """`stream_ends()` gives the last sequence number of each stream."""
+        """`stream_ends()` gives the last sequence number of each stream. Gives the record as it then stands."""
         record = self.record
+        last_day = FIRST_DAY + timedelta(days=self.days - 1)
+        record.schedules += await self._parties.tso.border_schedules(*steady_hours_ms(last_day))
         if record.limit_changes_due:
             await self._parties.first("the limit change", lambda event: event.limit_change)
         for nemo, client in self._parties.nemos.items():
@@ -100,7 +138,7 @@ class Player:
         for key, source in self._sources().items():
             async with aclosing(source()) as stream:
                 record.streams_again[key] = [await anext(stream) for _ in told[key]]
-        return told
+        return dataclasses.replace(record, streams=told)
 
     async def ask_without_broker(self, address):
         async with AsyncNemoClient(address, timeout_s=1, retry_s=0) as client:
@@ -108,13 +146,14 @@ class Player:
                 answer = await client.withdraw("no auction", ["no order"])
                 self.record.surprises.append(f"without a broker, a request was answered with {answer}")
 
-    async def _at(self, time):
-        """No continuous request is under way here: the clock jumps further than their ids are remembered."""
-        while True:
-            with suppress(LogError, TimeoutError):
-                async with asyncio.timeout(20), open_log(self._location) as log:
-                    return await reach(log, time)
-            await asyncio.sleep(0.5)
+    async def _at(self, time=None):
+        """Without a time, the clock is set to where it stands."""
+        async with self._setting_clock:
+            while True:
+                with suppress(LogError):  # a frozen service may hold the embedded log's lock
+                    await reach(self._parties.log, time or self.now)
+                    self.now = time or self.now
+                    return
 
     def _expect_none(self, what, refusals):
         if refusals:
@@ -216,7 +255,7 @@ class Player:
 
     async def _trade(self, day, nemo):
         """Dear in B and cheap in A, so that the border fills up."""
-        chance, client, own = self._chance, self._parties.nemos[nemo], []
+        chance, own = self._chance, []
         for _ in range(self._requests):
             orders = []
             for _ in range(5):
@@ -225,10 +264,7 @@ class Player:
                 execution = chance.choice(["NON", "NON", "NON", "IOC"])
                 orders.append(continuous.Order(next(self._names), area, side, *self._hour(day), *terms, execution))
             cancels = [continuous.Cancel(own.pop(0))] if own else []
-            answer = await self._send(client.trade, orders + cancels)
-            # An order that has traded can no longer be cancelled.
-            self._expect_none(nemo, [each for each in answer.refused if each.index < len(orders)])
-            self.record.entered |= {(nemo, order.id): order.quantity_tenths for order in orders}
+            await self.enter_orders(nemo, orders, cancels)
             own += [order.id for order in orders]
 
     async def _request_capacity(self, day):

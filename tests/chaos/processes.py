@@ -1,55 +1,55 @@
-"""The market's processes and brokers. Only children started here are ever signalled, and all listen on loopback."""
+"""The market's processes. Only children started here are ever signalled, and all listen on loopback."""
 
 import asyncio
-import base64
+import multiprocessing
 import os
 import random
 import signal
+import socket
 import subprocess
-import uuid
 from contextlib import suppress
+from pathlib import Path
 
-from tests.support.chain import TIELINE
 from tieline.errors import TielineError
 from tieline_runtime.log import broker
 
-BROKER = """process.roles=broker,controller
-node.id={number}
-controller.quorum.voters={voters}
-listeners=PLAINTEXT://127.0.0.1:{port},CONTROLLER://127.0.0.1:{controller_port}
-advertised.listeners=PLAINTEXT://127.0.0.1:{port}
-controller.listener.names=CONTROLLER
-listener.security.protocol.map=PLAINTEXT:PLAINTEXT,CONTROLLER:PLAINTEXT
-log.dirs=data
-auto.create.topics.enable=false
-offsets.topic.replication.factor={replicas}
-offsets.topic.num.partitions=1
-group.initial.rebalance.delay.ms=0
-log.cleaner.enable=false
-broker.heartbeat.interval.ms=1000
-broker.session.timeout.ms=5000
-"""
+STEADY_PORTS = range(20_000, 30_000)
+"""Below the range that outgoing connections use, one of which could take the port of a service that is down."""
+LONGEST_SCRATCH_PATH = 60
+"""It must leave room for a socket's name."""
+
+_claims = []
 
 
 def steady_ports(count):
-    """Below the range that outgoing connections use, one of which could take the port of a service that is down."""
-    ports = set()
+    """Free TCP ports. This process keeps the UDP port of each number, so that a run beside it takes others."""
+    ports = []
     while len(ports) < count:
-        with suppress(TielineError):
-            ports.add(broker.free_port(random.randrange(20_000, 30_000)))
-    return list(ports)
+        claim = socket.socket(type=socket.SOCK_DGRAM)
+        with suppress(TielineError, OSError):
+            claim.bind((broker.HOST, port := random.choice(STEADY_PORTS)))
+            ports.append(broker.free_port(port))
+        _claims.append(claim)
+    return ports
 
 
 class Child:
+    """A process that can be started again and again. It is ready once its output has `ready_text`."""
+
     def __init__(self, name, command, folder, ready_text):
-        self.name, self.command, self._folder, self._ready_text = name, command, folder, ready_text.encode()
+        self.name = name
+        self.command = command
         self.output = folder / f"{name.replace(' ', '-')}.log"
-        self._process, self._output_from = None, 0
-        self.wanted = self._said_ready = False
+        self.wanted = False
         self.own_exits = 0
+        self._folder = folder
+        self._ready_text = ready_text.encode()
+        self._said_ready = False
+        self._process = None
+        self._output_from = 0
 
     def copy(self, name, command):
-        return Child(name, command, self._folder, self._ready_text.decode())
+        return type(self)(name, command, self._folder, self._ready_text.decode())
 
     @property
     def alive(self):
@@ -68,20 +68,19 @@ class Child:
         return self.alive and self._said_ready
 
     def start(self):
-        self.wanted, self._said_ready = True, False
+        self.wanted = True
+        self._said_ready = False
         environment = {key: value for key, value in os.environ.items() if not key.startswith("TIELINE_")}
-        # A killed process cannot clear up its scratch files. The path must leave room for a socket's name.
-        environment |= {"TMPDIR": str(self._folder)} if len(str(self._folder)) < 60 else {}
+        if len(str(self._folder)) < LONGEST_SCRATCH_PATH:  # a killed process cannot clear up its scratch files
+            environment["TMPDIR"] = str(self._folder)
+        self.output.touch()
+        self._output_from = self.output.stat().st_size
+        self._process = self._launch(environment)
+
+    def _launch(self, environment):
         with self.output.open("ab") as file:
-            self._output_from = file.tell()
-            self._process = subprocess.Popen(
-                self.command,
-                cwd=self._folder,
-                env=environment,
-                stdin=subprocess.DEVNULL,
-                stdout=file,
-                stderr=file,
-            )
+            streams = {"stdin": subprocess.DEVNULL, "stdout": file, "stderr": file}
+            return subprocess.Popen(self.command, cwd=self._folder, env=environment, **streams)
 
     def send(self, number):
         if self._process:
@@ -102,10 +101,52 @@ class Child:
             self._process.wait()
 
     def supervise(self):
-        """As an orchestrator would: a service ends by itself when it loses its log."""
+        """As an orchestrator would: a service ends by itself if it cannot reach its log at the start."""
         if self.wanted and not self.alive:
             self.own_exits += 1
             self.start()
+
+
+class Service(Child):
+    """Its command is the arguments of `tieline`."""
+
+    def _launch(self, environment):
+        from tests.chaos import forked
+
+        context = multiprocessing.get_context("forkserver")
+        context.set_forkserver_preload([forked.__name__])
+        return _Fork(context.Process(target=forked.serve, args=(self.command, self._folder, self.output, environment)))
+
+    def step_clock(self, offset_s):
+        """Set this process's wall clock off from the machine's, which is never touched."""
+        from tests.chaos import forked
+
+        Path(f"{self.output}.clock").write_text(str(offset_s))
+        if self.ready:
+            self.send(forked.STEP_SIGNAL)
+
+
+class _Fork:
+    """As much of `subprocess.Popen` as `Child` uses."""
+
+    def __init__(self, process):
+        process.start()
+        self._process = process
+        self.pid = process.pid
+        self.kill = process.kill
+        self.wait = process.join
+
+    @property
+    def returncode(self):
+        return self._process.exitcode
+
+    def poll(self):
+        return self.returncode
+
+    def send_signal(self, number):
+        if self.returncode is None:
+            with suppress(ProcessLookupError):
+                os.kill(self.pid, number)
 
 
 async def until_ready(children, patience_s=180):
@@ -115,32 +156,3 @@ async def until_ready(children, patience_s=180):
                 await asyncio.sleep(0.1)
     except TimeoutError:
         raise TimeoutError(f"not ready: {[str(each.output) for each in children if not each.ready]}") from None
-
-
-def memory_mb(services):
-    ids = ",".join(str(child.pid) for child in services.values())
-    listing = subprocess.run(["ps", "-o", "rss=", "-p", ids], capture_output=True, check=False)
-    return sum(map(int, listing.stdout.split())) // 1_000
-
-
-def brokers(folder, ports):
-    """A node for each two ports, formatted and not yet started."""
-    java = ["java", "-Xmx512m", "-XX:+UseSerialGC", "-XX:TieredStopAtLevel=1", "-cp", f"{broker.fetch_jars()}/*"]
-    nodes = list(enumerate(zip(ports[::2], ports[1::2], strict=True), 1))
-    voters = ",".join(f"{number}@127.0.0.1:{controller_port}" for number, (_, controller_port) in nodes)
-    cluster = base64.urlsafe_b64encode(uuid.uuid4().bytes).decode().rstrip("=")
-    children = []
-    for number, (port, controller_port) in nodes:
-        (home := folder / f"broker-{number}").mkdir()
-        values = {"port": port, "controller_port": controller_port, "voters": voters, "replicas": len(nodes)}
-        (home / "server.properties").write_text(BROKER.format(number=number, **values))
-        storage = [*java, "kafka.tools.StorageTool", "format", f"--cluster-id={cluster}", "-c", "server.properties"]
-        subprocess.run(storage, cwd=home, check=True, capture_output=True)
-        children.append(Child(f"broker {number}", [*java, "kafka.Kafka", "server.properties"], home, broker.STARTED))
-    return children
-
-
-def service(folder, instance, options):
-    """The port comes last, so that a second copy can take another."""
-    command = [*TIELINE, "serve", instance.service, "--nemo", instance.nemo, *options]
-    return Child(instance.name, [*command, "--port", str(instance.port)], folder, f"{instance.name} is ready")

@@ -9,7 +9,7 @@ from datetime import date
 import pytest
 
 from tests.chaos import processes
-from tests.support.chain import IBERIA, settings_file
+from tests.support.chain import IBERIA, TIELINE, settings_file
 from tieline.auction.orders import Curve
 from tieline.definitions.auction import define_auction
 from tieline.settings.file import load_settings
@@ -29,7 +29,7 @@ async def market(location, folder):
     """`tieline up`, with an open auction. Gives its process and the address of an intake."""
     path, (port,) = settings_file(folder, IBERIA), processes.steady_ports(1)
     settings = load_settings(path)
-    command = [*processes.TIELINE, "up", "--simulated-clock", "--settings", str(path), "--port", str(port)]
+    command = [*TIELINE, "up", "--simulated-clock", "--settings", str(path), "--port", str(port)]
     up = processes.Child("up", [*command, "--data-dir", str(location.data_dir)], folder, "intake South is ready")
     try:
         up.start()

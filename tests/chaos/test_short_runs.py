@@ -8,7 +8,7 @@ import pytest
 from msgspec.structs import replace
 
 from tests.chaos.auditor import TSO, violations
-from tests.chaos.run import run
+from tests.chaos.run import Options, run
 from tieline_runtime.log.broker import missing_tools
 
 pytestmark = pytest.mark.timeout(900)
@@ -17,15 +17,19 @@ pytestmark = pytest.mark.timeout(900)
 def test_a_day_on_kafka_survives_its_faults(tmp_path):
     if (missing := missing_tools()) and not os.environ.get("CI"):
         pytest.skip(f"the tests on Kafka need {' and '.join(missing)}")
-    outcome = asyncio.run(run("kafka", tmp_path, seed=1, faults=4, requests=2, pause_s=0.3))
-    assert (outcome.violations, outcome.faults.total(), outcome.faults["kill broker"]) == ([], 4, 1)
+    kinds = ("kill", "partition", "delay", "clock step")
+    outcome = asyncio.run(
+        run(Options(variant="kafka", seed=1, faults=4, kinds=kinds, requests=2, pause_s=0.3), tmp_path)
+    )
+    assert (outcome.violations, set(outcome.recoveries_s)) == ([], {f"{kind} service" for kind in kinds})
     assert outcome.record.trades
 
 
 @pytest.fixture(scope="module")
 def planted(tmp_path_factory):
     folder = tmp_path_factory.mktemp("chaos")
-    return asyncio.run(run("embedded", folder, seed=1, faults=6, days=2, requests=2, pause_s=0.3, plant=True))
+    options = Options(variant="embedded", seed=1, faults=6, days=2, orders_per_s=4, requests=2, pause_s=0.3, plant=True)
+    return asyncio.run(run(options, folder))
 
 
 def test_on_the_embedded_log_the_auditor_finds_the_two_planted_violations_and_no_other(planted):
@@ -34,7 +38,7 @@ def test_on_the_embedded_log_the_auditor_finds_the_two_planted_violations_and_no
     assert lost.endswith("held as None")
     assert cleared == "auction_orders: SDAC-2025-06-21 was not cleared on the acknowledged orders of North"
     assert doubled == "continuous_orders: ('North', 'twice') was acknowledged with 10 tenths, and 20 took effect"
-    assert len(planted.faults) == 5
+    assert len(planted.recoveries_s) == 6
 
 
 def change_event(record, reader, kind, change):
