@@ -96,6 +96,7 @@ MOVED_MODULES = {
     "tieline_runtime.identity.permissions": "tieline_runtime.serving.permissions",
     "tieline_runtime.identity.provision": "tieline_runtime.log.provision",
     "tieline_runtime.measures": "tieline_runtime.codecs.measures",
+    "tieline_runtime.observability.vitals": "tieline_runtime.observability.service_health",
     "tieline_runtime.quarantine": "tieline_runtime.hosting.quarantine",
     "tieline_runtime.replay": "tieline_runtime.hosting.replay",
     "tieline_runtime.request_sizes": "tieline_runtime.serving.request_sizes",
@@ -119,6 +120,10 @@ RENAMED = {
     "tieline_cli.terminal.table": "tieline.text.plain.table",
     "tieline_console.actions.planner.Desk": "tieline_console.actions.planner.ActionPlanner",
     "tieline_demo.day.Day": "tieline_demo.day.DayScript",
+    "tieline_runtime.observability.service_health.Vitals": "tieline_runtime.observability.service_health.ServiceHealth",
+    "tieline_runtime.observability.service_health.current_vitals": (
+        "tieline_runtime.observability.service_health.current_health"
+    ),
 }
 """From an old name, under today's path of the module that had it, to today's name."""
 

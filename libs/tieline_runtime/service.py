@@ -10,11 +10,13 @@ from tieline.settings.file import Settings
 from tieline_runtime.identity.certificate import Certificate
 from tieline_runtime.listening import LOOPBACK
 from tieline_runtime.log.interface import Log
-from tieline_runtime.observability.vitals import Vitals
+from tieline_runtime.observability.service_health import ServiceHealth
 
 
 @dataclass(frozen=True, kw_only=True)
 class Context:
+    """The log, the settings and the options with which one copy of a service runs."""
+
     log: Log
     settings: Settings
     nemo: str = ""
@@ -28,8 +30,13 @@ class Context:
     """To be called once the service can work, with its `HOST:PORT`, or "" if it has none."""
     options: object = None
     """What the command line gives this kind of service alone."""
-    vitals: Vitals = field(default_factory=Vitals)
+    health: ServiceHealth = field(default_factory=ServiceHealth)
     """Where the service declares its metrics, and the topics that it must keep up with."""
+
+    @property
+    def vitals(self) -> ServiceHealth:
+        """The name that `health` had in release 0.1.0."""
+        return self.health
 
 
 def modules_of(package: ModuleType) -> list[ModuleType]:

@@ -18,7 +18,7 @@ WATCH_S = 0.2
 
 async def run(context: Context) -> None:
     log, machine, caught_up = context.log, AuctionsMachine(), asyncio.Event()
-    chronicle = Chronicle(context.vitals.registry)
+    chronicle = Chronicle(context.health.registry)
     nemos = [nemo.id for nemo in context.settings.nemos]
     host = Host(
         log, "auctions", topics.AUCTION_COMMANDS, machine, nemos=nemos, in_thread=True, on_written=chronicle.note
@@ -27,7 +27,7 @@ async def run(context: Context) -> None:
     def metrics() -> Iterable[Metric]:
         return auction_metrics(machine.statuses(), now_s) if (now_s := host.market_time_s) else ()
 
-    context.vitals.collect(metrics)
+    context.health.collect(metrics)
     async with asyncio.TaskGroup() as tasks:
         tasks.create_task(host.run(caught_up.set))
         await caught_up.wait()

@@ -28,7 +28,7 @@ from tieline_runtime.observability.discreet_logging import describe, log_discree
 from tieline_runtime.observability.expiry import export_expiry
 from tieline_runtime.observability.health import Health
 from tieline_runtime.observability.probes import serve_probes
-from tieline_runtime.observability.vitals import CURRENT, Vitals
+from tieline_runtime.observability.service_health import CURRENT, ServiceHealth
 from tieline_runtime.observability.watch import watching
 from tieline_runtime.service import Context
 
@@ -86,32 +86,32 @@ async def running(
     health = health or Health()
     services = [health.add(instance.service, instance.nemo) for instance in instances]
 
-    def ready(vitals: Vitals, address: str) -> None:
-        vitals.started = True
-        addresses[vitals.name].set_result(address)
+    def ready(service_health: ServiceHealth, address: str) -> None:
+        service_health.started = True
+        addresses[service_health.name].set_result(address)
 
     def drain() -> None:
-        for vitals in services:
-            vitals.stopping = True
+        for service_health in services:
+            service_health.stopping = True
 
     try:
         async with watching(log, services), asyncio.TaskGroup() as tasks:
             started = []
-            for instance, vitals in zip(instances, services, strict=True):
+            for instance, service_health in zip(instances, services, strict=True):
                 context = Context(
                     log=log,
                     settings=settings,
                     nemo=instance.nemo,
                     port=instance.port,
-                    ready=partial(ready, vitals),
+                    ready=partial(ready, service_health),
                     host=host,
                     tls=Certificate(tls) if tls else None,
                     options=instance.options,
-                    vitals=vitals,
+                    health=service_health,
                 )
                 service = importlib.import_module(f"tieline_{instance.service}.service")
                 variables = contextvars.copy_context()
-                variables.run(CURRENT.set, vitals)
+                variables.run(CURRENT.set, service_health)
                 variables.run(OUTLASTS_OUTAGES.set, instance.service not in ANSWERING_CALLS)
                 started.append(tasks.create_task(service.run(context), name=instance.name, context=variables))
                 started[-1].add_done_callback(lambda task: drain() if task.cancelled() or task.exception() else None)

@@ -9,12 +9,12 @@ from tieline_gates.keeper import WATCH_S, Keeper
 from tieline_runtime import topics
 from tieline_runtime.hosting.faust_apps import FaustHost, entry_of, record_of
 from tieline_runtime.log.kafka import KafkaLog
-from tieline_runtime.observability.vitals import current_vitals
+from tieline_runtime.observability.service_health import current_health
 
 
 async def build(log: KafkaLog, keeper: Keeper) -> FaustHost:
     host = FaustHost(log, "gates")
-    clock = current_vitals().reads(topics.CLOCK, locate=partial(host.position, topics.CLOCK))
+    clock = current_health().reads(topics.CLOCK, locate=partial(host.position, topics.CLOCK))
 
     async def take(event: "EventT[Any]") -> None:
         with clock.processing([record_of(event, topics.CLOCK)]):

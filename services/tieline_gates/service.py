@@ -16,7 +16,7 @@ async def run(context: Context) -> None:
         return
     async with context.log.work_queue([topics.CLOCK], "gates") as ticks, asyncio.TaskGroup() as tasks:
         tasks.create_task(_watch(keeper))
-        clock = context.vitals.reads(topics.CLOCK, await ticks.position(topics.CLOCK) or 0)
+        clock = context.health.reads(topics.CLOCK, await ticks.position(topics.CLOCK) or 0)
         context.ready("")
         assembler = Assembler(whole=False)
         while True:

@@ -59,7 +59,7 @@ class PacedMachine(MatchingMachine):
 
 async def run(context: Context) -> None:
     nemos = [nemo.id for nemo in context.settings.nemos]
-    tally = Tally(context.vitals.registry, nemos)
+    tally = Tally(context.health.registry, nemos)
     log, machine, caught_up = context.log, PacedMachine(tally.expect), asyncio.Event()
     nemo_topics = (topics.nemo_continuous(nemo.id) for nemo in context.settings.nemos)
     await log.create(topics.TSO_CONTINUOUS, topics.PUBLIC_CONTINUOUS, *nemo_topics)
@@ -72,7 +72,7 @@ async def run(context: Context) -> None:
         snapshot_after_s=SNAPSHOT_AFTER_S,
         on_written=tally.note,
     )
-    context.vitals.collect(lambda: halt_metrics(machine, now_s) if (now_s := host.market_time_s) else ())
+    context.health.collect(lambda: halt_metrics(machine, now_s) if (now_s := host.market_time_s) else ())
     with _rare_full_collections():
         async with asyncio.TaskGroup() as tasks:
             tasks.create_task(host.run(caught_up.set))

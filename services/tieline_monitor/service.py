@@ -45,7 +45,7 @@ async def run(context: Context) -> None:
     await context.log.create(*OUTPUTS)
     journal = Journal(timeline, context.settings, await _alerts_from_ms(timeline))
     await journal.catch_up(*OUTPUTS)
-    context.vitals.collect(journal.metrics)
+    context.health.collect(journal.metrics)
     monitor = _Monitor(context, timeline, journal)
     async with asyncio.TaskGroup() as tasks:
         tasks.create_task(monitor.follow_auctions())
@@ -73,13 +73,13 @@ class _Monitor:
     def __init__(self, context: Context, timeline: Timeline, journal: Journal) -> None:
         self._log = context.log
         self._monitoring = context.settings.monitoring
-        self._vitals = context.vitals
+        self._health = context.health
         self._timeline = timeline
         self._journal = journal
 
     async def follow_auctions(self) -> None:
         offset = await self._timeline.offset(topics.AUCTION_EVENTS, self._journal.last_auction_ms)
-        progress = self._vitals.reads(topics.AUCTION_EVENTS, offset)
+        progress = self._health.reads(topics.AUCTION_EVENTS, offset)
         async with aclosing(follow(self._log, topics.AUCTION_EVENTS, offset, progress)) as entries:
             async for entry in entries:
                 if (event := decoded(entry, PhaseChanged)) and event.status.phase in ENDED_PHASES:

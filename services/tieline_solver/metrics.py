@@ -9,7 +9,7 @@ from prometheus_client import Counter, Metric
 from prometheus_client.core import GaugeMetricFamily
 
 from tieline_proto.auction.v1.chain_pb2 import FrozenBook, SolverFinished, SolverProgress
-from tieline_runtime.observability.vitals import Vitals
+from tieline_runtime.observability.service_health import ServiceHealth
 
 
 @dataclass
@@ -20,12 +20,12 @@ class _Search:
 
 
 class SearchMetrics:
-    def __init__(self, vitals: Vitals) -> None:
+    def __init__(self, health: ServiceHealth) -> None:
         self._search: _Search | None = None
-        self._ended = Counter("tieline_solver_searches", "By how they ended", ["outcome"], registry=vitals.registry)
+        self._ended = Counter("tieline_solver_searches", "By how they ended", ["outcome"], registry=health.registry)
         for outcome in ("result", "no_result", "crash"):
             self._ended.labels(outcome)
-        vitals.collect(self._metrics)
+        health.collect(self._metrics)
 
     @contextmanager
     def solving(self, book: FrozenBook) -> Iterator[None]:

@@ -29,22 +29,22 @@ logger = logging.getLogger(__name__)
 
 
 async def run(context: Context) -> None:
-    log, vitals, metrics = context.log, context.vitals, SearchMetrics(context.vitals)
+    log, health, metrics = context.log, context.health, SearchMetrics(context.health)
     prepare()
     await log.create(topics.SOLVER_PROGRESS, topics.AUCTION_COMMANDS)
     assemblers: defaultdict[str, Assembler] = defaultdict(lambda: Assembler(whole=False))
     async with log.work_queue(topics.SOLVER_BOOKS, "solver") as queue:
         for lane in topics.SOLVER_BOOKS:
-            vitals.reads(lane, locate=partial(queue.position, lane))
+            health.reads(lane, locate=partial(queue.position, lane))
         context.ready("")
         while True:
             record = await queue.take()
-            vitals.inputs[record.topic].advance(record.offset + 1)  # the book in hand is no lag
+            health.inputs[record.topic].advance(record.offset + 1)  # the book in hand is no lag
             if entry := assemblers[record.topic].add(record):
                 async with quarantining(log, "solver", record.topic, entry.offset):
                     if not isinstance(book := entry.message(), FrozenBook):
                         raise UnreadableError(f"{entry.type} is not a book")
-                    with vitals.long_job(_longest_s(book)), metrics.solving(book):
+                    with health.long_job(_longest_s(book)), metrics.solving(book):
                         await _solve(log, book, entry.time_ms, metrics)
                 await queue.finish(record)
 

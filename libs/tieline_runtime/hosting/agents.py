@@ -15,10 +15,11 @@ from tieline_runtime.service import Context
 
 async def run_agent(context: Context, name: str, topic: str, react: Callable[[Message], Awaitable[None]]) -> None:
     """Delivery is at least once. A message on which `react` raises is quarantined."""
-    log, assembler = context.log, Assembler(whole=False)
+    log = context.log
+    assembler = Assembler(whole=False)
 
     async def take(record: StoredRecord) -> None:
-        with context.vitals.inputs[topic].processing([record]):
+        with context.health.inputs[topic].processing([record]):
             if entry := assembler.add(record):
                 async with quarantining(log, name, topic, entry.offset):
                     await react(entry.message())
@@ -27,7 +28,7 @@ async def run_agent(context: Context, name: str, topic: str, react: Callable[[Me
         from tieline_runtime.hosting.faust_apps import FaustHost, record_of  # faust takes a second to import
 
         host = FaustHost(log, name)
-        context.vitals.reads(topic, locate=partial(host.position, topic))
+        context.health.reads(topic, locate=partial(host.position, topic))
 
         @host.app.agent(await host.topic(topic), name=name, concurrency=1)
         async def agent(stream: Any) -> None:
@@ -36,7 +37,7 @@ async def run_agent(context: Context, name: str, topic: str, react: Callable[[Me
         await host.run(lambda: context.ready(""))
         return
     async with log.work_queue([topic], name) as queue:
-        context.vitals.reads(topic, await queue.position(topic) or 0)
+        context.health.reads(topic, await queue.position(topic) or 0)
         context.ready("")
         while True:
             await take(record := await queue.take())

@@ -20,7 +20,8 @@ class FaustHost:
     """Delivery is at least once, so what the app emits takes its id from its content."""
 
     def __init__(self, log: KafkaLog, name: str) -> None:
-        self._log, self._name = log, name
+        self._log = log
+        self._name = name
         self._failure: asyncio.Future[None] = asyncio.get_running_loop().create_future()
         # faust makes a folder for its tables, even if they are in memory.
         self._scratch = TemporaryDirectory(prefix="tieline-faust-")
@@ -43,6 +44,7 @@ class FaustHost:
         )
 
     async def topic(self, name: str) -> TopicT:
+        """A topic of the log, for an agent to read as raw bytes."""
         await self._log.create(name)
         return self.app.topic(self._log.full_name(name), value_serializer="raw", key_serializer="raw")
 
@@ -71,6 +73,7 @@ class FaustHost:
             await asyncio.Event().wait()
 
     async def run(self, on_ready: Callable[[], None]) -> None:
+        """Run the app until cancelled, or until an agent or a timer fails."""
         stopped = None
         try:
             await self.app.start()
@@ -96,6 +99,7 @@ def entry_of(event: "EventT[Any]") -> Entry:
 
 
 def record_of(event: "EventT[Any]", topic: str) -> StoredRecord:
+    """The record behind an event of faust's."""
     record = event.message
     headers = {key: (value or b"").decode(errors="replace") for key, value in dict(record.headers or ()).items()}
     return StoredRecord(topic, record.offset, int(record.timestamp * 1000), record.value or b"", headers)

@@ -29,7 +29,7 @@ from tieline_runtime.log.interface import Log, LogError, StoredRecord
 from tieline_runtime.log.messages import SequenceGapError, history, send, to_records
 from tieline_runtime.observability.hosting import HostMetrics
 from tieline_runtime.observability.inputs import Input
-from tieline_runtime.observability.vitals import current_vitals
+from tieline_runtime.observability.service_health import current_health
 
 __all__ = ["Host", "Machine", "Output"]
 
@@ -89,9 +89,9 @@ class Host:
         self._work_s = 0.0
         self._storing: asyncio.Task[None] | None = None
         self._on_written = on_written
-        self._vitals = current_vitals()
+        self._health = current_health()
         self._input = Input(input_topic)
-        self._metrics = HostMetrics(self._vitals, name)
+        self._metrics = HostMetrics(self._health, name)
 
     @property
     def market_time_s(self) -> float | None:
@@ -129,7 +129,7 @@ class Host:
         backlog_end = ready_at = await self._log.end_offset(self._input_topic)
         self._input.replay_until = backlog_end
         self._input.advance(position, 0)
-        self._vitals.inputs[self._input_topic] = self._input  # only now, or the whole topic would count as lag
+        self._health.inputs[self._input_topic] = self._input  # only now, or the whole topic would count as lag
         async with aclosing(self._log.read(self._input_topic, offset)) as batches:
             while True:
                 if position >= backlog_end:

@@ -9,13 +9,13 @@ from tieline_runtime import topics
 from tieline_runtime.hosting.replay import cause_of
 from tieline_runtime.log.interface import Log, LogError
 from tieline_runtime.log.messages import UnreadableError, send
-from tieline_runtime.observability.vitals import current_vitals
+from tieline_runtime.observability.service_health import current_health
 
 logger = logging.getLogger(__name__)
 
 
 def alert(service: str, notice: Quarantined) -> None:
-    current_vitals().note_quarantine(notice.topic)
+    current_health().note_quarantine(notice.topic)
     where = {"topic": notice.topic, "offset": notice.offset}
     logger.error("%s quarantines record %d of %s: %s", service, notice.offset, notice.topic, notice.reason, extra=where)
 

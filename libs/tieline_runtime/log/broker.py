@@ -64,16 +64,20 @@ STARTED = "Kafka Server started"
 
 @dataclass(frozen=True)
 class Broker:
+    """A running node, and the `HOST:PORT` that clients give."""
+
     address: str
     process: subprocess.Popen[bytes]
 
 
 def missing_tools() -> list[str]:
+    """What would have to be installed before a broker can run."""
     needed = {"java": "Java 17 or later"} | ({} if _jars().is_dir() else {"mvn": "Maven"})
     return [name for program, name in needed.items() if not shutil.which(program)]
 
 
 def free_port(wanted: int = 0) -> int:
+    """The port `wanted` if nobody listens on it, or for 0 any free one."""
     with socket.socket() as probe:
         probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
         try:
@@ -124,6 +128,7 @@ def _jars() -> Path:
 
 
 def fetch_jars() -> Path:
+    """The folder with Kafka's jars. Maven fetches them the first time."""
     jars = _jars()
     if not jars.is_dir():
         jars.parent.mkdir(parents=True, exist_ok=True)

@@ -143,7 +143,8 @@ class EmbeddedLog(Log):
     def _insert(self, topic: str, records: Sequence[Record]) -> int:
         with self._database:
             self._database.execute("BEGIN IMMEDIATE")
-            first, time_ms = self._end(topic), time.time_ns() // 1_000_000
+            first = self._end(topic)
+            time_ms = time.time_ns() // 1_000_000
             self._database.executemany(
                 "INSERT INTO records VALUES (?, ?, ?, ?, ?)",
                 [
@@ -159,7 +160,8 @@ class EmbeddedLog(Log):
             " WHERE topic = ? AND position >= ? ORDER BY position LIMIT ?",
             (topic, offset, BATCH_RECORDS),
         )
-        batch, size = [], 0
+        batch = []
+        size = 0
         for position, time_ms, headers, value in rows:
             batch.append(StoredRecord(topic, position, time_ms, value, json.loads(headers)))
             size += len(value)

@@ -50,6 +50,7 @@ async def open_log(location: LogLocation, *, simulated_clock: bool | None = None
 
 
 async def connect(location: LogLocation) -> Log:
+    """Open the back end that `location` names, without checking the log's format."""
     if location.kafka is not None:
         return await connect_kafka(location)
     if location.data_dir is None:
@@ -58,6 +59,7 @@ async def connect(location: LogLocation) -> Log:
 
 
 async def connect_kafka(location: LogLocation) -> KafkaLog:
+    """Check the addresses and the prefix, and connect."""
     addresses = location.kafka or ""
     for address in addresses.split(","):
         match = re.fullmatch(r"(?:[\w.-]+|\[[0-9a-fA-F:]+\]):([0-9]+)", address)

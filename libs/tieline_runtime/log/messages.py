@@ -22,7 +22,7 @@ from google.protobuf.message import DecodeError, Message
 from tieline_runtime import topics
 from tieline_runtime.log.interface import MAX_VALUE_BYTES, Log, LogError, Record, StoredRecord
 from tieline_runtime.observability.inputs import Input
-from tieline_runtime.observability.vitals import current_vitals
+from tieline_runtime.observability.service_health import current_health
 
 ABANDONED_AFTER_MS = 600_000
 """Chunks whose remainder has not come by then were left by a writer that died."""
@@ -151,7 +151,7 @@ class Assembler:
                 return None
             if sequence > expected:
                 gap = SequenceGapError(record.topic, source, expected, sequence)
-                current_vitals().note_gap(record.topic, certain=self._whole)
+                current_health().note_gap(record.topic, certain=self._whole)
                 if self._whole:
                     raise gap
                 logger.warning("%s, unless they came before this reader joined", gap)
@@ -213,7 +213,7 @@ async def follow_after(log: Log, topic: str, sequence: int) -> AsyncGenerator[En
     async with aclosing(follow(log, topic, sequence)) as entries:
         async for entry in entries:
             if entry.sequence > sequence + 1:
-                current_vitals().note_gap(topic, certain=True)
+                current_health().note_gap(topic, certain=True)
                 raise SequenceGapError(topic, entry.source, sequence + 1, entry.sequence)
             if entry.sequence > sequence:
                 sequence = entry.sequence

@@ -20,11 +20,14 @@ from tieline_runtime.log.location import LogLocation, connect_kafka
 RESOURCES = {"topic": 2, "group": 3, "cluster": 4}
 PATTERNS = {"literal": 3, "prefix": 4}
 OPERATIONS = {"Read": 3, "Write": 4, "Delete": 6, "DescribeConfigs": 10, "IdempotentWrite": 12}
-ANY, ALLOW = 1, 3
+ANY = 1
+ALLOW = 3
 OUR_USERS = tuple(f"User:CN={role}." for role in Role)
 
 
 class Binding(NamedTuple):
+    """One ACL, in the numbers of Kafka's protocol."""
+
     resource: int
     name: str
     pattern: int

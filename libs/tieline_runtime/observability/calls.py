@@ -9,7 +9,7 @@ from typing import Any
 import grpc
 from prometheus_client import Counter, Gauge, Histogram
 
-from tieline_runtime.observability.vitals import LATENCY_BUCKETS_S, Vitals
+from tieline_runtime.observability.service_health import LATENCY_BUCKETS_S, ServiceHealth
 
 DEADLINE_SKEW_S = 0.5
 
@@ -17,8 +17,8 @@ DEADLINE_SKEW_S = 0.5
 class CallMetrics:
     """Counts and times a port's calls by their method and status."""
 
-    def __init__(self, vitals: Vitals) -> None:
-        registry = vitals.registry
+    def __init__(self, health: ServiceHealth) -> None:
+        registry = health.registry
         self._calls = Counter("tieline_grpc_calls", "Calls that have ended", ["method", "status"], registry=registry)
         self._open = Gauge("tieline_grpc_open_calls", "Calls and streams under way", ["method"], registry=registry)
         self._durations = Histogram(

@@ -9,7 +9,7 @@ from types import TracebackType
 
 from tieline.errors import InputError, NoValidResultError
 from tieline_runtime.log.interface import LogError
-from tieline_runtime.observability.vitals import CURRENT
+from tieline_runtime.observability.service_health import CURRENT
 
 ExceptionInfo = tuple[type[BaseException], BaseException, TracebackType | None] | tuple[None, None, None]
 NEVER_QUOTE_ORDERS = (LogError, NoValidResultError, OSError)
@@ -31,6 +31,7 @@ MAX_FIELD_LENGTH = 200
 
 
 def describe(error: BaseException) -> str:
+    """An error's type, with its text only if that cannot quote an order."""
     name = type(error).__name__
     if isinstance(error, InputError):
         return f"{name} ({', '.join(sorted({refusal.code for refusal in error.refusals}))})"
@@ -39,7 +40,8 @@ def describe(error: BaseException) -> str:
 
 def describe_with_frames(error: BaseException) -> str:
     """Each error of the chain or group, with the lines of code that it passed."""
-    errors, text = [error], ""
+    errors = [error]
+    text = ""
     for each in errors:
         text += f"{describe(each)}\n{''.join(traceback.format_tb(each.__traceback__))}"
         inner = [each.__cause__ or each.__context__, *getattr(each, "exceptions", ())]
@@ -48,13 +50,16 @@ def describe_with_frames(error: BaseException) -> str:
 
 
 class DiscreetFormatter(logging.Formatter):
+    """Writes a line of text for each record, with the ids from its `extra`."""
+
     def format(self, record: logging.LogRecord) -> str:
         record = copy.copy(record)
         record.exc_text = None  # another formatter may have left its own
         fields = "".join(f" {name}={json.dumps(value)}" for name, value in _fields(record).items())
         # Escaped, so that no id can start a line of its own or steer a terminal.
         text = "".join(each if each.isprintable() else ascii(each)[1:-1] for each in _message(record))
-        record.msg, record.args = text + fields, None
+        record.msg = text + fields
+        record.args = None
         return super().format(record)
 
     def formatException(self, ei: ExceptionInfo) -> str:
@@ -62,6 +67,8 @@ class DiscreetFormatter(logging.Formatter):
 
 
 class JsonFormatter(logging.Formatter):
+    """Writes a JSON object for each record, with its service and the ids from its `extra`."""
+
     def format(self, record: logging.LogRecord) -> str:
         line: dict[str, object] = {
             "time": datetime.fromtimestamp(record.created, UTC).isoformat(timespec="milliseconds"),
@@ -69,8 +76,8 @@ class JsonFormatter(logging.Formatter):
             "logger": record.name,
             "message": _message(record),
         }
-        if vitals := CURRENT.get():
-            line |= {"service": vitals.service} | ({"nemo": vitals.nemo} if vitals.nemo else {})
+        if health := CURRENT.get():
+            line |= {"service": health.service} | ({"nemo": health.nemo} if health.nemo else {})
         if record.exc_info and record.exc_info[1]:
             line["error"] = describe_with_frames(record.exc_info[1])
         return json.dumps(line | _fields(record))
@@ -90,6 +97,7 @@ def _fields(record: logging.LogRecord) -> dict[str, int | str]:
 
 
 def log_discreetly(level: int, log_format: str = "text") -> None:
+    """Send this process's log lines to standard error, as `text` or `json`."""
     handler = logging.StreamHandler()
     if log_format == "json":
         handler.setFormatter(JsonFormatter())

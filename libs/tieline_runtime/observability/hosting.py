@@ -7,11 +7,13 @@ from prometheus_client import Histogram, Metric
 from prometheus_client.core import GaugeMetricFamily
 
 from tieline_runtime.log.interface import StoredRecord
-from tieline_runtime.observability.vitals import LATENCY_BUCKETS_S, Vitals
+from tieline_runtime.observability.service_health import LATENCY_BUCKETS_S, ServiceHealth
 
 
 class HostMetrics:
-    def __init__(self, vitals: Vitals, machine: str) -> None:
+    """The latency and the snapshots of one state machine."""
+
+    def __init__(self, health: ServiceHealth, machine: str) -> None:
         self._machine = machine
         self._snapshot: tuple[float, int] | None = None
         # A service may host two machines, so this one stays out of its registry.
@@ -23,14 +25,16 @@ class HostMetrics:
             registry=None,
         )
         self._own_latency = self._latency.labels(machine)
-        vitals.collect(self._metrics)
+        health.collect(self._metrics)
 
     def note_answered(self, batch: Sequence[StoredRecord]) -> None:
+        """Time the records of a batch whose outputs are now on the log."""
         now_s = time.time()
         for record in batch:
             self._own_latency.observe(max(0.0, now_s - record.time_ms / 1000))
 
     def note_snapshot(self, stored_s: float, size_bytes: int) -> None:
+        """Remember when the latest snapshot was stored, and its size."""
         self._snapshot = stored_s, size_bytes
 
     def _metrics(self) -> Iterator[Metric]:

@@ -1,4 +1,9 @@
-"""How far a service is behind one topic that it reads."""
+"""How far a service is behind one topic that it reads.
+
+The lag in records is the topic's end less the service's position. The lag in seconds is the age of the oldest record
+that waits. Its log time is known only once it is fetched, so each measurement also marks where the topic ended and
+when. The first mark that the service has yet to pass then stands in for that time.
+"""
 
 import time
 from collections import deque
@@ -14,7 +19,7 @@ MAX_MARKS = 1_000
 
 
 class Input:
-    """The event loop changes it, and the probes' thread reads it."""
+    """A service's progress on one topic. The event loop changes it, and the probes' thread reads it."""
 
     def __init__(self, topic: str, position: int = 0, locate: Locate | None = None) -> None:
         self.topic = topic
@@ -33,10 +38,12 @@ class Input:
 
     @property
     def replaying(self) -> bool:
+        """Whether the service is still working through what was there when it started."""
         return self.position < self.replay_until
 
     @property
     def lag_records(self) -> int:
+        """How many records wait."""
         return max(0, self._end - self.position, self.replay_until - self.position)
 
     @property
@@ -47,9 +54,11 @@ class Input:
 
     @contextmanager
     def processing(self, batch: Sequence[StoredRecord]) -> Iterator[None]:
+        """Count a batch as under way while the context lasts, and as done if it ends without an error."""
         self.position = max(self.position, batch[0].offset)  # a group may have come further than was known
         self._end = max(self._end, batch[-1].offset + 1)
-        self._oldest_s, self.moved_s = batch[0].time_ms / 1000, time.monotonic()
+        self._oldest_s = batch[0].time_ms / 1000
+        self.moved_s = time.monotonic()
         yield
         self.advance(batch[-1].offset + 1, len(batch))
         if self.lag_records:  # the best guess until the next batch is fetched
@@ -57,13 +66,15 @@ class Input:
 
     def advance(self, position: int, records: int = 1) -> None:
         """For a reader that has no batch to give to `processing`."""
-        self.position, self.moved_s = position, time.monotonic()
+        self.position = position
+        self.moved_s = time.monotonic()
         self.processed += records
         while self._marks and self._marks[0][0] <= position:
             self._marks.popleft()
         self._oldest_s = self._marks[0][1] if self._marks else None
 
     async def measure(self, log: Log) -> None:
+        """Ask the log where the topic ends. That shows lag even while the service fetches nothing."""
         end = await log.end_offset(self.topic)
         if self._locate:
             located = await self._locate()

@@ -12,12 +12,15 @@ logger = logging.getLogger(__name__)
 
 
 class RefusalLog:
+    """Logs refusals at a limited rate, so that one party cannot flood the log."""
+
     def __init__(self, level: int = logging.INFO) -> None:
         self._level = level
         self._lines = Bucket(LINES_PER_S, BURST_S)
         self._left_out = 0
 
     def note(self, what: str, refusal: Refusal, **ids: str) -> None:
+        """Log that `what` was refused, or count it as left out."""
         if self._lines.wait_s():
             self._left_out += 1
             return

@@ -8,7 +8,7 @@ from prometheus_client import Counter
 
 from tieline_proto.common.v1.common_pb2 import Refusal
 from tieline_runtime.observability.refusals import RefusalLog
-from tieline_runtime.observability.vitals import Vitals
+from tieline_runtime.observability.service_health import ServiceHealth
 
 ORDER_ENTRY = ("submit_orders", "replace_orders", "withdraw_orders")
 
@@ -16,10 +16,11 @@ ORDER_ENTRY = ("submit_orders", "replace_orders", "withdraw_orders")
 class AuctionRequests:
     """A retry counts again, as the port cannot tell it from the first try."""
 
-    def __init__(self, vitals: Vitals, nemo: str) -> None:
-        self._parties, self._operators = RefusalLog(), RefusalLog(logging.WARNING)
+    def __init__(self, health: ServiceHealth, nemo: str) -> None:
+        self._parties = RefusalLog()
+        self._operators = RefusalLog(logging.WARNING)
         # Only an intake has these, and tso has several fronts, which could not share the names.
-        registry = vitals.registry if nemo else None
+        registry = health.registry if nemo else None
         self._taken = Counter("tieline_auction_orders_taken", "Entered, replaced or withdrawn", registry=registry)
         self._refused = Counter("tieline_auction_orders_refused", "By their first fault", ["code"], registry=registry)
 

@@ -15,7 +15,7 @@ from tieline_runtime.log.embedded import EmbeddedLog
 from tieline_runtime.log.interface import Log, LogError
 from tieline_runtime.log.messages import send
 from tieline_runtime.observability.discreet_logging import describe
-from tieline_runtime.observability.vitals import Vitals
+from tieline_runtime.observability.service_health import ServiceHealth
 
 CHECK_EVERY_S = 2.0
 CHECK_DEADLINE_S = 10.0
@@ -30,30 +30,30 @@ logger = logging.getLogger(__name__)
 
 
 @asynccontextmanager
-async def watching(log: Log, services: Sequence[Vitals]) -> AsyncIterator[None]:
+async def watching(log: Log, services: Sequence[ServiceHealth]) -> AsyncIterator[None]:
     """Once for all the services of a process, so that their heartbeats share one write."""
-    heart = _Heart(log, services)
-    tasks = [asyncio.create_task(_check(log, services)), asyncio.create_task(heart.beat())]
+    heartbeats = _Heartbeats(log, services)
+    tasks = [asyncio.create_task(_check(log, services)), asyncio.create_task(heartbeats.keep_writing())]
     try:
         yield
     finally:
         for task in tasks:
             task.cancel()
         await asyncio.wait(tasks, timeout=LAST_WORD_S)
-        await heart.stop()
+        await heartbeats.stop()
 
 
-async def _check(log: Log, services: Sequence[Vitals]) -> None:
+async def _check(log: Log, services: Sequence[ServiceHealth]) -> None:
     before = ""
     while True:
         await asyncio.sleep(CHECK_EVERY_S)
         problem = await _problem_of(log)
-        for vitals in services:
-            vitals.note_log(problem)
+        for service in services:
+            service.note_log(problem)
         if bool(problem) != bool(before):
             logger.log(logging.WARNING if problem else logging.INFO, "%s", problem or "the log works again")
         if not (before := problem):
-            inputs = [each for vitals in services for each in vitals.inputs.values()]
+            inputs = [each for service in services for each in service.inputs.values()]
             with suppress(TimeoutError):
                 async with asyncio.timeout(CHECK_DEADLINE_S):
                     await asyncio.gather(*(each.measure(log) for each in inputs), return_exceptions=True)
@@ -74,30 +74,34 @@ async def _problem_of(log: Log) -> str:
     return ""
 
 
-class _Heart:
-    def __init__(self, log: Log, services: Sequence[Vitals]) -> None:
-        self._log, self._services = log, services
+class _Heartbeats:
+    def __init__(self, log: Log, services: Sequence[ServiceHealth]) -> None:
+        self._log = log
+        self._services = services
         self._heard = False
         self._warned = False
         self._trimmed = 0
 
-    async def beat(self) -> None:
+    async def keep_writing(self) -> None:
         due_s = 0.0
         told: list[bool] = []
         while self._services:
             await asyncio.sleep(CHANGE_NOTICED_S)
-            ready = [not vitals.why_not_ready() for vitals in self._services]
+            ready = [not service.why_not_ready() for service in self._services]
             # Without a broker one would wait, and look fresh when it is back.
             if self._services[0].log_problem or (ready == told and time.monotonic() < due_s):
                 continue
-            due_s, told = time.monotonic() + HEARTBEAT_EVERY_S, ready
+            due_s = time.monotonic() + HEARTBEAT_EVERY_S
+            told = ready
             try:
                 await self._trim(await self._send())
-                self._heard, self._warned = True, False
+                self._heard = True
+                self._warned = False
             except Exception as error:
                 if not self._warned:
                     logger.warning("the console gets no heartbeats from here: %s", error)
-                self._heard, self._warned = False, True
+                self._heard = False
+                self._warned = True
                 await asyncio.sleep(RETRY_AFTER_S)
 
     async def stop(self) -> None:
@@ -107,7 +111,7 @@ class _Heart:
                     await self._send(stopped=True)
 
     async def _send(self, *, stopped: bool = False) -> int:
-        return await send(self._log, topics.HEALTH, *(_heartbeat(vitals, stopped) for vitals in self._services))
+        return await send(self._log, topics.HEALTH, *(_heartbeat(service, stopped) for service in self._services))
 
     async def _trim(self, offset: int) -> None:
         if isinstance(self._log, EmbeddedLog) and offset - self._trimmed >= 2 * KEPT_HEARTBEATS:
@@ -115,17 +119,18 @@ class _Heart:
             await self._log.trim(topics.HEALTH, self._trimmed)
 
 
-def _heartbeat(vitals: Vitals, stopped: bool) -> Heartbeat:
-    problem, inputs = vitals.why_not_ready(), vitals.inputs.values()
+def _heartbeat(service: ServiceHealth, stopped: bool) -> Heartbeat:
+    problem = service.why_not_ready()
+    inputs = service.inputs.values()
     return Heartbeat(
-        service=vitals.service,
-        nemo=vitals.nemo,
-        instance=vitals.instance,
+        service=service.service,
+        nemo=service.nemo,
+        instance=service.instance,
         ready=not problem,
         problem=problem,
         stopped=stopped,
         lag_records=sum(each.lag_records for each in inputs),
         lag_s=max((each.lag_s for each in inputs), default=0.0),
         interval_s=HEARTBEAT_EVERY_S,
-        started_ms=vitals.started_ms,
+        started_ms=service.started_ms,
     )

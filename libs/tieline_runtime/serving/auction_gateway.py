@@ -19,7 +19,7 @@ from tieline_runtime.hosting.requests import Caller, digest
 from tieline_runtime.log.interface import Log
 from tieline_runtime.log.messages import follow_after
 from tieline_runtime.observability.requests import AuctionRequests
-from tieline_runtime.observability.vitals import current_vitals
+from tieline_runtime.observability.service_health import current_health
 from tieline_runtime.serving.grpc_server import unavailable_without_log
 
 Call = grpc.aio.ServicerContext
@@ -33,7 +33,7 @@ class AuctionFront:
         self._nemo, self._timezone = nemo, timezone
         self._results = topics.nemo_auctions(nemo) if nemo else topics.TSO_AUCTIONS
         self._caller = Caller(log, topics.AUCTION_COMMANDS, Answer)
-        self._requests = AuctionRequests(current_vitals(), nemo)
+        self._requests = AuctionRequests(current_health(), nemo)
 
     async def start(self, tasks: asyncio.TaskGroup) -> Self:
         await self._log.create(self._results)

@@ -13,7 +13,7 @@ from grpc_reflection.v1alpha import reflection
 from tieline.errors import TielineError
 from tieline_runtime.listening import listening_host
 from tieline_runtime.log.interface import LogError
-from tieline_runtime.observability.vitals import Vitals
+from tieline_runtime.observability.service_health import ServiceHealth
 from tieline_runtime.service import Context, modules_of
 from tieline_runtime.serving.guard import Guard
 from tieline_runtime.serving.request_sizes import MAX_MESSAGE_BYTES
@@ -57,18 +57,19 @@ async def serve_grpc(context: Context, apis: ModuleType) -> None:
                 await checks.set(name, HEALTH.SERVING)
             await server.start()
             context.ready(f"{host}:{port}")
-            await _follow_readiness(context.vitals, checks, ["", *names])
+            await _follow_readiness(context.health, checks, ["", *names])
         finally:
             await checks.enter_graceful_shutdown()
             await server.stop(GRACE_S)
 
 
-async def _follow_readiness(vitals: Vitals, checks: Any, names: list[str]) -> None:
+async def _follow_readiness(service_health: ServiceHealth, checks: Any, names: list[str]) -> None:
     """gRPC's health says what /readyz says."""
-    vitals.started = serving = True  # also under a `Context.ready` that does not say so
+    service_health.started = True  # also under a `Context.ready` that does not say so
+    serving = True
     while True:
         await asyncio.sleep(READINESS_EVERY_S)
-        if serving == bool(vitals.why_not_ready()):
+        if serving == bool(service_health.why_not_ready()):
             serving = not serving
             for name in names:
                 await checks.set(name, HEALTH.SERVING if serving else HEALTH.NOT_SERVING)
@@ -76,6 +77,7 @@ async def _follow_readiness(vitals: Vitals, checks: Any, names: list[str]) -> No
 
 @asynccontextmanager
 async def unavailable_without_log(call: grpc.aio.ServicerContext[Any, Any]) -> AsyncIterator[None]:
+    """End the call with `UNAVAILABLE` if the log fails, which tells a client to try again."""
     try:
         yield
     except LogError as error:

@@ -14,7 +14,8 @@ MAX_FIELDS = 4_000_000
 MAX_DEPTH = 32
 SURELY_SMALL_BYTES = 2 * MAX_LIST_ENTRIES
 """No request of this size can pass a limit, as a field takes two bytes or more."""
-VARINT, DELIMITED = 0, 2
+VARINT = 0
+DELIMITED = 2
 FIXED_BYTES = {1: 8, 5: 4}
 
 
@@ -27,10 +28,12 @@ class CallRefusedError(Exception):
 
 
 def malformed(descriptor: Descriptor) -> CallRefusedError:
+    """The refusal of bytes that are not the message which the method takes."""
     return CallRefusedError(grpc.StatusCode.INVALID_ARGUMENT, f"MALFORMED_REQUEST: the bytes are no {descriptor.name}")
 
 
 def check_size(data: bytes, descriptor: Descriptor) -> None:
+    """Raise `CallRefusedError` if these bytes would decode to more than the limits allow."""
     try:
         _Walk(data).message(0, len(data), descriptor, Counter(), 0)
     except (IndexError, KeyError):
@@ -39,7 +42,9 @@ def check_size(data: bytes, descriptor: Descriptor) -> None:
 
 class _Walk:
     def __init__(self, data: bytes) -> None:
-        self._data, self._parts, self._fields = data, 0, 0
+        self._data = data
+        self._parts = 0
+        self._fields = 0
 
     def message(self, at: int, end: int, descriptor: Descriptor, entries: Counter[FieldDescriptor], depth: int) -> None:
         """`entries` is shared with singular parts, because protobuf joins the lists of one that comes twice."""

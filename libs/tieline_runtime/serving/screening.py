@@ -10,7 +10,7 @@ import grpc
 from google.protobuf.message import DecodeError
 
 from tieline_runtime.observability.calls import CallMetrics
-from tieline_runtime.observability.vitals import current_vitals
+from tieline_runtime.observability.service_health import current_health
 from tieline_runtime.serving.guard import Guard, Pass
 from tieline_runtime.serving.request_sizes import SURELY_SMALL_BYTES, CallRefusedError, check_size, malformed
 
@@ -23,11 +23,13 @@ KINDS = {
 
 
 class Screening(grpc.aio.ServerInterceptor):
+    """Wraps each method of a server in these checks, and counts its calls."""
+
     def __init__(self, guard: Guard | None) -> None:
         """Without a guard nobody is identified, and only sizes are checked."""
         self._guard = guard
         self._handlers: dict[str, Any] = {}
-        self._metrics = CallMetrics(current_vitals())
+        self._metrics = CallMetrics(current_health())
 
     async def intercept_service(self, continuation: Callable[[Any], Awaitable[Any]], handler_call_details: Any) -> Any:
         method = handler_call_details.method
@@ -39,7 +41,8 @@ class Screening(grpc.aio.ServerInterceptor):
 
     def _screened(self, method: str, handler: Any) -> Any:
         kind = KINDS[handler.request_streaming, handler.response_streaming]
-        behaviour, request_type = getattr(handler, kind), handler.request_deserializer.__self__
+        behaviour = getattr(handler, kind)
+        request_type = handler.request_deserializer.__self__
 
         async def counted(received: Any, call: grpc.aio.ServicerContext[Any, Any]) -> Any:
             with self._metrics.counting(method, call, streams=kind != "unary_unary"):

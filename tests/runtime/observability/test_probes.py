@@ -27,7 +27,7 @@ from tieline_runtime.log.interface import LogError
 from tieline_runtime.log.location import open_log
 from tieline_runtime.log.messages import follow, history, send, to_records
 from tieline_runtime.observability import health as process
-from tieline_runtime.observability import vitals, watch
+from tieline_runtime.observability import service_health, watch
 from tieline_runtime.observability.health import Health
 from tieline_runtime.observability.probes import serve_probes
 from tieline_solver import service as solver
@@ -79,7 +79,7 @@ async def test_a_replay_is_live_and_not_ready_and_a_wedged_machine_is_neither(lo
             assert [scrape.value(f"tieline_{name}") for name in ("ready", "live", "lag_records")] == [0, 1, 3]
             assert not scrape.values("tieline_market_time_seconds"), "a past state would raise false alerts"
             with monkeypatch.context() as impatient:
-                impatient.setattr(vitals, "STALLED_AFTER_S", 0.1)
+                impatient.setattr(service_health, "STALLED_AFTER_S", 0.1)
                 assert "stuck at record 0 of auctions.commands" in (await until(health.why_not_live))[0]
                 steps.release(3)
                 await until(lambda: not health.why_not_ready())
@@ -152,8 +152,8 @@ async def test_the_embedded_log_shows_a_full_disk_until_there_is_room_again(embe
 
 
 def test_input_that_waits_for_the_broker_is_not_stuck(monkeypatch):
-    monkeypatch.setattr(vitals, "STALLED_AFTER_S", 1_000)
-    service = vitals.Vitals()
+    monkeypatch.setattr(service_health, "STALLED_AFTER_S", 1_000)
+    service = service_health.ServiceHealth()
     waiting = service.reads("in")
     waiting.replay_until, waiting.moved_s, service._excused_until_s = 1, time.monotonic() - 2_000, -2_000
     assert service.why_not_live()
@@ -190,7 +190,7 @@ async def test_a_solver_reports_no_lag_on_the_lanes_of_another(kafka_location, s
         await send(log, topics.SOLVER_BOOKS[0], FrozenBook(time_limit_s=600), FrozenBook(time_limit_s=600))
         await until(lambda: (1, 1) in map(figures, copies))
         for health in copies:
-            await health._vitals["solver", ""].inputs[topics.SOLVER_BOOKS[0]].measure(log)
+            await health._services["solver", ""].inputs[topics.SOLVER_BOOKS[0]].measure(log)
         assert sorted(map(figures, copies)) == [(0, 0), (1, 1)]
 
 
@@ -200,7 +200,7 @@ async def test_a_long_search_is_live_and_ready_and_the_books_behind_it_are_lag(l
             await send(log, topics.SOLVER_BOOKS[lane], FrozenBook(auction_id="A", attempt=1, time_limit_s=600))
         await scraped(health, lambda s: s.value("tieline_solver_busy") and sum(s.values("tieline_lag_records")) == 2)
         with monkeypatch.context() as impatient:
-            impatient.setattr(vitals, "STALLED_AFTER_S", 0.0)
+            impatient.setattr(service_health, "STALLED_AFTER_S", 0.0)
             assert health.why_not_ready() == health.why_not_live() == []
         done.set()
         scrape = await scraped(health, lambda s: s.value("tieline_solver_searches_total", outcome="result") == 3)
@@ -224,7 +224,7 @@ async def test_an_agent_shows_its_backlog_and_none_after_a_restart(location, set
             await scraped(health, lambda scrape: scrape.value("tieline_records_processed_total") == 3)
             await asyncio.sleep(0.1)
         async with running(log, settings, [Instance("halts")], health=health):
-            (feed,) = health._vitals["halts", ""].inputs.values()
+            (feed,) = health._services["halts", ""].inputs.values()
             await until(lambda: feed.position == 3)
             assert lag(Scrape(health.metrics())) == 0
 
@@ -234,7 +234,7 @@ async def test_repeats_at_the_end_of_a_topic_are_no_lag(embedded_location):
         async for entry in follow(log, "in", 0, progress):
             seen.append(entry.sequence)
 
-    progress, seen = vitals.Vitals().reads("in"), []
+    progress, seen = service_health.ServiceHealth().reads("in"), []
     async with open_log(embedded_location) as log:
         await log.append("in", to_records(Tick(), "twin", 1) * 2)
         reader = asyncio.create_task(read())

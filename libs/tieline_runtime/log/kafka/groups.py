@@ -48,9 +48,11 @@ class GroupMember:
         )
 
     async def join(self) -> None:
+        """Wait until the group has given this member its share."""
         await self._consumer.start()
 
     async def leave(self) -> None:
+        """Hand the share back, so that the others need not wait for this member's session to end."""
         await stop_client(self._consumer.stop())
 
     async def take(self) -> StoredRecord:

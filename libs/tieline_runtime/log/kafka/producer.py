@@ -148,7 +148,8 @@ class TopicQueue:
         while self.writes:
             write = self.writes[0]
             if not write.outcome.done():
-                place, before = count, write.batched
+                place = count
+                before = write.batched
                 while write.batched < len(write.records) and _add(builder, count, write.records[write.batched]):
                     write.batched += 1
                     count += 1

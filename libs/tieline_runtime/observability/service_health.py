@@ -21,9 +21,12 @@ STALLED_AFTER_S = 300.0
 LATENCY_BUCKETS_S = (0.002, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 15, 60)
 
 
-class Vitals:
+class ServiceHealth:
+    """What a service says of itself, for its probes, its metrics and its heartbeats."""
+
     def __init__(self, service: str = "", nemo: str = "") -> None:
-        self.service, self.nemo = service, nemo
+        self.service = service
+        self.nemo = nemo
         self.instance = uuid.uuid4().hex[:12]
         self.started_ms = time.time_ns() // 1_000_000
         self.registry = CollectorRegistry()
@@ -38,6 +41,7 @@ class Vitals:
 
     @property
     def name(self) -> str:
+        """Such as `matching` or `intake EPEX`."""
         return f"{self.service} {self.nemo}".rstrip()
 
     def collect(self, metrics: Callable[[], Iterable[Metric]]) -> None:
@@ -60,17 +64,21 @@ class Vitals:
             self._excused_until_s = time.monotonic()
 
     def note_log(self, problem: str) -> None:
+        """Say why the log cannot be read or written, or "" once it can."""
         if problem or self.log_problem:  # a restart would not bring the broker back
             self._excused_until_s = max(self._excused_until_s, time.monotonic())
         self.log_problem = problem
 
     def note_gap(self, topic: str, *, certain: bool) -> None:
+        """Count a jump in a topic's sequence numbers. A reader that joined midway cannot be `certain` of a loss."""
         self._gaps.note(topic, str(certain).lower())
 
     def note_quarantine(self, topic: str) -> None:
+        """Count a record that was set aside."""
         self._quarantined.note(topic)
 
     def why_not_ready(self) -> str:
+        """Why the service should get no calls, or ""."""
         if self.stopping:
             return "stopping"
         if problem := self.log_problem or self.why_not_live():
@@ -81,6 +89,7 @@ class Vitals:
         return "" if self.started else "starting"
 
     def why_not_live(self) -> str:
+        """Why the service should be restarted, or ""."""
         for each in list(self.inputs.values()):
             still_s = time.monotonic() - max(each.moved_s, self._excused_until_s)
             if each.lag_records and still_s > STALLED_AFTER_S and not (self.stopping or self.log_problem):
@@ -119,10 +128,10 @@ class _Occurrences:
         self._last.labels(*labels).set_to_current_time()
 
 
-CURRENT: ContextVar[Vitals | None] = ContextVar("vitals", default=None)
+CURRENT: ContextVar[ServiceHealth | None] = ContextVar("health", default=None)
 """Of the service that this task or thread works for."""
 
 
-def current_vitals() -> Vitals:
+def current_health() -> ServiceHealth:
     """Outside a service, ones that nobody reads."""
-    return CURRENT.get() or Vitals()
+    return CURRENT.get() or ServiceHealth()
