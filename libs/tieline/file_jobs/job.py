@@ -12,8 +12,8 @@ from msgspec.structs import replace
 from tieline.auction.case import Case
 from tieline.auction.result import Result
 from tieline.days.failures import failure_reason
-from tieline_cli.clearing.extras import Extras
-from tieline_cli.clearing.summary import Summary, summarise
+from tieline.file_jobs.extras import Extras
+from tieline.file_jobs.summary import Summary, summarise
 
 if TYPE_CHECKING:
     from tieline.auction.clearing import Progress

@@ -4,8 +4,8 @@ import os
 from collections.abc import Sequence
 from pathlib import Path
 
+from tieline.file_jobs.job import Failed, Job, Options
 from tieline.text.plain import printable
-from tieline_cli.clearing.job import Failed, Job, Options
 
 
 def result_name(case_path: Path) -> str:

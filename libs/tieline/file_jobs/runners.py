@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable, Iterator
 
 from tieline.days.processes import POLL_S, Lost, run_in_processes
-from tieline_cli.clearing.job import Failed, Job, Report, SearchProgress, run_job
+from tieline.file_jobs.job import Failed, Job, Report, SearchProgress, run_job
 
 
 def run_on_thread(job: Job, started: float, threads: int, stop: threading.Event) -> Iterator[Report | None]:

@@ -1,1 +1,1 @@
-"""What `tieline clear` does around the engine: files, time limits, worker processes and the terminal."""
+"""The options of `tieline clear`, and what it tells the terminal."""

@@ -5,7 +5,6 @@ import math
 import click
 
 DEFAULT_TIME_LIMIT_S = 600.0
-TABLE_FORMATS = ("csv", "parquet")
 SOME_FAILED = 1
 INTERRUPTED = 130
 

@@ -9,12 +9,12 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from tieline.days.processes import available_cores
+from tieline.file_jobs.job import Cleared, Failed, Job, Options, SearchProgress
+from tieline.file_jobs.result_files import EarlierResults, plan_jobs
+from tieline.file_jobs.runners import run_in_workers, run_on_thread
+from tieline.file_jobs.summary import Summary, describe_many, describe_one
 from tieline.text.plain import printable
-from tieline_cli.clearing.job import Cleared, Failed, Job, Options, SearchProgress
 from tieline_cli.clearing.options import INTERRUPTED, SOME_FAILED
-from tieline_cli.clearing.outputs import EarlierResults, plan_jobs
-from tieline_cli.clearing.runners import run_in_workers, run_on_thread
-from tieline_cli.clearing.summary import Summary, describe_many, describe_one
 from tieline_cli.signals import STOP_SIGNALS
 from tieline_cli.terminal import StatusLine, say
 

@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from tieline.file_jobs.extras import TABLE_FORMATS
 from tieline.text.plain import printable
-from tieline_cli.clearing.options import DEFAULT_TIME_LIMIT_S, INTERRUPTED, SOME_FAILED, TABLE_FORMATS, seconds
+from tieline_cli.clearing.options import DEFAULT_TIME_LIMIT_S, INTERRUPTED, SOME_FAILED, seconds
 from tieline_cli.signals import STOP_SIGNALS
 from tieline_cli.terminal import StatusLine, say
 

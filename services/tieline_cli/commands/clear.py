@@ -7,7 +7,8 @@ from pathlib import Path
 
 import click
 
-from tieline_cli.clearing.extras import Extras, extras_options
+from tieline.file_jobs.extras import Extras
+from tieline_cli.clearing.extras import extras_options
 from tieline_cli.clearing.options import DEFAULT_TIME_LIMIT_S, seconds
 
 LONGEST_START_UP_S = 0.5
@@ -61,7 +62,7 @@ def command(
     # Python's own start counts against the time limit, and processor time is the portable measure of it.
     started = time.monotonic() - min(time.process_time(), LONGEST_START_UP_S)
 
-    from tieline_cli.clearing.job import Options
+    from tieline.file_jobs.job import Options
     from tieline_cli.clearing.run import clear_files
 
     if work_limit is not None and (time_limit or extended_time_limit):

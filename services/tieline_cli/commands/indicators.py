@@ -38,9 +38,9 @@ def command(
 
     The thresholds are those of the settings. Nothing is written to the log.
     """
+    from tieline.monitoring.report import terminal_tables
     from tieline.monitoring.span import Span
     from tieline.settings.file import load_settings
-    from tieline_cli import indicator_tables
     from tieline_history.measuring import measure_auction, measured_span
     from tieline_history.reading.auction_log import logged_auction
     from tieline_history.reading.calendar import logged_span
@@ -67,8 +67,8 @@ def command(
         if as_json:
             say_json(span, auctions=auctions, continuous=days)
         elif auction is None:
-            say(indicator_tables.overview(auctions, days, usage=usage))
+            say(terminal_tables.overview(auctions, days, usage=usage))
         else:
-            say(indicator_tables.one_auction(auctions[0], usage=usage))
+            say(terminal_tables.one_auction(auctions[0], usage=usage))
 
     asyncio.run(main())

@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING
 import click
 
 from tieline.errors import Refusal
-from tieline_cli.clearing.extras import Extras, extras_options
+from tieline.file_jobs.extras import Extras
+from tieline_cli.clearing.extras import extras_options
 
 if TYPE_CHECKING:
     from tieline.auction.case import Case

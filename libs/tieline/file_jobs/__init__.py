@@ -1,0 +1,1 @@
+"""Clearing case files into result files, within a time limit and in worker processes, as `tieline clear` does."""
