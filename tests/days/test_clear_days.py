@@ -92,6 +92,7 @@ def test_each_failure_is_told_and_costs_only_its_own_day(tmp_path):
         ([], {}, "no day to clear"),
         (".", {}, "the folder has no case files"),
         ([7], {}, "and not int"),
+        ({"monday": small_day(0)}, {}, "and not dict"),
         (small_day(0), {"change": lambda case: None}, "must return the changed case"),
         (small_day(0), {"formats": "xlsx"}, "parquet or csv"),
         (small_day(0), {"workers": 0}, "at least 1"),

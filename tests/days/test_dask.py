@@ -11,6 +11,7 @@ import pytest
 
 from tests.support.days import prices_of_a, small_day, write_days
 from tieline import TielineError, clear_days
+from tieline.days.cluster import connected
 
 DAYS = 12
 DASK = [sys.executable, "-m", "dask"]
@@ -62,6 +63,12 @@ def test_no_day_is_lost_when_a_worker_is_killed_midway(address):
     assert days.failures == {} and days.prices["A"].tolist() == prices_of_a(range(DAYS))
     with pytest.raises(TielineError, match="the Dask client is closed"):
         clear_days(small_day(0), client=client)
+
+
+@pytest.mark.parametrize("malformed", ["nonsense://127.0.0.1:1", "127.0.0.1:port"])
+def test_a_malformed_address_is_named(malformed):
+    with pytest.raises(TielineError, match=f"cannot reach a Dask scheduler at {malformed}"), connected(malformed):
+        pass
 
 
 def test_the_command_takes_a_schedulers_address(address, tmp_path):

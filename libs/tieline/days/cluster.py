@@ -21,8 +21,10 @@ def connected(address: str) -> Iterator[Any]:
     """A Dask client for the scheduler at this address."""
     require("Clearing on Dask", "distributed", extra="dask")
     from distributed import Client
+    from distributed.comm import get_address_host_port
 
     try:
+        get_address_host_port(address)  # a client that is given a malformed address hangs as it closes
         client = Client(address, timeout=CONNECT_TIMEOUT_S, set_as_default=False)
     except (OSError, ValueError) as error:
         raise TielineError(f"cannot reach a Dask scheduler at {address}: {error}") from error

@@ -26,7 +26,7 @@ def list_days(given: Any) -> tuple[Iterable[Any], int | None]:
     """The days one by one, and their number if that can be known without using up an iterator."""
     if isinstance(given, str | os.PathLike | Case) or _is_imported(given):
         given = [given]
-    if not isinstance(given, Iterable):
+    if not isinstance(given, Iterable) or hasattr(given, "keys"):  # a dict or a frame would give only its labels
         raise _wrong_type(given)
     days = (day for item in given for day in _unfolded(item))
     if not isinstance(given, Sized):

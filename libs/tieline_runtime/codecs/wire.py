@@ -44,7 +44,9 @@ def from_message(message: Message, struct_type: type[S]) -> S:
         for name, codec, may_be_absent in _plan(struct_type, message.DESCRIPTOR)
         if not may_be_absent or message.HasField(name)
     }
-    return struct_type(**values)
+    # Skips the metaclass that converts arrays: a message has none, and a book has tens of thousands of parts.
+    struct: S = msgspec.StructMeta.__call__(struct_type, **values)
+    return struct
 
 
 def timestamp(instant: datetime) -> Timestamp:
