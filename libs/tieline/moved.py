@@ -66,6 +66,7 @@ MOVED_MODULES = {
     "tieline_console.access.passwords": "tieline_runtime.identity.passwords",
     "tieline_console.access.users": "tieline_runtime.identity.users",
     "tieline_console.actions.desk": "tieline_console.actions.planner",
+    "tieline_console.panels.words": "tieline_console.words",
     "tieline_matching.desk": "tieline_machines.matching.capacity_handover",
     "tieline_matching.floor": "tieline_machines.matching.session",
     "tieline_matching.instructions": "tieline_machines.matching.instructions",
@@ -125,6 +126,7 @@ RENAMED = {
     "tieline_cli.terminal.printable": "tieline.text.plain.printable",
     "tieline_cli.terminal.table": "tieline.text.plain.table",
     "tieline_console.actions.planner.Desk": "tieline_console.actions.planner.ActionPlanner",
+    "tieline_console.panels.outlook.last_resort": "tieline_console.words.last_resort",
     "tieline_demo.day.Day": "tieline_demo.day.DayScript",
     "tieline_runtime.observability.service_health.Vitals": "tieline_runtime.observability.service_health.ServiceHealth",
     "tieline_runtime.observability.service_health.current_vitals": (

@@ -6,6 +6,8 @@ from datetime import datetime
 from typing import Any
 from zoneinfo import ZoneInfo
 
+from tieline.lifecycle.status import Status
+
 Json = dict[str, Any]
 MOST_NAMES = 4
 ROLES = {"nemo": "NEMO", "tso": "TSO", "operator": "Operator"}
@@ -66,3 +68,8 @@ def halt_name(halt_id: str) -> str:
 def counted(count: int, thing: str) -> str:
     """A number with its noun, such as "1 zone" or "2 zones"."""
     return f"{count:,} {thing}{'s' * (count != 1)}"
+
+
+def last_resort(status: Status) -> str:
+    """What happens if the auction has no result by its last deadline."""
+    return "full decoupling" if status.definition.couples_day_ahead else "cancellation"

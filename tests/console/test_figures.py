@@ -24,9 +24,9 @@ from tieline_console.panels.incidents import incident
 from tieline_console.panels.layout import layout
 from tieline_console.panels.outlook import Circumstances, next_deadline, outlook, verdict
 from tieline_console.panels.result import result
-from tieline_console.panels.words import LocalTime
 from tieline_console.sources.archive import Archive
 from tieline_console.sources.feeds import Heard, Incidents
+from tieline_console.words import LocalTime
 from tieline_proto.auction.v1 import case_pb2, publication_pb2
 from tieline_proto.auction.v1.chain_pb2 import FrozenBook, SolverProgress
 from tieline_proto.auction.v1.definition_pb2 import AuctionStatus

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from datetime import datetime
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any, Protocol, TypeVar
 
 from tieline.auction.period_values import Periods
 from tieline.extras import require
@@ -11,12 +11,26 @@ from tieline.market.calendar import MARKET_TIMEZONE
 if TYPE_CHECKING:
     import pandas as pd
 
-    from tieline.auction.case import Case
-
 Framed = TypeVar("Framed", bound="ResultFrames")
 
 PERIODS = "_periods"
 """Where a result keeps its times. They are no field, so files, messages and comparisons leave them out."""
+
+
+class HasPeriods(Protocol):
+    """A case, as far as the times of its result go. `Case` itself is built on this module."""
+
+    @property
+    def start(self) -> datetime:
+        """When the first period begins."""
+
+    @property
+    def period_minutes(self) -> int:
+        """The length of each period."""
+
+    @property
+    def periods(self) -> int:
+        """How many there are."""
 
 
 class ResultFrames:
@@ -41,7 +55,7 @@ class ResultFrames:
         return _frame(self, flows, "line")
 
 
-def with_times(result: Framed, case: "Case") -> Framed:
+def with_times(result: Framed, case: HasPeriods) -> Framed:
     """The same result, whose frames now show the case's times."""
     vars(result)[PERIODS] = Periods(case.start, case.period_minutes, case.periods)
     return result

@@ -7,8 +7,7 @@ from tieline.lifecycle.interventions import BEFORE_CLOSURE, UNDECIDED
 from tieline.lifecycle.phases import CORRECTABLE, Phase
 from tieline.lifecycle.status import Status
 from tieline_console.actions.plan import ActionError, AuctionWish, Cancel, Decouple, Plan, Postpone, Rerun
-from tieline_console.panels.outlook import last_resort
-from tieline_console.panels.words import LocalTime, counted, listed
+from tieline_console.words import LocalTime, counted, last_resort, listed
 from tieline_proto.auction.v1.operator_pb2 import InterveneRequest
 from tieline_runtime.codecs.wire import timestamp
 

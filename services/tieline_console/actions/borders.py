@@ -7,7 +7,7 @@ from tieline.lifecycle.status import OPERATORS
 from tieline.market.calendar import from_ms, to_ms
 from tieline.settings.file import Settings
 from tieline_console.actions.plan import ActionError, Halt, Plan, Resume
-from tieline_console.panels.words import LocalTime, halt_name, listed
+from tieline_console.words import LocalTime, halt_name, listed
 from tieline_proto.auction.v1.notices_pb2 import Incident
 from tieline_proto.continuous.v1 import capacity_pb2
 from tieline_proto.continuous.v1.matching_pb2 import CapacityRequests

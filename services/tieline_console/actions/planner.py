@@ -12,8 +12,8 @@ from tieline.market.calendar import from_ms
 from tieline_console.actions.auctions import plan_intervention
 from tieline_console.actions.borders import plan_halt, plan_resumption
 from tieline_console.actions.plan import ActionError, AnyWish, Halt, Plan, Resume
-from tieline_console.panels.words import LocalTime
 from tieline_console.sources.market import Market
+from tieline_console.words import LocalTime
 from tieline_proto.auction.v1.operator_pb2 import InterveneRequest
 from tieline_proto.continuous.v1.matching_pb2 import CapacityRequests
 from tieline_runtime import topics

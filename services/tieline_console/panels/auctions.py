@@ -4,8 +4,8 @@ from tieline.lifecycle.procedure import TRIAL_ATTEMPT
 from tieline.lifecycle.status import Status
 from tieline.market.calendar import to_ms
 from tieline_console.actions.auctions import possible_actions
-from tieline_console.panels.outlook import Circumstances, last_resort, next_deadline, outlook
-from tieline_console.panels.words import Json, party
+from tieline_console.panels.outlook import Circumstances, next_deadline, outlook
+from tieline_console.words import Json, last_resort, party
 from tieline_proto.auction.v1.chain_pb2 import SolverProgress
 
 SHOWN_FAULTS = 5

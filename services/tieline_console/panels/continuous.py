@@ -4,8 +4,8 @@ import asyncio
 from collections import Counter
 from collections.abc import Iterable
 
-from tieline_console.panels.words import Json
 from tieline_console.sources.market import Market
+from tieline_console.words import Json
 from tieline_proto.continuous.v1.capacity_pb2 import BorderCapacity
 from tieline_proto.continuous.v1.matching_pb2 import Reply
 from tieline_proto.continuous.v1.updates_pb2 import ContractView, PublicTrade, ViewEntry

@@ -8,8 +8,8 @@ import numpy as np
 
 from tieline.lifecycle.status import Status
 from tieline.outputs.curves import AggregateCurve, Floats, rising_corners, thinned
-from tieline_console.panels.words import Json
 from tieline_console.sources.archive import Book, Cleared
+from tieline_console.words import Json
 from tieline_proto.auction.v1.orders_pb2 import SIDE_BUY, SIDE_SELL
 
 CORNERS = 600

@@ -2,8 +2,8 @@
 
 from tieline.lifecycle.status import MARKET
 from tieline.market.calendar import from_ms
-from tieline_console.panels.words import CONSOLE_HALT, Json, LocalTime, party
 from tieline_console.sources.market import Market
+from tieline_console.words import CONSOLE_HALT, Json, LocalTime, party
 from tieline_proto.auction.v1.notices_pb2 import Incident
 
 SHOWN_SUBJECTS = 30

@@ -11,9 +11,9 @@ from tieline.market.price_limits import Limit, LimitChange, Timeframe, apply_rul
 from tieline.measures.measure import ListedMeasure
 from tieline.settings.file import Settings
 from tieline_console.panels.incidents import incident
-from tieline_console.panels.words import Json, LocalTime
 from tieline_console.sources.feeds import SpikesByLimit
 from tieline_console.sources.market import Market
+from tieline_console.words import Json, LocalTime
 
 LIMITS: tuple[Limit, ...] = ("min", "max")
 TIMEFRAMES: tuple[Timeframe, ...] = ("day_ahead", "intraday")

@@ -12,7 +12,7 @@ from tieline.lifecycle.phases import ENDED
 from tieline.lifecycle.procedure import BOOKING_TIME, TRIAL_ATTEMPT
 from tieline.lifecycle.status import Status
 from tieline.market.calendar import to_ms
-from tieline_console.panels.words import LocalTime, counted, listed, party
+from tieline_console.words import LocalTime, counted, last_resort, listed, party
 from tieline_proto.auction.v1.chain_pb2 import SolverProgress
 
 Level = Literal["good", "unknown", "watch", "bad"]
@@ -109,11 +109,6 @@ def next_deadline(status: Status, now: datetime) -> Deadline | None:
         due.append((last_resort(status).capitalize(), terms.last_deadline))
     ahead = [Deadline(terms.id, name, to_ms(at)) for name, at in due if at > now]
     return min(ahead, key=lambda each: each.at_ms, default=None)
-
-
-def last_resort(status: Status) -> str:
-    """What happens if the auction has no result by its last deadline."""
-    return "full decoupling" if status.definition.couples_day_ahead else "cancellation"
 
 
 def _needed(status: Status) -> list[str]:

@@ -4,8 +4,8 @@ from collections import defaultdict
 
 from tieline.lifecycle.status import Status
 from tieline.outputs.day import BorderFlow
-from tieline_console.panels.words import Json
 from tieline_console.sources.archive import Cleared
+from tieline_console.words import Json
 
 
 def result(status: Status, cleared: Cleared) -> Json:

@@ -10,8 +10,8 @@ from tieline_console.panels.auctions import auction
 from tieline_console.panels.health import WORKING, health
 from tieline_console.panels.incidents import incident
 from tieline_console.panels.outlook import Circumstances, Outlook, next_deadline, outlook, verdict
-from tieline_console.panels.words import Json, LocalTime, halt_name
 from tieline_console.sources.market import Market
+from tieline_console.words import Json, LocalTime, halt_name
 from tieline_proto.continuous.v1.capacity_pb2 import Halt
 
 SHOWN_INCIDENTS = 4

@@ -20,11 +20,11 @@ from tieline_console.panels.layout import layout
 from tieline_console.panels.limits import limits
 from tieline_console.panels.result import result
 from tieline_console.panels.today import today
-from tieline_console.panels.words import Json
 from tieline_console.sources.market import Market
 from tieline_console.web.assets import unwanted_styles
 from tieline_console.web.guard import HttpError, answer, body_of
 from tieline_console.web.login import Login
+from tieline_console.words import Json
 
 
 class Confirmation(msgspec.Struct):
