@@ -18,8 +18,8 @@ OPTIONS = [
     ("grpc.max_receive_message_length", -1),
     ("grpc.initial_reconnect_backoff_ms", 100),
     ("grpc.max_reconnect_backoff_ms", 2_000),
-    # Finds a dead peer on a quiet stream. gRPC servers drop clients that ping more than every five minutes.
-    ("grpc.keepalive_time_ms", 360_000),
+    # Finds a dead peer on a quiet stream, and keeps a load balancer from dropping it as idle.
+    ("grpc.keepalive_time_ms", 60_000),
     ("grpc.http2.max_pings_without_data", 0),
 ]
 

@@ -10,6 +10,8 @@ class Relay:
         self._writers = []
         self.loses_answers = False
         self.address = ""
+        self.answers = bytearray()
+        """All that the server has sent."""
 
     def cut(self):
         self.loses_answers = False
@@ -25,6 +27,7 @@ class Relay:
     async def _copy(self, reader, writer, answers):
         with suppress(OSError):
             while data := await reader.read(2**16):
+                self.answers += data if answers else b""
                 if not (answers and self.loses_answers):
                     writer.write(data)
         writer.transport.abort()

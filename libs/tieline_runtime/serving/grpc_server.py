@@ -22,7 +22,15 @@ from tieline_runtime.serving.screening import Screening
 GRACE_S = 2.0
 READINESS_EVERY_S = 0.5
 HEALTH = health_pb2.HealthCheckResponse
+PING_EVERY_MS = 60_000
+"""Load balancers drop a flow that is idle for a few minutes, and a quiet stream is."""
+SHORTEST_PING_INTERVAL_MS = 1_000
+"""A party that pings more often is cut off. gRPC's default is five minutes."""
 OPTIONS = [
+    ("grpc.keepalive_time_ms", PING_EVERY_MS),
+    ("grpc.keepalive_permit_without_calls", 1),
+    ("grpc.http2.max_pings_without_data", 0),
+    ("grpc.http2.min_ping_interval_without_data_ms", SHORTEST_PING_INTERVAL_MS),
     ("grpc.max_receive_message_length", MAX_MESSAGE_BYTES),
     # Otherwise two NEMOs' intakes could share a port, and each get some of the other's calls.
     ("grpc.so_reuseport", 0),
