@@ -31,7 +31,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 
 def log_options(command: F) -> F:
-    """Adds `kafka`, `kafka_tls`, `topic_prefix` and `data_dir`, all None unless given."""
+    """Adds `kafka`, `kafka_tls`, `kafka_sasl`, `topic_prefix` and `data_dir`, all None unless given."""
     for option in (
         click.option(
             "--data-dir",
@@ -40,6 +40,7 @@ def log_options(command: F) -> F:
             help="The folder of the embedded log.",
         ),
         click.option("--topic-prefix", envvar="TIELINE_TOPIC_PREFIX", help="What Kafka's topic names start with."),
+        click.option("--kafka-sasl", envvar="TIELINE_KAFKA_SASL", type=FOLDER, help="The name and password for Kafka."),
         click.option("--kafka-tls", envvar="TIELINE_KAFKA_TLS", type=FOLDER, help="The certificate to show Kafka."),
         click.option("--kafka", envvar="TIELINE_KAFKA", metavar="HOST:PORT", help="Use Kafka as the log."),
     ):
@@ -71,7 +72,11 @@ def market_options(command: F) -> F:
 
 
 def location(
-    kafka: str | None, topic_prefix: str | None, data_dir: Path | None, kafka_tls: Path | None = None
+    kafka: str | None,
+    topic_prefix: str | None,
+    data_dir: Path | None,
+    kafka_tls: Path | None = None,
+    kafka_sasl: Path | None = None,
 ) -> "LogLocation":
     """The log that the options name. Options that contradict each other are a usage error."""
     from tieline_runtime.log.location import LogLocation
@@ -82,8 +87,14 @@ def location(
         raise click.UsageError("--topic-prefix needs --kafka")
     if kafka is None and kafka_tls is not None:
         raise click.UsageError("--kafka-tls needs --kafka")
+    if kafka is None and kafka_sasl is not None:
+        raise click.UsageError("--kafka-sasl needs --kafka")
     return LogLocation(
-        kafka=kafka, kafka_tls=kafka_tls, topic_prefix=topic_prefix or "tieline", data_dir=data_dir or DATA_DIR
+        kafka=kafka,
+        kafka_tls=kafka_tls,
+        kafka_sasl=kafka_sasl,
+        topic_prefix=topic_prefix or "tieline",
+        data_dir=data_dir or DATA_DIR,
     )
 
 

@@ -32,7 +32,7 @@ Command = Callable[..., None]
 
 FILE = click.Path(dir_okay=False, path_type=Path)
 MARKET = click.Choice(["SDAC", "IDA1", "IDA2", "IDA3", "continuous"], case_sensitive=False)
-LOG_OPTIONS = ("kafka", "topic_prefix", "data_dir", "kafka_tls")
+LOG_OPTIONS = ("kafka", "topic_prefix", "data_dir", "kafka_tls", "kafka_sasl")
 
 
 class Number(click.FloatRange):

@@ -36,7 +36,7 @@ class Options:
     orders_per_s: float = 220
     requests: int = 4
     """That each NEMO sends in each step of a day."""
-    pause_s: float = 4.0
+    pause_s: float = 6.0
     limit_s: float | None = None
     plant: bool = False
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import faust
 from aiokafka.errors import KafkaError
-from faust.auth import SSLCredentials
+from faust.auth import SASLCredentials, SSLCredentials
 from faust.types import TP, EventT, StreamT, TopicT
 
 from tieline_runtime.log.interface import LogError, StoredRecord
@@ -28,7 +28,7 @@ class FaustHost:
         self.app = faust.App(
             log.full_name(name),
             broker=[f"kafka://{address}" for address in log.address.split(",")],
-            broker_credentials=SSLCredentials(log.tls) if log.tls else None,
+            broker_credentials=_credentials(log),
             store="memory://",
             datadir=self._scratch.name,
             web_enabled=False,
@@ -89,6 +89,15 @@ class FaustHost:
                 stopped.cancel()
             await stop_client(self.app.stop())
             self._scratch.cleanup()
+
+
+def _credentials(log: KafkaLog) -> SASLCredentials | SSLCredentials | None:
+    if login := log.login:
+        tls = log.security["ssl_context"]
+        return SASLCredentials(
+            username=login.username, password=login.password, mechanism=login.mechanism, ssl_context=tls
+        )
+    return SSLCredentials(log.tls) if log.tls else None
 
 
 def entry_of(event: "EventT[Any]") -> Entry:

@@ -8,14 +8,14 @@ import tempfile
 import time
 import uuid
 from base64 import urlsafe_b64encode
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 from tieline.errors import TielineError
 from tieline_runtime.identity.certificate import Certificate
-from tieline_runtime.log.secure_broker import secured
+from tieline_runtime.log.secure_broker import scram_options, secured, with_sasl
 
 KAFKA_VERSION = "4.3.1"
 HOST = "127.0.0.1"
@@ -68,6 +68,7 @@ class Broker:
 
     address: str
     process: subprocess.Popen[bytes]
+    sasl_address: str = ""
 
 
 def missing_tools() -> list[str]:
@@ -88,21 +89,30 @@ def free_port(wanted: int = 0) -> int:
 
 
 @contextmanager
-def local_broker(directory: Path, port: int = 0, *, tls: Path | None = None) -> Iterator[Broker]:
-    """Run a broker that keeps its data and its own log in `directory`. Port 0 takes a free one."""
+def local_broker(
+    directory: Path, port: int = 0, *, tls: Path | None = None, passwords: Mapping[str, str] | None = None
+) -> Iterator[Broker]:
+    """Run a broker that keeps its data and its own log in `directory`. Port 0 takes a free one.
+
+    With `tls`, the users in `passwords` can also log in by SASL, at a port of its own.
+    """
     if missing := missing_tools():
         raise TielineError(f"running Kafka needs {' and '.join(missing)}")
     java = ["java", *JVM_OPTIONS, "-cp", f"{fetch_jars()}{os.sep}*"]
     port = free_port(port)
     directory.mkdir(parents=True, exist_ok=True)
     properties = PROPERTIES.format(host=HOST, port=port, controller_port=free_port())
-    (directory / "server.properties").write_text(
-        secured(properties, Certificate(tls), directory) if tls else properties
-    )
+    sasl_address = ""
+    if tls:
+        properties = secured(properties, Certificate(tls), directory)
+    if tls and passwords:
+        sasl_address = f"{HOST}:{free_port()}"
+        properties = with_sasl(properties, sasl_address, passwords)
+    (directory / "server.properties").write_text(properties, encoding="utf-8")
     if not (directory / "data" / "meta.properties").exists():
         cluster = urlsafe_b64encode(uuid.uuid4().bytes).decode().rstrip("=")
         storage = [*java, "kafka.tools.StorageTool", "format", f"--cluster-id={cluster}", "-c", "server.properties"]
-        _run(storage, directory, "format Kafka's storage")
+        _run([*storage, *scram_options(passwords or {})], directory, "format Kafka's storage")
     output = directory / "broker.log"
     with output.open("wb") as file:
         command = [*java, "kafka.Kafka", "server.properties"]
@@ -113,7 +123,7 @@ def local_broker(directory: Path, port: int = 0, *, tls: Path | None = None) -> 
             if process.poll() is not None or time.monotonic() > deadline:
                 raise TielineError(f"Kafka did not start; see {output}")
             time.sleep(0.1)
-        yield Broker(f"{HOST}:{port}", process)
+        yield Broker(f"{HOST}:{port}", process, sasl_address)
     finally:
         process.terminate()
         with suppress(subprocess.TimeoutExpired):

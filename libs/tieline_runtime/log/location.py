@@ -13,6 +13,7 @@ from tieline_runtime.identity.signatures import Signer
 from tieline_runtime.log.embedded import EmbeddedLog
 from tieline_runtime.log.interface import Log, LogError
 from tieline_runtime.log.kafka import KafkaLog
+from tieline_runtime.log.kafka.sasl import SaslLogin, broker_trust
 from tieline_runtime.log.messages import follow, send
 
 FORMAT_VERSION = 1
@@ -26,7 +27,9 @@ class LogLocation:
     topic_prefix: str = "tieline"
     data_dir: Path | None = None
     kafka_tls: Path | None = None
-    """A folder with the certificate to show Kafka."""
+    """A folder with the certificate to show Kafka, and to sign commands with."""
+    kafka_sasl: Path | None = None
+    """A folder with the name and password to log in to Kafka with. `kafka_tls` then only signs."""
 
 
 @asynccontextmanager
@@ -68,7 +71,11 @@ async def connect_kafka(location: LogLocation) -> KafkaLog:
     if not re.fullmatch(r"[A-Za-z0-9._-]{1,100}", location.topic_prefix):
         raise LogError(f"a topic prefix has letters, digits, '.', '_' and '-' only, not {location.topic_prefix!r}")
     tls = Certificate(location.kafka_tls).ssl_context() if location.kafka_tls else None
+    login = None
+    if location.kafka_sasl:
+        login = SaslLogin.read(location.kafka_sasl)
+        tls = broker_trust(location.kafka_sasl)
     signer = Signer(location.kafka_tls) if location.kafka_tls else None
-    log = await KafkaLog.open(addresses, location.topic_prefix, tls)
+    log = await KafkaLog.open(addresses, location.topic_prefix, tls, login)
     log.signer = signer
     return log

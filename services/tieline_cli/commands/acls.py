@@ -27,8 +27,8 @@ def command(settings_path: Path | None, apply: bool, **log: Any) -> None:
         for acl in acls(settings, log["topic_prefix"] or "tieline"):
             say(msgspec.json.encode(acl._asdict()).decode())
         return
-    if log["kafka"] is None or log["kafka_tls"] is None:
-        raise click.UsageError("--apply needs --kafka, and --kafka-tls with a super user's certificate")
+    if log["kafka"] is None or not (log["kafka_tls"] or log["kafka_sasl"]):
+        raise click.UsageError("--apply needs --kafka, and --kafka-tls or --kafka-sasl for a super user")
 
     async def main() -> None:
         added, removed = await provision(location(**log), settings)

@@ -40,6 +40,7 @@ SCENARIOS = ("normal", "late-nemo", "failed-ida", "price-spikes")
 def command(
     kafka: str | None,
     kafka_tls: Path | None,
+    kafka_sasl: Path | None,
     topic_prefix: str | None,
     data_dir: Path | None,
     day: datetime | None,
@@ -64,9 +65,9 @@ def command(
         raise click.UsageError("--speed and --console-port need --serve")
     with TemporaryDirectory(prefix="tieline-demo-", ignore_cleanup_errors=True) as scratch:
         if kafka is None:
-            where = location(kafka, topic_prefix, data_dir or Path(scratch), kafka_tls)
+            where = location(kafka, topic_prefix, data_dir or Path(scratch), kafka_tls, kafka_sasl)
         else:
-            where = location(kafka, topic_prefix or TOPIC_PREFIX, data_dir, kafka_tls)
+            where = location(kafka, topic_prefix or TOPIC_PREFIX, data_dir, kafka_tls, kafka_sasl)
         terms = where, Console(), day.date() if day else None, days, scenario
         if serve:
             room = ControlRoom(

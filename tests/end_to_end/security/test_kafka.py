@@ -1,11 +1,13 @@
 """TLS and ACLs on a real broker."""
 
 import asyncio
+import logging
 import os
 import ssl
 import subprocess
 from contextlib import AsyncExitStack, aclosing, asynccontextmanager
 from datetime import date
+from functools import partial
 
 import pytest
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
@@ -13,15 +15,16 @@ from aiokafka.errors import GroupAuthorizationFailedError, KafkaConnectionError,
 from aiokafka.protocol.fetch import FetchRequest
 from msgspec.structs import replace
 
-from tests.support.chain import TIELINE
+from tests.support.chain import TIELINE, run
 from tests.support.market_day import Day, prices
 from tieline.continuous.units import HOUR_MS
-from tieline_cli.launch import all_instances, running
+from tieline_cli.launch import Instance, all_instances, running
 from tieline_cli.options import SERVICES
 from tieline_client import AsyncNemoClient
 from tieline_demo import parties
 from tieline_proto.auction.v1.chain_pb2 import Command, SolverFinished
 from tieline_proto.common.v1.common_pb2 import Tick
+from tieline_proto.continuous.v1.halts_pb2 import AllocationResumed
 from tieline_runtime import topics
 from tieline_runtime.identity.authority import Authority
 from tieline_runtime.identity.certificate import Certificate
@@ -29,18 +32,25 @@ from tieline_runtime.identity.names import ADMIN, SINGLE_SERVICES, service
 from tieline_runtime.identity.topic_rights import all_topics, topic_rights
 from tieline_runtime.log.broker import local_broker, missing_tools
 from tieline_runtime.log.interface import LogError
-from tieline_runtime.log.location import LogLocation, open_log
-from tieline_runtime.log.messages import send, to_records
+from tieline_runtime.log.location import LogLocation, connect, open_log
+from tieline_runtime.log.messages import follow, send, to_records
 from tieline_runtime.log.provision import provision
+
+PASSWORDS = {ADMIN.user: "first secret", "service.halts": "second secret"}
 
 
 @pytest.fixture(scope="module")
-def broker(keys, tmp_path_factory):
+def started(keys, tmp_path_factory):
     if (missing := missing_tools()) and not os.environ.get("CI"):
         pytest.skip(f"the tests on Kafka need {' and '.join(missing)}")
-    with local_broker(tmp_path_factory.mktemp("kafka"), tls=keys["service.kafka"]) as started:
+    with local_broker(tmp_path_factory.mktemp("kafka"), tls=keys["service.kafka"], passwords=PASSWORDS) as started:
         asyncio.run(provision(LogLocation(kafka=started.address, kafka_tls=keys[ADMIN.user]), keys.settings))
-        yield started.address
+        yield started
+
+
+@pytest.fixture(scope="module")
+def broker(started):
+    return started.address
 
 
 def as_user(broker, keys, user):
@@ -206,3 +216,59 @@ async def test_a_party_that_leaves_the_settings_loses_its_rights(broker, keys):
     assert await readable(broker, keys, "participant.trader") == set()
     done = await tieline("acls", broker, keys, ADMIN.user, "--apply")
     assert done.stdout == "The topics exist. Added 6 ACLs and removed 0.\n"
+
+
+def login_folder(folder, keys, user, **files):
+    """The files end as an editor on Windows leaves them."""
+    (folder := folder / user).mkdir()
+    for name, text in ({"username": user, "password": PASSWORDS[user]} | files).items():
+        (folder / name).write_bytes(f"\ufeff{text}\r\n".encode())
+    (folder / "ca.crt").write_bytes((keys.folder / "ca.crt").read_bytes())
+    return folder
+
+
+@pytest.mark.parametrize("mechanism", ["PLAIN", "scram-sha-256", None])
+async def test_a_service_logs_in_by_sasl_and_has_its_own_rights(started, keys, tmp_path, mechanism, caplog):
+    """`halts` is a faust app. Its commands are still signed, with its certificate."""
+    caplog.set_level(logging.INFO)
+    files = {"mechanism": mechanism} if mechanism else {}
+    where = partial(LogLocation, kafka=started.sasl_address)
+    admin = where(kafka_sasl=login_folder(tmp_path, keys, ADMIN.user, **files))
+    halts = where(kafka_sasl=login_folder(tmp_path, keys, "service.halts", **files), kafka_tls=keys["service.halts"])
+    await provision(admin, keys.settings)
+    async with (
+        open_log(admin, simulated_clock=True) as log,
+        open_log(halts) as own,
+        running(own, keys.settings, [Instance("halts")]),
+        aclosing(follow(log, topics.AUCTION_COMMANDS, await log.end_offset(topics.AUCTION_COMMANDS))) as commands,
+    ):
+        await send(log, topics.HALT_EVENTS, resumed := AllocationResumed(auction_id=f"by {mechanism}"))
+        passed_on = await anext(entry async for entry in commands if entry.value == resumed.SerializeToString())
+        assert "signature" in passed_on.headers
+        with pytest.raises(LogError, match="no right to"):
+            await own.end_offset(topics.nemo_auctions("North"))
+    assert "secret" not in caplog.text + repr(own.login)
+
+
+@pytest.mark.parametrize(
+    ("files", "cause"),
+    [
+        ({"password": "wrong secret"}, "SaslAuthenticationFailed"),
+        ({"password": "wrong secret", "mechanism": "PLAIN"}, "SaslAuthenticationFailed"),
+        ({"password": "two\nsecrets"}, "password must hold one line"),
+        ({"username": ""}, "username must hold one line"),
+        ({"mechanism": "a misplaced secret"}, "must hold one of SCRAM-SHA-512, SCRAM-SHA-256, PLAIN"),
+    ],
+)
+def test_a_login_that_fails_says_why_and_shows_no_password(started, keys, tmp_path, files, cause):
+    folder = login_folder(tmp_path, keys, ADMIN.user, **files)
+    with pytest.raises(LogError, match=cause) as failure:
+        asyncio.run(connect(LogLocation(kafka=started.sasl_address, kafka_sasl=folder)))
+    assert "secret" not in str(failure.value)
+
+
+def test_no_password_goes_to_a_broker_that_is_not_trusted(started, keys, tmp_path):
+    folder = login_folder(tmp_path, keys, ADMIN.user, mechanism="PLAIN")
+    (folder / "ca.crt").unlink()
+    done = run(*TIELINE, "acls", "--apply", "--kafka", started.sasl_address, "--kafka-sasl", folder)
+    assert done.returncode == 1 and "certificate verify failed" in done.stderr

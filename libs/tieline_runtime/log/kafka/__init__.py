@@ -9,6 +9,7 @@ expired. Both wait out their whole timeout on a silent broker, long after Kafka 
     reading         records and offsets
     topic_settings  what the guarantees need of a topic
     topic_admin     creating topics, and checking those that exist
+    sasl            logging in with a name and a password
     groups          consumer groups, which do use aiokafka's consumer
     log             all of these behind the interface that services use
 """

@@ -26,6 +26,7 @@ from tieline_runtime.log.kafka.groups import GroupMember, committed_offset
 from tieline_runtime.log.kafka.producer import Producer
 from tieline_runtime.log.kafka.protocol import OutageError, raise_for
 from tieline_runtime.log.kafka.reading import END, find_offset, read_batches
+from tieline_runtime.log.kafka.sasl import SaslLogin
 from tieline_runtime.log.kafka.topic_admin import TopicAdmin
 from tieline_runtime.topics import HEALTH
 
@@ -41,11 +42,14 @@ logger = logging.getLogger(__name__)
 class KafkaLog(Log):
     """Each topic's name on Kafka begins with `prefix` and a dot."""
 
-    def __init__(self, address: str, prefix: str, tls: ssl.SSLContext | None = None) -> None:
+    def __init__(
+        self, address: str, prefix: str, tls: ssl.SSLContext | None = None, login: SaslLogin | None = None
+    ) -> None:
         self.address = address
         self.prefix = prefix
         self.tls = tls
-        self.security: dict[str, Any] = {"security_protocol": "SSL", "ssl_context": tls} if tls else {}
+        self.login = login
+        self.security = _security_options(tls, login)
         """As aiokafka's clients take it."""
         self.cluster = Cluster(address, self.security)
         self._admin = TopicAdmin(self.cluster, self.full_name(""))
@@ -53,9 +57,11 @@ class KafkaLog(Log):
         self._warned_of_rights = False
 
     @classmethod
-    async def open(cls, address: str, prefix: str, tls: ssl.SSLContext | None = None) -> Self:
+    async def open(
+        cls, address: str, prefix: str, tls: ssl.SSLContext | None = None, login: SaslLogin | None = None
+    ) -> Self:
         """Connect, or raise `LogError` if no broker can be reached."""
-        log = cls(address, prefix, tls)
+        log = cls(address, prefix, tls, login)
         try:
             async with log._deadline("connect"):
                 await log.cluster.start()
@@ -180,3 +186,15 @@ class KafkaLog(Log):
         except TimeoutError as error:
             cause = f"no answer in {DEADLINE_S:.0f} s" + (f", as {why}" if (why := self.cluster.last_outage) else "")
             raise LogError(f"cannot {action} on Kafka at {self.address}: {cause}") from error
+
+
+def _security_options(tls: ssl.SSLContext | None, login: SaslLogin | None) -> dict[str, Any]:
+    if not login:
+        return {"security_protocol": "SSL", "ssl_context": tls} if tls else {}
+    return {
+        "security_protocol": "SASL_SSL",
+        "ssl_context": tls or ssl.create_default_context(),
+        "sasl_mechanism": login.mechanism,
+        "sasl_plain_username": login.username,
+        "sasl_plain_password": login.password,
+    }

@@ -41,7 +41,8 @@ def raise_for(code: int) -> None:
     if code in PASSING_ERRORS:
         raise OutageError(PASSING_ERRORS[code])
     if code:
-        raise for_code(code)()
+        error = for_code(code)
+        raise error() if error.errno == code else error(f"Kafka's error code {code}")
 
 
 class Pinned:
