@@ -26,13 +26,14 @@ from tieline_proto.auction.v1 import publication_pb2 as tieline__proto_dot_aucti
 from tieline_proto.common.v1 import common_pb2 as tieline__proto_dot_common_dot_v1_dot_common__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n(tieline_proto/auction/v1/documents.proto\x12\x18tieline_proto.auction.v1\x1a*tieline_proto/auction/v1/publication.proto\x1a$tieline_proto/common/v1/common.proto\"R\n\x16StreamDocumentsRequest\x12\x16\n\x0e\x61\x66ter_sequence\x18\x01 \x01(\x04\x12\x12\n\nauction_id\x18\x02 \x01(\t\x12\x0c\n\x04zone\x18\x03 \x01(\t\"g\n\x17StreamDocumentsResponse\x12\x10\n\x08sequence\x18\x01 \x01(\x04\x12:\n\tdocuments\x18\x02 \x01(\x0b\x32\'.tieline_proto.auction.v1.ZoneDocuments\"%\n\x08\x44ocument\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0b\n\x03xml\x18\x02 \x01(\x0c\"\xab\x01\n\rZoneDocuments\x12\x12\n\nauction_id\x18\x01 \x01(\t\x12\x0f\n\x07\x61ttempt\x18\x02 \x01(\r\x12\x0c\n\x04zone\x18\x03 \x01(\t\x12\x35\n\tdocuments\x18\x04 \x03(\x0b\x32\".tieline_proto.auction.v1.Document\x12\x30\n\x06\x66\x61ults\x18\x05 \x03(\x0b\x32 .tieline_proto.common.v1.Refusal\"J\n\x0ePendingResults\x12\x38\n\x07results\x18\x01 \x03(\x0b\x32\'.tieline_proto.auction.v1.AuctionResult2\x8b\x01\n\x0f\x44ocumentService\x12x\n\x0fStreamDocuments\x12\x30.tieline_proto.auction.v1.StreamDocumentsRequest\x1a\x31.tieline_proto.auction.v1.StreamDocumentsResponse0\x01\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n(tieline_proto/auction/v1/documents.proto\x12\x18tieline_proto.auction.v1\x1a*tieline_proto/auction/v1/publication.proto\x1a$tieline_proto/common/v1/common.proto\"R\n\x16StreamDocumentsRequest\x12\x16\n\x0e\x61\x66ter_sequence\x18\x01 \x01(\x04\x12\x12\n\nauction_id\x18\x02 \x01(\t\x12\x0c\n\x04zone\x18\x03 \x01(\t\"g\n\x17StreamDocumentsResponse\x12\x10\n\x08sequence\x18\x01 \x01(\x04\x12:\n\tdocuments\x18\x02 \x01(\x0b\x32\'.tieline_proto.auction.v1.ZoneDocuments\"%\n\x08\x44ocument\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0b\n\x03xml\x18\x02 \x01(\x0c\"\xab\x01\n\rZoneDocuments\x12\x12\n\nauction_id\x18\x01 \x01(\t\x12\x0f\n\x07\x61ttempt\x18\x02 \x01(\r\x12\x0c\n\x04zone\x18\x03 \x01(\t\x12\x35\n\tdocuments\x18\x04 \x03(\x0b\x32\".tieline_proto.auction.v1.Document\x12\x30\n\x06\x66\x61ults\x18\x05 \x03(\x0b\x32 .tieline_proto.common.v1.Refusal\"J\n\x0ePendingResults\x12\x38\n\x07results\x18\x01 \x03(\x0b\x32\'.tieline_proto.auction.v1.AuctionResult2\x8b\x01\n\x0f\x44ocumentService\x12x\n\x0fStreamDocuments\x12\x30.tieline_proto.auction.v1.StreamDocumentsRequest\x1a\x31.tieline_proto.auction.v1.StreamDocumentsResponse0\x01\x42>\n\x18tieline_proto.auction.v1Z\"tieline/proto/auction/v1;auctionv1b\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
 _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'tieline_proto.auction.v1.documents_pb2', _globals)
 if not _descriptor._USE_C_DESCRIPTORS:
-  DESCRIPTOR._loaded_options = None
+  _globals['DESCRIPTOR']._loaded_options = None
+  _globals['DESCRIPTOR']._serialized_options = b'\n\030tieline_proto.auction.v1Z\"tieline/proto/auction/v1;auctionv1'
   _globals['_STREAMDOCUMENTSREQUEST']._serialized_start=152
   _globals['_STREAMDOCUMENTSREQUEST']._serialized_end=234
   _globals['_STREAMDOCUMENTSRESPONSE']._serialized_start=236

@@ -26,13 +26,14 @@ from google.protobuf import timestamp_pb2 as google_dot_protobuf_dot_timestamp__
 from tieline_proto.auction.v1 import network_pb2 as tieline__proto_dot_auction_dot_v1_dot_network__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n&tieline_proto/auction/v1/notices.proto\x12\x18tieline_proto.auction.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a&tieline_proto/auction/v1/network.proto\"\x92\x01\n\x08Incident\x12\x12\n\nauction_id\x18\x01 \x01(\t\x12&\n\x02\x61t\x18\x02 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x0c\n\x04\x63ode\x18\x03 \x01(\t\x12\x0b\n\x03who\x18\x04 \x01(\t\x12\x0b\n\x03why\x18\x05 \x01(\t\x12\x10\n\x08subjects\x18\x06 \x03(\t\x12\x10\n\x08\x61udience\x18\x07 \x01(\t\"T\n\x0fOfferedCapacity\x12\x12\n\nauction_id\x18\x01 \x01(\t\x12-\n\x05lines\x18\x02 \x03(\x0b\x32\x1e.tieline_proto.auction.v1.Line\"a\n\x0bLimitChange\x12\x11\n\ttimeframe\x18\x01 \x01(\t\x12\r\n\x05limit\x18\x02 \x01(\t\x12\r\n\x05value\x18\x03 \x01(\x01\x12\x11\n\teffective\x18\x04 \x01(\t\x12\x0e\n\x06reason\x18\x05 \x01(\tb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n&tieline_proto/auction/v1/notices.proto\x12\x18tieline_proto.auction.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a&tieline_proto/auction/v1/network.proto\"\x92\x01\n\x08Incident\x12\x12\n\nauction_id\x18\x01 \x01(\t\x12&\n\x02\x61t\x18\x02 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x0c\n\x04\x63ode\x18\x03 \x01(\t\x12\x0b\n\x03who\x18\x04 \x01(\t\x12\x0b\n\x03why\x18\x05 \x01(\t\x12\x10\n\x08subjects\x18\x06 \x03(\t\x12\x10\n\x08\x61udience\x18\x07 \x01(\t\"T\n\x0fOfferedCapacity\x12\x12\n\nauction_id\x18\x01 \x01(\t\x12-\n\x05lines\x18\x02 \x03(\x0b\x32\x1e.tieline_proto.auction.v1.Line\"a\n\x0bLimitChange\x12\x11\n\ttimeframe\x18\x01 \x01(\t\x12\r\n\x05limit\x18\x02 \x01(\t\x12\r\n\x05value\x18\x03 \x01(\x01\x12\x11\n\teffective\x18\x04 \x01(\t\x12\x0e\n\x06reason\x18\x05 \x01(\tB>\n\x18tieline_proto.auction.v1Z\"tieline/proto/auction/v1;auctionv1b\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
 _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'tieline_proto.auction.v1.notices_pb2', _globals)
 if not _descriptor._USE_C_DESCRIPTORS:
-  DESCRIPTOR._loaded_options = None
+  _globals['DESCRIPTOR']._loaded_options = None
+  _globals['DESCRIPTOR']._serialized_options = b'\n\030tieline_proto.auction.v1Z\"tieline/proto/auction/v1;auctionv1'
   _globals['_INCIDENT']._serialized_start=142
   _globals['_INCIDENT']._serialized_end=288
   _globals['_OFFEREDCAPACITY']._serialized_start=290

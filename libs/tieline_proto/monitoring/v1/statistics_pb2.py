@@ -24,13 +24,14 @@ _sym_db = _symbol_database.Default()
 
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n,tieline_proto/monitoring/v1/statistics.proto\x12\x1btieline_proto.monitoring.v1\"\xe4\x01\n\x12\x43ontractStatistics\x12\x0c\n\x04zone\x18\x01 \x01(\t\x12\x0f\n\x07product\x18\x02 \x01(\t\x12\x10\n\x08start_ms\x18\x03 \x01(\x03\x12\x0e\n\x06\x65nd_ms\x18\x04 \x01(\x03\x12\x0e\n\x06trades\x18\x05 \x01(\x03\x12\x15\n\rbought_tenths\x18\x06 \x01(\x03\x12\x13\n\x0bsold_tenths\x18\x07 \x01(\x03\x12\x13\n\x0bprice_cents\x18\x08 \x01(\x12\x12\"\n\x15last_hour_price_cents\x18\t \x01(\x12H\x00\x88\x01\x01\x42\x18\n\x16_last_hour_price_cents\"\x88\x01\n\rDayStatistics\x12\x16\n\x0e\x66ormat_version\x18\x01 \x01(\r\x12\x0b\n\x03\x64\x61y\x18\x02 \x01(\t\x12\x0e\n\x06\x63losed\x18\x03 \x01(\x08\x12\x42\n\tcontracts\x18\x04 \x03(\x0b\x32/.tieline_proto.monitoring.v1.ContractStatisticsb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n,tieline_proto/monitoring/v1/statistics.proto\x12\x1btieline_proto.monitoring.v1\"\xe4\x01\n\x12\x43ontractStatistics\x12\x0c\n\x04zone\x18\x01 \x01(\t\x12\x0f\n\x07product\x18\x02 \x01(\t\x12\x10\n\x08start_ms\x18\x03 \x01(\x03\x12\x0e\n\x06\x65nd_ms\x18\x04 \x01(\x03\x12\x0e\n\x06trades\x18\x05 \x01(\x03\x12\x15\n\rbought_tenths\x18\x06 \x01(\x03\x12\x13\n\x0bsold_tenths\x18\x07 \x01(\x03\x12\x13\n\x0bprice_cents\x18\x08 \x01(\x12\x12\"\n\x15last_hour_price_cents\x18\t \x01(\x12H\x00\x88\x01\x01\x42\x18\n\x16_last_hour_price_cents\"\x88\x01\n\rDayStatistics\x12\x16\n\x0e\x66ormat_version\x18\x01 \x01(\r\x12\x0b\n\x03\x64\x61y\x18\x02 \x01(\t\x12\x0e\n\x06\x63losed\x18\x03 \x01(\x08\x12\x42\n\tcontracts\x18\x04 \x03(\x0b\x32/.tieline_proto.monitoring.v1.ContractStatisticsBG\n\x1btieline_proto.monitoring.v1Z(tieline/proto/monitoring/v1;monitoringv1b\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
 _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'tieline_proto.monitoring.v1.statistics_pb2', _globals)
 if not _descriptor._USE_C_DESCRIPTORS:
-  DESCRIPTOR._loaded_options = None
+  _globals['DESCRIPTOR']._loaded_options = None
+  _globals['DESCRIPTOR']._serialized_options = b'\n\033tieline_proto.monitoring.v1Z(tieline/proto/monitoring/v1;monitoringv1'
   _globals['_CONTRACTSTATISTICS']._serialized_start=78
   _globals['_CONTRACTSTATISTICS']._serialized_end=306
   _globals['_DAYSTATISTICS']._serialized_start=309

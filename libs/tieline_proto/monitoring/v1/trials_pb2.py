@@ -25,13 +25,14 @@ _sym_db = _symbol_database.Default()
 from tieline_proto.monitoring.v1 import indicators_pb2 as tieline__proto_dot_monitoring_dot_v1_dot_indicators__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n(tieline_proto/monitoring/v1/trials.proto\x12\x1btieline_proto.monitoring.v1\x1a,tieline_proto/monitoring/v1/indicators.proto\"\x8f\x01\n\nConditions\x12\r\n\x05level\x18\x01 \x01(\t\x12\x14\n\x0ctime_limit_s\x18\x02 \x01(\x01\x12\x17\n\nwork_limit\x18\x03 \x01(\x03H\x00\x88\x01\x01\x12\x0c\n\x04seed\x18\x04 \x01(\x03\x12\x15\n\rhorizon_years\x18\x05 \x01(\x01\x12\x0f\n\x07release\x18\x06 \x01(\tB\r\n\x0b_work_limit\"\xd9\x01\n\x06\x44\x61yRun\x12\x0b\n\x03\x64\x61y\x18\x01 \x01(\t\x12G\n\nindicators\x18\x02 \x03(\x0b\x32\x33.tieline_proto.monitoring.v1.DayRun.IndicatorsEntry\x12\x35\n\x08\x62reaches\x18\x03 \x03(\x0b\x32#.tieline_proto.monitoring.v1.Breach\x12\x0f\n\x07\x66\x61ilure\x18\x04 \x01(\t\x1a\x31\n\x0fIndicatorsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x01:\x02\x38\x01\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n(tieline_proto/monitoring/v1/trials.proto\x12\x1btieline_proto.monitoring.v1\x1a,tieline_proto/monitoring/v1/indicators.proto\"\x8f\x01\n\nConditions\x12\r\n\x05level\x18\x01 \x01(\t\x12\x14\n\x0ctime_limit_s\x18\x02 \x01(\x01\x12\x17\n\nwork_limit\x18\x03 \x01(\x03H\x00\x88\x01\x01\x12\x0c\n\x04seed\x18\x04 \x01(\x03\x12\x15\n\rhorizon_years\x18\x05 \x01(\x01\x12\x0f\n\x07release\x18\x06 \x01(\tB\r\n\x0b_work_limit\"\xd9\x01\n\x06\x44\x61yRun\x12\x0b\n\x03\x64\x61y\x18\x01 \x01(\t\x12G\n\nindicators\x18\x02 \x03(\x0b\x32\x33.tieline_proto.monitoring.v1.DayRun.IndicatorsEntry\x12\x35\n\x08\x62reaches\x18\x03 \x03(\x0b\x32#.tieline_proto.monitoring.v1.Breach\x12\x0f\n\x07\x66\x61ilure\x18\x04 \x01(\t\x1a\x31\n\x0fIndicatorsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x01:\x02\x38\x01\x42G\n\x1btieline_proto.monitoring.v1Z(tieline/proto/monitoring/v1;monitoringv1b\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
 _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'tieline_proto.monitoring.v1.trials_pb2', _globals)
 if not _descriptor._USE_C_DESCRIPTORS:
-  DESCRIPTOR._loaded_options = None
+  _globals['DESCRIPTOR']._loaded_options = None
+  _globals['DESCRIPTOR']._serialized_options = b'\n\033tieline_proto.monitoring.v1Z(tieline/proto/monitoring/v1;monitoringv1'
   _globals['_DAYRUN_INDICATORSENTRY']._loaded_options = None
   _globals['_DAYRUN_INDICATORSENTRY']._serialized_options = b'8\001'
   _globals['_CONDITIONS']._serialized_start=120
