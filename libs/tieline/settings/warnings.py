@@ -1,9 +1,9 @@
 """Settings that a market can run on, but that depart from the Algorithm methodology or the one on price limits."""
 
 from collections.abc import Iterator
-from datetime import time, timedelta
+from datetime import date, datetime, time, timedelta
 
-from tieline.market.calendar import local_instant
+from tieline.market.calendar import MARKET_TIMEZONE, local_instant
 from tieline.settings.checks import ANY_DAY
 from tieline.settings.file import Settings
 from tieline.settings.timetable import DailyAuction
@@ -20,14 +20,21 @@ def settings_warnings(settings: Settings) -> list[str]:
     return [*found, *_price_limits(settings)]
 
 
+def late_results_warning(delivery_day: date, last_deadline: datetime, timezone: str = MARKET_TIMEZONE) -> str:
+    """A sentence if a day-ahead auction with this last deadline may end later than the texts allow, else nothing."""
+    if last_deadline <= local_instant(delivery_day - timedelta(days=1), LATEST_DAY_AHEAD_RESULTS, timezone):
+        return ""
+    return (
+        f"results may come after {LATEST_DAY_AHEAD_RESULTS:%H:%M} on the day before delivery "
+        "(Algorithm methodology, Article 4(12))"
+    )
+
+
 def _timing(auction: DailyAuction, timezone: str) -> Iterator[str]:
     if auction.name == "SDAC":
-        latest = local_instant(ANY_DAY - timedelta(days=1), LATEST_DAY_AHEAD_RESULTS, timezone)
-        if auction.closes.on(ANY_DAY, timezone) + timedelta(minutes=auction.last_deadline_minutes) > latest:
-            yield (
-                f"SDAC: with these closes and last_deadline_minutes, results may come after "
-                f"{LATEST_DAY_AHEAD_RESULTS:%H:%M} on the day before delivery (Algorithm methodology, Article 4(12))"
-            )
+        last_deadline = auction.closes.on(ANY_DAY, timezone) + timedelta(minutes=auction.last_deadline_minutes)
+        if late := late_results_warning(ANY_DAY, last_deadline, timezone):
+            yield f"SDAC: with these closes and last_deadline_minutes, {late}"
         return
     if auction.halt_minutes > LONGEST_HALT_MINUTES:
         yield f"{auction.name}: halt_minutes is over {LONGEST_HALT_MINUTES} (Algorithm methodology, Article 5(20))"

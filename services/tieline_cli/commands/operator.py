@@ -81,7 +81,11 @@ def postpone(auction_id: str, closes: datetime, target: Target, operator: str, *
     """Move gate closure, and the deadlines after it."""
     if not 1970 < closes.year < 9000:
         raise click.BadParameter("the year must lie between 1971 and 8999", param_hint="--to")
-    _act(target, operator, lambda client: client.postpone(auction_id, closes, **why))
+    from tieline.settings.warnings import late_results_warning
+
+    moved = _act(target, operator, lambda client: client.postpone(auction_id, closes, **why)).definition
+    if moved.couples_day_ahead and (late := late_results_warning(moved.delivery_day, moved.last_deadline)):
+        say(f"Warning: {late}", err=True)
 
 
 @action("submit-book")
@@ -139,13 +143,14 @@ def cancel(auction_id: str, target: Target, operator: str, **why: Any) -> None:
     _act(target, operator, lambda client: client.cancel(auction_id, **why))
 
 
-def _act(target: Target, operator: str, ask: Callable[["AsyncOperatorClient"], Awaitable["Outcome"]]) -> None:
+def _act(target: Target, operator: str, ask: Callable[["AsyncOperatorClient"], Awaitable["Outcome"]]) -> "Status":
     outcome = call(target, operator, ask)
     _show(outcome.auction)
     for refusal in outcome.refused_orders:
         say(printable(f"Left out: {refusal}"), err=True)
     if outcome.refused_orders:
         raise SystemExit(1)
+    return outcome.auction
 
 
 def _show(status: "Status") -> None:

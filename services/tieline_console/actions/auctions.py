@@ -6,6 +6,7 @@ from tieline.lifecycle.decoupling import whole_places
 from tieline.lifecycle.interventions import BEFORE_CLOSURE, UNDECIDED
 from tieline.lifecycle.phases import CORRECTABLE, Phase
 from tieline.lifecycle.status import Status
+from tieline.settings.warnings import late_results_warning
 from tieline_console.actions.plan import ActionError, AuctionWish, Cancel, Decouple, Plan, Postpone, Rerun
 from tieline_console.words import LocalTime, counted, last_resort, listed
 from tieline_proto.auction.v1.operator_pb2 import InterveneRequest
@@ -71,6 +72,9 @@ def _postpone(wish: Postpone, status: Status, request: InterveneRequest, time: L
         for name, old in moving.items()
         if old
     ]
+    last_deadline = min(terms.last_deadline + delay, terms.latest_results)
+    if terms.couples_day_ahead and (late := late_results_warning(terms.delivery_day, last_deadline)):
+        moves.append(f"Warning: {late}.")
     return [*moves, "NEMOs, TSOs and the public are told. A gate cannot be moved back."]
 
 

@@ -163,6 +163,20 @@ async def test_a_postponed_intraday_auction_keeps_its_capacity_and_leaves_time_f
     assert (moved.halts, moved.last_deadline) == (ida2.halts + 10 * MINUTE, ida2.last_deadline)
 
 
+async def test_a_postponement_that_lets_results_come_after_half_past_three_is_warned_of(day):
+    async def postponed(closes):
+        words = ["operator", "postpone", day.sdac.id, "--to", f"2025-06-20T{closes}+02:00", "--reason", "why"]
+        environment = {"TIELINE_OPERATOR_ADDRESS": day.addresses["tso"], "TIELINE_OPERATOR": "Grace"}
+        done = await asyncio.to_thread(CliRunner().invoke, main, words, env=environment)
+        assert done.exit_code == 0, done.output
+        return done.stderr
+
+    await day.open_day_ahead({"North": DAY_AHEAD["North"]}, ["North"])
+    assert day.sdac.last_deadline == day.sdac.closes + 140 * MINUTE
+    assert await postponed("13:10") == ""
+    assert "results may come after 15:30" in await postponed("13:11")
+
+
 async def test_the_operator_steers_an_auction_from_the_command_line(day, tmp_path):
     parties, sdac = day.parties, day.sdac
 

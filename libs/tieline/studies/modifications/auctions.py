@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from random import Random
+from typing import assert_never
 
 from msgspec.structs import replace
 
@@ -37,7 +38,7 @@ class _Edit(Edit):
         self.prices = prices
         self.seed = seed
 
-    def apply(self, part: object) -> None:
+    def apply(self, part: terms.Modification) -> None:
         match part:
             case terms.NewZone() if self.has_zones(part.like):
                 self.add_zone(part)
@@ -66,6 +67,12 @@ class _Edit(Edit):
                 self.case = scale_case(self.case, {part.product: factor}, -self.seed - 1, part.zones)
             case terms.SolverParameters(pun_tolerance=float() | int() as tolerance):
                 self.case = replace(self.case, pun_tolerance=tolerance)
+            case terms.NewZone() | terms.WithdrawnProduct() | terms.GrownProduct():
+                pass  # `has_zones` has refused it
+            case terms.SolverParameters() | terms.GateClosure():
+                pass  # it changes nothing in the case
+            case _:
+                assert_never(part)
 
     def has_zones(self, *names: str) -> bool:
         unknown = [name for name in names if name not in {zone.id for zone in self.case.zones}]

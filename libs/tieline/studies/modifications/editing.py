@@ -3,9 +3,15 @@
 from abc import ABC, abstractmethod
 from itertools import chain, count
 
-from tieline.entry import Entry
 from tieline.errors import Refusal
-from tieline.studies.modifications.terms import GrownProduct, Modifications, NewLine, WithdrawnProduct, markets_of
+from tieline.studies.modifications.terms import (
+    GrownProduct,
+    Modification,
+    Modifications,
+    NewLine,
+    WithdrawnProduct,
+    markets_of,
+)
 
 
 class Misfit(Refusal, frozen=True):
@@ -22,7 +28,7 @@ class Edit(ABC):
 
     def __init__(self) -> None:
         self.misfits: list[Misfit] = []
-        self._current: tuple[str, Entry | str] = "", ""
+        self._current: tuple[str, Modification] = "", ""
 
     def make(self, modifications: Modifications) -> None:
         """Apply each modification that bears on this market, in turn."""
@@ -32,7 +38,7 @@ class Edit(ABC):
                 self.apply(part)
 
     @abstractmethod
-    def apply(self, part: Entry | str) -> None:
+    def apply(self, part: Modification) -> None:
         """Make one modification, or `refuse` it."""
 
     def refuse(self, subject: str, reason: str) -> None:

@@ -131,6 +131,21 @@ class GateClosure(Entry, frozen=True, kw_only=True):
     """With neither listed, every border."""
 
 
+Modification = (
+    NewZone
+    | str
+    | ChangedLine
+    | NewLine
+    | ChangedRegion
+    | PriceLimits
+    | WithdrawnProduct
+    | GrownProduct
+    | GateClosure
+    | SolverParameters
+)
+"""One change. A text is the id of a line to remove."""
+
+
 class Modifications(Entry, frozen=True, kw_only=True):
     """All that a what-if or a request changes. They are applied in the order of these fields."""
 
@@ -148,7 +163,7 @@ class Modifications(Entry, frozen=True, kw_only=True):
     gate_closures: list[GateClosure] = []
     solver: SolverParameters | None = None
 
-    def parts(self) -> Iterator[tuple[str, Entry | str]]:
+    def parts(self) -> Iterator[tuple[str, Modification]]:
         """Each modification, after its field's name."""
         for field in self.__struct_fields__[2:]:
             value = getattr(self, field)
@@ -169,7 +184,7 @@ class Modifications(Entry, frozen=True, kw_only=True):
         return [Refusal("INVALID_MODIFICATION", "", field, fault) for field, fault in faults]
 
 
-def markets_of(part: Entry | str) -> tuple[str, ...]:
+def markets_of(part: Modification) -> tuple[str, ...]:
     """The markets that a kind of modification can bear on."""
     match part:
         case GrownProduct(product="pun"):
@@ -188,7 +203,7 @@ def markets_of(part: Entry | str) -> tuple[str, ...]:
     return MARKETS
 
 
-def _faults(part: Entry | str, markets: list[Market]) -> Iterator[str]:
+def _faults(part: Modification, markets: list[Market]) -> Iterator[str]:
     if markets and not set(markets) & set(markets_of(part)):
         yield f"{_spelt(part)} has no bearing on {', '.join(markets)}"
     match part:
@@ -206,7 +221,7 @@ def _faults(part: Entry | str, markets: list[Market]) -> Iterator[str]:
             yield "it changes nothing"
 
 
-def _spelt(part: Entry | str) -> str:
+def _spelt(part: Modification) -> str:
     if isinstance(part, str):
         return part
     given = msgspec.to_builtins(part).items()

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from random import Random
+from typing import assert_never
 
 from msgspec.structs import replace
 
@@ -38,7 +39,7 @@ class _Edit(Edit):
         self.scenario = scenario
         self.seed = seed
 
-    def apply(self, part: object) -> None:
+    def apply(self, part: terms.Modification) -> None:
         match part:
             case terms.NewZone() if self.has_zones(part.like):
                 self.add_zone(part)
@@ -69,6 +70,18 @@ class _Edit(Edit):
                 self.scenario = scale_scenario(self.scenario, {part.product: factor}, -self.seed - 1, part.zones)
             case terms.GateClosure() if self.has_zones(*part.zones):
                 self.move_gates(part)
+            case (
+                terms.NewZone()
+                | terms.NewLine()
+                | terms.WithdrawnProduct()
+                | terms.GrownProduct()
+                | terms.GateClosure()
+            ):
+                pass  # `has_zones` has refused it
+            case terms.ChangedLine() | terms.ChangedRegion() | terms.SolverParameters():
+                pass  # it bears on auctions only
+            case _:
+                assert_never(part)
 
     def has_zones(self, *names: str) -> bool:
         unknown = [name for name in names if not areas_of(self.scenario.grid, [name])]
