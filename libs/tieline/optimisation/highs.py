@@ -1,4 +1,9 @@
-"""The one module of the engine that touches highspy."""
+"""The engine's linear programs, on HiGHS.
+
+An LP is changed in place and solved again by the dual simplex method from its last basis. That nearly always works and
+is by far the fastest way. Where it ends in numerical doubt, `OTHER_ROUTES` are tried in turn from a cold start. If none
+ends as optimal, a point that misses only by `NEARLY_OPTIMAL` is handed on, and the caller's own checks judge it.
+"""
 
 from collections.abc import Callable
 from typing import Any
@@ -9,18 +14,31 @@ from numpy.typing import NDArray
 
 from tieline.errors import SolverError
 from tieline.optimisation.arrays import Floats, Ints, Matrix
+from tieline.optimisation.interruption import allow_interruption
+from tieline.optimisation.scheduler import run_highs
 
 ITERATIONS_PER_RUN = 3000
 LONG_RUN = 1000
+"""After a run of this many iterations, the next is expected to be long too."""
+LEAST_RUNS = 10
+ROWS_PER_RUN = 100
+"""A route is given up after `LEAST_RUNS` runs, and one more for each this many rows."""
+RESCALE_ROWS = 200
+RESCALE_SHARE = 0.05
+"""An LP is scaled afresh once it has gained both this many rows and this share of its rows."""
+NEARLY_OPTIMAL = 1e-4
+
+# HiGHS's own codes for the values of its options.
 DEVEX, STEEPEST_EDGE = 1, 2
 DUAL_SIMPLEX, PRIMAL_SIMPLEX = 1, 4
+NO_SCALING, EQUILIBRATION = 0, 2
 OPTIONS: dict[str, Any] = {
     "output_flag": False,
-    "threads": 1,
     "solver": "simplex",
+    "simplex_strategy": DUAL_SIMPLEX,
     "presolve": "off",
     "random_seed": 0,
-    "simplex_scale_strategy": 2,
+    "simplex_scale_strategy": EQUILIBRATION,
     # A long solve pauses at fixed counts and never on a clock, so that it can be stopped and still be repeated.
     "simplex_iteration_limit": ITERATIONS_PER_RUN,
     # The default shakes costs by more than fine pieces differ, and thousands of iterations then go into undoing that.
@@ -28,6 +46,13 @@ OPTIONS: dict[str, Any] = {
     "primal_feasibility_tolerance": 1e-7,
     "dual_feasibility_tolerance": 1e-7,
 }
+OTHER_ROUTES: tuple[dict[str, Any], ...] = (
+    {"dual_simplex_cost_perturbation_multiplier": 1.0},
+    {"simplex_strategy": PRIMAL_SIMPLEX},
+    {"presolve": "on", "simplex_scale_strategy": NO_SCALING},
+    {"solver": "ipx", "ipm_iteration_limit": 300},
+    {"primal_feasibility_tolerance": 1e-6, "dual_feasibility_tolerance": 1e-6},
+)
 MIP_OPTIONS: dict[str, Any] = {"solver": "choose", "presolve": "on", "mip_rel_gap": 0.0, "mip_abs_gap": 1e-6}
 Status = highspy.HighsModelStatus
 Spend = Callable[[int, int], None]
@@ -39,9 +64,10 @@ class Lp:
 
     def __init__(self) -> None:
         self._highs: Any = highspy.Highs()  # type: ignore[no-untyped-call]  # its stubs lack some methods
-        for name, value in OPTIONS.items():
-            self._highs.setOptionValue(name, value)
+        self._set_options(OPTIONS)
         self._last_iterations = LONG_RUN
+        self._scaled_rows = 0
+        self._added_rows = 0
         self.struggles = False
         """Whether the last solve took more than one run."""
 
@@ -50,6 +76,7 @@ class Lp:
 
     def add_rows(self, lower: Floats, upper: Floats, entries: Matrix) -> None:
         _check(self._highs.addRows(len(lower), lower, upper, *_packed(entries)))
+        self._added_rows += len(lower)
 
     def delete(self, columns: Ints, rows: Ints) -> None:
         _check(self._highs.deleteCols(len(columns), _narrow(columns)))
@@ -68,8 +95,7 @@ class Lp:
         """Turns the LP into a MIP, solved to optimality. Its duals then mean nothing."""
         kinds = np.full(len(columns), highspy.HighsVarType.kInteger.value, np.uint8)
         _check(self._highs.changeColsIntegrality(len(columns), _narrow(columns), kinds))
-        for name, value in MIP_OPTIONS.items():
-            self._highs.setOptionValue(name, value)
+        self._set_options(MIP_OPTIONS)
 
     def basis(self) -> tuple[Ints, Ints]:
         """The basic columns, and the rows whose slack is basic."""
@@ -90,7 +116,7 @@ class Lp:
         basis.col_status = [highspy.HighsBasisStatus.kBasic] * len(right)
         basis.row_status = [highspy.HighsBasisStatus.kLower] * len(right)
         basis.alien, basis.valid = False, True
-        highs.setOptionValue("simplex_scale_strategy", 0)
+        highs.setOptionValue("simplex_scale_strategy", NO_SCALING)
         if not highs.getNumNz() or highs.setBasis(basis) != highspy.HighsStatus.kOk:
             return None
         status, basic = highs.getBasicVariables()
@@ -109,43 +135,80 @@ class Lp:
         return twin
 
     def restart_unscaled(self) -> None:
-        """Forgets the basis, and solves without scaling until `rescale`."""
+        """Forgets the basis, and solves without scaling until `resume_scaling`."""
         self._highs.clearSolver()
-        self._highs.setOptionValue("simplex_scale_strategy", 0)
+        self._highs.setOptionValue("simplex_scale_strategy", NO_SCALING)
 
-    def rescale(self) -> None:
-        self._highs.setOptionValue("simplex_scale_strategy", OPTIONS["simplex_scale_strategy"])
+    def resume_scaling(self) -> None:
+        """Undoes `restart_unscaled`."""
+        self._highs.setOptionValue("simplex_scale_strategy", EQUILIBRATION)
 
     def solve(self, spend: Spend) -> tuple[Floats, Floats] | None:
         """Column values and row duals, or None if the LP is infeasible."""
-        highs = self._highs
-        size = highs.getNumCol() + highs.getNumRow()
-        restarts = [DUAL_SIMPLEX, PRIMAL_SIMPLEX]
-        highs.setOptionValue("simplex_strategy", DUAL_SIMPLEX)
+        self._refresh_scaling()
         self.struggles = False
-        runs_left = 50 + size // 20
-        while runs_left:
-            runs_left -= 1
-            # Steepest edge needs far fewer iterations, but its weights are rebuilt after every added row.
-            pricing = STEEPEST_EDGE if self._last_iterations >= LONG_RUN else DEVEX
-            highs.setOptionValue("simplex_dual_edge_weight_strategy", pricing)
-            highs.run()
-            status = highs.getModelStatus()
-            self._last_iterations = max(int(highs.getInfoValue("simplex_iteration_count")[1]), 0)
-            spend(self._last_iterations, size)
+        nearly_optimal = None
+        for route in ({}, *OTHER_ROUTES):
+            status = self._run(route, spend)
             if status == Status.kOptimal:
-                solution = highs.getSolution()
-                return np.array(solution.col_value, np.float64), np.array(solution.row_dual, np.float64)
+                return self._point()
             if status == Status.kInfeasible:
                 return None
-            self.struggles = True
-            if status != Status.kIterationLimit:
-                if not restarts:
+            if nearly_optimal is None and self._is_nearly_optimal():
+                nearly_optimal = self._point()
+            self._highs.clearSolver()
+        if nearly_optimal is None:
+            raise SolverError(f"HiGHS ended with the status '{self._highs.modelStatusToString(status)}'")
+        return nearly_optimal
+
+    def _refresh_scaling(self) -> None:
+        """HiGHS scales a model once, and fits later rows to that. After many, a solve can take thirty times as long."""
+        highs = self._highs
+        if self._scaled_rows and self._added_rows > max(RESCALE_ROWS, RESCALE_SHARE * self._scaled_rows):
+            basis = highs.getBasis()
+            _check(highs.passModel(highs.getLp()))
+            if basis.valid:
+                _check(highs.setBasis(basis))
+            self._scaled_rows = 0
+        if not self._scaled_rows:
+            self._scaled_rows = highs.getNumRow()
+            self._added_rows = 0
+
+    def _run(self, route: dict[str, Any], spend: Spend) -> highspy.HighsModelStatus:
+        """Runs HiGHS with these options until it ends, or has had far more iterations than such an LP needs."""
+        highs = self._highs
+        size = highs.getNumCol() + highs.getNumRow()
+        usual = {name: highs.getOptionValue(name)[1] for name in route}
+        try:
+            self._set_options(route)
+            for _ in range(LEAST_RUNS + highs.getNumRow() // ROWS_PER_RUN):
+                allow_interruption()
+                # Steepest edge needs far fewer iterations, but its weights are rebuilt after every added row.
+                pricing = STEEPEST_EDGE if self._last_iterations >= LONG_RUN else DEVEX
+                highs.setOptionValue("simplex_dual_edge_weight_strategy", pricing)
+                run_highs(highs)
+                status: highspy.HighsModelStatus = highs.getModelStatus()
+                self._last_iterations = max(int(highs.getInfoValue("simplex_iteration_count")[1]), 0)
+                spend(self._last_iterations, size)
+                self.struggles |= status not in (Status.kOptimal, Status.kInfeasible)
+                if status != Status.kIterationLimit:
                     break
-                # A warm start can end in numerical doubt that a cold one, or else the primal simplex, does not meet.
-                highs.clearSolver()
-                highs.setOptionValue("simplex_strategy", restarts.pop(0))
-        raise SolverError(f"HiGHS ended with the status '{highs.modelStatusToString(highs.getModelStatus())}'")
+            return status
+        finally:
+            self._set_options(usual)
+
+    def _set_options(self, options: dict[str, Any]) -> None:
+        for name, value in options.items():
+            self._highs.setOptionValue(name, value)
+
+    def _is_nearly_optimal(self) -> bool:
+        info, solution = self._highs.getInfo(), self._highs.getSolution()
+        errors = (info.max_primal_infeasibility, info.max_dual_infeasibility)
+        return bool(solution.value_valid and solution.dual_valid and 0 <= min(errors) <= max(errors) <= NEARLY_OPTIMAL)
+
+    def _point(self) -> tuple[Floats, Floats]:
+        solution = self._highs.getSolution()
+        return np.array(solution.col_value, np.float64), np.array(solution.row_dual, np.float64)
 
 
 def solve_system(columns: Matrix, right: Floats) -> Floats | None:

@@ -35,7 +35,13 @@ def cut(
         )
     points = np.hstack([lower[:, None], below, above, upper[:, None]])
     points = np.maximum.accumulate(np.minimum(points, upper[:, None]), axis=1)
+    return points, chord_costs(curves, numbers, points)
+
+
+def chord_costs(curves: Curves, numbers: Ints, points: Floats) -> Floats:
+    """The mean marginal cost between neighbouring breakpoints. `points` has a row for each curve number."""
+    each = numbers[:, None]
     chords = np.diff(curves.cost_at(each, points)) / np.maximum(np.diff(points), 1e-12)
     # The difference of two large costs is too rough for a narrow piece; its ends bracket the truth.
     chords = np.maximum(chords, curves.marginal_at(each, points[:, :-1], "right"))
-    return points, np.minimum(chords, curves.marginal_at(each, points[:, 1:], "left"))
+    return np.minimum(chords, curves.marginal_at(each, points[:, 1:], "left"))

@@ -73,6 +73,11 @@ class Problem:
             side[noise] = (self.matrix @ x)[noise]
         return self.objective(best) - float((value * best).sum()) + float((y[y != 0] * side[y != 0]).sum())
 
+    def disagreement(self, x: Floats, value: Floats, lower: Floats, upper: Floats) -> Floats:
+        """By column: how far its value lies beyond those at which `x` is its best amount."""
+        low, high = self.marginal_range(x, lower, upper)
+        return value - np.minimum(np.maximum(value, low), high)
+
     def is_refuted_by(self, ray: Floats, lower: Floats, upper: Floats) -> bool:
         """Whether the rows, summed with these weights, ask for more than any point within the bounds can give."""
         ray = ray / max(np.abs(ray).max(initial=0), 1e-300)
@@ -105,6 +110,8 @@ class Solution:
     objective: float
     bound: float
     """No point within the bounds costs less: the Lagrangian on the true curves."""
+    dual_error: float = 0.0
+    """After an exact solve that stalled: the most by which a column's value misses its marginal cost."""
 
 
 class ProblemBuilder:

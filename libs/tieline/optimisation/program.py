@@ -1,10 +1,14 @@
 """Solves a problem with curves as a series of small warm LPs.
 
 Each round solves the working set, then adds the rows that are broken and the columns that would pay, and cuts finer
-pieces from each curve that disagrees with its dual value.
+pieces from each curve that disagrees with its dual value. An exact solve usually ends with a Newton step.
+
+The rounds can stall, since each forgets the pieces of the one before. A stalled solve hands on its best point if that
+is close enough for the market's tolerances. Otherwise, or if HiGHS fails, the slower `linearisation` takes over.
 """
 
 import copy
+from dataclasses import replace
 from typing import Protocol
 
 import numpy as np
@@ -12,6 +16,7 @@ import numpy as np
 from tieline.errors import SolverError
 from tieline.optimisation.arrays import Floats, Ints, Mask, Matrix
 from tieline.optimisation.highs import Lp, Spend
+from tieline.optimisation.linearisation import minimise_on_grid
 from tieline.optimisation.newton import predict
 from tieline.optimisation.pieces import cut
 from tieline.optimisation.problem import DUAL_TOLERANCE, Problem, Solution
@@ -19,7 +24,15 @@ from tieline.optimisation.refinement import EXACT, Refinement
 from tieline.optimisation.working_set import WorkingSet
 
 FEASIBILITY_TOLERANCE = 5e-7
-MAX_ROUNDS = 300
+STALLED_ROUNDS = 30
+"""A solve has stalled after this many rounds that neither add to the LP nor halve the least disagreement so far."""
+STALLED_FINEST_ROUNDS = 4
+"""The same, once the pieces can get no narrower."""
+CLOSE_ENOUGH = 1e-4
+"""The disagreement at which a stalled solve may end: a tenth of the verifier's tolerance on prices."""
+FIRST_STEP_SHARE = 1 / 200
+"""Before any solve, the finest pieces span this share of a curve's marginal values."""
+ALTERNATIVES_PER_ROUND = 2
 
 
 class Solver(Protocol):
@@ -29,9 +42,17 @@ class Solver(Protocol):
 
 
 class Program:
-    def __init__(self, problem: Problem, spend: Spend = lambda iterations, size: None) -> None:
-        self.problem, self.spend = problem, spend
-        self.lower, self.upper = problem.lower.copy(), problem.upper.copy()
+    """A problem that is solved again and again under changing bounds."""
+
+    def __init__(
+        self, problem: Problem, spend: Spend = lambda iterations, size: None, alternatives: Ints | None = None
+    ) -> None:
+        """Columns with the same number of 0 or more in `alternatives` stand in for each other, and enter by few."""
+        self.problem = problem
+        self.spend = spend
+        self.lower = problem.lower.copy()
+        self.upper = problem.upper.copy()
+        self._alternatives = alternatives
         self._numbers = np.arange(len(problem.curved))
         self._held = WorkingSet(problem)
         self._value: Floats | None = None
@@ -39,7 +60,7 @@ class Program:
 
     def start(self, guess: Floats, unused: Mask | None = None) -> "Program":
         """Loads the LP, given a guess of each curve's marginal value, and of the columns that stay at a bound of 0."""
-        self._cut(self._numbers, guess, self.problem.curves.extent / 200)
+        self._cut(self._numbers, guess, self.problem.curves.extent * FIRST_STEP_SHARE)
         return self._load(self._held.outside if unused is None else self._held.outside & ~unused, ~self.problem.lazy)
 
     def start_near(self, y: Floats, margin: Floats, step: float = 1.0) -> "Program":
@@ -76,6 +97,11 @@ class Program:
             centre = np.zeros(len(numbers)) if self._value is None else self._value[self.problem.curved[numbers]]
             self._cut(numbers, centre, np.ones(len(numbers)))
 
+    def set_costs(self, cost: Floats) -> None:
+        """Replaces the linear costs."""
+        self.problem = replace(self.problem, cost=cost)
+        self._held.set_costs(self.problem)
+
     def trim(self, solution: Solution, margin: Floats) -> None:
         """After a solve, takes slack lazy rows and columns further than `margin` from paying out of the LP."""
         idle = (np.abs(self.problem.cost - solution.value) > margin) | (self.lower == self.upper)
@@ -86,11 +112,24 @@ class Program:
 
         Ends early, perhaps with rows still broken, once the bound has passed `cutoff`.
         """
-        problem, held = self.problem, self._held
-        if (self.lower > self.upper).any() or (problem.row_lower > problem.row_upper).any():
+        if (self.lower > self.upper).any() or (self.problem.row_lower > self.problem.row_upper).any():
             return None
+        try:
+            return self._solve_warm(gap, cutoff)
+        except SolverError:
+            if not len(self.problem.curved):
+                raise
+        value = np.zeros(len(self.lower)) if self._value is None else self._value
+        bounded = replace(self.problem, lower=self.lower, upper=self.upper)
+        return minimise_on_grid(bounded, value, lambda linear: minimise(linear, self.spend))
+
+    def _solve_warm(self, gap: float, cutoff: float) -> Solution | None:
+        problem, held = self.problem, self._held
         refinement = Refinement(problem.curves, exact=not gap)
-        for _ in range(MAX_ROUNDS):
+        best: tuple[Floats, Floats, Floats] | None = None
+        least_error = np.inf
+        idle_rounds = 0
+        while idle_rounds < (STALLED_FINEST_ROUNDS if refinement.is_finest and least_error <= CLOSE_ENOUGH else STALLED_ROUNDS):
             if (found := self._solve_lp()) is None:
                 return None
             x, y = found
@@ -98,9 +137,12 @@ class Program:
             if cutoff < np.inf and self._bound(x, y, value) > cutoff:
                 return self._solution(x, y, value)
             error = self._disagreement(x, value)
-            rows, columns = self._broken(x), np.flatnonzero(held.outside & (np.abs(error) > DUAL_TOLERANCE))
-            error, centre = error[problem.curved], (value - error)[problem.curved]
-            worst, complete = np.abs(error).max(initial=0), not len(rows) and not len(columns)
+            rows = self._broken(x)
+            columns = self._entering(error)
+            complete = not len(rows) and not len(columns)
+            error = error[problem.curved]
+            centre = value[problem.curved] - error
+            worst = float(np.abs(error).max(initial=0))
             if gap and not len(rows) and (rough := self._solution(x, y, value)).objective - rough.bound <= gap:
                 return rough
             foreseen = None
@@ -111,6 +153,9 @@ class Program:
                 foreseen = foreseen[problem.curved]
             if complete and worst <= refinement.tolerance:
                 return self._solution(x, y, value)
+            idle_rounds = idle_rounds + 1 if complete and worst > least_error / 2 else 0
+            if complete and worst < least_error:
+                best, least_error = (x, y, value), worst
             cuts = refinement.next(centre, error, self._centre, foreseen, complete)
             stale = np.flatnonzero(cuts.stale)
             self._cut(
@@ -125,7 +170,16 @@ class Program:
                 held.load_columns(columns, self.lower, self.upper)
             if len(rows):
                 held.load_rows(rows)
-        raise SolverError(f"the curves did not converge in {MAX_ROUNDS} rounds")
+        if best is None or least_error > CLOSE_ENOUGH:
+            raise SolverError("the curves did not converge")
+        return replace(self._solution(*best), dual_error=least_error)
+
+    def _entering(self, error: Floats) -> Ints:
+        """The columns outside the LP that would pay."""
+        columns = np.flatnonzero(self._held.outside & (np.abs(error) > DUAL_TOLERANCE))
+        if self._alternatives is None:
+            return columns
+        return best_alternatives(columns, self._alternatives[columns], np.abs(error[columns]))
 
     def _solve_lp(self) -> tuple[Floats, Floats] | None:
         held, doubted = self._held, False
@@ -145,13 +199,11 @@ class Program:
                 held.lp.restart_unscaled()
                 doubted = True
         if doubted:
-            held.lp.rescale()
+            held.lp.resume_scaling()
         return found
 
     def _disagreement(self, x: Floats, value: Floats) -> Floats:
-        """By column: how far its value lies beyond those at which `x` is its best amount."""
-        low, high = self.problem.marginal_range(x, self.lower, self.upper)
-        return value - np.minimum(np.maximum(value, low), high)
+        return self.problem.disagreement(x, value, self.lower, self.upper)
 
     def _broken(self, x: Floats) -> Ints:
         problem = self.problem
@@ -204,9 +256,21 @@ class Program:
         return self.problem.lagrangian(x, y, value, self.lower, self.upper)
 
 
-def minimise(problem: Problem) -> Solution | None:
+def best_alternatives(columns: Ints, group: Ints, appeal: Floats) -> Ints:
+    """The columns of no group, and a few of each group.
+
+    Chance has a say beside appeal. Otherwise all groups would crowd into one place and drive each other out again.
+    """
+    chance = np.random.default_rng(len(columns)).random(len(columns))
+    order = np.lexsort((-appeal * chance, group))
+    group = group[order]
+    rank = np.arange(len(group)) - np.searchsorted(group, group)
+    return np.sort(columns[order[(group < 0) | (rank < ALTERNATIVES_PER_ROUND)]])
+
+
+def minimise(problem: Problem, spend: Spend = lambda iterations, size: None) -> Solution | None:
     """The exact optimum, or None if the problem is infeasible."""
-    return Program(problem).start(np.zeros(len(problem.curved))).solve()
+    return Program(problem, spend).start(np.zeros(len(problem.curved))).solve()
 
 
 def minimise_whole(problem: Problem, whole: Ints) -> Floats | None:

@@ -49,7 +49,12 @@ class Refinement:
 
     @property
     def tolerance(self) -> float:
-        return FINEST if self._width <= FINEST else EXACT
+        return FINEST if self.is_finest else EXACT
+
+    @property
+    def is_finest(self) -> bool:
+        """Whether the pieces are as narrow as they will get."""
+        return self._width <= FINEST
 
     def wants_prediction(self, worst: float) -> bool:
         return self._exact and not self._stepped.all() and (self._is_quick or worst <= max(self._width, EXACT))

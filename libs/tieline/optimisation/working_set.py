@@ -74,6 +74,12 @@ class WorkingSet:
         slots = np.flatnonzero(columns[self.columns])
         self.lp.set_bounds(slots + self._first_linear, lower[self.columns[slots]], upper[self.columns[slots]])
 
+    def set_costs(self, problem: Problem) -> None:
+        """Takes over the linear costs of a problem that is otherwise the same."""
+        slots = np.flatnonzero((problem.cost != self.problem.cost)[self.columns])
+        self.lp.set_costs(slots + self._first_linear, problem.cost[self.columns[slots]])
+        self.problem = problem
+
     def set_pieces(self, numbers: Ints, points: Floats, cost: Floats, value: Floats | None, pin: Mask) -> None:
         """Gives each curve the pieces between its `points`. After a solve, `value` is the marginal value to expect.
 

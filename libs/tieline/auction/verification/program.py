@@ -6,6 +6,11 @@ from numpy.typing import ArrayLike, NDArray
 
 from tieline.auction.verification.audit import Flags, Floats, Indices, sums
 from tieline.errors import SolverError
+from tieline.optimisation.interruption import allow_interruption
+from tieline.optimisation.scheduler import run_highs
+
+ROUTES: tuple[dict[str, str], ...] = ({"presolve": "off"}, {"presolve": "on"}, {"presolve": "off", "solver": "ipx"})
+"""The options to try in turn, until one gives an optimum."""
 
 
 class Program:
@@ -46,18 +51,17 @@ class Program:
         starts, columns, values = self._matrix(kept, (lower != 0) | (upper != 0))
         highs = highspy.Highs()  # type: ignore[no-untyped-call]
         highs.setOptionValue("output_flag", False)
-        highs.setOptionValue("threads", 1)
         none = np.zeros(0, np.int32)
         highs.addCols(len(gain), -gain, lower, upper, 0, none, none, np.zeros(0))
         highs.addRows(len(starts), row_lower[kept], row_upper[kept], len(values), starts, columns, values)
-        highs.setOptionValue("presolve", "off")
-        highs.run()
-        if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
-            # Try another route, and whichever thread pool this process has already started.
+        for route in ROUTES:
+            allow_interruption()
             highs.clearSolver()
-            highs.setOptionValue("presolve", "on")
-            highs.setOptionValue("threads", 0)
-            highs.run()
+            for name, value in route.items():
+                highs.setOptionValue(name, value)
+            run_highs(highs)
+            if highs.getModelStatus() == highspy.HighsModelStatus.kOptimal:
+                break
         status = highs.getModelStatus()
         if status == highspy.HighsModelStatus.kInfeasible:
             return None
