@@ -6,7 +6,7 @@ import pytest
 
 from tests.support.cases import block, buy, line, make_case, sell, zone
 from tieline import clear
-from tieline.auction import clearing
+from tieline.auction.engine import finishing
 from tieline.auction.engine.search import tree
 from tieline.auction.network import Constraint, LineSet, Region
 from tieline.errors import InfeasibleNetworkError, NoValidResultError, SolverError
@@ -87,12 +87,12 @@ def test_a_forced_flow_that_only_a_losing_block_could_carry_has_no_valid_result(
 
 
 def test_a_result_that_fails_verification_is_never_returned(monkeypatch, expects_failure, caplog):
-    real = clearing.verify
-    monkeypatch.setattr(clearing, "verify", lambda c, r, **k: ["planted"] if r.blocks["large"] else real(c, r, **k))
+    real = finishing.verify
+    monkeypatch.setattr(finishing, "verify", lambda c, r, **k: ["planted"] if r.blocks["large"] else real(c, r, **k))
     result = clear(TWO_RESULTS)
     assert (result.status, result.surplus) == ("feasible", 1550) and result.surplus_bound >= 5700
     assert "planted" in caplog.text
-    monkeypatch.setattr(clearing, "verify", lambda *_, **__: ["planted"])
+    monkeypatch.setattr(finishing, "verify", lambda *_, **__: ["planted"])
     with pytest.raises(SolverError, match="withheld: planted"):
         clear(TWO_RESULTS)
 

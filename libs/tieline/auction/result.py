@@ -76,5 +76,7 @@ class Result(Part, ResultFrames, dict=True, frozen=True, kw_only=True):
     """Empty if the case has no PUN orders, and null in a period that has none."""
     paradoxically_rejected: dict[str, float] = {}
     """By id, for rejected block, flexible and complex orders that these prices would pay: the gain missed, in EUR."""
+    skipped_tie_rules: list[str] = []
+    """The tie rules that failed or ran out of time. The result is valid without them, and its surplus the same."""
     statistics: Statistics = Statistics()
     format_version: int = 1

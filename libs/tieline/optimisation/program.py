@@ -129,7 +129,9 @@ class Program:
         best: tuple[Floats, Floats, Floats] | None = None
         least_error = np.inf
         idle_rounds = 0
-        while idle_rounds < (STALLED_FINEST_ROUNDS if refinement.is_finest and least_error <= CLOSE_ENOUGH else STALLED_ROUNDS):
+        while idle_rounds < (
+            STALLED_FINEST_ROUNDS if refinement.is_finest and least_error <= CLOSE_ENOUGH else STALLED_ROUNDS
+        ):
             if (found := self._solve_lp()) is None:
                 return None
             x, y = found

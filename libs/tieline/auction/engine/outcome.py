@@ -47,7 +47,8 @@ class Outcome:
         """By column: the values at which its volume is the best one. Consistent to the last digit with `value`."""
         problem, value = self.model.problem, self.value
         low, high = problem.marginal_range(self.x, self.lower, self.upper)
-        agreed = (low - NOISE <= value) & (value <= high + NOISE)
+        noise = NOISE + self.solution.dual_error
+        agreed = (low - noise <= value) & (value <= high + noise)
         curves, curved, amount = problem.curves, problem.curved, self.x[problem.curved]
         numbers = np.arange(len(curved))
         first = curves.stretch_at_amount(numbers, amount - AMOUNT_TOLERANCE, "left") + 1

@@ -11,21 +11,22 @@ import numpy as np
 
 from tieline.auction.engine.model.draft import Trait
 from tieline.auction.engine.outcome import NOISE, Outcome, Prices
+from tieline.auction.engine.parameters import FEW_REGIME_CHOICES, REGIME_TRIALS
 from tieline.auction.engine.price_system import ABOVE, BELOW, BURNING, OPEN, OUT_OF_MONEY, TIED, PriceSystem, Regime
 from tieline.errors import SolverError
 from tieline.optimisation.arrays import Floats, Ints, Mask, sums
 from tieline.optimisation.problem import ProblemBuilder
 from tieline.optimisation.reduction import Reduction
 
-MAX_TRIALS = 60
-FEW_CHOICES = 12
-"""With more open either-or rules than this, tie rule 1 stays within the first regime that has prices."""
-
 
 @dataclass(frozen=True)
-class _Trial:
+class Trial:
+    """Prices that fit an outcome within one regime."""
+
+    regime: Regime
     prices: Prices
     distance: float
+    """From the middles of the open ranges, in weighted squares."""
 
 
 class Pricing:
@@ -41,10 +42,10 @@ class Pricing:
         touches = ((system.high >= top) | (system.low <= floor)) & (pinned == TIED)
         self._loosest = Regime(np.where(touches, OPEN, pinned), np.where(self._burns(system.low), OPEN, OUT_OF_MONEY))
 
-    def find(self) -> Regime | None:
-        """A regime in which prices exist."""
-        if self._solve(self._natural):
-            return self._natural
+    def find(self) -> Trial | None:
+        """Some prices that fit, with every either-or rule decided."""
+        if natural := self._solve(self._natural):
+            return natural
         lenient = self._settle(replace(self._loosest, lenient=True))
         return lenient and (self._settle(self._loosest) or lenient)
 
@@ -53,8 +54,8 @@ class Pricing:
         if (best := self._solve(regime, middle=True)) is None:
             raise SolverError("the prices that the search found are lost")
         choices = (self._loosest.nodes == OPEN).sum() + (self._loosest.idle_flows == OPEN).sum()
-        waiting = [replace(self._loosest, lenient=regime.lenient)] if 0 < choices <= FEW_CHOICES else []
-        for _ in range(MAX_TRIALS):
+        waiting = [replace(self._loosest, lenient=regime.lenient)] if 0 < choices <= FEW_REGIME_CHOICES else []
+        for _ in range(REGIME_TRIALS):
             if not waiting or best.distance < 1e-9:
                 break
             trial = self._solve(loose := waiting.pop(), middle=True)
@@ -88,20 +89,20 @@ class Pricing:
             return None
         return sums(free, reduction.x[shift], len(outcome.x))
 
-    def _settle(self, loosest: Regime) -> Regime | None:
+    def _settle(self, loosest: Regime) -> Trial | None:
         waiting = [loosest]
-        for _ in range(MAX_TRIALS):
+        for _ in range(REGIME_TRIALS):
             if not waiting:
                 return None
             if (trial := self._solve(loose := waiting.pop())) is not None:
                 nearest, branches = self._split(loose, trial.prices)
-                if self._solve(nearest):
-                    return nearest
+                if decided := self._solve(nearest):
+                    return decided
                 waiting += branches
         self.undecided = True
         return None
 
-    def _solve(self, regime: Regime, *, middle: bool = False) -> _Trial | None:
+    def _solve(self, regime: Regime, *, middle: bool = False) -> Trial | None:
         """Prices nearest the middles, or else with duals least beyond them."""
         builder, nodes, weight = ProblemBuilder(), np.arange(self.model.node_count), self.model.node_periods
         duals, gaps, _ = self.system.build(builder, regime)
@@ -110,7 +111,8 @@ class Pricing:
         if reduction.solve(*costs) is None:
             return None
         price = reduction.x[nodes]
-        return _Trial(Prices(price, reduction.x[duals]), float((weight * (price - self.system.middle) ** 2).sum()))
+        distance = float((weight * (price - self.system.middle) ** 2).sum())
+        return Trial(regime, Prices(price, reduction.x[duals]), distance)
 
     def _split(self, regime: Regime, prices: Prices) -> tuple[Regime, list[Regime]]:
         """The closed regime nearest these prices, and the branches on the first rule that they break."""

@@ -5,11 +5,13 @@ import numpy as np
 from tieline.auction.engine.model import Model
 from tieline.auction.engine.model.complex_orders import Complex
 from tieline.auction.engine.model.draft import Trait
+from tieline.auction.engine.outcome import NOISE
 from tieline.optimisation.arrays import Floats, Mask, positions
 from tieline.optimisation.problem import ProblemBuilder
 from tieline.optimisation.program import minimise
 
 LEAST_GAIN_EUR = 0.005
+LEAST_SHORTFALL_MW = 0.001
 
 
 def paradoxically_rejected(model: Model, on: Mask, price: Floats) -> dict[str, float]:
@@ -31,6 +33,44 @@ def paradoxically_rejected(model: Model, on: Mask, price: Floats) -> dict[str, f
         if not on[part.binary]:
             missed[part.order.id] = _complex_gain(model, part, margin, price)
     return {name: round(float(gain), 6) for name, gain in sorted(missed.items()) if gain >= LEAST_GAIN_EUR}
+
+
+def cut_back_curves(model: Model, curve_mw: Floats, price: Floats) -> dict[str, float]:
+    """The gain missed by each longer curve that was cut back, and whose published prices no longer show why."""
+    supply = model.supply
+    if not supply.side.any():
+        return {}
+    delivery = model.delivery.rows(supply.columns)
+    mean_price = delivery @ price / supply.length
+    at_limit = np.minimum(price - model.min_price, model.max_price - price) <= NOISE
+    shows_why = delivery @ at_limit.astype(float) > 0
+    due_mw = supply.accepted_mw(mean_price - supply.side * NOISE, 0)[0]
+    short = ((supply.side != 0) & ~shows_why)[supply.group] & (curve_mw < due_mw - LEAST_SHORTFALL_MW)
+    return {
+        supply.orders[k].id: max(round(_missed_eur(model, k, curve_mw[k], mean_price[supply.group[k]]), 6), 1e-6)
+        for k in np.flatnonzero(short).tolist()
+    }
+
+
+def _missed_eur(model: Model, order: int, accepted_mw: float, price: float) -> float:
+    supply = model.supply
+    own, sign = supply.segment_order == order, supply.sign[order]
+    margins = np.sort(sign * (price - np.column_stack([supply.low[own], supply.high[own]])))
+    worst, best, mw = margins[:, 0], margins[:, 1], supply.mw[own]
+
+    def mw_and_gain_above(margin: float) -> tuple[float, float]:
+        """Of the volume that gains more than this margin."""
+        share = np.divide(best - margin, best - worst, out=(best > margin).astype(float), where=best > worst).clip(0, 1)
+        return float(mw @ share), float((mw * share) @ (best - share * (best - worst) / 2))
+
+    # The accepted volume is the best part of the curve. Bisection finds the margin of its last MW.
+    low, high = 0.0, float(best.max())
+    while high - low > NOISE / 100:
+        middle = (low + high) / 2
+        low, high = (middle, high) if mw_and_gain_above(middle)[0] > accepted_mw else (low, middle)
+    taken_mw, gained = mw_and_gain_above(high)
+    missed = mw_and_gain_above(0)[1] - gained - (accepted_mw - taken_mw) * high
+    return missed * int(supply.length[supply.group[order]]) * model.case.period_hours
 
 
 def _complex_gain(model: Model, part: Complex, margin: Floats, price: Floats) -> float:

@@ -6,8 +6,8 @@ import numpy as np
 
 from tieline.auction.engine.model import Model
 from tieline.auction.engine.outcome import Prices
-from tieline.auction.engine.rejection import paradoxically_rejected
-from tieline.auction.engine.ties import Volumes
+from tieline.auction.engine.plain_volumes import Volumes
+from tieline.auction.engine.rejection import cut_back_curves, paradoxically_rejected
 from tieline.auction.result import ComplexResult, LineResult, RegionResult, Result, ZoneResult
 from tieline.optimisation.arrays import Floats, Mask
 from tieline.optimisation.problem import DUAL_TOLERANCE
@@ -54,7 +54,8 @@ def build_result(model: Model, on: Mask, prices: Prices, volumes: Volumes, surpl
         complex_orders={order.id: complex_orders[order.id] for order in case.complex_orders},
         merit_orders={order.id: accepted.get(order.id, 0.0) for order in case.merit_orders},
         pun_price=_pun_prices(model, x, prices.published),
-        paradoxically_rejected=paradoxically_rejected(model, on, prices.published),
+        paradoxically_rejected=paradoxically_rejected(model, on, prices.published)
+        | cut_back_curves(model, volumes.curve_mw, prices.published),
     )
 
 

@@ -1,40 +1,71 @@
-"""Tie rules 2 to 5: picks one set of volumes and flows among those of equal surplus that fit the prices."""
+"""Tie rules 2 to 5: picks one set of volumes and flows among those of equal surplus that fit the prices.
 
-from dataclasses import dataclass
+Those volumes form a face of the LP. Each rule minimises an objective of its own over what the rules before it have
+left, so a rule that fails can be left out and the others still apply.
+"""
+
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 import numpy as np
 
 from tieline.auction.engine.model.draft import Trait
 from tieline.auction.engine.outcome import NOISE, Face, Outcome, Prices
+from tieline.auction.engine.plain_volumes import SAME_PRICE, Volumes, plain_volumes
+from tieline.errors import SolverError
 from tieline.optimisation.arrays import Floats, Ints, sums
+from tieline.optimisation.interruption import allow_interruption
 from tieline.optimisation.problem import ProblemBuilder
 from tieline.optimisation.reduction import Reduction
 
+VOLUME_RULES = ("curtailment", "volume", "pro_rata", "ranks", "flows")
+"""In the order in which they apply, and as a result names them."""
 SHARE_SCALE = 1000.0
 """Puts acceptance ratios on the scale of prices, for which the solver's tolerances are set."""
 
 
-@dataclass(frozen=True)
-class Volumes:
-    x: Floats
-    curve_mw: Floats
-    """By order of the model's net supply."""
-    bought_mw: Floats
-    sold_mw: Floats
-    """By zone and period."""
+class OutOfTime(Exception):
+    """Raised from an interruption check to end the tie rule in hand."""
 
 
-def break_ties(outcome: Outcome, prices: Prices) -> Volumes:
-    face, lossy = outcome.face(prices), outcome.model.lines.lossy
-    while True:
-        volumes = _Ties(outcome, prices, face).resolve()
-        if not (burning := outcome.model.both_ways(volumes.x)).any():
-            return volumes
-        # At a price of zero, burning costs nothing. The direction that the outcome leaves unused is closed.
-        ahead, back = lossy.forward[burning], lossy.backward[burning]
-        lead = outcome.x[ahead] - outcome.x[back] + 1e-9 * np.sign(volumes.x[ahead] - volumes.x[back])
-        closed = np.where(lead >= 0, back, ahead)
-        face.upper[closed] = outcome.x[closed]
+class SkippedRules:
+    """The names of the tie rules that could not be applied."""
+
+    def __init__(self) -> None:
+        self.names: list[str] = []
+        self.for_lack_of_time = False
+
+    @contextmanager
+    def attempt(self, *names: str) -> Iterator[None]:
+        """Notes these rules as skipped if the block fails or runs out of time."""
+        try:
+            yield
+            return
+        except OutOfTime:
+            self.for_lack_of_time = True
+        except SolverError as error:
+            logging.getLogger("tieline").warning("the tie rule on %s was skipped: %s", names[0], error)
+        self.names += [name for name in names if name not in self.names]
+
+
+def break_ties(outcome: Outcome, prices: Prices, skipped: SkippedRules) -> Volumes:
+    """The volumes that the rules pick. Those that cannot be applied are added to `skipped`."""
+    with skipped.attempt(*VOLUME_RULES):
+        allow_interruption()
+        face, lossy = outcome.face(prices), outcome.model.lines.lossy
+        while True:
+            volumes = _Ties(outcome, prices, face).resolve(skipped)
+            if not (burning := outcome.model.both_ways(volumes.x)).any():
+                return volumes
+            # At a price of zero, burning costs nothing. The direction that the outcome leaves unused is closed.
+            ahead, back = lossy.forward[burning], lossy.backward[burning]
+            lead = outcome.x[ahead] - outcome.x[back] + 1e-9 * np.sign(volumes.x[ahead] - volumes.x[back])
+            closed = np.where(lead >= 0, back, ahead)
+            if (face.upper[closed] == outcome.x[closed]).all():
+                raise SolverError("a lossy line keeps flowing both ways")
+            face.upper[closed] = outcome.x[closed]
+    return plain_volumes(outcome)
 
 
 class _Ties:
@@ -49,7 +80,7 @@ class _Ties:
         self._keep_conditions(builder, outcome, prices)
 
         price = outcome.curve_marginals / supply.length
-        self.sure_mw, open_mw = supply.accepted_mw(price, 1e-9)
+        self.sure_mw, open_mw = supply.accepted_mw(price, SAME_PRICE)
         self.open = np.flatnonzero(open_mw > 0)
         self.size, self.sign, group = open_mw[self.open], supply.sign[self.open], supply.group[self.open]
         self.length = supply.length[group].astype(float)
@@ -88,47 +119,50 @@ class _Ties:
             paid = float(x[pun.columns] @ prices.published[pun.nodes])
             builder.entries(builder.rows(1, paid - NOISE, paid + NOISE), pun.columns, prices.published[pun.nodes])
 
-    def resolve(self) -> Volumes:
-        model, reduction, traits = self.model, self.reduction, self.model.traits
+    def resolve(self, skipped: SkippedRules) -> Volumes:
+        rules = (self._curtail_least, self._trade_most, self._share_pro_rata, self._deal_by_rank, self._route_flows)
+        for name, rule in zip(VOLUME_RULES, rules, strict=True):
+            with skipped.attempt(name):
+                rule()
+        self.reduction.finish()
+        curve_mw = self.sure_mw.copy()
+        curve_mw[self.open] += self.reduction.x[self.steps]
+        return Volumes.of(self.model, self.reduction.x[self.columns], curve_mw)
+
+    def _curtail_least(self) -> None:
         pools, size = self.pools[self.curtailed], self.pool_size[self.curtailed]
         length = self.pool_length[self.curtailed].astype(float)
-        reduction.prefer(pools, -length)
-        reduction.prefer(pools, -SHARE_SCALE * length, SHARE_SCALE * length / size)
+        self.reduction.prefer(pools, -length)
+        self.reduction.prefer(pools, -SHARE_SCALE * length, SHARE_SCALE * length / size)
 
+    def _trade_most(self) -> None:
+        model = self.model
         delivered = model.delivery @ np.ones(model.node_count)
-        purchases = np.concatenate(
-            [np.where(traits[Trait.SIDE] < 0, delivered, 0), np.minimum(self.sign, 0) * self.length]
-        )
+        other_purchases = np.where(model.traits[Trait.SIDE] < 0, delivered, 0)
+        purchases = np.concatenate([other_purchases, np.minimum(self.sign, 0) * self.length])
         self._prefer(np.concatenate([self.columns, self.steps]), purchases)
-        self._share_pro_rata()
-        self._prefer(self.columns, traits[Trait.ROUTE_LINEAR], traits[Trait.ROUTE_CURVATURE])
-        reduction.finish()
-
-        x, curve_mw, supply = reduction.x[self.columns], self.sure_mw.copy(), model.supply
-        curve_mw[self.open] += reduction.x[self.steps]
-        traded = []
-        for side in (-1, 1):
-            by_group = sums(supply.group, curve_mw * (supply.sign == side), len(supply.columns))
-            part = x * (traits[Trait.SIDE] == side) * side
-            part[supply.columns] = by_group
-            traded.append((model.delivery.transposed @ part / model.node_periods)[model.node])
-        return Volumes(x, curve_mw, *traded)
 
     def _share_pro_rata(self) -> None:
-        """All orders share pro rata. What falls to merit orders is then dealt among them by rank."""
-        model, reduction, rank = self.model, self.reduction, self.model.supply.rank[self.open]
-        ranked, shared = ~np.isnan(rank), np.flatnonzero(model.traits[Trait.SHARE_CURVATURE])
+        """All orders share pro rata, but what falls to merit orders stays open between them."""
+        model, traits = self.model, self.model.traits
+        shared = np.flatnonzero(traits[Trait.SHARE_CURVATURE])
         columns = np.concatenate([shared, self.steps])
-        linear = np.concatenate([model.traits[Trait.SHARE_LINEAR][shared], np.zeros(len(self.steps))])
-        curvature = np.concatenate([model.traits[Trait.SHARE_CURVATURE][shared], self.length / self.size])
-        plain = np.concatenate([shared, self.steps[~ranked]])
-        reduction.prefer(columns, SHARE_SCALE * linear, SHARE_SCALE * curvature, keep=plain)
+        linear = np.concatenate([traits[Trait.SHARE_LINEAR][shared], np.zeros(len(self.steps))])
+        curvature = np.concatenate([traits[Trait.SHARE_CURVATURE][shared], self.length / self.size])
+        unranked = np.concatenate([shared, self.steps[np.isnan(model.supply.rank[self.open])]])
+        self.reduction.prefer(columns, SHARE_SCALE * linear, SHARE_SCALE * curvature, keep=unranked)
 
+    def _deal_by_rank(self) -> None:
+        model, rank = self.model, self.model.supply.rank[self.open]
+        ranked = ~np.isnan(rank)
         merit = np.concatenate([self.steps[ranked], *(pun.columns for pun in model.pun)])
-        ranks = np.concatenate([rank[ranked], *([order.rank for order in pun.orders] for pun in model.pun)])
+        ranks = np.concatenate([rank[ranked], *(pun.rank for pun in model.pun)])
         sizes = np.concatenate([self.size[ranked], *(pun.mw for pun in model.pun)])
-        reduction.prefer(merit, np.unique(ranks, return_inverse=True)[1].astype(float) + 1)
-        reduction.prefer(merit, np.zeros(len(merit)), SHARE_SCALE / sizes)
+        self.reduction.prefer(merit, np.unique(ranks, return_inverse=True)[1].astype(float) + 1)
+        self.reduction.prefer(merit, np.zeros(len(merit)), SHARE_SCALE / sizes)
+
+    def _route_flows(self) -> None:
+        self._prefer(self.columns, self.model.traits[Trait.ROUTE_LINEAR], self.model.traits[Trait.ROUTE_CURVATURE])
 
     def _prefer(self, columns: Ints, linear: Floats, curvature: Floats | None = None) -> None:
         matters = linear != 0 if curvature is None else (linear != 0) | (curvature != 0)

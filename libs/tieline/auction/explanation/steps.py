@@ -29,11 +29,13 @@ def explain_curve(audit: Audit, curve: Curve) -> str:
         ends = segments.start.min(keepdims=True), signed + PRICE_TOLERANCE
         extra_cost = segments.cost(np.array([better_mw]), *ends) - segments.cost(np.array([accepted_mw]), *ends)
         missed_eur = float((signed * (better_mw - accepted_mw) - extra_cost)[0]) * curve.length * audit.hours
-        return say.sentences(
-            reason,
-            f"{say.mw(better_mw - accepted_mw)} is paradoxically rejected and missed {say.eur(missed_eur)}, because "
-            f"the price in period {curve.period + int(at_limit.argmax())} could not move beyond the zone's limit",
-        )
+        cause = "with more of it accepted, a price limit would have left it at a loss"
+        if at_limit.any():
+            cause = (
+                f"the price in period {curve.period + int(at_limit.argmax())} could not move beyond the zone's limit"
+            )
+        missed = f"{say.mw(better_mw - accepted_mw)} is paradoxically rejected and missed {say.eur(missed_eur)}"
+        return say.sentences(reason, f"{missed}, because {cause}")
     if accepted_mw >= better_mw + tied_mw - MW_TOLERANCE or not tied_mw:
         return say.sentences(reason)
     needed = say.mw(max(accepted_mw - better_mw, 0))

@@ -31,17 +31,25 @@ CHECKS = (
 )
 
 
-def verify(case: Case, result: Result, *, case_checked: bool = False, rule_version: int = RULE_VERSION) -> list[Fault]:
+def verify(
+    case: Case,
+    result: Result,
+    *,
+    case_checked: bool = False,
+    rule_version: int = RULE_VERSION,
+    cache: dict[str, object] | None = None,
+) -> list[Fault]:
     """Every way in which the result breaks the rules; empty if it is valid.
 
     Raises `InputError` for a bad case. `case_checked` spares that check for a case that has passed `check_case`.
     An earlier `rule_version` judges a result by the rules under which it was made.
+    To verify many results of one case sooner, pass the same dictionary as `cache` each time, empty at first.
     """
     if not case_checked and (refusals := check_case(case)):
         raise InputError(refusals)
     if faults := check_completeness(case, result):
         return faults
-    audit = Audit(case, result, rule_version)
+    audit = Audit(case, result, rule_version, cache)
     for check in CHECKS:
         check(audit)
     return audit.faults

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from itertools import chain
+from typing import TypeVar, cast
 
 import msgspec
 import numpy as np
@@ -15,6 +16,7 @@ from tieline.market.rule_versions import RULE_VERSION as RULE_VERSION
 Floats = NDArray[np.float64]
 Indices = NDArray[np.intp]
 Flags = NDArray[np.bool_]
+T = TypeVar("T")
 
 PRICE_TOLERANCE = 1e-3
 MW_TOLERANCE = 1e-2
@@ -42,9 +44,12 @@ def fault(code: str, kind: str, subject: str, predicate: str) -> Fault:
 class Audit:
     """Arrays are by zone and period, in the case's order."""
 
-    def __init__(self, case: Case, result: Result, rule_version: int = RULE_VERSION) -> None:
+    def __init__(
+        self, case: Case, result: Result, rule_version: int = RULE_VERSION, cache: dict[str, object] | None = None
+    ) -> None:
         self.case, self.result = case, result
         self.rule_version = rule_version
+        self._cache = {} if cache is None else cache
         self.hours = case.period_hours
         self.zone_index = {zone.id: index for index, zone in enumerate(case.zones)}
         self.unit_periods = np.array([case.unit_periods(zone) for zone in case.zones], np.intp)
@@ -58,6 +63,12 @@ class Audit:
         self.missed_gains_eur: dict[str, tuple[float, float]] = {}
         """For each rejected block and flexible order: what it would gain at these prices, and the tolerance on that."""
         self.faults: list[Fault] = []
+
+    def cached(self, name: str, make: Callable[[], T]) -> T:
+        """Something that depends on the case alone, and is slow to make."""
+        if name not in self._cache:
+            self._cache[name] = make()
+        return cast(T, self._cache[name])
 
     def report(self, code: str, kind: str, subject: str, predicate: str) -> None:
         self.faults.append(fault(code, kind, subject, predicate))

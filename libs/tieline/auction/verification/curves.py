@@ -75,12 +75,15 @@ def check_curves(audit: Audit) -> None:
     accepted_mw = np.array([audit.result.curves[curve.id] for curve in curves], float)
     audit.deliver(zone[owner], period, sign[owner], accepted_mw[owner])
 
-    segments = Segments.of(curves)
+    segments = audit.cached("segments", lambda: Segments.of(curves))
     low, high = price - PRICE_TOLERANCE, price + PRICE_TOLERANCE
     least_mw, most_mw = segments.offered_mw(low), segments.offered_mw(high)
-    # A curve that spans several prices may be paradoxically rejected, but only where a limit has clipped one of them.
+    # A curve that spans several prices may be cut back where a limit has clipped one of them. If the cut took the
+    # price off that limit, the result must list the curve as paradoxically rejected.
     clipped = sums(owner, (audit.at_min_price | audit.at_max_price)[zone[owner], period], len(curves)) > 0
-    due_mw = np.where(clipped & (length > audit.unit_periods[zone]), 0, least_mw)
+    longer = length > audit.unit_periods[zone]
+    listed = longer & [curve.id in audit.result.paradoxically_rejected for curve in curves]
+    due_mw = np.where(longer & (clipped | listed), 0, least_mw)
     for k in np.flatnonzero((accepted_mw < due_mw - MW_TOLERANCE) | (accepted_mw > most_mw + MW_TOLERANCE)):
         predicate = (
             f"has {accepted_mw[k]:.3f} MW accepted, but a price of {sign[k] * price[k]:.3f} EUR/MWh "
@@ -95,4 +98,11 @@ def check_curves(audit: Audit) -> None:
         strays = segments.where((early | late)[segments.curve])
         np.minimum.at(bottom, strays.curve, strays.start)
         np.maximum.at(top, strays.curve, strays.start + strays.rise)
-    audit.surplus -= float(segments.cost(accepted_mw, bottom, top) @ length) * audit.hours
+    cost = segments.cost(accepted_mw, bottom, top)
+    audit.surplus -= float(cost @ length) * audit.hours
+    if listed.any():
+        best_mw = segments.offered_mw(price)
+        missed = price * (best_mw - accepted_mw) - segments.cost(best_mw, low, high) + cost
+        for k in np.flatnonzero(listed):
+            hours = length[k] * audit.hours
+            audit.missed_gains_eur[curves[k].id] = missed[k] * hours, PRICE_TOLERANCE * most_mw[k] * hours

@@ -14,7 +14,8 @@ REMOTE_MARGIN_MW = 1.0
 
 def check_region(grid: Grid, region: Region) -> None:
     """Comes after the lines: a member's regional export is what they leave of its net position."""
-    audit, domain = grid.audit, Domain.of(region)
+    audit = grid.audit
+    domain = audit.cached(f"domain of {region.id}", lambda: Domain.of(region))
     members = np.array([audit.zone_index[zone] for zone in region.zones])
     exports_mw = grid.unrouted_mw[members]
     grid.unrouted_mw[members] = 0

@@ -502,6 +502,7 @@ class Result(_message.Message):
     PARADOXICALLY_REJECTED_FIELD_NUMBER: _builtins.int
     STATISTICS_FIELD_NUMBER: _builtins.int
     FORMAT_VERSION_FIELD_NUMBER: _builtins.int
+    SKIPPED_TIE_RULES_FIELD_NUMBER: _builtins.int
     status: Global___SearchStatus.ValueType
     surplus: _builtins.float
     surplus_bound: _builtins.float
@@ -530,6 +531,10 @@ class Result(_message.Message):
     def paradoxically_rejected(self) -> _containers.ScalarMap[_builtins.str, _builtins.float]: ...
     @_builtins.property
     def statistics(self) -> Global___Statistics: ...
+    @_builtins.property
+    def skipped_tie_rules(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """The tie rules that failed or ran out of time. The result is valid without them."""
+
     def __init__(
         self,
         *,
@@ -549,10 +554,11 @@ class Result(_message.Message):
         paradoxically_rejected: _abc.Mapping[_builtins.str, _builtins.float] | None = ...,
         statistics: Global___Statistics | None = ...,
         format_version: _builtins.int | None = ...,
+        skipped_tie_rules: _abc.Iterable[_builtins.str] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_format_version", b"_format_version", "format_version", b"format_version", "statistics", b"statistics"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_format_version", b"_format_version", "blocks", b"blocks", "complex_orders", b"complex_orders", "curves", b"curves", "flexible_orders", b"flexible_orders", "format_version", b"format_version", "lines", b"lines", "merit_orders", b"merit_orders", "paradoxically_rejected", b"paradoxically_rejected", "pun_price", b"pun_price", "regions", b"regions", "shadow_prices", b"shadow_prices", "statistics", b"statistics", "status", b"status", "surplus", b"surplus", "surplus_bound", b"surplus_bound", "zones", b"zones"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_format_version", b"_format_version", "blocks", b"blocks", "complex_orders", b"complex_orders", "curves", b"curves", "flexible_orders", b"flexible_orders", "format_version", b"format_version", "lines", b"lines", "merit_orders", b"merit_orders", "paradoxically_rejected", b"paradoxically_rejected", "pun_price", b"pun_price", "regions", b"regions", "shadow_prices", b"shadow_prices", "skipped_tie_rules", b"skipped_tie_rules", "statistics", b"statistics", "status", b"status", "surplus", b"surplus", "surplus_bound", b"surplus_bound", "zones", b"zones"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__format_version: _TypeAlias = _typing.Literal["format_version"]  # noqa: Y015
     _WhichOneofArgType__format_version: _TypeAlias = _typing.Literal["_format_version", b"_format_version"]  # noqa: Y015

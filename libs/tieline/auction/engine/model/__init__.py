@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from tieline.auction.case import Case
+from tieline.auction.engine import parameters
 from tieline.auction.engine.model.blocks import Blocks
 from tieline.auction.engine.model.complex_orders import add_complex_order
 from tieline.auction.engine.model.curves import NetSupply
@@ -17,19 +18,17 @@ from tieline.auction.engine.model.lines import Lines
 from tieline.auction.engine.model.pun import add_pun_orders
 from tieline.auction.engine.model.regions import FlowBased
 from tieline.auction.engine.model.zones import add_zones
-from tieline.optimisation.arrays import Floats, Mask, sums
-from tieline.optimisation.problem import AMOUNT_TOLERANCE
+from tieline.optimisation.arrays import Floats, Ints, Mask, sums
+from tieline.optimisation.problem import AMOUNT_TOLERANCE, Solution
 
 RATIO_TOLERANCE = 1e-8
-IDLE_MARGIN_EUR = 2.5
 
 
-class Model:
-    """The relaxation of an auction. A *binary* is a block, a complex order or one period of a flexible order."""
+class _FixedParts:
+    """The parts of a model that do not depend on the prices to expect, and are built only once."""
 
     def __init__(self, case: Case) -> None:
-        self.case = case
-        self._shared = draft = Draft(case)
+        self.draft = draft = Draft(case)
         add_zones(draft)
         self.lines = Lines(draft)
         self.regions = [FlowBased(draft, region) for region in sorted(case.regions, key=lambda region: region.id)]
@@ -37,18 +36,41 @@ class Model:
         self.blocks = Blocks(draft)
         self.flexible = FlexibleOrders(draft)
         self.pun = add_pun_orders(draft)
-        self.zones, self.node, self.node_count, self.limits = draft.zones, draft.node, draft.node_count, draft.limits
+
+
+class Model:
+    """The relaxation of an auction, and what its columns mean to the market.
+
+    A *node* is one zone in one of its time units. A *binary* is a block, a complex order or one time unit of a flexible
+    order: a column that must be 0 or at least its minimum ratio.
+    """
+
+    def __init__(self, case: Case, expected_duals: Floats | None = None, fixed: _FixedParts | None = None) -> None:
+        """Without `expected_duals`, complex orders are rough stand-ins that only serve to estimate those."""
+        self.case = case
+        self.expected_duals = expected_duals
+        self.verifier_cache: dict[str, object] = {}
+        self._fixed = fixed = fixed or _FixedParts(case)
+        self.lines = fixed.lines
+        self.regions = fixed.regions
+        self.supply = fixed.supply
+        self.blocks = fixed.blocks
+        self.flexible = fixed.flexible
+        self.pun = fixed.pun
+
+        draft = fixed.draft.fork()
+        self.zones = draft.zones
+        self.node = draft.node
+        self.node_count = draft.node_count
         self.grid = draft.grid
+        self.limits = draft.limits
         self.node_periods = np.bincount(self.node.ravel()).astype(float)
         self.min_price, self.max_price = np.empty((2, self.node_count))
         for zone, nodes in zip(self.zones, self.node, strict=True):
             self.min_price[nodes] = -np.inf if zone.min_price is None else zone.min_price
             self.max_price[nodes] = np.inf if zone.max_price is None else zone.max_price
-        self.expect(None)
 
-    def expect(self, price: Floats | None) -> None:
-        """Completes the model, given the node prices to expect. Until it has some, complex orders are stand-ins."""
-        draft = self._shared.fork()
+        price = None if expected_duals is None else self.published(expected_duals)
         orders = sorted(self.case.complex_orders, key=lambda order: order.id)
         self.complex = [add_complex_order(draft, order, price) for order in orders]
         self.problem = replace(draft.build(), curved=self.supply.columns, curves=self.supply.curves)
@@ -70,13 +92,32 @@ class Model:
         self._needs = self.traits[Trait.NEEDS][self._dependent].astype(np.int64)
         self.volume = sums(self.delivery.row, np.abs(self.delivery.value), draft.column_count)
         """By column: the MW of a unit, summed over its periods."""
-        self.idle_margin = np.where(self.traits[Trait.SIDE] != 0, IDLE_MARGIN_EUR * self.volume, np.inf)
+        self.idle_margin = np.where(
+            self.traits[Trait.SIDE] != 0, parameters.IDLE_MARGIN_EUR_PER_MWH * self.volume, np.inf
+        )
         """By column: an order further than this from the money stays out of the LP until prices come near it."""
         self.is_free_to_start = np.zeros(len(self.binary_columns), bool)
         """By binary: whether being on costs nothing and forces no volume."""
         for part in self.complex:
             has_cost = part.order.kind == "scalable" and part.order.sign * part.order.fixed_term > 0
             self.is_free_to_start[part.binary] = not has_cost and not any(part.order.min_mw)
+        self.is_lossy_flow = np.zeros(draft.column_count, bool)
+        self.is_lossy_flow[self.lines.lossy.forward] = self.is_lossy_flow[self.lines.lossy.backward] = True
+
+        curves = len(self.supply.columns)
+        self.is_large = curves > parameters.LARGE_CURVE_COUNT
+        self.rough_gap = parameters.SEARCH_GAP_PER_CURVE * curves if curves > parameters.SMALL_CURVE_COUNT else 0.0
+        """The objective that the search's rough solves may miss. It is 0 where all solves are exact."""
+        self.alternatives: Ints | None = None
+        """By column, where flexible orders have many options: the number of the order, or -1."""
+        if len(options := self.flexible.columns) > parameters.MANY_FLEXIBLE_OPTIONS:
+            self.alternatives = np.full(draft.column_count, -1)
+            self.alternatives[options] = self.flexible.order
+            self.idle_margin[options] = parameters.OPTION_MARGIN_EUR_PER_MWH * self.volume[options]
+
+    def with_expected_duals(self, y: Floats) -> "Model":
+        """The true model, whose LP stays small if prices come out near these."""
+        return Model(self.case, y, self._fixed)
 
     def surplus(self, objective: float) -> float:
         # Bounds come out of arrays, and a result holds only plain numbers.
@@ -93,6 +134,13 @@ class Model:
         upper[self.binary_columns[off]] = 0
         binary = np.abs(self._needs) - 1
         upper[self._dependent[np.where(self._needs > 0, off[binary], on[binary])]] = 0
+        return lower, upper
+
+    def selection_bounds(self, solution: Solution, on: Mask) -> tuple[Floats, Floats]:
+        """Column bounds that fix this selection, and keep any limits on curves under which `solution` was found."""
+        lower, upper = self.bounds(on, ~on)
+        curves = self.supply.columns
+        lower[curves], upper[curves] = solution.lower[curves], solution.upper[curves]
         return lower, upper
 
     def selection(self, x: Floats) -> Mask:

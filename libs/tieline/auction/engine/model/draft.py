@@ -112,8 +112,10 @@ class Draft(ProblemBuilder):
         self.inequality_rows.append(self.rows(count, upper=upper, lazy=True))
         return self.inequality_rows[-1]
 
-    def limit_rows(self, subject: str, field: str, periods: Ints, lower: ArrayLike, upper: ArrayLike) -> Ints:
-        rows = self.rows(len(periods), lower, upper, lazy=True)
+    def limit_rows(
+        self, subject: str, field: str, periods: Ints, lower: ArrayLike, upper: ArrayLike, *, lazy: bool = True
+    ) -> Ints:
+        rows = self.rows(len(periods), lower, upper, lazy=lazy)
         self.limits.append(Limit(subject, field, rows, periods))
         return rows
 

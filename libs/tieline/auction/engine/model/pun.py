@@ -10,6 +10,9 @@ from tieline.auction.orders import MeritOrder
 from tieline.optimisation.arrays import Floats, Ints, sums
 from tieline.optimisation.problem import AMOUNT_TOLERANCE
 
+UNSERVED_PRICE = 1e5
+"""Far above any price at which PUN orders could be in balance."""
+
 
 @dataclass(frozen=True)
 class PunPeriod:
@@ -21,10 +24,17 @@ class PunPeriod:
     nodes: Ints
     level: Ints
     mw: Floats
+    rank: Floats
     level_price: Floats
     level_end_mw: Floats
     total: int
     """The column of the volume accepted in all."""
+    unserved: Ints
+    """By zone: a closed column of dear supply. The search opens it to try volumes that the grid may not deliver."""
+
+    def volume_above(self, price: float) -> float:
+        """The volume of the orders that bid more than this national price."""
+        return float(self.level_end_mw[self.level_price > price].max(initial=0))
 
     def price_range(self, total_mw: float, tolerance: float = AMOUNT_TOLERANCE) -> tuple[float, float]:
         """The national prices at which exactly this volume is accepted."""
@@ -57,4 +67,7 @@ def _add_period(draft: Draft, period: int, orders: list[MeritOrder]) -> PunPerio
     draft.mark(Trait.SIDE, columns, -1)
     negated, level = np.unique(-price, return_inverse=True)
     ends = np.cumsum(sums(level, mw, len(negated)))
-    return PunPeriod(period, orders, columns, nodes, level, mw, -negated, ends, int(total[0]))
+    unserved = draft.columns(len(np.unique(nodes)), UNSERVED_PRICE, upper=0)
+    draft.entries(np.unique(nodes), unserved, 1)
+    rank = np.array([order.rank for order in orders], float)
+    return PunPeriod(period, orders, columns, nodes, level, mw, rank, -negated, ends, int(total[0]), unserved)

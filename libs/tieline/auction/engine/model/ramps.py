@@ -36,7 +36,8 @@ def add_ramp(draft: Draft, subject: str, terms: Terms, ramp: Ramp) -> None:
         high_mw = np.maximum(high_mw, 0)
     steps = np.arange(ramp.initial_mw is None, units)
     periods = steps * (draft.case.periods // units)
-    rows = draft.limit_rows(subject, ramp.field, periods, low_mw[steps], high_mw[steps])
+    # Added only when broken, a long ramp would take one round of solves for each of its periods.
+    rows = draft.limit_rows(subject, ramp.field, periods, low_mw[steps], high_mw[steps], lazy=False)
     for columns, weight in terms:
         draft.entries(rows, columns[steps], weight)
         draft.entries(rows[steps > 0], columns[:-1], -weight)

@@ -2,13 +2,13 @@
 
 import numpy as np
 
+from tieline.auction.engine.finishing import tie_margin
 from tieline.auction.engine.model import Model
+from tieline.auction.engine.parameters import ADDED_VOLUME_TRIALS
 from tieline.auction.engine.search.incumbent import Incumbent, tolerating_failure
-from tieline.auction.engine.search.price_check import check_prices, tie_margin
+from tieline.auction.engine.search.price_check import check_prices
 from tieline.optimisation.problem import DUAL_TOLERANCE
 from tieline.optimisation.program import Program
-
-MAX_TRIALS = 400
 
 
 def add_volume(model: Model, program: Program, incumbent: Incumbent) -> None:
@@ -21,7 +21,7 @@ def add_volume(model: Model, program: Program, incumbent: Incumbent) -> None:
         ~best.on & (np.abs(margin) <= DUAL_TOLERANCE * model.volume[columns]) & (model.volume[columns] > 0)
     )
     waiting = [idle[np.argsort(-model.volume[columns[idle]], kind="stable")]] if len(idle) else []
-    for _ in range(MAX_TRIALS):
+    for _ in range(ADDED_VOLUME_TRIALS):
         if not waiting:
             return
         assert incumbent.best is not None

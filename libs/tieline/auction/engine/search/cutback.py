@@ -1,53 +1,80 @@
-"""Cuts back coarse curves that a price limit would leave at a loss.
+"""Cuts back longer curves that a price limit would leave at a loss.
 
 Such a curve is accepted on the network's prices. If one of those is beyond its limit, the published mean falls short.
+Cutting the curve back moves the prices in turn, so both methods solve again until no curve loses.
 """
+
+from dataclasses import replace
+from itertools import count
 
 import numpy as np
 
 from tieline.auction.engine.model import Model
+from tieline.auction.engine.outcome import NOISE
+from tieline.auction.engine.parameters import CUTBACK_SWEEPS, GENTLE_CUTBACK_ROUNDS
 from tieline.auction.engine.search.directions import solve_one_way
 from tieline.optimisation.arrays import Floats, Mask
 from tieline.optimisation.problem import AMOUNT_TOLERANCE, Solution
 from tieline.optimisation.program import Program
 
 RESOLUTION_MW = 2e-7
-MAX_SWEEPS = 4
 
 
-def cut_back(model: Model, program: Program, solution: Solution, on: Mask) -> Solution | None:
-    """The selection with each losing curve cut to the most at which it makes no loss. None if none loses."""
-    supply, current = model.supply, solution
-    if not _losing(model, solution).any():
-        return None
-    lower, upper = model.bounds(on, ~on)
-    lower, upper = np.maximum(lower, solution.lower), np.minimum(upper, solution.upper)
+def losing_curves(model: Model, solution: Solution) -> Mask:
+    """By curve group: whether its last accepted MW loses at the prices that the duals would publish."""
+    supply = model.supply
+    numbers, amount = np.arange(len(supply.columns)), solution.x[supply.columns]
+    asked = supply.curves.marginal_at(numbers, amount - supply.side * AMOUNT_TOLERANCE, "left")
+    loses = supply.side * (asked - _earned(model, solution)) > NOISE + solution.dual_error
+    losing: Mask = (supply.side * amount > AMOUNT_TOLERANCE) & loses
+    return losing
 
-    def capped(groups: Mask, mw: Floats) -> Solution | None:
-        low, high = lower.copy(), upper.copy()
-        sells, buys = groups & (supply.side > 0), groups & (supply.side < 0)
-        high[supply.columns[sells]], low[supply.columns[buys]] = mw[sells], -mw[buys]
-        return solve_one_way(model, program, low, high)
 
-    for _ in range(MAX_SWEEPS):
-        if not (losing := _losing(model, current)).any():
+def cut_back_thoroughly(model: Model, program: Program, solution: Solution, on: Mask) -> Solution | None:
+    """Finds by bisection the most at which each losing curve makes no loss."""
+    current: Solution | None = _restricted(model, solution, on)
+    for _ in range(CUTBACK_SWEEPS):
+        if current is None or not (losing := losing_curves(model, current)).any():
             break
-        safe, risky = np.zeros(len(losing)), np.abs(current.x[supply.columns])
-        while (risky - safe)[losing].max() > RESOLUTION_MW:
-            middle = (safe + risky) / 2
-            trial = capped(losing, middle)
-            loses = np.zeros(len(losing), bool) if trial is None else _losing(model, trial)
-            safe, risky = np.where(loses, safe, middle), np.where(loses, middle, risky)
-        if (found := capped(losing, np.where(safe > AMOUNT_TOLERANCE, safe, 0))) is None:
-            return None
-        current, lower, upper = found, found.lower, found.upper
+        safe_mw, risky_mw = np.zeros(len(losing)), np.abs(current.x[model.supply.columns])
+        while (risky_mw - safe_mw)[losing].max() > RESOLUTION_MW:
+            middle_mw = (safe_mw + risky_mw) / 2
+            trial = _capped(model, program, current, losing, middle_mw)
+            loses = np.zeros(len(losing), bool) if trial is None else losing_curves(model, trial)
+            safe_mw = np.where(loses, safe_mw, middle_mw)
+            risky_mw = np.where(loses, middle_mw, risky_mw)
+        # Bisection ends up to a tolerance beyond the vertex at which the loss begins.
+        current = _capped(model, program, current, losing, np.maximum(safe_mw - AMOUNT_TOLERANCE, 0))
     return current
 
 
-def _losing(model: Model, solution: Solution) -> Mask:
+def cut_back_quickly(model: Model, program: Program, solution: Solution, on: Mask) -> Solution | None:
+    """Takes away the part of each curve that loses at the present prices. Caps only fall, so this always ends."""
     supply = model.supply
-    numbers, amount = np.arange(len(supply.columns)), solution.x[supply.columns]
-    earned = model.delivery.rows(supply.columns) @ model.published(solution.y)
-    asked = supply.curves.marginal_at(numbers, amount - supply.side * RESOLUTION_MW / 4, "left")
-    losing: Mask = (supply.side * amount > 0) & (supply.side * (asked - earned) > 1e-5)
-    return losing
+    current: Solution | None = _restricted(model, solution, on)
+    for number in count():
+        if current is None or not (losing := losing_curves(model, current)).any():
+            break
+        paying = supply.curves.amount_at(np.arange(len(losing)), _earned(model, current), "left")
+        cap_mw = np.abs(paying) if number < GENTLE_CUTBACK_ROUNDS else np.zeros(len(losing))
+        current = _capped(model, program, current, losing, cap_mw)
+    return current
+
+
+def _earned(model: Model, solution: Solution) -> Floats:
+    return model.delivery.rows(model.supply.columns) @ model.published(solution.y)
+
+
+def _restricted(model: Model, solution: Solution, on: Mask) -> Solution:
+    """The solution with bounds that hold its selection."""
+    lower, upper = model.bounds(on, ~on)
+    return replace(solution, lower=np.maximum(lower, solution.lower), upper=np.minimum(upper, solution.upper))
+
+
+def _capped(model: Model, program: Program, base: Solution, groups: Mask, mw: Floats) -> Solution | None:
+    supply = model.supply
+    lower, upper = base.lower.copy(), base.upper.copy()
+    sells, buys = groups & (supply.side > 0), groups & (supply.side < 0)
+    upper[supply.columns[sells]] = mw[sells]
+    lower[supply.columns[buys]] = -mw[buys]
+    return solve_one_way(model, program, lower, upper)

@@ -1,15 +1,23 @@
-"""Keeps lossy lines from flowing both ways."""
+"""Keeps lossy lines from flowing both ways.
+
+The LP has a column for each direction. Where prices are so low that burning energy pays, it uses both at once, which
+no cable can do. One of the two must then be closed, and the choice of which is a small search of its own.
+"""
 
 import numpy as np
 
 from tieline.auction.engine.model import Model
+from tieline.auction.engine.outcome import NOISE
+from tieline.auction.engine.parameters import (
+    DIRECTION_COLUMN_BUDGET,
+    DIRECTION_SOLVE_COLUMNS,
+    DIRECTION_TURNS,
+    LEAST_DIRECTION_SOLVES,
+)
 from tieline.optimisation.arrays import Floats, Ints, sums
-from tieline.optimisation.problem import Solution
+from tieline.optimisation.problem import AMOUNT_TOLERANCE, Solution
 from tieline.optimisation.program import Solver
 
-LEAST_SOLVES = 8
-COLUMN_BUDGET = 300_000
-"""Small problems get many solves to prove their directions, and large ones few."""
 Closed = tuple[int, ...]
 
 
@@ -21,14 +29,34 @@ def lesser_flows(model: Model, x: Floats) -> Ints:
 
 
 def solve_one_way(model: Model, program: Solver, lower: Floats, upper: Floats, gap: float = 0.0) -> Solution | None:
-    """Solves within these bounds, closing the lesser direction wherever a line burns energy."""
+    """Solves within these bounds, closing the lesser direction wherever a line burns energy.
+
+    An exact solve also turns an idle line round if only its closed direction would pay, as no prices fit that.
+    """
+    turns_left = 0 if gap else DIRECTION_TURNS
     while True:
         program.set_bounds(lower, upper)
-        solution = program.solve(gap)
-        if solution is None or not len(closed := lesser_flows(model, solution.x)):
-            return solution
+        if (solution := program.solve(gap)) is None:
+            return None
         upper = upper.copy()
-        upper[closed] = 0
+        if len(closed := lesser_flows(model, solution.x)):
+            upper[closed] = 0
+        elif turns_left and _turn_idle_lines(model, solution, upper):
+            turns_left -= 1
+        else:
+            return solution
+
+
+def _turn_idle_lines(model: Model, solution: Solution, upper: Floats) -> bool:
+    """Changes `upper`, and says whether it did."""
+    lossy, problem = model.lines.lossy, model.problem
+    way, other = np.append(lossy.forward, lossy.backward), np.append(lossy.backward, lossy.forward)
+    gain = solution.value - problem.cost
+    wanted = (upper[way] < problem.upper[way]) & (gain[way] > NOISE) & (gain[way] + gain[other] < 0)
+    wanted &= solution.x[other] <= AMOUNT_TOLERANCE
+    upper[way[wanted]] = problem.upper[way[wanted]]
+    upper[other[wanted]] = 0
+    return bool(wanted.any())
 
 
 def best_directions(model: Model, solver: Solver, lower: Floats, upper: Floats) -> tuple[Solution | None, bool]:
@@ -54,7 +82,7 @@ def best_directions(model: Model, solver: Solver, lower: Floats, upper: Floats) 
         return bounds
 
     together = True
-    for _ in range(max(LEAST_SOLVES, COLUMN_BUDGET // (len(lower) + 500))):
+    for _ in range(max(LEAST_DIRECTION_SOLVES, DIRECTION_COLUMN_BUDGET // (len(lower) + DIRECTION_SOLVE_COLUMNS))):
         if not (keys := [key for key, stack in waiting.items() if stack]):
             break
         trials = {key: waiting[key][-1] for key in (keys if together else keys[:1])}

@@ -35,17 +35,14 @@ class Improvement:
         tree: Tree,
         incumbent: Incumbent,
         counter: WorkCounter,
-        gap: float,
     ) -> None:
         assert incumbent.best is not None
-        self.model, self.program, self.tree, self.incumbent, self.counter, self.gap = (
-            model,
-            program,
-            tree,
-            incumbent,
-            counter,
-            gap,
-        )
+        self.model = model
+        self.program = program
+        self.tree = tree
+        self.incumbent = incumbent
+        self.counter = counter
+        self.gap = model.rough_gap
         self.geography, self.root = Geography(model, root), root
         self.working, self.unconfirmed, self.confirm_at = incumbent.best.solution, False, 0.0
         self.regrets = self.geography.regrets(self.working.x)
@@ -172,7 +169,7 @@ class Improvement:
     def _confirm(self) -> None:
         before, on = self.counter.effort, self.model.selection(self.working.x)
         with tolerating_failure():
-            self.incumbent.offer(dive(self.model, self.program, on, ~on, 0.0))
+            self.incumbent.offer(dive(self.model, self.program, on, ~on))
         assert self.incumbent.best is not None
         self._adopt(self.incumbent.best.solution)
         self.unconfirmed = False

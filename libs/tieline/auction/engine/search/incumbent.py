@@ -3,41 +3,43 @@
 import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
-from tieline.auction.engine.search.price_check import Candidate
+from tieline.auction.engine.finishing import Candidate
 from tieline.errors import SolverError
-
-RUNNERS_UP = 3
 
 
 @contextmanager
-def tolerating_failure() -> Iterator[None]:
+def tolerating_failure(incumbent: "Incumbent | None" = None) -> Iterator[None]:
     """One LP that HiGHS cannot solve must not cost the auction its result. The caller assumes nothing of that LP."""
     try:
         yield
     except SolverError as error:
         logging.getLogger("tieline").warning("a step of the search failed and was skipped: %s", error)
+        if incumbent is not None:
+            incumbent.failure = error
 
 
 @dataclass
 class Incumbent:
+    """The best verified result so far, and the bound that goes with it."""
+
     best: Candidate | None = None
     bound: float = -np.inf
     """No valid selection has an objective below both this and the best one's."""
     nodes: int = 0
     valid_results: int = 0
-    latest: list[Candidate] = field(default_factory=list)
-    """The last few that were best, the newest first."""
+    failure: SolverError | None = None
+    """The last error of a price check, to report if the search ends with nothing."""
 
     def offer(self, candidate: Candidate | None) -> None:
-        # A tie is decided by the tie rules, which solve LPs of their own.
-        with tolerating_failure():
-            if candidate is not None and candidate.beats(self.best):
-                self.best, self.latest = candidate, [candidate, *self.latest[:RUNNERS_UP]]
-                self.valid_results += 1
+        """Keeps the candidate if it beats the best."""
+        if candidate is not None and candidate.beats(self.best):
+            self.best = candidate
+            self.valid_results += 1
 
     def prove(self, bound: float) -> None:
+        """Keeps the bound if it is tighter."""
         self.bound = max(self.bound, bound)

@@ -3,8 +3,8 @@
 import numpy as np
 
 from tieline.auction.engine.model.draft import Trait
-from tieline.auction.engine.search.dive import family_gains
 from tieline.auction.engine.search.geography import SAME_PRICE, Geography
+from tieline.auction.engine.search.losses import family_gains
 from tieline.auction.engine.search.tabu import Choices
 from tieline.optimisation.arrays import Floats, Ints, Mask, positions, sums
 from tieline.optimisation.problem import Solution

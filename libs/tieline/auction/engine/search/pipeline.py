@@ -6,9 +6,10 @@ from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from types import TracebackType
 
-from tieline.auction.engine.search.work import Meter, Stopped, WorkCounter
+from tieline.auction.engine.parameters import TASKS_UNDER_WAY
+from tieline.auction.engine.search.work import Meter, WorkCounter
+from tieline.optimisation.interruption import interruptible
 
-DEPTH = 4
 POLL_S = 0.05
 
 Task = Callable[[Meter], Callable[[], None]]
@@ -35,7 +36,7 @@ class Pipeline:
 
     @property
     def has_room(self) -> bool:
-        return len(self._waiting) < DEPTH
+        return len(self._waiting) < TASKS_UNDER_WAY
 
     @property
     def is_empty(self) -> bool:
@@ -43,16 +44,20 @@ class Pipeline:
 
     def submit(self, task: Task) -> None:
         meter = Meter(self._cancelled.is_set if self._pool else self._counter.should_stop)
-        self._waiting.append((task, meter, self._pool.submit(task, meter) if self._pool else None))
+        self._waiting.append((task, meter, self._pool.submit(_run, task, meter) if self._pool else None))
 
     def take(self) -> None:
         """Waits for the oldest task and applies its outcome."""
         self._counter.tick()
         task, meter, future = self._waiting.popleft()
         while future and not wait([future], POLL_S).done:
-            if self._counter.should_stop():
-                raise Stopped
+            self._counter.check()
         apply = future.result() if future else task(meter)
         self._counter.iterations += meter.iterations
         self._counter.effort += meter.effort
         apply()
+
+
+def _run(task: Task, meter: Meter) -> Callable[[], None]:
+    with interruptible(meter.check):
+        return task(meter)

@@ -1,80 +1,115 @@
-"""Decides whether a selection is valid, and ranks valid ones."""
+"""Decides whether a selection is valid: whether some prices fit its volumes of most surplus.
+
+The LP knows nothing of three rules, which are imposed here in turn. A lossy line flows only one way. PUN orders fill by
+the national price. A longer curve does not lose where a price stands at its limit. Each has a thorough method, which
+finds the best volumes, and a quick one, which finds valid ones. Pricing then looks for prices, and the verifier has the
+last word.
+"""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 
+import numpy as np
+
+from tieline.auction.engine.finishing import Candidate
 from tieline.auction.engine.model import Model
-from tieline.auction.engine.outcome import Outcome, Prices
-from tieline.auction.engine.price_system import Regime
+from tieline.auction.engine.outcome import NOISE, Outcome, Prices
 from tieline.auction.engine.pricing import Pricing
-from tieline.auction.engine.search.cutback import cut_back
-from tieline.auction.engine.search.directions import best_directions
-from tieline.auction.engine.search.pun_volumes import balance_pun
-from tieline.auction.engine.ties import Volumes, break_ties
+from tieline.auction.engine.search.cutback import cut_back_quickly, cut_back_thoroughly, losing_curves
+from tieline.auction.engine.search.directions import best_directions, solve_one_way
+from tieline.auction.engine.search.losses import family_gains
+from tieline.auction.engine.search.pun_balancing import balance_pun_quickly
+from tieline.auction.engine.search.pun_volumes import balance_pun_thoroughly
+from tieline.errors import SolverError
 from tieline.optimisation.arrays import Mask
 from tieline.optimisation.problem import Solution
 from tieline.optimisation.program import Program
 
 
-def tie_margin(objective: float) -> float:
-    """Objectives this close are equal."""
-    return 1e-6 + 1e-13 * abs(objective)
-
-
-class Candidate:
-    """A valid selection. The tie rules are applied only when asked for, and never touch the search's LP."""
-
-    def __init__(self, pricing: Pricing, regime: Regime) -> None:
-        self._pricing, self._regime = pricing, regime
-        self.on, self.solution = pricing.outcome.on, pricing.outcome.solution
-        self.objective = self.solution.objective
-
-    @cached_property
-    def prices(self) -> Prices:
-        return self._pricing.middle_prices(self._regime)
-
-    @cached_property
-    def volumes(self) -> Volumes:
-        return break_ties(self._pricing.outcome, self.prices)
-
-    def beats(self, other: "Candidate | None") -> bool:
-        """More surplus wins, then more volume."""
-        if other is None or abs(self.objective - other.objective) > tie_margin(self.objective):
-            return other is None or self.objective < other.objective
-        differs = bool((self.on != other.on).any())
-        return differs and bool(self.volumes.bought_mw.sum() > other.volumes.bought_mw.sum() + 1e-4)
-
-
 @dataclass(frozen=True)
 class Verdict:
+    """What the price check made of a selection."""
+
     candidate: Candidate | None
     proved: bool
     """Whether the selection surely allows nothing better than `candidate`."""
+    solution: Solution
+    """The volumes that it ended with. Their duals show who is to blame if there is no candidate."""
 
 
-def check_prices(model: Model, program: Program, solution: Solution, on: Mask) -> Verdict:
-    """`solution` is exact, and has the most surplus that this selection allows if lines may burn energy."""
-    proved = True
+def check_prices(
+    model: Model, program: Program, solution: Solution, on: Mask, *, quick: bool = False, near: Solution | None = None
+) -> Verdict:
+    """`solution` is exact, and has the most surplus that this selection allows if lines may burn energy.
+
+    `near` is the verdict's solution for a similar selection, from which the quick methods can start.
+    """
+    quick = quick or model.is_large
+    verdict = Verdict(None, True, solution)
     if model.both_ways(solution.x).any():
-        one_way, proved = best_directions(model, program, *model.bounds(on, ~on))
+        bounds = model.selection_bounds(solution, on)
+        if quick:
+            one_way, proved = solve_one_way(model, program, *bounds), False
+        else:
+            one_way, proved = best_directions(model, program, *bounds)
         if one_way is None:
-            return Verdict(None, proved)
-        solution = one_way
+            return Verdict(None, proved, solution)
+        verdict = Verdict(None, proved, one_way)
     if model.pun:
-        balanced, surely = balance_pun(model, program, solution, on)
-        proved &= surely
+        if quick:
+            balanced, proved = balance_pun_quickly(model, program, verdict.solution, on, near), False
+        else:
+            balanced, proved = balance_pun_thoroughly(model, program, verdict.solution, on)
         if balanced is None:
-            return Verdict(None, proved)
-        solution = balanced
+            return Verdict(None, verdict.proved and proved, verdict.solution)
+        verdict = Verdict(None, verdict.proved and proved, balanced)
+    priced = _price_with_cutback(model, program, verdict.solution, on, quick=quick)
+    return replace(priced, proved=verdict.proved and priced.proved)
+
+
+def _price_with_cutback(model: Model, program: Program, solution: Solution, on: Mask, *, quick: bool) -> Verdict:
+    verdict = price_solution(model, solution, on)
+    if verdict.candidate is not None or not losing_curves(model, solution).any():
+        return verdict
+    if not quick and (cut := cut_back_thoroughly(model, program, solution, on)) is not None:
+        verdict = price_solution(model, cut, on)
+        if verdict.candidate is not None or _has_loser(model, cut, on):
+            return verdict
+    if (cut := cut_back_quickly(model, program, solution, on)) is not None:
+        verdict = price_solution(model, cut, on)
+    return replace(verdict, proved=False)
+
+
+def price_solution(model: Model, solution: Solution, on: Mask) -> Verdict:
+    """Looks for prices that fit these volumes, or others of equal surplus. Failing that, it tries the LP's duals."""
     pricing = Pricing(Outcome(model, solution, on))
-    regime = pricing.find()
-    if regime is None and (cut := cut_back(model, program, solution, on)) is not None:
-        solution, pricing = cut, Pricing(Outcome(model, cut, on))
-        regime = pricing.find()
-    proved &= regime is not None or not pricing.undecided
-    if regime is None and (shift := pricing.rescuing_shift()) is not None:
-        shifted = replace(solution, x=solution.x + shift)
-        if not model.both_ways(shifted.x).any():
-            pricing = Pricing(Outcome(model, shifted, on))
-            regime = pricing.find()
-    return Verdict(None if regime is None else Candidate(pricing, regime), proved)
+    failure = None
+    try:
+        if (candidate := _priced(pricing) or _priced_after_shift(pricing)) is not None:
+            return Verdict(candidate, True, solution)
+    except SolverError as error:
+        failure = error
+    if not _has_loser(model, solution, on) and not losing_curves(model, solution).any():
+        duals = pricing.outcome.y
+        try:
+            return Verdict(Candidate(pricing, Prices(model.published(duals), duals), None), True, solution)
+        except SolverError:
+            pass  # the verifier agrees with pricing
+    if failure is not None:
+        raise failure
+    return Verdict(None, not pricing.undecided, solution)
+
+
+def _priced(pricing: Pricing) -> Candidate | None:
+    found = pricing.find()
+    return None if found is None else Candidate(pricing, found.prices, found.regime)
+
+
+def _priced_after_shift(pricing: Pricing) -> Candidate | None:
+    outcome = pricing.outcome
+    if (shift := pricing.rescuing_shift()) is None or outcome.model.both_ways(outcome.x + shift).any():
+        return None
+    return _priced(Pricing(Outcome(outcome.model, replace(outcome.solution, x=outcome.x + shift), outcome.on)))
+
+
+def _has_loser(model: Model, solution: Solution, on: Mask) -> bool:
+    return bool(np.any(on & (family_gains(model, solution.x, solution.y) < -NOISE)))

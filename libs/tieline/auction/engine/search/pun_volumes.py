@@ -1,4 +1,4 @@
-"""Finds the PUN volumes of a selection.
+"""Finds the best PUN volumes of a selection, one period after another.
 
 A period's orders fill by price, so one number describes them: the volume accepted. It is valid where buyers paying
 the national price pay what the zones' prices ask. That imbalance jumps and is not monotonic, so intervals of the
@@ -13,6 +13,7 @@ import numpy as np
 from tieline.auction.engine.model import Model
 from tieline.auction.engine.model.draft import Trait
 from tieline.auction.engine.model.pun import PunPeriod
+from tieline.auction.engine.parameters import PUN_POINTS, PUN_SWEEPS
 from tieline.auction.engine.price_system import PUN_SLACK_EUR
 from tieline.auction.engine.search.directions import solve_one_way
 from tieline.optimisation.arrays import Floats, Mask
@@ -21,7 +22,6 @@ from tieline.optimisation.program import Program
 
 RESOLUTION_MW = 2e-7
 NEGLIGIBLE = 1e-4
-MAX_POINTS = 2000
 
 
 @dataclass(frozen=True)
@@ -34,13 +34,13 @@ class _Point:
     """By order."""
 
 
-def balance_pun(model: Model, program: Program, relaxed: Solution, on: Mask) -> tuple[Solution | None, bool]:
+def balance_pun_thoroughly(model: Model, program: Program, relaxed: Solution, on: Mask) -> tuple[Solution | None, bool]:
     """The selection's solution with valid PUN volumes, and whether it is surely the best such."""
-    lower, upper = model.bounds(on, ~on)
+    lower, upper = model.selection_bounds(relaxed, on)
     upper = np.minimum(upper, relaxed.upper)
     coupled = len(model.pun) > 1 and _periods_are_coupled(model, lower, upper)
     current, complete = relaxed, True
-    for _ in range(3 if coupled else 1):
+    for _ in range(PUN_SWEEPS if coupled else 1):
         before = [current.x[pun.total] for pun in model.pun]
         for pun in model.pun:
             search = _PeriodSearch(model, program, pun, lower, upper)
@@ -58,7 +58,7 @@ def balance_pun(model: Model, program: Program, relaxed: Solution, on: Mask) -> 
 
 def _periods_are_coupled(model: Model, lower: Floats, upper: Floats) -> bool:
     spanning = (model.delivery.counts > 1) & (lower < upper) & (model.traits[Trait.NEEDS] == 0)
-    ramps = any(limit.field == "ramp_mw" for limit in model.limits)
+    ramps = any(limit.couples_periods for limit in model.limits)
     gradients = any(len(part.gradient_rows) and lower[part.column] > 0 for part in model.complex)
     return bool(spanning.any()) or ramps or gradients or model.node_count < model.node.size
 
@@ -98,7 +98,7 @@ class _PeriodSearch:
         waiting: list[tuple[float, float, _Point, _Point]] = []
         self._queue(waiting, self._point(0), middle)
         self._queue(waiting, middle, self._point(float(pun.level_end_mw[-1])))
-        for _ in range(MAX_POINTS):
+        for _ in range(PUN_POINTS):
             if not waiting or waiting[0][0] >= self._cost(self.best) - NEGLIGIBLE:
                 return
             _, _, left, right = heapq.heappop(waiting)

@@ -6,16 +6,15 @@ from itertools import count
 
 import numpy as np
 
+from tieline.auction.engine.finishing import tie_margin
 from tieline.auction.engine.model import Model
+from tieline.auction.engine.parameters import TIE_NODES
 from tieline.auction.engine.search.break_even import break_even_cost
 from tieline.auction.engine.search.incumbent import Incumbent, tolerating_failure
-from tieline.auction.engine.search.price_check import check_prices, tie_margin
+from tieline.auction.engine.search.price_check import check_prices
 from tieline.optimisation.arrays import Floats, Ints, Mask
 from tieline.optimisation.problem import Solution
 from tieline.optimisation.program import Program
-
-TIE_NODES = 200
-"""Nodes spent on selections that can at best equal the incumbent's surplus, in search of more volume."""
 
 
 def proof_margin(model: Model, objective: float) -> float:
@@ -39,8 +38,10 @@ class Node:
 
 
 class Tree:
-    def __init__(self, model: Model, program: Program, incumbent: Incumbent, rough_gap: float) -> None:
-        self.model, self.program, self.incumbent, self.rough_gap = model, program, incumbent, rough_gap
+    def __init__(self, model: Model, program: Program, incumbent: Incumbent) -> None:
+        self.model = model
+        self.program = program
+        self.incumbent = incumbent
         self._tie_nodes, self._ticket = 0, count()
         self._settled = np.inf
         """The least bound among nodes that were dropped, or could be neither proved nor refuted."""
@@ -67,8 +68,16 @@ class Tree:
                 self._explore(node)
                 explored = True
             if not explored:
-                self._settled = min(self._settled, self._in_hand)
+                self._branch_blindly(*node.decisions())
         self._in_hand = np.inf
+
+    def _branch_blindly(self, on: Mask, off: Mask) -> None:
+        """Splits a node that could not be solved. Only one with nothing left to decide is given up."""
+        if len(free := np.flatnonzero(~on & ~off)):
+            self._push(self._in_hand, Node(on, off, turned_on=free[:1]))
+            self._push(self._in_hand, Node(on, off, turned_off=free[:1]))
+        else:
+            self._settled = min(self._settled, self._in_hand)
 
     def _cutoff(self) -> float:
         if (best := self.incumbent.best) is None:
@@ -90,7 +99,7 @@ class Tree:
     def _explore(self, node: Node) -> None:
         model, program, (on, off) = self.model, self.program, node.decisions()
         program.set_bounds(*model.bounds(on, off))
-        for gap in dict.fromkeys([self.rough_gap, 0.0]):
+        for gap in dict.fromkeys([model.rough_gap, 0.0]):
             solution = program.solve(gap, self._cutoff())
             if solution is None or self._prunes(solution.bound):
                 return
@@ -108,9 +117,12 @@ class Tree:
             self._branch_on_ratio(on, off, solution, fractional)
         else:
             selection = model.selection(solution.x) | on
-            verdict = check_prices(model, program, solution, selection)
-            self.incumbent.offer(verdict.candidate)
-            if not verdict.proved:
+            proved = False
+            with tolerating_failure(self.incumbent):
+                verdict = check_prices(model, program, solution, selection)
+                self.incumbent.offer(verdict.candidate)
+                proved = verdict.proved
+            if not proved:
                 self._settled = min(self._settled, solution.bound)
             self._branch_away_from(on, off, solution, selection)
 

@@ -24,27 +24,37 @@ class Meter:
     def spend(self, iterations: int, size: int) -> None:
         self.effort += effort(iterations, size)
         self.iterations += iterations
+        self.check()
+
+    def check(self) -> None:
+        """Raises `Stopped` if the task is no longer wanted."""
         if self.cancelled():
             raise Stopped
 
 
 class WorkCounter:
-    """A unit of work is an LP run on the search's main line, or a task's result taken in.
+    """A unit of work is an LP run on the search's main line, or a task's result taken in."""
 
-    What a stopped search reports may change only between ticks, and no stop falls between a change and the next tick.
-    """
-
-    def __init__(self, should_stop: Callable[[], bool]) -> None:
-        self.work = self.iterations = 0
+    def __init__(self, on_tick: Callable[[], None], should_stop: Callable[[], bool]) -> None:
+        self.work = 0
+        self.iterations = 0
         self.effort = 0.0
         self.should_stop = should_stop
+        self._on_tick = on_tick
 
     def spend(self, iterations: int, size: int) -> None:
-        self.tick(iterations, effort(iterations, size))
-
-    def tick(self, iterations: int = 0, spent: float = 0.0) -> None:
+        """Counts an LP run."""
         self.iterations += iterations
-        self.effort += spent
+        self.effort += effort(iterations, size)
+        self.tick()
+
+    def tick(self) -> None:
+        """Counts a unit of work. What the search has found up to here is safe, even if it stops."""
         self.work += 1
+        self._on_tick()
+        self.check()
+
+    def check(self) -> None:
+        """Raises `Stopped` if the search is to end."""
         if self.should_stop():
             raise Stopped

@@ -1,0 +1,73 @@
+"""Starts the LP of the relaxation, in which every order may be accepted in part.
+
+A good guess of the prices keeps that LP small: orders far from the money stay out of it, and the steps of complex
+orders that are expected to trade ride on their order's own column.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from tieline.auction.engine.model import Model
+from tieline.auction.engine.model.draft import Trait
+from tieline.auction.engine.parameters import ESTIMATE_BORDER_MW, ESTIMATE_GAP_PER_CURVE
+from tieline.auction.engine.search.incumbent import tolerating_failure
+from tieline.optimisation.arrays import Floats, Mask
+from tieline.optimisation.highs import Spend
+from tieline.optimisation.program import Program, best_alternatives
+
+
+def with_estimated_prices(model: Model, spend: Spend) -> Model:
+    """The model to search. Zones with complex orders get rough prices, trading with the others at their own."""
+    if not model.complex:
+        return model
+    problem, supply = model.problem, model.supply
+    y = _isolated_duals(model)
+    zones = np.isin([zone.id for zone in model.zones], [part.order.zone for part in model.complex])
+    rows = np.union1d(model.node[zones], model.grid[zones])
+    columns = np.flatnonzero(problem.matrix.rows(rows).transposed.counts)
+    abroad = y.copy()
+    abroad[rows] = 0
+    part = problem.part(columns, rows)
+    cost = part.cost - (problem.matrix.transposed @ abroad)[columns]
+    lower, upper = (np.where(np.isinf(end), np.sign(end) * ESTIMATE_BORDER_MW, end) for end in (part.lower, part.upper))
+    part = replace(part, cost=cost, lower=lower, upper=upper)
+    with tolerating_failure():
+        guess = _isolated_marginals(model)[np.isin(supply.columns, columns)]
+        alternatives = None if model.alternatives is None else model.alternatives[columns]
+        program = Program(part, spend, alternatives).start(guess, None if alternatives is None else alternatives >= 0)
+        if (estimate := program.solve(ESTIMATE_GAP_PER_CURVE * (len(part.curved) + 1))) is not None:
+            y[rows] = estimate.y
+    return model.with_expected_duals(y)
+
+
+def start_program(model: Model, spend: Spend, unused: Mask | None = None) -> Program:
+    """The relaxation, ready to be solved. `unused` marks columns that will be held at 0."""
+    problem, supply = model.problem, model.supply
+    y = _isolated_duals(model) if model.expected_duals is None else model.expected_duals
+    value = problem.matrix.transposed @ y
+    resting = (model.traits[Trait.NEEDS] != 0) & (problem.cost - value > model.idle_margin)
+    if model.alternatives is not None:
+        options = model.flexible.columns
+        appeal = np.maximum(value - problem.cost, 0)[options]
+        resting[options] = True
+        resting[best_alternatives(options, model.alternatives[options], appeal)] = False
+    if unused is not None:
+        resting |= unused
+    guess = _isolated_marginals(model) if model.expected_duals is None else value[supply.columns]
+    return Program(problem, spend, model.alternatives).start(guess, resting)
+
+
+def _isolated_marginals(model: Model) -> Floats:
+    """By curve: the marginal cost at which it neither sells nor buys."""
+    count = len(model.supply.columns)
+    return model.supply.curves.marginal_at(np.arange(count), np.zeros(count), "right")
+
+
+def _isolated_duals(model: Model) -> Floats:
+    """Each zone's prices if it stood alone with its single-period curves."""
+    supply, single = model.supply, model.supply.side == 0
+    y = np.zeros(len(model.problem.lazy))
+    y[model.node[supply.zone[single], supply.period[single]]] = (_isolated_marginals(model) / supply.length)[single]
+    y[model.grid] = y[model.node]
+    return y
