@@ -8,12 +8,17 @@ import threading
 
 import pandas as pd
 import pytest
+from click.testing import CliRunner
 
 import tieline
 from tests.support.cases import sell
 from tests.support.days import prices_of_a, small_day, write_days
-from tieline import FailedDaysWarning, InputError, clear_days
+from tieline import FailedDaysWarning, InputError, clear, clear_days
+from tieline.days.folder import RunFolder
+from tieline.days.job import DayJob, clear_day
 from tieline.days.processes import Lost, run_in_processes
+from tieline.days.records import Limits
+from tieline_cli.main import main
 
 COMMAND = [sys.executable, "-m", "tieline_cli", "clear-days"]
 
@@ -106,6 +111,28 @@ def test_a_slip_is_named_and_nothing_is_lost(days, options, message, tmp_path, m
     with pytest.raises(InputError, match=message):
         clear_days(days, **options)
     assert os.listdir() == ["orders.csv"] and (tmp_path / "orders.csv").read_text() == "mine"
+
+
+def test_a_day_that_lacks_tie_rules_is_named_and_cleared_again_with_more_time(tmp_path, monkeypatch):
+    def hasty(case, **options):
+        return tieline.replace(clear(case, **options), skipped_tie_rules=["flows"])
+
+    monkeypatch.setattr("tieline.days.job.clear", hasty)
+    monkeypatch.setattr("tieline.auction.clearing.clear", hasty)
+    monkeypatch.chdir(tmp_path)
+    tieline.write_case(small_day(0), "a.json")
+    job = DayJob.of("a.json", (tmp_path / "a.json").read_bytes(), Limits(600.0, None))
+    folder = RunFolder(tmp_path, [])
+    folder.begin()
+    folder.keep(clear_day(job, threading.Event(), print))
+    warning = "Warning: these tie rules failed or ran out of time in a.json: flows."
+    assert warning in CliRunner().invoke(main, ["clear", "a.json", "--out-dir", "."]).stderr
+    done = subprocess.run(
+        [*COMMAND, "a.json", "--out-dir", ".", "--format=csv"], capture_output=True, text=True, check=True
+    )
+    assert warning in done.stderr and pd.read_csv("days.csv")["skipped_tie_rules"].tolist() == ["flows"]
+    days, progress = run("a.json", ".", time_limit_s=700)
+    assert (progress.resumed, days.outcomes[0].skipped_tie_rules) == (0, [])
 
 
 def test_a_script_needs_no_main_guard(tmp_path):

@@ -93,6 +93,7 @@ def _cleared(job: DayJob, case: Case, stop: threading.Event, started: float) -> 
         surplus_eur=result.surplus,
         gap_eur=max(result.surplus_bound - result.surplus, 0.0),
         work=result.statistics.work,
+        skipped_tie_rules=result.skipped_tie_rules,
         elapsed_s=round(time.monotonic() - started, 3),
     )
     return DayRecord(key=job.key, outcome=outcome, limits=job.limits, tables=tables)

@@ -30,6 +30,7 @@ class DayOutcome(msgspec.Struct, frozen=True, kw_only=True):
     gap_eur: float | None = None
     work: int | None = None
     elapsed_s: float | None = None
+    skipped_tie_rules: list[str] = []
     reason: str | None = None
 
 
@@ -62,7 +63,8 @@ class DayRecord(msgspec.Struct, frozen=True, kw_only=True):
 
     def serves(self, limits: Limits) -> bool:
         """Whether a run with these limits can do without clearing the day again."""
-        return self.limits == limits or (self.outcome.status == "optimal" and limits.work_limit is None)
+        is_final = self.outcome.status == "optimal" and not self.outcome.skipped_tie_rules
+        return self.limits == limits or (is_final and limits.work_limit is None)
 
 
 def failed_day(name: str, reason: str) -> DayRecord:
@@ -81,6 +83,7 @@ def days_table(outcomes: list[DayOutcome]) -> Table:
         "gap_eur": "decimal",
         "work": "count",
         "elapsed_s": "decimal",
+        "skipped_tie_rules": "text",
         "reason": "text",
     }
     rows = [
@@ -93,6 +96,7 @@ def days_table(outcomes: list[DayOutcome]) -> Table:
             day.gap_eur,
             day.work,
             day.elapsed_s,
+            ", ".join(day.skipped_tie_rules) or None,
             day.reason,
         )
         for day in outcomes

@@ -1,7 +1,7 @@
 """The tables that close a run."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from tieline.auction.case import Case
@@ -35,6 +35,7 @@ class Summary:
     elapsed_s: float
     zones: list[ZoneSummary]
     missed_gains: Mapping[str, float]
+    skipped_tie_rules: Sequence[str] = ()
 
 
 def summarise(case: Case, result: Result, elapsed_s: float) -> Summary:
@@ -54,7 +55,24 @@ def summarise(case: Case, result: Result, elapsed_s: float) -> Summary:
     ]
     gap = max(result.surplus_bound - result.surplus, 0.0)
     work = result.statistics.work
-    return Summary(result.status, result.surplus, gap, work, elapsed_s, zones, result.paradoxically_rejected)
+    return Summary(
+        result.status,
+        result.surplus,
+        gap,
+        work,
+        elapsed_s,
+        zones,
+        result.paradoxically_rejected,
+        result.skipped_tie_rules,
+    )
+
+
+def skipped_rules_warning(subject: str, rules: Sequence[str]) -> str:
+    """What to tell the user of a result that lacks some tie rules."""
+    return (
+        f"Warning: these tie rules failed or ran out of time in {printable(subject)}: {', '.join(rules)}. The result "
+        "is valid, but prices or volumes that the orders leave open may differ in another run."
+    )
 
 
 def describe_one(summary: Summary) -> str:

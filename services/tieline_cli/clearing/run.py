@@ -12,7 +12,7 @@ from tieline.days.processes import available_cores
 from tieline.file_jobs.job import Cleared, Failed, Job, Options, SearchProgress
 from tieline.file_jobs.result_files import EarlierResults, plan_jobs
 from tieline.file_jobs.runners import run_in_workers, run_on_thread
-from tieline.file_jobs.summary import Summary, describe_many, describe_one
+from tieline.file_jobs.summary import Summary, describe_many, describe_one, skipped_rules_warning
 from tieline.text.plain import printable
 from tieline_cli.clearing.options import INTERRUPTED, SOME_FAILED
 from tieline_cli.signals import STOP_SIGNALS
@@ -46,6 +46,9 @@ def clear_files(case_paths: Sequence[Path], out_dir: Path, options: Options, cor
                 searches.pop(report.job, None)
                 summaries[report.job] = report.summary
                 extras += report.extras
+                if rules := report.summary.skipped_tie_rules:
+                    status_line.erase()
+                    say(skipped_rules_warning(str(report.job.case_path), rules), err=True)
             elif report:
                 searches.pop(report.job, None)
                 failures.append(report)

@@ -57,6 +57,7 @@ def command(cases: tuple[Path, ...], out_dir: Path, time_limit: float, scheduler
     """
     from tieline.days.cluster import connected
     from tieline.days.run import FailedDaysWarning, clear_days
+    from tieline.file_jobs.summary import skipped_rules_warning
 
     if scheduler is not None and options["workers"]:
         raise click.UsageError("--workers is for this machine, and a Dask scheduler has its own")
@@ -80,6 +81,10 @@ def command(cases: tuple[Path, ...], out_dir: Path, time_limit: float, scheduler
         raise SystemExit(INTERRUPTED) from None
     status_line.erase()
     _tell_failures(days)
+    if hasty := [day for day in days.outcomes if day.skipped_tie_rules]:
+        subject = hasty[0].name + f" and {len(hasty) - 1} more" * (len(hasty) > 1)
+        rules = sorted({rule for day in hasty for rule in day.skipped_tie_rules})
+        say(skipped_rules_warning(subject, rules), err=True)
     say(str(latest))
     if gaps_eur := [day.gap_eur or 0.0 for day in days.outcomes if day.status == "feasible"]:
         say(f"Not proved optimal: {len(gaps_eur)}, with a gap of at most {max(gaps_eur):,.2f} EUR")
