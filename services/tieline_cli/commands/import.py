@@ -58,7 +58,7 @@ def command(
     """
     from tieline.formats.auction_files import write_case
     from tieline.formats.importing import ImportOptions, import_case
-    from tieline.formats.importing.templates import write_templates
+    from tieline.formats.importing.plain.templates import write_templates
     from tieline.settings.file import load_settings
 
     if bool(files) == bool(template):

@@ -11,12 +11,12 @@ from tieline.auction.orders import Block, ComplexOrder, Curve
 from tieline.auction.validation import check_case
 from tieline.errors import InputError, Refusal
 from tieline.formats.importing.draft import Draft
-from tieline.formats.importing.grid import choose_grid
 from tieline.formats.importing.henex import HenexBlocks, HenexCurves
+from tieline.formats.importing.lines import build_lines, build_regions
 from tieline.formats.importing.loading import choose_day, load
 from tieline.formats.importing.neighbours import neighbour_curves
-from tieline.formats.importing.network import build_lines, build_regions
 from tieline.formats.importing.options import ImportOptions, Note
+from tieline.formats.importing.period_grid import choose_grid
 from tieline.formats.importing.quarters import QUARTER, Day
 from tieline.formats.importing.recognition import recognise
 from tieline.formats.importing.source import Source

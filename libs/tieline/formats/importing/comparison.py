@@ -10,10 +10,10 @@ from tieline.auction.case import Case
 from tieline.auction.result import Result
 from tieline.errors import InputError, Refusal, RefusalCode
 from tieline.formats.importing.draft import Draft, Place, Series
-from tieline.formats.importing.grid import Grid
 from tieline.formats.importing.loading import choose_day, load
 from tieline.formats.importing.options import ImportOptions, Note
-from tieline.formats.importing.prices import UNNAMED_ZONE
+from tieline.formats.importing.period_grid import Grid
+from tieline.formats.importing.plain.prices import UNNAMED_ZONE
 from tieline.formats.importing.quarters import PERIOD_MINUTES, QUARTER, Day
 from tieline.formats.importing.recognition import recognise
 from tieline.market.calendar import market_day

@@ -6,7 +6,7 @@ from datetime import date
 from tieline.errors import InputError, Refusal
 from tieline.formats.importing.draft import Draft, Place
 from tieline.formats.importing.options import ImportOptions, Note
-from tieline.formats.importing.plain_tables import PlainTable, share_minutes
+from tieline.formats.importing.plain.orders import PlainTable, share_minutes
 from tieline.formats.importing.source import Source
 
 

@@ -8,9 +8,9 @@ from tieline.auction.network import Line
 from tieline.auction.orders import Curve
 from tieline.errors import InputError, Refusal
 from tieline.formats.importing.draft import Draft, Place
-from tieline.formats.importing.grid import Grid
 from tieline.formats.importing.loading import load
-from tieline.formats.importing.prices import UNNAMED_ZONE
+from tieline.formats.importing.period_grid import Grid
+from tieline.formats.importing.plain.prices import UNNAMED_ZONE
 from tieline.formats.importing.recognition import recognise
 from tieline.text.files import FilePath
 

@@ -9,13 +9,13 @@ from collections.abc import Sequence
 from tieline.formats.importing.draft import Place
 from tieline.formats.importing.entsoe import EntsoeDocument, declared_encoding
 from tieline.formats.importing.henex import HenexBlocks, HenexCurves, HenexResults
-from tieline.formats.importing.jao import JaoBorders, JaoDomain, read_json
-from tieline.formats.importing.omie_bids import OmieBook
-from tieline.formats.importing.omie_layouts import BidFile, find_layout
-from tieline.formats.importing.omie_tables import OmieCapacities, OmiePrices
+from tieline.formats.importing.jao.domains import JaoBorders, JaoDomain, read_json
+from tieline.formats.importing.omie.bid_layouts import BidFile, find_layout
+from tieline.formats.importing.omie.bids import OmieBook
+from tieline.formats.importing.omie.capacities import OmieCapacities, OmiePrices
 from tieline.formats.importing.options import ImportOptions, Note
-from tieline.formats.importing.plain_tables import PlainCapacities, PlainOrders
-from tieline.formats.importing.prices import LongPrices, WidePrices
+from tieline.formats.importing.plain.orders import PlainCapacities, PlainOrders
+from tieline.formats.importing.plain.prices import LongPrices, WidePrices
 from tieline.formats.importing.source import Source
 from tieline.formats.importing.table_source import TableSource
 from tieline.formats.tables import Sheet

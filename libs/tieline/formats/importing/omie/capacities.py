@@ -5,7 +5,7 @@ from typing import Self
 
 from tieline.formats.importing.draft import Draft, Place, Value
 from tieline.formats.importing.options import ImportOptions
-from tieline.formats.importing.prices import PRICE, WidePrices
+from tieline.formats.importing.plain.prices import PRICE, WidePrices
 from tieline.formats.importing.table_source import TableSource
 from tieline.formats.importing.timing import DAY, PERIOD, TIMING
 from tieline.formats.tables import POWER_UNITS, Column, Sheet, Table

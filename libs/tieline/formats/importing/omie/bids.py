@@ -10,7 +10,7 @@ from typing import TypedDict
 
 from tieline.auction.orders import Block, ComplexOrder, Curve, Side, Step
 from tieline.formats.importing.draft import Draft, Place
-from tieline.formats.importing.omie_layouts import BidFile, Record
+from tieline.formats.importing.omie.bid_layouts import BidFile, Record
 from tieline.formats.importing.options import count
 from tieline.formats.importing.quarters import DAY_QUARTERS, period_quarters
 from tieline.formats.importing.source import Source

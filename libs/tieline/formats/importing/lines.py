@@ -2,7 +2,7 @@
 
 from tieline.auction.network import Border, Constraint, Line, Region
 from tieline.formats.importing.draft import Domain, Draft, Place
-from tieline.formats.importing.grid import Grid
+from tieline.formats.importing.period_grid import Grid
 from tieline.formats.importing.zones import ALEGRO_HUBS
 
 ALEGRO_MW = 1000.0

@@ -6,7 +6,7 @@ from collections import Counter, defaultdict
 from tieline.auction.orders import Block, Curve, Side
 from tieline.formats.importing.draft import Draft, Place, Value
 from tieline.formats.importing.options import count
-from tieline.formats.importing.prices import CURRENCY, PRICE, ZONE, check_currency
+from tieline.formats.importing.plain.prices import CURRENCY, PRICE, ZONE, check_currency
 from tieline.formats.importing.quarters import period_quarters
 from tieline.formats.importing.table_source import Spans, TableSource
 from tieline.formats.importing.timing import END

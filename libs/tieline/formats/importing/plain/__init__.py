@@ -1,0 +1,1 @@
+"""Tables that people fill in themselves, or that pandas and the Transparency Platform export."""
