@@ -10,14 +10,14 @@ from tieline.auction.network import Zone
 from tieline.auction.orders import Block, ComplexOrder, Curve
 from tieline.auction.validation import check_case
 from tieline.errors import InputError, Refusal
-from tieline.formats.importing.draft import Draft
+from tieline.formats.importing.draft import CaseDraft
 from tieline.formats.importing.henex import HenexBlocks, HenexCurves
 from tieline.formats.importing.lines import build_lines, build_regions
 from tieline.formats.importing.loading import choose_day, load
 from tieline.formats.importing.neighbours import neighbour_curves
 from tieline.formats.importing.options import ImportOptions, Note
 from tieline.formats.importing.period_grid import choose_grid
-from tieline.formats.importing.quarters import QUARTER, Day
+from tieline.formats.importing.quarters import QUARTER, DeliveryDay
 from tieline.formats.importing.recognition import recognise
 from tieline.formats.importing.source import Source
 from tieline.formats.importing.zones import ALEGRO_HUBS
@@ -36,7 +36,7 @@ def import_case(paths: FilePath | Sequence[FilePath], options: ImportOptions | N
     sources = recognise(paths, options, notes)
     if (day := choose_day(sources, options, notes)) is None:
         raise InputError([Refusal("UNKNOWN_DAY", "", "", "no file names the delivery day; give --day")])
-    draft = Draft(Day(day, options.settings.timezone), options, notes)
+    draft = CaseDraft(DeliveryDay(day, options.settings.timezone), options, notes)
     load(sources, draft)
     case = _build(draft)
     if refusals := check_case(case):
@@ -45,7 +45,7 @@ def import_case(paths: FilePath | Sequence[FilePath], options: ImportOptions | N
     return Imported(case, notes)
 
 
-def _build(draft: Draft) -> Case:
+def _build(draft: CaseDraft) -> Case:
     grid = choose_grid(draft)
     orders = [grid.place(order) for order in draft.orders.values()]
     trading = {order.zone for order in orders} | set(map(draft.zones.id, draft.options.neighbours))
@@ -80,12 +80,12 @@ def _build(draft: Draft) -> Case:
     )
 
 
-def _located(refusal: Refusal, draft: Draft) -> Refusal:
+def _located(refusal: Refusal, draft: CaseDraft) -> Refusal:
     place = draft.places.get(refusal.subject)
     return replace(refusal, reason=f"{place}: {refusal.reason}") if place else refusal
 
 
-def _note_loose_ends(sources: list[Source], draft: Draft, case: Case) -> None:
+def _note_loose_ends(sources: list[Source], draft: CaseDraft, case: Case) -> None:
     if draft.options.min_price is None or draft.options.max_price is None:
         draft.note("assumed", "", f"price limits of {draft.min_price:g} and {draft.max_price:g} EUR/MWh")
     if strange := [zone.id for zone in case.zones if not zone.virtual and not draft.zones.known(zone.id)]:

@@ -8,13 +8,13 @@ from typing import NamedTuple
 
 from tieline.auction.case import Case
 from tieline.auction.result import Result
-from tieline.errors import InputError, Refusal, RefusalCode
-from tieline.formats.importing.draft import Draft, Place, Series
+from tieline.errors import InputError, Refusal
+from tieline.formats.importing.draft import CaseDraft, FilePlace, QuarterSeries
 from tieline.formats.importing.loading import choose_day, load
 from tieline.formats.importing.options import ImportOptions, Note
-from tieline.formats.importing.period_grid import Grid
+from tieline.formats.importing.period_grid import PeriodGrid
 from tieline.formats.importing.plain.prices import UNNAMED_ZONE
-from tieline.formats.importing.quarters import PERIOD_MINUTES, QUARTER, Day
+from tieline.formats.importing.quarters import PERIOD_MINUTES, QUARTER, DeliveryDay
 from tieline.formats.importing.recognition import recognise
 from tieline.market.calendar import market_day
 from tieline.text.files import FilePath
@@ -69,7 +69,7 @@ def compare_prices(
     sources = recognise(paths, options, notes)
     known_day = choose_day(sources, options, notes)
     hours = next((hours for hours in STAND_IN_DAYS if periods in (hours, 2 * hours, 4 * hours)), 24)
-    draft = Draft(Day(known_day or STAND_IN_DAYS[hours], timezone), options, notes)
+    draft = CaseDraft(DeliveryDay(known_day or STAND_IN_DAYS[hours], timezone), options, notes)
     grid = _case_grid(case, draft.day) if case else _day_grid(periods, draft, known_day is not None)
     draft.order_minutes.add(grid.minutes)
     load(sources, draft)
@@ -100,14 +100,14 @@ def _periods(result: Result, case: Case | None) -> int:
     return lengths.pop()
 
 
-def _case_grid(case: Case, day: Day) -> Grid:
+def _case_grid(case: Case, day: DeliveryDay) -> PeriodGrid:
     first, step = (case.start - day.start) // QUARTER, case.period_minutes // 15
     if first + case.periods * step > day.quarters:
         raise _refuse("SEVERAL_DAYS", f"the case runs past the end of {day.date}, and one day is compared at a time")
-    return Grid(day, range(first, first + case.periods * step, step))
+    return PeriodGrid(day, range(first, first + case.periods * step, step))
 
 
-def _day_grid(periods: int, draft: Draft, dated: bool) -> Grid:
+def _day_grid(periods: int, draft: CaseDraft, dated: bool) -> PeriodGrid:
     day = draft.day
     if (minutes := day.minutes_for(periods)) is None:
         counts = " or ".join(str(day.periods(minutes)) for minutes in PERIOD_MINUTES)
@@ -115,17 +115,17 @@ def _day_grid(periods: int, draft: Draft, dated: bool) -> Grid:
         raise _refuse("WRONG_DAY_LENGTH", f"{reason}; if it is for a part of the day, give --case")
     if dated and draft.options.day is None:
         draft.note("assumed", "", f"the result is for {day.date} too; --case checks that")
-    return Grid(day, range(0, day.quarters, minutes // 15))
+    return PeriodGrid(day, range(0, day.quarters, minutes // 15))
 
 
-def _matches(result: Result, draft: Draft, only: str | None) -> dict[str, str]:
+def _matches(result: Result, draft: CaseDraft, only: str | None) -> dict[str, str]:
     """Each zone of the result that has published prices, with the name that they are kept under."""
     wanted = [own for own in result.zones if only is None or draft.zones.id(own) == draft.zones.id(only)]
     if not wanted:
         raise _refuse("UNKNOWN_ZONE", f"the result has no zone {only!r}")
     if UNNAMED_ZONE in draft.prices:
         if len(wanted) > 1:
-            place = Place(next(iter(draft.price_series(UNNAMED_ZONE, 0).values())).place.path)
+            place = FilePlace(next(iter(draft.price_series(UNNAMED_ZONE, 0).values())).place.path)
             raise place.refuse("UNKNOWN_ZONE", "it does not say whose prices these are; give --zone")
         return {wanted[0]: UNNAMED_ZONE}
     if unpublished := [own for own in wanted if draft.zones.id(own) not in draft.prices]:
@@ -133,7 +133,9 @@ def _matches(result: Result, draft: Draft, only: str | None) -> dict[str, str]:
     return {own: draft.zones.id(own) for own in wanted if own not in unpublished}
 
 
-def _pairs(prices: list[float], series: Series, grid: Grid, zone: str, draft: Draft) -> list[PricePair]:
+def _pairs(
+    prices: list[float], series: QuarterSeries, grid: PeriodGrid, zone: str, draft: CaseDraft
+) -> list[PricePair]:
     """Where resolutions differ, the finer side's mean stands against the coarser side's price."""
     ours = {quarter: price for price, period in zip(prices, grid.periods(), strict=True) for quarter in period}
     pairs, covered = [], 0
@@ -153,5 +155,5 @@ def _pairs(prices: list[float], series: Series, grid: Grid, zone: str, draft: Dr
     return pairs
 
 
-def _refuse(code: RefusalCode, reason: str) -> InputError:
+def _refuse(code: str, reason: str) -> InputError:
     return InputError([Refusal(code, "", "", reason)])

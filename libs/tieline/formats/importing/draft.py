@@ -10,7 +10,7 @@ from typing import NamedTuple
 from tieline.auction.orders import Block, ComplexOrder, Curve
 from tieline.errors import Refusal, RefusalCode
 from tieline.formats.importing.options import ImportOptions, Note, Verb
-from tieline.formats.importing.quarters import Day
+from tieline.formats.importing.quarters import DeliveryDay
 from tieline.formats.importing.zones import ZoneNames
 from tieline.formats.tables import Row
 from tieline.text.files import FileError, FilePath
@@ -18,14 +18,14 @@ from tieline.text.files import FileError, FilePath
 DraftOrder = Curve | Block | ComplexOrder
 
 
-class Place(NamedTuple):
+class FilePlace(NamedTuple):
     """Where in which file something was said."""
 
     path: FilePath
     where: str = ""
 
     @classmethod
-    def of(cls, row: Row) -> "Place":
+    def of(cls, row: Row) -> "FilePlace":
         return cls(row.table.sheet.path, f"{row.table.sheet.row_name} {row.line}")
 
     def refuse(self, code: RefusalCode, reason: str) -> FileError:
@@ -35,13 +35,13 @@ class Place(NamedTuple):
         return ", ".join(filter(None, [os.fspath(self.path), self.where]))
 
 
-class Value(NamedTuple):
+class Figure(NamedTuple):
     amount: float
     minutes: int
-    place: Place
+    place: FilePlace
 
 
-Series = dict[int, Value]
+QuarterSeries = dict[int, Figure]
 
 
 class DomainRow(NamedTuple):
@@ -57,40 +57,40 @@ class Domain:
     rows: list[DomainRow] = field(default_factory=list)
 
 
-class Draft:
-    def __init__(self, day: Day, options: ImportOptions, notes: list[Note]) -> None:
+class CaseDraft:
+    def __init__(self, day: DeliveryDay, options: ImportOptions, notes: list[Note]) -> None:
         self.day, self.options, self.notes = day, options, notes
         self.zones = ZoneNames(options.settings)
         self.orders: dict[str, DraftOrder] = {}
-        self.places: dict[str, Place] = {}
+        self.places: dict[str, FilePlace] = {}
         self.order_minutes: set[int] = set()
         self.order_quarters: set[int] = set()
         self.zone_minutes: dict[str, int] = {}
         """Of zones whose exchange trades in that unit alone."""
-        self.fixed_net_positions: dict[str, Place] = {}
-        self.capacities: dict[tuple[str, str], Series] = defaultdict(dict)
+        self.fixed_net_positions: dict[str, FilePlace] = {}
+        self.capacities: dict[tuple[str, str], QuarterSeries] = defaultdict(dict)
         self.domains: dict[frozenset[str], Domain] = {}
-        self.prices: dict[str, dict[int, Series]] = {}
+        self.prices: dict[str, dict[int, QuarterSeries]] = {}
         """By zone and resolution, as one zone may be published at several."""
         daily = next((daily for daily in options.settings.auctions if daily.name == options.auction), None)
         low = daily.min_price if daily and options.min_price is None else options.min_price
         high = daily.max_price if daily and options.max_price is None else options.max_price
         if low is None or high is None:
             reason = f"the settings have no auction {options.auction}; give --min-price and --max-price"
-            raise Place("settings").refuse("UNKNOWN_AUCTION", reason)
+            raise FilePlace("settings").refuse("UNKNOWN_AUCTION", reason)
         self.min_price, self.max_price = float(low), float(high)
 
     def note(self, verb: Verb, path: FilePath, text: str) -> None:
         if (note := Note(verb, os.fspath(path), text)) not in self.notes:
             self.notes.append(note)
 
-    def checked_price(self, price: float, place: Place) -> float:
+    def checked_price(self, price: float, place: FilePlace) -> float:
         if not self.min_price <= price <= self.max_price:
             reason = f"{price:g} EUR/MWh is outside the limits of {self.min_price:g} to {self.max_price:g}"
             raise place.refuse("PRICE_OUTSIDE_LIMITS", f"{reason}; --min-price and --max-price move them")
         return price
 
-    def add_order(self, order: DraftOrder, minutes: int, place: Place) -> None:
+    def add_order(self, order: DraftOrder, minutes: int, place: FilePlace) -> None:
         if order.id in self.orders:
             raise place.refuse("DUPLICATE_ID", f"order {order.id!r} was already read from {self.places[order.id]}")
         self.orders[order.id], self.places[order.id] = order, place
@@ -101,23 +101,23 @@ class Draft:
             length = order.length if isinstance(order, Curve) else len(order.mw)
             self.order_quarters.update(range(order.period, order.period + length))
 
-    def add_capacity(self, from_zone: str, to_zone: str, quarters: Iterable[int], value: Value) -> None:
+    def add_capacity(self, from_zone: str, to_zone: str, quarters: Iterable[int], value: Figure) -> None:
         if from_zone == to_zone:
             raise value.place.refuse("INVALID_VALUE", f"a capacity leads from {from_zone} to itself")
         self._put(self.capacities[from_zone, to_zone], quarters, value, f"the capacity from {from_zone} to {to_zone}")
 
-    def add_price(self, zone: str, quarters: Iterable[int], value: Value) -> None:
+    def add_price(self, zone: str, quarters: Iterable[int], value: Figure) -> None:
         series = self.prices.setdefault(zone, {}).setdefault(value.minutes, {})
         self._put(series, quarters, value, f"the price of {zone}")
 
-    def price_series(self, zone: str, minutes: int) -> Series:
+    def price_series(self, zone: str, minutes: int) -> QuarterSeries:
         """At this resolution where it is published, and else at the finest."""
-        merged: Series = {}
+        merged: QuarterSeries = {}
         for resolution in sorted(self.prices[zone], key=lambda own: (own == minutes, -own)):
             merged |= self.prices[zone][resolution]
         return merged
 
-    def _put(self, series: Series, quarters: Iterable[int], value: Value, what: str) -> None:
+    def _put(self, series: QuarterSeries, quarters: Iterable[int], value: Figure, what: str) -> None:
         for quarter in quarters:
             earlier = series.setdefault(quarter, value)
             if not math.isclose(earlier.amount, value.amount, abs_tol=1e-9):

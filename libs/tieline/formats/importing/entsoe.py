@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo
 
 from lxml import etree
 
-from tieline.formats.importing.draft import Draft, Place, Value
+from tieline.formats.importing.draft import CaseDraft, Figure, FilePlace
 from tieline.formats.importing.options import ImportOptions
 from tieline.formats.importing.quarters import QUARTER, days_covered, on_quarter
 from tieline.formats.importing.source import Source
@@ -51,9 +51,9 @@ class EntsoeDocument(Source):
         name = etree.QName(self._root).localname
         if name == "Acknowledgement_MarketDocument":
             reason = f"it is an acknowledgement without data, which says {_text(self._root, 'Reason/text')!r}"
-            raise Place(path).refuse("UNKNOWN_FORMAT", reason)
+            raise FilePlace(path).refuse("UNKNOWN_FORMAT", reason)
         if not name.endswith("_MarketDocument"):
-            raise Place(path).refuse("UNKNOWN_FORMAT", f"it is XML, but {name!r} is no ENTSO-E market document")
+            raise FilePlace(path).refuse("UNKNOWN_FORMAT", f"it is XML, but {name!r} is no ENTSO-E market document")
         self._type = _text(self._root, "type")
         self._series = [series for series in self._root.iterfind("{*}TimeSeries") if self._is_wanted(series)]
         if not self._series:
@@ -65,7 +65,7 @@ class EntsoeDocument(Source):
         times = (start + step * QUARTER for start, end in spans for step in range((end - start) // QUARTER))
         return days_covered(time.astimezone(self._timezone) for time in times)
 
-    def add_to(self, draft: Draft) -> str:
+    def add_to(self, draft: CaseDraft) -> str:
         if self.useless:
             draft.note("dropped", self.path, f"all of it, as {self.useless}")
             return f"ENTSO-E document of type {self._type}"
@@ -80,11 +80,11 @@ class EntsoeDocument(Source):
                 if not (quarters := draft.day.between(start, end)):
                     continue
                 if self._type == PRICE_DOCUMENT:
-                    value = Value(self._number(point, "price.amount"), min(minutes, 60), self._place(point))
+                    value = Figure(self._number(point, "price.amount"), min(minutes, 60), self._place(point))
                     draft.add_price(to_zone, quarters, value)
                     subjects[f"prices of {to_zone}"] = None
                 else:
-                    value = Value(self._number(point, "quantity"), min(minutes, 60), self._place(point))
+                    value = Figure(self._number(point, "quantity"), min(minutes, 60), self._place(point))
                     draft.add_capacity(from_zone, to_zone, quarters, value)
                     subjects[f"capacity from {from_zone} to {to_zone}"] = None
         return f"ENTSO-E document of type {self._type}: {', '.join(subjects)}"
@@ -94,7 +94,7 @@ class EntsoeDocument(Source):
         wanted = CAPACITY_SERIES | UNSPECIFIC_SERIES if self._type in CAPACITY_DOCUMENTS else CAPACITY_SERIES
         return self._type == PRICE_DOCUMENT or _text(series, "businessType") in wanted
 
-    def _chosen(self, draft: Draft) -> list[Element]:
+    def _chosen(self, draft: CaseDraft) -> list[Element]:
         """One document may hold several auctions of the same hours."""
         auction, chosen = draft.options.auction, self._series
         marks = {
@@ -111,7 +111,7 @@ class EntsoeDocument(Source):
             draft.note("dropped", self.path, f"{others} time series of other auctions or quantities")
         return chosen
 
-    def _zone(self, series: Element, name: str, draft: Draft) -> str:
+    def _zone(self, series: Element, name: str, draft: CaseDraft) -> str:
         return draft.zones.id(self._required(series, name))
 
     def _check_units(self, series: Element) -> None:
@@ -175,8 +175,8 @@ class EntsoeDocument(Source):
             raise self._place(parent).refuse("MISSING_FIELD", f"this {etree.QName(parent).localname} has no {name}")
         return text
 
-    def _place(self, element: Element) -> Place:
-        return Place(self.path, f"line {element.sourceline}")
+    def _place(self, element: Element) -> FilePlace:
+        return FilePlace(self.path, f"line {element.sourceline}")
 
 
 def _text(parent: Element, name: str) -> str:
@@ -189,7 +189,9 @@ def _parse(path: FilePath, text: str) -> Element:
     try:
         root = etree.fromstring(DECLARATION.sub("", text.lstrip()).encode(), parser)
     except etree.XMLSyntaxError as error:
-        raise Place(path).refuse("INVALID_XML", str(error).removesuffix(" (<string>, line 1)")) from None
+        raise FilePlace(path).refuse("INVALID_XML", str(error).removesuffix(" (<string>, line 1)")) from None
     if root.getroottree().docinfo.internalDTD is not None:
-        raise Place(path).refuse("INVALID_XML", "it has a DOCTYPE, which market documents never do; entities are off")
+        raise FilePlace(path).refuse(
+            "INVALID_XML", "it has a DOCTYPE, which market documents never do; entities are off"
+        )
     return root

@@ -9,7 +9,7 @@ from itertools import pairwise
 from typing import ClassVar
 
 from tieline.auction.orders import Curve, Side
-from tieline.formats.importing.draft import Draft, Place, Value
+from tieline.formats.importing.draft import CaseDraft, Figure, FilePlace
 from tieline.formats.importing.options import count
 from tieline.formats.importing.table_source import Spans, TableSource, refuse_gaps
 from tieline.formats.tables import PRICE_UNITS, Column, Row
@@ -26,7 +26,7 @@ Point = tuple[float, float]
 class HenexTable(TableSource):
     OPTIONAL: ClassVar[tuple[Column, ...]] = (Column("TARGET"),)
 
-    def day_ahead_spans(self, draft: Draft) -> Spans:
+    def day_ahead_spans(self, draft: CaseDraft) -> Spans:
         spans = self.whole_day_spans(draft)
         for row, _, _ in spans:
             if fold(row.text("TARGET", "DAM")) != "dam":
@@ -38,7 +38,7 @@ class HenexCurves(HenexTable):
     KIND = "HEnEx's aggregate curves"
     REQUIRED = (*WHEN, SIDE, Column("AA"), Column("QUANTITY", units=MW), Column("UNITPRICE", units=PRICE_UNITS))
 
-    def add_to(self, draft: Draft) -> str:
+    def add_to(self, draft: CaseDraft) -> str:
         polylines: dict[tuple[int, Side, int], dict[int, Row]] = defaultdict(dict)
         for row, quarters, minutes in self.day_ahead_spans(draft):
             earlier = polylines[minutes, row.choice("SIDE_DESCR", SIDES), quarters.start].setdefault(
@@ -66,7 +66,7 @@ class HenexCurves(HenexTable):
                 price=[first for _, first, _ in segments],
                 price_end=[last for _, _, last in segments],
             )
-            draft.add_order(curve, minutes, Place.of(rows[0]))
+            draft.add_order(curve, minutes, FilePlace.of(rows[0]))
         return f"{self.KIND}: {count(len(polylines), 'curve')} with {count(total, 'segment')}"
 
 
@@ -74,14 +74,14 @@ class HenexBlocks(HenexTable):
     KIND = "HEnEx's blocks"
     REQUIRED = (*WHEN, SIDE, Column("MATCHED_QUANTITY", units=MW))
 
-    def add_to(self, draft: Draft) -> str:
+    def add_to(self, draft: CaseDraft) -> str:
         matched_mw: dict[tuple[Side, range], float] = defaultdict(float)
         for row, quarters, _ in self.day_ahead_spans(draft):
             if row.number("MATCHED_QUANTITY") < 0:
                 raise row.refuse("INVALID_VALUE", "MATCHED_QUANTITY", "it is below 0")
             matched_mw[row.choice("SIDE_DESCR", SIDES), quarters] += row.number("MATCHED_QUANTITY")
         for (side, quarters), mw in matched_mw.items():
-            _add_given(draft, f"blocks{15 * len(quarters)}", side, quarters, mw, Place(self.path))
+            _add_given(draft, f"blocks{15 * len(quarters)}", side, quarters, mw, FilePlace(self.path))
         draft.note("assumed", self.path, "matched blocks trade at any price, as single blocks are not published")
         draft.note("dropped", self.path, "the blocks that were not matched")
         mwh = sum(mw * len(quarters) / 4 for (_, quarters), mw in matched_mw.items())
@@ -93,26 +93,26 @@ class HenexResults(HenexTable):
     REQUIRED = (*WHEN, Column("MCP", units=PRICE_UNITS))
     OPTIONAL = (*HenexTable.OPTIONAL, Column("NET_POSITION", units=MW), Column("BIDDING_ZONE_DESCR"))
 
-    def add_to(self, draft: Draft) -> str:
+    def add_to(self, draft: CaseDraft) -> str:
         spans = self.day_ahead_spans(draft)
         refuse_gaps(self.table, draft.day, {quarter for _, quarters, _ in spans for quarter in quarters}, "the table")
         for row, quarters, minutes in spans:
             zone = draft.zones.id(row.text("BIDDING_ZONE_DESCR", ZONE))
-            draft.add_price(zone, quarters, Value(row.number("MCP"), minutes, Place.of(row)))
+            draft.add_price(zone, quarters, Figure(row.number("MCP"), minutes, FilePlace.of(row)))
             if zone == ZONE and "NET_POSITION" in self.table:
                 exports_mw = row.number("NET_POSITION")
                 _add_given(
-                    draft, "coupling", "buy" if exports_mw > 0 else "sell", quarters, abs(exports_mw), Place.of(row)
+                    draft, "coupling", "buy" if exports_mw > 0 else "sell", quarters, abs(exports_mw), FilePlace.of(row)
                 )
         if "NET_POSITION" not in self.table:
             return f"{self.KIND}: prices"
-        draft.fixed_net_positions[ZONE] = Place(self.path)
+        draft.fixed_net_positions[ZONE] = FilePlace(self.path)
         return f"{self.KIND}: prices and net positions of {count(len(spans), 'period')}"
 
 
-def _segments(rows: list[Row], side: Side, draft: Draft) -> Iterator[tuple[float, float, float]]:
+def _segments(rows: list[Row], side: Side, draft: CaseDraft) -> Iterator[tuple[float, float, float]]:
     """The MW, first price and last price of each stretch of a cumulative curve, from its best price on."""
-    prices = [draft.checked_price(row.number("UNITPRICE"), Place.of(row)) for row in rows]
+    prices = [draft.checked_price(row.number("UNITPRICE"), FilePlace.of(row)) for row in rows]
     points: list[Point] = [(0.0, prices[0]), *zip((row.number("QUANTITY") for row in rows), prices, strict=True)]
     for row, ((from_mw, first), (to_mw, last)) in zip(rows, pairwise(points), strict=True):
         mw = round(to_mw - from_mw, 6)
@@ -123,7 +123,7 @@ def _segments(rows: list[Row], side: Side, draft: Draft) -> Iterator[tuple[float
             yield mw, first, last
 
 
-def _add_given(draft: Draft, name: str, side: Side, quarters: range, mw: float, place: Place) -> None:
+def _add_given(draft: CaseDraft, name: str, side: Side, quarters: range, mw: float, place: FilePlace) -> None:
     if mw:
         curve = Curve(
             id=f"{ZONE}-{name}-{side}-{quarters.start // len(quarters)}",

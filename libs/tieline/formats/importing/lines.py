@@ -1,15 +1,15 @@
 """The draft's capacities and domains as lines and regions."""
 
 from tieline.auction.network import Border, Constraint, Line, Region
-from tieline.formats.importing.draft import Domain, Draft, Place
-from tieline.formats.importing.period_grid import Grid
+from tieline.formats.importing.draft import Domain, CaseDraft, FilePlace
+from tieline.formats.importing.period_grid import PeriodGrid
 from tieline.formats.importing.zones import ALEGRO_HUBS
 
 ALEGRO_MW = 1000.0
 Pair = tuple[str, str]
 
 
-def build_regions(draft: Draft, grid: Grid) -> list[Region]:
+def build_regions(draft: CaseDraft, grid: PeriodGrid) -> list[Region]:
     regions: list[Region] = []
     for domain in (domain for domain in draft.domains.values() if domain.rows):
         hubs = list(domain.rows[0].ptdf)
@@ -20,7 +20,7 @@ def build_regions(draft: Draft, grid: Grid) -> list[Region]:
         ]
         name = inside[0].region if inside and inside[0].region else f"FB{len(regions) + 1}"
         if any(set(region.zones) & set(hubs) for region in regions):
-            raise Place(domain.path).refuse("CONFLICTING_VALUES", "another domain has some of these hubs, but not all")
+            raise FilePlace(domain.path).refuse("CONFLICTING_VALUES", "another domain has some of these hubs, but not all")
         # Scheduled exchanges need borders that reach every member, and the settings have none for a virtual hub.
         pairs = [(border.from_zone, border.to_zone) for border in inside]
         pairs += [pair for pair in zip(ALEGRO_HUBS, ("BE", "DE_LU"), strict=True) if set(pair) <= set(hubs)]
@@ -29,7 +29,7 @@ def build_regions(draft: Draft, grid: Grid) -> list[Region]:
     return regions
 
 
-def build_lines(draft: Draft, grid: Grid, regions: list[Region], trading: set[str]) -> list[Line]:
+def build_lines(draft: CaseDraft, grid: PeriodGrid, regions: list[Region], trading: set[str]) -> list[Line]:
     """`trading` are the zones with orders. If there are none, the case is a network alone and keeps every border."""
     known = {(border.from_zone, border.to_zone) for border in draft.options.settings.borders}
     pairs = sorted(
@@ -64,9 +64,9 @@ def build_lines(draft: Draft, grid: Grid, regions: list[Region], trading: set[st
     return lines
 
 
-def _constraints(region: str, domain: Domain, grid: Grid) -> list[Constraint]:
+def _constraints(region: str, domain: Domain, grid: PeriodGrid) -> list[Constraint]:
     """A period takes the rows of all its quarters."""
-    grid.require({quarter for row in domain.rows for quarter in row.quarters}, Place(domain.path), "the domain")
+    grid.require({quarter for row in domain.rows for quarter in row.quarters}, FilePlace(domain.path), "the domain")
     hubs, constraints = list(domain.rows[0].ptdf), []
     for period, quarters in enumerate(grid.periods()):
         rows = [row for row in domain.rows if row.quarters.start < quarters.stop and quarters.start < row.quarters.stop]
@@ -78,7 +78,7 @@ def _constraints(region: str, domain: Domain, grid: Grid) -> list[Constraint]:
     return constraints
 
 
-def _capacity(draft: Draft, grid: Grid, from_zone: str, to_zone: str) -> list[float]:
+def _capacity(draft: CaseDraft, grid: PeriodGrid, from_zone: str, to_zone: str) -> list[float]:
     what = f"the capacity from {from_zone} to {to_zone}"
     if not (series := draft.capacities.get((from_zone, to_zone))):
         draft.note("assumed", "", f"{what} is 0, as no file gives it")
@@ -89,7 +89,7 @@ def _capacity(draft: Draft, grid: Grid, from_zone: str, to_zone: str) -> list[fl
     return list(map(min, amounts))
 
 
-def _without_dead_ends(pairs: list[Pair], live: set[str], draft: Draft) -> list[Pair]:
+def _without_dead_ends(pairs: list[Pair], live: set[str], draft: CaseDraft) -> list[Pair]:
     """A zone without orders only matters if power can pass through it."""
     while True:
         reached = _reached(pairs, live)

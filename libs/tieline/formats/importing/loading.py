@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from datetime import date
 
 from tieline.errors import InputError, Refusal
-from tieline.formats.importing.draft import Draft, Place
+from tieline.formats.importing.draft import CaseDraft, FilePlace
 from tieline.formats.importing.options import ImportOptions, Note
 from tieline.formats.importing.plain.orders import PlainTable, share_minutes
 from tieline.formats.importing.source import Source
@@ -19,7 +19,7 @@ def choose_day(sources: Sequence[Source], options: ImportOptions, notes: list[No
             shared, namer = set(days), f"{source.path} is for"
         elif not shared & days.keys():
             reason = f"it is for {_span(set(days))}, but {namer} {_span(shared)}"
-            raise Place(source.path).refuse("DIFFERENT_DAYS", reason)
+            raise FilePlace(source.path).refuse("DIFFERENT_DAYS", reason)
         shared &= days.keys()
     guess, grounds = next(filter(None, (source.likely_day() for source in sources)), (None, ""))
     if shared is not None and len(shared) == 1:
@@ -37,7 +37,7 @@ def choose_day(sources: Sequence[Source], options: ImportOptions, notes: list[No
     return guess
 
 
-def load(sources: Sequence[Source], draft: Draft) -> None:
+def load(sources: Sequence[Source], draft: CaseDraft) -> None:
     """Files that state their period length go first, as the others may take it from them."""
     waiting = [source for source in sources if source.needs_period_minutes]
     tables = [source for source in waiting if isinstance(source, PlainTable)]
@@ -47,7 +47,7 @@ def load(sources: Sequence[Source], draft: Draft) -> None:
     _add([source for source in waiting if source not in tables], draft)
 
 
-def _add(sources: Sequence[Source], draft: Draft) -> None:
+def _add(sources: Sequence[Source], draft: CaseDraft) -> None:
     for source in sources:
         draft.note("read", source.path, source.add_to(draft) + source.part)
     for guess in draft.zones.guesses:

@@ -7,13 +7,13 @@ from msgspec.structs import replace
 
 from tieline.auction.orders import Block, Curve
 from tieline.errors import InputError, Refusal
-from tieline.formats.importing.draft import Draft, DraftOrder, Place, Series
-from tieline.formats.importing.quarters import DAY_QUARTERS, Day
+from tieline.formats.importing.draft import CaseDraft, DraftOrder, FilePlace, QuarterSeries
+from tieline.formats.importing.quarters import DAY_QUARTERS, DeliveryDay
 
 
 @dataclass(frozen=True)
-class Grid:
-    day: Day
+class PeriodGrid:
+    day: DeliveryDay
     starts: range
     """The quarter in which each period begins."""
 
@@ -24,15 +24,15 @@ class Grid:
     def periods(self) -> Iterator[range]:
         return (range(start, start + self.starts.step) for start in self.starts)
 
-    def require(self, covered: Mapping[int, object] | set[int], place: Place, what: str) -> None:
+    def require(self, covered: Mapping[int, object] | set[int], place: FilePlace, what: str) -> None:
         missing = [quarter for period in self.periods() for quarter in period if quarter not in covered]
         if missing:
             gap = f"{what} is missing for {len(missing) / 4:g} hours of {self.day.date}"
             raise place.refuse("MISSING_PERIOD", f"{gap}, first at {self.day.clock(missing[0])}; nothing is padded")
 
-    def amounts(self, series: Series, what: str) -> list[list[float]]:
+    def amounts(self, series: QuarterSeries, what: str) -> list[list[float]]:
         """Those of each period's quarters."""
-        self.require(series, Place(next(iter(series.values())).place.path), what)
+        self.require(series, FilePlace(next(iter(series.values())).place.path), what)
         return [[series[quarter].amount for quarter in period] for period in self.periods()]
 
     def place(self, order: DraftOrder) -> DraftOrder:
@@ -49,7 +49,7 @@ class Grid:
         )
 
 
-def choose_grid(draft: Draft) -> Grid:
+def choose_grid(draft: CaseDraft) -> PeriodGrid:
     """From the first order to the last, at the finest of their resolutions. Without orders, the network decides."""
     quarters, resolutions, day = draft.order_quarters, draft.order_minutes, draft.day
     if not draft.orders:
@@ -62,7 +62,7 @@ def choose_grid(draft: Draft) -> Grid:
     if not quarters:
         reason = "the files hold no orders and no network; to set prices against a result, use `tieline compare`"
         raise InputError([Refusal("NOTHING_TO_IMPORT", "", "", reason)])
-    grid = Grid(day, range(min(quarters), max(quarters) + 1, min(resolutions) // 15))
+    grid = PeriodGrid(day, range(min(quarters), max(quarters) + 1, min(resolutions) // 15))
     if grid.starts.start == 0 and grid.starts.stop in DAY_QUARTERS and grid.starts.stop != day.quarters:
         reason = (
             f"the files have {len(grid.starts)} periods, but {day.length(grid.minutes)}. "

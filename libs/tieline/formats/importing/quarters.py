@@ -11,7 +11,7 @@ PERIOD_MINUTES = (15, 30, 60)
 DAY_QUARTERS = (92, 96, 100)
 
 
-class Day:
+class DeliveryDay:
     def __init__(self, day: date, timezone: str) -> None:
         self.date, self.timezone = day, ZoneInfo(timezone)
         self.start, self.end = day_bounds(day, timezone)

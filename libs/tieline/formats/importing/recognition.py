@@ -6,7 +6,7 @@ import re
 import unicodedata
 from collections.abc import Sequence
 
-from tieline.formats.importing.draft import Place
+from tieline.formats.importing.draft import FilePlace
 from tieline.formats.importing.entsoe import EntsoeDocument, declared_encoding
 from tieline.formats.importing.henex import HenexBlocks, HenexCurves, HenexResults
 from tieline.formats.importing.jao.domains import JaoBorders, JaoDomain, read_json
@@ -61,7 +61,7 @@ def recognise(paths: FilePath | Sequence[FilePath], options: ImportOptions, note
                 notes.append(Note("assumed", os.fspath(path), "its text is in Windows-1252"))
             sources.append(_from_text(path, text, options))
     if sources and not bid_files and all(source.useless for source in sources):
-        raise Place(sources[0].path).refuse("NOTHING_TO_IMPORT", sources[0].useless)
+        raise FilePlace(sources[0].path).refuse("NOTHING_TO_IMPORT", sources[0].useless)
     return [OmieBook(bid_files, options.day is not None), *sources] if bid_files else sources
 
 
@@ -76,7 +76,7 @@ def _as_omie_text(path: FilePath, data: bytes) -> str:
 
 def _from_text(path: FilePath, text: str, options: ImportOptions) -> Source:
     if not text.strip():
-        raise Place(path).refuse("EMPTY_FILE", "the file is empty")
+        raise FilePlace(path).refuse("EMPTY_FILE", "the file is empty")
     if text.lstrip().startswith("<"):
         return EntsoeDocument(path, text, options)
     if JSON_START.match(text):
@@ -115,4 +115,4 @@ def _unknown(path: FilePath) -> FileError:
         "it is no OMIE, HEnEx, ENTSO-E or JAO file that Tieline knows, and has no header of orders, capacities or "
         "prices; `tieline import --template FOLDER` writes examples"
     )
-    return Place(path).refuse("UNKNOWN_FORMAT", reason)
+    return FilePlace(path).refuse("UNKNOWN_FORMAT", reason)

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from datetime import date
 
-from tieline.formats.importing.draft import Draft
+from tieline.formats.importing.draft import CaseDraft
 from tieline.text.files import FilePath
 
 
@@ -19,7 +19,7 @@ class Source(ABC):
         """The delivery days that it names, and whether it covers each from start to end. Empty if it names none."""
 
     @abstractmethod
-    def add_to(self, draft: Draft) -> str:
+    def add_to(self, draft: CaseDraft) -> str:
         """Add what it holds for the draft's day, and describe that."""
 
     def likely_day(self) -> tuple[date, str] | None:

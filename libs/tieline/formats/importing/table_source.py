@@ -3,9 +3,9 @@
 from datetime import date
 from typing import ClassVar, Self
 
-from tieline.formats.importing.draft import Draft
+from tieline.formats.importing.draft import CaseDraft
 from tieline.formats.importing.options import ImportOptions
-from tieline.formats.importing.quarters import Day
+from tieline.formats.importing.quarters import DeliveryDay
 from tieline.formats.importing.source import Source
 from tieline.formats.importing.timing import TIMING, Timing
 from tieline.formats.tables import Column, Row, Sheet, Table, find_table
@@ -33,7 +33,7 @@ class TableSource(Source):
     def days(self) -> dict[date, bool]:
         return self.timing.days()
 
-    def whole_day_spans(self, draft: Draft, fallback_minutes: int | None = None) -> Spans:
+    def whole_day_spans(self, draft: CaseDraft, fallback_minutes: int | None = None) -> Spans:
         """For a published table, whose own rows show its resolution."""
         self.timing.refuse_another_day_s_length(draft.day)
         minutes = self.timing.shown_minutes(draft.day) or draft.options.period_minutes or fallback_minutes
@@ -45,7 +45,7 @@ def with_timing(required: tuple[Column, ...], optional: tuple[Column, ...]) -> l
     return [*optional, *(column for column in TIMING if column.name not in own)]
 
 
-def refuse_gaps(table: Table, day: Day, quarters: set[int], what: str) -> None:
+def refuse_gaps(table: Table, day: DeliveryDay, quarters: set[int], what: str) -> None:
     if missing := set(range(day.quarters)) - quarters:
         reason = f"{what} has nothing for {day.clock(min(missing))}, and {day.length(15)}"
         raise table.refuse("MISSING_PERIOD", "", reason)

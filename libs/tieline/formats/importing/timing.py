@@ -7,11 +7,11 @@ from functools import cached_property
 from itertools import pairwise
 from zoneinfo import ZoneInfo
 
-from tieline.formats.importing.draft import Draft
+from tieline.formats.importing.draft import CaseDraft
 from tieline.formats.importing.quarters import (
     DAY_QUARTERS,
     PERIOD_MINUTES,
-    Day,
+    DeliveryDay,
     days_covered,
     on_quarter,
     period_quarters,
@@ -53,10 +53,10 @@ class Timing:
     def states_minutes(self) -> bool:
         return all(self._stated_minutes(row) for row in self.table)
 
-    def rows_on(self, day: Day) -> list[Row]:
+    def rows_on(self, day: DeliveryDay) -> list[Row]:
         return [row for row, own in zip(self.table, self._row_days, strict=True) if own in (None, day.date)]
 
-    def shown_minutes(self, day: Day) -> int | None:
+    def shown_minutes(self, day: DeliveryDay) -> int | None:
         """The period length that the rows suggest: by the steps between their times, or by filling the day."""
         rows = [row for row in self.rows_on(day) if not self._stated_minutes(row)]
         if not self.time_column:
@@ -66,12 +66,12 @@ class Timing:
         step = min((later - earlier for earlier, later in pairwise(times)), default=timedelta(0))
         return next((minutes for minutes in PERIOD_MINUTES if step == timedelta(minutes=minutes)), None)
 
-    def fills(self, day: Day, minutes: int) -> bool:
+    def fills(self, day: DeliveryDay, minutes: int) -> bool:
         """Whether the rows, read with this period length, reach every period of the day."""
         rows = [row for row in self.rows_on(day) if not self._stated_minutes(row)]
         return len({quarter for row in rows for quarter in self._quarters(row, day, minutes)}) == day.quarters
 
-    def refuse_another_day_s_length(self, day: Day) -> None:
+    def refuse_another_day_s_length(self, day: DeliveryDay) -> None:
         """Periods that fill a day of 23, 24 or 25 hours, but not this one, are neither padded nor cut."""
         rows = [] if self.time_column else self.rows_on(day)
         if row := max(rows, key=_period, default=None):
@@ -80,7 +80,7 @@ class Timing:
                 if last * minutes // 15 in DAY_QUARTERS and last != day.periods(minutes):
                     raise row.refuse("WRONG_DAY_LENGTH", "", f"the table has {last} periods, but {day.length(minutes)}")
 
-    def spans(self, draft: Draft, usual_minutes: int | None) -> Iterator[tuple[Row, range, int]]:
+    def spans(self, draft: CaseDraft, usual_minutes: int | None) -> Iterator[tuple[Row, range, int]]:
         """Each row of the day, with its quarters and its period length."""
         rows, path = self.rows_on(draft.day), self.table.sheet.path
         if len(rows) < len(self.table.rows):
@@ -154,7 +154,7 @@ class Timing:
             raise row.refuse("AMBIGUOUS_TIME", self.time_column, "the clocks change at one of its ends; add offsets")
         return min(lengths)
 
-    def _quarters(self, row: Row, day: Day, minutes: int) -> range:
+    def _quarters(self, row: Row, day: DeliveryDay, minutes: int) -> range:
         if self.time_column:
             start = row.time(self.time_column, "day")
             if not on_quarter(start) or start.minute % minutes:

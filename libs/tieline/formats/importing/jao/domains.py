@@ -6,7 +6,7 @@ from abc import abstractmethod
 from datetime import date
 from typing import Any, Self
 
-from tieline.formats.importing.draft import Domain, DomainRow, Draft, Place, Value
+from tieline.formats.importing.draft import CaseDraft, Domain, DomainRow, Figure, FilePlace
 from tieline.formats.importing.options import ImportOptions, count
 from tieline.formats.importing.source import Source
 from tieline.formats.importing.table_source import Spans, TableSource
@@ -46,13 +46,13 @@ class JaoTable(TableSource):
     def needs_period_minutes(self) -> bool:
         return True
 
-    def jao_spans(self, draft: Draft) -> Spans:
+    def jao_spans(self, draft: CaseDraft) -> Spans:
         minutes = min(draft.order_minutes, default=60)
         if not (self.timing.shown_minutes(draft.day) or draft.options.period_minutes or self.timing.states_minutes()):
             draft.note("assumed", self.path, f"each row holds for {minutes} minutes; --period-minutes changes that")
         return self.whole_day_spans(draft, minutes)
 
-    def headings(self, draft: Draft) -> list[str]:
+    def headings(self, draft: CaseDraft) -> list[str]:
         return self.zone_headings(list(map(str, self.table.header)), draft.zones)
 
 
@@ -68,7 +68,7 @@ class JaoDomain(JaoTable):
         marked = [heading for heading in headings if PTDF.fullmatch(heading)]
         return marked or [heading for heading in headings if names.known(heading) or heading.upper() in ALEGRO_HUBS]
 
-    def add_to(self, draft: Draft) -> str:
+    def add_to(self, draft: CaseDraft) -> str:
         spans = self.jao_spans(draft)
         binding = [span for span in spans if not span[0].has("presolved") or span[0].choice("presolved", TRUTH)]
         if len(binding) < len(spans):
@@ -98,7 +98,7 @@ class JaoBorders(JaoTable):
     def zone_headings(cls, headings: list[str], names: ZoneNames) -> list[str]:
         return [heading for heading in headings if BORDER.fullmatch(heading)]
 
-    def add_to(self, draft: Draft) -> str:
+    def add_to(self, draft: CaseDraft) -> str:
         spans, headings = self.jao_spans(draft), self.headings(draft)
         blank = [heading for heading in headings if not any(row.has(heading) for row, _, _ in spans)]
         if blank:
@@ -107,7 +107,9 @@ class JaoBorders(JaoTable):
             from_zone, to_zone = self._ends(heading, draft.zones)
             for row, quarters, minutes in spans:
                 if row.has(heading):
-                    draft.add_capacity(from_zone, to_zone, quarters, Value(row.number(heading), minutes, Place.of(row)))
+                    draft.add_capacity(
+                        from_zone, to_zone, quarters, Figure(row.number(heading), minutes, FilePlace.of(row))
+                    )
         return f"{self.KIND}: {count(len(headings) - len(blank), 'direction')}"
 
     def _ends(self, heading: str, names: ZoneNames) -> tuple[str, str]:
@@ -131,7 +133,7 @@ class JaoNetPositions(Source):
     def days(self) -> dict[date, bool]:
         return {}
 
-    def add_to(self, draft: Draft) -> str:
+    def add_to(self, draft: CaseDraft) -> str:
         draft.note("dropped", self.path, f"all of it, as {self.useless}")
         return "JAO's net positions"
 
@@ -141,13 +143,13 @@ def read_json(path: FilePath, text: str) -> Sheet | Source:
     try:
         tree = json.loads(text, object_pairs_hook=lambda pairs: _without_repeats(path, pairs))
     except (ValueError, RecursionError) as error:
-        raise Place(path).refuse("INVALID_JSON", str(error)) from None
+        raise FilePlace(path).refuse("INVALID_JSON", str(error)) from None
     fields = {fold(key): value for key, value in tree.items()} if isinstance(tree, dict) else {"data": tree}
     if "periodminutes" in fields:
-        raise Place(path).refuse("UNKNOWN_FORMAT", "it is a case already, and `tieline clear` takes it as it is")
+        raise FilePlace(path).refuse("UNKNOWN_FORMAT", "it is a case already, and `tieline clear` takes it as it is")
     records = fields.get("data", fields.get("constraints", fields.get("zones")))
     if not (isinstance(records, list) and records and all(isinstance(record, dict) for record in records)):
-        raise Place(path).refuse("UNKNOWN_FORMAT", "it is JSON, but has no list of JAO's records under 'data'")
+        raise FilePlace(path).refuse("UNKNOWN_FORMAT", "it is JSON, but has no list of JAO's records under 'data'")
     if any(str(name).startswith("hub_") for name in (*records[0], records[0].get("key"))):
         return JaoNetPositions(path)
     shared = {"dateTimeUtc": fields["targetmtuutc"]} if "targetmtuutc" in fields else {}
@@ -163,5 +165,5 @@ def _flat(record: dict[str, Any]) -> dict[str, Any]:
 def _without_repeats(path: FilePath, pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     keys = [key for key, _ in pairs]
     if len(set(keys)) < len(keys):
-        raise Place(path).refuse("DUPLICATE_FIELD", f"{max(keys, key=keys.count)!r} is given twice in one object")
+        raise FilePlace(path).refuse("DUPLICATE_FIELD", f"{max(keys, key=keys.count)!r} is given twice in one object")
     return dict(pairs)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Literal
 
-from tieline.formats.importing.draft import Place
+from tieline.formats.importing.draft import FilePlace
 from tieline.text.files import FilePath
 
 NUMBER = re.compile(r" *-?\d+([.,]\d+)?", re.ASCII)
@@ -81,7 +81,7 @@ LAYOUTS = (
 
 @dataclass(frozen=True, slots=True)
 class Record:
-    place: Place
+    place: FilePlace
     numbers: dict[str, float]
     texts: dict[str, str]
 
@@ -99,7 +99,7 @@ class BidFile:
     def records(self) -> Iterator[Record]:
         layout, begun = self.layout, False
         for number, raw in enumerate(self.text.split("\n"), 1):
-            line, place = raw.rstrip("\x1a \t"), Place(self.path, f"line {number}")
+            line, place = raw.rstrip("\x1a \t"), FilePlace(self.path, f"line {number}")
             if not layout.fits(line):
                 # A title has fewer digits than any line of data, however damaged.
                 if line in ("", "*") or (not begun and not re.match(r" *\d{5}", line)):

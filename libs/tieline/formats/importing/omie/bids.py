@@ -9,7 +9,7 @@ from datetime import date, timedelta
 from typing import TypedDict
 
 from tieline.auction.orders import Block, ComplexOrder, Curve, Side, Step
-from tieline.formats.importing.draft import Draft, Place
+from tieline.formats.importing.draft import CaseDraft, FilePlace
 from tieline.formats.importing.omie.bid_layouts import BidFile, Record
 from tieline.formats.importing.options import count
 from tieline.formats.importing.quarters import DAY_QUARTERS, period_quarters
@@ -30,7 +30,7 @@ class Party(TypedDict):
 class OmieBook(Source):
     def __init__(self, files: Sequence[BidFile], day_is_given: bool) -> None:
         parts = {file.layout.part: file for file in files}
-        place = Place(files[-1].path)
+        place = FilePlace(files[-1].path)
         if len(files) > len(parts):
             raise place.refuse("SEVERAL_BOOKS", "give one CAB file and one DET file, both of the same day")
         if len(parts) < 2:
@@ -61,7 +61,7 @@ class OmieBook(Source):
             return sent + timedelta(days=1), "the day after OMIE's last offer was sent"
         return None
 
-    def add_to(self, draft: Draft) -> str:
+    def add_to(self, draft: CaseDraft) -> str:
         steps = self._steps(draft)
         minutes = self._minutes(max(step["period"] for step in steps), draft)
         by_offer: dict[float, list[Record]] = defaultdict(list)
@@ -70,21 +70,21 @@ class OmieBook(Source):
         book = _Book(draft, minutes)
         for number, own in by_offer.items():
             book.add(self.offers[number], own)
-        book.add_curves(Place(self.path))
+        book.add_curves(FilePlace(self.path))
         draft.zone_minutes |= {"ES": minutes, "PT": minutes}
         self._note_assumptions(draft, steps)
         draft.note("read", self.heads.path, f"OMIE CAB, {self.heads.layout.era} layout: {len(self.offers):,} offers")
         kinds = ", ".join(count(number, kind) for kind, number in book.counts.items())
         return f"OMIE DET, {draft.day.periods(minutes)} periods of {minutes} minutes: {kinds}"
 
-    def _minutes(self, last_period: float, draft: Draft) -> int:
+    def _minutes(self, last_period: float, draft: CaseDraft) -> int:
         if last_period >= MOST_HOURS - 2:
             return 15 if last_period > MOST_HOURS else 60
         minutes = draft.options.period_minutes or (15 if draft.day.date >= FIRST_QUARTER_HOURLY_DAY else 60)
         draft.note("assumed", self.path, f"periods of {minutes} minutes, as the book is too short to show their length")
         return minutes
 
-    def _steps(self, draft: Draft) -> list[Record]:
+    def _steps(self, draft: CaseDraft) -> list[Record]:
         steps: dict[tuple[float, ...], Record] = {}
         for step in self.details.records():
             if step["offer"] not in self.offers:
@@ -100,19 +100,19 @@ class OmieBook(Source):
             draft.note("dropped", self.heads.path, f"{count(empty, 'offer')} without steps; is the DET file whole?")
         return list(steps.values())
 
-    def _within_day(self, steps: list[Record], draft: Draft, minutes: int) -> list[Record]:
+    def _within_day(self, steps: list[Record], draft: CaseDraft, minutes: int) -> list[Record]:
         """A few standing offers cover the longest day on any day. If most steps do, the book is another day's."""
         last, sizes = draft.day.periods(minutes), Counter(step["period"] for step in steps)
         usual = max(period for period, size in sizes.items() if 4 * size > max(sizes.values()))
         only_standing = usual == MOST_HOURS and last == 24 and sizes[usual] <= MOST_STANDING_STEPS
         if usual != last and (usual > last or usual * minutes / 15 in DAY_QUARTERS) and not only_standing:
             reason = f"the book has {usual:.0f} periods, but {draft.day.length(minutes)}"
-            raise Place(self.path).refuse("WRONG_DAY_LENGTH", reason)
+            raise FilePlace(self.path).refuse("WRONG_DAY_LENGTH", reason)
         if beyond := sum(size for period, size in sizes.items() if period > last):
             draft.note("dropped", self.path, f"{count(beyond, 'step')} after period {last}, the day's last")
         return [step for step in steps if step["period"] <= last]
 
-    def _note_assumptions(self, draft: Draft, steps: list[Record]) -> None:
+    def _note_assumptions(self, draft: CaseDraft, steps: list[Record]) -> None:
         offers = self.offers.values()
         if ramps := sum(bool(offer["ramp_up"] or offer["ramp_down"]) for offer in offers):
             text = f"the load gradients of {count(ramps, 'offer')}, as their unit is not established"
@@ -126,7 +126,7 @@ class OmieBook(Source):
 class _Book:
     """Turns offers into orders. Plain steps share a curve per zone, side and period."""
 
-    def __init__(self, draft: Draft, minutes: int) -> None:
+    def __init__(self, draft: CaseDraft, minutes: int) -> None:
         self.draft, self.minutes = draft, minutes
         self.counts: Counter[str] = Counter()
         self._plain: dict[tuple[str, Side, int], list[Record]] = defaultdict(list)
@@ -152,7 +152,7 @@ class _Book:
             self._plain[party["zone"], party["side"], int(step["period"])].append(step)
             self.counts["plain step"] += 1
 
-    def add_curves(self, place: Place) -> None:
+    def add_curves(self, place: FilePlace) -> None:
         for (zone, side, period), steps in sorted(self._plain.items()):
             quarters = period_quarters(period, self.minutes)
             curve = Curve(

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from typing import Self
 
-from tieline.formats.importing.draft import Draft, Place, Value
+from tieline.formats.importing.draft import CaseDraft, Figure, FilePlace
 from tieline.formats.importing.options import ImportOptions
 from tieline.formats.importing.plain.prices import PRICE, WidePrices
 from tieline.formats.importing.table_source import TableSource
@@ -32,7 +32,7 @@ class OmieCapacities(TableSource):
         table.conventions = replace(table.conventions, date_order=table.conventions.date_order or "dmy")
         super().__init__(table, options)
 
-    def add_to(self, draft: Draft) -> str:
+    def add_to(self, draft: CaseDraft) -> str:
         titles = " ".join(
             str(cell) for line, cells in self.table.sheet.head if line < self.table.line for cell in cells
         )
@@ -46,10 +46,10 @@ class OmieCapacities(TableSource):
                 continue
             if border not in COUPLED_BORDERS:
                 raise row.refuse("INVALID_VALUE", "Frontera", f"{border} is none of OMIE's borders, 2 to 5")
-            zone, place = COUPLED_BORDERS[border], Place.of(row)
-            draft.add_capacity("ES", zone, quarters, Value(row.number("Capacidad exportación"), minutes, place))
+            zone, place = COUPLED_BORDERS[border], FilePlace.of(row)
+            draft.add_capacity("ES", zone, quarters, Figure(row.number("Capacidad exportación"), minutes, place))
             # Imports are negative, as seen from Spain.
-            draft.add_capacity(zone, "ES", quarters, Value(0 - row.number("Capacidad importación"), minutes, place))
+            draft.add_capacity(zone, "ES", quarters, Figure(0 - row.number("Capacidad importación"), minutes, place))
         return "OMIE capacities at Spain's borders"
 
 

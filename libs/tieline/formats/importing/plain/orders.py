@@ -4,7 +4,7 @@ import re
 from collections import Counter, defaultdict
 
 from tieline.auction.orders import Block, Curve, Side
-from tieline.formats.importing.draft import Draft, Place, Value
+from tieline.formats.importing.draft import CaseDraft, FilePlace, Figure
 from tieline.formats.importing.options import count
 from tieline.formats.importing.plain.prices import CURRENCY, PRICE, ZONE, check_currency
 from tieline.formats.importing.quarters import period_quarters
@@ -35,7 +35,7 @@ class PlainTable(TableSource):
     def needs_period_minutes(self) -> bool:
         return not self.timing.states_minutes()
 
-    def plain_spans(self, draft: Draft) -> Spans:
+    def plain_spans(self, draft: CaseDraft) -> Spans:
         if others := self.table.other_headings:
             draft.note("dropped", self.path, f"the unknown columns {', '.join(others)}")
         if any(row.has("unit") and not POWER_OR_ENERGY.fullmatch(row.text("unit")) for row in self.table):
@@ -75,7 +75,7 @@ class PlainOrders(PlainTable):
         *BLOCK_TERMS,
     )
 
-    def add_to(self, draft: Draft) -> str:
+    def add_to(self, draft: CaseDraft) -> str:
         blocks: dict[str, Spans] = defaultdict(list)
         curves: dict[tuple[str, str, Side, int, int], list[Row]] = defaultdict(list)
         for row, quarters, minutes in self.plain_spans(draft):
@@ -94,15 +94,15 @@ class PlainOrders(PlainTable):
         for (name, zone, side, minutes, period), rows in curves.items():
             own_id = name if name and uses[name] == 1 else _free_id(draft, f"{name or zone}-{side}-{period - 1}")
             curve = self._curve(own_id, zone, side, period_quarters(period, minutes), rows, draft)
-            draft.add_order(curve, minutes, Place.of(rows[0]))
+            draft.add_order(curve, minutes, FilePlace.of(rows[0]))
         for name, spans in blocks.items():
-            draft.add_order(self._block(name, spans, draft), min(span[2] for span in spans), Place.of(spans[0][0]))
+            draft.add_order(self._block(name, spans, draft), min(span[2] for span in spans), FilePlace.of(spans[0][0]))
         parts = {"step": sum(map(len, curves.values())), "block": len(blocks)}
         return f"{self.KIND}: {', '.join(count(number, noun) for noun, number in parts.items() if number)}"
 
-    def _curve(self, name: str, zone: str, side: Side, quarters: range, rows: list[Row], draft: Draft) -> Curve:
-        prices = [draft.checked_price(row.number("price"), Place.of(row)) for row in rows]
-        ends = [draft.checked_price(row.number("price_end", row.number("price")), Place.of(row)) for row in rows]
+    def _curve(self, name: str, zone: str, side: Side, quarters: range, rows: list[Row], draft: CaseDraft) -> Curve:
+        prices = [draft.checked_price(row.number("price"), FilePlace.of(row)) for row in rows]
+        ends = [draft.checked_price(row.number("price_end", row.number("price")), FilePlace.of(row)) for row in rows]
         return Curve(
             id=name,
             zone=zone,
@@ -114,7 +114,7 @@ class PlainOrders(PlainTable):
             price_end=[] if ends == prices else ends,
         )
 
-    def _block(self, name: str, spans: Spans, draft: Draft) -> Block:
+    def _block(self, name: str, spans: Spans, draft: CaseDraft) -> Block:
         first, mw = spans[0][0], dict[int, float]()
         terms = _block_terms(first, draft)
         for row, quarters, minutes in spans:
@@ -132,7 +132,7 @@ class PlainOrders(PlainTable):
             id=name,
             zone=draft.zones.id(first.text("zone")),
             side=first.choice("side", SIDES),
-            price=draft.checked_price(first.number("price"), Place.of(first)),
+            price=draft.checked_price(first.number("price"), FilePlace.of(first)),
             period=min(mw),
             mw=[mw.get(quarter, 0.0) for quarter in range(min(mw), max(mw) + 1)],
             min_ratio=first.number("min_ratio", 1.0),
@@ -150,18 +150,18 @@ class PlainCapacities(PlainTable):
     )
     OPTIONAL = (Column("backward", units=POWER_UNITS), LAST_PERIOD, END, UNIT)
 
-    def add_to(self, draft: Draft) -> str:
+    def add_to(self, draft: CaseDraft) -> str:
         spans = self.plain_spans(draft)
         for row, quarters, minutes in spans:
             from_zone, to_zone = draft.zones.id(row.text("from_zone")), draft.zones.id(row.text("to_zone"))
-            draft.add_capacity(from_zone, to_zone, quarters, Value(self.mw(row, "mw", minutes), minutes, Place.of(row)))
+            draft.add_capacity(from_zone, to_zone, quarters, Figure(self.mw(row, "mw", minutes), minutes, FilePlace.of(row)))
             if row.has("backward"):
-                backward = Value(self.mw(row, "backward", minutes), minutes, Place.of(row))
+                backward = Figure(self.mw(row, "backward", minutes), minutes, FilePlace.of(row))
                 draft.add_capacity(to_zone, from_zone, quarters, backward)
         return f"{self.KIND}: {count(len(spans), 'row')}"
 
 
-def share_minutes(tables: list[PlainTable], draft: Draft) -> None:
+def share_minutes(tables: list[PlainTable], draft: CaseDraft) -> None:
     """A table of a few blocks cannot show its resolution, so the tables that leave it open take one together."""
     minutes, grounds = draft.options.period_minutes, ""
     if minutes is None and draft.order_minutes:
@@ -187,7 +187,7 @@ def share_minutes(tables: list[PlainTable], draft: Draft) -> None:
             raise table.table.refuse("UNKNOWN_PERIOD_LENGTH", "", reason)
 
 
-def _block_terms(row: Row, draft: Draft) -> dict[str, object]:
+def _block_terms(row: Row, draft: CaseDraft) -> dict[str, object]:
     return {
         "zone": draft.zones.id(row.text("zone")),
         "side": row.choice("side", SIDES),
@@ -198,7 +198,7 @@ def _block_terms(row: Row, draft: Draft) -> dict[str, object]:
     }
 
 
-def _free_id(draft: Draft, name: str) -> str:
+def _free_id(draft: CaseDraft, name: str) -> str:
     """Made-up ids may meet those of another file."""
     candidate, number = name, 1
     while candidate in draft.orders:

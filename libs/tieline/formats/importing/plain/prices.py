@@ -3,7 +3,7 @@
 from dataclasses import replace
 from typing import Self
 
-from tieline.formats.importing.draft import Draft, Place, Value
+from tieline.formats.importing.draft import CaseDraft, Figure, FilePlace
 from tieline.formats.importing.options import ImportOptions, count
 from tieline.formats.importing.table_source import TableSource, with_timing
 from tieline.formats.importing.timing import DAY, PERIOD, TIME, TIMING
@@ -47,7 +47,7 @@ class LongPrices(TableSource):
     def needs_period_minutes(self) -> bool:
         return True
 
-    def add_to(self, draft: Draft) -> str:
+    def add_to(self, draft: CaseDraft) -> str:
         zones, total = dict[str, None](), 0
         for row, quarters, minutes in self.whole_day_spans(draft, self._fallback_minutes(draft)):
             check_currency(row)
@@ -56,11 +56,11 @@ class LongPrices(TableSource):
                 continue
             for zone, name in self.cells(row, draft):
                 if fold(row.text(name, "")) not in NOT_PUBLISHED:
-                    draft.add_price(zone, quarters, Value(row.number(name), minutes, Place.of(row)))
+                    draft.add_price(zone, quarters, Figure(row.number(name), minutes, FilePlace.of(row)))
                     zones[zone or "a zone that it does not name"], total = None, total + 1
         return f"{self.KIND}: {count(total, 'price')} of {', '.join(zones) or 'no zone'}"
 
-    def cells(self, row: Row, draft: Draft) -> list[tuple[str, str]]:
+    def cells(self, row: Row, draft: CaseDraft) -> list[tuple[str, str]]:
         """Each zone of the row, with the column of its price."""
         if "zone" in self.table:
             return [(draft.zones.id(row.text("zone")), "price")]
@@ -68,7 +68,7 @@ class LongPrices(TableSource):
         named = [heading for heading in self.table.other_headings if heading.upper().startswith("BZN|")]
         return [(draft.zones.id(named[0]) if len(named) == 1 else UNNAMED_ZONE, "price")]
 
-    def _fallback_minutes(self, draft: Draft) -> int | None:
+    def _fallback_minutes(self, draft: CaseDraft) -> int | None:
         """For a part of a day, whose periods cannot show their length."""
         timing, table = self.timing, self.table
         if timing.states_minutes() or timing.shown_minutes(draft.day) or draft.options.period_minutes:
@@ -97,7 +97,7 @@ class WidePrices(LongPrices):
             return cls(Table(sheet, line, header, columns, options.conventions), options)
         return None
 
-    def cells(self, row: Row, draft: Draft) -> list[tuple[str, str]]:
+    def cells(self, row: Row, draft: CaseDraft) -> list[tuple[str, str]]:
         if others := self.table.other_headings:
             draft.note("dropped", self.path, f"the columns {', '.join(others)}, which are no zones of the settings")
         return [(draft.zones.id(name), name) for name in self.table.indices if draft.zones.known(name)]
