@@ -27,7 +27,7 @@ _HOMES = {
     "tieline.formats.auction_files": ["read_case", "read_result", "write_case", "write_result"],
     "tieline.formats.pypsa_networks": ["from_pypsa"],
     "tieline.outputs.trades": ["trades_frame", "write_trades"],
-    "tieline.formats.importing": ["ImportOptions", "compare_prices", "import_case"],
+    "tieline.formats.importing": ["ImportOptions", "ImportedDay", "compare_prices", "import_case", "import_days"],
     "tieline.studies.what_if": ["WhatIf", "what_if"],
     "tieline.outputs.cleared_auction": ["ClearedAuction"],
     "tieline_client": ["AsyncNemoClient", "AsyncTsoClient", "NemoClient", "ServiceError", "TsoClient"],
@@ -48,7 +48,7 @@ if TYPE_CHECKING:
     from tieline.days.run import FailedDaysWarning, clear_days
     from tieline.errors import InputError, NoValidResultError, Refusal, TielineError
     from tieline.formats.auction_files import read_case, read_result, write_case, write_result
-    from tieline.formats.importing import ImportOptions, compare_prices, import_case
+    from tieline.formats.importing import ImportedDay, ImportOptions, compare_prices, import_case, import_days
     from tieline.formats.pypsa_networks import from_pypsa
     from tieline.generator import generate_case
     from tieline.lifecycle.book import Submission
@@ -83,6 +83,7 @@ __all__ = [
     "FailedDaysWarning",
     "FlexibleOrder",
     "ImportOptions",
+    "ImportedDay",
     "InputError",
     "Line",
     "LineSet",
@@ -111,6 +112,7 @@ __all__ = [
     "from_pypsa",
     "generate_case",
     "import_case",
+    "import_days",
     "read_case",
     "read_result",
     "replace",

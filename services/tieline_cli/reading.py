@@ -1,19 +1,16 @@
-"""What the commands that read users' tables share: the options that settle an ambiguity, and the account they give."""
+"""What the commands that read users' tables share: the options that settle an ambiguity."""
 
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from datetime import date
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
-from tieline.text.plain import printable
-
-if TYPE_CHECKING:
-    from tieline.formats.importing import Note
-
 FILE = click.Path(dir_okay=False, path_type=Path)
+INPUT = click.Path(path_type=Path)
+"""A file, or a folder of them."""
 DECIMAL_MARKS = {"point": ".", "comma": ","}
 
 
@@ -24,20 +21,23 @@ def reading_options(command: Callable[..., None]) -> Callable[..., None]:
     @click.option("--decimal", type=click.Choice(list(DECIMAL_MARKS)), help="The decimal mark, to read 1.234.")
     @click.option("--date-order", type=click.Choice(["dmy", "mdy"]), help="To read 04/03/2026.")
     @click.option("--timezone", callback=_timezone, help="Of times without an offset.  [default: Europe/Brussels]")
+    @click.option("--ignore", "ignored", multiple=True, metavar="NAME", help="Leave this column or sheet unread.")
     @functools.wraps(command)
     def with_conventions(**arguments: Any) -> None:
         from tieline.formats.tables import Conventions
 
-        given = {name: arguments.pop(name) for name in ("encoding", "decimal", "date_order", "timezone")}
+        given = {name: arguments.pop(name) for name in ("encoding", "decimal", "date_order", "timezone", "ignored")}
         given["decimal"] = DECIMAL_MARKS.get(given["decimal"])
         command(conventions=Conventions(**{name: value for name, value in given.items() if value}), **arguments)
 
     return with_conventions
 
 
-def day_option(help_text: str) -> Callable[[Callable[..., None]], Callable[..., None]]:
-    """Adds `day`, as a date."""
-    return click.option("--day", metavar="YYYY-MM-DD", callback=_day, help=help_text)
+def day_option(
+    help_text: str, flag: str = "--day", name: str = "day"
+) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    """Adds an argument that is a date."""
+    return click.option(flag, name, metavar="YYYY-MM-DD", callback=_day, help=help_text)
 
 
 settings_option = click.option(
@@ -47,15 +47,6 @@ settings_option = click.option(
     type=FILE,
     help="The market's settings, for zones, EIC codes and price limits.  [default: Europe]",
 )
-
-
-def account(notes: Sequence["Note"]) -> str:
-    """What was read, assumed and dropped, as text."""
-    lines = []
-    for verb in ("read", "assumed", "dropped"):
-        own = [f"{note.path}: {note.text}" if note.path else note.text for note in notes if note.verb == verb]
-        lines += [verb.capitalize(), *(f"  {printable(line)}" for line in own)] if own else []
-    return "\n".join(lines)
 
 
 def _day(context: click.Context, option: click.Parameter, text: str | None) -> date | None:

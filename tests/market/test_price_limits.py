@@ -132,7 +132,7 @@ def test_only_coupled_real_zones_that_bought_and_sold_count(tmp_path, cells, cou
 @pytest.mark.parametrize(
     ("text", "options", "cause"),
     [
-        (TABLE.replace("-351", "nan"), [], "line 3"),
+        (TABLE.replace("-351", "lots"), [], "line 3"),
         (TABLE.replace("2026-04-30", "2026-04-31"), [], "2026-04-31"),
         (TABLE.replace("price", "cost"), [], "price"),
         ("day,period,zone,price\n", [], "no prices"),

@@ -1,26 +1,24 @@
-"""Auction prices by trading day, from a table."""
+"""Each day's extreme prices, from whatever files `compare` reads."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from datetime import date
 from typing import NamedTuple
 
-from tieline.formats.tables import POWER_UNITS, PRICE_UNITS, Column, Conventions, Row, read_table
+from tieline.errors import InputError, Refusal
+from tieline.formats.importing.draft import FilePlace
+from tieline.formats.importing.options import ImportOptions, Input
+from tieline.formats.importing.plain.selection import INTRADAY_AUCTIONS
+from tieline.formats.importing.recognition import Recognised
+from tieline.formats.importing.source import Reading
+from tieline.formats.importing.zones import ZoneNames
+from tieline.formats.tables import Conventions
 from tieline.market.price_limits import Extreme, Limit, beyond
-from tieline.text.files import FilePath
-from tieline.text.spellings import fold
-
-REQUIRED = (Column("day", ("trading day", "delivery day", "date")), Column("price", units=PRICE_UNITS))
-OPTIONAL = (
-    Column("zone", ("bidding zone",)),
-    Column("bought", units=POWER_UNITS),
-    Column("sold", units=POWER_UNITS),
-    Column("coupled"),
-    Column("virtual"),
-)
-TRUTHS = {"yes": True, "true": True, "1": True, "no": False, "false": False, "0": False}
+from tieline.settings.file import Settings, load_settings
 
 
 class DailyExtremes(NamedTuple):
+    """The lowest and the highest price of each day, and how many prices there were."""
+
     by_limit: dict[Limit, dict[date, Extreme]]
     prices: int
     blank: int
@@ -29,33 +27,43 @@ class DailyExtremes(NamedTuple):
 
 
 def read_daily_extremes(
-    path: FilePath, excluded_zones: Collection[str] = (), conventions: Conventions | None = None
+    path: "Input | Iterable[Input]",
+    excluded_zones: Collection[str] = (),
+    conventions: Conventions | None = None,
+    *,
+    intraday: bool = False,
+    settings: Settings | None = None,
 ) -> DailyExtremes:
-    """Each day's lowest and highest price among those that count for the price limits."""
-    table = read_table(path, REQUIRED, OPTIONAL, conventions)
+    """Each day's lowest and highest price among those that count for the day-ahead or the intraday price limits."""
+    auctions = INTRADAY_AUCTIONS if intraday else {"SDAC"}
+    settings = settings or load_settings()
+    options = ImportOptions(
+        auction="IDA1" if intraday else "SDAC", conventions=conventions or Conventions(), settings=settings
+    )
+    zones = ZoneNames(settings)
+    sources = Recognised(path, Reading(options, zones, wants_prices=True)).sources
+    left_out = {zones.id(zone): zone for zone in excluded_zones}
     by_limit: dict[Limit, dict[date, Extreme]] = {"min": {}, "max": {}}
-    left_out = {fold(zone): zone for zone in excluded_zones}
-    prices = blank = excluded = 0
-    for row, day in zip(table, table.market_days("day"), strict=True):
-        if not row.has("price"):
+    seen_zones = set()
+    prices = 0
+    blank = 0
+    excluded = 0
+    for found in (found for source in sources for found in source.day_prices(auctions)):
+        zone = zones.id(found.zone)
+        seen_zones.add(zone)
+        coupled = not zones.is_uncoupled(zone) if found.coupled is None else found.coupled
+        if found.price is None:
             blank += 1
-            continue
-        extreme = Extreme(row.number("price"), row.text("zone", ""))
-        if (left_out and fold(extreme.zone) in left_out) or not _counts(row):
+        elif zone in left_out or not (coupled and found.traded):
             excluded += 1
-            continue
-        prices += 1
-        for limit, extremes in by_limit.items():
-            if day not in extremes or beyond(limit, extreme.price, extremes[day].price):
-                extremes[day] = extreme
-    if unknown := left_out and left_out.keys() - {fold(row.text("zone", "")) for row in table}:
-        raise table.refuse("UNKNOWN_ZONE", "zone", f"no row has the excluded zone {left_out[min(unknown)]!r}")
+        else:
+            prices += 1
+            for limit, extremes in by_limit.items():
+                if found.day not in extremes or beyond(limit, found.price, extremes[found.day].price):
+                    extremes[found.day] = Extreme(found.price, zones.known(found.zone) or found.zone)
+    if unknown := left_out.keys() - seen_zones:
+        raise InputError([Refusal("UNKNOWN_ZONE", left_out[min(unknown)], "", "no price is of this excluded zone")])
     if not prices and not excluded:
-        raise table.refuse("EMPTY_TABLE", "price", "there are no prices under this header")
+        reason = f"there are no prices of {'an intraday' if intraday else 'the day-ahead'} auction; see --intraday"
+        raise FilePlace(sources[0].path).refuse("EMPTY_TABLE", reason)
     return DailyExtremes(by_limit, prices, blank, excluded)
-
-
-def _counts(row: Row) -> bool:
-    traded = all(row.number(side) > 0 for side in ("bought", "sold") if side in row.table)
-    coupled = not row.has("coupled") or row.choice("coupled", TRUTHS)
-    return traded and coupled and not (row.has("virtual") and row.choice("virtual", TRUTHS))

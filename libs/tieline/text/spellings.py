@@ -4,6 +4,7 @@ import math
 import re
 import unicodedata
 from datetime import UTC, date, datetime, timedelta, timezone, tzinfo
+from functools import lru_cache
 from itertools import groupby
 from typing import Literal
 
@@ -44,6 +45,7 @@ class AmbiguityError(ValueError):
     """The text has two readings."""
 
 
+@lru_cache(maxsize=4096)
 def fold(name: str) -> str:
     """A name without its letter case, accents, spaces and punctuation."""
     return "".join(filter(str.isalnum, unicodedata.normalize("NFKD", name).casefold()))

@@ -1,26 +1,28 @@
-"""`tieline import`: the market's own files as one case."""
+"""`tieline import`: the market's own files as one case, or as a case for each day."""
 
 import os
+from collections.abc import Iterable
 from datetime import date
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from tieline.text.plain import printable
-from tieline_cli.reading import FILE, account, day_option, reading_options, settings_option
+from tieline_cli.reading import FILE, INPUT, day_option, reading_options, settings_option
 from tieline_cli.terminal import say
 
 if TYPE_CHECKING:
-    from tieline.auction.case import Case
-    from tieline.formats.tables import Conventions
-    from tieline.market.products import AuctionName
+    from tieline.formats.importing import ImportedDay
 
 
 @click.command("import")
-@click.argument("files", metavar="FILE...", nargs=-1, type=FILE)
+@click.argument("files", metavar="FILE...", nargs=-1, type=INPUT)
 @click.option("--out", "out_file", type=FILE, help="The case to write. Without it, the files are only checked.")
 @day_option("The delivery day, where the files name none or several.")
+@click.option("--out-dir", type=click.Path(file_okay=False, path_type=Path), help="Write a case for each day here.")
+@day_option("The first of several days.  [default: the first with orders]", "--from", "first_day")
+@day_option("The last of several days.  [default: the last with orders]", "--to", "last_day")
 @click.option("--auction", type=click.Choice(["SDAC", "IDA1", "IDA2", "IDA3"], case_sensitive=False), default="SDAC")
 @click.option("--period-minutes", type=click.Choice([15, 30, 60]), help="For tables that do not state it.")
 @click.option(
@@ -30,6 +32,8 @@ if TYPE_CHECKING:
     multiple=True,
     help="Let a zone without orders buy and sell at the prices in a file, or at one price. May be repeated.",
 )
+@click.option("--jao-page", "pages", metavar="FILE=atc|lta", multiple=True, help="What a page by border holds.")
+@click.option("--omie-curves", type=click.Choice(["offered", "matched"]), default="offered", show_default=True)
 @click.option("--min-price", type=float, help="[default: the auction's, from the settings]")
 @click.option("--max-price", type=float, help="[default: the auction's, from the settings]")
 @click.option(
@@ -42,23 +46,24 @@ if TYPE_CHECKING:
 def command(
     files: tuple[Path, ...],
     out_file: Path | None,
-    day: date | None,
-    auction: "AuctionName",
-    period_minutes: int | None,
+    out_dir: Path | None,
+    first_day: date | None,
+    last_day: date | None,
     neighbours: tuple[str, ...],
-    min_price: float | None,
-    max_price: float | None,
+    pages: tuple[str, ...],
     template: Path | None,
     settings_path: Path | None,
-    conventions: "Conventions",
+    **other_options: Any,
 ) -> None:
-    """Merge OMIE, HEnEx, ENTSO-E and JAO files, and plain CSV or xlsx tables, into one case.
+    """Merge OMIE, HEnEx, ENTSO-E and JAO files, and plain tables, into one case or one for each day.
 
-    Each file is recognised by its content. The command says what it read, assumed and dropped.
+    Each file is recognised by its content, in folders and zip archives too. The command says what it read, assumed and
+    dropped.
     """
     from tieline.formats.auction_files import write_case
-    from tieline.formats.importing import ImportOptions, import_case
+    from tieline.formats.importing import ImportOptions, import_case, import_days
     from tieline.formats.importing.plain.templates import write_templates
+    from tieline.formats.importing.reports import case_summary, notes_text
     from tieline.settings.file import load_settings
 
     if bool(files) == bool(template):
@@ -70,22 +75,32 @@ def command(
     inputs = [path for path in (*files, settings_path, *prices.values()) if isinstance(path, Path)]
     if out_file and os.path.realpath(out_file) in map(os.path.realpath, inputs):
         raise click.BadParameter("it would overwrite an input", param_hint="--out")
-    options = ImportOptions(
-        day=day,
-        auction=auction,
-        period_minutes=period_minutes,
-        neighbours=prices,
-        min_price=min_price,
-        max_price=max_price,
-        conventions=conventions,
-        settings=load_settings(settings_path),
-    )
+    if out_dir and any(out_dir.resolve().is_relative_to(path.resolve()) for path in inputs):
+        raise click.BadParameter("it lies in a folder of inputs", param_hint="--out-dir")
+    jao_pages: dict[str, Any] = {name: page.lower() for name, _, page in (each.rpartition("=") for each in pages)}
+    settings = load_settings(settings_path)
+    options = ImportOptions(neighbours=prices, jao_pages=jao_pages, settings=settings, **other_options)
+    if out_dir or first_day or last_day:
+        if out_file or (options.day and (first_day or last_day)):
+            raise click.UsageError("--out and --day are for one day, and --out-dir, --from and --to for several")
+        _write_days(import_days(files, first_day, last_day, options), out_dir)
+        return
     case, notes = import_case(files, options)
     if out_file:
         out_file.parent.mkdir(parents=True, exist_ok=True)
         write_case(case, out_file)
     outcome = f"Wrote {printable(str(out_file))}" if out_file else "Wrote nothing, as there is no --out. The case"
-    say(f"{account(notes)}\n{outcome}: {_describe(case, options.settings.timezone)}")
+    say(f"{notes_text(notes)}\n{outcome}: {case_summary(case, settings.timezone)}")
+
+
+def _write_days(days: "Iterable[ImportedDay]", out_dir: Path | None) -> None:
+    from tieline.formats.importing.day_files import write_days
+    from tieline.formats.importing.reports import days_text
+
+    outcome = write_days(days, out_dir)
+    say(days_text(outcome, out_dir))
+    if outcome.errors:
+        raise SystemExit(1)
 
 
 def _neighbour_prices(neighbours: tuple[str, ...]) -> dict[str, Path | float]:
@@ -101,22 +116,3 @@ def _neighbour_prices(neighbours: tuple[str, ...]) -> dict[str, Path | float]:
         except ValueError:
             prices[zone.upper()] = Path(os.path.expanduser(given))
     return prices
-
-
-def _describe(case: "Case", timezone: str) -> str:
-    from tieline.formats.importing.options import count
-    from tieline.market.calendar import market_day
-
-    parts = {
-        "zone": len(case.zones),
-        "line": len(case.lines),
-        "flow-based constraint": sum(len(region.constraints) for region in case.regions),
-        "curve segment": sum(len(curve.mw) for curve in case.curves),
-        "block": len(case.blocks),
-        "complex order": len(case.complex_orders),
-    }
-    return (
-        f"{case.auction} of {market_day(case.start, timezone)}, "
-        f"{count(case.periods, 'period')} of {case.period_minutes} minutes, "
-        + ", ".join(count(number, noun) for noun, number in parts.items() if number)
-    )

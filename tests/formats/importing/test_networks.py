@@ -68,11 +68,14 @@ def test_what_is_allocated_already_is_no_capacity():
         imported(write("a", market_document(allocated, kind="A31")))
 
 
-def test_another_auction_s_document_is_pointed_out():
+def test_another_auction_s_document_is_refused():
     contract = "<contract_MarketAgreement.type>A07</contract_MarketAgreement.type>"
     document = write("a", market_document(time_series([(1, 9)], START, END, extra=contract)))
-    assert "it is for SDAC, although it names another auction" in imported(document)[1]
-    assert "another auction" not in imported(document, auction="IDA1")[1]
+    with pytest.raises(InputError, match=r"another auction than SDAC \(contract type A07"):
+        imported(document)
+    assert imported(document, auction="IDA1")[0].lines[0].forward_mw == [9] * 25
+    monthly = write("b", Path(document).read_text().replace("A07", "A03"))
+    assert "its monthly figures hold for SDAC" in imported(monthly)[1]
 
 
 def test_entities_are_never_expanded():

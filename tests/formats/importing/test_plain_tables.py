@@ -105,7 +105,7 @@ def test_a_zone_without_orders_stays_only_if_power_can_pass_through():
         (f"{HEADER}\n1,15,ES,buy,1,1\n92,15,ES,buy,1,1", "the files have 92 periods, but 2026-03-11 has 96"),
         (f"{HEADER}\n1,20,ES,buy,1,1", "line 2: 20 is not 15, 30 or 60"),
         (f"{HEADER}\n1,,ES,buy,1,1", "line 2: nothing shows how long its period is"),
-        (f"{HEADER}\n1,60,ES,bid,1,1", "line 2: 'bid' is none of buy, sell"),
+        (f"{HEADER}\n1,60,ES,hold,1,1", "line 2: 'hold' is none of buy, sell"),
         (f"{HEADER}\n1,60,ES,buy,1,-1", "line 2: it is below 0"),
         (f"{HEADER}\n1,60,ES,buy,4001,1", "line 2: 4001 EUR/MWh is outside the limits"),
         (f"{HEADER},price_end\n1,60,ES,buy,1,1,2", "WRONG_SLOPE.*a, line 2"),
@@ -158,7 +158,7 @@ def test_each_sheet_and_each_guessed_zone_is_listed():
 
 
 def test_the_command_loses_nothing_and_keeps_text_inert():
-    table = write("a", "period;zone;side;price;mw;\x1b[2Jnote\n1;ES;buy;1.234;1;x\n")
+    table = write("a", "period;zone;side;price;mw;\x1b[2Jnote\n1;ES;buy;1.234;1;text\n")
     options = "--day", "11.03.2026", "--period-minutes", 60
     assert "--decimal" in run("import", table, *options, "--out", write("old.json", "old"), status=1)
     assert Path("old.json").read_text() == "old"

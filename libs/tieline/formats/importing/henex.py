@@ -4,14 +4,17 @@ Single blocks and the neighbours' orders are not published. What they traded is 
 """
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from itertools import pairwise
 from typing import ClassVar
 
 from tieline.auction.orders import Curve, Side
 from tieline.formats.importing.draft import CaseDraft, Figure, FilePlace
 from tieline.formats.importing.options import count
-from tieline.formats.importing.table_source import Spans, TableSource, refuse_gaps
+from tieline.formats.importing.quarters import DeliveryDay
+from tieline.formats.importing.source import DayPrice
+from tieline.formats.importing.table_source import TableSource
+from tieline.formats.importing.timing import Span
 from tieline.formats.tables import PRICE_UNITS, Column, Row
 from tieline.text.spellings import fold
 
@@ -24,17 +27,33 @@ Point = tuple[float, float]
 
 
 class HenexTable(TableSource):
-    OPTIONAL: ClassVar[tuple[Column, ...]] = (Column("TARGET"),)
+    """What HEnEx's sheets share."""
 
-    def day_ahead_spans(self, draft: CaseDraft) -> Spans:
+    OPTIONAL: ClassVar[tuple[Column, ...]] = (Column("TARGET"), Column("VER"), Column("BIDDING_ZONE_DESCR"))
+
+    def day_ahead_spans(self, draft: CaseDraft) -> list[Span]:
+        """The day's rows, which must be one publication for the Greek day-ahead market."""
         spans = self.whole_day_spans(draft)
         for row, _, _ in spans:
-            if fold(row.text("TARGET", "DAM")) != "dam":
-                raise row.refuse("INVALID_VALUE", "TARGET", f"{row.text('TARGET')!r} is not DAM, the day-ahead market")
+            _check_day_ahead(row)
+            if row.cell("VER") != spans[0].row.cell("VER"):
+                raise row.refuse("CONFLICTING_VALUES", "VER", "the day has rows of several versions; keep one of them")
+            if self.HOLDS_ORDERS and draft.zones.id(row.text("BIDDING_ZONE_DESCR", ZONE)) != draft.zones.id(ZONE):
+                reason = f"{row.text('BIDDING_ZONE_DESCR')!r} is not the Greek bidding zone"
+                raise row.refuse("UNKNOWN_ZONE", "BIDDING_ZONE_DESCR", reason)
         return spans
+
+    def refuse_gaps(self, day: DeliveryDay, quarters: set[int], what: str) -> None:
+        """Refuse `what` unless it has every quarter-hour of the day."""
+        if missing := set(range(day.quarters)) - quarters:
+            reason = f"{what} has nothing for {day.clock(min(missing))}, and {day.length(15)}"
+            raise self.table.refuse("MISSING_PERIOD", "", reason)
 
 
 class HenexCurves(HenexTable):
+    """A polyline of cumulative MW for each side and period."""
+
+    HOLDS_ORDERS = True
     KIND = "HEnEx's aggregate curves"
     REQUIRED = (*WHEN, SIDE, Column("AA"), Column("QUANTITY", units=MW), Column("UNITPRICE", units=PRICE_UNITS))
 
@@ -50,7 +69,7 @@ class HenexCurves(HenexTable):
         for side in SIDES.values():
             starts = [start for minutes, own, start in polylines if (minutes, own) == (finest, side)]
             covered = {start + later for start in starts for later in range(finest // 15)}
-            refuse_gaps(self.table, draft.day, covered, f"the {side} side")
+            self.refuse_gaps(draft.day, covered, f"the {side} side")
         total = 0
         for (minutes, side, start), points in sorted(polylines.items()):
             rows = [points[index] for index in sorted(points, reverse=side == "buy")]
@@ -71,6 +90,9 @@ class HenexCurves(HenexTable):
 
 
 class HenexBlocks(HenexTable):
+    """The volume of blocks that was matched in each period."""
+
+    HOLDS_ORDERS = True
     KIND = "HEnEx's blocks"
     REQUIRED = (*WHEN, SIDE, Column("MATCHED_QUANTITY", units=MW))
 
@@ -89,13 +111,22 @@ class HenexBlocks(HenexTable):
 
 
 class HenexResults(HenexTable):
+    """Prices and net positions."""
+
     KIND = "HEnEx's results"
     REQUIRED = (*WHEN, Column("MCP", units=PRICE_UNITS))
-    OPTIONAL = (*HenexTable.OPTIONAL, Column("NET_POSITION", units=MW), Column("BIDDING_ZONE_DESCR"))
+    OPTIONAL = (*HenexTable.OPTIONAL, Column("NET_POSITION", units=MW))
+
+    def day_prices(self, auctions: Collection[str]) -> Iterator[DayPrice]:
+        for day, rows in self.timing.rows_by_day.items():
+            for row in rows:
+                _check_day_ahead(row)
+                if day and "SDAC" in auctions:
+                    yield DayPrice(day, row.text("BIDDING_ZONE_DESCR", ZONE), row.number("MCP"))
 
     def add_to(self, draft: CaseDraft) -> str:
         spans = self.day_ahead_spans(draft)
-        refuse_gaps(self.table, draft.day, {quarter for _, quarters, _ in spans for quarter in quarters}, "the table")
+        self.refuse_gaps(draft.day, {quarter for _, quarters, _ in spans for quarter in quarters}, "the table")
         for row, quarters, minutes in spans:
             zone = draft.zones.id(row.text("BIDDING_ZONE_DESCR", ZONE))
             draft.add_price(zone, quarters, Figure(row.number("MCP"), minutes, FilePlace.of(row)))
@@ -108,6 +139,11 @@ class HenexResults(HenexTable):
             return f"{self.KIND}: prices"
         draft.fixed_net_positions[ZONE] = FilePlace(self.path)
         return f"{self.KIND}: prices and net positions of {count(len(spans), 'period')}"
+
+
+def _check_day_ahead(row: Row) -> None:
+    if fold(row.text("TARGET", "DAM")) != "dam":
+        raise row.refuse("INVALID_VALUE", "TARGET", f"{row.text('TARGET')!r} is not DAM, the day-ahead market")
 
 
 def _segments(rows: list[Row], side: Side, draft: CaseDraft) -> Iterator[tuple[float, float, float]]:

@@ -6,17 +6,19 @@ from datetime import date
 from tieline.errors import InputError, Refusal
 from tieline.formats.importing.draft import CaseDraft, FilePlace
 from tieline.formats.importing.options import ImportOptions, Note
-from tieline.formats.importing.plain.orders import PlainTable, share_minutes
+from tieline.formats.importing.plain.table import PlainTable, share_minutes
 from tieline.formats.importing.source import Source
 
 
 def choose_day(sources: Sequence[Source], options: ImportOptions, notes: list[Note]) -> date | None:
     """The one day that every dated file covers. None if no file gives a clue."""
     dated = [(source, days) for source in sources if (days := source.days())]
-    shared, namer = ({options.day}, "the day asked for is") if options.day else (None, "")
+    shared = {options.day} if options.day else None
+    namer = "the day asked for is"
     for source, days in dated:
         if shared is None:
-            shared, namer = set(days), f"{source.path} is for"
+            shared = set(days)
+            namer = f"{source.path} is for"
         elif not shared & days.keys():
             reason = f"it is for {_span(set(days))}, but {namer} {_span(shared)}"
             raise FilePlace(source.path).refuse("DIFFERENT_DAYS", reason)
@@ -30,16 +32,31 @@ def choose_day(sources: Sequence[Source], options: ImportOptions, notes: list[No
     if shared is not None and guess not in shared:
         whole = [day for day in shared if all(days[day] for _, days in dated)]
         if len(whole) != 1:
-            raise InputError([Refusal("SEVERAL_DAYS", "", "", f"the files cover {_span(shared)}; choose with --day")])
-        guess, grounds = whole[0], "the only one that the files cover whole"
+            raise InputError(
+                [
+                    Refusal(
+                        "SEVERAL_DAYS",
+                        "",
+                        "",
+                        f"the files cover {_span(shared)}; choose with --day, or import all with --out-dir",
+                    )
+                ]
+            )
+        guess = whole[0]
+        grounds = "the only one that the files cover whole"
     if guess:
         notes.append(Note("assumed", "", f"the delivery day is {guess}, {grounds}; --day sets it"))
     return guess
 
 
+def sources_on(day: date, sources: Sequence[Source]) -> list[Source]:
+    """Those that cover this day, or name none."""
+    return [source for source in sources if day in source.days() or not source.days()]
+
+
 def load(sources: Sequence[Source], draft: CaseDraft) -> None:
-    """Files that state their period length go first, as the others may take it from them."""
-    waiting = [source for source in sources if source.needs_period_minutes]
+    """Add the sources to the draft. Those that state their period length go first, as the others may take it."""
+    waiting = [source for source in sources if source.needs_period_minutes(draft)]
     tables = [source for source in waiting if isinstance(source, PlainTable)]
     _add([source for source in sources if source not in waiting], draft)
     share_minutes(tables, draft)

@@ -13,29 +13,35 @@ from tieline.formats.importing.quarters import DAY_QUARTERS, DeliveryDay
 
 @dataclass(frozen=True)
 class PeriodGrid:
+    """The periods of a case, as quarter-hours of its day."""
+
     day: DeliveryDay
     starts: range
     """The quarter in which each period begins."""
 
     @property
     def minutes(self) -> int:
+        """The length of a period."""
         return 15 * self.starts.step
 
     def periods(self) -> Iterator[range]:
+        """The quarters of each period."""
         return (range(start, start + self.starts.step) for start in self.starts)
 
     def require(self, covered: Mapping[int, object] | set[int], place: FilePlace, what: str) -> None:
+        """Refuse `what` unless it covers every period."""
         missing = [quarter for period in self.periods() for quarter in period if quarter not in covered]
         if missing:
             gap = f"{what} is missing for {len(missing) / 4:g} hours of {self.day.date}"
             raise place.refuse("MISSING_PERIOD", f"{gap}, first at {self.day.clock(missing[0])}; nothing is padded")
 
     def amounts(self, series: QuarterSeries, what: str) -> list[list[float]]:
-        """Those of each period's quarters."""
+        """The amounts of each period's quarters, none of which may be missing."""
         self.require(series, FilePlace(next(iter(series.values())).place.path), what)
         return [[series[quarter].amount for quarter in period] for period in self.periods()]
 
     def place(self, order: DraftOrder) -> DraftOrder:
+        """The order with its quarter-hours turned into periods."""
         step, window = self.starts.step, slice(self.starts.start, self.starts.stop, self.starts.step)
         if isinstance(order, Curve):
             return replace(order, period=self.starts.index(order.period), length=order.length // step)
@@ -51,13 +57,14 @@ class PeriodGrid:
 
 def choose_grid(draft: CaseDraft) -> PeriodGrid:
     """From the first order to the last, at the finest of their resolutions. Without orders, the network decides."""
-    quarters, resolutions, day = draft.order_quarters, draft.order_minutes, draft.day
+    day = draft.day
+    quarters = draft.order_quarters
+    resolutions = draft.order_minutes
     if not draft.orders:
         rows = [row for domain in draft.domains.values() for row in domain.rows]
-        quarters = {
-            quarter for part in (*draft.capacities.values(), *(row.quarters for row in rows)) for quarter in part
-        }
-        resolutions = {value.minutes for series in draft.capacities.values() for value in series.values()}
+        capacities = [series for cables in draft.capacities.values() for series in cables.values()]
+        quarters = {quarter for part in (*capacities, *(row.quarters for row in rows)) for quarter in part}
+        resolutions = {value.minutes for series in capacities for value in series.values()}
         resolutions |= {15 * len(row.quarters) for row in rows}
     if not quarters:
         reason = "the files hold no orders and no network; to set prices against a result, use `tieline compare`"

@@ -12,12 +12,16 @@ DAY_QUARTERS = (92, 96, 100)
 
 
 class DeliveryDay:
+    """One day of the market, whose quarter-hours count from 0."""
+
     def __init__(self, day: date, timezone: str) -> None:
-        self.date, self.timezone = day, ZoneInfo(timezone)
+        self.date = day
+        self.timezone = ZoneInfo(timezone)
         self.start, self.end = day_bounds(day, timezone)
         self.quarters = (self.end - self.start) // QUARTER
 
     def periods(self, minutes: int) -> int:
+        """How many periods of this length the day has."""
         return self.quarters * 15 // minutes
 
     def minutes_for(self, periods: int) -> int | None:
@@ -29,19 +33,28 @@ class DeliveryDay:
         return range(max((start - self.start) // QUARTER, 0), min((end - self.start) // QUARTER, self.quarters))
 
     def clock(self, quarter: int) -> str:
+        """When the quarter begins, for a message."""
         return f"{(self.start + quarter * QUARTER).astimezone(self.timezone):%H:%M %Z}"
 
     def length(self, minutes: int) -> str:
+        """The day's length in words, for a message."""
         return f"{self.date} has {self.periods(minutes)} periods of {minutes} minutes"
 
 
 def period_quarters(period: int, minutes: int) -> range:
-    """`period` counts from 1, as in the market's files."""
+    """The quarters of a period, which counts from 1 as in the market's files."""
     return range((period - 1) * minutes // 15, period * minutes // 15)
 
 
 def on_quarter(instant: datetime) -> bool:
+    """Whether a quarter-hour begins at this instant."""
     return not (instant.minute % 15 or instant.second or instant.microsecond)
+
+
+def next_month(day: date, months: int = 1) -> date:
+    """The first day of the month that comes so many after this day's."""
+    years, month = divmod(day.month - 1 + months, 12)
+    return date(day.year + years, month + 1, 1)
 
 
 def days_covered(local_times: Iterable[datetime]) -> dict[date, bool]:

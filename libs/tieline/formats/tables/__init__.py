@@ -1,9 +1,10 @@
-"""The one reader of tables, in CSV or xlsx, as people save them."""
+"""The one reader of tables, in CSV, xlsx, Parquet or data frames, as people save them."""
 
 from tieline.formats.tables.columns import POWER_UNITS, PRICE_UNITS, Column
 from tieline.formats.tables.finding import find_table, read_table
+from tieline.formats.tables.row import Row
 from tieline.formats.tables.sheets import Sheet, read_sheets
-from tieline.formats.tables.table import Conventions, Row, Table
+from tieline.formats.tables.table import Conventions, Table
 
 __all__ = [
     "POWER_UNITS",

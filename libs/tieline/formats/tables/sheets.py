@@ -6,8 +6,9 @@ import unicodedata
 import warnings
 import zipfile
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, datetime, time
+from decimal import Decimal
 from functools import cached_property, partial
 from itertools import islice
 from typing import Any
@@ -32,26 +33,34 @@ OLD_OFFICE_MARK = b"\xd0\xcf\x11\xe0"
 
 @dataclass(frozen=True)
 class Sheet:
+    """A grid of cells: a worksheet, a frame, or a text split at one delimiter."""
+
     path: FilePath
     lines: Callable[[], Iterator[Line]]
     """The rows that are not blank, each with its number."""
     row_name: str = "line"
     delimiter: str = ""
+    name: str = ""
+    """Of a worksheet."""
 
     @cached_property
     def head(self) -> list[Line]:
+        """The first rows, among which the header must be."""
         return list(islice(self.lines(), HEADER_WITHIN_ROWS))
 
     def refuse(self, code: RefusalCode, line: int, column: str, reason: str) -> FileError:
+        """The error to raise for a line of this sheet."""
         return FileError(self.path, [Refusal(code, "", column, f"{self.row_name} {line}: {reason}")])
 
 
 def read_sheets(path: FilePath, encoding: str | None = None) -> list[Sheet]:
+    """The worksheets of a workbook, or the readings of a text."""
     data = read_bytes(path)
     return workbook_sheets(path, data) if is_workbook(data) else text_sheets(path, decode(path, data, encoding)[0])
 
 
 def is_workbook(data: bytes) -> bool:
+    """Whether the data begins like a spreadsheet program's file, old or new."""
     return data.startswith((ZIP_MARK, OLD_OFFICE_MARK))
 
 
@@ -61,6 +70,7 @@ def text_sheets(path: FilePath, text: str) -> list[Sheet]:
 
 
 def workbook_sheets(path: FilePath, data: bytes) -> list[Sheet]:
+    """Each worksheet, with the stored values of its formulas."""
     try:
         # zipfile reads no further than the size that a member states.
         check_size(path, sum(member.file_size for member in zipfile.ZipFile(io.BytesIO(data)).infolist()))
@@ -71,14 +81,15 @@ def workbook_sheets(path: FilePath, data: bytes) -> list[Sheet]:
         raise
     except Exception as error:  # openpyxl passes on whatever its zip and XML parsers raise
         reason = (
-            "it is no xlsx workbook, or a damaged one. Unpack a zip archive first, and save an xls, ods "
+            "it is no xlsx workbook, or a damaged one. Save an xls, ods "
             f"or password-protected file as plain xlsx ({error})"
         )
         raise FileError(path, [Refusal("UNREADABLE_FILE", "", "", reason)]) from error
-    return [grid_sheet(path, grid, f"sheet {name!r}, row") for name, grid in grids.items()]
+    return [replace(grid_sheet(path, grid, f"sheet {name!r}, row"), name=name) for name, grid in grids.items()]
 
 
 def grid_sheet(path: FilePath, grid: Sequence[Sequence[Any]], row_name: str, first_number: int = 1) -> Sheet:
+    """A sheet of Python's own values."""
     rows = ([_cell(value) for value in row] for row in grid)
     lines = [(number, cells) for number, cells in enumerate(rows, first_number) if any(cell != "" for cell in cells)]
     return Sheet(path, lines.__iter__, row_name)
@@ -139,6 +150,8 @@ def _cell(value: Any) -> Cell:
     if isinstance(value, str):
         return (value if value.isascii() else unicodedata.normalize("NFC", value).strip("\ufeff\u200b")).strip()
     if isinstance(value, float) or (type(value) is int and abs(value) < 2**53):
+        return float(value)
+    if isinstance(value, Decimal):
         return float(value)
     if isinstance(value, datetime):
         return value.isoformat(" ", "seconds")

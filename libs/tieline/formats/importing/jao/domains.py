@@ -1,169 +1,116 @@
-"""JAO's flow-based domains and border capacities, as tables or as the JSON of its publication tool."""
+"""JAO's flow-based domains: a row for each constraint and time, with its RAM and a PTDF for each hub."""
 
-import json
 import re
-from abc import abstractmethod
-from datetime import date
-from typing import Any, Self
+from typing import Self
 
-from tieline.formats.importing.draft import CaseDraft, Domain, DomainRow, Figure, FilePlace
-from tieline.formats.importing.options import ImportOptions, count
-from tieline.formats.importing.source import Source
-from tieline.formats.importing.table_source import Spans, TableSource
-from tieline.formats.importing.timing import TIMING
-from tieline.formats.importing.zones import ALEGRO_HUBS, ZoneNames
-from tieline.formats.tables import Column, Sheet, Table
-from tieline.formats.tables.sheets import grid_sheet
-from tieline.text.files import FilePath
+from tieline.formats.importing.draft import CaseDraft, Domain, DomainRow
+from tieline.formats.importing.options import count
+from tieline.formats.importing.source import Reading
+from tieline.formats.importing.table_source import TableSource, with_timing
+from tieline.formats.importing.timing import Span
+from tieline.formats.importing.unread import IGNORE_HINT, is_number
+from tieline.formats.importing.virtual_hubs import hub_named
+from tieline.formats.tables import Column, Row, Sheet, Table
+from tieline.formats.tables.row import TRUTHS
 from tieline.text.spellings import fold, plain
 
 RAM = Column("ram", units=("MW",))
-NAMES = (Column("cneName", ("eic", "constraint", "name")), Column("contName"), Column("presolved"))
+NAMES = (
+    Column("cneName", ("eic", "constraint", "name"), fallbacks=("cnecName",)),
+    Column("contName"),
+    Column("presolved", fallbacks=("nonRedundant",)),
+)
 PTDF = re.compile(r"ptdf[_ ](.+)", re.IGNORECASE)
-BORDER = re.compile(r"border[_ ](.+_.+)", re.IGNORECASE)
+HUB_LIKE = re.compile(r"[A-Z][A-Za-z0-9_-]*")
+OTHER_FIGURES = re.compile(
+    r"id|u|imax|f(max|rm|ref|refinit|nrao|core|all|uaf|ltn|totalltn)|.*(amr|cva|iva|aac|lta|ram|margin|price|flow|factor|number).*"
+)
+"""How JAO heads the figures from which it works out a RAM."""
 UNCOUPLED_HUB = "CH"
-TRUTH = {"true": True, "false": False, "1": True, "0": False}
 
 
-class JaoTable(TableSource):
-    """Its columns are named after zones, so each file has its own."""
+class JaoDomain(TableSource):
+    """Its columns are named after hubs, so each file has its own."""
 
-    @classmethod
-    @abstractmethod
-    def zone_headings(cls, headings: list[str], names: ZoneNames) -> list[str]:
-        """Empty if this is not its header."""
-
-    @classmethod
-    def find(cls, sheet: Sheet, options: ImportOptions) -> Self | None:
-        names = ZoneNames(options.settings)
-        for line, cells in sheet.head:
-            if len(cells) > 1 and (headings := cls.zone_headings(list(map(str, cells)), names)):
-                columns = [*cls.REQUIRED, *cls.OPTIONAL, *TIMING, *(Column(name, units=("MW",)) for name in headings)]
-                return cls(Table(sheet, line, cells, columns, options.conventions), options)
-        return None
-
-    @property
-    def needs_period_minutes(self) -> bool:
-        return True
-
-    def jao_spans(self, draft: CaseDraft) -> Spans:
-        minutes = min(draft.order_minutes, default=60)
-        if not (self.timing.shown_minutes(draft.day) or draft.options.period_minutes or self.timing.states_minutes()):
-            draft.note("assumed", self.path, f"each row holds for {minutes} minutes; --period-minutes changes that")
-        return self.whole_day_spans(draft, minutes)
-
-    def headings(self, draft: CaseDraft) -> list[str]:
-        return self.zone_headings(list(map(str, self.table.header)), draft.zones)
-
-
-class JaoDomain(JaoTable):
     KIND = "a flow-based domain"
     REQUIRED = (RAM,)
-    OPTIONAL = NAMES
+
+    def __init__(self, table: Table, reading: Reading) -> None:
+        super().__init__(table, reading)
+        self._headings = [
+            name for name in table.indices if table.columns[name].units and name not in ("ram", "minutes")
+        ]
+        if not any(map(PTDF.fullmatch, self._headings)):
+            self._check_no_hub_is_unread()
 
     @classmethod
-    def zone_headings(cls, headings: list[str], names: ZoneNames) -> list[str]:
-        if all(RAM.stated_unit(heading) is None for heading in headings):
-            return []
-        marked = [heading for heading in headings if PTDF.fullmatch(heading)]
-        return marked or [heading for heading in headings if names.known(heading) or heading.upper() in ALEGRO_HUBS]
+    def find(cls, sheet: Sheet, reading: Reading) -> Self | None:
+        for line, cells in sheet.head:
+            headings = list(map(str, cells))
+            marked = list(filter(PTDF.fullmatch, headings))
+            if not any(map(RAM.match, headings)):
+                if len(marked) > 1:
+                    raise sheet.refuse("MISSING_COLUMN", line, "", f"the header of {cls.KIND} lacks 'ram'")
+            elif hubs := marked or list(filter(reading.zones.known, headings)):
+                columns = [RAM, *(Column(hub, units=("MW",)) for hub in hubs), *with_timing((), NAMES)]
+                return cls(Table(sheet, line, cells, columns, reading.options.conventions), reading)
+        return None
+
+    def needs_period_minutes(self, draft: CaseDraft) -> bool:
+        return True
 
     def add_to(self, draft: CaseDraft) -> str:
-        spans = self.jao_spans(draft)
-        binding = [span for span in spans if not span[0].has("presolved") or span[0].choice("presolved", TRUTH)]
+        spans = self.whole_day_spans(draft, min(draft.order_minutes, default=60))
+        hubs = self._hubs([span.row for span in spans], draft)
+        domain = draft.domains.setdefault(frozenset(hubs.values()), Domain(self.path))
+        binding = [span for span in spans if not _is_redundant(span.row)]
         if len(binding) < len(spans):
             draft.note("dropped", self.path, f"{count(len(spans) - len(binding), 'row')} that JAO marks as redundant")
-        hubs = {}
-        for heading in self.headings(draft):
-            hub = draft.zones.id(match[1] if (match := PTDF.fullmatch(heading)) else heading)
-            if hub != UNCOUPLED_HUB or any(row.number(heading, 0) for row, _, _ in binding):
-                hubs[heading] = hub
-            else:
-                draft.note("dropped", self.path, f"hub {hub}, which is not coupled and has no PTDFs")
-        if others := [name for name in self.table.other_headings if name.isupper()]:
-            draft.note("dropped", self.path, f"the columns {', '.join(others)}; name a hub's column ptdf_ZONE")
-        domain = draft.domains.setdefault(frozenset(hubs.values()), Domain(self.path))
-        for row, quarters, _ in binding:
-            name = " / ".join(plain(row.text(part)) for part in ("cneName", "contName") if row.has(part))
-            ptdf = dict(sorted((hub, row.number(heading)) for heading, hub in hubs.items()))
-            domain.rows.append(DomainRow(name, quarters, row.number("ram"), ptdf))
+        domain.rows += [_constraint(span, hubs) for span in binding]
+        if draft.virtual_hubs:
+            domain.hub_limits += [_constraint(span, hubs) for span in spans if _limits_one_hub(span.row, hubs)]
         return f"{self.KIND}: {count(len(binding), 'constraint')} on {count(len(hubs), 'hub')}"
 
+    def _hubs(self, rows: list[Row], draft: CaseDraft) -> dict[str, str]:
+        """The hubs that are in use on this day, by heading."""
+        flow_based = {zone for b in draft.options.settings.borders if b.region for zone in (b.from_zone, b.to_zone)}
+        hubs: dict[str, str] = {}
+        unused = []
+        for heading in self._headings:
+            hub = draft.zones.id(match[1] if (match := PTDF.fullmatch(heading)) else heading)
+            is_blank = hub not in flow_based and not any(row.has_value(heading) for row in rows)
+            if is_blank or (hub == UNCOUPLED_HUB and not any(row.number(heading, 0) for row in rows)):
+                unused.append(hub)
+                continue
+            if hub in hubs.values():
+                raise self.table.refuse("DUPLICATE_COLUMN", heading, f"another column is for {hub} too")
+            hubs[heading] = hub
+            if hub not in draft.zones.coupled and (virtual := hub_named(hub, draft.zones.known)):
+                draft.virtual_hubs[hub] = virtual
+        if unused:
+            draft.note("dropped", self.path, f"the hubs {', '.join(unused)}, which have no PTDFs")
+        return hubs
 
-class JaoBorders(JaoTable):
-    KIND = "JAO's border capacities"
-    REQUIRED = ()
-
-    @classmethod
-    def zone_headings(cls, headings: list[str], names: ZoneNames) -> list[str]:
-        return [heading for heading in headings if BORDER.fullmatch(heading)]
-
-    def add_to(self, draft: CaseDraft) -> str:
-        spans, headings = self.jao_spans(draft), self.headings(draft)
-        blank = [heading for heading in headings if not any(row.has(heading) for row, _, _ in spans)]
-        if blank:
-            draft.note("dropped", self.path, f"the columns {', '.join(blank)}, which have no values")
-        for heading in (heading for heading in headings if heading not in blank):
-            from_zone, to_zone = self._ends(heading, draft.zones)
-            for row, quarters, minutes in spans:
-                if row.has(heading):
-                    draft.add_capacity(
-                        from_zone, to_zone, quarters, Figure(row.number(heading), minutes, FilePlace.of(row))
-                    )
-        return f"{self.KIND}: {count(len(headings) - len(blank), 'direction')}"
-
-    def _ends(self, heading: str, names: ZoneNames) -> tuple[str, str]:
-        parts = heading[len("border_") :].split("_")
-        pairs = [("_".join(parts[:cut]), "_".join(parts[cut:])) for cut in range(1, len(parts))]
-        if len(pairs) > 1:
-            pairs = [pair for pair in pairs if all(map(names.known, pair))]
-        if len(pairs) != 1:
-            raise self.table.refuse(
-                "UNKNOWN_ZONE", heading, "it is not clear which two zones of the settings these are"
-            )
-        return names.id(pairs[0][0]), names.id(pairs[0][1])
+    def _check_no_hub_is_unread(self) -> None:
+        """Where hubs are known by their names alone, one that the settings lack must not be passed over."""
+        for _, heading, cells in self.table.unread_columns():
+            may_be_hub = HUB_LIKE.fullmatch(heading) and not OTHER_FIGURES.fullmatch(fold(heading))
+            if may_be_hub and all(map(is_number, cells)) and not self.table.conventions.ignores(heading):
+                reason = f"if {heading!r} is a hub, head all hubs like ptdf_{heading}; {IGNORE_HINT.format(heading)}"
+                raise self.table.refuse("UNKNOWN_COLUMN", "", reason)
 
 
-class JaoNetPositions(Source):
-    useless = "JAO's net positions are an auction's outcome, not its input"
-
-    def __init__(self, path: FilePath) -> None:
-        self.path = path
-
-    def days(self) -> dict[date, bool]:
-        return {}
-
-    def add_to(self, draft: CaseDraft) -> str:
-        draft.note("dropped", self.path, f"all of it, as {self.useless}")
-        return "JAO's net positions"
+def _is_redundant(row: Row) -> bool:
+    return row.has("presolved") and not row.choice("presolved", TRUTHS)
 
 
-def read_json(path: FilePath, text: str) -> Sheet | Source:
-    """JAO's records as a sheet, whose header is their keys."""
-    try:
-        tree = json.loads(text, object_pairs_hook=lambda pairs: _without_repeats(path, pairs))
-    except (ValueError, RecursionError) as error:
-        raise FilePlace(path).refuse("INVALID_JSON", str(error)) from None
-    fields = {fold(key): value for key, value in tree.items()} if isinstance(tree, dict) else {"data": tree}
-    if "periodminutes" in fields:
-        raise FilePlace(path).refuse("UNKNOWN_FORMAT", "it is a case already, and `tieline clear` takes it as it is")
-    records = fields.get("data", fields.get("constraints", fields.get("zones")))
-    if not (isinstance(records, list) and records and all(isinstance(record, dict) for record in records)):
-        raise FilePlace(path).refuse("UNKNOWN_FORMAT", "it is JSON, but has no list of JAO's records under 'data'")
-    if any(str(name).startswith("hub_") for name in (*records[0], records[0].get("key"))):
-        return JaoNetPositions(path)
-    shared = {"dateTimeUtc": fields["targetmtuutc"]} if "targetmtuutc" in fields else {}
-    rows = [shared | _flat(record) for record in records]
-    keys = sorted({key for row in rows for key in row})
-    return grid_sheet(path, [keys, *([row.get(key) for key in keys] for row in rows)], "record", first_number=0)
+def _limits_one_hub(row: Row, hubs: dict[str, str]) -> bool:
+    loaded = (heading for heading in hubs if row.number(heading, 0))
+    return next(loaded, None) is not None and next(loaded, None) is None
 
 
-def _flat(record: dict[str, Any]) -> dict[str, Any]:
-    return record | record["ptdfs"] if isinstance(record.get("ptdfs"), dict) else record
-
-
-def _without_repeats(path: FilePath, pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    keys = [key for key, _ in pairs]
-    if len(set(keys)) < len(keys):
-        raise FilePlace(path).refuse("DUPLICATE_FIELD", f"{max(keys, key=keys.count)!r} is given twice in one object")
-    return dict(pairs)
+def _constraint(span: Span, hubs: dict[str, str]) -> DomainRow:
+    row = span.row
+    name = " / ".join(plain(row.text(part)) for part in ("cneName", "contName") if row.has(part))
+    ptdf = dict(sorted((hub, row.number(heading)) for heading, hub in hubs.items()))
+    return DomainRow(name, span.quarters, row.number("ram"), ptdf)

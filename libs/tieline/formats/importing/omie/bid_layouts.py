@@ -1,6 +1,7 @@
 """The lines of OMIE's fixed-width bid files: CAB has one per offer, and DET one per step."""
 
 import re
+import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Literal
@@ -8,11 +9,15 @@ from typing import Literal
 from tieline.formats.importing.draft import FilePlace
 from tieline.text.files import FilePath
 
+HEAD_CHARACTERS = 4000
+FIXED_WIDTH = re.compile(r" *\d+ [^;\t|]{40,}")
 NUMBER = re.compile(r" *-?\d+([.,]\d+)?", re.ASCII)
 
 
 @dataclass(frozen=True)
 class Layout:
+    """Where the fields of one kind of line stand."""
+
     part: Literal["CAB", "DET"]
     era: Literal["earlier", "current"]
     """The earlier layout ran until 18 March 2025."""
@@ -23,6 +28,7 @@ class Layout:
     texts: dict[str, tuple[int, int]]
 
     def fits(self, line: str) -> bool:
+        """Whether the line is of this kind."""
         return len(line) == self.width and re.fullmatch(self.shape, line, re.IGNORECASE) is not None
 
 
@@ -81,6 +87,8 @@ LAYOUTS = (
 
 @dataclass(frozen=True, slots=True)
 class Record:
+    """The fields of one line."""
+
     place: FilePlace
     numbers: dict[str, float]
     texts: dict[str, str]
@@ -90,23 +98,29 @@ class Record:
         return self.numbers.get(name, 0.0)
 
 
-@dataclass(frozen=True)
 class BidFile:
-    path: FilePath
-    layout: Layout
-    text: str
+    """A CAB or DET file. Its text is kept packed until its day comes, as a year of them is over a gigabyte."""
+
+    def __init__(self, path: FilePath, layout: Layout, text: str) -> None:
+        self.path = path
+        self.layout = layout
+        self._packed = zlib.compress(text.encode(), level=1)
 
     def records(self) -> Iterator[Record]:
-        layout, begun = self.layout, False
-        for number, raw in enumerate(self.text.split("\n"), 1):
-            line, place = raw.rstrip("\x1a \t"), FilePlace(self.path, f"line {number}")
+        """Each line of data."""
+        layout = self.layout
+        begun = False
+        for number, raw in enumerate(zlib.decompress(self._packed).decode().split("\n"), 1):
+            line = raw.rstrip("\x1a \t")
+            place = FilePlace(self.path, f"line {number}")
             if not layout.fits(line):
                 # A title has fewer digits than any line of data, however damaged.
                 if line in ("", "*") or (not begun and not re.match(r" *\d{5}", line)):
                     continue
                 reason = f"it is no {layout.part} line like the others, which have {layout.width} characters"
                 raise place.refuse("INVALID_LINE", f"{reason}; this one has {len(line)}")
-            begun, numbers = True, {}
+            begun = True
+            numbers = {}
             for name, (start, end) in layout.numbers.items():
                 if not NUMBER.fullmatch(text := line[start:end]):
                     reason = f"the {name} in columns {start + 1} to {end} is {text.strip()!r}, which is not a number"
@@ -116,5 +130,12 @@ class BidFile:
 
 
 def find_layout(text: str) -> Layout | None:
-    lines = [line.rstrip() for line in text[:4000].split("\n")]
+    """The layout of a text's first lines, if they are OMIE's bids."""
+    lines = [line.rstrip() for line in text[:HEAD_CHARACTERS].split("\n")]
     return next((layout for line in lines for layout in LAYOUTS if layout.fits(line)), None)
+
+
+def resembles_bids(text: str) -> bool:
+    """Whether a text has lines of one width that begin with a number, as OMIE's bid files do."""
+    lines = text[:HEAD_CHARACTERS].split("\n")[:-1]
+    return len(set(map(len, lines))) == 1 and all(FIXED_WIDTH.fullmatch(line) for line in lines)
