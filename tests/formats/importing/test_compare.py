@@ -124,3 +124,81 @@ def test_a_table_s_own_currency_and_zone_count():
     assert list(pairs(result(ES=HOURS, FR=HOURS), write("p", table))) == ["FR"]
     assert "NOTHING_TO_COMPARE" in run("compare", result(ES=HOURS), "p", status=1)
     assert "line 2: it is 'PLN', not EUR" in run("compare", "r.json", write("p", table.replace("EUR", "PLN")), status=1)
+
+
+def test_the_platform_s_export_of_the_days_on_which_the_clocks_change():
+    def export(day, hours):
+        rows = (f"{day} {hour:02}:00 - {day} {hour + 1:02}:00,{price},EUR\n" for hour, price in hours)
+        return write("p", "MTU (CET/CEST),Day-ahead Price [EUR/MWh],Currency,BZN|PL\n" + "".join(rows))
+
+    autumn = list(zip([0, 1, 2, *HOURS[2:]], range(25), strict=True))
+    assert pairs(result(PL=[0] * 25), export("30.10.2022", autumn))["PL"] == [(0, price) for price in range(25)]
+    assert "occurs twice" in run("compare", "r.json", export("30.10.2022", autumn[::-1]), status=1)
+    spring = export("27.03.2022", [(hour, "" if hour == 2 else hour) for hour in HOURS])
+    assert pairs(result(PL=[0] * 23), spring)["PL"][1:3] == [(0, 1), (0, 3)]
+
+
+@pytest.mark.parametrize(("unit", "cell"), [("EUR/MWh", "53,69"), ("Cent/kWh", "5,369")])
+def test_omie_s_price_report(unit, cell):
+    report = (
+        "OMIE - Mercado de electricidad;Fecha Emisión :01/02/2009 - 13:51;;02/03/2009;Precio del mercado diario;\n\n"
+    )
+    report += "".join(f";{hour + 1}" for hour in HOURS) + ";\n"
+    report += f"Precio marginal en el sistema español ({unit})" + f";  {cell}" * 24 + ";\n"
+    report += f"Precio marginal en el sistema portugués ({unit})" + ";  0,00" * 24 + ";\n"
+    files = result(ES=[1] * 24, PT=[1] * 24), write("p", report, "latin-1")
+    assert pairs(*files, "--day", "2009-03-02") == {"ES": [(1, 53.69)] * 24, "PT": [(1, 0)] * 24}
+    assert "intraday market" in run("compare", files[0], write("p", report.replace("diario", "intradiario")), status=1)
+
+
+def test_a_price_that_the_book_leaves_open_fits_the_same_volumes():
+    # All is accepted in both hours, so any price from 20 to 60 is valid. The line is not full, so both zones share it.
+    rows = "2026-03-11,1,2,ES,sell,20,100\n2026-03-11,1,2,PT,buy,60,100\n"
+    files = write("a", "day,hour,last_hour,zone,side,price,mw\n" + rows), write("b", "from,to,mw\nES,PT,500")
+    run("import", *files, "--out", "a.json")
+    run("clear", "a.json", "--out-dir", ".")
+
+    def fitting(table):
+        zones = json.loads(run("compare", "a.result.json", write("p", table), "--json"))["zones"]
+        return {zone: [pair["fits"] for pair in own] for zone, own in zones.items()}
+
+    assert fitting("hour,ES,PT\n1,25,25\n2,61,61") == {"ES": [True, False], "PT": [True, False]}
+    assert "2 prices differ but fit the same volumes" in run("compare", "a.result.json", "p", "--strict", status=1)
+    assert fitting("hour,ES,PT\n1,25,30\n2,59,59") == {"ES": [False, True], "PT": [False, True]}
+    assert fitting("hour,ES\n1,25\n2,61") == {"ES": [True, False]}
+
+
+@pytest.mark.parametrize(
+    ("table", "options", "moves"),
+    [
+        ("date,area,price\n{0},BZN|FR,3900\n{1},BZN|FR,3900", [], True),
+        ("date,area,price\n{0},BZN|FR,3900\n{1},BZN|FR,3900", ["--exclude", "France"], False),
+        ("date,area,price\n{0},BZN|FR,3900\n{1},BZN|CH,3900", [], False),
+        ("date,FR,ALBE\n{0},3900,1\n{1},1,3900", [], False),
+        (",FR,BE\n{0} 10:00,3900,1\n{1} 10:00,nan,3900", [], True),
+        ("date,sequence,price\n{0},Sequence Sequence 1,3900\n{1},Sequence Sequence 2,3900", [], False),
+        ("date,auction,price\n{0},SDAC,3900\n{1},IDA1,3900\n{0},IDA2,3900", [], False),
+        ("date,auction,price\n{0},SDAC,3900\n{1},IDA1,3900\n{0},IDA2,3900", ["--intraday"], True),
+        ("date,price,volume\n{0},3900,5\n{1},3900,5", [], True),
+    ],
+)
+def test_which_prices_count_for_the_limits(table, options, moves):
+    changes = run("limits", write("p", table.format("2026-01-12", "2026-01-13")), "--json", *options)
+    assert ('"value": 4500' in changes) == moves
+
+
+def test_the_limits_take_several_published_files():
+    document = write("x", market_document(price_series([(1, 3900)], "PT60M"), kind="A44"))
+    assert '"value": 4500' in run("limits", document, omie_prices("2025-06-22", [3900] * 24), "--json")
+
+
+@pytest.mark.parametrize(
+    ("more", "cause"),
+    [
+        ("currency\n2026-01-12,9,HUF", "'HUF', not EUR"),
+        ("unit\n2026-01-12,9,ct/kWh", "'ct/kWh', not EUR/MWh"),
+        ("valuta\n2026-01-12,9,NOK", "it holds 'NOK'"),
+    ],
+)
+def test_the_limits_refuse_other_money(more, cause):
+    assert cause in run("limits", write("p", f"date,price,{more}"), status=1)

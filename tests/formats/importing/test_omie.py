@@ -149,3 +149,24 @@ def test_files_that_do_not_belong_together():
         imported(heads, steps, omie_capacities("03/11/2025", range(1, 93)))
     with pytest.raises(InputError, match=r"it is for 2025-11-04, but DET_20251103\.1 is for 2025-11-03"):
         imported(heads, Path(steps).rename("DET_20251103.1"), omie_capacities("04/11/2025", range(1, 97)))
+
+
+@pytest.mark.parametrize(
+    ("day", "period", "heading", "prices", "minutes"),
+    [
+        ("02/01/2009", "Hora", "Energía", ["18,030", "5,369"], 60),
+        ("02/01/2026", "Periodo", "Potencia", ["180,30", "53,69"], 15),
+    ],
+)
+def test_aggregate_curves_give_the_offered_or_the_matched_steps(day, period, heading, prices, minutes):
+    text = f"OMIE - Mercado de electricidad;;;{day};Mercado diario;;;;\n\n{period};Fecha;Pais;Unidad;Tipo Oferta;"
+    text += f"{heading} Compra/Venta;Precio Compra/Venta;Ofertada (O)/Casada (C);\n"
+    steps = [f"C;1.200,5;{prices[0]};O", f"V;3.000,0;{prices[1]};O", f"V;1.200,5;{prices[1]};C"]
+    write("a", text + "".join(f"{'1' if minutes == 60 else 'H1Q1'};{day};MI;;{step};\n" for step in steps), "latin-1")
+    case, _ = imported("a")
+    assert (case.start.day, case.period_minutes) == (1, minutes)
+    assert [(curve.side, *curve.mw, *curve.price) for curve in case.curves] == [
+        ("buy", 1200.5, 180.3),
+        ("sell", 3000, 53.69),
+    ]
+    assert [curve.mw for curve in imported("a", omie_curves="matched")[0].curves] == [[1200.5]]

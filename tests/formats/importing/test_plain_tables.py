@@ -36,12 +36,13 @@ def test_the_templates_are_one_auction_in_either_form():
     assert Path("tables/orders.csv").read_text() == "filled in"
 
 
-def test_the_documented_example():
+def test_the_documented_examples(capsys):
     blocks = re.findall(r"```(csv|python)\n(.*?)```", DOCS.read_text(encoding="utf-8"), re.DOTALL)
-    for name, (_, text) in zip(["orders.csv", "capacities.csv", "example.py"], blocks, strict=True):
+    for name, (_, text) in zip(["orders.csv", "capacities.csv"], blocks, strict=False):
         write(name, text)
-    printed = subprocess.run([sys.executable, "example.py"], capture_output=True, text=True, check=True).stdout
-    assert printed.splitlines() == re.findall(r"# prints: (.*)", blocks[-1][1]) != []
+    code = "".join(text for language, text in blocks if language == "python")
+    exec(code, {})
+    assert capsys.readouterr().out.splitlines() == re.findall(r"# prints: (.*)", code) != []
 
 
 def test_a_german_spreadsheet_gives_the_same_case():

@@ -67,3 +67,62 @@ def test_an_hourly_table_is_not_taken_for_the_first_quarter_hours():
     by_time = "time,zone,side,price,mw\n" + "".join(rows.format(f"{DAY} {hour}:00") for hour in range(24))
     case, _ = imported(write("a", by_time), borders)
     assert (case.periods, case.period_minutes) == (24, 60)
+
+
+@pytest.mark.parametrize(
+    ("headings", "cells", "start"),
+    [
+        ("date,hour", "2026-03-11,10", "08:00"),
+        ("date,hour", "2026-03-11,09:00", "08:00"),
+        ("date,hours", "2026-03-11,09 - 10", "08:00"),
+        ("date,hour (UTC)", "2026-03-11,0", "00:00"),
+        ("date,hour_utc", "2026-03-11,24", "23:00"),
+        ("date (UTC),hour", "2026-03-11,1", "00:00"),
+        ("date,hour (EET)", "2026-07-11,0", "21:00"),
+        ("date,hour,timezone", "2026-03-11,0,UTC", "00:00"),
+        ("datetime,hour", "2026-03-11,10", "08:00"),
+        ("date,period,MTU", "2026-03-11,10,60", "08:00"),
+        ("date (UTC),time,resolution", "2026-03-11,09:00,PT60M", "09:00"),
+        ("time (UTC+1),minutes", "2026-07-11 09:00,60", "08:00"),
+        ("Time CET,minutes", "2026-07-11 09:00,60", "07:00"),
+        ("HourUTC", "2026-07-11T09:00 - 10:00", "09:00"),
+        (",minutes", "2026-07-11 09:00:00+03:00,60", "06:00"),
+    ],
+)
+def test_hours_and_the_time_zones_of_headings(headings, cells, start):
+    assert delivery(headings, cells) == (start, 1, 60)
+
+
+@pytest.mark.parametrize(
+    ("headings", "cells", "cause"),
+    [
+        ("date,period (UTC),minutes", "2026-03-11,1,15", "periods count from the market's midnight"),
+        ("time (New York),minutes", "2026-03-11 09:00,60", "its times are in 'New York'"),
+        ("date,hour,minutes", "2026-03-11,3,15", "an hour is no period of 15 minutes"),
+        ("date,hour,period,minutes", "2026-03-11,9,2,15", "period 2 of the day does not lie in hour 9"),
+        ("time,period,minutes", "2026-03-10 23:00,1,60", "if the times are in UTC"),
+    ],
+)
+def test_a_doubtful_hour_is_refused(headings, cells, cause):
+    with pytest.raises(InputError, match=cause):
+        delivery(headings, cells)
+
+
+def test_a_title_names_the_time_zone():
+    table = write("a", "All times in UTC\ntime,minutes,zone,side,price,mw\n2026-03-11 09:00,60,ES,sell,1,1\n")
+    assert imported(table)[0].start.hour == 9
+
+
+@pytest.mark.parametrize(
+    ("day", "hours"),
+    [("2026-03-29", [0, 1, *range(3, 24)]), ("2026-03-29", range(23)), ("2025-10-26", range(25))],
+)
+def test_hours_from_zero_when_the_clocks_change(day, hours):
+    table = "day,hour,zone,side,price,mw\n" + "".join(f"{day},{hour},ES,sell,{hour},1\n" for hour in hours)
+    assert [(curve.period, *curve.price) for curve in imported(write("a", table))[0].curves] == list(enumerate(hours))
+
+
+def test_a_few_hours_count_as_the_other_tables_do():
+    curves = "hour,zone,side,price,mw\n" + "".join(f"{hour},ES,buy,9,1\n" for hour in range(24))
+    block = write("b", "hour,zone,side,price,mw,block\n8,ES,sell,1,1,k\n")
+    assert imported(write("a", curves), block, day=DAY)[0].blocks[0].period == 8

@@ -21,7 +21,7 @@ from tieline.formats.importing.jao.borders import JaoBorders
 from tieline.formats.importing.jao.domains import JaoDomain
 from tieline.formats.importing.jao.replies import Reply, join_pages, read_reply
 from tieline.formats.importing.omie.bid_layouts import BidFile, find_layout, resembles_bids
-from tieline.formats.importing.omie.bids import pair_books
+from tieline.formats.importing.omie.bids import DAY_IN_NAME, pair_books
 from tieline.formats.importing.omie.capacities import OmieCapacities
 from tieline.formats.importing.omie.curves import OmieAggregateCurves
 from tieline.formats.importing.omie.prices import OmiePriceReport, OmiePrices
@@ -113,7 +113,7 @@ class Recognised:
         path, data = file.path, file.content
         if isinstance(data, Sheet):
             self.sources.append(self._table([data]))
-        elif (digest := hashlib.sha256(data).digest()) in self._seen:
+        elif (digest := _identity(path, data)) in self._seen:
             self.notes.append(Note("dropped", os.fspath(path), f"all of it, as it is the same as {self._seen[digest]}"))
         else:
             self._seen[digest] = path
@@ -195,6 +195,12 @@ class Recognised:
                 "or prices; `tieline import --template FOLDER` writes examples"
             )
         return FilePlace(path).refuse("UNKNOWN_FORMAT", reason)
+
+
+def _identity(path: FilePath, data: bytes) -> bytes:
+    """What two files share if one is a copy. OMIE's bids name their day only in the file's name."""
+    named = DAY_IN_NAME.match(os.path.basename(path))
+    return hashlib.sha256(data).digest() + (named[1].encode() if named else b"")
 
 
 def _as_omie_text(path: FilePath, data: bytes) -> str:

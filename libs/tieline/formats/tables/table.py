@@ -153,17 +153,17 @@ class Table:
         """That of the column's times without an offset."""
         return self.stated_timezone(name) or ZoneInfo(self.conventions.timezone)
 
-    def stated_timezone(self, *names: str) -> tzinfo | None:
+    def stated_timezone(self, name: str, *others: str) -> tzinfo | None:
         """The time zone that the headings of these columns name, or else the title."""
         try:
-            stated = {heading_timezone(self.unit(name)) for name in names} - {None}
+            stated = {heading_timezone(self.unit(own)) for own in (name, *others)} - {None}
             if len(stated) > 1:
-                raise self.refuse("AMBIGUOUS_TIME", names[0], "the headings of its times name different time zones")
+                raise self.refuse("AMBIGUOUS_TIME", name, "the headings of its times name different time zones")
             return stated.pop() if stated else named_timezone(self.title)
         except AmbiguityError as error:
             if self.conventions.timezone == MARKET_TIMEZONE:
                 reason = f"its times are in {str(error)!r}; give --timezone, or name one like CET in the heading"
-                raise self.refuse("AMBIGUOUS_TIME", names[0], reason) from None
+                raise self.refuse("AMBIGUOUS_TIME", name, reason) from None
             return None
 
     def refuse(self, code: RefusalCode, name: str, reason: str) -> FileError:

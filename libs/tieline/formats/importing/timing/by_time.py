@@ -14,6 +14,7 @@ from zoneinfo import ZoneInfo
 
 from tieline.formats.importing.quarters import PERIOD_MINUTES, DeliveryDay, days_covered, on_quarter
 from tieline.formats.importing.timing.base import Timing, own_timezone, quarters_of_periods
+from tieline.formats.importing.timing.columns import HOUR
 from tieline.formats.tables import Row, Table
 from tieline.text.spellings import AmbiguityError, to_utc
 
@@ -66,7 +67,7 @@ class TimingByTime(Timing):
         if length_minutes and not row.has("end"):
             reason = "a range must be one period of 15, 30 or 60 minutes, unless a column 'minutes' divides it"
             raise row.refuse("INVALID_TIME", self.column, reason)
-        return None
+        return 60 if self._counts_hours else None
 
     def quarters(self, row: Row, day: DeliveryDay, minutes: int) -> range:
         start = self.start(row)
@@ -124,6 +125,12 @@ class TimingByTime(Timing):
     def _has_figures(self, row: Row) -> bool:
         figures = (name for name in self.table.indices if self.table.columns[name].units and name != "minutes")
         return any(map(row.has_value, figures))
+
+    @cached_property
+    def _counts_hours(self) -> bool:
+        """Whether the column is headed Hour, and has whole hours alone."""
+        headed = HOUR.match(self.table.heading(self.column)) is not None
+        return headed and not any(self.written(row)[0].minute for row in self.table)
 
     @cached_property
     def _repeated_starts(self) -> dict[int, datetime]:
