@@ -4,17 +4,15 @@ import math
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
-from datetime import date, datetime
-from typing import TYPE_CHECKING, TypeVar
+from datetime import date, datetime, tzinfo
+from typing import Protocol, TypeVar
 
 from tieline.errors import RefusalCode
-from tieline.formats.tables.sheets import Cell
+from tieline.formats.tables.columns import Column
+from tieline.formats.tables.sheets import Cell, Sheet
 from tieline.text import spellings
 from tieline.text.files import FileError
-from tieline.text.spellings import AmbiguityError, DecimalMark, fold, plain
-
-if TYPE_CHECKING:
-    from tieline.formats.tables.table import Table
+from tieline.text.spellings import AmbiguityError, DateOrder, DecimalMark, fold, plain
 
 Meaning = TypeVar("Meaning")
 
@@ -45,11 +43,28 @@ TRUTHS |= dict.fromkeys(("no", "n", "false", "0", "nein", "falsch", "non", "faux
 """How people and their spreadsheets write a flag."""
 
 
+class RowContext(Protocol):
+    """What a row asks of its table. `Table` describes each member."""
+
+    sheet: Sheet
+    columns: dict[str, Column]
+    indices: dict[str, int]
+    parsed_times: dict[tuple[str, Cell, Cell], list[datetime]]
+
+    @property
+    def decimal_mark(self) -> DecimalMark | None: ...
+    def __contains__(self, name: str) -> bool: ...
+    def heading(self, name: str) -> str: ...
+    def unit(self, name: str) -> str: ...
+    def date_order(self, name: str) -> DateOrder | None: ...
+    def timezone(self, name: str) -> tzinfo: ...
+
+
 @dataclass(frozen=True, slots=True)
 class Row:
     """One row of a table. Each method refuses a blank cell, unless it takes a default and is given one."""
 
-    table: "Table"
+    table: RowContext
     line: int
     cells: list[Cell]
 
