@@ -17,7 +17,7 @@ _HOMES = {
     "tieline.lifecycle.book": ["Submission"],
     "tieline.lifecycle.network": ["Network"],
     "tieline.auction.network": ["Border", "Constraint", "Line", "LineSet", "LongTermAllocation", "Region", "Zone"],
-    "tieline.auction.orders": ["Block", "ComplexOrder", "Curve", "FlexibleOrder", "MeritOrder", "Step"],
+    "tieline.auction.orders": ["Block", "ComplexOrder", "Curve", "FlexibleOrder", "MeritOrder", "Step", "StorageOrder"],
     "tieline.auction.result": ["Result"],
     "tieline.auction.verification": ["verify"],
     "tieline.days.cleared_days": ["ClearedDays"],
@@ -40,7 +40,7 @@ if TYPE_CHECKING:
     from tieline.auction.editing import replace
     from tieline.auction.explanation import explain_order, explain_price
     from tieline.auction.network import Border, Constraint, Line, LineSet, LongTermAllocation, Region, Zone
-    from tieline.auction.orders import Block, ComplexOrder, Curve, FlexibleOrder, MeritOrder, Step
+    from tieline.auction.orders import Block, ComplexOrder, Curve, FlexibleOrder, MeritOrder, Step, StorageOrder
     from tieline.auction.result import Result
     from tieline.auction.verification import verify
     from tieline.days.cleared_days import ClearedDays
@@ -98,6 +98,7 @@ __all__ = [
     "Result",
     "ServiceError",
     "Step",
+    "StorageOrder",
     "Submission",
     "TielineError",
     "TsoClient",

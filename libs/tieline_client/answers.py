@@ -46,6 +46,8 @@ class OrderExecution(Part, frozen=True, kw_only=True):
     active: bool | None = None
     """For a complex order."""
     paradoxically_rejected: bool = False
+    bought_tenths: list[int] = []
+    """For a storage order: what it buys. `volume_tenths` is then what it sells."""
 
 
 class AuctionResult(Part, frozen=True, kw_only=True):

@@ -227,11 +227,11 @@ def test_pun_orders_are_judged_on_the_weighted_mean(pun_price, expected):
         ("mic", {"ramp_down_mw": 3}, True, [10, 0, 6], "GRADIENT_EXCEEDED"),
         ("mic", {"ramp_down_mw": 3}, True, [3, 0, 0], "VOLUME_OFF_PRICE"),
         ("mic", {"ramp_up_mw": 3}, True, [10, 0, 0], None),
-        ("mic", {}, False, [0, 0, 0], None),
-        ("mic", {}, False, [10, 0, 0], "INACTIVE_BUT_TRADES"),
-        ("mic", {"scheduled_stop_periods": 2}, False, [10, 0, 0], None),
-        ("mic", {"scheduled_stop_periods": 2}, False, [0, 0, 0], "VOLUME_OFF_PRICE"),
-        ("mic", {"scheduled_stop_periods": 2}, False, [10, 1, 0], "INACTIVE_BUT_TRADES"),
+        ("mic", {"fixed_term": 1}, False, [0, 0, 0], None),
+        ("mic", {"fixed_term": 1}, False, [10, 0, 0], "INACTIVE_BUT_TRADES"),
+        ("mic", {"fixed_term": 1, "scheduled_stop_periods": 2}, False, [10, 0, 0], None),
+        ("mic", {"fixed_term": 1, "scheduled_stop_periods": 2}, False, [0, 0, 0], "VOLUME_OFF_PRICE"),
+        ("mic", {"fixed_term": 1, "scheduled_stop_periods": 2}, False, [10, 1, 0], "INACTIVE_BUT_TRADES"),
     ],
 )
 def test_complex_orders(kind, terms, active, accepted_mw, code):

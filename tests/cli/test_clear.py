@@ -13,7 +13,7 @@ from pathlib import Path
 import pytest
 from msgspec.structs import replace
 
-from tests.support.cases import block, buy, make_case, sell
+from tests.support.cases import block, buy, complex_order, make_case, pun, sell
 from tieline.auction.verification import verify
 from tieline.formats.auction_files import read_case, read_result, write_case
 from tieline.generator import generate_case
@@ -76,6 +76,22 @@ def test_one_case_gives_a_result_and_a_table():
     assert "Surplus 6,000.00 EUR, optimal" in done.stdout and "big missed 1,500.00 EUR" in done.stdout
     phases_s = result.statistics.phases_s
     assert phases_s["write"] > 0 and result.statistics.first_result_s > phases_s["start_up"] + phases_s["read"] > 0
+
+
+def test_orders_that_the_real_market_rules_out_are_cleared_with_a_warning():
+    children = [block(name, [1], 5, parent="big", exclusive_group="g") for name in ("one", "two")]
+    stopping = complex_order("stop", "mic", [(0, 1, 5)], "buy", fixed_term=1, scheduled_stop_periods=1)
+    write_case(replace(TINY.with_orders(children, stopping, pun("national", 1, 70)), auction="IDA1"), "odd.json")
+    run = clear("a.json", "odd.json")
+    assert run.returncode == 0
+    assert run.stderr.splitlines() == [
+        f"Warning: odd.json: the real market takes no {rule}, and the case has {ids}."
+        for rule, ids in (
+            ("child block in an exclusive group", "'one' and 1 more"),
+            ("scheduled stop on a purchase", "'stop'"),
+            ("PUN order in an intraday auction", "'national'"),
+        )
+    ]
 
 
 def test_a_tiny_case_loads_no_heavy_library():

@@ -11,7 +11,7 @@ from tests.support.shared import SHARED, needs_shared
 
 
 @needs_shared
-@pytest.mark.parametrize(("name", "count"), [("examples", 16), ("small", 200), ("real", 22)])
+@pytest.mark.parametrize(("name", "count"), [("examples", 16), ("rules", 10), ("small", 200), ("real", 22)])
 def test_every_case_passes(name, count):
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     command = [sys.executable, SHARED / "referee" / "run.py", name]

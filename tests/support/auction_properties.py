@@ -23,6 +23,14 @@ class Trial:
         self.case, self.search = case, BruteForce(case)
         self.known = self.search.best_results()
         self.result = cleared(case)
+        # The brute force cuts no order back, so it may keep the curtailment rules less well. Its surplus is then moot.
+        if self.result and self.known and self.compare_shortfalls() < 0:
+            self.known = []
+
+    def compare_shortfalls(self):
+        """Below 0 if the engine keeps the curtailment rules better than the brute force, and above 0 if worse."""
+        pairs = zip(self.search.shortfalls_of(self.result), self.search.shortfalls, strict=True)
+        return next((own - known for own, known in pairs if abs(own - known) > 1e-4), 0)
 
     def at_a_price_limit(self):
         return any(
@@ -48,15 +56,17 @@ def is_valid_and_no_worse_than_brute_force(trial):
     # The search cannot always close its gap with PUN orders, and then says so.
     assert trial.result.status == "optimal" or any(order.pun for order in trial.case.merit_orders), "not proved"
     for known in trial.known:
+        assert trial.compare_shortfalls() == 0, f"the curtailment rules can be kept to {trial.search.shortfalls}"
         assert trial.result.surplus >= known.surplus - EUR, f"{trial.result.surplus} is below {known.surplus}"
 
 
 def volumes_maximise_surplus_given_the_selection(trial):
-    """PUN volumes and curves cut back at a price limit follow rules of their own."""
+    """PUN volumes and orders cut back at a price limit follow rules of their own."""
     if trial.result is None or any(order.pun for order in trial.case.merit_orders):
         return
     long_curves = any(curve.length > trial.search.unit[curve.zone] for curve in trial.case.curves)
-    if not (long_curves and trial.at_a_price_limit()):
+    schedules = trial.case.storage_orders or any(order.always_active for order in trial.case.complex_orders)
+    if not ((long_curves or schedules) and trial.at_a_price_limit()):
         (best,) = trial.search.dispatches([selection_of(trial.result)])
         assert trial.result.surplus == pytest.approx(best.surplus, abs=EUR), (
             f"{trial.result.surplus} is not {best.surplus}"
@@ -70,23 +80,32 @@ def bought_mw(case, result):
     volumes += [(order, units[order.zone] * result.merit_orders[order.id]) for order in case.merit_orders]
     volumes += [(o, units[o.zone] * o.mw * (result.flexible_orders[o.id] >= 0)) for o in case.flexible_orders]
     volumes += [(o, units[o.zone] * sum(result.complex_orders[o.id].accepted_mw)) for o in case.complex_orders]
-    return sum(mw for order, mw in volumes if order.side == "buy")
+    charged_mw = sum(sum(schedule.charge_mw) for schedule in result.storage_orders.values())
+    return charged_mw + sum(mw for order, mw in volumes if order.side == "buy")
 
 
 def equal_surplus_never_has_more_volume(trial):
-    """Curtailment comes before volume, so this need not hold at a price limit."""
-    if trial.result and not trial.at_a_price_limit():
+    """Curtailment comes before volume, so this need not hold at a price limit.
+
+    Nor need it with a store that has no losses, which is kept from buying what it sells at the same time.
+    """
+    lossless = any(
+        o.charge_efficiency == o.discharge_efficiency == 1 and not o.spread for o in trial.case.storage_orders
+    )
+    if trial.result and not trial.at_a_price_limit() and not lossless:
         for known in trial.known:
             if known.surplus >= trial.result.surplus - 1e-6:
                 got_mw, known_mw = bought_mw(trial.case, trial.result), bought_mw(trial.case, known)
                 assert got_mw >= known_mw - 0.01, f"{got_mw} MW bought, but {known_mw} can be"
 
 
-def _with_identical_blocks_pooled(case, result):
+def _with_identical_orders_pooled(case, result):
     table, twins = flat(result), defaultdict(list)
     for block in case.blocks:
         twins[repr(replace(block, id="", parents=sorted(block.parents)))].append(table.pop(block.id))
-    return table | {shape: sorted(ratios) for shape, ratios in twins.items()}
+    for order in case.complex_orders:
+        twins[repr(replace(order, id=""))] += table.pop(order.id)
+    return table | {shape: sorted(outcomes) for shape, outcomes in twins.items()}
 
 
 def file_order_changes_nothing(trial):
@@ -94,10 +113,10 @@ def file_order_changes_nothing(trial):
     other = cleared(other_case)
     assert (other is None) == (trial.result is None)
     if other:
-        expected = _with_identical_blocks_pooled(trial.case, trial.result)
+        expected = _with_identical_orders_pooled(trial.case, trial.result)
         # No rule says how parallel constraints split a shadow price.
         expected = {key: value for key, value in expected.items() if not key.startswith("shadow")}
-        changed = differences(_with_identical_blocks_pooled(other_case, other), expected, 1e-4)
+        changed = differences(_with_identical_orders_pooled(other_case, other), expected, 1e-4)
         assert not changed, f"shuffled, original: {changed}"
 
 
@@ -118,7 +137,7 @@ def everything_is_explained_and_strangers_stay_unnamed(trial):
     if result is None:
         return
     linked = {name for block in case.blocks for parent in block.parent_ids for name in (parent, block.id)}
-    linked |= {block.id for block in case.blocks if block.exclusive_group}
+    linked |= {block.id for block in case.blocks if block.exclusive_group or block.loop}
     for order in case.orders():
         words = explain_order(case, result, order.id)
         named = {other.id for other in case.orders() if repr(other.id) in words}

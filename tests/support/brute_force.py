@@ -1,7 +1,9 @@
 """Clears a small auction by trying every selection, best first, until one has valid prices.
 
+The best keeps the curtailment rules most nearly, and then has the most surplus.
+
 Whatever it returns is valid, so no engine may do worse. It can fall short of the optimum: it tries PUN volumes on a
-grid, takes one of several equally good dispatches, and never cuts a curve back at a price limit.
+grid, takes one of several equally good dispatches, and never cuts an order back at a price limit.
 """
 
 from heapq import heappop, heappush
@@ -13,7 +15,7 @@ import numpy as np
 
 from tests.support.dense_program import ACTIVE, DenseProgram
 from tests.support.naive_market import NaiveMarket
-from tieline.auction.result import ComplexResult, LineResult, Result, ZoneResult
+from tieline.auction.result import ComplexResult, LineResult, Result, StorageResult, ZoneResult
 from tieline.auction.verification import verify
 
 PUN_GRID_MW = 5
@@ -26,6 +28,10 @@ class Dispatch(NamedTuple):
     selection: dict
     program: DenseProgram
     x: np.ndarray
+    shortfalls: tuple
+    """The MW not matched locally, and the sum of the largest unserved shares."""
+    unranked: DenseProgram
+    """The program before it was held to those."""
 
 
 def selection_of(result):
@@ -38,30 +44,36 @@ class BruteForce(NaiveMarket):
     def best_results(self):
         """The valid results of most surplus. Empty if none is found."""
         found, settled = [], {}
+        self.shortfalls = None
         for dispatch in self.dispatches():
-            if found and dispatch.surplus < found[0].surplus - 1e-6:
+            if found and (dispatch.shortfalls > self.shortfalls or dispatch.surplus < found[0].surplus - 1e-6):
                 break
             # A selection has the PUN volume of most surplus that meets the PUN rule, whoever then loses money.
             key = tuple(dispatch.selection.values())
-            if dispatch.surplus < settled.get(key, -inf) - 1e-6:
+            if key in settled and (
+                dispatch.shortfalls > settled[key].shortfalls or dispatch.surplus < settled[key].surplus - 1e-6
+            ):
                 continue
             result = self.priced(dispatch)
             if result and not verify(self.case, result):
                 found.append(result)
+                self.shortfalls = dispatch.shortfalls
             elif any(order.pun for order in self.case.merit_orders) and self.priced(dispatch, allow_losses=True):
-                settled[key] = dispatch.surplus
+                settled[key] = dispatch
         return found
 
     def dispatches(self, selections=None):
         """The best dispatch of each selection and PUN volume, by falling surplus."""
         queue, done, arrival = [], set(), count()
 
-        def enqueue(key, selection, program):
-            if (x := program.solve()) is not None:
+        def enqueue(key, selection, unranked):
+            program, shortfalls = self.held_to_priorities(unranked)
+            if program and (x := program.solve()) is not None:
                 active = [order for order in self.case.complex_orders if selection[order.id]]
                 fixed_eur = sum(order.sign * order.fixed_term for order in active if order.kind == "scalable")
                 surplus = -program.value(x) * self.case.period_hours - fixed_eur
-                heappush(queue, (-round(surplus, 6), -next(arrival), key, Dispatch(surplus, selection, program, x)))
+                dispatch = Dispatch(surplus, selection, program, x, shortfalls, unranked)
+                heappush(queue, (shortfalls, -round(surplus, 6), -next(arrival), key, dispatch))
 
         for key, (selection, pun_mw) in enumerate(product(selections or self.selections(), self.pun_volumes())):
             enqueue(key, selection, self.restricted(selection, pun_mw))
@@ -76,18 +88,57 @@ class BruteForce(NaiveMarket):
                 yield dispatch
             # Where a line would burn energy by sending both ways, try each direction.
             for column in both_ways:
-                branch = dispatch.program.copy()
+                branch = dispatch.unranked.copy()
                 branch.bounds[column] = (0, 0)
                 enqueue(key, dispatch.selection, branch)
+
+    def held_to_priorities(self, unranked):
+        """The program with each of the curtailment rules' sums held at its least, in turn, and those sums."""
+        program, shortfalls = unranked.copy(), []
+        for terms in self.priorities:
+            least = 0
+            if terms:
+                alone, weights = program.copy(), dict(terms)
+                alone.cost = [weights.get(column, 0) for column in range(len(alone.cost))]
+                alone.curvature = [0] * len(alone.cost)
+                if (x := alone.solve()) is None:
+                    return None, ()
+                least = alone.value(x)
+                program.row(-inf, least, terms)
+            shortfalls.append(round(least, 6))
+        return program, tuple(shortfalls)
+
+    def shortfalls_of(self, result):
+        """The same two sums for any result. Price takers come first in their curve's merit order."""
+        accepted_mw = result.curves | result.merit_orders
+        owners = {column: name for name, columns in self.columns.items() for column in columns}
+        unmatched_mw, shares = 0, dict.fromkeys(self.periods, 0)
+        for rule, span, takers, opposite_mw in self.price_takers():
+            wanted_mw = {owners[column]: 0 for column, _ in takers}
+            for column, mw in takers:
+                wanted_mw[owners[column]] += mw
+            served_mw = sum(min(mw, accepted_mw[name]) for name, mw in wanted_mw.items())
+            if rule == "local":
+                unmatched_mw += len(span) * max(min(sum(wanted_mw.values()), opposite_mw) - served_mw, 0)
+            else:
+                shares |= {t: max(shares[t], 1 - served_mw / sum(wanted_mw.values())) for t in span}
+        return unmatched_mw, sum(shares.values())
 
     def selections(self):
         case = self.case
         options = {order.id: (False, True) for order in chain(case.blocks, case.complex_orders)}
+        for order in case.complex_orders:
+            if not (order.fixed_term or order.variable_term or any(order.min_mw)):
+                options[order.id] = (True,)
         options |= {order.id: (-1, *self.periods[:: self.unit[order.zone]]) for order in case.flexible_orders}
         for choice in product(*options.values()):
             selection = dict(zip(options, choice, strict=True))
-            if all(selection[parent] for block in case.blocks if selection[block.id] for parent in block.parent_ids):
+            chosen = [block for block in case.blocks if selection[block.id]]
+            if all(selection[name] for block in chosen for name in [*block.parent_ids, *self.loop_ids(block)]):
                 yield selection
+
+    def loop_ids(self, block):
+        return [other.id for other in self.case.blocks if block.loop and other.loop == block.loop]
 
     def pun_orders(self, period):
         return [order for order in self.case.merit_orders if order.pun and order.period == period]
@@ -180,7 +231,7 @@ class BruteForce(NaiveMarket):
         accepted = [block for block in case.blocks if ratio[block.id] > ACTIVE]
         for family in chain.from_iterable(combinations(accepted, size + 1) for size in range(len(accepted))):
             names = {block.id for block in family}
-            if all(block.id in names for block in accepted if names & set(block.parent_ids)):
+            if all(block.id in names for block in accepted if names & {*block.parent_ids, *self.loop_ids(block)}):
                 no_loss([(block, block.period, ratio[block.id] * np.array(block.mw), block.price) for block in family])
         for order in case.flexible_orders:
             if dispatch.selection[order.id] >= 0:
@@ -191,8 +242,8 @@ class BruteForce(NaiveMarket):
                     last = dispatch.program.cost[column] + dispatch.program.curvature[column] * x[column]
                     no_loss([(curve, curve.period, [1] * curve.length, curve.sign * last / curve.length)], -1e-4)
         for order in case.complex_orders:
-            mic = order.kind == "mic"
-            if dispatch.selection[order.id] and (not mic or order.fixed_term or order.variable_term):
+            mic = order.kind == "mic" and bool(order.fixed_term or order.variable_term)
+            if dispatch.selection[order.id] and (mic or order.kind == "scalable" or not any(order.min_mw)):
                 deliveries = [
                     (
                         order,
@@ -203,6 +254,15 @@ class BruteForce(NaiveMarket):
                     for step, column in zip(order.steps, self.columns[order.id], strict=True)
                 ]
                 no_loss(deliveries, order.sign * order.fixed_term / case.period_hours)
+
+        for order in case.storage_orders:
+            bought_mw, sold_mw = self.schedule(order, x)
+            terms = [(published[order.zone, t], sold_mw[t] - bought_mw[t]) for t in self.periods]
+            prices.row(order.spread * sum(sold_mw) - 1e-7, inf, terms)
+
+    def schedule(self, order, x):
+        """What a storage order buys and sells in each period."""
+        return x[self.columns[order.id]].reshape(-1, 2).repeat(self.unit[order.zone], axis=0).T.tolist()
 
     def pun_price(self, prices, x, published, period):
         taken = [(order, x[self.columns[order.id][0]]) for order in self.pun_orders(period)]
@@ -243,6 +303,11 @@ class BruteForce(NaiveMarket):
             complex_orders={
                 order.id: ComplexResult(active=selection[order.id], accepted_mw=[*x[self.columns[order.id]]])
                 for order in case.complex_orders
+            },
+            storage_orders={
+                order.id: StorageResult(charge_mw=bought_mw, discharge_mw=sold_mw)
+                for order in case.storage_orders
+                for bought_mw, sold_mw in [self.schedule(order, x)]
             },
             pun_price=[None if column is None else y[column] for column in pun_prices],
         )

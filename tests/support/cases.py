@@ -10,7 +10,7 @@ import msgspec
 from tests.support.shared import SHARED
 from tieline.auction.case import Case
 from tieline.auction.network import Line, LineSet, Region, Zone
-from tieline.auction.orders import Block, ComplexOrder, Curve, FlexibleOrder, MeritOrder, Step
+from tieline.auction.orders import Block, ComplexOrder, Curve, FlexibleOrder, MeritOrder, Step, StorageOrder
 
 START = datetime(2026, 3, 10, 23, tzinfo=UTC)
 FIELDS = {
@@ -23,6 +23,7 @@ FIELDS = {
     FlexibleOrder: "flexible_orders",
     ComplexOrder: "complex_orders",
     MeritOrder: "merit_orders",
+    StorageOrder: "storage_orders",
 }
 
 
@@ -75,6 +76,12 @@ def complex_order(name, kind, steps, side="sell", zone="A", **fields):
     """`steps` are (period, MW, price)."""
     steps = [Step(period=period, mw=mw, price=price) for period, mw, price in steps]
     return ComplexOrder(id=name, zone=zone, side=side, kind=kind, steps=steps, **fields)
+
+
+def storage(name, mw, capacity_mwh, zone="A", **fields):
+    """`mw` is the limit in each period, the same both ways unless given."""
+    limits = {"charge_mw": list(mw), "discharge_mw": list(mw)}
+    return StorageOrder(id=name, zone=zone, capacity_mwh=capacity_mwh, **(limits | fields))
 
 
 @cache

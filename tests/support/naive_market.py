@@ -1,6 +1,7 @@
 """An auction as one program with a column per segment, written straight from the rules and not from the engine."""
 
 from collections import defaultdict
+from itertools import combinations, product
 from math import inf
 
 from tests.support.dense_program import DenseProgram
@@ -26,6 +27,8 @@ class NaiveMarket:
         """By order id."""
         self.own_rows = defaultdict(list)
         self.flows = {}
+        self.steps = defaultdict(list)
+        """By zone, period and side: the column, MW and prices of each segment that spans one time unit."""
         for zone in case.zones:
             self.add_zone(zone)
         self.add_orders()
@@ -36,6 +39,7 @@ class NaiveMarket:
         for region in case.regions:
             for period in self.periods:
                 self.add_region(region, period)
+        self.priorities = self.add_curtailment_rules()
 
     def add_zone(self, zone):
         program, unit = self.program, self.unit[zone.id]
@@ -75,9 +79,13 @@ class NaiveMarket:
         case, program = self.case, self.program
         for curve in case.curves:
             for mw, start, end in zip(curve.mw, curve.price, curve.price_end or curve.price, strict=True):
-                self.offer(curve, curve.period, [1] * curve.length, mw, start, end - start)
+                column = self.offer(curve, curve.period, [1] * curve.length, mw, start, end - start)
+                if curve.length == self.unit[curve.zone]:
+                    self.steps[curve.zone, curve.period, curve.side].append((column, mw, {start, end}))
         for order in case.merit_orders:
-            self.offer(order, order.period, [1] * self.unit[order.zone], order.mw, order.price)
+            column = self.offer(order, order.period, [1] * self.unit[order.zone], order.mw, order.price)
+            if not order.pun:
+                self.steps[order.zone, order.period, order.side].append((column, order.mw, {order.price}))
         for order in case.flexible_orders:
             for first in self.periods[:: self.unit[order.zone]]:
                 self.offer(order, first, [order.mw] * self.unit[order.zone], 1, order.price)
@@ -87,8 +95,55 @@ class NaiveMarket:
                 program.row(-inf, 0, [(ratio[block.id], 1), (ratio[parent], -1)])
         for group in sorted({block.exclusive_group for block in case.blocks} - {None}):
             program.row(-inf, 1, [(ratio[block.id], 1) for block in case.blocks if block.exclusive_group == group])
+        for block, other in combinations(case.blocks, 2):
+            if block.loop and block.loop == other.loop:
+                program.row(0, 0, [(ratio[block.id], 1), (ratio[other.id], -1)])
         for order in case.complex_orders:
             self.add_complex_order(order)
+        for order in case.storage_orders:
+            self.add_storage_order(order)
+
+    def add_storage_order(self, order):
+        """Its columns are a purchase and a sale for each time unit."""
+        program, unit, stored = self.program, self.unit[order.zone], []
+        hours = unit * self.case.period_hours
+        for t in self.periods[::unit]:
+            charge = program.column(0, order.charge_mw[t])
+            discharge = program.column(0, order.discharge_mw[t], unit * order.spread)
+            self.columns[order.id] += [charge, discharge]
+            program.terms[self.balance[order.zone, t]] += [(charge, -unit), (discharge, unit)]
+            if order.charge_mw[t] and order.discharge_mw[t]:
+                program.row(-inf, 1, [(charge, 1 / order.charge_mw[t]), (discharge, 1 / order.discharge_mw[t])])
+            stored += [(charge, hours * order.charge_efficiency), (discharge, -hours / order.discharge_efficiency)]
+            program.row(-order.initial_mwh, order.capacity_mwh - order.initial_mwh, stored)
+        program.row(0, inf, stored)
+
+    def price_takers(self):
+        """For each zone with a rule, time unit and side: its rule there, its price takers, and the MW opposite them."""
+        for zone, side in product(self.case.zones, ("buy", "sell")):
+            limit_price, opposite = (zone.max_price, "sell") if side == "buy" else (zone.min_price, "buy")
+            for t in self.periods[:: self.unit[zone.id]] if zone.curtailment else []:
+                takers = [
+                    (column, mw) for column, mw, prices in self.steps[zone.id, t, side] if prices == {limit_price}
+                ]
+                if sum(mw for _, mw in takers):
+                    rule = zone.curtailment if side == "buy" else "local"
+                    span = range(t, t + self.unit[zone.id])
+                    yield rule, span, takers, sum(mw for _, mw, _ in self.steps[zone.id, t, opposite])
+
+    def add_curtailment_rules(self):
+        """The two sums that are made least in turn, before surplus counts: MW not matched locally, and shares."""
+        program, unmatched, shares = self.program, [], {}
+        for rule, span, takers, opposite_mw in self.price_takers():
+            served, wanted_mw = [(column, 1) for column, _ in takers], sum(mw for _, mw in takers)
+            if rule == "local":
+                unmatched.append((program.column(0, inf), len(span)))
+                program.row(min(wanted_mw, opposite_mw), inf, [*served, (unmatched[-1][0], 1)])
+            for t in span if rule == "share" else []:
+                if t not in shares:
+                    shares[t] = program.column(0, inf)
+                program.row(wanted_mw, inf, [*served, (shares[t], wanted_mw)])
+        return [unmatched, [(column, 1) for column in shares.values()]]
 
     def add_complex_order(self, order):
         unit, totals = self.unit[order.zone], defaultdict(list)

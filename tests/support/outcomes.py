@@ -17,6 +17,8 @@ def flat(result):
         table[f"income {name}"] = part.congestion_income_eur
     table |= {f"shadow {name}": price for name, price in result.shadow_prices.items()}
     table |= {name: outcome.accepted_mw for name, outcome in result.complex_orders.items()}
+    for name, schedule in result.storage_orders.items():
+        table |= {f"charge {name}": schedule.charge_mw, f"discharge {name}": schedule.discharge_mw}
     return table | result.curves | result.blocks | result.flexible_orders | result.merit_orders
 
 

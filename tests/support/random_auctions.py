@@ -240,7 +240,7 @@ def shuffled(case, seed):
             long_term_allocations=mixed(entry.long_term_allocations),
         )
 
-    plain = ("zones", "lines", "line_sets", "flexible_orders", "complex_orders", "merit_orders")
+    plain = ("zones", "lines", "line_sets", "flexible_orders", "complex_orders", "merit_orders", "storage_orders")
     return replace(
         case,
         curves=mixed([curve(entry) for entry in case.curves]),

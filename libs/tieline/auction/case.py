@@ -10,7 +10,7 @@ from msgspec.structs import replace
 from tieline.auction.array_fields import FitsPeriods
 from tieline.auction.editing import CaseEdits
 from tieline.auction.network import Line, LineSet, Region, Zone
-from tieline.auction.orders import Block, ComplexOrder, Curve, FlexibleOrder, MeritOrder, Order
+from tieline.auction.orders import Block, ComplexOrder, Curve, FlexibleOrder, MeritOrder, Order, StorageOrder
 from tieline.entry import Entry
 from tieline.market.products import AuctionName
 
@@ -31,6 +31,7 @@ class Case(Entry, CaseEdits, metaclass=FitsPeriods, frozen=True, kw_only=True):
     flexible_orders: list[FlexibleOrder] = []
     complex_orders: list[ComplexOrder] = []
     merit_orders: list[MeritOrder] = []
+    storage_orders: list[StorageOrder] = []
     pun_tolerance: float = 1.0
     format_version: int = 1
 

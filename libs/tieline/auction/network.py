@@ -5,9 +5,13 @@ is given and breaks a ramp by itself, the limit widens by the excess in that dir
 """
 
 import math
+from typing import Literal
 
 from tieline.auction.array_fields import TakesArrays
 from tieline.entry import Entry
+
+Curtailment = Literal["local", "share"]
+"""How a zone's price-taking orders are served in a shortage or a glut."""
 
 
 class Zone(Entry, metaclass=TakesArrays, frozen=True, kw_only=True):
@@ -27,6 +31,11 @@ class Zone(Entry, metaclass=TakesArrays, frozen=True, kw_only=True):
     initial_net_position_mw: float | None = None
     allocated_mw: list[float] = []
     """The net position that earlier auctions and trades left."""
+    curtailment: Curtailment | None = None
+    """`local` serves price takers from the zone's own curves first, and `share` spreads a shortage over such zones.
+
+    Without it, surplus alone decides.
+    """
 
 
 class Line(Entry, metaclass=TakesArrays, frozen=True, kw_only=True):

@@ -33,12 +33,14 @@ class PublishedRegion(Part, frozen=True, kw_only=True):
     """By zone: its net position less its exports over lines. They sum to 0."""
 
 
-class Execution(Part, frozen=True, kw_only=True):
+class Execution(Part, frozen=True, kw_only=True, omit_defaults=True):
     """What one order trades."""
 
     period: int
     volume_tenths: list[int]
     """A value per period from `period` on. Empty if the order trades nothing."""
+    bought_tenths: list[int] = []
+    """What an order with two sides buys, from the same period on. `volume_tenths` is then what it sells."""
 
 
 class Publication(Part, frozen=True, kw_only=True):
@@ -57,5 +59,10 @@ class Publication(Part, frozen=True, kw_only=True):
 
     def executions_of(self, order: Order) -> dict[Side, Execution]:
         """What an order trades on each of its sides."""
-        (side,) = order.sides
-        return {side: self.executions[order.id]}
+        execution = self.executions[order.id]
+        if len(order.sides) == 1:
+            return {order.sides[0]: execution}
+        return {
+            "sell": Execution(period=execution.period, volume_tenths=execution.volume_tenths),
+            "buy": Execution(period=execution.period, volume_tenths=execution.bought_tenths),
+        }

@@ -44,6 +44,13 @@ class ComplexResult(Part, frozen=True, kw_only=True):
     """One value per step."""
 
 
+class StorageResult(Part, frozen=True, kw_only=True):
+    """What a storage order buys and sells, before its losses."""
+
+    charge_mw: list[float]
+    discharge_mw: list[float]
+
+
 class Statistics(Part, frozen=True, kw_only=True):
     """How the search went. Only the times differ between two runs to the same `work`."""
 
@@ -72,6 +79,7 @@ class Result(Part, ResultFrames, dict=True, frozen=True, kw_only=True):
     flexible_orders: dict[str, int] = {}
     complex_orders: dict[str, ComplexResult] = {}
     merit_orders: dict[str, float] = {}
+    storage_orders: dict[str, StorageResult] = {}
     pun_price: list[float | None] = []
     """Empty if the case has no PUN orders, and null in a period that has none."""
     paradoxically_rejected: dict[str, float] = {}

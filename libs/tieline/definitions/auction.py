@@ -164,6 +164,7 @@ def define_auction(settings: Settings, daily: DailyAuction, day: date) -> Auctio
                 max_price=daily.max_price,
                 period_minutes=zone.period_minutes if (zone.period_minutes or 0) > daily.period_minutes else None,
                 virtual=zone.virtual,
+                curtailment=zone.curtailment or settings.curtailment,
             )
             for zone in settings.zones
         ],

@@ -11,6 +11,7 @@ from msgspec.structs import replace
 
 from tieline.auction.case import Case
 from tieline.auction.result import Result
+from tieline.auction.validation.cautions import cautions
 from tieline.days.failures import failure_reason
 from tieline.file_jobs.extras import Extras
 from tieline.file_jobs.summary import Summary, summarise
@@ -70,6 +71,7 @@ class Cleared:
     summary: Summary
     extras: list[str]
     """What was written beside the result."""
+    warnings: list[str]
 
 
 @dataclass(frozen=True)
@@ -93,7 +95,7 @@ def run_job(
     try:
         case, result = _clear_file(job, started, threads, stop, report)
         summary = summarise(case, result, time.monotonic() - started)
-        return Cleared(job, summary, _write_extras(job, case, result))
+        return Cleared(job, summary, _write_extras(job, case, result), cautions(case))
     except Exception as error:  # A fault of ours on one file must not cost the user the others.
         return Failed(job, failure_reason(error, job.case_path), cleared=summary is not None)
 

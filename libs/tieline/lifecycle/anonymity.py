@@ -12,9 +12,9 @@ from tieline.auction.orders import Block, Order
 from tieline.lifecycle.book import Book, BookedOrder
 
 OrderKey = tuple[str, str]
-"""A NEMO and its own name for an order or an exclusive group."""
+"""A NEMO and its own name for an order, an exclusive group or a loop."""
 
-ALIAS = re.compile(r"\b(?:order|group)-\d{7,}\b")
+ALIAS = re.compile(r"\b(?:order|group|loop)-\d{7,}\b")
 
 
 def anonymous_sequence(books: Mapping[str, Book]) -> list[OrderKey]:
@@ -37,10 +37,13 @@ class Aliases:
         self._books = books
         self.orders = {key: f"order-{number:07}" for number, key in enumerate(sequence, 1)}
         self._groups: dict[OrderKey, str] = {}
+        self._loops: dict[OrderKey, str] = {}
         for nemo, order_id in sequence:
             order = books[nemo].orders[order_id].order
             if isinstance(order, Block) and order.exclusive_group:
                 self._groups.setdefault((nemo, order.exclusive_group), f"group-{len(self._groups) + 1:07}")
+            if isinstance(order, Block) and order.loop:
+                self._loops.setdefault((nemo, order.loop), f"loop-{len(self._loops) + 1:07}")
 
     def fill(self, grid: Case) -> Case:
         """The case with all the orders, under their aliases."""
@@ -50,7 +53,7 @@ class Aliases:
 
     def reveal(self, text: str, nemo: str) -> str:
         """Put the NEMO's own names back into a text. Other NEMOs' orders keep their aliases."""
-        pairs = (*self.orders.items(), *self._groups.items())
+        pairs = (*self.orders.items(), *self._groups.items(), *self._loops.items())
         own = {alias: name for (owner, name), alias in pairs if owner == nemo}
         return ALIAS.sub(lambda match: own.get(match[0], match[0]), text)
 
@@ -61,4 +64,6 @@ class Aliases:
         # One spelling for the parents, since a NEMO's habit would give it away.
         parents = sorted(self.orders[nemo, parent] for parent in order.parent_ids)
         group = self._groups[nemo, order.exclusive_group] if order.exclusive_group else None
-        return replace(order, id=alias, parent=next(iter(parents), None), parents=parents[1:], exclusive_group=group)
+        loop = self._loops[nemo, order.loop] if order.loop else None
+        parent = next(iter(parents), None)
+        return replace(order, id=alias, parent=parent, parents=parents[1:], exclusive_group=group, loop=loop)

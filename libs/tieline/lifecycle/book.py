@@ -11,7 +11,7 @@ from tieline.auction.validation import OrderChecker
 from tieline.auction.verification.audit import RULE_VERSION
 from tieline.definitions.auction import AuctionDefinition, Hub
 from tieline.errors import Refusal
-from tieline.lifecycle.families import orphaning_withdrawals, unsound_links
+from tieline.lifecycle.families import incomplete_loops, orphaning_withdrawals, unsound_links
 from tieline.lifecycle.measures import HubUsage
 from tieline.lifecycle.sizes import size_faults
 from tieline.lifecycle.volumes import HubVolumes, Placed
@@ -126,8 +126,14 @@ class Book(msgspec.Struct):
                 taken[order.id] = BookedOrder(
                     kind=kind, order=order, area=places[0].area, participant=participant, arrival=arrival
                 )
+        refused = [
+            each.order for each in batch if each.order.id not in taken or taken[each.order.id].order != each.order
+        ]
+        for refusal in incomplete_loops(refused, [booked.order for booked in taken.values()]):
+            refusals.append(refusal)
+            del taken[refusal.subject]
         entering = {name: booked.order for name, booked in taken.items()}
-        if replace or any(isinstance(order, Block) and order.parent_ids for order in entering.values()):
+        if replace or any(isinstance(order, Block) and (order.parent_ids or order.loop) for order in entering.values()):
             for refusal in unsound_links(self._blocks(), entering):
                 refusals.append(refusal)
                 taken.pop(refusal.subject, None)

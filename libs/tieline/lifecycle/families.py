@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping
 
 from tieline.auction.orders import Block, Order
+from tieline.auction.orders.blocks import blocks_by_loop
 from tieline.auction.validation import check_families
 from tieline.errors import Refusal
 from tieline.lifecycle.sizes import too_deep
@@ -23,13 +24,27 @@ def unsound_links(booked: Mapping[str, Block], entering: Mapping[str, Order]) ->
             _has_children(parent, child.id)
             for child in (blocks[fault.subject] for fault in faults)
             for parent in child.parent_ids
-            if parent in remaining and (parent not in blocks or blocks[parent].zone != child.zone)
+            if parent in remaining
+            and (parent not in blocks or blocks[parent].zone != child.zone or blocks[parent].loop)
         ]
         assert found, "the book had a broken family before this change"
         found += _orphans({fault.subject for fault in found}, remaining, booked)
+        refused = {fault.subject for fault in found}
+        others = [order for name, order in remaining.items() if name not in refused]
+        found += incomplete_loops([remaining[name] for name in sorted(refused)], others)
         for fault in found:
             remaining.pop(fault.subject, None)
         refusals += found
+
+
+def incomplete_loops(refused: Iterable[Order], entering: Iterable[Order]) -> list[Refusal]:
+    """Refuse the entering blocks whose loop lost a block in this batch. The rest would trade what nobody offered."""
+    lost = blocks_by_loop(order for order in refused if isinstance(order, Block))
+    return [
+        Refusal("LOOP_INCOMPLETE", order.id, "loop", f"block {lost[order.loop][0].id!r} of its loop was refused")
+        for order in entering
+        if isinstance(order, Block) and order.loop in lost
+    ]
 
 
 def orphaning_withdrawals(booked: Mapping[str, Block], leaving: Collection[str]) -> list[Refusal]:

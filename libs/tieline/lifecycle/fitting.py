@@ -42,7 +42,8 @@ class Fitting:
             raise self._refuse("", "the network must cover every period of the auction, and nothing is padded")
         case = self.case
         zones = [
-            replace(zone, min_price=None, max_price=None, period_minutes=None, virtual=False) for zone in case.zones
+            replace(zone, min_price=None, max_price=None, period_minutes=None, virtual=False, curtailment=None)
+            for zone in case.zones
         ]
         zones = [zone for zone in zones if zone != Zone(id=zone.id)]
         rampable: list[Zone | Line | LineSet] = [*zones, *case.lines, *case.line_sets]

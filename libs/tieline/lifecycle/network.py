@@ -15,7 +15,7 @@ from tieline.errors import InputError, Refusal
 from tieline.exchanges.layout import reachable
 from tieline.measures.enforcement import network_faults
 
-SET_BY_THE_MARKET = ("min_price", "max_price", "period_minutes", "virtual")
+SET_BY_THE_MARKET = ("min_price", "max_price", "period_minutes", "virtual", "curtailment")
 
 Part = TypeVar("Part", Line, LineSet, Region)
 

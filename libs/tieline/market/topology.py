@@ -4,6 +4,7 @@ from typing import Annotated, Literal
 
 from msgspec import Meta
 
+from tieline.auction.network import Curtailment
 from tieline.entry import Entry
 from tieline.market.products import AuctionName, Product
 
@@ -22,6 +23,8 @@ class BiddingZone(Entry, frozen=True, kw_only=True):
     period_minutes: PeriodMinutes | None = None
     """Its time unit, where that is coarser than an auction's."""
     virtual: bool = False
+    curtailment: Curtailment | None = None
+    """How its price-taking orders are served in a shortage or a glut. If not given, the market's rule holds."""
 
     @property
     def area_ids(self) -> list[str]:

@@ -31,7 +31,7 @@ class OrderUsage(msgspec.Struct, kw_only=True):
 def usage_by_zone(case: Case) -> dict[Functionality, dict[str, int]]:
     """How much of each functionality each zone uses.
 
-    The network's parts stand under `WHOLE_NETWORK`. A linked or exclusive block also counts as a block.
+    The network's parts stand under `WHOLE_NETWORK`. A linked, exclusive or loop block also counts as a block.
     """
     counts: dict[Functionality, Counter[str]] = {
         name: Counter() for name in FUNCTIONALITIES if name != "continuous_orders"

@@ -7,6 +7,7 @@ from typing import Literal
 
 import msgspec
 
+from tieline.auction.network import Curtailment
 from tieline.entry import Entry
 from tieline.errors import InputError, Refusal
 from tieline.exchanges.layout import AreaBorder
@@ -30,6 +31,8 @@ class Settings(Entry, frozen=True, kw_only=True):
     timezone: str = MARKET_TIMEZONE
     operator_eic: str = ""
     """The sender of ENTSO-E documents."""
+    curtailment: Curtailment | None = None
+    """How price-taking orders are served in a shortage or a glut, in the zones that name no rule of their own."""
     zones: list[BiddingZone]
     borders: list[ZoneBorder] = []
     area_borders: list[AreaBorder] = []

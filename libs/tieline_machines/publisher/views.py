@@ -95,6 +95,7 @@ class Views:
             area=owner.area,
             period=execution.period,
             volume_tenths=execution.volume_tenths,
+            bought_tenths=execution.bought_tenths,
             ratio=self.publication.block_ratios.get(owner.alias),
             active=complex_result.active if complex_result else None,
             paradoxically_rejected=owner.alias in self._result.paradoxically_rejected,

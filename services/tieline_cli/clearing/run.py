@@ -49,6 +49,9 @@ def clear_files(case_paths: Sequence[Path], out_dir: Path, options: Options, cor
                 if rules := report.summary.skipped_tie_rules:
                     status_line.erase()
                     say(skipped_rules_warning(str(report.job.case_path), rules), err=True)
+                for warning in report.warnings:
+                    status_line.erase()
+                    say(printable(f"Warning: {report.job.case_path}: {warning}."), err=True)
             elif report:
                 searches.pop(report.job, None)
                 failures.append(report)

@@ -41,6 +41,8 @@ class Candidate:
         self.on = self._outcome.on
         self.solution = self._outcome.solution
         self.objective = self.solution.objective
+        self.penalty = self._outcome.model.penalty(self.solution.x)
+        """The part of the objective that is no surplus."""
         self._plain = _verified(self._outcome, prices, plain_volumes(self._outcome), ["prices", *VOLUME_RULES])
         self.surplus = self._plain.surplus
         self._finished: Result | None = None
@@ -64,7 +66,7 @@ class Candidate:
         return result
 
     def beats(self, other: "Candidate | None") -> bool:
-        """More surplus wins, then more volume."""
+        """The lower objective wins, which counts curtailment before surplus, and then more volume."""
         if other is None:
             return True
         if abs(self.objective - other.objective) > tie_margin(self.objective):
@@ -92,7 +94,8 @@ class Candidate:
 
 def _verified(outcome: Outcome, prices: Prices, volumes: Volumes, skipped: list[str]) -> Result:
     model = outcome.model
-    result = build_result(model, outcome.on, prices, volumes, model.surplus(outcome.solution.objective))
+    surplus = model.surplus(outcome.solution.objective - model.penalty(outcome.x))
+    result = build_result(model, outcome.on, prices, volumes, surplus)
     result = replace(result, surplus_bound=result.surplus, skipped_tie_rules=skipped)
     if faults := verify(model.case, result, case_checked=True, cache=model.verifier_cache):
         shown = "; ".join(map(str, faults[:SHOWN_FAULTS]))

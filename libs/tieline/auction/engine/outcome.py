@@ -7,6 +7,7 @@ import numpy as np
 
 from tieline.auction.engine.model import Model
 from tieline.auction.engine.model.draft import Trait
+from tieline.auction.engine.schedules import scheduled_nodes
 from tieline.optimisation.arrays import Floats, Ints, Mask, positions
 from tieline.optimisation.problem import AMOUNT_TOLERANCE, DUAL_TOLERANCE, ProblemBuilder, Solution
 
@@ -36,7 +37,11 @@ class Outcome:
     def __init__(self, model: Model, solution: Solution, on: Mask) -> None:
         self.model, self.solution, self.on, self.x = model, solution, on, solution.x
         self.lower, self.upper = model.bounds(on, ~on)
-        for columns in (model.supply.columns, *(np.append(pun.columns, pun.total) for pun in model.pun)):
+        for columns in (
+            model.supply.columns,
+            model.scheduled,
+            *(np.append(pun.columns, pun.total) for pun in model.pun),
+        ):
             self.lower[columns], self.upper[columns] = solution.lower[columns], solution.upper[columns]
         self.y = np.where(model.is_valid_inequality, 0, solution.y)
         self.value = model.problem.matrix.transposed @ self.y
@@ -83,6 +88,9 @@ class Outcome:
             # A longer curve at the money on the network's prices may lose on the published ones, and must not grow.
             earned = model.delivery.rows(supply.columns) @ prices.published
             free[supply.columns] &= supply.side * (earned - marginal) >= -NOISE
+            # A schedule keeps its gain at the published prices as long as it stays put where they are clipped.
+            clipped = np.abs(prices.published - prices.y[: model.node_count]) > NOISE
+            free[model.scheduled] &= ~clipped[scheduled_nodes(model)]
             tight |= np.abs(prices.y) > DUAL_TOLERANCE
         lower, upper = self.lower.copy(), self.upper.copy()
         flat = [supply.curves.amount_at(numbers, marginal, end) for end in ("left", "right")]

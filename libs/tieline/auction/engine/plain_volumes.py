@@ -31,10 +31,14 @@ class Volumes:
     def of(cls, model: Model, x: Floats, curve_mw: Floats) -> "Volumes":
         """Adds up what each zone buys and sells."""
         supply, traded = model.supply, []
+        x = x.copy()
+        for store in model.stores:
+            store.net_out(x)
+        netted_mw = model.netted.transposed @ x
         for side in (-1, 1):
             part = x * (model.traits[Trait.SIDE] == side) * side
             part[supply.columns] = sums(supply.group, curve_mw * (supply.sign == side), len(supply.columns))
-            traded.append((model.delivery.transposed @ part / model.node_periods)[model.node])
+            traded.append(((model.delivery.transposed @ part + netted_mw) / model.node_periods)[model.node])
         return cls(x, curve_mw, *traded)
 
 

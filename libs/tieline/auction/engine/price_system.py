@@ -6,6 +6,7 @@ import numpy as np
 
 from tieline.auction.engine.model.draft import Trait
 from tieline.auction.engine.outcome import NOISE, Outcome
+from tieline.auction.engine.schedules import keep_schedules_from_loss
 from tieline.optimisation.arrays import Ints, sums
 from tieline.optimisation.problem import AMOUNT_TOLERANCE, ProblemBuilder
 
@@ -41,6 +42,7 @@ class PriceSystem:
         self.bound = np.isfinite(low) | np.isfinite(high)
         """The columns whose volume tells something about the prices."""
         self.bound[columns] = False
+        self.bound[model.penalty_columns] = False
         for pun in model.pun:
             self.bound[pun.columns] = self.bound[pun.total] = False
         ahead, back = outcome.x[lossy.forward] > AMOUNT_TOLERANCE, outcome.x[lossy.backward] > AMOUNT_TOLERANCE
@@ -70,6 +72,8 @@ class PriceSystem:
         published = (model.traits[Trait.TAKES_PRICE][columns] > 0)[entries.row] & (entries.column < model.node_count)
         builder.entries(rows[entries.row], np.where(published, entries.column, duals[entries.column]), entries.value)
         self._keep_coarse_curves_from_loss(builder)
+        keep_schedules_from_loss(builder, model, self.outcome.x, regime.nodes != TIED)
+        self._keep_cut_schedules_content(builder, duals)
         self._balance_pun(builder)
         return duals, gaps, self._add_conditions(builder)
 
@@ -99,6 +103,16 @@ class PriceSystem:
         )
         entries = self.model.delivery.rows(columns)
         builder.entries(rows[entries.row], entries.column, entries.value)
+
+    def _keep_cut_schedules_content(self, builder: ProblemBuilder, duals: Ints) -> None:
+        """What was cut from a schedule must not be worth having at the published prices."""
+        model, outcome = self.model, self.outcome
+        was_cut = (outcome.upper < model.problem.upper) & (outcome.x < model.problem.upper - AMOUNT_TOLERANCE)
+        columns = model.scheduled[was_cut[model.scheduled]]
+        rows = builder.rows(len(columns), upper=model.problem.cost[columns] + NOISE * model.volume[columns])
+        entries = model.problem.matrix.transposed.rows(columns)
+        published = entries.column < model.node_count
+        builder.entries(rows[entries.row], np.where(published, entries.column, duals[entries.column]), entries.value)
 
     def _balance_pun(self, builder: ProblemBuilder) -> None:
         case, x = self.model.case, self.outcome.x

@@ -15,7 +15,10 @@ LEAST_SHORTFALL_MW = 0.001
 
 
 def paradoxically_rejected(model: Model, on: Mask, price: Floats) -> dict[str, float]:
-    """The gain missed, by order id. A block counts only with its parents accepted and its group unused."""
+    """The gain missed, by order id. A block counts only with its parents accepted and its group unused.
+
+    The blocks of a loop share its missed gain equally.
+    """
     margin = (model.delivery @ price - model.problem.cost) * model.case.period_hours
     blocks, flexible, missed = model.blocks, model.flexible, {}
     barred = on.copy()
@@ -25,7 +28,7 @@ def paradoxically_rejected(model: Model, on: Mask, price: Floats) -> dict[str, f
     }
     for k in np.flatnonzero(~barred[blocks.binaries]).tolist():
         if not blocks.orders[k].exclusive_group or blocks.orders[k].exclusive_group not in used_groups:
-            missed[blocks.orders[k].id] = margin[blocks.columns[k]]
+            missed[blocks.orders[k].id] = margin[blocks.columns[k]] / blocks.column_sharers[k]
     accepted = np.logical_or.reduceat(on[flexible.binaries], flexible.first_option)
     best_margin = np.maximum.reduceat(margin[flexible.columns], flexible.first_option)
     missed |= {flexible.orders[k].id: best_margin[k] for k in np.flatnonzero(~accepted).tolist()}

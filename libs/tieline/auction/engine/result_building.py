@@ -5,10 +5,11 @@ from typing import Any
 import numpy as np
 
 from tieline.auction.engine.model import Model
+from tieline.auction.engine.model.complex_orders import activate_earlier_twins
 from tieline.auction.engine.outcome import Prices
 from tieline.auction.engine.plain_volumes import Volumes
 from tieline.auction.engine.rejection import cut_back_curves, paradoxically_rejected
-from tieline.auction.result import ComplexResult, LineResult, RegionResult, Result, ZoneResult
+from tieline.auction.result import ComplexResult, LineResult, RegionResult, Result, StorageResult, ZoneResult
 from tieline.optimisation.arrays import Floats, Mask
 from tieline.optimisation.problem import DUAL_TOLERANCE
 
@@ -16,6 +17,7 @@ from tieline.optimisation.problem import DUAL_TOLERANCE
 def build_result(model: Model, on: Mask, prices: Prices, volumes: Volumes, surplus: float) -> Result:
     """The result, as yet without a bound. Its entries come in the case's order."""
     case, (x, on) = model.case, _earlier_twins_first(model, volumes.x, on)
+    activate_earlier_twins(model.complex_twins, x, on)
     price = prices.published[model.node]
     position = volumes.sold_mw - volumes.bought_mw
     zones = {
@@ -33,6 +35,12 @@ def build_result(model: Model, on: Mask, prices: Prices, volumes: Volumes, surpl
     complex_orders = {
         part.order.id: ComplexResult(active=bool(on[part.binary]), accepted_mw=_listed(part.accepted_mw(x)))
         for part in model.complex
+    }
+    for plain in model.gradient_orders:
+        complex_orders[plain.order.id] = ComplexResult(active=True, accepted_mw=_listed(x[plain.columns]))
+    storage_orders = {
+        store.order.id: StorageResult(charge_mw=_listed(x[store.charge]), discharge_mw=_listed(x[store.discharge]))
+        for store in model.stores
     }
     lines, exports = _lines(model, x, price)
     regions = _regions(model, x, price, position - exports)
@@ -53,6 +61,7 @@ def build_result(model: Model, on: Mask, prices: Prices, volumes: Volumes, surpl
         flexible_orders={order.id: periods.get(order.id, -1) for order in case.flexible_orders},
         complex_orders={order.id: complex_orders[order.id] for order in case.complex_orders},
         merit_orders={order.id: accepted.get(order.id, 0.0) for order in case.merit_orders},
+        storage_orders={order.id: storage_orders[order.id] for order in case.storage_orders},
         pun_price=_pun_prices(model, x, prices.published),
         paradoxically_rejected=paradoxically_rejected(model, on, prices.published)
         | cut_back_curves(model, volumes.curve_mw, prices.published),

@@ -190,7 +190,10 @@ class Run:
             return
         self._reported = best
         self._reported_s = now_s
-        bound = self._model.surplus(min(checkpoint.bound, best.objective if best else np.inf))
+        if best is not None:
+            bound = self._model.surplus(min(checkpoint.bound, best.objective) - best.penalty)
+        else:  # how much of the bound is a penalty is not known yet
+            bound = np.inf if len(self._model.penalty_columns) else self._model.surplus(checkpoint.bound)
 
         def result() -> Result:
             if best is None:
@@ -236,10 +239,14 @@ class Run:
             first_result_s=round(self._first[0], 3),
             phases_s=self._stopwatch.phases_s(),
         )
+        # A result that keeps the curtailment rules as well has no more penalty, so this bounds its surplus.
+        surplus_bound = model.surplus(bound - best.penalty)
         result = msgspec.structs.replace(
             result,
-            status="optimal" if best.objective - bound <= proof_margin(model, best.objective) else "feasible",
-            surplus_bound=max(round(model.surplus(bound), 6), result.surplus),
+            status="optimal"
+            if best.objective - bound <= proof_margin(model, best.objective - best.penalty)
+            else "feasible",
+            surplus_bound=max(round(surplus_bound, 6), result.surplus),
             statistics=statistics,
         )
         return with_times(result, model.case)

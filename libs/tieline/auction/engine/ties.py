@@ -85,9 +85,10 @@ class _Ties:
         self.size, self.sign, group = open_mw[self.open], supply.sign[self.open], supply.group[self.open]
         self.length = supply.length[group].astype(float)
         self.steps = builder.columns(len(self.open), upper=self.size)
-        # A pool is a group's steps on one side: what curtailment is shared between.
-        keys, pool = np.unique(2 * group + (self.sign > 0), return_inverse=True)
-        pool_group, pool_sign = keys // 2, 2 * (keys % 2) - 1
+        # A pool is a group's merit orders, or its other steps, on one side: what curtailment is shared between.
+        kinds = np.column_stack([group, self.sign, ~np.isnan(supply.rank[self.open])]).astype(np.int64)
+        keys, pool = np.unique(kinds, axis=0, return_inverse=True)
+        pool_group, pool_sign, self.pool_is_ranked = keys.T
         self.pool_size, self.pool_length = sums(pool, self.size, len(keys)), supply.length[pool_group]
         self.pools = builder.columns(len(keys), upper=self.pool_size)
         rows = builder.rows(len(keys), 0, 0)
@@ -133,12 +134,16 @@ class _Ties:
         pools, size = self.pools[self.curtailed], self.pool_size[self.curtailed]
         length = self.pool_length[self.curtailed].astype(float)
         self.reduction.prefer(pools, -length)
-        self.reduction.prefer(pools, -SHARE_SCALE * length, SHARE_SCALE * length / size)
+        # What falls to merit orders stays open between them, to be dealt by rank.
+        ranked = self.pool_is_ranked[self.curtailed] > 0
+        unranked = pools[~ranked] if ranked.any() else None
+        self.reduction.prefer(pools, -SHARE_SCALE * length, SHARE_SCALE * length / size, keep=unranked)
 
     def _trade_most(self) -> None:
         model = self.model
-        delivered = model.delivery @ np.ones(model.node_count)
-        other_purchases = np.where(model.traits[Trait.SIDE] < 0, delivered, 0)
+        every_node = np.ones(model.node_count)
+        other_purchases = np.where(model.traits[Trait.SIDE] < 0, model.delivery @ every_node, 0)
+        other_purchases -= model.netted @ every_node
         purchases = np.concatenate([other_purchases, np.minimum(self.sign, 0) * self.length])
         self._prefer(np.concatenate([self.columns, self.steps]), purchases)
 

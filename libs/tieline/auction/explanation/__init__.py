@@ -9,7 +9,8 @@ from tieline.auction.explanation.complex_orders import explain_complex_order
 from tieline.auction.explanation.flexible_orders import explain_flexible_order
 from tieline.auction.explanation.prices import explain_zone_price
 from tieline.auction.explanation.steps import explain_curve, explain_merit_order
-from tieline.auction.orders import Block, ComplexOrder, Curve, FlexibleOrder, MeritOrder
+from tieline.auction.explanation.storage_orders import explain_storage_order
+from tieline.auction.orders import Block, ComplexOrder, Curve, FlexibleOrder, MeritOrder, StorageOrder
 from tieline.auction.result import Result
 from tieline.auction.verification.audit import Audit
 from tieline.errors import InputError, Refusal
@@ -20,7 +21,7 @@ __all__ = ["explain_order", "explain_price"]
 def explain_order(case: Case, result: Result, order_id: str) -> str:
     """Why the order was accepted, cut or rejected.
 
-    Its owner may be shown this: it draws on public prices, and on no order outside its family or exclusive group.
+    Its owner may be shown this: it draws on public prices, and on no order outside its family, group or loop.
     """
     audit = Audit(case, result)
     match next((order for order in case.orders() if order.id == order_id), None):
@@ -34,6 +35,8 @@ def explain_order(case: Case, result: Result, order_id: str) -> str:
             return explain_complex_order(audit, complex_order)
         case MeritOrder() as merit_order:
             return explain_merit_order(audit, merit_order)
+        case StorageOrder() as storage_order:
+            return explain_storage_order(audit, storage_order)
     raise InputError([Refusal("UNKNOWN_ORDER", order_id, "", "the case has no order with this id")])
 
 

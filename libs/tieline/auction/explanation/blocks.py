@@ -1,4 +1,4 @@
-"""Blocks, with their families and exclusive groups."""
+"""Blocks, with their families, exclusive groups and loops."""
 
 from collections import defaultdict
 from collections.abc import Iterable
@@ -54,6 +54,8 @@ def explain_block(audit: Audit, block: Block) -> str:
         f"its limit is {say.price(block.price)}, and the price in zone {block.zone} in "
         f"{say.periods(block.period, len(block.mw))}, weighted by its volumes, is {say.price(worth.mean_price)}"
     )
+    if block.loop:
+        return _explain_in_loop(audit, block, facts)
     if ratio <= RATIO_TOLERANCE:
         head = f"{say.named(block)} was rejected (0 of {say.mwh(worth.energy_mwh)}): {facts}"
         return say.sentences(head, _why_rejected(audit, block, worth))
@@ -63,6 +65,30 @@ def explain_block(audit: Audit, block: Block) -> str:
         energy = f"{say.number(ratio * worth.energy_mwh)} of {say.mwh(worth.energy_mwh)}"
         outcome, cut = f"was cut to {say.percent(ratio)} ({energy})", _why_cut(audit, block, ratio, worth)
     return say.sentences(f"{say.named(block)} {outcome}: {facts}", _earnings(audit, block, ratio, worth), cut)
+
+
+def loop_of(audit: Audit, block: Block) -> list[Block]:
+    """The blocks that are judged as one with this one, itself among them."""
+    return [other for other in audit.case.blocks if other.loop == block.loop] if block.loop else [block]
+
+
+def _explain_in_loop(audit: Audit, block: Block, facts: str) -> str:
+    ratio = audit.result.blocks[block.id]
+    members = loop_of(audit, block)
+    worths = [Worth.of(audit, member) for member in members]
+    gain_eur = sum(worth.gain_eur for worth in worths)
+    breaks_even = abs(gain_eur) <= PRICE_TOLERANCE * sum(worth.energy_mwh for worth in worths)
+    if ratio > RATIO_TOLERANCE:
+        outcome = "was accepted in full" if ratio >= 1 - RATIO_TOLERANCE else f"was cut to {say.percent(ratio)}"
+        verdict = "breaks even" if breaks_even else f"gains {say.eur(ratio * gain_eur)}"
+    else:
+        outcome = "was rejected"
+        verdict = f"is paradoxically rejected and missed {say.eur(gain_eur)}: {PARADOX}"
+        if breaks_even or gain_eur < 0:
+            verdict = "would only break even" if breaks_even else f"would lose {say.eur(-gain_eur)}"
+    names = say.listed([repr(member.id) for member in members])
+    loop = f"its loop {block.loop!r}, of {names}, is judged as one and {verdict}"
+    return say.sentences(f"{say.named(block)} {outcome}: {facts}", loop)
 
 
 def _earnings(audit: Audit, block: Block, ratio: float, worth: Worth) -> str:

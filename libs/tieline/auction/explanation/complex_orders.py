@@ -16,7 +16,9 @@ def explain_complex_order(audit: Audit, order: ComplexOrder) -> str:
     energy = f"{say.number(accepted_mw.sum() * steps.hours)} of {say.mwh(steps.mw.sum() * steps.hours)}"
     if outcome.active:
         head = f"{say.named(order)} is active and trades {energy} in zone {order.zone}"
-        return say.sentences(f"{head}: {_condition(steps, accepted_mw, would=False)}", _schedule(steps, accepted_mw))
+        always = "with neither a term nor a minimum volume, it is always active" * order.always_active
+        condition = _condition(steps, accepted_mw, would=False)
+        return say.sentences(f"{head}: {condition}", _schedule(audit, steps, accepted_mw), always)
     head = f"{say.named(order)} is inactive and trades {energy} in zone {order.zone}"
     stop = f"what it trades is the scheduled stop in {say.periods(0, order.scheduled_stop_periods)}"
     return say.sentences(f"{head}: {_why_inactive(steps)}", stop * bool(accepted_mw.sum() > MW_TOLERANCE))
@@ -43,17 +45,20 @@ def _condition(steps: Steps, accepted_mw: Floats, *, would: bool) -> str:
     )
 
 
-def _schedule(steps: Steps, accepted_mw: Floats) -> str:
+def _schedule(audit: Audit, steps: Steps, accepted_mw: Floats) -> str:
     left_mw, paying, losing = steps.mw - accepted_mw, steps.margin > PRICE_TOLERANCE, steps.margin < -PRICE_TOLERANCE
     causes = [
         ("its minimum volumes", steps.min_mw.any()),
         ("its gradients", min(steps.ramp_up_mw, steps.ramp_down_mw) < np.inf),
     ]
     forced_by = " or ".join(cause for cause, present in causes if present)
+    held_by = "its gradients"
+    if (audit.at_min_price | audit.at_max_price)[steps.zone, steps.period].any():
+        held_by += ", given that a price at the zone's limit stands for one beyond it"
     parts = [
         (left_mw[losing], "is rejected as out of the money"),
         (left_mw[~losing & ~paying], "is at the money and was not needed"),
-        (left_mw[paying], "is in the money but held back by its gradients"),
+        (left_mw[paying], f"is in the money but held back by {held_by}"),
         (accepted_mw[losing], f"is accepted out of the money to keep to {forced_by}"),
     ]
     return say.listed([f"{say.mwh(mw.sum() * steps.hours)} {fate}" for mw, fate in parts if mw.sum() > MW_TOLERANCE])

@@ -6,11 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from tieline.auction.explanation import wording as say
-from tieline.auction.explanation.blocks import Worth, children_by_parent, descendants
+from tieline.auction.explanation.blocks import Worth, children_by_parent, descendants, loop_of
 from tieline.auction.orders import ComplexOrder, Curve, OneSidedOrder
 from tieline.auction.verification.audit import MW_TOLERANCE, PRICE_TOLERANCE, RATIO_TOLERANCE, Audit
 from tieline.auction.verification.complex_orders import Steps
 from tieline.auction.verification.curves import Segments
+from tieline.auction.verification.storage_orders import StorageSchedule
 
 NOISE_MW = 1e-4
 
@@ -103,7 +104,7 @@ def spanning_setters(audit: Audit, zone: int, period: int) -> Iterator[str]:
         ratio, offset = audit.result.blocks[block.id], period - block.period
         cut = block.min_ratio + RATIO_TOLERANCE < ratio < 1 - RATIO_TOLERANCE
         delivers = audit.zone_index[block.zone] == zone and 0 <= offset < len(block.mw) and block.mw[offset] > 0
-        if cut and delivers and Worth.of(audit, block).at_the_money:
+        if cut and delivers and not block.loop and Worth.of(audit, block).at_the_money:
             setter = f"{say.named(block)}, which is at the money with {say.percent(ratio)} accepted"
             mean_of = f"the weighted mean of {say.periods(block.period, len(block.mw))}"
             yield setter + f" and so fixes {mean_of} at {say.price(block.price)}" * (len(block.mw) > 1)
@@ -126,11 +127,12 @@ def restraints(audit: Audit, zone: int, period: int) -> Iterator[str]:
     accepted = [block for block in case.blocks if block.zone == name and ratios[block.id] > RATIO_TOLERANCE]
     children, worths = children_by_parent(accepted), {block.id: Worth.of(audit, block) for block in accepted}
     for block in accepted:
-        family = [block, *descendants(children, block)]
+        family = [*loop_of(audit, block), *descendants(children, block)]
         gain_eur = sum(ratios[one.id] * worths[one.id].gain_eur for one in family)
         even = abs(gain_eur) <= PRICE_TOLERANCE * sum(ratios[one.id] * worths[one.id].energy_mwh for one in family)
         if even and any(0 <= period - one.period < len(one.mw) and one.mw[period - one.period] for one in family):
-            yield f"{say.named(block)} (just breaking even{' with its descendants' * (len(family) > 1)})"
+            company = " with its loop" if block.loop else " with its descendants" * (len(family) > 1)
+            yield f"{say.named(block)} (just breaking even{company})"
     unit = int(audit.unit_periods[zone])
     for flexible in case.flexible_orders:
         placed = flexible.zone == name and result.flexible_orders[flexible.id] == period - period % unit
@@ -141,11 +143,20 @@ def restraints(audit: Audit, zone: int, period: int) -> Iterator[str]:
             yield from _complex_restraint(
                 Steps(audit, order), result.complex_orders[order.id].accepted_mw, period // unit
             )
+    for store in case.storage_orders:
+        if store.zone == name and _is_marginal(StorageSchedule(audit, store), period // unit):
+            yield f"{say.named(store)} (which would trade differently if this price moved against its other periods')"
     if any(merit.pun and merit.zone == name and merit.period == period for merit in case.merit_orders):
         pun_price = result.pun_price[period] or 0.0
         for merit in case.merit_orders:
             if merit.pun and merit.period == period and abs(merit.price - pun_price) <= PRICE_TOLERANCE:
                 yield f"{say.named(merit)} (at the national price of {say.price(pun_price)})"
+
+
+def _is_marginal(schedule: StorageSchedule, slot: int) -> bool:
+    """Whether the store trades in this time unit, and with power to spare."""
+    trades = schedule.charge_mw[slot] + schedule.discharge_mw[slot] > MW_TOLERANCE
+    return bool(trades and schedule.unused_mw()[slot] > MW_TOLERANCE)
 
 
 def _complex_restraint(steps: Steps, accepted_mw: list[float], slot: int) -> Iterator[str]:

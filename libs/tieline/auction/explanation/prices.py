@@ -7,7 +7,7 @@ import numpy as np
 from tieline.auction.explanation import wording as say
 from tieline.auction.explanation.price_areas import SAME_PRICE, PriceArea
 from tieline.auction.explanation.price_setters import Hold, restraints, single_period_holds, spanning_setters
-from tieline.auction.network import Region
+from tieline.auction.network import Region, Zone
 from tieline.auction.verification.audit import MW_TOLERANCE, PRICE_TOLERANCE, Audit
 
 
@@ -45,8 +45,16 @@ def _price_limit(area: PriceArea, holds: dict[int, list[Hold]], zone: int) -> st
             cut_mw = sum(hold.unserved_mw for hold in holds[zone] if hold.order.side == side)
             orders = "purchases" if side == "buy" else "sales"
             curtailed = f", at which {say.mw(cut_mw)} of its {orders} is curtailed" * bool(cut_mw > MW_TOLERANCE)
-            return f"that is the zone's {limit} price{curtailed}"
+            return f"that is the zone's {limit} price{curtailed}{_curtailment_rule(audit.case.zones[zone], side)}"
     return ""
+
+
+def _curtailment_rule(zone: Zone, side: str) -> str:
+    if zone.curtailment is None:
+        return ""
+    if zone.curtailment == "share" and side == "buy":
+        return ". The zone shares curtailment: the largest unserved share of price-taking demand comes before surplus"
+    return ". The zone matches locally: its price takers get what its own curves can give them, before surplus counts"
 
 
 def _marginal_order(area: PriceArea, holds: dict[int, list[Hold]]) -> str:

@@ -2,7 +2,16 @@
 
 from collections.abc import Sequence
 
-from tieline.auction.orders import Block, ComplexOrder, Curve, FlexibleOrder, MeritOrder, OneSidedOrder, Order
+from tieline.auction.orders import (
+    Block,
+    ComplexOrder,
+    Curve,
+    FlexibleOrder,
+    MeritOrder,
+    OneSidedOrder,
+    Order,
+    StorageOrder,
+)
 from tieline.auction.verification.audit import MW_TOLERANCE
 
 SHOWN_ITEMS = 4
@@ -12,6 +21,7 @@ PRODUCTS: dict[type[Order], str] = {
     FlexibleOrder: "flexible order",
     ComplexOrder: "complex order",
     MeritOrder: "merit order",
+    StorageOrder: "storage order",
 }
 
 
@@ -44,10 +54,11 @@ def periods(first: int, count: int = 1) -> str:
     return f"period {first}" if count == 1 else f"periods {first} to {first + count - 1}"
 
 
-def named(order: OneSidedOrder) -> str:
+def named(order: Order) -> str:
     if isinstance(order, MeritOrder) and order.pun:
         return f"PUN order {order.id!r}"
-    return f"{order.side} {PRODUCTS[type(order)]} {order.id!r}"
+    side = f"{order.side} " if isinstance(order, OneSidedOrder) else ""
+    return f"{side}{PRODUCTS[type(order)]} {order.id!r}"
 
 
 def listed(items: Sequence[str]) -> str:

@@ -13,5 +13,17 @@ from tieline.auction.orders.complex_orders import ComplexOrder
 from tieline.auction.orders.curves import Curve
 from tieline.auction.orders.flexible_orders import FlexibleOrder
 from tieline.auction.orders.merit_orders import MeritOrder
+from tieline.auction.orders.storage_orders import StorageOrder
 
-__all__ = ["Block", "ComplexOrder", "Curve", "FlexibleOrder", "MeritOrder", "OneSidedOrder", "Order", "Side", "Step"]
+__all__ = [
+    "Block",
+    "ComplexOrder",
+    "Curve",
+    "FlexibleOrder",
+    "MeritOrder",
+    "OneSidedOrder",
+    "Order",
+    "Side",
+    "Step",
+    "StorageOrder",
+]

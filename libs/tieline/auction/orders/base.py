@@ -100,7 +100,7 @@ class Order(Entry, metaclass=TakesArrays, frozen=True, kw_only=True):
 
     @abstractmethod
     def deliveries(self, result: Result, unit_periods: int, periods: int) -> list[Delivery]:
-        """What publication rounds to the tick: one delivery for each of its sides."""
+        """What publication rounds to the tick: one delivery for each of its sides, the sale first."""
 
     @abstractmethod
     def priced_segments(self, result: Result, unit_periods: int) -> list[Segments]:

@@ -1,6 +1,6 @@
-"""Block orders: simple, linked and exclusive."""
+"""Block orders: simple, linked, exclusive and in loops."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Self, final
 
 from msgspec.structs import replace
@@ -23,6 +23,8 @@ class Block(OneSidedOrder, frozen=True, kw_only=True):
     parents: list[str] = []
     """Further parents, for a block that has several."""
     exclusive_group: str | None = None
+    loop: str | None = None
+    """The blocks that share this name have one ratio, and are judged on their joint gain."""
 
     @property
     def parent_ids(self) -> list[str]:
@@ -39,6 +41,8 @@ class Block(OneSidedOrder, frozen=True, kw_only=True):
             used["linked_block"] = "parent" if self.parent else "parents"
         if self.exclusive_group:
             used["exclusive_block"] = "exclusive_group"
+        if self.loop:
+            used["loop_block"] = "loop"
         return used
 
     def requirements(self) -> list[tuple[str, str]]:
@@ -77,3 +81,12 @@ class Block(OneSidedOrder, frozen=True, kw_only=True):
             for unit, mw in enumerate(self.mw[::unit_periods])
             if mw
         ]
+
+
+def blocks_by_loop(blocks: Iterable[Block]) -> dict[str, list[Block]]:
+    """The blocks of each loop, by its name. Blocks outside loops are left out."""
+    loops: dict[str, list[Block]] = {}
+    for block in blocks:
+        if block.loop:
+            loops.setdefault(block.loop, []).append(block)
+    return loops

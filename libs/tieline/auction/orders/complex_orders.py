@@ -25,6 +25,11 @@ class ComplexOrder(OneSidedOrder, frozen=True, kw_only=True):
     scheduled_stop_periods: int = 0
 
     @property
+    def always_active(self) -> bool:
+        """Whether it has neither a term nor a minimum volume. Nothing then calls for switching it off."""
+        return not (self.fixed_term or self.variable_term or any(self.min_mw))
+
+    @property
     def segment_count(self) -> int:
         return len(self.steps)
 

@@ -3,6 +3,7 @@
 from itertools import chain
 
 import numpy as np
+from msgspec.structs import replace
 
 from tieline.auction.case import Case
 from tieline.auction.orders import Order
@@ -57,11 +58,14 @@ class Deliveries:
     def executions(self, rounded: Ints) -> dict[str, Execution]:
         """What each order trades, by its id, given the rounded amounts of all balances."""
         volumes = np.repeat(rounded[self._amounts], self._lengths).tolist()
-        executions = {}
+        executions: dict[str, Execution] = {}
         end = 0
         for order, run in zip(self._orders, self._runs, strict=True):
             start = end
             end = end + run.length * len(run.accepted_mw)
-            own = volumes[start:end]
-            executions[order.id] = Execution(period=run.period, volume_tenths=own if any(own) else [])
+            own = volumes[start:end] if any(volumes[start:end]) else []
+            if order.id in executions:  # the purchases of an order with two sides, which come after its sales
+                executions[order.id] = replace(executions[order.id], bought_tenths=own)
+            else:
+                executions[order.id] = Execution(period=run.period, volume_tenths=own)
         return executions

@@ -1,18 +1,21 @@
 """Checks on the links between blocks."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 from tieline.auction.orders import Block
+from tieline.auction.orders.blocks import blocks_by_loop
 from tieline.errors import Refusal
 
 SHOWN_LINKS = 8
 
 
 def check_families(blocks: Sequence[Block]) -> list[Refusal]:
-    """Refuse each block whose parent is unknown or in another zone, and each block that is its own ancestor."""
+    """Refuse each block with a parent that it cannot have, that is its own ancestor, or whose loop spans zones."""
     zones = {block.id: block.zone for block in blocks}
-    refusals = []
+    loops = blocks_by_loop(block for block in blocks if isinstance(block.loop, str))
+    looped = {block.id for members in loops.values() for block in members}
+    refusals = list(_loops_across_zones(loops))
     parents: dict[str, list[str]] = {}
     fields = {}
     for block in blocks:
@@ -24,6 +27,9 @@ def check_families(blocks: Sequence[Block]) -> list[Refusal]:
             if zones[parent] != block.zone:
                 reason = f"parent {parent!r} is in zone {zones[parent]!r}, not {block.zone!r}"
                 refusals.append(Refusal("PARENT_IN_OTHER_ZONE", block.id, field, reason))
+            elif parent in looped:
+                reason = f"block {parent!r} is in a loop, and so cannot be a parent"
+                refusals.append(Refusal("LOOP_WITH_OTHER_LINK", block.id, field, reason))
             parents.setdefault(block.id, []).append(parent)
     for cycle in _cycles(parents):
         members = set(cycle)
@@ -32,6 +38,13 @@ def check_families(blocks: Sequence[Block]) -> list[Refusal]:
             field = fields[name, next(parent for parent in parents[name] if parent in members)]
             refusals.append(Refusal("PARENT_CYCLE", name, field, f"the block is its own ancestor, among {shown}"))
     return refusals
+
+
+def _loops_across_zones(loops: dict[str, list[Block]]) -> Iterator[Refusal]:
+    for name, members in loops.items():
+        if other := next((block for block in members if block.zone != members[0].zone), None):
+            reason = f"loop {name!r} has blocks in zone {members[0].zone!r} and in zone {other.zone!r}"
+            yield from (Refusal("LOOP_IN_TWO_ZONES", block.id, "loop", reason) for block in members)
 
 
 def _cycles(parents: dict[str, list[str]]) -> list[list[str]]:

@@ -20,6 +20,7 @@ class Quantity(NamedTuple):
 
 
 VOLUME = Quantity(1e7, "NEGATIVE_VOLUME")
+ENERGY = Quantity(1e9, "NEGATIVE_VOLUME")
 FLOW = Quantity(1e7)
 CAPACITY = Quantity(1e9)
 RAMP = Quantity(1e9, "NEGATIVE_VALUE")

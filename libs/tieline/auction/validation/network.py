@@ -2,9 +2,10 @@
 
 from collections import Counter
 from collections.abc import Container
+from typing import get_args
 
 from tieline.auction.case import Case
-from tieline.auction.network import Border, Line, LineSet, LongTermAllocation, Region, Zone
+from tieline.auction.network import Border, Curtailment, Line, LineSet, LongTermAllocation, Region, Zone
 from tieline.auction.validation.fields import CAPACITY, COST, FACTOR, FLOW, PRICE, RAMP, VOLUME, Findings, duplicate_ids
 from tieline.auction.validation.header import PERIOD_MINUTES, check_periods
 from tieline.errors import Refusal
@@ -50,6 +51,8 @@ def _zone(zone: Zone, case: Case) -> list[Refusal]:
         found.refuse("INVALID_PRICE_LIMITS", "min_price", f"{zone.min_price} is not below max_price {zone.max_price}")
     found.series("max_export_mw", zone.max_export_mw, CAPACITY, case.periods)
     found.series("max_import_mw", zone.max_import_mw, CAPACITY, case.periods)
+    if zone.curtailment is not None:
+        found.choice("curtailment", zone.curtailment, get_args(Curtailment))
     found.optional("ramp_mw", zone.ramp_mw, RAMP)
     found.optional("initial_net_position_mw", zone.initial_net_position_mw, FLOW)
     if found.series("allocated_mw", zone.allocated_mw, FLOW, case.periods) & _time_unit(found, zone, case):

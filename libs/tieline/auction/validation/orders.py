@@ -5,14 +5,25 @@ import operator
 from typing import get_args
 
 from tieline.auction.case import Case
-from tieline.auction.orders import Block, ComplexOrder, Curve, FlexibleOrder, MeritOrder, OneSidedOrder, Order, Side
-from tieline.auction.validation.fields import MONEY, PRICE, RAMP, Findings
+from tieline.auction.orders import (
+    Block,
+    ComplexOrder,
+    Curve,
+    FlexibleOrder,
+    MeritOrder,
+    OneSidedOrder,
+    Order,
+    Side,
+    StorageOrder,
+)
+from tieline.auction.validation.fields import COST, ENERGY, FACTOR, MONEY, PRICE, RAMP, Findings
 from tieline.auction.validation.terms import OrderFindings, Terms
 from tieline.errors import Refusal
 
 SIDES = get_args(Side)
 MAX_RANK = 2**31 - 1
 SUM_NOISE_MW = 1e-9
+LEAST_EFFICIENCY = 0.01
 
 
 class OrderChecker:
@@ -51,6 +62,8 @@ class OrderChecker:
                 _complex_order(found, order)
             case MeritOrder():
                 _merit_order(found, order)
+            case StorageOrder():
+                _storage_order(found, order)
             case _:
                 found.refuse("WRONG_TYPE", "", f"{type(order).__name__} is not a product")
         return found.refusals
@@ -88,6 +101,8 @@ def _block(found: OrderFindings, block: Block) -> None:
         found.refuse("INVALID_RATIO", "min_ratio", f"{block.min_ratio} is not between 0 and 1")
     if block.exclusive_group:
         found.identifier("exclusive_group", block.exclusive_group)
+    if block.loop and found.identifier("loop", block.loop) and (block.parent_ids or block.exclusive_group):
+        found.refuse("LOOP_WITH_OTHER_LINK", "loop", "a block of a loop can have no parent and no exclusive group")
 
 
 def _single_step(found: OrderFindings, order: FlexibleOrder | MeritOrder) -> None:
@@ -147,3 +162,19 @@ def _minimum_volumes(found: OrderFindings, order: ComplexOrder) -> None:
 def _scheduled_stop(found: Findings, count: int, periods: int) -> None:
     if found.whole("scheduled_stop_periods", count) and not 0 <= count <= periods:
         found.refuse("PERIOD_OUTSIDE_AUCTION", "scheduled_stop_periods", f"{count} is not between 0 and {periods}")
+
+
+def _storage_order(found: OrderFindings, order: StorageOrder) -> None:
+    for field, limits_mw in (("charge_mw", order.charge_mw), ("discharge_mw", order.discharge_mw)):
+        if found.volumes(field + "[{}]", limits_mw) and found.length(field, limits_mw, found.terms.periods, "period"):
+            found.constant_in_units(field, limits_mw, found.terms.unit_periods)
+    numeric = found.number("capacity_mwh", order.capacity_mwh, ENERGY)
+    if found.number("initial_mwh", order.initial_mwh, ENERGY) and numeric and order.initial_mwh > order.capacity_mwh:
+        found.refuse("INVALID_VALUE", "initial_mwh", f"{order.initial_mwh} is above capacity_mwh {order.capacity_mwh}")
+    for field in ("charge_efficiency", "discharge_efficiency"):
+        efficiency = getattr(order, field)
+        if found.number(field, efficiency, FACTOR) and not LEAST_EFFICIENCY <= efficiency <= 1:
+            reason = f"{efficiency} is not a share from {LEAST_EFFICIENCY} to 1; 90 % is 0.9"
+            found.refuse("INVALID_VALUE", field, reason)
+    if found.number("spread", order.spread, COST):
+        found.on_cents("spread", [order.spread])

@@ -10,10 +10,12 @@ from tieline.auction.verification.audit import RULE_VERSION, Audit, Fault
 from tieline.auction.verification.blocks import check_blocks
 from tieline.auction.verification.completeness import check_completeness
 from tieline.auction.verification.complex_orders import check_complex_orders
+from tieline.auction.verification.curtailment import check_local_matching
 from tieline.auction.verification.curves import check_curves
 from tieline.auction.verification.flexible_orders import check_flexible_orders
 from tieline.auction.verification.merit_orders import check_merit_orders
 from tieline.auction.verification.network import check_flows_and_prices
+from tieline.auction.verification.storage_orders import check_storage_orders
 from tieline.auction.verification.totals import check_totals
 from tieline.errors import InputError
 
@@ -26,6 +28,8 @@ CHECKS = (
     check_flexible_orders,
     check_merit_orders,
     check_complex_orders,
+    check_storage_orders,
+    check_local_matching,
     check_flows_and_prices,
     check_totals,
 )

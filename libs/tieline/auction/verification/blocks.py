@@ -1,10 +1,11 @@
-"""Blocks: ratios, links, exclusive groups, and no loss for any family."""
+"""Blocks: ratios, links, exclusive groups, loops, and no loss for any family."""
 
 from collections import defaultdict
 from graphlib import TopologicalSorter
 
 import numpy as np
 
+from tieline.auction.orders.blocks import blocks_by_loop
 from tieline.auction.verification.audit import (
     PRICE_TOLERANCE,
     RATIO_TOLERANCE,
@@ -33,6 +34,15 @@ def check_blocks(audit: Audit) -> None:
     gain_eur, leeway_eur = sign * (value_eur - limit * energy_mwh), PRICE_TOLERANCE * energy_mwh
     audit.deliver(zone[owner], period, sign[owner], ratio[owner] * mw)
     audit.surplus -= float((sign * ratio * limit) @ energy_mwh)
+    # The blocks of a loop share its gain equally, so that they all gain or all lose, and none counts twice.
+    numbers = {block.id: number for number, block in enumerate(blocks)}
+    for name, members in blocks_by_loop(blocks).items():
+        own = [numbers[block.id] for block in members]
+        gain_eur[own] = gain_eur[own].mean()
+        leeway_eur[own] = leeway_eur[own].mean()
+        if np.ptp(ratio[own]) > RATIO_TOLERANCE:
+            predicate = f"has blocks with ratios from {ratio[own].min():g} to {ratio[own].max():g}"
+            audit.report("RATIOS_DIFFER_IN_LOOP", "Loop", name, predicate)
     for k in np.flatnonzero(ratio <= RATIO_TOLERANCE):
         audit.missed_gains_eur[blocks[k].id] = gain_eur[k], leeway_eur[k]
     _check_ratios(audit)
@@ -78,7 +88,8 @@ def _check_families(audit: Audit, ratio: Floats, gain_eur: Floats) -> None:
         losers = _losing_set(family_eur, links)
         company = "among accepted blocks whose descendants cannot pay for them all"
     for k, loss_eur in losers.items():
-        audit.report("ACCEPTED_AT_A_LOSS", "Block", blocks[k].id, f"loses {loss_eur:.2f} EUR, {company}")
+        how = "as its share of its loop's loss" if blocks[k].loop else company
+        audit.report("ACCEPTED_AT_A_LOSS", "Block", blocks[k].id, f"loses {loss_eur:.2f} EUR, {how}")
 
 
 def _losing_set(gain_eur: Floats, links: list[tuple[int, int]]) -> dict[int, float]:

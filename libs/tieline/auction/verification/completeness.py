@@ -35,6 +35,7 @@ def _ids(case: Case, result: Result) -> Iterator[Fault]:
         ("Flexible order", [order.id for order in case.flexible_orders], result.flexible_orders),
         ("Complex order", [order.id for order in case.complex_orders], result.complex_orders),
         ("Merit order", [order.id for order in case.merit_orders], result.merit_orders),
+        ("Storage order", [order.id for order in case.storage_orders], result.storage_orders),
     ]
     if result.regions:
         tables.append(("Region", [region.id for region in case.regions], result.regions))
@@ -68,6 +69,9 @@ def _orders(case: Case, result: Result) -> Iterator[Fault]:
     for order in case.complex_orders:
         accepted_mw = result.complex_orders[order.id].accepted_mw
         yield from _values("Complex order", order.id, "accepted_mw", accepted_mw, len(order.steps))
+    for name, schedule in result.storage_orders.items():
+        required = {"charge_mw": schedule.charge_mw, "discharge_mw": schedule.discharge_mw}
+        yield from _series("Storage order", name, required, {}, case.periods)
     pun_periods = {order.period for order in case.merit_orders if order.pun}
     if pun_periods or result.pun_price:
         prices = [price or 0.0 for price in result.pun_price]

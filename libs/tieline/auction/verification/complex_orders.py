@@ -36,6 +36,7 @@ class Steps:
         self.min_mw = np.array(order.min_mw or [0] * audit.case.periods, float)[:: self.unit]
         self.ramp_up_mw = np.inf if order.ramp_up_mw is None else order.ramp_up_mw
         self.ramp_down_mw = np.inf if order.ramp_down_mw is None else order.ramp_down_mw
+        self.always_active = order.always_active and audit.rule_version >= 2
         self.fixed_cost_eur = order.fixed_term if audit.rule_version == 1 else order.sign * order.fixed_term
         """What being active costs a scalable order: a seller asks for the fixed term, and a buyer offers it."""
 
@@ -50,9 +51,12 @@ class Steps:
         return cheapest & (self.period < self.order.scheduled_stop_periods)
 
     def condition_margin_eur(self, accepted_mw: Floats) -> float:
-        """By how much the economic condition holds. Infinite if there is none."""
+        """By how much the economic condition holds. Infinite if there is none.
+
+        An order that is always active has the condition that it makes no loss.
+        """
         order = self.order
-        if order.kind == "scalable":
+        if order.kind == "scalable" or self.always_active:
             return float(self.margin @ accepted_mw) * self.hours - self.fixed_cost_eur
         if not order.fixed_term and not order.variable_term:
             return np.inf
@@ -86,7 +90,8 @@ def check_complex_orders(audit: Audit) -> None:
         total_mw = steps.totals_mw(accepted_mw).repeat(steps.unit)
         (audit.sold_mw if order.side == "sell" else audit.bought_mw)[steps.zone] += total_mw
         audit.surplus -= order.sign * float(accepted_mw @ steps.limit) * steps.hours
-        if not outcome.active:
+        # Results under the first rules call such an order inactive if it trades nothing. Only its volumes matter.
+        if not outcome.active and not steps.always_active:
             _check_inactive(audit, steps, accepted_mw)
             continue
         if order.kind == "scalable":
@@ -143,7 +148,12 @@ def _check_schedules(audit: Audit, constrained: list[tuple[Steps, Floats]]) -> N
     columns = []
     for steps, accepted_mw in constrained:
         gain = (more_and_less * steps.margin - PRICE_TOLERANCE) * steps.hours
-        columns.append(program.columns(gain, 0, np.maximum([steps.mw - accepted_mw, accepted_mw], 0)))
+        room_mw = np.maximum([steps.mw - accepted_mw, accepted_mw], 0)
+        if audit.rule_version >= 2:
+            # A price at its limit may stand for any beyond it, so nothing is gained by moving against that limit.
+            at_limit = np.array([audit.at_min_price[steps.zone], audit.at_max_price[steps.zone]])
+            room_mw[at_limit[:: steps.order.sign, steps.period]] = 0
+        columns.append(program.columns(gain, 0, room_mw))
         steps.add_limits(program, columns[-1], more_and_less, accepted_mw, widen=True)
     gained_eur = program.improve() * program.gains
     for (steps, _), own in zip(constrained, columns, strict=True):

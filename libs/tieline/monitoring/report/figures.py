@@ -16,7 +16,7 @@ from tieline.settings.thresholds import Threshold
 MOST_SERIES = 8
 NEAR_FACTOR = 4
 """A threshold further above the values than this is not drawn, as it would flatten them."""
-SUBSETS = ("linked_block", "exclusive_block")
+SUBSETS = ("linked_block", "exclusive_block", "loop_block")
 
 
 def days_of(measured: Sequence[Measured]) -> list[date]:

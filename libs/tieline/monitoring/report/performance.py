@@ -200,7 +200,7 @@ def _auction_sections(auctions: list[AuctionIndicators], monitoring: Monitoring,
         Section(
             "Auction orders",
             [
-                Text("Purchases and sales together. Linked and exclusive blocks are also counted as blocks."),
+                Text("Purchases and sales together. Linked, exclusive and loop blocks also count as blocks."),
                 usage_chart(auctions, "Submitted, by product", "submitted", "product"),
                 usage_chart(auctions, "Matched, by product", "matched", "product"),
                 usage_chart(auctions, "Submitted, by zone", "submitted", "zone"),

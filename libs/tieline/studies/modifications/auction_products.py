@@ -10,7 +10,17 @@ from msgspec.structs import replace
 
 from tieline.auction.case import Case
 from tieline.auction.network import Zone
-from tieline.auction.orders import Block, ComplexOrder, Curve, FlexibleOrder, MeritOrder, Order, Side, Step
+from tieline.auction.orders import (
+    Block,
+    ComplexOrder,
+    Curve,
+    FlexibleOrder,
+    MeritOrder,
+    Order,
+    Side,
+    Step,
+    StorageOrder,
+)
 from tieline.market.products import Product
 from tieline.studies.modifications.terms import GrownProduct, WithdrawnProduct
 from tieline.studies.scaling.copying import Copier
@@ -24,6 +34,9 @@ SELLING_SHARE = 0.7
 GROUP_SIZE = 3
 FALLBACK_PRICE = 50.0
 FIXED_TERM_SHARE = 0.05
+STORAGE_HOURS = 2
+STORAGE_EFFICIENCY = 0.95
+"""Each way."""
 
 
 def is_used(case: Case, product: str, zones: Collection[str]) -> bool:
@@ -57,6 +70,8 @@ def withdraw(case: Case, change: WithdrawnProduct, prices: Mapping[str, Sequence
             orders.append(replace(order, parent=None, parents=[]))
         elif change.product == "exclusive_block":
             orders.append(replace(order, exclusive_group=None))
+        elif change.product == "loop_block":
+            orders.append(replace(order, loop=None))
         elif change.product == "pun":
             orders.append(replace(order, pun=False))
         else:
@@ -131,6 +146,12 @@ class _Inventor:
                 case "exclusive_block":
                     group = group if number % GROUP_SIZE else self.copier.names.new()
                     yield replace(self._block(name, side), exclusive_group=group)
+                case "loop_block":
+                    loop = self.copier.names.new()
+                    yield replace(self._block(name, "buy"), loop=loop)
+                    yield replace(self._block(self.copier.names.new(), "sell"), loop=loop)
+                case "storage":
+                    yield self._storage(name, mw)
                 case "flexible":
                     yield FlexibleOrder(id=name, zone=zone, side=side, mw=mw, price=price)
                 case "merit" | "pun":
@@ -159,6 +180,17 @@ class _Inventor:
         periods = last - first + self.unit
         price = self._price(first, periods)
         return Block(id=name, zone=self.zone, side=side, period=first, mw=[self._mw()] * periods, price=price)
+
+    def _storage(self, name: str, mw: float) -> StorageOrder:
+        return StorageOrder(
+            id=name,
+            zone=self.zone,
+            charge_mw=[mw] * self.case.periods,
+            discharge_mw=[mw] * self.case.periods,
+            capacity_mwh=STORAGE_HOURS * mw,
+            charge_efficiency=STORAGE_EFFICIENCY,
+            discharge_efficiency=STORAGE_EFFICIENCY,
+        )
 
     def _complex(self, name: str, product: str) -> ComplexOrder:
         mw = self._mw()

@@ -95,7 +95,13 @@ class _Edit(Edit):
             self.refuse(new.id, "the zone exists already")
             return
         like = zones[new.like]
-        zone = Zone(id=new.id, min_price=like.min_price, max_price=like.max_price, period_minutes=like.period_minutes)
+        zone = Zone(
+            id=new.id,
+            min_price=like.min_price,
+            max_price=like.max_price,
+            period_minutes=like.period_minutes,
+            curtailment=like.curtailment,
+        )
         case = replace(case, zones=[*case.zones, zone])
         copier = Copier(case)
         random = Random(f"{self.seed} {new.id}")

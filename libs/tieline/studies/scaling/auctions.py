@@ -26,8 +26,8 @@ RAM_SPREAD = 0.05
 def scale_case(case: Case, factors: Mapping[str, float], seed: int = 1, zones: Collection[str] = ()) -> Case:
     """The case with more or less of each functionality.
 
-    `factors` are by functionality, and 1 if left out. Linked and exclusive blocks then follow `block`, and segments
-    follow `curve`. With `zones`, the orders of other zones stay as they are.
+    `factors` are by functionality, and 1 if left out. Linked, exclusive and loop blocks then follow `block`, and
+    segments follow `curve`. With `zones`, the orders of other zones stay as they are.
     """
     if all(factor == 1 for factor in factors.values()):
         return case
@@ -78,7 +78,9 @@ class _Scaler:
     def blocks(self, case: Case) -> list[Order]:
         kinds: dict[str, list[list[Block]]] = defaultdict(list)
         # A family with both links and a group counts as the kind that has a factor.
-        tied = sorted(("linked_block", "exclusive_block"), key=lambda product: product not in self.factors)
+        tied = sorted(
+            ("linked_block", "exclusive_block", "loop_block"), key=lambda product: product not in self.factors
+        )
         for family in families(case.blocks):
             used = {product for block in family for product in block.products()}
             kinds[next(each for each in (*tied, "block") if each in used)].append(family)

@@ -17,12 +17,14 @@ WIDEST_PRICE = PRICE[0]
 
 
 def families(blocks: Sequence[Block]) -> list[list[Block]]:
-    """The blocks that links and exclusive groups tie together. A block with neither is a family of one."""
+    """The blocks that links, exclusive groups and loops tie together. A block with none is a family of one."""
     ties: dict[tuple[str, str], list[tuple[str, str]]] = defaultdict(list)
     for block in blocks:
         others = [("block", parent) for parent in block.parent_ids]
         if block.exclusive_group:
             others.append(("group", block.exclusive_group))
+        if block.loop:
+            others.append(("loop", block.loop))
         for other in others:
             ties["block", block.id].append(other)
             ties[other].append(("block", block.id))
@@ -42,7 +44,8 @@ class Copier:
     """Copies a case's orders under new ids, at prices within their zones' limits."""
 
     def __init__(self, case: Case) -> None:
-        self.names = Names({order.id for order in case.orders()} | {b.exclusive_group or "" for b in case.blocks})
+        group_names = {block.exclusive_group or block.loop or "" for block in case.blocks}
+        self.names = Names({order.id for order in case.orders()} | group_names)
         self.limits = {
             zone.id: (
                 -WIDEST_PRICE if zone.min_price is None else zone.min_price,
@@ -67,6 +70,7 @@ class Copier:
                     parent=ids[copy.parent] if copy.parent else None,
                     parents=[ids[parent] for parent in copy.parents if parent],
                     exclusive_group=groups[copy.exclusive_group] if copy.exclusive_group else None,
+                    loop=groups[copy.loop] if copy.loop else None,
                 )
             copies.append(self._repriced(copy, random).resized(factor))
         return copies

@@ -42,6 +42,7 @@ class Case(_message.Message):
     MERIT_ORDERS_FIELD_NUMBER: _builtins.int
     PUN_TOLERANCE_FIELD_NUMBER: _builtins.int
     FORMAT_VERSION_FIELD_NUMBER: _builtins.int
+    STORAGE_ORDERS_FIELD_NUMBER: _builtins.int
     auction: _builtins.str
     """SDAC, IDA1, IDA2 or IDA3."""
     period_minutes: _builtins.int
@@ -68,6 +69,8 @@ class Case(_message.Message):
     def complex_orders(self) -> _containers.RepeatedCompositeFieldContainer[_orders_pb2.ComplexOrder]: ...
     @_builtins.property
     def merit_orders(self) -> _containers.RepeatedCompositeFieldContainer[_orders_pb2.MeritOrder]: ...
+    @_builtins.property
+    def storage_orders(self) -> _containers.RepeatedCompositeFieldContainer[_orders_pb2.StorageOrder]: ...
     def __init__(
         self,
         *,
@@ -86,10 +89,11 @@ class Case(_message.Message):
         merit_orders: _abc.Iterable[_orders_pb2.MeritOrder] | None = ...,
         pun_tolerance: _builtins.float | None = ...,
         format_version: _builtins.int | None = ...,
+        storage_orders: _abc.Iterable[_orders_pb2.StorageOrder] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_format_version", b"_format_version", "_pun_tolerance", b"_pun_tolerance", "format_version", b"format_version", "pun_tolerance", b"pun_tolerance", "start", b"start"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_format_version", b"_format_version", "_pun_tolerance", b"_pun_tolerance", "auction", b"auction", "blocks", b"blocks", "complex_orders", b"complex_orders", "curves", b"curves", "flexible_orders", b"flexible_orders", "format_version", b"format_version", "line_sets", b"line_sets", "lines", b"lines", "merit_orders", b"merit_orders", "period_minutes", b"period_minutes", "periods", b"periods", "pun_tolerance", b"pun_tolerance", "regions", b"regions", "start", b"start", "zones", b"zones"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_format_version", b"_format_version", "_pun_tolerance", b"_pun_tolerance", "auction", b"auction", "blocks", b"blocks", "complex_orders", b"complex_orders", "curves", b"curves", "flexible_orders", b"flexible_orders", "format_version", b"format_version", "line_sets", b"line_sets", "lines", b"lines", "merit_orders", b"merit_orders", "period_minutes", b"period_minutes", "periods", b"periods", "pun_tolerance", b"pun_tolerance", "regions", b"regions", "start", b"start", "storage_orders", b"storage_orders", "zones", b"zones"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__format_version: _TypeAlias = _typing.Literal["format_version"]  # noqa: Y015
     _WhichOneofArgType__format_version: _TypeAlias = _typing.Literal["_format_version", b"_format_version"]  # noqa: Y015

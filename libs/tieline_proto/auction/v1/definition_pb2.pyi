@@ -39,6 +39,8 @@ class _ProductEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_Product.Value
     PRODUCT_SCALABLE: _Product.ValueType  # 7
     PRODUCT_MERIT: _Product.ValueType  # 8
     PRODUCT_PUN: _Product.ValueType  # 9
+    PRODUCT_LOOP_BLOCK: _Product.ValueType  # 10
+    PRODUCT_STORAGE: _Product.ValueType  # 11
 
 class Product(_Product, metaclass=_ProductEnumTypeWrapper): ...
 
@@ -52,6 +54,8 @@ PRODUCT_MIC: Product.ValueType  # 6
 PRODUCT_SCALABLE: Product.ValueType  # 7
 PRODUCT_MERIT: Product.ValueType  # 8
 PRODUCT_PUN: Product.ValueType  # 9
+PRODUCT_LOOP_BLOCK: Product.ValueType  # 10
+PRODUCT_STORAGE: Product.ValueType  # 11
 Global___Product: _TypeAlias = Product  # noqa: Y015
 
 class _Phase:

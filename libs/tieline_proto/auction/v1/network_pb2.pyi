@@ -7,6 +7,7 @@ from collections import abc as _abc
 from google.protobuf import descriptor as _descriptor
 from google.protobuf import message as _message
 from google.protobuf.internal import containers as _containers
+from google.protobuf.internal import enum_type_wrapper as _enum_type_wrapper
 import builtins as _builtins
 import sys
 import typing as _typing
@@ -18,12 +19,34 @@ else:
 
 DESCRIPTOR: _descriptor.FileDescriptor
 
-@_typing.final
-class Zone(_message.Message):
+class _Curtailment:
+    ValueType = _typing.NewType("ValueType", _builtins.int)
+    V: _TypeAlias = ValueType  # noqa: Y015
+
+class _CurtailmentEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_Curtailment.ValueType], _builtins.type):
+    DESCRIPTOR: _descriptor.EnumDescriptor
+    CURTAILMENT_UNSPECIFIED: _Curtailment.ValueType  # 0
+    CURTAILMENT_LOCAL: _Curtailment.ValueType  # 1
+    """From the zone's own curves first."""
+    CURTAILMENT_SHARE: _Curtailment.ValueType  # 2
+    """A shortage is spread over all such zones."""
+
+class Curtailment(_Curtailment, metaclass=_CurtailmentEnumTypeWrapper):
     """The grid of an auction, with the fields of a case file.
     Repeated `..._mw` fields have a value per period. An empty limit is no limit.
+
+    How a zone's price-taking orders are served in a shortage or a glut.
     """
 
+CURTAILMENT_UNSPECIFIED: Curtailment.ValueType  # 0
+CURTAILMENT_LOCAL: Curtailment.ValueType  # 1
+"""From the zone's own curves first."""
+CURTAILMENT_SHARE: Curtailment.ValueType  # 2
+"""A shortage is spread over all such zones."""
+Global___Curtailment: _TypeAlias = Curtailment  # noqa: Y015
+
+@_typing.final
+class Zone(_message.Message):
     DESCRIPTOR: _descriptor.Descriptor
 
     ID_FIELD_NUMBER: _builtins.int
@@ -36,6 +59,7 @@ class Zone(_message.Message):
     RAMP_MW_FIELD_NUMBER: _builtins.int
     INITIAL_NET_POSITION_MW_FIELD_NUMBER: _builtins.int
     ALLOCATED_MW_FIELD_NUMBER: _builtins.int
+    CURTAILMENT_FIELD_NUMBER: _builtins.int
     id: _builtins.str
     min_price: _builtins.float
     max_price: _builtins.float
@@ -44,6 +68,8 @@ class Zone(_message.Message):
     virtual: _builtins.bool
     ramp_mw: _builtins.float
     initial_net_position_mw: _builtins.float
+    curtailment: Global___Curtailment.ValueType
+    """If absent, surplus alone decides."""
     @_builtins.property
     def max_export_mw(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]: ...
     @_builtins.property
@@ -63,11 +89,14 @@ class Zone(_message.Message):
         ramp_mw: _builtins.float | None = ...,
         initial_net_position_mw: _builtins.float | None = ...,
         allocated_mw: _abc.Iterable[_builtins.float] | None = ...,
+        curtailment: Global___Curtailment.ValueType | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_initial_net_position_mw", b"_initial_net_position_mw", "_max_price", b"_max_price", "_min_price", b"_min_price", "_period_minutes", b"_period_minutes", "_ramp_mw", b"_ramp_mw", "initial_net_position_mw", b"initial_net_position_mw", "max_price", b"max_price", "min_price", b"min_price", "period_minutes", b"period_minutes", "ramp_mw", b"ramp_mw"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_curtailment", b"_curtailment", "_initial_net_position_mw", b"_initial_net_position_mw", "_max_price", b"_max_price", "_min_price", b"_min_price", "_period_minutes", b"_period_minutes", "_ramp_mw", b"_ramp_mw", "curtailment", b"curtailment", "initial_net_position_mw", b"initial_net_position_mw", "max_price", b"max_price", "min_price", b"min_price", "period_minutes", b"period_minutes", "ramp_mw", b"ramp_mw"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_initial_net_position_mw", b"_initial_net_position_mw", "_max_price", b"_max_price", "_min_price", b"_min_price", "_period_minutes", b"_period_minutes", "_ramp_mw", b"_ramp_mw", "allocated_mw", b"allocated_mw", "id", b"id", "initial_net_position_mw", b"initial_net_position_mw", "max_export_mw", b"max_export_mw", "max_import_mw", b"max_import_mw", "max_price", b"max_price", "min_price", b"min_price", "period_minutes", b"period_minutes", "ramp_mw", b"ramp_mw", "virtual", b"virtual"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_curtailment", b"_curtailment", "_initial_net_position_mw", b"_initial_net_position_mw", "_max_price", b"_max_price", "_min_price", b"_min_price", "_period_minutes", b"_period_minutes", "_ramp_mw", b"_ramp_mw", "allocated_mw", b"allocated_mw", "curtailment", b"curtailment", "id", b"id", "initial_net_position_mw", b"initial_net_position_mw", "max_export_mw", b"max_export_mw", "max_import_mw", b"max_import_mw", "max_price", b"max_price", "min_price", b"min_price", "period_minutes", b"period_minutes", "ramp_mw", b"ramp_mw", "virtual", b"virtual"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__curtailment: _TypeAlias = _typing.Literal["curtailment"]  # noqa: Y015
+    _WhichOneofArgType__curtailment: _TypeAlias = _typing.Literal["_curtailment", b"_curtailment"]  # noqa: Y015
     _WhichOneofReturnType__initial_net_position_mw: _TypeAlias = _typing.Literal["initial_net_position_mw"]  # noqa: Y015
     _WhichOneofArgType__initial_net_position_mw: _TypeAlias = _typing.Literal["_initial_net_position_mw", b"_initial_net_position_mw"]  # noqa: Y015
     _WhichOneofReturnType__max_price: _TypeAlias = _typing.Literal["max_price"]  # noqa: Y015
@@ -78,6 +107,8 @@ class Zone(_message.Message):
     _WhichOneofArgType__period_minutes: _TypeAlias = _typing.Literal["_period_minutes", b"_period_minutes"]  # noqa: Y015
     _WhichOneofReturnType__ramp_mw: _TypeAlias = _typing.Literal["ramp_mw"]  # noqa: Y015
     _WhichOneofArgType__ramp_mw: _TypeAlias = _typing.Literal["_ramp_mw", b"_ramp_mw"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__curtailment) -> _WhichOneofReturnType__curtailment | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__initial_net_position_mw) -> _WhichOneofReturnType__initial_net_position_mw | None: ...
     @_typing.overload
@@ -383,7 +414,7 @@ class Network(_message.Message):
     REGIONS_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def zones(self) -> _containers.RepeatedCompositeFieldContainer[Global___Zone]:
-        """Limits on net positions. Price limits, time units and `virtual` come from the settings."""
+        """Limits on net positions. Price limits, time units, `virtual` and `curtailment` come from the settings."""
 
     @_builtins.property
     def lines(self) -> _containers.RepeatedCompositeFieldContainer[Global___Line]: ...

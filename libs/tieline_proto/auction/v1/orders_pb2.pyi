@@ -124,6 +124,7 @@ class Block(_message.Message):
     PARENT_FIELD_NUMBER: _builtins.int
     PARENTS_FIELD_NUMBER: _builtins.int
     EXCLUSIVE_GROUP_FIELD_NUMBER: _builtins.int
+    LOOP_FIELD_NUMBER: _builtins.int
     id: _builtins.str
     zone: _builtins.str
     side: Global___Side.ValueType
@@ -133,6 +134,8 @@ class Block(_message.Message):
     """1 if absent."""
     parent: _builtins.str
     exclusive_group: _builtins.str
+    loop: _builtins.str
+    """The blocks that share this name have one ratio, and are judged on their joint gain."""
     @_builtins.property
     def mw(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]: ...
     @_builtins.property
@@ -152,19 +155,24 @@ class Block(_message.Message):
         parent: _builtins.str | None = ...,
         parents: _abc.Iterable[_builtins.str] | None = ...,
         exclusive_group: _builtins.str | None = ...,
+        loop: _builtins.str | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_exclusive_group", b"_exclusive_group", "_min_ratio", b"_min_ratio", "_parent", b"_parent", "exclusive_group", b"exclusive_group", "min_ratio", b"min_ratio", "parent", b"parent"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_exclusive_group", b"_exclusive_group", "_loop", b"_loop", "_min_ratio", b"_min_ratio", "_parent", b"_parent", "exclusive_group", b"exclusive_group", "loop", b"loop", "min_ratio", b"min_ratio", "parent", b"parent"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_exclusive_group", b"_exclusive_group", "_min_ratio", b"_min_ratio", "_parent", b"_parent", "exclusive_group", b"exclusive_group", "id", b"id", "min_ratio", b"min_ratio", "mw", b"mw", "parent", b"parent", "parents", b"parents", "period", b"period", "price", b"price", "side", b"side", "zone", b"zone"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_exclusive_group", b"_exclusive_group", "_loop", b"_loop", "_min_ratio", b"_min_ratio", "_parent", b"_parent", "exclusive_group", b"exclusive_group", "id", b"id", "loop", b"loop", "min_ratio", b"min_ratio", "mw", b"mw", "parent", b"parent", "parents", b"parents", "period", b"period", "price", b"price", "side", b"side", "zone", b"zone"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__exclusive_group: _TypeAlias = _typing.Literal["exclusive_group"]  # noqa: Y015
     _WhichOneofArgType__exclusive_group: _TypeAlias = _typing.Literal["_exclusive_group", b"_exclusive_group"]  # noqa: Y015
+    _WhichOneofReturnType__loop: _TypeAlias = _typing.Literal["loop"]  # noqa: Y015
+    _WhichOneofArgType__loop: _TypeAlias = _typing.Literal["_loop", b"_loop"]  # noqa: Y015
     _WhichOneofReturnType__min_ratio: _TypeAlias = _typing.Literal["min_ratio"]  # noqa: Y015
     _WhichOneofArgType__min_ratio: _TypeAlias = _typing.Literal["_min_ratio", b"_min_ratio"]  # noqa: Y015
     _WhichOneofReturnType__parent: _TypeAlias = _typing.Literal["parent"]  # noqa: Y015
     _WhichOneofArgType__parent: _TypeAlias = _typing.Literal["_parent", b"_parent"]  # noqa: Y015
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__exclusive_group) -> _WhichOneofReturnType__exclusive_group | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__loop) -> _WhichOneofReturnType__loop | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__min_ratio) -> _WhichOneofReturnType__min_ratio | None: ...
     @_typing.overload
@@ -333,8 +341,66 @@ class MeritOrder(_message.Message):
 Global___MeritOrder: _TypeAlias = MeritOrder  # noqa: Y015
 
 @_typing.final
+class StorageOrder(_message.Message):
+    """A store that buys and sells on the schedule that earns it most, and ends no lower than it began."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    ID_FIELD_NUMBER: _builtins.int
+    ZONE_FIELD_NUMBER: _builtins.int
+    CHARGE_MW_FIELD_NUMBER: _builtins.int
+    DISCHARGE_MW_FIELD_NUMBER: _builtins.int
+    CAPACITY_MWH_FIELD_NUMBER: _builtins.int
+    INITIAL_MWH_FIELD_NUMBER: _builtins.int
+    CHARGE_EFFICIENCY_FIELD_NUMBER: _builtins.int
+    DISCHARGE_EFFICIENCY_FIELD_NUMBER: _builtins.int
+    SPREAD_FIELD_NUMBER: _builtins.int
+    id: _builtins.str
+    zone: _builtins.str
+    capacity_mwh: _builtins.float
+    initial_mwh: _builtins.float
+    charge_efficiency: _builtins.float
+    """Both 1 if absent."""
+    discharge_efficiency: _builtins.float
+    spread: _builtins.float
+    """What it asks for each MWh sold, on top of its losses."""
+    @_builtins.property
+    def charge_mw(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """The most that it may buy, and sell, in each period. The shares that it uses of the two sum to at most 1."""
+
+    @_builtins.property
+    def discharge_mw(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]: ...
+    def __init__(
+        self,
+        *,
+        id: _builtins.str = ...,
+        zone: _builtins.str = ...,
+        charge_mw: _abc.Iterable[_builtins.float] | None = ...,
+        discharge_mw: _abc.Iterable[_builtins.float] | None = ...,
+        capacity_mwh: _builtins.float = ...,
+        initial_mwh: _builtins.float = ...,
+        charge_efficiency: _builtins.float | None = ...,
+        discharge_efficiency: _builtins.float | None = ...,
+        spread: _builtins.float = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_charge_efficiency", b"_charge_efficiency", "_discharge_efficiency", b"_discharge_efficiency", "charge_efficiency", b"charge_efficiency", "discharge_efficiency", b"discharge_efficiency"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_charge_efficiency", b"_charge_efficiency", "_discharge_efficiency", b"_discharge_efficiency", "capacity_mwh", b"capacity_mwh", "charge_efficiency", b"charge_efficiency", "charge_mw", b"charge_mw", "discharge_efficiency", b"discharge_efficiency", "discharge_mw", b"discharge_mw", "id", b"id", "initial_mwh", b"initial_mwh", "spread", b"spread", "zone", b"zone"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__charge_efficiency: _TypeAlias = _typing.Literal["charge_efficiency"]  # noqa: Y015
+    _WhichOneofArgType__charge_efficiency: _TypeAlias = _typing.Literal["_charge_efficiency", b"_charge_efficiency"]  # noqa: Y015
+    _WhichOneofReturnType__discharge_efficiency: _TypeAlias = _typing.Literal["discharge_efficiency"]  # noqa: Y015
+    _WhichOneofArgType__discharge_efficiency: _TypeAlias = _typing.Literal["_discharge_efficiency", b"_discharge_efficiency"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__charge_efficiency) -> _WhichOneofReturnType__charge_efficiency | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__discharge_efficiency) -> _WhichOneofReturnType__discharge_efficiency | None: ...
+
+Global___StorageOrder: _TypeAlias = StorageOrder  # noqa: Y015
+
+@_typing.final
 class Order(_message.Message):
-    """An order as a NEMO enters it. Ids, parents and exclusive groups are the NEMO's own, within one auction."""
+    """An order as a NEMO enters it. Ids, parents, exclusive groups and loops are the NEMO's own, within one auction."""
 
     DESCRIPTOR: _descriptor.Descriptor
 
@@ -345,6 +411,7 @@ class Order(_message.Message):
     FLEXIBLE_ORDER_FIELD_NUMBER: _builtins.int
     COMPLEX_ORDER_FIELD_NUMBER: _builtins.int
     MERIT_ORDER_FIELD_NUMBER: _builtins.int
+    STORAGE_ORDER_FIELD_NUMBER: _builtins.int
     participant: _builtins.str
     """The NEMO's name for its client. It comes back with the execution."""
     area: _builtins.str
@@ -359,6 +426,8 @@ class Order(_message.Message):
     def complex_order(self) -> Global___ComplexOrder: ...
     @_builtins.property
     def merit_order(self) -> Global___MeritOrder: ...
+    @_builtins.property
+    def storage_order(self) -> Global___StorageOrder: ...
     def __init__(
         self,
         *,
@@ -369,12 +438,13 @@ class Order(_message.Message):
         flexible_order: Global___FlexibleOrder | None = ...,
         complex_order: Global___ComplexOrder | None = ...,
         merit_order: Global___MeritOrder | None = ...,
+        storage_order: Global___StorageOrder | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["block", b"block", "complex_order", b"complex_order", "curve", b"curve", "flexible_order", b"flexible_order", "merit_order", b"merit_order", "product", b"product"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["block", b"block", "complex_order", b"complex_order", "curve", b"curve", "flexible_order", b"flexible_order", "merit_order", b"merit_order", "product", b"product", "storage_order", b"storage_order"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["area", b"area", "block", b"block", "complex_order", b"complex_order", "curve", b"curve", "flexible_order", b"flexible_order", "merit_order", b"merit_order", "participant", b"participant", "product", b"product"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["area", b"area", "block", b"block", "complex_order", b"complex_order", "curve", b"curve", "flexible_order", b"flexible_order", "merit_order", b"merit_order", "participant", b"participant", "product", b"product", "storage_order", b"storage_order"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    _WhichOneofReturnType_product: _TypeAlias = _typing.Literal["curve", "block", "flexible_order", "complex_order", "merit_order"]  # noqa: Y015
+    _WhichOneofReturnType_product: _TypeAlias = _typing.Literal["curve", "block", "flexible_order", "complex_order", "merit_order", "storage_order"]  # noqa: Y015
     _WhichOneofArgType_product: _TypeAlias = _typing.Literal["product", b"product"]  # noqa: Y015
     def WhichOneof(self, oneof_group: _WhichOneofArgType_product) -> _WhichOneofReturnType_product | None: ...
 

@@ -427,6 +427,7 @@ class Execution(_message.Message):
     RATIO_FIELD_NUMBER: _builtins.int
     ACTIVE_FIELD_NUMBER: _builtins.int
     PARADOXICALLY_REJECTED_FIELD_NUMBER: _builtins.int
+    BOUGHT_TENTHS_FIELD_NUMBER: _builtins.int
     order_id: _builtins.str
     participant: _builtins.str
     area: _builtins.str
@@ -441,6 +442,10 @@ class Execution(_message.Message):
     def volume_tenths(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
         """A value per period from `period` on. Empty if the order trades nothing."""
 
+    @_builtins.property
+    def bought_tenths(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
+        """For a storage order: what it buys. `volume_tenths` is then what it sells."""
+
     def __init__(
         self,
         *,
@@ -452,10 +457,11 @@ class Execution(_message.Message):
         ratio: _builtins.float | None = ...,
         active: _builtins.bool | None = ...,
         paradoxically_rejected: _builtins.bool = ...,
+        bought_tenths: _abc.Iterable[_builtins.int] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_active", b"_active", "_ratio", b"_ratio", "active", b"active", "ratio", b"ratio"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_active", b"_active", "_ratio", b"_ratio", "active", b"active", "area", b"area", "order_id", b"order_id", "paradoxically_rejected", b"paradoxically_rejected", "participant", b"participant", "period", b"period", "ratio", b"ratio", "volume_tenths", b"volume_tenths"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_active", b"_active", "_ratio", b"_ratio", "active", b"active", "area", b"area", "bought_tenths", b"bought_tenths", "order_id", b"order_id", "paradoxically_rejected", b"paradoxically_rejected", "participant", b"participant", "period", b"period", "ratio", b"ratio", "volume_tenths", b"volume_tenths"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__active: _TypeAlias = _typing.Literal["active"]  # noqa: Y015
     _WhichOneofArgType__active: _TypeAlias = _typing.Literal["_active", b"_active"]  # noqa: Y015

@@ -24,7 +24,7 @@ _sym_db = _symbol_database.Default()
 
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n%tieline_proto/auction/v1/result.proto\x12\x18tieline_proto.auction.v1\"\x18\n\x06Series\x12\x0e\n\x06values\x18\x01 \x03(\x01\"-\n\rOptionalPrice\x12\x12\n\x05value\x18\x01 \x01(\x01H\x00\x88\x01\x01\x42\x08\n\x06_value\"U\n\nZoneResult\x12\r\n\x05price\x18\x01 \x03(\x01\x12\x14\n\x0cnet_position\x18\x02 \x03(\x01\x12\x11\n\tbought_mw\x18\x03 \x03(\x01\x12\x0f\n\x07sold_mw\x18\x04 \x03(\x01\"T\n\nLineResult\x12\x12\n\nforward_mw\x18\x01 \x03(\x01\x12\x13\n\x0b\x62\x61\x63kward_mw\x18\x02 \x03(\x01\x12\x1d\n\x15\x63ongestion_income_eur\x18\x03 \x03(\x01\"\xa4\x02\n\x0cRegionResult\x12I\n\nexports_mw\x18\x01 \x03(\x0b\x32\x35.tieline_proto.auction.v1.RegionResult.ExportsMwEntry\x12\x1d\n\x15\x63ongestion_income_eur\x18\x02 \x03(\x01\x12\x18\n\x10\x66low_based_share\x18\x03 \x03(\x01\x12<\n\x12long_term_flows_mw\x18\x04 \x03(\x0b\x32 .tieline_proto.auction.v1.Series\x1aR\n\x0e\x45xportsMwEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12/\n\x05value\x18\x02 \x01(\x0b\x32 .tieline_proto.auction.v1.Series:\x02\x38\x01\"4\n\rComplexResult\x12\x0e\n\x06\x61\x63tive\x18\x01 \x01(\x08\x12\x13\n\x0b\x61\x63\x63\x65pted_mw\x18\x02 \x03(\x01\"\x83\x02\n\nStatistics\x12\x0c\n\x04work\x18\x01 \x01(\x03\x12\r\n\x05nodes\x18\x02 \x01(\x03\x12\x1a\n\x12simplex_iterations\x18\x03 \x01(\x03\x12\x15\n\rvalid_results\x18\x04 \x01(\x03\x12\x18\n\x10surplus_gain_eur\x18\x05 \x01(\x01\x12\x16\n\x0e\x66irst_result_s\x18\x06 \x01(\x01\x12\x43\n\x08phases_s\x18\x07 \x03(\x0b\x32\x31.tieline_proto.auction.v1.Statistics.PhasesSEntry\x1a.\n\x0cPhasesSEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x01:\x02\x38\x01\"\x85\r\n\x06Result\x12\x36\n\x06status\x18\x01 \x01(\x0e\x32&.tieline_proto.auction.v1.SearchStatus\x12\x0f\n\x07surplus\x18\x02 \x01(\x01\x12\x15\n\rsurplus_bound\x18\x03 \x01(\x01\x12:\n\x05zones\x18\x04 \x03(\x0b\x32+.tieline_proto.auction.v1.Result.ZonesEntry\x12:\n\x05lines\x18\x05 \x03(\x0b\x32+.tieline_proto.auction.v1.Result.LinesEntry\x12>\n\x07regions\x18\x06 \x03(\x0b\x32-.tieline_proto.auction.v1.Result.RegionsEntry\x12I\n\rshadow_prices\x18\x07 \x03(\x0b\x32\x32.tieline_proto.auction.v1.Result.ShadowPricesEntry\x12<\n\x06\x63urves\x18\x08 \x03(\x0b\x32,.tieline_proto.auction.v1.Result.CurvesEntry\x12<\n\x06\x62locks\x18\t \x03(\x0b\x32,.tieline_proto.auction.v1.Result.BlocksEntry\x12M\n\x0f\x66lexible_orders\x18\n \x03(\x0b\x32\x34.tieline_proto.auction.v1.Result.FlexibleOrdersEntry\x12K\n\x0e\x63omplex_orders\x18\x0b \x03(\x0b\x32\x33.tieline_proto.auction.v1.Result.ComplexOrdersEntry\x12G\n\x0cmerit_orders\x18\x0c \x03(\x0b\x32\x31.tieline_proto.auction.v1.Result.MeritOrdersEntry\x12:\n\tpun_price\x18\r \x03(\x0b\x32\'.tieline_proto.auction.v1.OptionalPrice\x12[\n\x16paradoxically_rejected\x18\x0e \x03(\x0b\x32;.tieline_proto.auction.v1.Result.ParadoxicallyRejectedEntry\x12\x38\n\nstatistics\x18\x0f \x01(\x0b\x32$.tieline_proto.auction.v1.Statistics\x12\x1b\n\x0e\x66ormat_version\x18\x10 \x01(\x05H\x00\x88\x01\x01\x12\x19\n\x11skipped_tie_rules\x18\x14 \x03(\t\x1aR\n\nZonesEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\x33\n\x05value\x18\x02 \x01(\x0b\x32$.tieline_proto.auction.v1.ZoneResult:\x02\x38\x01\x1aR\n\nLinesEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\x33\n\x05value\x18\x02 \x01(\x0b\x32$.tieline_proto.auction.v1.LineResult:\x02\x38\x01\x1aV\n\x0cRegionsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\x35\n\x05value\x18\x02 \x01(\x0b\x32&.tieline_proto.auction.v1.RegionResult:\x02\x38\x01\x1a\x33\n\x11ShadowPricesEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x01:\x02\x38\x01\x1a-\n\x0b\x43urvesEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x01:\x02\x38\x01\x1a-\n\x0b\x42locksEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x01:\x02\x38\x01\x1a\x35\n\x13\x46lexibleOrdersEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x11:\x02\x38\x01\x1a]\n\x12\x43omplexOrdersEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\x36\n\x05value\x18\x02 \x01(\x0b\x32\'.tieline_proto.auction.v1.ComplexResult:\x02\x38\x01\x1a\x32\n\x10MeritOrdersEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x01:\x02\x38\x01\x1a<\n\x1aParadoxicallyRejectedEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x01:\x02\x38\x01\x42\x11\n\x0f_format_version*d\n\x0cSearchStatus\x12\x1d\n\x19SEARCH_STATUS_UNSPECIFIED\x10\x00\x12\x19\n\x15SEARCH_STATUS_OPTIMAL\x10\x01\x12\x1a\n\x16SEARCH_STATUS_FEASIBLE\x10\x02\x42>\n\x18tieline_proto.auction.v1Z\"tieline/proto/auction/v1;auctionv1b\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n%tieline_proto/auction/v1/result.proto\x12\x18tieline_proto.auction.v1\"\x18\n\x06Series\x12\x0e\n\x06values\x18\x01 \x03(\x01\"-\n\rOptionalPrice\x12\x12\n\x05value\x18\x01 \x01(\x01H\x00\x88\x01\x01\x42\x08\n\x06_value\"U\n\nZoneResult\x12\r\n\x05price\x18\x01 \x03(\x01\x12\x14\n\x0cnet_position\x18\x02 \x03(\x01\x12\x11\n\tbought_mw\x18\x03 \x03(\x01\x12\x0f\n\x07sold_mw\x18\x04 \x03(\x01\"T\n\nLineResult\x12\x12\n\nforward_mw\x18\x01 \x03(\x01\x12\x13\n\x0b\x62\x61\x63kward_mw\x18\x02 \x03(\x01\x12\x1d\n\x15\x63ongestion_income_eur\x18\x03 \x03(\x01\"\xa4\x02\n\x0cRegionResult\x12I\n\nexports_mw\x18\x01 \x03(\x0b\x32\x35.tieline_proto.auction.v1.RegionResult.ExportsMwEntry\x12\x1d\n\x15\x63ongestion_income_eur\x18\x02 \x03(\x01\x12\x18\n\x10\x66low_based_share\x18\x03 \x03(\x01\x12<\n\x12long_term_flows_mw\x18\x04 \x03(\x0b\x32 .tieline_proto.auction.v1.Series\x1aR\n\x0e\x45xportsMwEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12/\n\x05value\x18\x02 \x01(\x0b\x32 .tieline_proto.auction.v1.Series:\x02\x38\x01\"4\n\rComplexResult\x12\x0e\n\x06\x61\x63tive\x18\x01 \x01(\x08\x12\x13\n\x0b\x61\x63\x63\x65pted_mw\x18\x02 \x03(\x01\"8\n\rStorageResult\x12\x11\n\tcharge_mw\x18\x01 \x03(\x01\x12\x14\n\x0c\x64ischarge_mw\x18\x02 \x03(\x01\"\x83\x02\n\nStatistics\x12\x0c\n\x04work\x18\x01 \x01(\x03\x12\r\n\x05nodes\x18\x02 \x01(\x03\x12\x1a\n\x12simplex_iterations\x18\x03 \x01(\x03\x12\x15\n\rvalid_results\x18\x04 \x01(\x03\x12\x18\n\x10surplus_gain_eur\x18\x05 \x01(\x01\x12\x16\n\x0e\x66irst_result_s\x18\x06 \x01(\x01\x12\x43\n\x08phases_s\x18\x07 \x03(\x0b\x32\x31.tieline_proto.auction.v1.Statistics.PhasesSEntry\x1a.\n\x0cPhasesSEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x01:\x02\x38\x01\"\xb1\x0e\n\x06Result\x12\x36\n\x06status\x18\x01 \x01(\x0e\x32&.tieline_proto.auction.v1.SearchStatus\x12\x0f\n\x07surplus\x18\x02 \x01(\x01\x12\x15\n\rsurplus_bound\x18\x03 \x01(\x01\x12:\n\x05zones\x18\x04 \x03(\x0b\x32+.tieline_proto.auction.v1.Result.ZonesEntry\x12:\n\x05lines\x18\x05 \x03(\x0b\x32+.tieline_proto.auction.v1.Result.LinesEntry\x12>\n\x07regions\x18\x06 \x03(\x0b\x32-.tieline_proto.auction.v1.Result.RegionsEntry\x12I\n\rshadow_prices\x18\x07 \x03(\x0b\x32\x32.tieline_proto.auction.v1.Result.ShadowPricesEntry\x12<\n\x06\x63urves\x18\x08 \x03(\x0b\x32,.tieline_proto.auction.v1.Result.CurvesEntry\x12<\n\x06\x62locks\x18\t \x03(\x0b\x32,.tieline_proto.auction.v1.Result.BlocksEntry\x12M\n\x0f\x66lexible_orders\x18\n \x03(\x0b\x32\x34.tieline_proto.auction.v1.Result.FlexibleOrdersEntry\x12K\n\x0e\x63omplex_orders\x18\x0b \x03(\x0b\x32\x33.tieline_proto.auction.v1.Result.ComplexOrdersEntry\x12G\n\x0cmerit_orders\x18\x0c \x03(\x0b\x32\x31.tieline_proto.auction.v1.Result.MeritOrdersEntry\x12:\n\tpun_price\x18\r \x03(\x0b\x32\'.tieline_proto.auction.v1.OptionalPrice\x12[\n\x16paradoxically_rejected\x18\x0e \x03(\x0b\x32;.tieline_proto.auction.v1.Result.ParadoxicallyRejectedEntry\x12\x38\n\nstatistics\x18\x0f \x01(\x0b\x32$.tieline_proto.auction.v1.Statistics\x12\x1b\n\x0e\x66ormat_version\x18\x10 \x01(\x05H\x00\x88\x01\x01\x12\x19\n\x11skipped_tie_rules\x18\x14 \x03(\t\x12K\n\x0estorage_orders\x18\x12 \x03(\x0b\x32\x33.tieline_proto.auction.v1.Result.StorageOrdersEntry\x1aR\n\nZonesEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\x33\n\x05value\x18\x02 \x01(\x0b\x32$.tieline_proto.auction.v1.ZoneResult:\x02\x38\x01\x1aR\n\nLinesEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\x33\n\x05value\x18\x02 \x01(\x0b\x32$.tieline_proto.auction.v1.LineResult:\x02\x38\x01\x1aV\n\x0cRegionsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\x35\n\x05value\x18\x02 \x01(\x0b\x32&.tieline_proto.auction.v1.RegionResult:\x02\x38\x01\x1a\x33\n\x11ShadowPricesEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x01:\x02\x38\x01\x1a-\n\x0b\x43urvesEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x01:\x02\x38\x01\x1a-\n\x0b\x42locksEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x01:\x02\x38\x01\x1a\x35\n\x13\x46lexibleOrdersEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x11:\x02\x38\x01\x1a]\n\x12\x43omplexOrdersEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\x36\n\x05value\x18\x02 \x01(\x0b\x32\'.tieline_proto.auction.v1.ComplexResult:\x02\x38\x01\x1a\x32\n\x10MeritOrdersEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x01:\x02\x38\x01\x1a<\n\x1aParadoxicallyRejectedEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x01:\x02\x38\x01\x1a]\n\x12StorageOrdersEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\x36\n\x05value\x18\x02 \x01(\x0b\x32\'.tieline_proto.auction.v1.StorageResult:\x02\x38\x01\x42\x11\n\x0f_format_version*d\n\x0cSearchStatus\x12\x1d\n\x19SEARCH_STATUS_UNSPECIFIED\x10\x00\x12\x19\n\x15SEARCH_STATUS_OPTIMAL\x10\x01\x12\x1a\n\x16SEARCH_STATUS_FEASIBLE\x10\x02\x42>\n\x18tieline_proto.auction.v1Z\"tieline/proto/auction/v1;auctionv1b\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -56,8 +56,10 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_RESULT_MERITORDERSENTRY']._serialized_options = b'8\001'
   _globals['_RESULT_PARADOXICALLYREJECTEDENTRY']._loaded_options = None
   _globals['_RESULT_PARADOXICALLYREJECTEDENTRY']._serialized_options = b'8\001'
-  _globals['_SEARCHSTATUS']._serialized_start=2596
-  _globals['_SEARCHSTATUS']._serialized_end=2696
+  _globals['_RESULT_STORAGEORDERSENTRY']._loaded_options = None
+  _globals['_RESULT_STORAGEORDERSENTRY']._serialized_options = b'8\001'
+  _globals['_SEARCHSTATUS']._serialized_start=2826
+  _globals['_SEARCHSTATUS']._serialized_end=2926
   _globals['_SERIES']._serialized_start=67
   _globals['_SERIES']._serialized_end=91
   _globals['_OPTIONALPRICE']._serialized_start=93
@@ -72,30 +74,34 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_REGIONRESULT_EXPORTSMWENTRY']._serialized_end=606
   _globals['_COMPLEXRESULT']._serialized_start=608
   _globals['_COMPLEXRESULT']._serialized_end=660
-  _globals['_STATISTICS']._serialized_start=663
-  _globals['_STATISTICS']._serialized_end=922
-  _globals['_STATISTICS_PHASESSENTRY']._serialized_start=876
-  _globals['_STATISTICS_PHASESSENTRY']._serialized_end=922
-  _globals['_RESULT']._serialized_start=925
-  _globals['_RESULT']._serialized_end=2594
-  _globals['_RESULT_ZONESENTRY']._serialized_start=1910
-  _globals['_RESULT_ZONESENTRY']._serialized_end=1992
-  _globals['_RESULT_LINESENTRY']._serialized_start=1994
-  _globals['_RESULT_LINESENTRY']._serialized_end=2076
-  _globals['_RESULT_REGIONSENTRY']._serialized_start=2078
-  _globals['_RESULT_REGIONSENTRY']._serialized_end=2164
-  _globals['_RESULT_SHADOWPRICESENTRY']._serialized_start=2166
-  _globals['_RESULT_SHADOWPRICESENTRY']._serialized_end=2217
-  _globals['_RESULT_CURVESENTRY']._serialized_start=2219
-  _globals['_RESULT_CURVESENTRY']._serialized_end=2264
-  _globals['_RESULT_BLOCKSENTRY']._serialized_start=2266
-  _globals['_RESULT_BLOCKSENTRY']._serialized_end=2311
-  _globals['_RESULT_FLEXIBLEORDERSENTRY']._serialized_start=2313
-  _globals['_RESULT_FLEXIBLEORDERSENTRY']._serialized_end=2366
-  _globals['_RESULT_COMPLEXORDERSENTRY']._serialized_start=2368
-  _globals['_RESULT_COMPLEXORDERSENTRY']._serialized_end=2461
-  _globals['_RESULT_MERITORDERSENTRY']._serialized_start=2463
-  _globals['_RESULT_MERITORDERSENTRY']._serialized_end=2513
-  _globals['_RESULT_PARADOXICALLYREJECTEDENTRY']._serialized_start=2515
-  _globals['_RESULT_PARADOXICALLYREJECTEDENTRY']._serialized_end=2575
+  _globals['_STORAGERESULT']._serialized_start=662
+  _globals['_STORAGERESULT']._serialized_end=718
+  _globals['_STATISTICS']._serialized_start=721
+  _globals['_STATISTICS']._serialized_end=980
+  _globals['_STATISTICS_PHASESSENTRY']._serialized_start=934
+  _globals['_STATISTICS_PHASESSENTRY']._serialized_end=980
+  _globals['_RESULT']._serialized_start=983
+  _globals['_RESULT']._serialized_end=2824
+  _globals['_RESULT_ZONESENTRY']._serialized_start=2045
+  _globals['_RESULT_ZONESENTRY']._serialized_end=2127
+  _globals['_RESULT_LINESENTRY']._serialized_start=2129
+  _globals['_RESULT_LINESENTRY']._serialized_end=2211
+  _globals['_RESULT_REGIONSENTRY']._serialized_start=2213
+  _globals['_RESULT_REGIONSENTRY']._serialized_end=2299
+  _globals['_RESULT_SHADOWPRICESENTRY']._serialized_start=2301
+  _globals['_RESULT_SHADOWPRICESENTRY']._serialized_end=2352
+  _globals['_RESULT_CURVESENTRY']._serialized_start=2354
+  _globals['_RESULT_CURVESENTRY']._serialized_end=2399
+  _globals['_RESULT_BLOCKSENTRY']._serialized_start=2401
+  _globals['_RESULT_BLOCKSENTRY']._serialized_end=2446
+  _globals['_RESULT_FLEXIBLEORDERSENTRY']._serialized_start=2448
+  _globals['_RESULT_FLEXIBLEORDERSENTRY']._serialized_end=2501
+  _globals['_RESULT_COMPLEXORDERSENTRY']._serialized_start=2503
+  _globals['_RESULT_COMPLEXORDERSENTRY']._serialized_end=2596
+  _globals['_RESULT_MERITORDERSENTRY']._serialized_start=2598
+  _globals['_RESULT_MERITORDERSENTRY']._serialized_end=2648
+  _globals['_RESULT_PARADOXICALLYREJECTEDENTRY']._serialized_start=2650
+  _globals['_RESULT_PARADOXICALLYREJECTEDENTRY']._serialized_end=2710
+  _globals['_RESULT_STORAGEORDERSENTRY']._serialized_start=2712
+  _globals['_RESULT_STORAGEORDERSENTRY']._serialized_end=2805
 # @@protoc_insertion_point(module_scope)

@@ -220,6 +220,32 @@ class ComplexResult(_message.Message):
 Global___ComplexResult: _TypeAlias = ComplexResult  # noqa: Y015
 
 @_typing.final
+class StorageResult(_message.Message):
+    """What a storage order buys and sells, before its losses."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    CHARGE_MW_FIELD_NUMBER: _builtins.int
+    DISCHARGE_MW_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def charge_mw(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]: ...
+    @_builtins.property
+    def discharge_mw(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]: ...
+    def __init__(
+        self,
+        *,
+        charge_mw: _abc.Iterable[_builtins.float] | None = ...,
+        discharge_mw: _abc.Iterable[_builtins.float] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["charge_mw", b"charge_mw", "discharge_mw", b"discharge_mw"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___StorageResult: _TypeAlias = StorageResult  # noqa: Y015
+
+@_typing.final
 class Statistics(_message.Message):
     DESCRIPTOR: _descriptor.Descriptor
 
@@ -486,6 +512,27 @@ class Result(_message.Message):
         def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
         def WhichOneof(self, oneof_group: _Never) -> None: ...
 
+    @_typing.final
+    class StorageOrdersEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        @_builtins.property
+        def value(self) -> Global___StorageResult: ...
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: Global___StorageResult | None = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _typing.Literal["value", b"value"]  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
     STATUS_FIELD_NUMBER: _builtins.int
     SURPLUS_FIELD_NUMBER: _builtins.int
     SURPLUS_BOUND_FIELD_NUMBER: _builtins.int
@@ -503,6 +550,7 @@ class Result(_message.Message):
     STATISTICS_FIELD_NUMBER: _builtins.int
     FORMAT_VERSION_FIELD_NUMBER: _builtins.int
     SKIPPED_TIE_RULES_FIELD_NUMBER: _builtins.int
+    STORAGE_ORDERS_FIELD_NUMBER: _builtins.int
     status: Global___SearchStatus.ValueType
     surplus: _builtins.float
     surplus_bound: _builtins.float
@@ -535,6 +583,8 @@ class Result(_message.Message):
     def skipped_tie_rules(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """The tie rules that failed or ran out of time. The result is valid without them."""
 
+    @_builtins.property
+    def storage_orders(self) -> _containers.MessageMap[_builtins.str, Global___StorageResult]: ...
     def __init__(
         self,
         *,
@@ -555,10 +605,11 @@ class Result(_message.Message):
         statistics: Global___Statistics | None = ...,
         format_version: _builtins.int | None = ...,
         skipped_tie_rules: _abc.Iterable[_builtins.str] | None = ...,
+        storage_orders: _abc.Mapping[_builtins.str, Global___StorageResult] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_format_version", b"_format_version", "format_version", b"format_version", "statistics", b"statistics"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_format_version", b"_format_version", "blocks", b"blocks", "complex_orders", b"complex_orders", "curves", b"curves", "flexible_orders", b"flexible_orders", "format_version", b"format_version", "lines", b"lines", "merit_orders", b"merit_orders", "paradoxically_rejected", b"paradoxically_rejected", "pun_price", b"pun_price", "regions", b"regions", "shadow_prices", b"shadow_prices", "skipped_tie_rules", b"skipped_tie_rules", "statistics", b"statistics", "status", b"status", "surplus", b"surplus", "surplus_bound", b"surplus_bound", "zones", b"zones"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_format_version", b"_format_version", "blocks", b"blocks", "complex_orders", b"complex_orders", "curves", b"curves", "flexible_orders", b"flexible_orders", "format_version", b"format_version", "lines", b"lines", "merit_orders", b"merit_orders", "paradoxically_rejected", b"paradoxically_rejected", "pun_price", b"pun_price", "regions", b"regions", "shadow_prices", b"shadow_prices", "skipped_tie_rules", b"skipped_tie_rules", "statistics", b"statistics", "status", b"status", "storage_orders", b"storage_orders", "surplus", b"surplus", "surplus_bound", b"surplus_bound", "zones", b"zones"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__format_version: _TypeAlias = _typing.Literal["format_version"]  # noqa: Y015
     _WhichOneofArgType__format_version: _TypeAlias = _typing.Literal["_format_version", b"_format_version"]  # noqa: Y015

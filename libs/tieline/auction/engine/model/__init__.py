@@ -10,13 +10,16 @@ import numpy as np
 from tieline.auction.case import Case
 from tieline.auction.engine import parameters
 from tieline.auction.engine.model.blocks import Blocks
-from tieline.auction.engine.model.complex_orders import add_complex_order
+from tieline.auction.engine.model.complex_orders import add_complex_order, identical_orders
+from tieline.auction.engine.model.curtailment import add_curtailment_rules, grid_forces_flows
 from tieline.auction.engine.model.curves import NetSupply
 from tieline.auction.engine.model.draft import Draft, Trait
 from tieline.auction.engine.model.flexible_orders import FlexibleOrders
+from tieline.auction.engine.model.gradient_orders import add_gradient_orders
 from tieline.auction.engine.model.lines import Lines
 from tieline.auction.engine.model.pun import add_pun_orders
 from tieline.auction.engine.model.regions import FlowBased
+from tieline.auction.engine.model.storage_orders import add_storage_orders
 from tieline.auction.engine.model.zones import add_zones
 from tieline.optimisation.arrays import Floats, Ints, Mask, sums
 from tieline.optimisation.problem import AMOUNT_TOLERANCE, Solution
@@ -32,17 +35,22 @@ class _FixedParts:
         add_zones(draft)
         self.lines = Lines(draft)
         self.regions = [FlowBased(draft, region) for region in sorted(case.regions, key=lambda region: region.id)]
+        forced_flows = any(zone.curtailment for zone in case.zones) and grid_forces_flows(draft)
         self.supply = NetSupply(draft)
+        self.penalty_columns = add_curtailment_rules(draft, self.supply, forced_flows=forced_flows)
         self.blocks = Blocks(draft)
         self.flexible = FlexibleOrders(draft)
         self.pun = add_pun_orders(draft)
+        self.gradient_orders = add_gradient_orders(draft)
+        self.stores = add_storage_orders(draft)
 
 
 class Model:
     """The relaxation of an auction, and what its columns mean to the market.
 
     A *node* is one zone in one of its time units. A *binary* is a block, a complex order or one time unit of a flexible
-    order: a column that must be 0 or at least its minimum ratio.
+    order: a column that must be 0 or at least its minimum ratio. A *schedule* is a storage order or an always-active
+    complex order, which has no binary.
     """
 
     def __init__(self, case: Case, expected_duals: Floats | None = None, fixed: _FixedParts | None = None) -> None:
@@ -57,6 +65,9 @@ class Model:
         self.blocks = fixed.blocks
         self.flexible = fixed.flexible
         self.pun = fixed.pun
+        self.gradient_orders = fixed.gradient_orders
+        self.stores = fixed.stores
+        self.penalty_columns = fixed.penalty_columns
 
         draft = fixed.draft.fork()
         self.zones = draft.zones
@@ -64,6 +75,7 @@ class Model:
         self.node_count = draft.node_count
         self.grid = draft.grid
         self.limits = draft.limits
+        self.schedules = draft.schedules
         self.node_periods = np.bincount(self.node.ravel()).astype(float)
         self.min_price, self.max_price = np.empty((2, self.node_count))
         for zone, nodes in zip(self.zones, self.node, strict=True):
@@ -72,7 +84,8 @@ class Model:
 
         price = None if expected_duals is None else self.published(expected_duals)
         orders = sorted(self.case.complex_orders, key=lambda order: order.id)
-        self.complex = [add_complex_order(draft, order, price) for order in orders]
+        self.complex = [add_complex_order(draft, order, price) for order in orders if not order.always_active]
+        self.complex_twins = identical_orders(case.complex_orders, self.complex)
         self.problem = replace(draft.build(), curved=self.supply.columns, curves=self.supply.curves)
         self.traits = {trait: draft.trait(trait) for trait in Trait}
         self.binary_columns = np.array(draft.binary_columns, np.int64)
@@ -86,6 +99,10 @@ class Model:
         self.is_valid_inequality[np.concatenate(draft.inequality_rows)] = True
         self.delivery = self.problem.matrix.rows(np.arange(self.node_count)).transposed
         """By column and node: the MW that a unit adds, summed over the node's periods."""
+        self.netted = draft.netted_purchases()
+        """By column and node: the purchases that `delivery` hides, which are bought and as much again sold."""
+        self.scheduled = np.flatnonzero(self.traits[Trait.SCHEDULE])
+        """The trading columns of all schedules."""
         self.owned = np.flatnonzero(self.traits[Trait.OWNER])
         self.owner = self.traits[Trait.OWNER][self.owned].astype(np.int64) - 1
         self._dependent = np.flatnonzero(self.traits[Trait.NEEDS])
@@ -123,6 +140,10 @@ class Model:
         # Bounds come out of arrays, and a result holds only plain numbers.
         return -float(objective) * self.case.period_hours
 
+    def penalty(self, x: Floats) -> float:
+        """The part of the objective that the curtailment rules add, which is no part of the surplus."""
+        return float(self.problem.cost[self.penalty_columns] @ x[self.penalty_columns])
+
     def published(self, y: Floats) -> Floats:
         """The node prices that these duals stand for."""
         return np.minimum(np.maximum(y[: self.node_count], self.min_price), self.max_price)
@@ -137,10 +158,10 @@ class Model:
         return lower, upper
 
     def selection_bounds(self, solution: Solution, on: Mask) -> tuple[Floats, Floats]:
-        """Column bounds that fix this selection, and keep any limits on curves under which `solution` was found."""
+        """Column bounds that fix this selection, and keep any cutbacks under which `solution` was found."""
         lower, upper = self.bounds(on, ~on)
-        curves = self.supply.columns
-        lower[curves], upper[curves] = solution.lower[curves], solution.upper[curves]
+        cut = np.append(self.supply.columns, self.scheduled)
+        lower[cut], upper[cut] = solution.lower[cut], solution.upper[cut]
         return lower, upper
 
     def selection(self, x: Floats) -> Mask:

@@ -1,17 +1,19 @@
-"""MIC, MP and scalable complex orders.
+"""MIC, MP and scalable complex orders that have a term or a minimum volume, and so may be inactive.
 
 An order's binary carries a whole schedule: its minimum volumes and the steps expected to be in the money. A step's
 own column is the departure from that schedule. Few steps depart, so few of the rows that tie a step to its binary are
 ever needed. Any schedule gives the same problem; a good one gives a small LP.
 """
 
+from collections import defaultdict
 from dataclasses import dataclass
 
 import numpy as np
+from msgspec.structs import astuple, replace
 
 from tieline.auction.engine.model.draft import Draft, Trait
 from tieline.auction.orders import ComplexOrder
-from tieline.optimisation.arrays import Floats, Ints, sums
+from tieline.optimisation.arrays import Floats, Ints, Mask, sums
 
 
 @dataclass(frozen=True)
@@ -97,7 +99,7 @@ def add_complex_order(draft: Draft, order: ComplexOrder, expected_price: Floats 
 
     steps = np.concatenate([columns, stop_columns])
     draft.mark(Trait.SIDE, np.append(own, steps), sign)
-    draft.mark(Trait.TAKES_PRICE, steps, 1)
+    draft.mark(Trait.TAKES_PRICE, stop_columns, 1)
     draft.mark(Trait.NEEDS, columns, binary + 1)
     draft.mark(Trait.NEEDS, stop_columns, -binary - 1)
     sizes = np.maximum(np.concatenate([mw, stop_mw]), 1e-9)
@@ -110,6 +112,30 @@ def add_complex_order(draft: Draft, order: ComplexOrder, expected_price: Floats 
     return Complex(
         order, binary, int(own[0]), position, scheduled, direction, columns, stop_steps, stop_columns, gradient_rows
     )
+
+
+def identical_orders(orders: list[ComplexOrder], parts: list[Complex]) -> list[list[Complex]]:
+    """The parts of each set of orders that differ only in their ids, in the sequence of `orders`."""
+    part_by_id = {part.order.id: part for part in parts}
+    twins_by_content = defaultdict(list)
+    for order in orders:
+        if order.id in part_by_id:
+            steps = tuple(sorted(map(astuple, order.steps)))
+            content = replace(order, id="", steps=steps, min_mw=tuple(order.min_mw) * any(order.min_mw))
+            twins_by_content[astuple(content)].append(part_by_id[order.id])
+    return [twins for twins in twins_by_content.values() if len(twins) > 1]
+
+
+def activate_earlier_twins(identical: list[list[Complex]], x: Floats, on: Mask) -> None:
+    """Deals the outcomes of identical orders out again, in `x` and `on`, the best to the earliest."""
+    for twins in identical:
+        best_first = sorted(twins, key=lambda part: (not on[part.binary], -round(part.accepted_mw(x).sum(), 6)))
+        x[_columns_of(twins)] = x[_columns_of(best_first)]
+        on[[part.binary for part in twins]] = on[[part.binary for part in best_first]]
+
+
+def _columns_of(parts: list[Complex]) -> Ints:
+    return np.concatenate([np.r_[part.column, part.columns, part.stop_columns] for part in parts])
 
 
 def _cheapest_steps(period: Floats, price: Floats, periods: int) -> Ints:

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from tieline.auction.case import Case
 from tieline.auction.orders import Order
-from tieline.optimisation.arrays import Floats, Ints
+from tieline.optimisation.arrays import Floats, Ints, Matrix
 from tieline.optimisation.problem import ProblemBuilder
 
 
@@ -31,6 +31,8 @@ class Trait(Enum):
     """What a unit must earn under that condition."""
     NEEDS = auto()
     """1 more than the number of the binary that must be on for the column to be used; negated if it must be off."""
+    SCHEDULE = auto()
+    """1 more than the number of the schedule in which this column trades."""
     SHARE_LINEAR = auto()
     SHARE_CURVATURE = auto()
     """The cost whose minimum shares volume pro rata."""
@@ -52,6 +54,18 @@ class Limit:
     def couples_periods(self) -> bool:
         """Whether each row ties a period to the one before it."""
         return self.field.startswith("ramp") or self.field == "period_minutes"
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """An order without a binary, which may trade nothing, and whose own rows tie its periods together.
+
+    It follows the row duals, and must make no loss at the published prices. Its columns in one node and on one side
+    come in merit order.
+    """
+
+    columns: Ints
+    rows: Ints
 
 
 class Draft(ProblemBuilder):
@@ -77,6 +91,9 @@ class Draft(ProblemBuilder):
         self.inequality_rows: list[Ints] = []
         """Rows that only tighten the relaxation, and say nothing once a selection is made."""
         self.limits: list[Limit] = []
+        self.schedules: list[Schedule] = []
+        self.netted: list[tuple[Ints, Ints, Floats]] = []
+        """Columns, nodes and MW: the purchases inside columns that count as sales, and deliver only the difference."""
 
     def fork(self) -> "Draft":
         """A copy that can grow without changing this one."""
@@ -107,6 +124,18 @@ class Draft(ProblemBuilder):
     def exclude(self, binaries: Ints) -> None:
         self.groups.append(binaries)
         self.entries(self.rows(1, upper=1), [self.binary_columns[binary] for binary in binaries.tolist()], 1)
+
+    def add_schedule(self, first_column: int, first_row: int, trading_columns: Ints) -> None:
+        """Makes one schedule of the columns and rows from these on."""
+        columns = np.arange(first_column, self.column_count)
+        self.schedules.append(Schedule(columns, np.arange(first_row, self.row_count)))
+        self.mark(Trait.SCHEDULE, trading_columns, len(self.schedules))
+
+    def netted_purchases(self) -> Matrix:
+        """`netted` by column and node."""
+        none = np.empty(0, np.int64)
+        columns, nodes, mw = (np.concatenate(part) for part in zip((none, none, none), *self.netted, strict=True))
+        return Matrix.from_entries(columns, nodes, mw.astype(float), (self.column_count, self.node_count))
 
     def valid_inequalities(self, count: int, upper: ArrayLike) -> Ints:
         self.inequality_rows.append(self.rows(count, upper=upper, lazy=True))

@@ -16,6 +16,7 @@ from tieline.auction.engine.search.geography import Geography
 from tieline.auction.engine.search.incumbent import tolerating_failure
 from tieline.optimisation.arrays import Floats, Ints, Mask, sums
 from tieline.optimisation.highs import Spend
+from tieline.optimisation.problem import DUAL_TOLERANCE
 from tieline.optimisation.program import Program
 
 CLUSTER_ZONES = 4
@@ -104,7 +105,11 @@ def make_clusters(geography: Geography, regrets: Floats) -> list[Cluster]:
             y = root.y[rows] / row_shares[rows]
             value = (problem.matrix.transposed @ sums(rows, y, len(root.y)))[columns]
             cost = (problem.cost - root.value)[columns] / column_shares[columns] + value
-            cost[np.isin(columns, problem.curved)] = 0
+            curved = np.isin(columns, problem.curved)
+            # A curve has no linear cost that could stand for a row left outside, such as one that shares a shortage.
+            if np.abs(value - root.value[columns])[curved].max(initial=0) > DUAL_TOLERANCE:
+                continue
+            cost[curved] = 0
             clusters.append(Cluster(geography, columns, rows, cost, y, impact))
     return clusters
 

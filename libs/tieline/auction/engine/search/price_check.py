@@ -1,9 +1,9 @@
 """Decides whether a selection is valid: whether some prices fit its volumes of most surplus.
 
 The LP knows nothing of three rules, which are imposed here in turn. A lossy line flows only one way. PUN orders fill by
-the national price. A longer curve does not lose where a price stands at its limit. Each has a thorough method, which
-finds the best volumes, and a quick one, which finds valid ones. Pricing then looks for prices, and the verifier has the
-last word.
+the national price. No longer curve or schedule loses where a price stands at its limit. Each has a thorough method,
+which finds the best volumes, and a quick one, which finds valid ones. Pricing then looks for prices, and the verifier
+has the last word.
 """
 
 from dataclasses import dataclass, replace
@@ -13,12 +13,14 @@ import numpy as np
 from tieline.auction.engine.finishing import Candidate
 from tieline.auction.engine.model import Model
 from tieline.auction.engine.outcome import NOISE, Outcome, Prices
+from tieline.auction.engine.parameters import CUTBACK_SWEEPS, SCHEDULE_CUTBACK_SWEEPS
 from tieline.auction.engine.pricing import Pricing
 from tieline.auction.engine.search.cutback import cut_back_quickly, cut_back_thoroughly, losing_curves
 from tieline.auction.engine.search.directions import best_directions, solve_one_way
 from tieline.auction.engine.search.losses import family_gains
 from tieline.auction.engine.search.pun_balancing import balance_pun_quickly
 from tieline.auction.engine.search.pun_volumes import balance_pun_thoroughly
+from tieline.auction.engine.search.schedule_cutback import cut_back_schedules, losing_schedules
 from tieline.errors import SolverError
 from tieline.optimisation.arrays import Mask
 from tieline.optimisation.problem import Solution
@@ -67,6 +69,20 @@ def check_prices(
 
 
 def _price_with_cutback(model: Model, program: Program, solution: Solution, on: Mask, *, quick: bool) -> Verdict:
+    """Cutting back a schedule moves prices, and may leave longer curves or other schedules at a loss in turn."""
+    verdict = _price_with_curves_cut(model, program, solution, on, quick=quick)
+    for sweep in range(SCHEDULE_CUTBACK_SWEEPS):
+        if verdict.candidate is not None or not losing_schedules(model, verdict.solution).any():
+            break
+        thorough = not quick and sweep < CUTBACK_SWEEPS
+        if (cut := cut_back_schedules(model, program, verdict.solution, on, thorough=thorough)) is None:
+            return replace(verdict, proved=False)
+        priced = _price_with_curves_cut(model, program, cut, on, quick=quick)
+        verdict = replace(priced, proved=verdict.proved and priced.proved and thorough)
+    return verdict
+
+
+def _price_with_curves_cut(model: Model, program: Program, solution: Solution, on: Mask, *, quick: bool) -> Verdict:
     verdict = price_solution(model, solution, on)
     if verdict.candidate is not None or not losing_curves(model, solution).any():
         return verdict

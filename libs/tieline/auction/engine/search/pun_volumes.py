@@ -60,7 +60,8 @@ def _periods_are_coupled(model: Model, lower: Floats, upper: Floats) -> bool:
     spanning = (model.delivery.counts > 1) & (lower < upper) & (model.traits[Trait.NEEDS] == 0)
     ramps = any(limit.couples_periods for limit in model.limits)
     gradients = any(len(part.gradient_rows) and lower[part.column] > 0 for part in model.complex)
-    return bool(spanning.any()) or ramps or gradients or model.node_count < model.node.size
+    schedules = any(len(schedule.rows) for schedule in model.schedules)
+    return bool(spanning.any()) or ramps or gradients or schedules or model.node_count < model.node.size
 
 
 class _PeriodSearch:

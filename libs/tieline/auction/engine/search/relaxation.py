@@ -26,6 +26,7 @@ def with_estimated_prices(model: Model, spend: Spend) -> Model:
     zones = np.isin([zone.id for zone in model.zones], [part.order.zone for part in model.complex])
     rows = np.union1d(model.node[zones], model.grid[zones])
     columns = np.flatnonzero(problem.matrix.rows(rows).transposed.counts)
+    columns = np.setdiff1d(columns, model.scheduled)  # without their own rows, stores would sell without end
     abroad = y.copy()
     abroad[rows] = 0
     part = problem.part(columns, rows)

@@ -84,7 +84,7 @@ class Tree:
             return np.inf
         if self._tie_nodes < TIE_NODES:
             return best.objective + tie_margin(best.objective)
-        return best.objective - proof_margin(self.model, best.objective) / 2
+        return best.objective - proof_margin(self.model, best.objective - best.penalty) / 2
 
     def _prunes(self, bound: float) -> bool:
         if prunes := bound > self._cutoff():
