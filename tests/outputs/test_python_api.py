@@ -64,7 +64,7 @@ def test_a_slip_in_building_a_case_is_named(fields, message):
 
 
 CLIENTS = {name for name in tieline.__all__ if name.endswith(("Client", "ServiceError"))}
-IMPORTERS = {"ImportOptions", "compare_prices", "import_case"}
+IMPORTERS = {"ImportOptions", "ImportedDay", "compare_prices", "import_case", "import_days"}
 HEAVY = {"aiokafka", "faust", "grpc", "google", "jinja2", "lxml", "openpyxl", "pandas", "plotly", "pyarrow"}
 
 
