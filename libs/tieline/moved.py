@@ -128,6 +128,7 @@ RENAMED = {
     "tieline.auction.publication.grid.Grid": "tieline.auction.publication.grid.NetworkBalances",
     "tieline.generator.fundamentals.Day": "tieline.generator.fundamentals.SyntheticDay",
     "tieline.outputs.day.Day": "tieline.outputs.day.PublishedDay",
+    "tieline.settings.parties.Party": "tieline.settings.parties.ListedParty",
     "tieline.studies.trials.days.Day": "tieline.studies.trials.days.TrialDay",
     "tieline_cli.clearing.extras.Extras": "tieline.file_jobs.extras.Extras",
     "tieline_cli.spans.Day": "tieline_cli.spans.DayParameter",
@@ -140,6 +141,7 @@ RENAMED = {
     "tieline_runtime.observability.service_health.current_vitals": (
         "tieline_runtime.observability.service_health.current_health"
     ),
+    "tieline_solver.superseded.overtaken": "tieline_solver.superseded.superseded",
 }
 """From an old name, under today's path of the module that had it, to today's name."""
 

@@ -6,6 +6,7 @@ from typing import Any, Self
 
 import grpc
 
+from tieline.auction.case import Case
 from tieline.auction.orders import Order
 from tieline.auction.result import Part
 from tieline.errors import Refusal
@@ -70,6 +71,13 @@ class AsyncOperatorClient:
         responses = await self._connection.collect(self._stub.ListIncidents, request)
         return [from_message(response.incident, Incident) for response in responses]
 
+    async def anonymous_input(self, auction_id: str, *, attempt: int = 0) -> Case:
+        """The case as the solver got it, by default in the latest attempt. It names no NEMO and no participant."""
+        request = pb.GetAnonymousInputRequest(auction_id=auction_id, attempt=attempt)
+        response = await self._connection.call(self._stub.GetAnonymousInput, request)
+        raise_on(response.refusals)
+        return from_message(response.case, Case)
+
     async def postpone(
         self, auction_id: str, closes: datetime, *, reason: str, request_id: str | None = None
     ) -> Outcome:
@@ -97,11 +105,12 @@ class AsyncOperatorClient:
         *,
         hubs: Sequence[str] = (),
         borders: Sequence[str] = (),
+        zones: Sequence[str] = (),
         everything: bool = False,
         reason: str,
         request_id: str | None = None,
     ) -> Outcome:
-        decouple = pb.Decouple(hubs=hubs, borders=borders, everything=everything)
+        decouple = pb.Decouple(hubs=hubs, borders=borders, zones=zones, everything=everything)
         return await self._intervene(auction_id, reason, request_id, decouple=decouple)
 
     async def rerun(self, auction_id: str, *, reason: str, request_id: str | None = None) -> Outcome:

@@ -9,7 +9,7 @@ from tieline.continuous import BorderCapacity, Halt, RequestCapacity, Resume, Se
 from tieline.errors import InputError, Refusal
 from tieline.lifecycle.auction import Status
 from tieline.lifecycle.network import Network
-from tieline.lifecycle.shadow import ShadowBid
+from tieline.lifecycle.shadow import ShadowAuction, ShadowBid
 from tieline_client.answers import raise_on, review_of
 from tieline_client.base import AsyncClient, Client, blocking, blocking_stream
 from tieline_client.encoding import CAPACITY_UPDATES, command_messages, encodable
@@ -63,7 +63,10 @@ class AsyncTsoClient(AsyncClient):
         """Wait for the final result, and give one zone's ENTSO-E documents by file name."""
         if not zone:
             raise InputError([Refusal("UNKNOWN_ZONE", "", "zone", "name a bidding zone")])
-        await self.result(auction_id, timeout_s=timeout_s)  # a failed auction would have no documents to wait for
+        result = await self.result(auction_id, timeout_s=timeout_s)  # a failed auction has no documents to wait for
+        status = None if zone in result.zones else await self._status(auction_id)
+        if status and zone in status.decoupled_zones:
+            raise InputError([Refusal("NO_RESULT", zone, "zone", f"it was decoupled from {auction_id}")])
         request = documents_pb2.StreamDocumentsRequest(auction_id=auction_id, zone=zone)
         method = DocumentServiceStub(self._connection.channel).StreamDocuments
         async with aclosing(self._connection.follow(method, request, timeout_s)) as responses:
@@ -90,6 +93,13 @@ class AsyncTsoClient(AsyncClient):
             request_id=chosen(request_id), auction_id=auction_id, participant=participant, bids=messages
         )
         raise_on((await self._connection.call(self._tso.SubmitShadowBids, request, request.request_id)).refusals)
+
+    async def shadow_rights(self, auction_id: str, *, participant: str) -> list[ShadowAuction]:
+        """What the participant has won, in each direction that was sold. Empty if no border was decoupled."""
+        request = tso_pb2.GetShadowRightsRequest(auction_id=auction_id, participant=participant)
+        response = await self._connection.call(self._tso.GetShadowRights, request)
+        raise_on(response.refusals)
+        return [from_message(direction, ShadowAuction) for direction in response.directions]
 
     async def update_capacity(
         self,
@@ -193,6 +203,7 @@ class TsoClient(Client[AsyncTsoClient]):
     capacities = blocking(AsyncTsoClient.capacities)
     review = blocking(AsyncTsoClient.review)
     submit_shadow_bids = blocking(AsyncTsoClient.submit_shadow_bids)
+    shadow_rights = blocking(AsyncTsoClient.shadow_rights)
     border_schedules = blocking(AsyncTsoClient.border_schedules)
     hub_to_hub = blocking(AsyncTsoClient.hub_to_hub)
     updates = blocking_stream(AsyncTsoClient.updates)

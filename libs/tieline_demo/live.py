@@ -19,6 +19,7 @@ from tieline.errors import InputError
 from tieline.lifecycle.book import Submission
 from tieline.lifecycle.phases import ENDED
 from tieline.lifecycle.status import Status
+from tieline.market.party import Party, Role
 from tieline.settings.file import Settings
 from tieline_client import AuctionResult
 from tieline_demo import orders
@@ -155,7 +156,7 @@ class LivePlay:
                 )
                 yield Deed(due, auction.id, f"The book of {nemo}", partial(self._send_book, auction, day, nemo))
         elif status.phase == "preliminary":
-            reviewers = [*(f"nemo {nemo}" for nemo in auction.nemos), "tso"]
+            reviewers = [*(str(Party(Role.NEMO, nemo)) for nemo in auction.nemos), Role.TSO.value]
             for party in status.missing_confirmations:
                 share = (
                     REVIEW_SHARE
@@ -196,7 +197,8 @@ class LivePlay:
         """The day-ahead result, unless an operator has prevented it."""
         results = (event.result for event in self._parties.events if event.result)
         own = next((result for result in results if result.auction_id == day.day_ahead.id), None)
-        return own or orders.flat_result(day.day_ahead)
+        flat = orders.flat_result(day.day_ahead)
+        return replace(own, zones=flat.zones | own.zones) if own else flat
 
 
 def _whole_seconds(span: timedelta) -> timedelta:

@@ -11,6 +11,7 @@ from tieline.errors import TielineError
 from tieline.lifecycle.events import OfferedCapacity
 from tieline.lifecycle.phases import Phase
 from tieline.lifecycle.status import Incident, Status
+from tieline.market.party import Party, Role
 from tieline_client import AsyncNemoClient, AsyncOperatorClient, AsyncTsoClient, AuctionEvent, AuctionResult
 from tieline_runtime.hosting.clock import reach
 from tieline_runtime.log.interface import Log
@@ -95,11 +96,11 @@ class Parties:
     async def confirm(self, preliminary: Status) -> None:
         """Confirm a preliminary result, in the name of all whose confirmation is awaited."""
         auction = preliminary.definition.id, preliminary.attempt
-        parties = (party.partition(" ") for party in preliminary.missing_confirmations)
+        parties = map(Party.parse, preliminary.missing_confirmations)
         await asyncio.gather(
             *(
-                self.nemos[name].review(*auction) if role == "nemo" else self.tso.review(*auction, tso=name or TSO)
-                for role, _, name in parties
+                self.nemos[name].review(*auction) if role == Role.NEMO else self.tso.review(*auction, tso=name or TSO)
+                for role, name in parties
             )
         )
 

@@ -16,7 +16,7 @@ def share_out(case: Case, definition: AuctionDefinition) -> dict[str, list[Submi
     leaders = _leaders(case.blocks)
     books = defaultdict(list)
     for order in case.orders():
-        needed = order.products().keys()
+        needed = order.listed_products(case.period_minutes).keys()
         hubs = [hub for hub in definition.hubs if hub.zone == order.zone and needed <= set(hub.products)]
         if not hubs:
             raise TielineError(f"no hub in zone {order.zone} offers the products of order {order.id!r}")

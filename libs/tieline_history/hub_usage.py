@@ -49,7 +49,11 @@ async def _auctions(log: Log, span: Span, market: str, product: str) -> tuple[Co
             terms = event.status.definition
             wanted = (event.status.phase, terms.auction, terms.local_of) == (PHASE_FINAL, market, "")
             if wanted and date.fromisoformat(terms.delivery_day) in span:
-                aliases = {each.id for each in from_message(event.case, Case).orders() if product in each.products()}
+                aliases = {
+                    each.id
+                    for each in from_message(event.case, Case).orders()
+                    if product in each.listed_products(terms.period_minutes)
+                }
                 orders.update(hub_id(owner.nemo, owner.area) for owner in event.owners if owner.alias in aliases)
                 sessions += 1
             elif horizon.passed(event.status.since.ToMilliseconds()):

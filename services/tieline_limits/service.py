@@ -9,6 +9,7 @@ from google.protobuf.message import Message
 from tieline.continuous import WidenPriceLimits
 from tieline.market.calendar import day_bounds, from_ms, market_day, to_ms
 from tieline.market.price_limits import Extreme, Limit, LimitChange, LimitWatch, Timeframe
+from tieline_history.reading.timeline import Timeline
 from tieline_proto.auction.v1 import notices_pb2
 from tieline_proto.auction.v1.chain_pb2 import FinalPrices
 from tieline_proto.continuous.v1 import matching_pb2
@@ -38,6 +39,7 @@ class Announcer:
         high = min([settings.continuous.max_price, *(auction.max_price for auction in intraday)])
         self._watch = LimitWatch(settings.limit_rule, {"min": low, "max": high})
         self._today = date.min
+        self._timeline = Timeline(context.log)
 
     async def recover(self) -> None:
         async for entry in history(self._log, topics.LIMIT_CHANGES):
@@ -52,7 +54,9 @@ class Announcer:
 
     async def react(self, message: Message) -> None:
         self._observe(message)
-        for change in self._watch.announce(self._today):
+        # After an outage the prices are old, and notice counts from the day on which it is given.
+        now_ms = await self._timeline.now_ms() if self._log.simulated_clock else self._log.time_ms()
+        for change in self._watch.announce(max(self._today, market_day(from_ms(now_ms), self._timezone))):
             await send(self._log, topics.LIMIT_CHANGES, to_message(change, notices_pb2.LimitChange))
             await self._enforce(change)
 

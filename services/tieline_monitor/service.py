@@ -16,9 +16,9 @@ from tieline.continuous.units import DAY_MS
 from tieline.lifecycle.status import OPERATORS
 from tieline.settings.thresholds import Breach
 from tieline_history.measuring import measure_auction, measure_day
-from tieline_history.reading.auction_log import ENDED_PHASES, with_attempts
+from tieline_history.reading.auction_log import with_attempts
 from tieline_history.reading.calendar import Calendar, DeliveryDay, matched_until_ms
-from tieline_history.reading.timeline import SKEW_MS, Timeline, decoded, last_entry
+from tieline_history.reading.timeline import Timeline, decoded, last_entry
 from tieline_history.reading.trade_log import day_statistics
 from tieline_monitor.journal import OUTPUTS, Journal
 from tieline_proto.auction.v1.chain_pb2 import PhaseChanged
@@ -26,9 +26,10 @@ from tieline_proto.auction.v1.notices_pb2 import Incident
 from tieline_proto.monitoring.v1.indicators_pb2 import AuctionIndicators, ContinuousIndicators, MonitorStart
 from tieline_proto.monitoring.v1.statistics_pb2 import DayStatistics
 from tieline_runtime import topics
+from tieline_runtime.codecs.auction_wire import ENDED_PHASES
 from tieline_runtime.codecs.wire import to_message
 from tieline_runtime.hosting.replay import cause_of
-from tieline_runtime.log.interface import LogError
+from tieline_runtime.log.interface import SKEW_MS, LogError
 from tieline_runtime.log.messages import SequenceGapError, follow, history, send
 from tieline_runtime.service import Context
 
@@ -80,7 +81,7 @@ class _Monitor:
     async def follow_auctions(self) -> None:
         offset = await self._timeline.offset(topics.AUCTION_EVENTS, self._journal.last_auction_ms)
         progress = self._health.reads(topics.AUCTION_EVENTS, offset)
-        async with aclosing(follow(self._log, topics.AUCTION_EVENTS, offset, progress)) as entries:
+        async with aclosing(follow(self._log, topics.AUCTION_EVENTS, offset, progress, past_gaps=True)) as entries:
             async for entry in entries:
                 if (event := decoded(entry, PhaseChanged)) and event.status.phase in ENDED_PHASES:
                     status = event.status

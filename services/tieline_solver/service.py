@@ -15,7 +15,7 @@ from tieline_runtime.log.messages import Assembler, UnreadableError, history, se
 from tieline_runtime.service import Context
 from tieline_solver.metrics import SearchMetrics
 from tieline_solver.search import OVERRUN_S, CrashError, prepare, search
-from tieline_solver.superseded import overtaken
+from tieline_solver.superseded import superseded
 
 PROGRESS_EVERY_S = 0.5
 TRIES = 3
@@ -60,7 +60,7 @@ def _ids(book: FrozenBook) -> dict[str, object]:
 async def _solve(log: Log, book: FrozenBook, frozen_ms: int, metrics: SearchMetrics) -> None:
     logger.info("clearing %s, attempt %d", book.auction_id, book.attempt, extra=_ids(book))
     last = SolverProgress(auction_id=book.auction_id, attempt=book.attempt, finished=True)
-    if finished := await _unless_overtaken(log, book, frozen_ms, metrics):
+    if finished := await _unless_superseded(log, book, frozen_ms, metrics):
         if finished.faults:
             logger.error("%s has no result: %s", book.auction_id, finished.faults[0].code, extra=_ids(book))
         else:
@@ -75,10 +75,10 @@ async def _solve(log: Log, book: FrozenBook, frozen_ms: int, metrics: SearchMetr
     await send(log, topics.SOLVER_PROGRESS, last)
 
 
-async def _unless_overtaken(
+async def _unless_superseded(
     log: Log, book: FrozenBook, frozen_ms: int, metrics: SearchMetrics
 ) -> SolverFinished | None:
-    tasks = asyncio.create_task(_outcome(log, book, metrics)), asyncio.create_task(overtaken(log, book, frozen_ms))
+    tasks = asyncio.create_task(_outcome(log, book, metrics)), asyncio.create_task(superseded(log, book, frozen_ms))
     try:
         await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
         return (tasks[0] if tasks[0].done() else tasks[1]).result()

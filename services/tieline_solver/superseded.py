@@ -5,21 +5,19 @@ import logging
 from contextlib import aclosing
 
 from tieline_proto.auction.v1.chain_pb2 import FrozenBook
-from tieline_proto.auction.v1.definition_pb2 import PHASE_CANCELLED, PHASE_DECOUPLED, PHASE_FINAL
 from tieline_proto.auction.v1.publication_pb2 import AuctionEvent
 from tieline_runtime import topics
-from tieline_runtime.log.interface import Log, LogError
+from tieline_runtime.codecs.auction_wire import ENDED_PHASES
+from tieline_runtime.log.interface import SKEW_MS, Log, LogError
 from tieline_runtime.log.messages import follow
 
-ENDED = (PHASE_FINAL, PHASE_DECOUPLED, PHASE_CANCELLED)
 HEAD_START_S = 1.0
 """A small book is done by then, and needs no reader."""
-SKEW_MS = 1_000
 
 logger = logging.getLogger(__name__)
 
 
-async def overtaken(log: Log, book: FrozenBook, frozen_ms: int) -> None:
+async def superseded(log: Log, book: FrozenBook, frozen_ms: int) -> None:
     """Returns once the auction has a later attempt or has ended. If that cannot be read, it never does."""
     await asyncio.sleep(HEAD_START_S)
     try:
@@ -27,8 +25,10 @@ async def overtaken(log: Log, book: FrozenBook, frozen_ms: int) -> None:
         async with aclosing(follow(log, topics.PUBLIC_AUCTIONS, offset)) as entries:
             async for entry in entries:
                 status = (event if isinstance(event := entry.message(), AuctionEvent) else AuctionEvent()).status
-                if status.definition.id == book.auction_id and (status.attempt > book.attempt or status.phase in ENDED):
+                if status.definition.id == book.auction_id and (
+                    status.attempt > book.attempt or status.phase in ENDED_PHASES
+                ):
                     return
     except LogError as error:
-        logger.warning("the search for %s will go on even if it is overtaken: %s", book.auction_id, error)
+        logger.warning("the search for %s will go on even if it is superseded: %s", book.auction_id, error)
     await asyncio.Event().wait()

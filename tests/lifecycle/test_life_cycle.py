@@ -7,6 +7,7 @@ import msgspec
 import pytest
 
 from tests.support.chain import DAY, settings_file
+from tieline.auction.clearing import clear
 from tieline.auction.network import Line, LineSet, Zone
 from tieline.auction.orders import Block, Curve, FlexibleOrder
 from tieline.auction.result import LineResult, Result, ZoneResult
@@ -59,7 +60,7 @@ def test_gates_take_effect_at_their_very_millisecond(definition):
 
 def test_the_first_outcome_of_the_attempt_stands_and_an_old_auction_stays_gone(definition):
     auctions, auction = opened(definition)
-    now, result = definition.closes, Result(status="optimal", surplus=0, surplus_bound=0, zones={})
+    now, result = definition.closes, clear(definition.empty_case())
     assert auctions.announce(definition, definition.opens) == []
     auctions.advance(now)
     assert auctions.finish(definition.id, 2, result, [], now) == []

@@ -12,9 +12,12 @@ from tieline.auction.validation import check_case
 from tieline.definitions.auction import define_auction
 from tieline.market.calendar import to_ms
 from tieline.settings.file import load_settings
+from tieline_machines.auctions.answers import HANDLERS, OVERVIEWS
 from tieline_machines.auctions.machine import AuctionsMachine
-from tieline_proto.auction.v1.chain_pb2 import Command, FrozenBook
+from tieline_machines.auctions.operator import ACTIONS
+from tieline_proto.auction.v1.chain_pb2 import Answer, Command, FrozenBook
 from tieline_proto.auction.v1.definition_pb2 import AuctionDefinition
+from tieline_proto.auction.v1.operator_pb2 import InterveneRequest
 from tieline_proto.common.v1.common_pb2 import Tick
 from tieline_runtime.codecs.wire import from_message, to_message
 
@@ -82,3 +85,11 @@ def test_odd_requests_are_answered_and_leave_a_sound_book(iberia, seed):
     )
     case = from_message(book.case, Case)
     assert list(case.orders()) and check_case(case) == []
+
+
+def test_every_request_and_every_action_has_a_handler():
+    def members(message, oneof):
+        return {field.name for field in message.DESCRIPTOR.oneofs_by_name[oneof].fields}
+
+    assert members(Command, "request") == members(Answer, "response") == {*HANDLERS, *OVERVIEWS}
+    assert members(InterveneRequest, "action") == set(ACTIONS)

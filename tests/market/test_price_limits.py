@@ -15,6 +15,7 @@ from tieline_cli.main import main
 from tieline_proto.auction.v1.chain_pb2 import FinalPrices
 from tieline_proto.common.v1.common_pb2 import Tick
 from tieline_runtime import topics
+from tieline_runtime.hosting.clock import set_clock
 from tieline_runtime.log.location import open_log
 from tieline_runtime.log.messages import follow, history, send
 
@@ -77,6 +78,19 @@ async def test_the_service_remembers_a_spike_across_a_restart_and_announces_once
                 await anext(each async for each in follow(log, topics.QUARANTINE) if each.message().offset == stray)
             changes = [entry.message() async for entry in history(log, topics.LIMIT_CHANGES)]
             assert [(each.value, each.effective) for each in changes] == [(4500, str(day(30)))] * bool(run)
+
+
+async def test_the_service_gives_its_notice_in_full_after_an_outage(embedded_location, tmp_path):
+    """The spikes of days 1 and 2 call for day 30. Announced on day 15, the change has to wait until day 36."""
+    extremes = [{"limit": "max", "price": 3000, "zone": "ES", "limit_value": 4000}]
+    async with open_log(embedded_location, simulated_clock=True) as log:
+        for number in (1, 2):
+            at_ms = to_ms(local_instant(day(number - 1)))
+            prices = FinalPrices(timeframe="day_ahead", day=str(day(number)), final_at_ms=at_ms, extremes=extremes)
+            await send(log, topics.LIMIT_PRICES, prices)
+        await set_clock(log, local_instant(day(15)))
+        async with running(log, load_settings(settings_file(tmp_path)), [Instance("limits")]):
+            assert (await anext(follow(log, topics.LIMIT_CHANGES))).message().effective == str(day(36))
 
 
 def limits(path, *options, text=None):

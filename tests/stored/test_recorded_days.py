@@ -111,6 +111,6 @@ def test_the_audit_verifies_an_earlier_engine_s_results_and_says_so(recorded):
     done = audit(recorded.data_dir, "--skip-documents")
     assert done.exit_code == 0, done.output
     assert f"SDAC-{DAY}, attempt 1, is valid under rule version 1; another release's search cannot be" in done.output
-    assert "2 results of another release were checked by the verifier" in done.output
+    assert "2 results were only checked by the verifier" in done.output
     alter(recorded.data_dir, "auctions.commands", SolverFinished, dearer)
     assert f"SDAC-{DAY}, attempt 1, breaks rule version 1: " in audit(recorded.data_dir, "--skip-documents").output

@@ -20,6 +20,7 @@ parties = [
     { id = "Trader", role = "participant" },
     { id = "Ada", role = "operator" },
     { id = "Agency", role = "regulator" },
+    { id = "Second", role = "parallel" },
 ]
 """
 

@@ -75,6 +75,8 @@ class AuctionDefinition(Entry, frozen=True, kw_only=True):
     hubs: list[Hub] = []
     tsos: list[str] = []
     max_orders: int
+    product_limits: dict[str, int] = {}
+    """Those that differ from the defaults of `product_limit`."""
     await_books: bool = False
     await_network: bool = False
     halts: datetime | None = None
@@ -101,6 +103,11 @@ class AuctionDefinition(Entry, frozen=True, kw_only=True):
     def couples_day_ahead(self) -> bool:
         """Whether it is the coupled day-ahead auction, and no local one after a decoupling."""
         return self.timeframe == "day_ahead" and not self.local_of
+
+    @property
+    def couples_island(self) -> bool:
+        """Whether it is a local auction of several zones, which a NEMO keeps coupled among themselves."""
+        return bool(self.local_of and self.borders)
 
     @property
     def nemos(self) -> list[str]:
@@ -152,6 +159,7 @@ def define_auction(settings: Settings, daily: DailyAuction, day: date) -> Auctio
         recalculation_minutes=daily.recalculation_minutes,
         tsos=list(dict.fromkeys(settings.tsos)),
         max_orders=daily.max_orders,
+        product_limits={str(product): limit for product, limit in sorted(daily.product_limits.items())},
         await_books=daily.await_books,
         await_network=daily.await_network,
         time_limit_s=daily.time_limit_s,

@@ -15,6 +15,7 @@ OrderKey = tuple[str, str]
 """A NEMO and its own name for an order, an exclusive group or a loop."""
 
 ALIAS = re.compile(r"\b(?:order|group|loop)-\d{7,}\b")
+ORDER_NUMBER = re.compile(r"\border-(\d{7,})\b")
 
 
 def anonymous_sequence(books: Mapping[str, Book]) -> list[OrderKey]:
@@ -35,6 +36,8 @@ def _rank(booked: BookedOrder) -> tuple[Any, ...]:
 class Aliases:
     def __init__(self, books: Mapping[str, Book], sequence: list[OrderKey]) -> None:
         self._books = books
+        self._sequence = sequence
+        self._disguised: list[Order] | None = None
         self.orders = {key: f"order-{number:07}" for number, key in enumerate(sequence, 1)}
         self._groups: dict[OrderKey, str] = {}
         self._loops: dict[OrderKey, str] = {}
@@ -47,13 +50,15 @@ class Aliases:
 
     def fill(self, grid: Case) -> Case:
         """The case with all the orders, under their aliases."""
-        return grid.with_only_orders(
-            self._disguise(nemo, self._books[nemo].orders[name].order) for nemo, name in self.orders
-        )
+        if self._disguised is None:  # every explanation and every change of phase needs them
+            self._disguised = [self._disguise(nemo, self._books[nemo].orders[name].order) for nemo, name in self.orders]
+        return grid.with_only_orders(self._disguised)
 
     def reveal(self, text: str, nemo: str) -> str:
         """Put the NEMO's own names back into a text. Other NEMOs' orders keep their aliases."""
-        pairs = (*self.orders.items(), *self._groups.items(), *self._loops.items())
+        numbers = (int(number) for number in ORDER_NUMBER.findall(text))
+        mentioned = [self._sequence[number - 1] for number in numbers if 0 < number <= len(self._sequence)]
+        pairs = (*((key, self.orders[key]) for key in mentioned), *self._groups.items(), *self._loops.items())
         own = {alias: name for (owner, name), alias in pairs if owner == nemo}
         return ALIAS.sub(lambda match: own.get(match[0], match[0]), text)
 

@@ -1,7 +1,8 @@
 """One auction's books and network. A request that is refused as a whole raises `InputError` and changes nothing."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from datetime import datetime
+from functools import cached_property
 from typing import Any, Self
 
 import msgspec
@@ -14,7 +15,7 @@ from tieline.auction.result import Result
 from tieline.definitions.auction import AuctionDefinition
 from tieline.errors import InputError, Refusal, RefusalCode
 from tieline.lifecycle.anonymity import Aliases, OrderKey, anonymous_sequence
-from tieline.lifecycle.book import Book, Decision, Submission, unknown_order
+from tieline.lifecycle.book import Book, BookedOrder, Decision, Submission, unknown_order
 from tieline.lifecycle.carry_over import carried_over
 from tieline.lifecycle.network import (
     Network,
@@ -29,10 +30,11 @@ from tieline.lifecycle.phases import CORRECTABLE, ENDED
 from tieline.lifecycle.shadow import ShadowBid, check_bids
 from tieline.lifecycle.status import Status as Status
 from tieline.lifecycle.status import utc
+from tieline.lifecycle.subnetworks import subnetwork
 from tieline.market.rule_versions import RULE_VERSION
 
 
-class Auction(msgspec.Struct, kw_only=True):
+class Auction(msgspec.Struct, kw_only=True, dict=True):
     status: Status
     grid: Case
     """The case without its orders. Decoupled borders keep their capacity here, for the shadow auctions."""
@@ -74,6 +76,19 @@ class Auction(msgspec.Struct, kw_only=True):
     def book(self, nemo: str) -> Book:
         return self.books.get(nemo) or Book(nemo)
 
+    def orders_from(self, nemo: str, first_id: str) -> Iterator[BookedOrder]:
+        """A NEMO's orders in order of id, from this one on."""
+        book = self.book(nemo)
+        return (book.orders[name] for name in book.holdings(self.definition, self.rule_version).ids.irange(first_id))
+
+    def adopt_rules(self, version: int) -> None:
+        """Also adds up what a snapshot leaves out, so that no request has to wait for that."""
+        self.rule_version = version
+        for book in self.books.values():
+            book.holdings(self.definition, version)
+        if self.result:
+            self.case()
+
     def enter(self, nemo: str, batch: Sequence[Submission], *, replace: bool = False) -> Decision:
         self._require_open()
         self.books[nemo] = self.book(nemo)
@@ -111,7 +126,7 @@ class Auction(msgspec.Struct, kw_only=True):
             awaited = [border for border in definition.borders if border.id in missing and not definition.halts]
             if any(removals) or not only_fills(self.grid, update, awaited):
                 raise self.refusal("NETWORK_CLOSED", f"has had firm capacities since {utc(definition.network_closes)}")
-        self.grid = updated(self.grid, definition, update, removals)
+        self.grid = updated(self.grid, definition, update, removals, bounded=self.rule_version >= 2)
         if definition.await_network and not definition.halts and phase not in CORRECTABLE:
             settled = {*covered_borders(self.grid, definition.borders), *self.status.decoupled_borders}
             self.note(missing_borders=[border.id for border in definition.borders if border.id not in settled])
@@ -125,17 +140,29 @@ class Auction(msgspec.Struct, kw_only=True):
             raise InputError(refusals)
         self.shadow_bids[participant] = bids
 
-    def freeze(self, previous: "Auction | None") -> None:
+    def freeze(self, previous: Sequence["Auction"]) -> None:
+        """Fix the orders for a calculation. Ramps start from where the `previous` day's auctions ended."""
         withheld = set(self.withheld)
         self.frozen_sequence = [key for key in anonymous_sequence(self.books) if key not in withheld]
+        vars(self).pop("_aliases", None)
         self.grid = with_region_borders(self.grid, self.definition)
-        if previous and previous.result and previous.status.phase == "final":
-            self.grid = carried_over(self.grid, previous.grid, previous.result)
+        for each in previous:
+            if each.result and each.status.phase == "final":
+                self.grid = carried_over(self.grid, each.coupled_grid(), each.result)
 
     def aliases(self) -> Aliases:
+        return self._aliases
+
+    @cached_property
+    def _aliases(self) -> Aliases:
         return Aliases(self.books, self.frozen_sequence)
 
     def coupled_grid(self) -> Case:
+        """The network without what is decoupled."""
+        status = self.status
+        if self.rule_version >= 2 and (status.decoupled_borders or status.decoupled_zones):
+            zones = [zone.id for zone in self.grid.zones if zone.id not in status.decoupled_zones]
+            return subnetwork(self.grid, zones, self.definition.borders, status.decoupled_borders)
         decoupled = [border for border in self.definition.borders if border.id in self.status.decoupled_borders]
         return without_capacity(self.grid, decoupled)
 

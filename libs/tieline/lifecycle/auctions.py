@@ -1,6 +1,6 @@
 """All the auctions that are under way, and the price limits and corrective measures that they run under."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from datetime import datetime, timedelta
 from operator import attrgetter
 
@@ -12,7 +12,8 @@ from tieline.auction.result import Result
 from tieline.definitions.auction import AuctionDefinition
 from tieline.errors import InputError, Refusal
 from tieline.lifecycle.auction import Auction
-from tieline.lifecycle.events import Event
+from tieline.lifecycle.events import Event, IslandsEnded
+from tieline.lifecycle.islands import has_islands
 from tieline.lifecycle.measures import under_measures
 from tieline.lifecycle.phases import ENDED
 from tieline.lifecycle.procedure import Procedure
@@ -38,7 +39,7 @@ class Auctions(msgspec.Struct):
         """Decide by this version from now on, also in the auctions that are under way."""
         self.rule_version = version
         for auction in self.by_id.values():
-            auction.rule_version = version
+            auction.adopt_rules(version)
 
     def find(self, auction_id: str) -> Auction:
         if auction_id not in self.by_id:
@@ -70,7 +71,7 @@ class Auctions(msgspec.Struct):
                 self.procedure(name, now, events).advance()
             elif auction.status.phase in ENDED and now >= auction.definition.end + KEPT_AFTER_DELIVERY:
                 del self.by_id[name]
-        return events
+        return events + list(self._ended_islands())
 
     def finish(
         self, auction_id: str, attempt: int, result: Result | None, faults: Sequence[Refusal], now: datetime
@@ -103,6 +104,17 @@ class Auctions(msgspec.Struct):
             return []
         self.raised.append(replace(incident, audience=OPERATORS))
         return [self.raised[-1]]
+
+    def _ended_islands(self) -> Iterator[IslandsEnded]:
+        for auction in self.by_id.values():
+            status = auction.status
+            waits = status.decoupled_zones and status.phase in ENDED and "islands" not in auction.checked
+            if waits and has_islands(status):
+                local_auctions = [self.by_id[name] for name in status.local_auctions if name in self.by_id]
+                islands = [each for each in local_auctions if each.definition.couples_island]
+                if all(each.status.phase in ENDED for each in islands):
+                    auction.checked.append("islands")
+                    yield IslandsEnded(auction, islands)
 
     def _with_limits(self, zones: list[Zone], definition: AuctionDefinition) -> list[Zone]:
         def widened(limit: Limit, value: float | None) -> float | None:

@@ -8,13 +8,16 @@ import msgspec
 from tieline.auction.case import KIND_NAMES, KINDS
 from tieline.auction.orders import Block, Order
 from tieline.auction.validation import OrderChecker
-from tieline.auction.verification.audit import RULE_VERSION
 from tieline.definitions.auction import AuctionDefinition, Hub
 from tieline.errors import Refusal
 from tieline.lifecycle.families import incomplete_loops, orphaning_withdrawals, unsound_links
+from tieline.lifecycle.holdings import Holdings
 from tieline.lifecycle.measures import HubUsage
+from tieline.lifecycle.product_rules import ProductLimits, ruled_out
 from tieline.lifecycle.sizes import size_faults
 from tieline.lifecycle.volumes import HubVolumes, Placed
+from tieline.market.products import Product
+from tieline.market.rule_versions import RULE_VERSION
 
 MAX_PARTICIPANT_LENGTH = 128
 
@@ -54,11 +57,18 @@ class _Screening(NamedTuple):
     links_refused: bool
 
 
-class Book(msgspec.Struct):
+class Book(msgspec.Struct, dict=True):
     nemo: str
     orders: dict[str, BookedOrder] = {}
     segment_count: int | None = None
     """None until it is first needed."""
+
+    def holdings(self, definition: AuctionDefinition, rule_version: int) -> Holdings:
+        """Its running totals. They are added up at the first call, and again after a change of rules."""
+        if self._holdings is None or self._holdings.rule_version != rule_version:
+            vars(self)["running totals"] = Holdings(definition, self.nemo, rule_version, self._placed())
+        assert self._holdings
+        return self._holdings
 
     def enter(
         self,
@@ -70,18 +80,24 @@ class Book(msgspec.Struct):
         rule_version: int = RULE_VERSION,
     ) -> Decision:
         """Take what can be taken of a batch of new orders, or of replacements."""
-        screening = self._screen(definition, batch, first_arrival, replace=replace, frees_room=True)
+        holdings = self.holdings(definition, rule_version)
+        screening = self._screen(definition, holdings, batch, first_arrival, replace=replace, frees_room=True)
         if replace and screening.links_refused and rule_version >= 2:
             # Links are checked last. An old order that stays after all must not have made room for others.
-            screening = self._screen(definition, batch, first_arrival, replace=True, frees_room=False)
+            screening = self._screen(definition, holdings, batch, first_arrival, replace=True, frees_room=False)
         taken = screening.taken
         self.segment_count = self._segments() + sum(taken[n].order.segment_count - self._segments_of(n) for n in taken)
+        for name, booked in taken.items():
+            if old := self.orders.get(name):
+                holdings.remove(old.area, old.order)
+            holdings.add(booked.area, booked.order)
         self.orders.update(taken)
         return Decision(list(taken), screening.refusals, screening.warnings)
 
     def _screen(
         self,
         definition: AuctionDefinition,
+        holdings: Holdings,
         batch: Sequence[Submission],
         first_arrival: int,
         *,
@@ -92,8 +108,9 @@ class Book(msgspec.Struct):
         hubs = [hub for hub in definition.hubs if hub.nemo == self.nemo]
         taken: dict[str, BookedOrder] = {}
         refusals = []
-        volumes = HubVolumes(definition, hubs, self._placed())
-        usage = HubUsage(definition, self._placed())
+        volumes = self._volumes(definition, hubs, holdings)
+        usage = HubUsage(definition, holdings)
+        limits = ProductLimits(definition, holdings) if holdings.rule_version >= 2 else None
         held = self._segments()
         for arrival, (order, area, participant) in enumerate(batch, first_arrival):
             places = [hub for hub in hubs if hub.zone == order.zone and area in ("", hub.area)]
@@ -103,10 +120,11 @@ class Book(msgspec.Struct):
             faults = (
                 size_faults(order, others)
                 or checker.check(order)
+                or (limits and ruled_out(order))
                 or (len(places) == 1 and usage.faults(places[0], order, replaced))
                 or [
                     *self._id_faults(order.id, taken, replace),
-                    *self._hub_faults(order, area, places, hubs),
+                    *self._hub_faults(order, holdings.products(order), area, places, hubs),
                 ]
             )
             if len(participant) > MAX_PARTICIPANT_LENGTH:
@@ -114,11 +132,15 @@ class Book(msgspec.Struct):
                 faults.append(Refusal("INVALID_VALUE", order.id, "participant", reason))
             if not faults and not replace and len(self.orders) + len(taken) >= definition.max_orders:
                 faults.append(Refusal("BOOK_FULL", order.id, "", f"a book takes {definition.max_orders:,} orders"))
+            if not faults and limits:
+                faults += limits.faults(order, old.order if old else None)
             if not faults:
                 faults += volumes.admit(places[0].area, order, replaced)
             refusals += faults
             if not faults:
                 usage.count(places[0].area, order, replaced)
+                if limits:
+                    limits.count(order, old.order if old else None)
                 kind, held = KIND_NAMES[type(order)], others + order.segment_count
                 if replaced and not frees_room:
                     volumes.keep_room(replaced, (places[0].area, order))
@@ -134,7 +156,7 @@ class Book(msgspec.Struct):
             del taken[refusal.subject]
         entering = {name: booked.order for name, booked in taken.items()}
         if replace or any(isinstance(order, Block) and (order.parent_ids or order.loop) for order in entering.values()):
-            for refusal in unsound_links(self._blocks(), entering):
+            for refusal in unsound_links(self._blocks(), entering, bounded=holdings.rule_version >= 2):
                 refusals.append(refusal)
                 taken.pop(refusal.subject, None)
         return _Screening(taken, refusals, volumes.warnings, links_refused=len(taken) < len(entering))
@@ -147,8 +169,23 @@ class Book(msgspec.Struct):
         withdrawn = [name for name in asked if name not in refused]
         self.segment_count = self._segments() - sum(map(self._segments_of, withdrawn))
         for name in withdrawn:
-            del self.orders[name]
+            booked = self.orders.pop(name)
+            if self._holdings:
+                self._holdings.remove(booked.area, booked.order)
         return Decision(withdrawn, refusals)
+
+    @property
+    def _holdings(self) -> Holdings | None:
+        """Kept beside the fields, so that no snapshot has them."""
+        return vars(self).get("running totals")
+
+    def _volumes(self, definition: AuctionDefinition, hubs: list[Hub], holdings: Holdings) -> HubVolumes:
+        """Rule version 1 added up floats, whose last digit chose which of two equal periods a refusal names."""
+        if holdings.rule_version < 2:
+            return HubVolumes(definition, hubs, self._placed())
+        return HubVolumes(
+            definition, hubs, (), {place: tenths / 10 for place, tenths in holdings.volumes_tenths.items()}
+        )
 
     def _placed(self) -> Iterator[Placed]:
         return ((booked.area, booked.order) for booked in self.orders.values())
@@ -172,7 +209,9 @@ class Book(msgspec.Struct):
         elif not replace and order_id in self.orders:
             yield Refusal("DUPLICATE_ID", order_id, "id", "the book has an order with this id; replace it instead")
 
-    def _hub_faults(self, order: Order, area: str, places: list[Hub], hubs: list[Hub]) -> Iterator[Refusal]:
+    def _hub_faults(
+        self, order: Order, products: dict[Product, str], area: str, places: list[Hub], hubs: list[Hub]
+    ) -> Iterator[Refusal]:
         in_zone = ", ".join(hub.area for hub in hubs if hub.zone == order.zone)
         if not in_zone:
             yield Refusal("NO_HUB", order.id, "zone", f"{self.nemo} has no hub in zone {order.zone!r}")
@@ -181,7 +220,7 @@ class Book(msgspec.Struct):
         elif len(places) > 1:
             yield Refusal("MISSING_AREA", order.id, "area", f"the zone has several scheduling areas: {in_zone}")
         else:
-            for product, field in order.products().items():
+            for product, field in products.items():
                 if product not in places[0].products:
                     reason = f"hub {places[0].id} does not offer the product {product!r} in this auction"
                     yield Refusal("PRODUCT_NOT_OFFERED", order.id, field, reason)

@@ -27,9 +27,16 @@ class Trial(NamedTuple):
     case: Case
 
 
+class IslandsEnded(NamedTuple):
+    """A day-ahead auction and the local auctions of its islands have all ended, so their capacity can be handed on."""
+
+    coupled: Auction
+    islands: list[Auction]
+
+
 class OfferedCapacity(msgspec.Struct, frozen=True):
     auction_id: str
     lines: list[Line]
 
 
-Event = Change | Trial | Incident | OfferedCapacity | LimitChange | ListedMeasure
+Event = Change | Trial | IslandsEnded | Incident | OfferedCapacity | LimitChange | ListedMeasure

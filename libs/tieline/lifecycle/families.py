@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping
+from itertools import count
 
 from tieline.auction.orders import Block, Order
 from tieline.auction.orders.blocks import blocks_by_loop
@@ -9,16 +10,29 @@ from tieline.auction.validation import check_families
 from tieline.errors import Refusal
 from tieline.lifecycle.sizes import too_deep
 
+MAX_ROUNDS = 4
 
-def unsound_links(booked: Mapping[str, Block], entering: Mapping[str, Order]) -> list[Refusal]:
-    """Refuse entering orders until the rest, laid over the booked blocks, form sound families."""
+
+def unsound_links(
+    booked: Mapping[str, Block], entering: Mapping[str, Order], *, bounded: bool = False
+) -> list[Refusal]:
+    """Refuse entering orders until the rest, laid over the booked blocks, form sound families.
+
+    Each refusal can break another link. If `bounded`, every change to a block is refused after `MAX_ROUNDS` of that.
+    """
     remaining = dict(entering)
     refusals: list[Refusal] = []
-    while True:
+    for round_number in count(1):
         blocks = {name: order for name, order in {**booked, **remaining}.items() if isinstance(order, Block)}
         faults = check_families(list(blocks.values())) or too_deep(blocks, remaining)
         if not faults:
-            return refusals
+            break
+        if bounded and round_number == MAX_ROUNDS:
+            reason = (
+                "too many of this batch's links fail one after another; mend those that are refused, and send it again"
+            )
+            changed = [name for name in remaining if name in blocks or name in booked]
+            return refusals + [Refusal("LINKS_UNSETTLED", name, "", reason) for name in changed]
         # A cycle always has an entering member. Any other fault of a booked block is its parent's doing.
         found = [fault for fault in faults if fault.subject in remaining] or [
             _has_children(parent, child.id)
@@ -35,6 +49,7 @@ def unsound_links(booked: Mapping[str, Block], entering: Mapping[str, Order]) ->
         for fault in found:
             remaining.pop(fault.subject, None)
         refusals += found
+    return refusals
 
 
 def incomplete_loops(refused: Iterable[Order], entering: Iterable[Order]) -> list[Refusal]:

@@ -1,17 +1,18 @@
 """What an operator can do to an auction. Each raises `InputError`, and changes nothing, if it cannot be done."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from datetime import datetime
 
 from msgspec.structs import replace
 
+from tieline.definitions.auction import Hub, Neighbours
 from tieline.errors import InputError, Refusal
 from tieline.lifecycle.book import Book, Decision, Submission
 from tieline.lifecycle.decoupling import whole_places
-from tieline.lifecycle.network import Network, covered_borders
 from tieline.lifecycle.phases import CORRECTABLE, WITHOUT_RESULT, Phase
 from tieline.lifecycle.procedure import Procedure
 from tieline.lifecycle.status import utc
+from tieline.lifecycle.subnetworks import region_groups
 
 BEFORE_CLOSURE: tuple[Phase, ...] = ("announced", "open")
 UNDECIDED: tuple[Phase, ...] = (*WITHOUT_RESULT, "preliminary")
@@ -51,20 +52,33 @@ def submit_book(procedure: Procedure, nemo: str, batch: Sequence[Submission]) ->
     auction.note(missing_books=[each for each in auction.status.missing_books if each != nemo])
     if refused := list(dict.fromkeys(refusal.subject for refusal in decision.refusals)):
         why = "they were refused from the book that an operator submitted"
-        procedure.report("ORDERS_DROPPED", why, subjects=refused, audience=f"nemo {nemo}")
+        procedure.tell_nemo(nemo, "ORDERS_DROPPED", why, refused)
     procedure.proceed()
     return decision
 
 
-def decouple(procedure: Procedure, hub_names: Sequence[str], border_ids: Sequence[str]) -> None:
-    """`hub_names` are hub ids and NEMOs. What is left is calculated afresh, unless something is still missing."""
+def decouple(
+    procedure: Procedure, hub_names: Sequence[str], border_ids: Sequence[str], zones: Sequence[str] = ()
+) -> None:
+    """`hub_names` are hub ids and NEMOs, and `zones` lose all their borders.
+
+    What is left is calculated afresh, unless something is still missing.
+    """
     _require(procedure, "decoupled", UNDECIDED)
     auction, definition = procedure.auction, procedure.definition
     coupled = procedure.still_coupled(definition.hubs)
     hubs = whole_places(definition, hub_names)
-    borders = [border for border in definition.borders if border.id in border_ids]
+    status = auction.status
+    coupled_borders = [
+        border
+        for border in definition.borders
+        if border.id not in status.decoupled_borders and border.ends.isdisjoint(status.decoupled_zones)
+    ]
     known_hubs = {name for hub in coupled for name in (hub.id, hub.nemo)}
-    known_borders = {border.id for border in borders} - set(auction.status.decoupled_borders)
+    known_borders = {border.id for border in coupled_borders}
+    known_zones = {zone for border in coupled_borders for zone in border.ends}
+    borders = [each for each in definition.borders if each.id in border_ids]
+    borders += [each for each in coupled_borders if each.ends.intersection(zones) and each not in borders]
     refusals = [
         Refusal("UNKNOWN_HUB", n, "hubs", "it is no coupled hub or NEMO") for n in hub_names if n not in known_hubs
     ]
@@ -74,10 +88,12 @@ def decouple(procedure: Procedure, hub_names: Sequence[str], border_ids: Sequenc
         if name not in known_borders
     ]
     refusals += [
-        Refusal("FLOW_BASED_BORDER", name, "borders", "it lies in a flow-based region, which is coupled as a whole")
-        for name in covered_borders(Network(regions=auction.grid.regions), borders)
+        Refusal("UNKNOWN_ZONE", name, "zones", "it is no zone with a coupled border")
+        for name in zones
+        if name not in known_zones
     ]
-    if not (hub_names or border_ids):
+    refusals += _flow_based_faults(procedure, hubs, borders)
+    if not (hub_names or border_ids or zones):
         refusals.append(Refusal("MISSING_FIELD", "", "hubs", "name hubs or borders, or decouple everything"))
     elif definition.local_of or all(hub in hubs for hub in coupled):
         refusals.append(
@@ -92,9 +108,27 @@ def decouple(procedure: Procedure, hub_names: Sequence[str], border_ids: Sequenc
         procedure.calculate()
 
 
+def _flow_based_faults(procedure: Procedure, hubs: list[Hub], borders: list[Neighbours]) -> Iterator[Refusal]:
+    """Inside a region, power takes every path. So a border can go only with all others between its two sides."""
+    auction = procedure.auction
+    definition = procedure.definition
+    if auction.rule_version < 2:
+        reason = "it lies in a flow-based region, which is coupled as a whole"
+        joined = [region.zones for region in auction.grid.regions]
+    else:
+        reason = "its zones would stay coupled through their flow-based region; decouple a whole zone"
+        leaving = procedure.departure(procedure.still_coupled(hubs), [border.id for border in borders])
+        gone = {*auction.status.decoupled_borders, *leaving.borders}
+        cut = [*borders, *(border for border in definition.borders if border.id in gone)]
+        joined = [group for each in auction.grid.regions for group in region_groups(each, definition.borders, cut)]
+    for border in borders:
+        if any(border.ends.issubset(group) for group in joined):
+            yield Refusal("FLOW_BASED_BORDER", border.id, "borders", reason)
+
+
 def decouple_fully(procedure: Procedure) -> None:
     _require(procedure, "decoupled", UNDECIDED)
-    if not procedure.definition.couples_day_ahead:
+    if not (procedure.definition.couples_day_ahead or procedure.definition.couples_island):
         raise procedure.auction.refusal("NO_FULL_DECOUPLING", "is no coupled day-ahead auction; cancel it instead")
     procedure.decouple_fully("an operator ordered it")
 

@@ -8,6 +8,7 @@ from msgspec.structs import replace
 from tieline.auction.orders import Order
 from tieline.definitions.auction import AuctionDefinition, Hub
 from tieline.errors import Refusal
+from tieline.lifecycle.holdings import Holdings
 from tieline.lifecycle.volumes import Placed
 from tieline.measures.enforcement import product_faults, requirement_faults
 from tieline.measures.measure import ListedMeasure
@@ -40,32 +41,30 @@ def under_measures(definition: AuctionDefinition, listed: Iterable[ListedMeasure
 
 
 class HubUsage:
-    """The orders in one NEMO's book, by scheduling area and product."""
+    """The orders in one NEMO's book by scheduling area and product, as a batch comes in."""
 
-    def __init__(self, definition: AuctionDefinition, book: Iterable[Placed]) -> None:
+    def __init__(self, definition: AuctionDefinition, holdings: Holdings) -> None:
         self._measures = definition.measures
-        self._held: defaultdict[str, Counter[str]] = defaultdict(Counter)
-        for area, order in book if self._measures else ():
-            self._held[area] += _products(order)
+        self._holdings = holdings
+        self._held = defaultdict(Counter, {area: +held for area, held in holdings.by_area.items()})
 
     def faults(self, hub: Hub, order: Order, replaced: Placed | None) -> list[Refusal]:
+        """How the order breaks the measures in force."""
         if not self._measures:
             return []
-        held = self._held[hub.area] - _leaving(hub.area, replaced)
+        held = self._held[hub.area] - self._leaving(hub.area, replaced)
         return [
-            *product_faults(self._measures, order.id, hub.id, hub.zone, _products(order), held),
+            *product_faults(self._measures, order.id, hub.id, hub.zone, self._products(order), held),
             *requirement_faults(self._measures, order, [hub.zone]),
         ]
 
     def count(self, area: str, order: Order, replaced: Placed | None) -> None:
         """It makes no room for the rest of its batch: its links are checked last, and the old order may yet stay."""
         if self._measures:
-            self._held[area] += _products(order) - _leaving(area, replaced)
+            self._held[area] += self._products(order) - self._leaving(area, replaced)
 
+    def _leaving(self, area: str, replaced: Placed | None) -> Counter[str]:
+        return self._products(replaced[1]) if replaced and replaced[0] == area else Counter()
 
-def _leaving(area: str, replaced: Placed | None) -> Counter[str]:
-    return _products(replaced[1]) if replaced and replaced[0] == area else Counter()
-
-
-def _products(order: Order) -> Counter[str]:
-    return Counter(list(order.products()))
+    def _products(self, order: Order) -> Counter[str]:
+        return Counter(list(self._holdings.products(order)))

@@ -16,6 +16,8 @@ from tieline.exchanges.layout import reachable
 from tieline.measures.enforcement import network_faults
 
 SET_BY_THE_MARKET = ("min_price", "max_price", "period_minutes", "virtual", "curtailment")
+MAX_NETWORK_PARTS = 50_000
+"""Each change has all of them checked. A European day has about 12,000."""
 
 Part = TypeVar("Part", Line, LineSet, Region)
 
@@ -37,7 +39,9 @@ class Removals(NamedTuple):
     regions: Collection[str] = ()
 
 
-def updated(grid: Case, definition: AuctionDefinition, update: Network, removals: Removals) -> Case:
+def updated(
+    grid: Case, definition: AuctionDefinition, update: Network, removals: Removals, *, bounded: bool = False
+) -> Case:
     """The grid with each part of `update` in the place of the one with its id. Raises `InputError` if unsound."""
     refusals = list(_zone_faults(grid, update.zones))
     limits = {zone.id: zone for zone in update.zones}
@@ -51,6 +55,9 @@ def updated(grid: Case, definition: AuctionDefinition, update: Network, removals
         line_sets=_merged(grid.line_sets, update.line_sets, removals.line_sets, "removed_line_sets", refusals),
         regions=_merged(grid.regions, update.regions, removals.regions, "removed_regions", refusals),
     )
+    if bounded and _size(merged) > max(MAX_NETWORK_PARTS, _size(grid)):
+        reason = f"an auction's network may have {MAX_NETWORK_PARTS:,} constraints, lines and line sets"
+        raise InputError([Refusal("REQUEST_TOO_LARGE", "", "network", reason)])
     refusals += check_network(merged) or [
         *_border_faults(definition, update),
         *network_faults(definition.measures, merged),
@@ -107,6 +114,10 @@ def without_capacity(grid: Case, borders: Collection[Neighbours]) -> Case:
 
     lines = [shut(line) if any(crosses(line, border) for border in borders) else line for line in grid.lines]
     return replace(grid, lines=lines)
+
+
+def _size(grid: Case) -> int:
+    return len(grid.lines) + len(grid.line_sets) + sum(len(region.constraints) for region in grid.regions)
 
 
 def _merged(

@@ -1,6 +1,6 @@
 """What deadlines, results and confirmations do to one auction."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from typing import Any
@@ -15,11 +15,15 @@ from tieline.lifecycle.auction import Auction
 from tieline.lifecycle.decoupling import split_off, whole_places
 from tieline.lifecycle.events import Change, Event, OfferedCapacity, Trial
 from tieline.lifecycle.handover import HandedBorder, handed_lines
+from tieline.lifecycle.islands import Departure, departure
+from tieline.lifecycle.network import covered_borders
 from tieline.lifecycle.phases import ENDED, NEXT_PHASES, WITH_RESULT, WITHOUT_RESULT, Phase
 from tieline.lifecycle.status import OPERATORS, Incident, Status, utc
+from tieline.market.party import Party, Role
 
 TRIAL_ATTEMPT = 0
-ANY_TSO = "tso"
+ANY_TSO = Role.TSO.value
+"""Stands among the missing confirmations if the settings name no TSO."""
 SHOWN_FAULTS = 10
 BOOKING_TIME = timedelta(minutes=1)
 """Confirmation ends this long before the last deadline, at the latest."""
@@ -50,6 +54,15 @@ class Procedure:
 
     def report(self, code: str, why: str, **fields: Any) -> None:
         self.events.append(Incident(auction_id=self.definition.id, at=self.now, code=code, why=why, **fields))
+
+    def tell_nemo(self, nemo: str, code: str, why: str, subjects: list[str]) -> None:
+        """Report an incident that only this NEMO and the operators may see."""
+        self.report(code, why, subjects=subjects, audience=str(Party(Role.NEMO, nemo)))
+
+    def warn(self, nemo: str, warnings: Iterable[Refusal]) -> None:
+        """Report what a NEMO should see of its orders before the gate closes."""
+        for warning in warnings:
+            self.tell_nemo(nemo, warning.code, warning.reason, [warning.subject])
 
     def publish_status(self) -> None:
         self._note_next_deadline()
@@ -88,6 +101,8 @@ class Procedure:
             if self.definition.timeframe == "intraday":
                 self._move("cancelled", faults)
                 self.report("CANCELLED", "it has no valid result")
+            elif self.definition.couples_island:
+                self.decouple_fully("its zones have no valid result together")
             else:
                 self._move("failed", faults)
         elif breaches := self._breaches(result):
@@ -96,27 +111,27 @@ class Procedure:
         else:
             self.auction.result = result
             if self.definition.confirmation_minutes:
-                tsos = [f"tso {name}" for name in self.definition.tsos] or [ANY_TSO]
-                nemos = [f"nemo {name}" for name in self.auction.coupled_nemos()]
+                tsos = [str(Party(Role.TSO, name)) for name in self.definition.tsos] or [ANY_TSO]
+                nemos = [str(Party(Role.NEMO, name)) for name in self.auction.coupled_nemos()]
                 self._move("preliminary", missing_confirmations=nemos + tsos)
             else:
                 self._confirm()
 
-    def review(self, party: str, attempt: int, rejection: str | None) -> None:
-        """`party` is "nemo ID" or "tso ID"."""
-        auction, (role, _, name) = self.auction, party.partition(" ")
-        if role == "nemo":
-            auction.require_coupled(name)
-        elif self.definition.tsos and name not in self.definition.tsos:
+    def review(self, party: Party, attempt: int, rejection: str | None) -> None:
+        """A NEMO or a TSO confirms a preliminary result, or rejects it with a reason."""
+        auction = self.auction
+        if party.role == Role.NEMO:
+            auction.require_coupled(party.name)
+        elif self.definition.tsos and party.name not in self.definition.tsos:
             raise auction.refusal("UNKNOWN_TSO", f"is confirmed by {', '.join(self.definition.tsos)}", "tso")
         if (self.status.phase, self.status.attempt) != ("preliminary", attempt):
             state = f"is {self.status.phase} in attempt {self.status.attempt}"
             raise auction.refusal("NOT_PRELIMINARY", f"{state}, so it has no preliminary result of attempt {attempt}")
         if rejection is not None:
-            self.report("RESULT_REJECTED", rejection, who=party)
-            self._move("rejected", [Refusal("RESULT_REJECTED", party, "", rejection)])
+            self.report("RESULT_REJECTED", rejection, who=str(party))
+            self._move("rejected", [Refusal("RESULT_REJECTED", str(party), "", rejection)])
             return
-        missing = [each for each in self.status.missing_confirmations if each not in (party, role)]
+        missing = [each for each in self.status.missing_confirmations if each not in (str(party), party.role)]
         auction.note(missing_confirmations=missing)
         if not missing:
             self._confirm()
@@ -131,21 +146,33 @@ class Procedure:
             self._move("final")
 
     def decouple(self, hubs: list[Hub], borders: Sequence[str], why: str) -> None:
-        """The caller then has the rest calculated."""
+        """Take hubs and borders out, with the zones that are left without a hub. The caller has the rest calculated."""
         status = self.status
+        leaving = self.departure(hubs, borders)
+        borders = list(dict.fromkeys([*borders, *leaving.borders]))
         self.report("PARTIAL_DECOUPLING", why, subjects=[*(hub.id for hub in hubs), *borders])
-        self._localise(hubs, by_nemo=True)
+        # An intraday auction awaits all its borders at once, from continuous trading.
+        awaits_halt = self.definition.halts and self.auction.rule_version >= 2
         self.auction.note(
-            missing_books=[nemo for nemo in status.missing_books if nemo in self.auction.coupled_nemos()],
-            missing_borders=[border for border in status.missing_borders if border not in borders],
+            missing_borders=[border for border in status.missing_borders if awaits_halt or border not in borders],
             decoupled_borders=[*status.decoupled_borders, *borders],
         )
+        self._localise(hubs, leaving, by_nemo=True)
+        self.auction.note(missing_books=[nemo for nemo in status.missing_books if nemo in self.auction.coupled_nemos()])
 
     def decouple_fully(self, why: str) -> None:
+        """End the auction without a result. Each zone, or each island, clears by itself."""
         self.report("FULL_DECOUPLING", why)
         faults = [Refusal("FULL_DECOUPLING", "", "", why), *self.status.faults]
-        self._localise(self.still_coupled(self.definition.hubs), by_nemo=False)
-        self._move("decoupled", faults, decoupled_borders=[border.id for border in self.definition.borders])
+        hubs = self.still_coupled(self.definition.hubs)
+        leaving = self.departure(hubs, ())
+        cut = {*self.status.decoupled_borders, *leaving.borders}
+        everything = self.auction.rule_version < 2
+        self.auction.note(
+            decoupled_borders=[each.id for each in self.definition.borders if everything or each.id in cut]
+        )
+        self._localise(hubs, leaving, by_nemo=False)
+        self._move("decoupled", faults)
 
     def cancel(self, why: str) -> None:
         self.report("CANCELLED", why)
@@ -238,29 +265,38 @@ class Procedure:
         self._move("confirmed" if self.definition.halts else "final")
 
     def _give_up(self, why: str = "there was no valid result by the last deadline") -> None:
-        if self.definition.couples_day_ahead:
+        if self.definition.couples_day_ahead or self.definition.couples_island:
             self.decouple_fully(why)
         else:
             self.cancel(why)
 
-    def _localise(self, hubs: list[Hub], *, by_nemo: bool) -> None:
-        local_auctions, dropped = split_off(self.auction, hubs, self.now, by_nemo=by_nemo)
+    def departure(self, hubs: list[Hub], borders: Sequence[str]) -> Departure:
+        """The zones that would leave with these hubs and borders. Under rule version 1 none did."""
+        definition = self.definition
+        if self.auction.rule_version < 2:
+            return Departure([], [], [])
+        # An intraday island would need a halt of its own, so only the day-ahead auction has any.
+        usable = covered_borders(self.auction.grid, definition.borders) if definition.couples_day_ahead else []
+        return departure(self.status, hubs, set(usable).difference(borders))
+
+    def _localise(self, hubs: list[Hub], leaving: Departure, *, by_nemo: bool) -> None:
+        local_auctions, dropped = split_off(self.auction, hubs, self.now, by_nemo=by_nemo, islands=leaving.islands)
         for nemo in dict.fromkeys(nemo for nemo, _ in dropped):
             why = "their exclusive group, or an ancestor's, clears in another auction"
             names = [name for owner, name in dropped if owner == nemo]
-            self.report("ORDERS_DROPPED", why, subjects=names, audience=f"nemo {nemo}")
+            self.tell_nemo(nemo, "ORDERS_DROPPED", why, names)
         for local in local_auctions:
             self.by_id[local.definition.id] = local
             local.note(phase="open")
             Procedure(local, self.by_id, self.now, self.events).calculate()
         self.auction.note(
             decoupled_hubs=[*self.status.decoupled_hubs, *(hub.id for hub in hubs)],
+            decoupled_zones=[*self.status.decoupled_zones, *leaving.zones],
             local_auctions=[*self.status.local_auctions, *(local.definition.id for local in local_auctions)],
         )
 
-    def _previous(self) -> Auction | None:
-        wanted = self.definition.auction, self.definition.start, ""
-        each = self.by_id.values()
-        return next(
-            (a for a in each if (a.definition.auction, a.definition.end, a.definition.local_of) == wanted), None
-        )
+    def _previous(self) -> list[Auction]:
+        """The coupled auction that ends where this one starts, and its islands."""
+        wanted = self.definition.auction, self.definition.start
+        before = [each for each in self.by_id.values() if (each.definition.auction, each.definition.end) == wanted]
+        return [each for each in before if not each.definition.local_of or each.definition.couples_island]

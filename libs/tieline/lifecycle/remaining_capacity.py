@@ -11,7 +11,7 @@ import numpy as np
 from msgspec.structs import replace
 
 from tieline.auction.case import Case
-from tieline.auction.published import Publication
+from tieline.auction.published import Publication, PublishedRegion, PublishedZone
 from tieline.auction.result import Part
 from tieline.continuous.validation import MAX_QUANTITY_TENTHS
 from tieline.definitions.auction import Neighbours
@@ -53,6 +53,25 @@ def border_uses(
         )
         for number, border in enumerate(borders)
     ]
+
+
+def joined_publication(grid: Case, parts: Sequence[Publication]) -> Publication:
+    """The flows and positions of auctions that cleared parts of one network. What none of them had carries nothing."""
+    nothing = [0] * grid.periods
+    idle = PublishedZone(price_cents=nothing, net_position_tenths=nothing, bought_tenths=nothing, sold_tenths=nothing)
+    exports = {
+        zone: tenths for part in parts for each in part.regions.values() for zone, tenths in each.exports_tenths.items()
+    }
+    return replace(
+        parts[0],
+        zones={zone.id: idle for zone in grid.zones}
+        | {name: zone for each in parts for name, zone in each.zones.items()},
+        lines={name: line for part in parts for name, line in part.lines.items()},
+        regions={
+            region.id: PublishedRegion(exports_tenths={zone: exports.get(zone, nothing) for zone in region.zones})
+            for region in grid.regions
+        },
+    )
 
 
 def sell_leftovers(

@@ -12,7 +12,7 @@ def extreme_prices(status: Status, publication: Publication) -> dict[Limit, Extr
     prices = [
         (cents / 100, zone)
         for zone in definition.zones
-        if zone.id in coupled and not zone.virtual
+        if zone.id in coupled and zone.id in publication.zones and not zone.virtual
         for own in [publication.zones[zone.id]]
         for cents, bought, sold in zip(own.price_cents, own.bought_tenths, own.sold_tenths, strict=True)
         if bought > 0 and sold > 0

@@ -26,6 +26,8 @@ class Status(msgspec.Struct, frozen=True, kw_only=True):
     decoupled_hubs: list[str] = []
     decoupled_borders: list[str] = []
     local_auctions: list[str] = []
+    decoupled_zones: list[str] = []
+    """Those with no coupled hub left. The coupled result has no price for them."""
 
 
 class Incident(msgspec.Struct, frozen=True, kw_only=True):

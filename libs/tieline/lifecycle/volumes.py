@@ -1,7 +1,7 @@
 """Limits on what a hub buys or sells in one period, against an order entered by mistake."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 
@@ -15,14 +15,37 @@ Placed = tuple[str, Order]
 """An order and its scheduling area."""
 
 
+class VolumeProfiles:
+    """What orders count for, by period, in those of a NEMO's hubs that have limits."""
+
+    def __init__(self, definition: AuctionDefinition, hubs: list[Hub]) -> None:
+        self._periods = definition.periods
+        self._units = {zone.id: (zone.period_minutes or 0) // definition.period_minutes for zone in definition.zones}
+        self.hubs = {hub.area: hub for hub in hubs if hub.warning_mw is not None or hub.max_mw is not None}
+
+    def of(self, order: Order) -> dict[Side, Floats]:
+        """In MW, for each side of the order."""
+        profiles = {side: np.zeros(self._periods) for side in order.sides}
+        for offer in order.offers(self._units[order.zone] or 1, self._periods):
+            profiles[offer.side][offer.period : offer.period + len(offer.mw)] += offer.mw
+        return profiles
+
+
 class HubVolumes:
     """Every order counts in full, also those that exclude each other. A flexible order counts in every period."""
 
-    def __init__(self, definition: AuctionDefinition, hubs: list[Hub], book: Iterable[Placed]) -> None:
-        self._periods = definition.periods
-        self._units = {zone.id: (zone.period_minutes or 0) // definition.period_minutes for zone in definition.zones}
-        self._hubs = {hub.area: hub for hub in hubs if hub.warning_mw is not None or hub.max_mw is not None}
-        self._totals: defaultdict[tuple[str, str], Floats] = defaultdict(lambda: np.zeros(self._periods))
+    def __init__(
+        self,
+        definition: AuctionDefinition,
+        hubs: list[Hub],
+        book: Iterable[Placed],
+        held_mw: Mapping[tuple[str, Side], Floats] | None = None,
+    ) -> None:
+        """The totals start from `held_mw`, by area and side, plus the orders of `book`."""
+        profiles = VolumeProfiles(definition, hubs)
+        self._hubs = profiles.hubs
+        self._profiles = profiles.of
+        self._totals = defaultdict(lambda: np.zeros(definition.periods), held_mw or {})
         self._warned: dict[tuple[str, str], Refusal] = {}
         for area, order in book if self._hubs else ():
             self._add(area, order, 1)
@@ -72,9 +95,3 @@ class HubVolumes:
         if area in self._hubs:
             for side, profile in self._profiles(order).items():
                 self._totals[area, side] += sign * profile
-
-    def _profiles(self, order: Order) -> dict[Side, Floats]:
-        profiles = {side: np.zeros(self._periods) for side in order.sides}
-        for offer in order.offers(self._units[order.zone] or 1, self._periods):
-            profiles[offer.side][offer.period : offer.period + len(offer.mw)] += offer.mw
-        return profiles

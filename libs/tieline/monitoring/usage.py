@@ -37,7 +37,7 @@ def usage_by_zone(case: Case) -> dict[Functionality, dict[str, int]]:
         name: Counter() for name in FUNCTIONALITIES if name != "continuous_orders"
     }
     for order in case.orders():
-        for product in order.products():
+        for product in order.listed_products(case.period_minutes):
             counts[product][order.zone] += 1
     for curve in case.curves:
         counts["segments"][curve.zone] += len(curve.mw)
@@ -70,7 +70,7 @@ def order_usage(case: Case, result: Result | None) -> list[OrderUsage]:
         matched_mwh = order.cleared_mw_periods(result, unit) * case.period_hours if result else 0.0
         rejected = bool(result and order.id in result.paradoxically_rejected)
         figures = 1, offered_mwh, matched_mwh >= NOISE_MWH, matched_mwh, rejected, rejected * offered_mwh
-        for product in order.products():
+        for product in order.listed_products(case.period_minutes):
             row = sums[product, order.zone]
             for index, figure in enumerate(figures):
                 row[index] += figure

@@ -17,7 +17,7 @@ from tieline.market.topology import BiddingZone, Name, Nemo, ZoneBorder
 from tieline.settings.checks import check_intraday, check_timetable, check_topology
 from tieline.settings.continuous_terms import ContinuousTerms
 from tieline.settings.hybrid_coupling import HybridRegion, check_hybrid_regions
-from tieline.settings.parties import Party, Rates, check_parties
+from tieline.settings.parties import ListedParty, Rates, check_parties
 from tieline.settings.thresholds import Monitoring
 from tieline.settings.timetable import DailyAuction, with_intraday_defaults
 from tieline.text.files import FileError, read_text
@@ -44,7 +44,7 @@ class Settings(Entry, frozen=True, kw_only=True):
     auctions: list[DailyAuction] = []
     continuous: ContinuousTerms = msgspec.field(default_factory=ContinuousTerms)
     limit_rule: LimitRule = msgspec.field(default_factory=LimitRule)
-    parties: list[Party] = []
+    parties: list[ListedParty] = []
     """Who may call, besides the NEMOs, where the market runs on TLS."""
     rates: Rates = msgspec.field(default_factory=Rates)
     monitoring: Monitoring = msgspec.field(default_factory=Monitoring)

@@ -11,11 +11,11 @@ from tieline.errors import Refusal
 from tieline.market.topology import BiddingZone, Name, ZoneBorder
 
 
-class Party(Entry, frozen=True, kw_only=True):
+class ListedParty(Entry, frozen=True, kw_only=True):
     """A TSO, capacity calculator, participant, operator or regulator, with what is its own."""
 
     id: Name
-    role: Literal["tso", "calculator", "participant", "operator", "regulator"]
+    role: Literal["tso", "calculator", "participant", "operator", "regulator", "parallel"]
     zones: list[str] = []
     """A TSO has every border of these zones, and a capacity calculator those between them."""
     borders: list[str] = []
@@ -39,7 +39,7 @@ class Rates(Entry, frozen=True, kw_only=True):
 
 
 def check_parties(
-    parties: Sequence[Party], zones: Sequence[BiddingZone], borders: Sequence[ZoneBorder]
+    parties: Sequence[ListedParty], zones: Sequence[BiddingZone], borders: Sequence[ZoneBorder]
 ) -> Iterator[Refusal]:
     """Why the parties do not fit each other, or the market's zones and borders."""
     for name, count in Counter(party.id for party in parties).items():

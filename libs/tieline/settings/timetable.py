@@ -37,6 +37,8 @@ class DailyAuction(Entry, frozen=True, kw_only=True):
     """How long the search may last if it has no valid result at `time_limit_s`."""
     max_orders: Annotated[int, Meta(ge=1, le=10**8)] = 1_000_000
     """In one NEMO's book."""
+    product_limits: dict[Product, Annotated[int, Meta(ge=0, le=10**8)]] = {}
+    """The most orders of a product in one NEMO's book, where that is to differ from `product_limit`'s default."""
     await_books: bool = False
     await_network: bool = False
     halt_minutes: Annotated[float, Meta(ge=0, le=20)] = 15

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from google.protobuf.message import Message
 
+from tieline_proto.auction.v1.chain_pb2 import Answer
 from tieline_runtime import topics
 from tieline_runtime.hosting.replay import Output
 from tieline_runtime.log.interface import Log
@@ -20,6 +21,8 @@ class Made(NamedTuple):
     fingerprint: bytes
     cause: int
     """The offset of the input that led to it."""
+    with_wording: bool
+    """False under an earlier rule version, whose explanations of orders were in its own release's words."""
 
 
 @dataclass
@@ -31,18 +34,19 @@ class Expected:
     made: defaultdict[str, list[Made]] = field(default_factory=lambda: defaultdict(list))
     found: defaultdict[str, set[int]] = field(default_factory=lambda: defaultdict(set))
 
-    def note(self, cause: Entry, outputs: Iterable[Output]) -> None:
+    def note(self, cause: Entry, outputs: Iterable[Output], *, with_wording: bool = True) -> None:
         """Remember the outputs that one input caused in the replay."""
         for topic, message in outputs:
-            self.made[topic].append(Made(fingerprint(message), cause.offset))
+            self.made[topic].append(Made(fingerprint(message, with_wording), cause.offset, with_wording))
 
     def holds(self, topic: str, number: int, entry: Entry) -> bool:
         """Whether the replay made this message under that number, which then counts as found."""
         if not 0 < number <= len(self.made[topic]):
             return False
         self.found[topic].add(number)
+        made = self.made[topic][number - 1]
         try:
-            return fingerprint(entry.message()) == self.made[topic][number - 1].fingerprint
+            return fingerprint(entry.message(), made.with_wording) == made.fingerprint
         except UnreadableError:
             return False
 
@@ -62,8 +66,10 @@ class Expected:
         return lost, unwritten
 
 
-def fingerprint(message: Message) -> bytes:
+def fingerprint(message: Message, with_wording: bool = True) -> bytes:
     """A hash of a message's type and content."""
+    if not with_wording and isinstance(message, Answer) and message.explain_order.explanation:
+        message = Answer(call_id=message.call_id, explain_order={})
     content = message.DESCRIPTOR.full_name.encode() + b" " + message.SerializeToString(deterministic=True)
     return hashlib.sha256(content).digest()
 

@@ -4,6 +4,8 @@ import time
 from collections.abc import AsyncIterator, Callable
 from dataclasses import dataclass, field
 
+from tieline.auction.clearing import ENGINE_VERSION
+from tieline.market.rule_versions import RULE_VERSION
 from tieline.settings.file import Settings
 from tieline_history.audit.comparison import Expected, compare
 from tieline_history.audit.solving import Books, Solved, breach, difference
@@ -39,7 +41,7 @@ class Report:
     findings: list[str] = field(default_factory=list)
     auctions: int = 0
     only_verified: int = 0
-    """How many of those results came from another version of the engine, whose search cannot be repeated."""
+    """How many of those results came from a search that cannot be repeated, such as another release's."""
     trades: int = 0
     messages: int = 0
     unwritten: int = 0
@@ -104,7 +106,8 @@ async def _check_repairs(log: Log, name: str, expected: dict[str, Expected], rep
 async def _replay(log: Log, topic: str, machine: Machine, expected: Expected, report: Report) -> AsyncIterator[Solved]:
     books = Books()
     async for entry, outputs in replay(log, topic, machine):
-        expected.note(entry, outputs)
+        earlier_rules = isinstance(machine, AuctionsMachine) and machine.rule_version < RULE_VERSION
+        expected.note(entry, outputs, with_wording=not earlier_rules)
         report.trades += sum(len(each.trades) for _, each in outputs if isinstance(each, PublicTrades))
         for _, incident in outputs:
             if isinstance(incident, Incident) and incident.code == "RESULT_INVALID":
@@ -120,7 +123,9 @@ async def _check_result(solved: Solved, report: Report, say: Callable[[str], Non
         passed = "clears to the same result"
     else:
         cause = await breach(solved)
-        passed = f"is valid under rule version {solved.rule_version}; another release's search cannot be repeated"
+        own_engine = solved.finished.engine_version == ENGINE_VERSION
+        search = "a search that left out tie rules" if own_engine else "another release's search"
+        passed = f"is valid under rule version {solved.rule_version}; {search} cannot be repeated"
         report.only_verified += 1
     if cause:
         report.findings.append(f"{name} {cause}")

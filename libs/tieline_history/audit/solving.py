@@ -27,8 +27,8 @@ class Solved(NamedTuple):
 
     @property
     def can_be_repeated(self) -> bool:
-        """Only the same version of the engine takes the same steps."""
-        return self.finished.engine_version == ENGINE_VERSION
+        """Only the same version of the engine takes the same steps, and it may have more time for the tie rules."""
+        return self.finished.engine_version == ENGINE_VERSION and not self.finished.result.skipped_tie_rules
 
 
 class Books:

@@ -9,25 +9,25 @@ from functools import cached_property
 from tieline.auction.case import Case
 from tieline.auction.result import Result
 from tieline.errors import Refusal, TielineError
-from tieline.lifecycle.phases import ENDED, WITH_RESULT
+from tieline.lifecycle.phases import WITH_RESULT
 from tieline.lifecycle.status import Status
 from tieline.market.calendar import local_instant, to_ms
 from tieline.monitoring.span import Span
-from tieline_history.reading.timeline import SKEW_MS, Horizon, Timeline, decoded
+from tieline_history.reading.timeline import Horizon, Timeline, decoded
 from tieline_proto.auction.v1 import case_pb2, result_pb2
 from tieline_proto.auction.v1.chain_pb2 import FrozenBook, PhaseChanged, SolverFinished
-from tieline_proto.auction.v1.definition_pb2 import PHASE_ANNOUNCED, PHASE_OPEN, AuctionStatus, Phase
+from tieline_proto.auction.v1.definition_pb2 import PHASE_ANNOUNCED, PHASE_OPEN, AuctionStatus
 from tieline_proto.auction.v1.publication_pb2 import AuctionEvent
 from tieline_runtime import topics
+from tieline_runtime.codecs.auction_wire import ENDED_PHASES
 from tieline_runtime.codecs.wire import from_message
-from tieline_runtime.log.interface import Log
+from tieline_runtime.log.interface import SKEW_MS, Log
 
 LONGEST_LEAD = timedelta(days=16)
 """No setting announces an auction or a trading day earlier before its delivery."""
 LONGEST_LAG = timedelta(days=2)
 """From the start of a delivery day until all its deadlines have passed, in any time zone."""
 BEFORE_CLOSURE = (PHASE_ANNOUNCED, PHASE_OPEN)
-ENDED_PHASES = tuple(Phase.Value(f"PHASE_{phase.upper()}") for phase in ENDED)
 
 
 @dataclass

@@ -11,11 +11,12 @@ from tieline.continuous.units import MINUTE_MS
 from tieline.monitoring.statistics import energy_mwh
 from tieline.monitoring.usage import OrderUsage, summed_usage
 from tieline_history.reading.calendar import DeliveryDay
-from tieline_history.reading.timeline import SKEW_MS, decoded, tick_ms
+from tieline_history.reading.timeline import decoded, tick_ms
 from tieline_proto.continuous.v1 import orders_pb2
 from tieline_proto.continuous.v1.matching_pb2 import NemoRequest, NemoRequests
 from tieline_proto.continuous.v1.updates_pb2 import Answer, NemoUpdate
 from tieline_runtime import topics
+from tieline_runtime.log.interface import SKEW_MS
 from tieline_runtime.log.messages import Entry
 
 LIVE = (orders_pb2.ORDER_STATE_RESTING, orders_pb2.ORDER_STATE_INACTIVE)

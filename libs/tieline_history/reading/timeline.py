@@ -12,11 +12,9 @@ from google.protobuf.message import DecodeError, Message
 from tieline_proto.common.v1.common_pb2 import Tick
 from tieline_proto.common.v1.storage_pb2 import Quarantined
 from tieline_runtime import topics
-from tieline_runtime.log.interface import Log
+from tieline_runtime.log.interface import SKEW_MS, Log
 from tieline_runtime.log.messages import Entry, history
 
-SKEW_MS = 1_000
-"""Topics on different brokers are stamped by different clocks."""
 LATEST_S = 250_000_000_000
 NANOS = range(10**9)
 WORK_S, REST_S = 0.002, 0.006
@@ -76,7 +74,8 @@ class Timeline:
         """
         if topic in (topics.AUCTION_COMMANDS, topics.CONTINUOUS_COMMANDS):
             await self._read_quarantine()
-        async with aclosing(history(self.log, topic, await self.offset(topic, market_ms))) as entries:
+        offset = await self.offset(topic, market_ms)
+        async with aclosing(history(self.log, topic, offset, past_gaps=True)) as entries:
             async for entry in entries:
                 if (topic, entry.offset) not in self._quarantined:
                     yield entry
@@ -85,7 +84,7 @@ class Timeline:
                     self._rested_s = time.monotonic()
 
     async def _read_quarantine(self) -> None:
-        async for entry in history(self.log, topics.QUARANTINE, self._quarantine_offset):
+        async for entry in history(self.log, topics.QUARANTINE, self._quarantine_offset, raw=True):
             if (notice := decoded(entry, Quarantined)) and notice.topic.endswith(".commands"):
                 self._quarantined.add((notice.topic, notice.offset))
             self._quarantine_offset = entry.offset + 1

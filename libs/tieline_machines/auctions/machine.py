@@ -11,7 +11,7 @@ from tieline.continuous import BorderCapacity
 from tieline.definitions.auction import AuctionDefinition
 from tieline.errors import Refusal
 from tieline.lifecycle.auctions import Auctions
-from tieline.lifecycle.events import Change, Event, Trial
+from tieline.lifecycle.events import Change, Event, IslandsEnded, Trial
 from tieline.lifecycle.handover import HandedBorder
 from tieline.lifecycle.status import OPERATORS, Incident, Status
 from tieline.market.calendar import from_ms
@@ -49,6 +49,11 @@ class AuctionsMachine:
         self._books_sent = 0
         self.next_deadline: datetime | None = None
         """As of the last message."""
+
+    @property
+    def rule_version(self) -> int:
+        """The one that it decides by."""
+        return self._auctions.rule_version
 
     def adopt_rules(self, version: int) -> None:
         """Decide by this version from the next message on."""
@@ -120,6 +125,8 @@ class AuctionsMachine:
                 if status.phase == auction.status.phase == "closed" and status.attempt == auction.status.attempt:
                     yield self._to_solver(reports.frozen_book(status, auction.case(), now))
                 yield Output(topics.AUCTION_EVENTS, reports.phase_changed(event, self._auctions.rule_version))
+            elif isinstance(event, IslandsEnded):
+                yield Output(topics.AUCTION_EVENTS, reports.islands_ended(event, self._auctions.rule_version))
             else:
                 notice = Notice(event=reports.notice_event(event), nemos=self._nemos(getattr(event, "auction_id", "")))
                 if notice.event.HasField("incident"):

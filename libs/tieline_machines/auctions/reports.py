@@ -3,7 +3,7 @@
 from datetime import datetime
 
 from tieline.auction.case import Case
-from tieline.lifecycle.events import Change, OfferedCapacity
+from tieline.lifecycle.events import Change, IslandsEnded, OfferedCapacity
 from tieline.lifecycle.network import Network
 from tieline.lifecycle.phases import ENDED, WITH_RESULT
 from tieline.lifecycle.procedure import TRIAL_ATTEMPT
@@ -12,6 +12,7 @@ from tieline.market.price_limits import LimitChange
 from tieline.measures.measure import ListedMeasure
 from tieline_proto.auction.v1 import (
     case_pb2,
+    chain_pb2,
     definition_pb2,
     measures_pb2,
     network_pb2,
@@ -69,9 +70,19 @@ def phase_changed(change: Change, rule_version: int) -> PhaseChanged:
             )
     if status.phase in ENDED and status.definition.couples_day_ahead:
         event.network.CopyFrom(to_message(Network.of(auction.grid), network_pb2.Network))
-        for participant, bids in auction.shadow_bids.items() if status.decoupled_borders else ():
+        for participant, bids in (
+            auction.shadow_bids.items() if status.decoupled_borders or status.decoupled_zones else ()
+        ):
             event.shadow_books.add(participant=participant, bids=[to_message(bid, tso_pb2.ShadowBid) for bid in bids])
     return event
+
+
+def islands_ended(event: IslandsEnded, rule_version: int) -> chain_pb2.IslandsEnded:
+    """The last change of phase of each again, since `publisher` keeps none."""
+    coupled, *islands = (
+        phase_changed(Change(each, each.status), rule_version) for each in (event.coupled, *event.islands)
+    )
+    return chain_pb2.IslandsEnded(coupled=coupled, islands=islands)
 
 
 def notice_event(event: Incident | OfferedCapacity | LimitChange | ListedMeasure) -> AuctionEvent:

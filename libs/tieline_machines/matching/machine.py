@@ -23,6 +23,7 @@ from tieline.continuous.snapshots import decode_versioned
 from tieline.continuous.steps import Steps, encode_fields, encode_list, finish
 from tieline.continuous.units import MINUTE_MS
 from tieline.errors import InputError
+from tieline.market.party import Party, Role
 from tieline.measures.measure import ListedMeasure
 from tieline_machines.matching.capacity_handover import Desk
 from tieline_machines.matching.instructions import capacity_command_of, command_of, size_of
@@ -200,13 +201,19 @@ class MatchingMachine:
             def carry_out(instruction: orders_pb2.Instruction) -> None:
                 self._measures.run(floor, command_of(instruction, nemo), outbox)
 
-            self._in_turn(f"nemo {nemo}", floor.market.quotas.nemo_burst_work, request.instructions, carry_out, answer)
+            self._in_turn(
+                str(Party(Role.NEMO, nemo)),
+                floor.market.quotas.nemo_burst_work,
+                request.instructions,
+                carry_out,
+                answer,
+            )
 
         for request in message.requests:
             if request.HasField("refusal"):
                 answer = Answer(request_id=request.request_id, refusal=request.refusal)
             else:
-                answer = self._once(f"nemo {nemo}", request, time_ms, decide)
+                answer = self._once(str(Party(Role.NEMO, nemo)), request, time_ms, decide)
             outbox.nemo(nemo).answers.append(answer)
         outbox.nemo(nemo).call_id = message.call_id
 

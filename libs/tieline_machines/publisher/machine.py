@@ -2,17 +2,21 @@
 
 import logging
 from collections.abc import Iterator
+from contextlib import suppress
 
 from google.protobuf.message import Message
+from msgspec.structs import replace
 
 from tieline.errors import TielineError
+from tieline.lifecycle.islands import has_islands
 from tieline.lifecycle.phases import ENDED, WITH_RESULT
 from tieline.lifecycle.status import EVERYONE, Status
+from tieline.market.party import Party, Role
 from tieline.measures.measure import CONTINUOUS
 from tieline_machines.publisher import onward
 from tieline_machines.publisher.views import Views
-from tieline_proto.auction.v1.chain_pb2 import Notice, PhaseChanged
-from tieline_proto.auction.v1.definition_pb2 import PHASE_CANCELLED, PHASE_FAILED, AuctionStatus
+from tieline_proto.auction.v1.chain_pb2 import IslandsEnded, Notice, PhaseChanged
+from tieline_proto.auction.v1.definition_pb2 import PHASE_CANCELLED, PHASE_FAILED, PHASE_FINAL, AuctionStatus
 from tieline_proto.auction.v1.publication_pb2 import AuctionEvent
 from tieline_runtime import topics
 from tieline_runtime.codecs.wire import from_message
@@ -37,6 +41,8 @@ class Publisher:
                     yield Output(topics.HALT_EVENTS, listed)
         elif isinstance(message, PhaseChanged):
             yield from self._publish(message)
+        elif isinstance(message, IslandsEnded):
+            yield from self._hand_over(message)
 
     def snapshot(self) -> bytes:
         return b""
@@ -62,6 +68,18 @@ class Publisher:
         if views and status.phase == "final" and not definition.local_of:
             yield onward.final_prices(status, views)
 
+    def _hand_over(self, ended: IslandsEnded) -> Iterator[Output]:
+        status = from_message(ended.coupled.status, Status)
+        # An island that has fallen apart has decoupled its own borders.
+        fallen = [border for island in ended.islands for border in island.status.decoupled_borders]
+        status = replace(status, decoupled_borders=[*status.decoupled_borders, *fallen])
+        published = []
+        for event in (ended.coupled, *ended.islands):
+            if event.status.phase == PHASE_FINAL:
+                with suppress(TielineError):  # it was published as failed, and allocates nothing
+                    published.append(self._views(event))
+        yield from onward.day_ahead_handover(ended.coupled, status, published)
+
     def _views(self, event: PhaseChanged) -> Views:
         key = event.status.definition.id, event.status.attempt
         if self._recent is None or self._recent[:2] != key:
@@ -83,7 +101,8 @@ def _results(views: Views, status: Status) -> Iterator[Output]:
 
 def _to_halts(event: PhaseChanged, status: Status, views: Views | None) -> Iterator[Output]:
     if status.definition.couples_day_ahead and status.phase in ENDED:
-        yield from onward.day_ahead_handover(event, status, views)
+        if not has_islands(status):
+            yield from onward.day_ahead_handover(event, status, [views] if views else [])
     elif status.phase == "confirmed" and views:
         yield onward.intraday_flows(event, views)
     elif status.phase == "confirmed":
@@ -96,7 +115,7 @@ def _to_halts(event: PhaseChanged, status: Status, views: Views | None) -> Itera
 def _broadcast(event: AuctionEvent, nemos: list[str]) -> Iterator[Output]:
     audience = event.incident.audience or EVERYONE
     for nemo in nemos:
-        if audience in (EVERYONE, f"nemo {nemo}"):
+        if audience in (EVERYONE, str(Party(Role.NEMO, nemo))):
             yield Output(topics.nemo_auctions(nemo), event)
     if audience == EVERYONE:
         yield Output(topics.TSO_AUCTIONS, event)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from msgspec.structs import asdict, replace
 
 from tieline.lifecycle.network import Network
-from tieline.lifecycle.remaining_capacity import BorderUse, border_uses, sell_leftovers
+from tieline.lifecycle.remaining_capacity import BorderUse, border_uses, joined_publication, sell_leftovers
 from tieline.lifecycle.shadow import ShadowAuction, ShadowBid
 from tieline.lifecycle.spikes import extreme_prices
 from tieline.lifecycle.status import Status
@@ -29,12 +29,13 @@ def intraday_flows(event: PhaseChanged, views: Views) -> Output:
     return Output(topics.HALT_EVENTS, flows)
 
 
-def day_ahead_handover(event: PhaseChanged, status: Status, views: Views | None) -> Iterator[Output]:
-    """Without `views` nothing was coupled."""
+def day_ahead_handover(event: PhaseChanged, status: Status, published: list[Views]) -> Iterator[Output]:
+    """`published` are the results that allocate capacity: the coupled one, and those of its islands."""
     definition = status.definition
     grid = replace(definition.empty_case(), **asdict(from_message(event.network, Network)))
-    exchanges = views.exchanges.zones.exchanges if views and views.exchanges else []
-    uses = border_uses(grid, definition.borders, views.publication if views else None, exchanges)
+    exchanges = [each for views in published if views.exchanges for each in views.exchanges.zones.exchanges]
+    publication = joined_publication(grid, [views.publication for views in published]) if published else None
+    uses = border_uses(grid, definition.borders, publication, exchanges)
     books = {book.participant: [from_message(bid, ShadowBid) for bid in book.bids] for book in event.shadow_books}
     after: list[BorderUse] = []
     shadows: list[ShadowAuction] = []

@@ -5,9 +5,13 @@ from collections.abc import Iterable
 from tieline.auction.case import KIND_NAMES, KINDS
 from tieline.errors import Refusal
 from tieline.lifecycle.book import Submission
+from tieline.lifecycle.phases import ENDED
 from tieline_proto.auction.v1 import orders_pb2
+from tieline_proto.auction.v1.definition_pb2 import Phase
 from tieline_proto.common.v1 import common_pb2
 from tieline_runtime.codecs.wire import from_message, to_message
+
+ENDED_PHASES = tuple(Phase.Value(f"PHASE_{phase.upper()}") for phase in ENDED)
 
 
 def order_message(submission: Submission) -> orders_pb2.Order:
@@ -30,4 +34,7 @@ def order_id(message: orders_pb2.Order) -> str:
 
 
 def refusal_messages(refusals: Iterable[Refusal]) -> list[common_pb2.Refusal]:
-    return [to_message(refusal, common_pb2.Refusal) for refusal in refusals]
+    return [
+        common_pb2.Refusal(code=each.code, subject=each.subject, field=each.field, reason=each.reason)
+        for each in refusals
+    ]

@@ -1,28 +1,15 @@
 """The names in certificates."""
 
-from enum import StrEnum
-from typing import NamedTuple
-
 from tieline.errors import TielineError
+from tieline.market.party import Party
+from tieline.market.party import Role as Role
 from tieline.settings.file import Settings
 
 
-class Role(StrEnum):
-    NEMO = "nemo"
-    TSO = "tso"
-    CALCULATOR = "calculator"
-    PARTICIPANT = "participant"
-    OPERATOR = "operator"
-    REGULATOR = "regulator"
-    SERVICE = "service"
+class Identity(Party):
+    """A party, or one of the market's services, as its certificate names it."""
 
-
-class Identity(NamedTuple):
-    role: Role
-    name: str
-
-    def __str__(self) -> str:
-        return f"{self.role} {self.name}"
+    __slots__ = ()
 
     @property
     def uri(self) -> str:

@@ -27,6 +27,7 @@ READ_BY_ROLE = {
     "tso": (*PUBLIC, *RESULTS),
     "calculator": (*PUBLIC, *RESULTS),
     "participant": PUBLIC,
+    "parallel": PUBLIC,
     "operator": (*PUBLIC, *RESULTS, *OVERSIGHT, topics.SOLVER_PROGRESS, topics.QUARANTINE, topics.HEALTH),
     "regulator": (*PUBLIC, *RESULTS, *OVERSIGHT),
 }
@@ -101,7 +102,7 @@ def _service_rights(settings: Settings) -> dict[Identity, Rights]:
         service("gates"): _agent("gates", [topics.CLOCK], [topics.CLOCK, *COMMANDS]),
         service("halts"): _agent("halts", [topics.HALT_EVENTS], COMMANDS),
         service("limits"): _agent(
-            "limits", [topics.LIMIT_PRICES, topics.LIMIT_CHANGES], [topics.LIMIT_CHANGES, *COMMANDS]
+            "limits", [topics.LIMIT_PRICES, topics.LIMIT_CHANGES, topics.CLOCK], [topics.LIMIT_CHANGES, *COMMANDS]
         ),
         service("solver"): _agent(
             "solver",
@@ -117,7 +118,7 @@ def _service_rights(settings: Settings) -> dict[Identity, Rights]:
         ),
         service("monitor"): _monitor(settings),
         service("console"): _front("", CONSOLE_READS),
-        service("tso"): _front("", [*RESULTS, topics.TSO_CONTINUOUS, topics.INCIDENTS]),
+        service("tso"): _front("", [*RESULTS, topics.TSO_CONTINUOUS, topics.INCIDENTS, *topics.SOLVER_BOOKS]),
         **{service("intake", nemo.id): _front(nemo.id, _nemo_topics(nemo)) for nemo in settings.nemos},
     }
     # Whichever service starts first writes the log's format.

@@ -18,6 +18,8 @@ MAX_VALUE_BYTES = 900_000
 
 OUTLASTS_OUTAGES: ContextVar[bool] = ContextVar("outlasts_outages", default=False)
 """Whether this task's calls wait for as long as Kafka is away. Otherwise they fail after a deadline."""
+SKEW_MS = 1_000
+"""How far the log times of two topics may disagree, since different brokers set them."""
 
 
 class LogError(TielineError):

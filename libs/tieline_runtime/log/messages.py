@@ -196,9 +196,14 @@ class Assembler:
             del unfinished[next(iter(unfinished))]
 
 
-async def follow(log: Log, topic: str, offset: int = 0, progress: Input | None = None) -> AsyncGenerator[Entry, None]:
-    """Each message from `offset` on, once, without end. `progress` also moves past the repeats that are dropped."""
-    assembler = Assembler(whole=offset == 0)
+async def follow(
+    log: Log, topic: str, offset: int = 0, progress: Input | None = None, *, past_gaps: bool = False
+) -> AsyncGenerator[Entry, None]:
+    """Each message from `offset` on, once, without end. `progress` also moves past the repeats that are dropped.
+
+    With `past_gaps`, a gap is only a warning. That suits a reader which decides nothing.
+    """
+    assembler = Assembler(whole=offset == 0 and not past_gaps)
     async with aclosing(log.read(topic, offset)) as batches:
         async for batch in batches:
             for record in batch:
@@ -220,9 +225,11 @@ async def follow_after(log: Log, topic: str, sequence: int) -> AsyncGenerator[En
                 yield entry
 
 
-async def history(log: Log, topic: str, offset: int = 0, *, raw: bool = False) -> AsyncGenerator[Entry, None]:
+async def history(
+    log: Log, topic: str, offset: int = 0, *, raw: bool = False, past_gaps: bool = False
+) -> AsyncGenerator[Entry, None]:
     """Each message from `offset` on that the topic holds now: once, or with `raw` as often as it was written."""
-    assembler = Assembler(whole=offset == 0, raw=raw)
+    assembler = Assembler(whole=offset == 0 and not past_gaps, raw=raw)
     async with aclosing(stored_batches(log, topic, offset)) as batches:
         async for batch in batches:
             for record in batch:

@@ -6,6 +6,7 @@ from typing import Any
 
 from prometheus_client import Counter
 
+from tieline.market.party import Party, Role
 from tieline_proto.common.v1.common_pb2 import Refusal
 from tieline_runtime.observability.refusals import RefusalLog
 from tieline_runtime.observability.service_health import ServiceHealth
@@ -39,6 +40,6 @@ class AuctionRequests:
                 self._parties.note(name, refusal, order_id=refusal.subject, **ids)
         elif refusals and (operator := getattr(request, "operator", None)) is not None:
             action = request.WhichOneof("action") if "action" in request.DESCRIPTOR.oneofs_by_name else None
-            self._operators.note(action or name, refusals[0], who=f"operator {operator}", **ids)
+            self._operators.note(action or name, refusals[0], who=str(Party(Role.OPERATOR, operator)), **ids)
         elif refusals:
             self._parties.note(name, refusals[0], **ids)

@@ -46,21 +46,27 @@ class AuctionFront:
         name: str,
         request: Message,
         *,
-        screened: Message | None = None,
+        whole: bytes = b"",
         refusals: Sequence[Refusal] = (),
     ) -> Any:
-        """`name` is the request's field in `Command`. `screened` is what is left of it after `refusals`."""
+        """`name` is the request's field in `Command`.
+
+        If `request` is only a part of what the client sent, `whole` is the digest of that. `refusals` join the answer.
+        """
         command = Command(
             call_id=uuid.uuid4().hex,
             nemo=self._nemo,
-            digest=digest(request),
+            digest=whole or digest(request),
             refusals=refusal_messages(refusals),
             timezone=self._timezone,
         )
-        getattr(command, name).CopyFrom(request if screened is None else screened)
+        getattr(command, name).CopyFrom(request)
         getattr(command, name).SetInParent()
         async with unavailable_without_log(call):
-            response = getattr(await self._caller.call(command.call_id, command), name)
+            answer = await self._caller.call(command.call_id, command)
+        if answer.WhichOneof("response") != name:
+            await call.abort(grpc.StatusCode.UNIMPLEMENTED, f"the release that runs `auctions` does not know {name}")
+        response = getattr(answer, name)
         self._requests.note(name, request, response)
         return response
 

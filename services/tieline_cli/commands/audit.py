@@ -49,7 +49,7 @@ def command(settings_path: Path | None, skip_documents: bool, **log: Any) -> Non
         if len(lines) > SHOWN:
             say(f"and {len(lines) - SHOWN:,} more")
     if report.only_verified:
-        say(f"{report.only_verified:,} results of another release were checked by the verifier, and not found again")
+        say(f"{report.only_verified:,} results were only checked by the verifier, and not found again")
     if report.unwritten:
         say(f"{report.unwritten:,} messages follow from the latest input, and have not been published yet")
     if report.findings and all(topics.TSO_DOCUMENTS in finding for finding in report.findings):

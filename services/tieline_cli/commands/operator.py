@@ -68,6 +68,19 @@ def incidents(auction_id: str, target: Target, as_json: bool) -> None:
         say(json.dumps(msgspec.to_builtins(each)) if as_json else printable(line))
 
 
+@command.command("input")
+@click.argument("auction_id")
+@click.option("-o", "--out", required=True, type=click.Path(dir_okay=False, path_type=Path), help="The case file.")
+@click.option("--attempt", type=click.IntRange(1, 2**31), help="Which calculation.  [default: the latest]")
+@target_options
+def anonymous_input(auction_id: str, out: Path, attempt: int | None, target: Target) -> None:
+    """Fetch a closed auction's anonymous input, to clear it in parallel."""
+    from tieline.formats.auction_files import write_case
+
+    write_case(call(target, "", lambda client: client.anonymous_input(auction_id, attempt=attempt or 0)), out)
+    say(printable(f"{out}: the input of {auction_id}"))
+
+
 @action("postpone")
 @click.option(
     "--to",
@@ -125,6 +138,7 @@ def submit_book(
 @action("decouple")
 @click.option("--hub", "hubs", multiple=True, help="NEMO@AREA, or a NEMO for all its hubs.")
 @click.option("--border", "borders", multiple=True, help="FROM-TO.")
+@click.option("--zone", "zones", multiple=True, help="All the borders of this zone, also in a flow-based region.")
 @click.option("--everything", is_flag=True, help="Full decoupling: local auctions and shadow auctions.")
 def decouple(auction_id: str, target: Target, operator: str, **what: Any) -> None:
     """Take hubs or borders out of an auction, and clear the rest."""
@@ -162,6 +176,13 @@ def _show(status: "Status") -> None:
     awaited: tuple[str, ...] = ("missing_books", "missing_borders") * (status.phase in ("open", "delayed"))
     if status.phase == "open" and status.definition.halts:
         awaited = ("missing_books",)  # its borders come with the halt, and nobody owes them
-    for field in (*awaited, "missing_confirmations", "decoupled_hubs", "decoupled_borders", "faults"):
+    for field in (
+        *awaited,
+        "missing_confirmations",
+        "decoupled_hubs",
+        "decoupled_zones",
+        "decoupled_borders",
+        "faults",
+    ):
         if values := getattr(status, field):
             say(printable(f"  {field.replace('_', ' ')}: {', '.join(map(str, values))}"))

@@ -86,7 +86,7 @@ def _decouple_fully(wish: Decouple, status: Status, request: InterveneRequest) -
         raise ActionError("decouple either everything, or hubs and borders")
     request.decouple.everything = True
     return [
-        "There will be no coupled result. Each zone's orders clear alone, in a local auction.",
+        "There will be no coupled result. Each zone's orders clear in a local auction.",
         f"The capacity of {counted(len(terms.borders), 'border')} goes to shadow auctions.",
         *_discarded(status),
         FOR_GOOD,
@@ -112,7 +112,9 @@ def _decouple(wish: Decouple, status: Status, request: InterveneRequest) -> list
         hubs = listed([hub.id for hub in leaving], MOST_NAMES)
         consequences.append(f"The orders of {hubs} leave the coupled auction, and clear in local auctions.")
     if emptied := sorted({hub.zone for hub in leaving} - {hub.zone for hub in staying}):
-        consequences.append(f"No coupled orders are left in {listed(emptied, MOST_NAMES)}.")
+        consequences.append(
+            f"No coupled orders are left in {listed(emptied, MOST_NAMES)}. The borders there are decoupled too."
+        )
     if wish.borders:
         shadow = " Its capacity goes to a shadow auction." * terms.couples_day_ahead
         consequences.append(f"The auction sends nothing over {listed(wish.borders, MOST_NAMES)}.{shadow}")

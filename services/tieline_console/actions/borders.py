@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from tieline.continuous.validation import check_span
 from tieline.lifecycle.status import OPERATORS
 from tieline.market.calendar import from_ms, to_ms
+from tieline.market.party import Party, Role
 from tieline.settings.file import Settings
 from tieline_console.actions.plan import ActionError, Halt, Plan, Resume
 from tieline_console.words import LocalTime, halt_name, listed
@@ -57,5 +58,5 @@ def _delivery(halt: capacity_pb2.Halt, time: LocalTime) -> str:
 
 
 def _record(action: str, wish: Halt | Resume, command: CapacityRequests, subjects: list[str]) -> Incident:
-    who = f"operator {command.party}"
+    who = str(Party(Role.OPERATOR, command.party))
     return Incident(code=f"OPERATOR_{action}", who=who, why=wish.reason, subjects=subjects, audience=OPERATORS)

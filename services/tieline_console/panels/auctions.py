@@ -23,7 +23,9 @@ def auction(status: Status, around: Circumstances) -> Json:
         "start_ms": to_ms(terms.start),
         "period_minutes": terms.period_minutes,
         "periods": terms.periods,
-        "zones": [zone.id for zone in terms.zones],
+        "zones": [
+            zone.id for zone in terms.zones if zone.id not in status.decoupled_zones or status.phase == "decoupled"
+        ],
         "local_of": terms.local_of,
         "couples_day_ahead": terms.couples_day_ahead,
         "phase": status.phase,

@@ -20,7 +20,7 @@ def curves(status: Status, book: Book, cleared: Cleared | None, zone: str, perio
     """A zone's supply and demand in one period, for the page. Without a result they are the bare orders."""
     terms = status.definition
     unit = (next(each for each in terms.zones if each.id == zone).period_minutes or 0) // terms.period_minutes or 1
-    published = cleared.result.zones[zone] if cleared else None
+    published = cleared.result.zones.get(zone) if cleared else None
     price = published.price_cents[period] / 100 if published else None
     sold_mw, bought_mw = (
         (published.sold_tenths[period] / 10, published.bought_tenths[period] / 10) if published else (0, 0)

@@ -8,6 +8,7 @@ from typing import Any
 import grpc
 
 from tieline.errors import Refusal
+from tieline_intake.parts import PartSender
 from tieline_proto.auction.v1 import intake_pb2 as pb
 from tieline_proto.auction.v1.intake_pb2_grpc import IntakeServiceServicer, add_IntakeServiceServicer_to_server
 from tieline_runtime.codecs.auction_wire import order_id, refusal_messages
@@ -25,6 +26,7 @@ class Intake(IntakeServiceServicer):
 
     def __init__(self, front: AuctionFront) -> None:
         self._front = front
+        self._parts = PartSender(front)
 
     async def ListAuctions(self, request: pb.ListAuctionsRequest, context: Any) -> Any:
         return await self._front.ask(context, "list_auctions", request)
@@ -36,7 +38,9 @@ class Intake(IntakeServiceServicer):
         return await self._enter(context, "replace_orders", request, pb.ReplaceOrdersResponse)
 
     async def WithdrawOrders(self, request: pb.WithdrawOrdersRequest, context: Any) -> Any:
-        return await self._front.change(context, "withdraw_orders", request)
+        if refusals := unknown_field_refusals(request):
+            return pb.WithdrawOrdersResponse(refusals=refusal_messages(refusals))
+        return await self._parts.withdraw(context, request)
 
     async def DeclareBookComplete(self, request: pb.DeclareBookCompleteRequest, context: Any) -> Any:
         return await self._front.change(context, "declare_book_complete", request)
@@ -63,10 +67,11 @@ class Intake(IntakeServiceServicer):
         request: pb.SubmitOrdersRequest | pb.ReplaceOrdersRequest,
         response_type: type[pb.SubmitOrdersResponse | pb.ReplaceOrdersResponse],
     ) -> Any:
-        screened = copy.deepcopy(request)
-        screened.ClearField("orders")
-        if refusals := unknown_field_refusals(screened):
+        envelope = copy.deepcopy(request)
+        envelope.ClearField("orders")
+        if refusals := unknown_field_refusals(envelope):
             return response_type(refusals=refusal_messages(refusals))
+        orders = []
         for index, order in enumerate(request.orders):
             subject = order_id(order) or f"orders[{index}]"
             if faults := unknown_field_refusals(order, subject):
@@ -76,5 +81,5 @@ class Intake(IntakeServiceServicer):
             elif not order_id(order):
                 refusals.append(Refusal("INVALID_ID", subject, "id", "the order has no id"))
             else:
-                screened.orders.append(order)
-        return await self._front.ask(call, name, request, screened=screened, refusals=refusals)
+                orders.append(order)
+        return await self._parts.enter(call, name, request, orders, refusals)

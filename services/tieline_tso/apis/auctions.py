@@ -6,20 +6,27 @@ from typing import Any
 
 import grpc
 
+from tieline.errors import InputError
 from tieline_proto.auction.v1 import tso_pb2 as pb
+from tieline_proto.auction.v1.operator_pb2 import GetOverviewRequest
 from tieline_proto.auction.v1.tso_pb2_grpc import TsoServiceServicer, add_TsoServiceServicer_to_server
+from tieline_runtime.codecs.auction_wire import refusal_messages
+from tieline_runtime.log.interface import Log
 from tieline_runtime.service import Context
 from tieline_runtime.serving.auction_gateway import AuctionFront
+from tieline_runtime.serving.grpc_server import unavailable_without_log
+from tieline_tso.lookups import shadow_rights
 
 
 async def attach(server: grpc.aio.Server, context: Context, tasks: asyncio.TaskGroup) -> str:
-    add_TsoServiceServicer_to_server(Tso(await AuctionFront(context.log).start(tasks)), server)
+    add_TsoServiceServicer_to_server(Tso(await AuctionFront(context.log).start(tasks), context.log), server)
     return str(pb.DESCRIPTOR.services_by_name["TsoService"].full_name)
 
 
 class Tso(TsoServiceServicer):
-    def __init__(self, front: AuctionFront) -> None:
+    def __init__(self, front: AuctionFront, log: Log) -> None:
         self._front = front
+        self._log = log
 
     async def SubmitNetwork(self, request: pb.SubmitNetworkRequest, context: Any) -> Any:
         return await self._front.change(context, "submit_network", request)
@@ -32,6 +39,15 @@ class Tso(TsoServiceServicer):
 
     async def GetNetwork(self, request: pb.GetNetworkRequest, context: Any) -> Any:
         return await self._front.ask(context, "get_network", request)
+
+    async def GetShadowRights(self, request: pb.GetShadowRightsRequest, context: Any) -> Any:
+        overview = await self._front.ask(context, "get_overview", GetOverviewRequest())
+        try:
+            async with unavailable_without_log(context):
+                sold = await shadow_rights(self._log, overview.auctions, request.auction_id, request.participant)
+        except InputError as error:
+            return pb.GetShadowRightsResponse(refusals=refusal_messages(error.refusals))
+        return pb.GetShadowRightsResponse(directions=sold)
 
     async def StreamTsoResults(
         self, request: pb.StreamTsoResultsRequest, context: Any

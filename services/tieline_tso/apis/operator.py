@@ -21,6 +21,7 @@ from tieline_runtime.log.messages import history
 from tieline_runtime.service import Context
 from tieline_runtime.serving.auction_gateway import AuctionFront
 from tieline_runtime.serving.grpc_server import unavailable_without_log
+from tieline_tso.lookups import frozen_book
 
 
 async def attach(server: grpc.aio.Server, context: Context, tasks: asyncio.TaskGroup) -> str:
@@ -51,6 +52,17 @@ class Operator(OperatorServiceServicer):
 
     async def GetOverview(self, request: pb.GetOverviewRequest, context: Any) -> Any:
         return await self._front.ask(context, "get_overview", request)
+
+    async def GetAnonymousInput(self, request: pb.GetAnonymousInputRequest, context: Any) -> Any:
+        overview = await self._front.ask(context, "get_overview", pb.GetOverviewRequest())
+        # Outputs are written a batch at a time, so a second answer comes after every book that the first one knew of.
+        await self._front.ask(context, "get_overview", pb.GetOverviewRequest())
+        try:
+            async with unavailable_without_log(context):
+                book = await frozen_book(self._log, overview.auctions, request.auction_id, request.attempt)
+        except InputError as error:
+            return pb.GetAnonymousInputResponse(refusals=refusal_messages(error.refusals))
+        return pb.GetAnonymousInputResponse(attempt=book.attempt, case=book.case)
 
     async def ListIncidents(
         self, request: pb.ListIncidentsRequest, context: Any

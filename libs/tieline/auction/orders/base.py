@@ -122,6 +122,10 @@ class Order(Entry, metaclass=TakesArrays, frozen=True, kw_only=True):
     def plain_steps(self, unit_periods: int, prices: Sequence[float]) -> list[tuple[Side, Step]]:
         """What its owner would bid if the product were withdrawn, expecting these prices."""
 
+    def listed_products(self, period_minutes: int) -> dict[Product, str]:
+        """As `products`, but what it counts as for a hub's list of products, for limits and for measures."""
+        return self.products()
+
     @property
     def product(self) -> Product:
         """Its main product: a linked block is a block."""

@@ -11,6 +11,8 @@ from tieline.auction.orders.shifting import Shift
 from tieline.auction.result import Result
 from tieline.market.products import Product
 
+CURVE_MINUTES = (15, 30, 60)
+
 
 @final
 class Curve(OneSidedOrder, metaclass=TakesSegments, frozen=True, kw_only=True):
@@ -29,6 +31,12 @@ class Curve(OneSidedOrder, metaclass=TakesSegments, frozen=True, kw_only=True):
 
     def products(self) -> dict[Product, str]:
         return {"curve": ""}
+
+    def listed_products(self, period_minutes: int) -> dict[Product, str]:
+        """Only a quarter-hour, a half-hour or an hour of the clock is a curve's contract. Any other span is a block."""
+        if self.length * period_minutes not in CURVE_MINUTES:
+            return {"block": "length"}
+        return {"block": "period"} if self.period % self.length else self.products()
 
     def requirements(self) -> list[tuple[str, str]]:
         return []

@@ -428,6 +428,34 @@ class PhaseChanged(_message.Message):
 Global___PhaseChanged: _TypeAlias = PhaseChanged  # noqa: Y015
 
 @_typing.final
+class IslandsEnded(_message.Message):
+    """From auctions to publisher, once a day-ahead auction and the local auctions of its islands have all ended. Their
+    flows go to continuous trading together.
+    """
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    COUPLED_FIELD_NUMBER: _builtins.int
+    ISLANDS_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def coupled(self) -> Global___PhaseChanged: ...
+    @_builtins.property
+    def islands(self) -> _containers.RepeatedCompositeFieldContainer[Global___PhaseChanged]: ...
+    def __init__(
+        self,
+        *,
+        coupled: Global___PhaseChanged | None = ...,
+        islands: _abc.Iterable[Global___PhaseChanged] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["coupled", b"coupled"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["coupled", b"coupled", "islands", b"islands"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___IslandsEnded: _TypeAlias = IslandsEnded  # noqa: Y015
+
+@_typing.final
 class ShadowBook(_message.Message):
     DESCRIPTOR: _descriptor.Descriptor
 

@@ -242,6 +242,26 @@ class AuctionDefinition(_message.Message):
 
     DESCRIPTOR: _descriptor.Descriptor
 
+    @_typing.final
+    class ProductLimitsEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        value: _builtins.int
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: _builtins.int = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
     ID_FIELD_NUMBER: _builtins.int
     AUCTION_FIELD_NUMBER: _builtins.int
     DELIVERY_DAY_FIELD_NUMBER: _builtins.int
@@ -273,6 +293,7 @@ class AuctionDefinition(_message.Message):
     RECALCULATION_MINUTES_FIELD_NUMBER: _builtins.int
     LOCAL_OF_FIELD_NUMBER: _builtins.int
     MEASURES_FIELD_NUMBER: _builtins.int
+    PRODUCT_LIMITS_FIELD_NUMBER: _builtins.int
     id: _builtins.str
     """Such as SDAC-2025-06-21."""
     auction: _builtins.str
@@ -339,6 +360,10 @@ class AuctionDefinition(_message.Message):
     def measures(self) -> _containers.RepeatedCompositeFieldContainer[_measures_pb2.ListedMeasure]:
         """The corrective measures that it runs under. The hubs' products and the time limits above follow them."""
 
+    @_builtins.property
+    def product_limits(self) -> _containers.ScalarMap[_builtins.str, _builtins.int]:
+        """The most orders of a product in one NEMO's book, by a name such as "linked_block". Others have their defaults."""
+
     def __init__(
         self,
         *,
@@ -373,10 +398,11 @@ class AuctionDefinition(_message.Message):
         recalculation_minutes: _builtins.float = ...,
         local_of: _builtins.str = ...,
         measures: _abc.Iterable[_measures_pb2.ListedMeasure] | None = ...,
+        product_limits: _abc.Mapping[_builtins.str, _builtins.int] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_extended_time_limit_s", b"_extended_time_limit_s", "closes", b"closes", "extended_time_limit_s", b"extended_time_limit_s", "halts", b"halts", "last_deadline", b"last_deadline", "latest_results", b"latest_results", "network_closes", b"network_closes", "opens", b"opens", "partial_decoupling", b"partial_decoupling", "preliminary_due", b"preliminary_due", "start", b"start", "trial", b"trial"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_extended_time_limit_s", b"_extended_time_limit_s", "area_borders", b"area_borders", "areas", b"areas", "auction", b"auction", "await_books", b"await_books", "await_network", b"await_network", "borders", b"borders", "closes", b"closes", "confirmation_minutes", b"confirmation_minutes", "delivery_day", b"delivery_day", "extended_time_limit_s", b"extended_time_limit_s", "halts", b"halts", "hubs", b"hubs", "id", b"id", "last_deadline", b"last_deadline", "latest_results", b"latest_results", "local_of", b"local_of", "max_orders", b"max_orders", "measures", b"measures", "network_closes", b"network_closes", "opens", b"opens", "partial_decoupling", b"partial_decoupling", "period_minutes", b"period_minutes", "periods", b"periods", "preliminary_due", b"preliminary_due", "pun_tolerance", b"pun_tolerance", "recalculation_minutes", b"recalculation_minutes", "start", b"start", "time_limit_s", b"time_limit_s", "trial", b"trial", "tsos", b"tsos", "zones", b"zones"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_extended_time_limit_s", b"_extended_time_limit_s", "area_borders", b"area_borders", "areas", b"areas", "auction", b"auction", "await_books", b"await_books", "await_network", b"await_network", "borders", b"borders", "closes", b"closes", "confirmation_minutes", b"confirmation_minutes", "delivery_day", b"delivery_day", "extended_time_limit_s", b"extended_time_limit_s", "halts", b"halts", "hubs", b"hubs", "id", b"id", "last_deadline", b"last_deadline", "latest_results", b"latest_results", "local_of", b"local_of", "max_orders", b"max_orders", "measures", b"measures", "network_closes", b"network_closes", "opens", b"opens", "partial_decoupling", b"partial_decoupling", "period_minutes", b"period_minutes", "periods", b"periods", "preliminary_due", b"preliminary_due", "product_limits", b"product_limits", "pun_tolerance", b"pun_tolerance", "recalculation_minutes", b"recalculation_minutes", "start", b"start", "time_limit_s", b"time_limit_s", "trial", b"trial", "tsos", b"tsos", "zones", b"zones"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__extended_time_limit_s: _TypeAlias = _typing.Literal["extended_time_limit_s"]  # noqa: Y015
     _WhichOneofArgType__extended_time_limit_s: _TypeAlias = _typing.Literal["_extended_time_limit_s", b"_extended_time_limit_s"]  # noqa: Y015
@@ -400,6 +426,7 @@ class AuctionStatus(_message.Message):
     DECOUPLED_HUBS_FIELD_NUMBER: _builtins.int
     DECOUPLED_BORDERS_FIELD_NUMBER: _builtins.int
     LOCAL_AUCTIONS_FIELD_NUMBER: _builtins.int
+    DECOUPLED_ZONES_FIELD_NUMBER: _builtins.int
     phase: Global___Phase.ValueType
     attempt: _builtins.int
     """Counts from 1 at gate closure."""
@@ -437,6 +464,10 @@ class AuctionStatus(_message.Message):
     def local_auctions(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """The ids of the auctions that clear its decoupled orders."""
 
+    @_builtins.property
+    def decoupled_zones(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """The zones with no coupled hub left. The coupled result has no price for them."""
+
     def __init__(
         self,
         *,
@@ -452,10 +483,11 @@ class AuctionStatus(_message.Message):
         decoupled_hubs: _abc.Iterable[_builtins.str] | None = ...,
         decoupled_borders: _abc.Iterable[_builtins.str] | None = ...,
         local_auctions: _abc.Iterable[_builtins.str] | None = ...,
+        decoupled_zones: _abc.Iterable[_builtins.str] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["definition", b"definition", "next_deadline", b"next_deadline", "since", b"since"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["attempt", b"attempt", "decoupled_borders", b"decoupled_borders", "decoupled_hubs", b"decoupled_hubs", "definition", b"definition", "faults", b"faults", "local_auctions", b"local_auctions", "missing_books", b"missing_books", "missing_borders", b"missing_borders", "missing_confirmations", b"missing_confirmations", "next_deadline", b"next_deadline", "phase", b"phase", "since", b"since"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["attempt", b"attempt", "decoupled_borders", b"decoupled_borders", "decoupled_hubs", b"decoupled_hubs", "decoupled_zones", b"decoupled_zones", "definition", b"definition", "faults", b"faults", "local_auctions", b"local_auctions", "missing_books", b"missing_books", "missing_borders", b"missing_borders", "missing_confirmations", b"missing_confirmations", "next_deadline", b"next_deadline", "phase", b"phase", "since", b"since"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -23,6 +23,7 @@ _sym_db = _symbol_database.Default()
 
 
 from google.protobuf import timestamp_pb2 as google_dot_protobuf_dot_timestamp__pb2
+from tieline_proto.auction.v1 import case_pb2 as tieline__proto_dot_auction_dot_v1_dot_case__pb2
 from tieline_proto.auction.v1 import definition_pb2 as tieline__proto_dot_auction_dot_v1_dot_definition__pb2
 from tieline_proto.auction.v1 import measures_pb2 as tieline__proto_dot_auction_dot_v1_dot_measures__pb2
 from tieline_proto.auction.v1 import notices_pb2 as tieline__proto_dot_auction_dot_v1_dot_notices__pb2
@@ -30,7 +31,7 @@ from tieline_proto.auction.v1 import orders_pb2 as tieline__proto_dot_auction_do
 from tieline_proto.common.v1 import common_pb2 as tieline__proto_dot_common_dot_v1_dot_common__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\'tieline_proto/auction/v1/operator.proto\x12\x18tieline_proto.auction.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a)tieline_proto/auction/v1/definition.proto\x1a\'tieline_proto/auction/v1/measures.proto\x1a&tieline_proto/auction/v1/notices.proto\x1a%tieline_proto/auction/v1/orders.proto\x1a$tieline_proto/common/v1/common.proto\"6\n\x08Postpone\x12*\n\x06\x63loses\x18\x01 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\"\x8e\x01\n\nSubmitBook\x12\x0c\n\x04nemo\x18\x01 \x01(\t\x12/\n\x06orders\x18\x02 \x03(\x0b\x32\x1f.tieline_proto.auction.v1.Order\x12)\n\x05start\x18\x03 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x16\n\x0eperiod_minutes\x18\x04 \x01(\x05\"=\n\x08\x44\x65\x63ouple\x12\x0c\n\x04hubs\x18\x01 \x03(\t\x12\x0f\n\x07\x62orders\x18\x02 \x03(\t\x12\x12\n\neverything\x18\x03 \x01(\x08\"\x07\n\x05Rerun\"\x08\n\x06\x43\x61ncel\"\x8d\x03\n\x10InterveneRequest\x12\x12\n\nrequest_id\x18\x01 \x01(\t\x12\x12\n\nauction_id\x18\x02 \x01(\t\x12\x10\n\x08operator\x18\x03 \x01(\t\x12\x0e\n\x06reason\x18\x04 \x01(\t\x12\x36\n\x08postpone\x18\n \x01(\x0b\x32\".tieline_proto.auction.v1.PostponeH\x00\x12;\n\x0bsubmit_book\x18\x0b \x01(\x0b\x32$.tieline_proto.auction.v1.SubmitBookH\x00\x12\x36\n\x08\x64\x65\x63ouple\x18\x0c \x01(\x0b\x32\".tieline_proto.auction.v1.DecoupleH\x00\x12\x30\n\x05rerun\x18\r \x01(\x0b\x32\x1f.tieline_proto.auction.v1.RerunH\x00\x12\x32\n\x06\x63\x61ncel\x18\x0e \x01(\x0b\x32 .tieline_proto.auction.v1.CancelH\x00\x12\x12\n\nexpires_ms\x18\x1e \x01(\x03\x42\x08\n\x06\x61\x63tion\"\xbb\x01\n\x11InterveneResponse\x12\x32\n\x08refusals\x18\x01 \x03(\x0b\x32 .tieline_proto.common.v1.Refusal\x12\x38\n\x07\x61uction\x18\x02 \x01(\x0b\x32\'.tieline_proto.auction.v1.AuctionStatus\x12\x38\n\x0erefused_orders\x18\x03 \x03(\x0b\x32 .tieline_proto.common.v1.Refusal\"+\n\x12GetOverviewRequest\x12\x15\n\runless_digest\x18\x01 \x01(\x0c\"\xec\x01\n\x13GetOverviewResponse\x12\x39\n\x08\x61uctions\x18\x01 \x03(\x0b\x32\'.tieline_proto.auction.v1.AuctionStatus\x12<\n\rlimit_changes\x18\x02 \x03(\x0b\x32%.tieline_proto.auction.v1.LimitChange\x12\x39\n\x08measures\x18\x03 \x03(\x0b\x32\'.tieline_proto.auction.v1.ListedMeasure\x12\x0e\n\x06\x64igest\x18\x04 \x01(\x0c\x12\x11\n\tunchanged\x18\x05 \x01(\x08\"*\n\x14ListIncidentsRequest\x12\x12\n\nauction_id\x18\x01 \x01(\t\"_\n\x15ListIncidentsResponse\x12\x10\n\x08sequence\x18\x01 \x01(\x04\x12\x34\n\x08incident\x18\x02 \x01(\x0b\x32\".tieline_proto.auction.v1.Incident\"\x86\x01\n\x16\x41nnounceMeasureRequest\x12\x12\n\nrequest_id\x18\x01 \x01(\t\x12\x10\n\x08operator\x18\x02 \x01(\t\x12\x32\n\x07measure\x18\x03 \x01(\x0b\x32!.tieline_proto.auction.v1.Measure\x12\x12\n\nexpires_ms\x18\x1e \x01(\x03\"\x87\x01\n\x17\x41nnounceMeasureResponse\x12\x32\n\x08refusals\x18\x01 \x03(\x0b\x32 .tieline_proto.common.v1.Refusal\x12\x38\n\x07measure\x18\x02 \x01(\x0b\x32\'.tieline_proto.auction.v1.ListedMeasure\"\x86\x01\n\x11\x45ndMeasureRequest\x12\x12\n\nrequest_id\x18\x01 \x01(\t\x12\x10\n\x08operator\x18\x02 \x01(\t\x12\x12\n\nmeasure_id\x18\x03 \x01(\t\x12\x10\n\x08last_day\x18\x04 \x01(\t\x12\x11\n\tfollow_up\x18\x05 \x01(\t\x12\x12\n\nexpires_ms\x18\x1e \x01(\x03\"\x82\x01\n\x12\x45ndMeasureResponse\x12\x32\n\x08refusals\x18\x01 \x03(\x0b\x32 .tieline_proto.common.v1.Refusal\x12\x38\n\x07measure\x18\x02 \x01(\x0b\x32\'.tieline_proto.auction.v1.ListedMeasure2\xb8\x04\n\x0fOperatorService\x12\x64\n\tIntervene\x12*.tieline_proto.auction.v1.InterveneRequest\x1a+.tieline_proto.auction.v1.InterveneResponse\x12j\n\x0bGetOverview\x12,.tieline_proto.auction.v1.GetOverviewRequest\x1a-.tieline_proto.auction.v1.GetOverviewResponse\x12r\n\rListIncidents\x12..tieline_proto.auction.v1.ListIncidentsRequest\x1a/.tieline_proto.auction.v1.ListIncidentsResponse0\x01\x12v\n\x0f\x41nnounceMeasure\x12\x30.tieline_proto.auction.v1.AnnounceMeasureRequest\x1a\x31.tieline_proto.auction.v1.AnnounceMeasureResponse\x12g\n\nEndMeasure\x12+.tieline_proto.auction.v1.EndMeasureRequest\x1a,.tieline_proto.auction.v1.EndMeasureResponseB>\n\x18tieline_proto.auction.v1Z\"tieline/proto/auction/v1;auctionv1b\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\'tieline_proto/auction/v1/operator.proto\x12\x18tieline_proto.auction.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a#tieline_proto/auction/v1/case.proto\x1a)tieline_proto/auction/v1/definition.proto\x1a\'tieline_proto/auction/v1/measures.proto\x1a&tieline_proto/auction/v1/notices.proto\x1a%tieline_proto/auction/v1/orders.proto\x1a$tieline_proto/common/v1/common.proto\"6\n\x08Postpone\x12*\n\x06\x63loses\x18\x01 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\"\x8e\x01\n\nSubmitBook\x12\x0c\n\x04nemo\x18\x01 \x01(\t\x12/\n\x06orders\x18\x02 \x03(\x0b\x32\x1f.tieline_proto.auction.v1.Order\x12)\n\x05start\x18\x03 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x16\n\x0eperiod_minutes\x18\x04 \x01(\x05\"L\n\x08\x44\x65\x63ouple\x12\x0c\n\x04hubs\x18\x01 \x03(\t\x12\x0f\n\x07\x62orders\x18\x02 \x03(\t\x12\x12\n\neverything\x18\x03 \x01(\x08\x12\r\n\x05zones\x18\x04 \x03(\t\"\x07\n\x05Rerun\"\x08\n\x06\x43\x61ncel\"\x8d\x03\n\x10InterveneRequest\x12\x12\n\nrequest_id\x18\x01 \x01(\t\x12\x12\n\nauction_id\x18\x02 \x01(\t\x12\x10\n\x08operator\x18\x03 \x01(\t\x12\x0e\n\x06reason\x18\x04 \x01(\t\x12\x36\n\x08postpone\x18\n \x01(\x0b\x32\".tieline_proto.auction.v1.PostponeH\x00\x12;\n\x0bsubmit_book\x18\x0b \x01(\x0b\x32$.tieline_proto.auction.v1.SubmitBookH\x00\x12\x36\n\x08\x64\x65\x63ouple\x18\x0c \x01(\x0b\x32\".tieline_proto.auction.v1.DecoupleH\x00\x12\x30\n\x05rerun\x18\r \x01(\x0b\x32\x1f.tieline_proto.auction.v1.RerunH\x00\x12\x32\n\x06\x63\x61ncel\x18\x0e \x01(\x0b\x32 .tieline_proto.auction.v1.CancelH\x00\x12\x12\n\nexpires_ms\x18\x1e \x01(\x03\x42\x08\n\x06\x61\x63tion\"\xbb\x01\n\x11InterveneResponse\x12\x32\n\x08refusals\x18\x01 \x03(\x0b\x32 .tieline_proto.common.v1.Refusal\x12\x38\n\x07\x61uction\x18\x02 \x01(\x0b\x32\'.tieline_proto.auction.v1.AuctionStatus\x12\x38\n\x0erefused_orders\x18\x03 \x03(\x0b\x32 .tieline_proto.common.v1.Refusal\"+\n\x12GetOverviewRequest\x12\x15\n\runless_digest\x18\x01 \x01(\x0c\"\xec\x01\n\x13GetOverviewResponse\x12\x39\n\x08\x61uctions\x18\x01 \x03(\x0b\x32\'.tieline_proto.auction.v1.AuctionStatus\x12<\n\rlimit_changes\x18\x02 \x03(\x0b\x32%.tieline_proto.auction.v1.LimitChange\x12\x39\n\x08measures\x18\x03 \x03(\x0b\x32\'.tieline_proto.auction.v1.ListedMeasure\x12\x0e\n\x06\x64igest\x18\x04 \x01(\x0c\x12\x11\n\tunchanged\x18\x05 \x01(\x08\"*\n\x14ListIncidentsRequest\x12\x12\n\nauction_id\x18\x01 \x01(\t\"_\n\x15ListIncidentsResponse\x12\x10\n\x08sequence\x18\x01 \x01(\x04\x12\x34\n\x08incident\x18\x02 \x01(\x0b\x32\".tieline_proto.auction.v1.Incident\"\x86\x01\n\x16\x41nnounceMeasureRequest\x12\x12\n\nrequest_id\x18\x01 \x01(\t\x12\x10\n\x08operator\x18\x02 \x01(\t\x12\x32\n\x07measure\x18\x03 \x01(\x0b\x32!.tieline_proto.auction.v1.Measure\x12\x12\n\nexpires_ms\x18\x1e \x01(\x03\"\x87\x01\n\x17\x41nnounceMeasureResponse\x12\x32\n\x08refusals\x18\x01 \x03(\x0b\x32 .tieline_proto.common.v1.Refusal\x12\x38\n\x07measure\x18\x02 \x01(\x0b\x32\'.tieline_proto.auction.v1.ListedMeasure\"\x86\x01\n\x11\x45ndMeasureRequest\x12\x12\n\nrequest_id\x18\x01 \x01(\t\x12\x10\n\x08operator\x18\x02 \x01(\t\x12\x12\n\nmeasure_id\x18\x03 \x01(\t\x12\x10\n\x08last_day\x18\x04 \x01(\t\x12\x11\n\tfollow_up\x18\x05 \x01(\t\x12\x12\n\nexpires_ms\x18\x1e \x01(\x03\"\x82\x01\n\x12\x45ndMeasureResponse\x12\x32\n\x08refusals\x18\x01 \x03(\x0b\x32 .tieline_proto.common.v1.Refusal\x12\x38\n\x07measure\x18\x02 \x01(\x0b\x32\'.tieline_proto.auction.v1.ListedMeasure\"?\n\x18GetAnonymousInputRequest\x12\x12\n\nauction_id\x18\x01 \x01(\t\x12\x0f\n\x07\x61ttempt\x18\x02 \x01(\r\"\x8e\x01\n\x19GetAnonymousInputResponse\x12\x32\n\x08refusals\x18\x01 \x03(\x0b\x32 .tieline_proto.common.v1.Refusal\x12\x0f\n\x07\x61ttempt\x18\x02 \x01(\r\x12,\n\x04\x63\x61se\x18\x03 \x01(\x0b\x32\x1e.tieline_proto.auction.v1.Case2\xb6\x05\n\x0fOperatorService\x12\x64\n\tIntervene\x12*.tieline_proto.auction.v1.InterveneRequest\x1a+.tieline_proto.auction.v1.InterveneResponse\x12j\n\x0bGetOverview\x12,.tieline_proto.auction.v1.GetOverviewRequest\x1a-.tieline_proto.auction.v1.GetOverviewResponse\x12r\n\rListIncidents\x12..tieline_proto.auction.v1.ListIncidentsRequest\x1a/.tieline_proto.auction.v1.ListIncidentsResponse0\x01\x12v\n\x0f\x41nnounceMeasure\x12\x30.tieline_proto.auction.v1.AnnounceMeasureRequest\x1a\x31.tieline_proto.auction.v1.AnnounceMeasureResponse\x12g\n\nEndMeasure\x12+.tieline_proto.auction.v1.EndMeasureRequest\x1a,.tieline_proto.auction.v1.EndMeasureResponse\x12|\n\x11GetAnonymousInput\x12\x32.tieline_proto.auction.v1.GetAnonymousInputRequest\x1a\x33.tieline_proto.auction.v1.GetAnonymousInputResponseB>\n\x18tieline_proto.auction.v1Z\"tieline/proto/auction/v1;auctionv1b\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -38,36 +39,40 @@ _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'tieline_proto.auction.v1.op
 if not _descriptor._USE_C_DESCRIPTORS:
   _globals['DESCRIPTOR']._loaded_options = None
   _globals['DESCRIPTOR']._serialized_options = b'\n\030tieline_proto.auction.v1Z\"tieline/proto/auction/v1;auctionv1'
-  _globals['_POSTPONE']._serialized_start=303
-  _globals['_POSTPONE']._serialized_end=357
-  _globals['_SUBMITBOOK']._serialized_start=360
-  _globals['_SUBMITBOOK']._serialized_end=502
-  _globals['_DECOUPLE']._serialized_start=504
-  _globals['_DECOUPLE']._serialized_end=565
-  _globals['_RERUN']._serialized_start=567
-  _globals['_RERUN']._serialized_end=574
-  _globals['_CANCEL']._serialized_start=576
-  _globals['_CANCEL']._serialized_end=584
-  _globals['_INTERVENEREQUEST']._serialized_start=587
-  _globals['_INTERVENEREQUEST']._serialized_end=984
-  _globals['_INTERVENERESPONSE']._serialized_start=987
-  _globals['_INTERVENERESPONSE']._serialized_end=1174
-  _globals['_GETOVERVIEWREQUEST']._serialized_start=1176
-  _globals['_GETOVERVIEWREQUEST']._serialized_end=1219
-  _globals['_GETOVERVIEWRESPONSE']._serialized_start=1222
-  _globals['_GETOVERVIEWRESPONSE']._serialized_end=1458
-  _globals['_LISTINCIDENTSREQUEST']._serialized_start=1460
-  _globals['_LISTINCIDENTSREQUEST']._serialized_end=1502
-  _globals['_LISTINCIDENTSRESPONSE']._serialized_start=1504
-  _globals['_LISTINCIDENTSRESPONSE']._serialized_end=1599
-  _globals['_ANNOUNCEMEASUREREQUEST']._serialized_start=1602
-  _globals['_ANNOUNCEMEASUREREQUEST']._serialized_end=1736
-  _globals['_ANNOUNCEMEASURERESPONSE']._serialized_start=1739
-  _globals['_ANNOUNCEMEASURERESPONSE']._serialized_end=1874
-  _globals['_ENDMEASUREREQUEST']._serialized_start=1877
-  _globals['_ENDMEASUREREQUEST']._serialized_end=2011
-  _globals['_ENDMEASURERESPONSE']._serialized_start=2014
-  _globals['_ENDMEASURERESPONSE']._serialized_end=2144
-  _globals['_OPERATORSERVICE']._serialized_start=2147
-  _globals['_OPERATORSERVICE']._serialized_end=2715
+  _globals['_POSTPONE']._serialized_start=340
+  _globals['_POSTPONE']._serialized_end=394
+  _globals['_SUBMITBOOK']._serialized_start=397
+  _globals['_SUBMITBOOK']._serialized_end=539
+  _globals['_DECOUPLE']._serialized_start=541
+  _globals['_DECOUPLE']._serialized_end=617
+  _globals['_RERUN']._serialized_start=619
+  _globals['_RERUN']._serialized_end=626
+  _globals['_CANCEL']._serialized_start=628
+  _globals['_CANCEL']._serialized_end=636
+  _globals['_INTERVENEREQUEST']._serialized_start=639
+  _globals['_INTERVENEREQUEST']._serialized_end=1036
+  _globals['_INTERVENERESPONSE']._serialized_start=1039
+  _globals['_INTERVENERESPONSE']._serialized_end=1226
+  _globals['_GETOVERVIEWREQUEST']._serialized_start=1228
+  _globals['_GETOVERVIEWREQUEST']._serialized_end=1271
+  _globals['_GETOVERVIEWRESPONSE']._serialized_start=1274
+  _globals['_GETOVERVIEWRESPONSE']._serialized_end=1510
+  _globals['_LISTINCIDENTSREQUEST']._serialized_start=1512
+  _globals['_LISTINCIDENTSREQUEST']._serialized_end=1554
+  _globals['_LISTINCIDENTSRESPONSE']._serialized_start=1556
+  _globals['_LISTINCIDENTSRESPONSE']._serialized_end=1651
+  _globals['_ANNOUNCEMEASUREREQUEST']._serialized_start=1654
+  _globals['_ANNOUNCEMEASUREREQUEST']._serialized_end=1788
+  _globals['_ANNOUNCEMEASURERESPONSE']._serialized_start=1791
+  _globals['_ANNOUNCEMEASURERESPONSE']._serialized_end=1926
+  _globals['_ENDMEASUREREQUEST']._serialized_start=1929
+  _globals['_ENDMEASUREREQUEST']._serialized_end=2063
+  _globals['_ENDMEASURERESPONSE']._serialized_start=2066
+  _globals['_ENDMEASURERESPONSE']._serialized_end=2196
+  _globals['_GETANONYMOUSINPUTREQUEST']._serialized_start=2198
+  _globals['_GETANONYMOUSINPUTREQUEST']._serialized_end=2261
+  _globals['_GETANONYMOUSINPUTRESPONSE']._serialized_start=2264
+  _globals['_GETANONYMOUSINPUTRESPONSE']._serialized_end=2406
+  _globals['_OPERATORSERVICE']._serialized_start=2409
+  _globals['_OPERATORSERVICE']._serialized_end=3103
 # @@protoc_insertion_point(module_scope)

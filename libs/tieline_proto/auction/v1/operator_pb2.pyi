@@ -8,6 +8,7 @@ from google.protobuf import descriptor as _descriptor
 from google.protobuf import message as _message
 from google.protobuf import timestamp_pb2 as _timestamp_pb2
 from google.protobuf.internal import containers as _containers
+from tieline_proto.auction.v1 import case_pb2 as _case_pb2
 from tieline_proto.auction.v1 import definition_pb2 as _definition_pb2
 from tieline_proto.auction.v1 import measures_pb2 as _measures_pb2
 from tieline_proto.auction.v1 import notices_pb2 as _notices_pb2
@@ -87,8 +88,9 @@ class Decouple(_message.Message):
     HUBS_FIELD_NUMBER: _builtins.int
     BORDERS_FIELD_NUMBER: _builtins.int
     EVERYTHING_FIELD_NUMBER: _builtins.int
+    ZONES_FIELD_NUMBER: _builtins.int
     everything: _builtins.bool
-    """Full decoupling, in place of the two lists."""
+    """Full decoupling, in place of the lists."""
     @_builtins.property
     def hubs(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """NEMO@AREA, or a NEMO's id for all its hubs."""
@@ -97,16 +99,21 @@ class Decouple(_message.Message):
     def borders(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """FROM-TO."""
 
+    @_builtins.property
+    def zones(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """All the borders of these bidding zones, also inside a flow-based region."""
+
     def __init__(
         self,
         *,
         hubs: _abc.Iterable[_builtins.str] | None = ...,
         borders: _abc.Iterable[_builtins.str] | None = ...,
         everything: _builtins.bool = ...,
+        zones: _abc.Iterable[_builtins.str] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["borders", b"borders", "everything", b"everything", "hubs", b"hubs"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["borders", b"borders", "everything", b"everything", "hubs", b"hubs", "zones", b"zones"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -450,3 +457,55 @@ class EndMeasureResponse(_message.Message):
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___EndMeasureResponse: _TypeAlias = EndMeasureResponse  # noqa: Y015
+
+@_typing.final
+class GetAnonymousInputRequest(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    AUCTION_ID_FIELD_NUMBER: _builtins.int
+    ATTEMPT_FIELD_NUMBER: _builtins.int
+    auction_id: _builtins.str
+    attempt: _builtins.int
+    """0 for the latest."""
+    def __init__(
+        self,
+        *,
+        auction_id: _builtins.str = ...,
+        attempt: _builtins.int = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["attempt", b"attempt", "auction_id", b"auction_id"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___GetAnonymousInputRequest: _TypeAlias = GetAnonymousInputRequest  # noqa: Y015
+
+@_typing.final
+class GetAnonymousInputResponse(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    REFUSALS_FIELD_NUMBER: _builtins.int
+    ATTEMPT_FIELD_NUMBER: _builtins.int
+    CASE_FIELD_NUMBER: _builtins.int
+    attempt: _builtins.int
+    @_builtins.property
+    def refusals(self) -> _containers.RepeatedCompositeFieldContainer[_common_pb2.Refusal]: ...
+    @_builtins.property
+    def case(self) -> _case_pb2.Case:
+        """Nothing in it names a NEMO, a hub or a participant."""
+
+    def __init__(
+        self,
+        *,
+        refusals: _abc.Iterable[_common_pb2.Refusal] | None = ...,
+        attempt: _builtins.int = ...,
+        case: _case_pb2.Case | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["case", b"case"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["attempt", b"attempt", "case", b"case", "refusals", b"refusals"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___GetAnonymousInputResponse: _TypeAlias = GetAnonymousInputResponse  # noqa: Y015

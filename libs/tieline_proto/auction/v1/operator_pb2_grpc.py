@@ -60,6 +60,11 @@ class OperatorServiceStub:
                 request_serializer=tieline__proto_dot_auction_dot_v1_dot_operator__pb2.EndMeasureRequest.SerializeToString,
                 response_deserializer=tieline__proto_dot_auction_dot_v1_dot_operator__pb2.EndMeasureResponse.FromString,
                 _registered_method=True)
+        self.GetAnonymousInput = channel.unary_unary(
+                '/tieline_proto.auction.v1.OperatorService/GetAnonymousInput',
+                request_serializer=tieline__proto_dot_auction_dot_v1_dot_operator__pb2.GetAnonymousInputRequest.SerializeToString,
+                response_deserializer=tieline__proto_dot_auction_dot_v1_dot_operator__pb2.GetAnonymousInputResponse.FromString,
+                _registered_method=True)
 
 
 class OperatorServiceServicer:
@@ -100,6 +105,13 @@ class OperatorServiceServicer:
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def GetAnonymousInput(self, request, context):
+        """What the solver got, for a calculation in parallel. A European day takes some 20 MB, more than gRPC's default limit.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
 
 def add_OperatorServiceServicer_to_server(servicer, server):
     rpc_method_handlers = {
@@ -127,6 +139,11 @@ def add_OperatorServiceServicer_to_server(servicer, server):
                     servicer.EndMeasure,
                     request_deserializer=tieline__proto_dot_auction_dot_v1_dot_operator__pb2.EndMeasureRequest.FromString,
                     response_serializer=tieline__proto_dot_auction_dot_v1_dot_operator__pb2.EndMeasureResponse.SerializeToString,
+            ),
+            'GetAnonymousInput': grpc.unary_unary_rpc_method_handler(
+                    servicer.GetAnonymousInput,
+                    request_deserializer=tieline__proto_dot_auction_dot_v1_dot_operator__pb2.GetAnonymousInputRequest.FromString,
+                    response_serializer=tieline__proto_dot_auction_dot_v1_dot_operator__pb2.GetAnonymousInputResponse.SerializeToString,
             ),
     }
     generic_handler = grpc.method_handlers_generic_handler(
@@ -265,6 +282,33 @@ class OperatorService:
             '/tieline_proto.auction.v1.OperatorService/EndMeasure',
             tieline__proto_dot_auction_dot_v1_dot_operator__pb2.EndMeasureRequest.SerializeToString,
             tieline__proto_dot_auction_dot_v1_dot_operator__pb2.EndMeasureResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def GetAnonymousInput(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/tieline_proto.auction.v1.OperatorService/GetAnonymousInput',
+            tieline__proto_dot_auction_dot_v1_dot_operator__pb2.GetAnonymousInputRequest.SerializeToString,
+            tieline__proto_dot_auction_dot_v1_dot_operator__pb2.GetAnonymousInputResponse.FromString,
             options,
             channel_credentials,
             insecure,

@@ -42,6 +42,8 @@ class OperatorServiceStub:
     """Put a corrective measure on the public list, at least seven days before its first day."""
     EndMeasure: _grpc.UnaryUnaryMultiCallable[_operator_pb2.EndMeasureRequest, _operator_pb2.EndMeasureResponse]
     """Bring a measure's end forward, with the same notice, or say what is to follow it."""
+    GetAnonymousInput: _grpc.UnaryUnaryMultiCallable[_operator_pb2.GetAnonymousInputRequest, _operator_pb2.GetAnonymousInputResponse]
+    """What the solver got, for a calculation in parallel. A European day takes some 20 MB, more than gRPC's default limit."""
 
 @_typing.type_check_only
 class OperatorServiceAsyncStub(OperatorServiceStub):
@@ -57,6 +59,8 @@ class OperatorServiceAsyncStub(OperatorServiceStub):
     """Put a corrective measure on the public list, at least seven days before its first day."""
     EndMeasure: _aio.UnaryUnaryMultiCallable[_operator_pb2.EndMeasureRequest, _operator_pb2.EndMeasureResponse]  # type: ignore[assignment]
     """Bring a measure's end forward, with the same notice, or say what is to follow it."""
+    GetAnonymousInput: _aio.UnaryUnaryMultiCallable[_operator_pb2.GetAnonymousInputRequest, _operator_pb2.GetAnonymousInputResponse]  # type: ignore[assignment]
+    """What the solver got, for a calculation in parallel. A European day takes some 20 MB, more than gRPC's default limit."""
 
 class OperatorServiceServicer(metaclass=_abc_1.ABCMeta):
     """The market operator's access. Retries are harmless, as at intake."""
@@ -99,5 +103,13 @@ class OperatorServiceServicer(metaclass=_abc_1.ABCMeta):
         context: _ServicerContext,
     ) -> _typing.Union[_operator_pb2.EndMeasureResponse, _abc.Awaitable[_operator_pb2.EndMeasureResponse]]:
         """Bring a measure's end forward, with the same notice, or say what is to follow it."""
+
+    @_abc_1.abstractmethod
+    def GetAnonymousInput(
+        self,
+        request: _operator_pb2.GetAnonymousInputRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_operator_pb2.GetAnonymousInputResponse, _abc.Awaitable[_operator_pb2.GetAnonymousInputResponse]]:
+        """What the solver got, for a calculation in parallel. A European day takes some 20 MB, more than gRPC's default limit."""
 
 def add_OperatorServiceServicer_to_server(servicer: OperatorServiceServicer, server: _typing.Union[_grpc.Server, _aio.Server]) -> None: ...

@@ -334,3 +334,51 @@ class SubmitShadowBidsResponse(_message.Message):
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___SubmitShadowBidsResponse: _TypeAlias = SubmitShadowBidsResponse  # noqa: Y015
+
+@_typing.final
+class GetShadowRightsRequest(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    AUCTION_ID_FIELD_NUMBER: _builtins.int
+    PARTICIPANT_FIELD_NUMBER: _builtins.int
+    auction_id: _builtins.str
+    participant: _builtins.str
+    def __init__(
+        self,
+        *,
+        auction_id: _builtins.str = ...,
+        participant: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["auction_id", b"auction_id", "participant", b"participant"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___GetShadowRightsRequest: _TypeAlias = GetShadowRightsRequest  # noqa: Y015
+
+@_typing.final
+class GetShadowRightsResponse(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    REFUSALS_FIELD_NUMBER: _builtins.int
+    DIRECTIONS_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def refusals(self) -> _containers.RepeatedCompositeFieldContainer[_common_pb2.Refusal]: ...
+    @_builtins.property
+    def directions(self) -> _containers.RepeatedCompositeFieldContainer[_publication_pb2.ShadowAuction]:
+        """Each direction of each decoupled border. `rights_tenths` has this participant at most."""
+
+    def __init__(
+        self,
+        *,
+        refusals: _abc.Iterable[_common_pb2.Refusal] | None = ...,
+        directions: _abc.Iterable[_publication_pb2.ShadowAuction] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["directions", b"directions", "refusals", b"refusals"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___GetShadowRightsResponse: _TypeAlias = GetShadowRightsResponse  # noqa: Y015

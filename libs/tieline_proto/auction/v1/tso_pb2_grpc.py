@@ -55,6 +55,11 @@ class TsoServiceStub:
                 request_serializer=tieline__proto_dot_auction_dot_v1_dot_tso__pb2.SubmitShadowBidsRequest.SerializeToString,
                 response_deserializer=tieline__proto_dot_auction_dot_v1_dot_tso__pb2.SubmitShadowBidsResponse.FromString,
                 _registered_method=True)
+        self.GetShadowRights = channel.unary_unary(
+                '/tieline_proto.auction.v1.TsoService/GetShadowRights',
+                request_serializer=tieline__proto_dot_auction_dot_v1_dot_tso__pb2.GetShadowRightsRequest.SerializeToString,
+                response_deserializer=tieline__proto_dot_auction_dot_v1_dot_tso__pb2.GetShadowRightsResponse.FromString,
+                _registered_method=True)
         self.StreamTsoResults = channel.unary_stream(
                 '/tieline_proto.auction.v1.TsoService/StreamTsoResults',
                 request_serializer=tieline__proto_dot_auction_dot_v1_dot_tso__pb2.StreamTsoResultsRequest.SerializeToString,
@@ -95,6 +100,13 @@ class TsoServiceServicer:
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def GetShadowRights(self, request, context):
+        """What a participant has won, once the day-ahead auction has ended.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
     def StreamTsoResults(self, request, context):
         """The TSO topic: phases and results, stored ones first. It does not end.
         """
@@ -124,6 +136,11 @@ def add_TsoServiceServicer_to_server(servicer, server):
                     servicer.SubmitShadowBids,
                     request_deserializer=tieline__proto_dot_auction_dot_v1_dot_tso__pb2.SubmitShadowBidsRequest.FromString,
                     response_serializer=tieline__proto_dot_auction_dot_v1_dot_tso__pb2.SubmitShadowBidsResponse.SerializeToString,
+            ),
+            'GetShadowRights': grpc.unary_unary_rpc_method_handler(
+                    servicer.GetShadowRights,
+                    request_deserializer=tieline__proto_dot_auction_dot_v1_dot_tso__pb2.GetShadowRightsRequest.FromString,
+                    response_serializer=tieline__proto_dot_auction_dot_v1_dot_tso__pb2.GetShadowRightsResponse.SerializeToString,
             ),
             'StreamTsoResults': grpc.unary_stream_rpc_method_handler(
                     servicer.StreamTsoResults,
@@ -240,6 +257,33 @@ class TsoService:
             '/tieline_proto.auction.v1.TsoService/SubmitShadowBids',
             tieline__proto_dot_auction_dot_v1_dot_tso__pb2.SubmitShadowBidsRequest.SerializeToString,
             tieline__proto_dot_auction_dot_v1_dot_tso__pb2.SubmitShadowBidsResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def GetShadowRights(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/tieline_proto.auction.v1.TsoService/GetShadowRights',
+            tieline__proto_dot_auction_dot_v1_dot_tso__pb2.GetShadowRightsRequest.SerializeToString,
+            tieline__proto_dot_auction_dot_v1_dot_tso__pb2.GetShadowRightsResponse.FromString,
             options,
             channel_credentials,
             insecure,

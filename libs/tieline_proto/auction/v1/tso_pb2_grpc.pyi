@@ -44,6 +44,8 @@ class TsoServiceStub:
     """A participant's bids for explicit capacity, in place of its earlier ones. All or nothing.
     They count only if their border is decoupled.
     """
+    GetShadowRights: _grpc.UnaryUnaryMultiCallable[_tso_pb2.GetShadowRightsRequest, _tso_pb2.GetShadowRightsResponse]
+    """What a participant has won, once the day-ahead auction has ended."""
     StreamTsoResults: _grpc.UnaryStreamMultiCallable[_tso_pb2.StreamTsoResultsRequest, _tso_pb2.StreamTsoResultsResponse]
     """The TSO topic: phases and results, stored ones first. It does not end."""
 
@@ -63,6 +65,8 @@ class TsoServiceAsyncStub(TsoServiceStub):
     """A participant's bids for explicit capacity, in place of its earlier ones. All or nothing.
     They count only if their border is decoupled.
     """
+    GetShadowRights: _aio.UnaryUnaryMultiCallable[_tso_pb2.GetShadowRightsRequest, _tso_pb2.GetShadowRightsResponse]  # type: ignore[assignment]
+    """What a participant has won, once the day-ahead auction has ended."""
     StreamTsoResults: _aio.UnaryStreamMultiCallable[_tso_pb2.StreamTsoResultsRequest, _tso_pb2.StreamTsoResultsResponse]  # type: ignore[assignment]
     """The TSO topic: phases and results, stored ones first. It does not end."""
 
@@ -103,6 +107,14 @@ class TsoServiceServicer(metaclass=_abc_1.ABCMeta):
         """A participant's bids for explicit capacity, in place of its earlier ones. All or nothing.
         They count only if their border is decoupled.
         """
+
+    @_abc_1.abstractmethod
+    def GetShadowRights(
+        self,
+        request: _tso_pb2.GetShadowRightsRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_tso_pb2.GetShadowRightsResponse, _abc.Awaitable[_tso_pb2.GetShadowRightsResponse]]:
+        """What a participant has won, once the day-ahead auction has ended."""
 
     @_abc_1.abstractmethod
     def StreamTsoResults(

@@ -43,6 +43,7 @@ spec:
     acls:
     - {resource: {type: topic, name: tieline.limits.prices}, operations: [Read]}
     - {resource: {type: topic, name: tieline.limits.changes}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.clock}, operations: [Read]}
     - {resource: {type: topic, name: tieline.format}, operations: [Read, Write, DescribeConfigs]}
     - {resource: {type: topic, name: tieline.auctions.commands}, operations: [Write, DescribeConfigs]}
     - {resource: {type: topic, name: tieline.continuous.commands}, operations: [Write, DescribeConfigs]}
@@ -222,6 +223,10 @@ spec:
     - {resource: {type: topic, name: tieline.tso.documents}, operations: [Read]}
     - {resource: {type: topic, name: tieline.tso.continuous}, operations: [Read]}
     - {resource: {type: topic, name: tieline.operator.incidents}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.solver.books.0}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.solver.books.1}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.solver.books.2}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.solver.books.3}, operations: [Read]}
     - {resource: {type: topic, name: tieline.auctions.answers.tso}, operations: [Read]}
     - {resource: {type: topic, name: tieline.continuous.answers.tso}, operations: [Read]}
     - {resource: {type: topic, name: tieline.format}, operations: [Read, Write, DescribeConfigs]}

@@ -115,9 +115,10 @@ function drawFlows({ result, period, startOf }) {
   const rows = result.borders.map((border) => {
     const flow = border.flow_tenths[period] ?? 0;
     const [from, to] = flow < 0 ? [border.to, border.from] : [border.from, border.to];
-    const [sent, received] = [from, to].map((zone) => result.zones[zone].price_cents[period]);
+    const [sent, received] = [from, to].map((zone) => result.zones[zone]?.price_cents[period]);
+    const spread = sent === undefined || received === undefined ? "\u2013" : format.price(received - sent);
     const mark = border.decoupled ? state("bad", "Decoupled") : border.congested[period] && state("watch", "Congested");
-    return [from, to, border.flow_based ? "Flow-based" : "Line", mark, border.flow_tenths.length || border.decoupled ? format.mw(Math.abs(flow)) : "\u2013", format.price(received - sent)];
+    return [from, to, border.flow_based ? "Flow-based" : "Line", mark, border.flow_tenths.length || border.decoupled ? format.mw(Math.abs(flow)) : "\u2013", spread];
   });
   show(byId("flows"), heading("Flows", format.span(startOf(period), startOf(period + 1))),
     table(["From", "To", "Kind", "State", ["MW", "number"], ["Spread, EUR/MWh", "number"]], rows, ""));
