@@ -3,14 +3,14 @@
 from bisect import bisect_left
 from collections.abc import Iterable
 
-import msgspec
 from msgspec.structs import replace
 
 from tieline.continuous import work
-from tieline.continuous.capacity import CapacityLedger, Quarter
+from tieline.continuous.capacity import CapacityLedger
 from tieline.continuous.commands import (
     BookFlows,
     BorderFlow,
+    FlowLimit,
     Halt,
     HandOverCapacity,
     Leftover,
@@ -18,7 +18,9 @@ from tieline.continuous.commands import (
     Resume,
     ReturnCapacity,
     SetCapacity,
+    SetRamp,
 )
+from tieline.continuous.constraints import Constraints
 from tieline.continuous.events import (
     BorderCapacity,
     CapacityChanged,
@@ -28,21 +30,24 @@ from tieline.continuous.events import (
     Event,
 )
 from tieline.continuous.gates import Gates
+from tieline.continuous.grid import both_arcs
+from tieline.continuous.loans import Loan, within_last_step
+from tieline.continuous.planning import Planner
+from tieline.continuous.quarters import Quarter
 from tieline.continuous.refusals import refusal
-from tieline.continuous.units import QUARTER_MS, format_ms
+from tieline.continuous.units import QUARTER_MS, UNLIMITED_TENTHS
 from tieline.continuous.validation import check_id, check_quantity, check_span
 
 
-class Loan(msgspec.Struct, frozen=True):
-    """Capacity that an auction owns for now."""
-
-    command: HandOverCapacity
-    borders: tuple[BorderCapacity, ...]
-
-
 class Allocation:
-    def __init__(self, ledger: CapacityLedger, gates: Gates) -> None:
-        self._ledger, self._gates, self._topology = ledger, gates, ledger.topology
+    """Decides every command that changes capacity and is no order."""
+
+    def __init__(self, ledger: CapacityLedger, planner: Planner, gates: Gates) -> None:
+        self._ledger = ledger
+        self._planner = planner
+        self._gates = gates
+        self._topology = ledger.topology
+        self.constraints = Constraints(ledger)
         self.halts: dict[str, Halt] = {}
         self.loans: dict[str, Loan] = {}
         self.booked: dict[str, int] = {}
@@ -51,6 +56,7 @@ class Allocation:
         """By quarter-hour, the arcs for which a TSO has offered a total."""
 
     def set_capacity(self, command: SetCapacity, events: list[Event]) -> None:
+        """A capacity that is cut never undoes a trade."""
         subject = f"{command.from_area}-{command.to_area}"
         arc = self._topology.arc(command.from_area, command.to_area, command.border, subject)
         check_span(subject, command.start_ms, command.end_ms, self._gates.now_ms)
@@ -61,9 +67,11 @@ class Allocation:
         events.append(CapacityChanged(command.start_ms, command.end_ms))
 
     def request(self, command: RequestCapacity, events: list[Event]) -> None:
+        """Grant an explicit request at once, or refuse it."""
         check_id(command.id)
         arc = self._topology.arc(command.from_area, command.to_area, command.border, command.id)
-        border, start_ms, end_ms = self._topology.borders[arc >> 1], command.start_ms, command.end_ms
+        border = self._topology.borders[arc >> 1]
+        start_ms, end_ms = command.start_ms, command.end_ms
         if not border.explicit:
             raise refusal("EXPLICIT_NOT_OFFERED", command.id, "border", f"{border.id} is allocated only by trades")
         check_span(command.id, start_ms, end_ms, self._gates.now_ms)
@@ -74,7 +82,7 @@ class Allocation:
             raise refusal("BORDER_CLOSED", command.id, "start_ms", f"the gate of {border.id} is not open for that time")
         if any(quarter.halted >> arc & 1 for quarter in quarters):
             raise refusal("BORDER_HALTED", command.id, "border", f"allocation on {border.id} is halted")
-        granted = min(command.quantity_tenths, self._ledger.room(quarters, arc))
+        granted = min(command.quantity_tenths, self._planner.arc_room(quarters, arc))
         if granted < (1 if command.partial else command.quantity_tenths):
             raise refusal(
                 "NO_CAPACITY", command.id, "quantity_tenths", f"only {granted / 10} MW is free on {border.id}"
@@ -85,6 +93,7 @@ class Allocation:
         events.append(CapacityChanged(start_ms, end_ms))
 
     def halt(self, command: Halt, events: list[Event]) -> None:
+        """Stop allocation on some borders and quarter-hours."""
         self._check_stop(command.id, command)
         if command.id in self.halts:
             raise refusal("DUPLICATE_ID", command.id, "id", "a halt with this id is in force")
@@ -96,46 +105,55 @@ class Allocation:
         self.apply_halts(command.start_ms, command.end_ms, events)
 
     def resume(self, command: Resume, events: list[Event]) -> None:
+        """Lift a halt. Others that overlap it still hold."""
         halt = self.halts.pop(command.id, None)
         if halt is None:
             raise refusal("UNKNOWN_HALT", command.id, "id", "no halt with this id is in force")
         self.apply_halts(halt.start_ms, halt.end_ms, events)
 
+    def set_ramp(self, command: SetRamp, events: list[Event]) -> None:
+        """A ramp that is cut never undoes a trade."""
+        self.constraints.set_ramp(command, self._gates.now_ms, events)
+
+    def set_limit(self, command: FlowLimit, events: list[Event]) -> None:
+        """A limit that is cut never undoes a trade."""
+        self.constraints.set_limit(command, self._gates.now_ms, events)
+
     def hand_over(self, command: HandOverCapacity, events: list[Event]) -> None:
+        """Lend an auction what is free, and halt allocation."""
         self._check_stop(command.auction, command)
         if command.auction in self.loans or command.auction in self.booked:
             raise refusal("DUPLICATE_ID", command.auction, "auction", "it has had its capacity already")
-        numbers = self._numbers(command.borders)
-        borders = tuple(self._ledger.describe(border, command.start_ms, command.end_ms) for border in numbers)
-        self.loans[command.auction] = Loan(command, borders)
-        events.append(CapacityHandedOver(command.auction, borders))
+        loan = self._lend(command)
+        self.loans[command.auction] = loan
+        limits_left = self.constraints.in_force(range(command.start_ms, command.end_ms, QUARTER_MS), as_room=True)
+        events.append(CapacityHandedOver(command.auction, loan.borders, tuple(limits_left)))
+        self._freeze_edges(loan)
         self.apply_halts(command.start_ms, command.end_ms, events)
 
     def take_back(self, command: ReturnCapacity, events: list[Event]) -> None:
+        """Book an auction's flows if they fit its loan, and resume."""
         loan = self.loans.get(command.auction)
         if loan is None:
             raise refusal("UNKNOWN_AUCTION", command.auction, "auction", "it holds no capacity, or holds it no longer")
         flows = self._sum_flows(command.auction, command.flows)
-        lent = {self._topology.border_numbers[each.border]: each for each in loan.borders}
-        for (border, start_ms), flow in flows.items():
-            # The loan counts, not today's offer: a cut since then does not undo the auction.
-            room, position = 0, (start_ms - loan.command.start_ms) // QUARTER_MS
-            if border in lent and loan.command.start_ms <= start_ms < loan.command.end_ms:
-                room = (lent[border].free_forward_tenths if flow > 0 else lent[border].free_backward_tenths)[position]
-            if abs(flow) > room:
-                where = f"{self._topology.borders[border].id} at {format_ms(start_ms)}"
-                reason = f"{abs(flow) / 10} MW on {where} is more than the {room / 10} MW handed over"
-                raise refusal("NO_CAPACITY", command.auction, "flows", reason)
+        loan.check_flows({(self._topology.borders[border].id, at_ms): flow for (border, at_ms), flow in flows.items()})
+        self.constraints.check(command.limits_left, self._gates.now_ms)
         del self.loans[command.auction]
         self._book(command.auction, flows, loan.command.end_ms)
         events.append(CapacityReturned(command.auction))
+        self.constraints.carry_over(command.limits_left, events)
+        self._freeze_edges(loan)
         self.apply_halts(loan.command.start_ms, loan.command.end_ms, events)
 
     def book(self, command: BookFlows, events: list[Event]) -> None:
+        """Add firm flows, whatever capacities and ramps say, and offer what they leave."""
         check_id(command.id)
         if command.id in self.booked or command.id in self.loans:
             raise refusal("DUPLICATE_ID", command.id, "id", "flows with this id are booked already")
-        flows, free = self._sum_flows(command.id, command.flows), self._free(command.id, command.leftovers)
+        flows = self._sum_flows(command.id, command.flows)
+        free = self._free(command.id, command.leftovers)
+        self.constraints.check(command.limits_left, self._gates.now_ms)
         if times_ms := [start_ms for _, start_ms in (*flows, *free)]:
             self._book(command.id, flows, max(times_ms) + QUARTER_MS)
             for (arc, start_ms), free_tenths in free.items():
@@ -144,6 +162,35 @@ class Allocation:
                     flow = flows.get((arc >> 1, start_ms), 0)
                     self._ledger.offer(quarter, arc, free_tenths + (-flow if arc & 1 else flow))
             events.append(CapacityChanged(min(times_ms), max(times_ms) + QUARTER_MS))
+        self.constraints.carry_over(command.limits_left, events)
+
+    def _lend(self, command: HandOverCapacity) -> Loan:
+        ledger = self._ledger
+        quarters = ledger.span(command.start_ms, command.end_ms)
+        numbers = self._numbers(command.borders)
+        if ledger.rules.version < 2 or command.day_ahead:
+            return Loan(command, tuple(ledger.describe(border, quarters) for border in numbers))
+        first, last = quarters[0], quarters[-1]
+        after = ledger.quarter(command.end_ms)
+        borders, edges = [], []
+        for border in numbers:
+            arcs = both_arcs([border])
+            lends_first, lends_last = (each.free_open & ~each.halted & arcs for each in (first, last))
+            if lends_first:
+                ledger.mark_scheduled(first, arcs)
+            capacity = ledger.describe(border, quarters)
+            borders.append(within_last_step(capacity, last.leaving[2 * border], last.leaving[2 * border + 1]))
+            for quarter, lends in ((first, lends_first), (after, lends_last)):
+                if lends and min(quarter.entering[2 * border : 2 * border + 2]) < UNLIMITED_TENTHS:
+                    edges.append((quarter.start_ms, capacity.border))
+        return Loan(command, tuple(borders), tuple(edges))
+
+    def _freeze_edges(self, changed: Loan) -> None:
+        """A trade next to an auction's delivery would use ramp room that the auction counts on."""
+        for edge_ms in sorted({at_ms for at_ms, _ in changed.edges}):
+            names = {name for loan in self.loans.values() for at_ms, name in loan.edges if at_ms == edge_ms}
+            arcs = both_arcs(self._topology.border_numbers[name] for name in names)
+            self._ledger.freeze(self._ledger.quarter(edge_ms), arcs)
 
     def apply_halts(self, start_ms: int, end_ms: int, events: list[Event]) -> None:
         """Work out afresh which arcs are halted in these quarter-hours."""
@@ -154,6 +201,8 @@ class Allocation:
         """After `halts` and `loans` were set from a snapshot."""
         times_ms = {at_ms for stop in self._stops() for at_ms in range(stop.start_ms, stop.end_ms, QUARTER_MS)}
         self._mark_halted([self._ledger.quarter(at_ms) for at_ms in sorted(times_ms)])
+        for loan in self.loans.values():
+            self._freeze_edges(loan)
 
     def _stops(self) -> list[Halt | HandOverCapacity]:
         return [*self.halts.values(), *(loan.command for loan in self.loans.values())]
@@ -165,7 +214,7 @@ class Allocation:
             covered = range(bisect_left(starts_ms, stop.start_ms), bisect_left(starts_ms, stop.end_ms))
             self._ledger.meter.spent += 1
             if covered:
-                arcs = sum(3 << 2 * border for border in self._numbers(stop.borders))
+                arcs = both_arcs(self._numbers(stop.borders))
                 self._ledger.meter.scan(len(covered) + arcs.bit_count())
                 for position in covered:
                     halted[position] |= arcs
@@ -173,6 +222,7 @@ class Allocation:
             self._ledger.restrict(quarter, quarter.gate_open, arcs)
 
     def forget(self, before_ms: int) -> None:
+        """Drop what concerns only delivery that is long past."""
         self.halts = {key: halt for key, halt in self.halts.items() if halt.end_ms > before_ms}
         self.loans = {key: loan for key, loan in self.loans.items() if loan.command.end_ms > before_ms}
         self.booked = {key: end_ms for key, end_ms in self.booked.items() if end_ms > before_ms}
@@ -219,5 +269,7 @@ class Allocation:
 
     def _book(self, reference: str, flows: dict[tuple[int, int], int], end_ms: int) -> None:
         for (border, start_ms), flow in flows.items():
-            self._ledger.allocate([self._ledger.quarter(start_ms)], [{border: flow}])
+            quarter = self._ledger.quarter(start_ms)
+            self._ledger.allocate([quarter], [{border: flow}])
+            self._ledger.mark_scheduled(quarter, both_arcs([border]))
         self.booked[reference] = end_ms

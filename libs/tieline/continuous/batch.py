@@ -154,7 +154,7 @@ class BatchMatcher:
     def _trade_best_pair(self, book: Book, stop_at: int, events: list[Event]) -> _Unpriced | None:
         """Without a trade, `progress.tried` is set if pairs are left to try."""
         progress, matcher = self.progress, self._matcher
-        reach = self._ledger.reach(book.quarters)
+        reach = matcher.planner.reach(book.quarters)
         book.settled &= reach
         suspects = reach if book.is_block else reach ^ book.settled
         tried, progress.tried = progress.tried, None
@@ -164,7 +164,7 @@ class BatchMatcher:
                 continue
             wanted = min(buy.shown_tenths, sell.shown_tenths)
             local = buy.zone == sell.zone
-            quantity, route = (wanted, []) if local else self._ledger.plan(book.quarters, sell.zone, buy.zone, wanted)
+            quantity, route = (wanted, []) if local else matcher.planner.plan(book.quarters, sell.zone, buy.zone, wanted)
             if quantity == wanted or not book.is_block:
                 trade = matcher.trade(buy, sell, quantity, 0, route)
                 unpriced = _Unpriced(len(events), trade, buy.price_cents, sell.price_cents)

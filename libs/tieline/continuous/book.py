@@ -9,8 +9,9 @@ from operator import attrgetter
 import msgspec
 
 from tieline.continuous import work
-from tieline.continuous.capacity import Quarter
+from tieline.continuous.quarters import Quarter
 from tieline.continuous.commands import Order
+from tieline.continuous.contracts import Product, product_of
 from tieline.continuous.events import OrderReport, OrderState
 from tieline.continuous.work import WorkMeter
 from tieline.errors import RefusalCode
@@ -37,6 +38,8 @@ class HubOrders(msgspec.Struct, eq=False):
     area: int
     zone: int
     nemo: NemoOrders
+    products: tuple[Product, ...]
+    """Empty if it offers all that its area trades."""
     orders: dict[str, LiveOrder] = {}
 
 
@@ -215,6 +218,11 @@ class Book:
     def key(self) -> tuple[int, int, bool]:
         """An hour can be a contract of its own in one area, and a block of quarter-hours in another."""
         return self.start_ms, self.end_ms, self.is_block
+
+    @property
+    def product(self) -> Product:
+        """What a list of products calls it."""
+        return "block" if self.is_block else product_of(self.start_ms, self.end_ms)
 
     @property
     def is_crossed(self) -> bool:

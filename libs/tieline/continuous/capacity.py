@@ -1,93 +1,124 @@
-"""The ledger of offered and allocated capacity, and what it lets move between zones."""
+"""The ledger of offered and allocated capacity.
 
-from collections.abc import Sequence
-from itertools import pairwise
+For each quarter-hour it holds what TSOs offer and what all stages have allocated. From those it derives, at every change,
+what is free on each arc, what the ramps allow at both ends, and which arcs are open. `planning.py` finds routes on that.
+The ledger notes each quarter-hour that changes, so that batch matching looks only there.
+"""
+
+from collections.abc import Iterable, Sequence
 
 from tieline.continuous import work
 from tieline.continuous.events import BorderCapacity
-from tieline.continuous.grid import Topology
-from tieline.continuous.routing import Augmentations, Path, Router, net_flows
+from tieline.continuous.flow_limits import QuarterLimits
+from tieline.continuous.grid import Topology, both_arcs
+from tieline.continuous.quarters import Quarter
 from tieline.continuous.rules import Rules
-from tieline.continuous.units import QUARTER_MS
+from tieline.continuous.units import HOUR_MS, QUARTER_MS, UNLIMITED_TENTHS, from_ms
 from tieline.continuous.work import WorkMeter
-
-UNLIMITED_TENTHS = 10**9
+from tieline.market.calendar import market_day
 
 Route = list[dict[int, int]]
 """For each quarter-hour, the forward flow by border number."""
 
 
-class Quarter:
-    """All borders in one quarter-hour. Lists go by arc, except `allocated`, and masks are sets of arcs."""
-
-    __slots__ = (
-        "allocated",
-        "entering",
-        "entering_open",
-        "free",
-        "free_open",
-        "gate_open",
-        "halted",
-        "leaving",
-        "leaving_open",
-        "offered",
-        "open",
-        "start_ms",
-    )
-
-    def __init__(self, start_ms: int, ramps_tenths: list[int], ramps_open: int) -> None:
-        self.start_ms = start_ms
-        self.offered = [0] * len(ramps_tenths)
-        self.allocated = [0] * (len(ramps_tenths) // 2)
-        self.free = [0] * len(ramps_tenths)
-        # What the ramp allows a contract that begins here, and one that ends here.
-        self.entering, self.leaving = ramps_tenths.copy(), ramps_tenths.copy()
-        self.entering_open = self.leaving_open = ramps_open
-        self.free_open = self.gate_open = self.halted = self.open = 0
-
-
 class CapacityLedger:
+    """It takes whatever it is told: those who call it have checked that a flow fits."""
+
     def __init__(self, topology: Topology, rules: Rules) -> None:
         self.topology = topology
         self.rules = rules
         self.meter = WorkMeter()
-        self.router = Router(topology, self.meter)
         self.quarters: dict[int, Quarter] = {}
-        self.all_arcs = (1 << len(topology.arc_ends)) - 1
         self.changed: dict[int, bool] = {}
-        """The quarter-hours that changed since batch matching looked, and whether an arc opened in them."""
-        self._ramps = [border.ramp_tenths for border in topology.borders]
-        self._arc_ramps = [UNLIMITED_TENTHS if ramp is None else ramp for ramp in self._ramps for _ in "fb"]
-        self._ramps_open = sum(1 << arc for arc, ramp in enumerate(self._arc_ramps) if ramp)
-        self._unramped = sum(3 << 2 * border for border, ramp in enumerate(self._ramps) if ramp is None)
+        """The quarter-hours that changed since batch matching looked, and whether a way opened in them."""
+        ramps = [border.ramp_tenths for border in topology.borders]
+        self.ramped = both_arcs(border for border, ramp in enumerate(ramps) if ramp is not None)
+        """The arcs of the borders that have a ramp of their own, or were ever given one."""
+        self._all_arcs = (1 << len(topology.arc_ends)) - 1
+        self._own_ramps = [UNLIMITED_TENTHS if ramp is None else ramp for ramp in ramps for _ in range(2)]
+        self._no_ramps = [UNLIMITED_TENTHS] * len(self._own_ramps)
 
     def quarter(self, start_ms: int) -> Quarter:
+        """It comes into being when it is first wanted."""
         quarter = self.quarters.get(start_ms)
         if quarter is None:
-            quarter = self.quarters[start_ms] = Quarter(start_ms, self._arc_ramps, self._ramps_open)
+            quarter = self._blank(start_ms)
+            self.quarters[start_ms] = quarter
         return quarter
 
     def span(self, start_ms: int, end_ms: int) -> list[Quarter]:
+        """The quarter-hours of a delivery."""
         return [self.quarter(at_ms) for at_ms in range(start_ms, end_ms, QUARTER_MS)]
 
     def offer(self, quarter: Quarter, arc: int, capacity_tenths: int) -> None:
+        """Set the total that may be allocated one way."""
         quarter.offered[arc] = capacity_tenths
         self.allocate([quarter], [{arc >> 1: 0}])
 
     def restrict(self, quarter: Quarter, gate_open: int, halted: int) -> None:
-        quarter.gate_open, quarter.halted = gate_open, halted
+        """Set the arcs whose gate is open, and those that are halted."""
+        quarter.gate_open = gate_open
+        quarter.halted = halted
         self.allocate([quarter], [{}])
+
+    def limit(self, quarter: Quarter, limits: QuarterLimits) -> None:
+        """Set the limits on net positions and line sets."""
+        quarter.limits = limits
+        self.allocate([quarter], [{}])
+        if not limits.zones and not limits.line_sets:
+            quarter.limits = None
+
+    def state_ramp(self, quarter: Quarter, arc: int, ramp_tenths: int | None) -> None:
+        """Set the most that an arc's flow may rise into a quarter-hour. None brings back the border's own ramp."""
+        if ramp_tenths is None:
+            quarter.stated_ramps.pop(arc, None)
+        else:
+            quarter.stated_ramps[arc] = ramp_tenths
+            self.ramped |= both_arcs([arc >> 1])
+        self._measure_steps_into(quarter, both_arcs([arc >> 1]))
+
+    def freeze(self, quarter: Quarter, arcs: int) -> None:
+        """Set the arcs on which the step into a quarter-hour may not change."""
+        moved = quarter.frozen ^ arcs
+        quarter.frozen = arcs
+        self._measure_steps_into(quarter, moved)
+
+    def mark_scheduled(self, quarter: Quarter, arcs: int) -> None:
+        """If the quarter-hour begins a day, ramps hold from now on between it and the day before."""
+        if newly := quarter.unscheduled & arcs:
+            quarter.unscheduled ^= newly
+            self._measure_steps_into(quarter, newly)
+
+    def find_unscheduled_days(self) -> None:
+        """On leaving rule version 1, which ramped every day against the next."""
+        edges_ms = {start_ms + later_ms for start_ms in self.quarters for later_ms in (0, QUARTER_MS)}
+        for quarter in map(self.quarter, filter(self.starts_day, sorted(edges_ms))):
+            quarter.unscheduled = both_arcs(border for border, flow in enumerate(quarter.allocated) if not flow)
+            self._measure_steps_into(quarter, self._all_arcs)
+            self.allocate([quarter], [{}])
+
+    def starts_day(self, start_ms: int) -> bool:
+        """Whether a delivery day begins at this time, and the rules care."""
+        if self.rules.version < 2 or start_ms % HOUR_MS:
+            return False
+        timezone = self.topology.grid.timezone
+        return market_day(from_ms(start_ms), timezone) != market_day(from_ms(start_ms - 1), timezone)
 
     def allocate(self, quarters: Sequence[Quarter], route: Route, sign: int = 1) -> None:
         """Add a route's flows, or with a sign of -1 take them back."""
-        ramps, changed = self._ramps, self.changed
+        changed = self.changed
         for quarter, flows in zip(quarters, route, strict=True):
-            allocated, offered, free, free_open = quarter.allocated, quarter.offered, quarter.free, quarter.free_open
+            allocated = quarter.allocated
+            offered = quarter.offered
+            free = quarter.free
+            free_open = quarter.free_open
             self.meter.spent += work.FLOW * len(flows)
             for border, flow in flows.items():
-                total = allocated[border] = allocated[border] + sign * flow
+                total = allocated[border] + sign * flow
+                allocated[border] = total
                 arc = 2 * border
-                forward, backward = offered[arc] - total, offered[arc + 1] + total
+                forward = offered[arc] - total
+                backward = offered[arc + 1] + total
                 if forward < 0:
                     forward = 0
                 if backward < 0:
@@ -96,23 +127,45 @@ class CapacityLedger:
                     free_open ^= 1 << arc
                 if (not backward) is not (not free[arc + 1]):
                     free_open ^= 2 << arc
-                free[arc], free[arc + 1] = forward, backward
-                if flow and (ramp := ramps[border]) is not None:
-                    self._measure_step(self.quarter(quarter.start_ms - QUARTER_MS), quarter, border, ramp)
-                    self._measure_step(quarter, self.quarter(quarter.start_ms + QUARTER_MS), border, ramp)
+                free[arc] = forward
+                free[arc + 1] = backward
+                if flow and self.ramped >> arc & 1:
+                    self._measure_step(self.quarter(quarter.start_ms - QUARTER_MS), quarter, border)
+                    self._measure_step(quarter, self.quarter(quarter.start_ms + QUARTER_MS), border)
             quarter.free_open = free_open
             arcs = free_open & quarter.gate_open & ~quarter.halted
-            if arcs & ~quarter.open:
+            if trading := arcs & quarter.unscheduled:  # a day that can be traded has a schedule, if only of zeros
+                self.mark_scheduled(quarter, both_arcs(_borders_of(trading)))
+            freed = False
+            if quarter.limits:
+                self.meter.spent += work.LIMIT_TERM * quarter.limits.size
+                freed = quarter.limits.refresh(allocated, self.topology)
+                arcs &= ~quarter.limits.closed_arcs
+            if freed or arcs & ~quarter.open:
                 changed[quarter.start_ms] = True
             elif quarter.start_ms not in changed:
                 changed[quarter.start_ms] = False
             quarter.open = arcs
 
-    def _measure_step(self, earlier: Quarter, later: Quarter, border: int, ramp_tenths: int) -> None:
+    def _blank(self, start_ms: int) -> Quarter:
+        """Its neighbours have no flow and no exception, or they would have made it."""
+        starts_day = self.starts_day(start_ms)
+        entering = self._no_ramps if starts_day else self._own_ramps
+        leaving = self._no_ramps if self.starts_day(start_ms + QUARTER_MS) else self._own_ramps
+        quarter = Quarter(start_ms, entering, leaving)
+        quarter.unscheduled = self._all_arcs if starts_day else 0
+        return quarter
+
+    def _measure_steps_into(self, quarter: Quarter, arcs: int) -> None:
+        for border in _borders_of(arcs & self.ramped):
+            self._measure_step(self.quarter(quarter.start_ms - QUARTER_MS), quarter, border)
+
+    def _measure_step(self, earlier: Quarter, later: Quarter, border: int) -> None:
+        arc = 2 * border
         step = later.allocated[border] - earlier.allocated[border]
-        # A step that is already too steep may shrink, but not grow.
-        up, down = max(ramp_tenths - step, 0), max(ramp_tenths + step, 0)
-        arc, opened = 2 * border, False
+        up = self._step_room(later, arc, step)
+        down = self._step_room(later, arc + 1, -step)
+        opened = False
         if (not up) is not (not later.entering[arc]):
             later.entering_open ^= 1 << arc
             earlier.leaving_open ^= 2 << arc
@@ -121,109 +174,34 @@ class CapacityLedger:
             later.entering_open ^= 2 << arc
             earlier.leaving_open ^= 1 << arc
             opened = opened or down > 0
-        later.entering[arc] = earlier.leaving[arc + 1] = up
-        later.entering[arc + 1] = earlier.leaving[arc] = down
+        later.entering[arc] = up
+        earlier.leaving[arc + 1] = up
+        later.entering[arc + 1] = down
+        earlier.leaving[arc] = down
         for start_ms in (earlier.start_ms, later.start_ms):
             self.changed[start_ms] = opened or self.changed.get(start_ms, False)
 
-    def reach(self, quarters: Sequence[Quarter]) -> int:
-        """The pairs of zones between which something can move in all of these quarter-hours."""
-        closure = self.router.closure
-        self.meter.spent += work.REACH_QUARTER * len(quarters)
-        common = quarters[0].entering_open & quarters[-1].leaving_open
-        if len(quarters) == 1:
-            return closure(common & quarters[0].open)
-        unramped, pairs = self._unramped, -1
-        for quarter in quarters:
-            common &= quarter.open
-            pairs &= closure(quarter.open & unramped)
-        return pairs | closure(common) if common & ~unramped else pairs
-
-    def plan(self, quarters: Sequence[Quarter], source: int, sink: int, wanted_tenths: int) -> tuple[int, Route]:
-        """How much of `wanted_tenths` can move between two zones that `reach` joins, and the cheapest route for it."""
-        ramps_open = quarters[0].entering_open & quarters[-1].leaving_open
-        quantity, route = self._plan_each(quarters, source, sink, wanted_tenths, ramps_open)
-        if len(quarters) == 1 or self._keeps_ramps(quarters, route):
-            return quantity, route
-        # Routes that differ by quarter-hour made a step inside the contract too steep. These two cannot.
-        level = self._plan_level(quarters, source, sink, wanted_tenths, ramps_open)
-        if level[0] == quantity:
-            return level
-        around = self._plan_each(quarters, source, sink, wanted_tenths, self._unramped)
-        return around if around[0] > level[0] else level
-
-    def movable(self, quarters: Sequence[Quarter], source: int, sink: int) -> int:
-        if not self.reach(quarters) >> source * self.router.zones + sink & 1:
+    def _step_room(self, quarter: Quarter, arc: int, step_tenths: int) -> int:
+        """A step that is already too steep may shrink, but not grow."""
+        if quarter.frozen >> arc & 1:
             return 0
-        return self.plan(quarters, source, sink, UNLIMITED_TENTHS)[0]
+        ramp = quarter.stated_ramps.get(arc, self._own_ramps[arc])
+        if ramp == UNLIMITED_TENTHS or quarter.unscheduled >> arc & 1:
+            return UNLIMITED_TENTHS
+        return ramp - step_tenths if ramp > step_tenths else 0
 
-    def room(self, quarters: Sequence[Quarter], arc: int) -> int:
-        """What one arc alone can take in all of these quarter-hours."""
-        free = min(quarter.free[arc] if quarter.open >> arc & 1 else 0 for quarter in quarters)
-        return min(free, quarters[0].entering[arc], quarters[-1].leaving[arc])
+    def view(self, start_ms: int, end_ms: int) -> list[Quarter]:
+        """The quarter-hours of a delivery, to be read only. None comes into being."""
+        return [self.quarters.get(at_ms) or self._blank(at_ms) for at_ms in range(start_ms, end_ms, QUARTER_MS)]
 
-    def zone_room(self, quarters: Sequence[Quarter], zone: int, imports: bool) -> int:
-        """The most that could enter a zone, or leave it, in each of these quarter-hours. Less may find a route."""
-        arcs = self.router.arcs_at(zone, imports)
-        self.meter.scan(len(arcs) * len(quarters))
-        return min(sum(quarter.free[arc] for arc in arcs if quarter.open >> arc & 1) for quarter in quarters)
-
-    def _plan_each(
-        self, quarters: Sequence[Quarter], source: int, sink: int, quantity: int, allowed: int
-    ) -> tuple[int, Route]:
-        router, entering, leaving = self.router, quarters[0].entering, quarters[-1].leaving
-        found: list[Augmentations] = []
-        path: Path = ()
-        searched = -1
-        for quarter in quarters:
-            arcs, free = quarter.open & allowed, quarter.free
-            if arcs != searched:
-                path, searched = router.first_path(source, sink, arcs), arcs
-                if not path:
-                    return 0, []
-            for arc in path:
-                if free[arc] < quantity or entering[arc] < quantity or leaving[arc] < quantity:
-                    quantity, paths = router.cheapest_flow(source, sink, quantity, arcs, (free, entering, leaving))
-                    found.append(paths)
-                    break
-            else:
-                found.append([(path, quantity)])
-        self.meter.spent += sum(len(path) for paths in found for path, _ in paths)
-        route = [net_flows(found[0], quantity)]
-        for before, paths in pairwise(found):
-            route.append(route[-1] if paths == before else net_flows(paths, quantity))
-        return quantity, route
-
-    def _plan_level(
-        self, quarters: Sequence[Quarter], source: int, sink: int, wanted_tenths: int, arcs: int
-    ) -> tuple[int, Route]:
-        for quarter in quarters:
-            arcs &= quarter.open
-        self.meter.scan(len(quarters) * len(self._arc_ramps))
-        free = list(map(min, *(quarter.free for quarter in quarters)))
-        limits = free, quarters[0].entering, quarters[-1].leaving
-        quantity, paths = self.router.cheapest_flow(source, sink, wanted_tenths, arcs, limits)
-        return quantity, [net_flows(paths, quantity)] * len(quarters)
-
-    def _keeps_ramps(self, quarters: Sequence[Quarter], route: Route) -> bool:
-        for position in range(1, len(route)):
-            before, after = route[position - 1], route[position]
-            if before is not after:
-                entering = quarters[position].entering
-                for border in before.keys() | after.keys():
-                    step = after.get(border, 0) - before.get(border, 0)
-                    if step > entering[2 * border] or -step > entering[2 * border + 1]:
-                        return False
-        return True
-
-    def describe(self, border: int, start_ms: int, end_ms: int) -> BorderCapacity:
-        blank = Quarter(0, self._arc_ramps, 0)
-        quarters = [self.quarters.get(at_ms, blank) for at_ms in range(start_ms, end_ms, QUARTER_MS)]
+    def describe(self, border: int, quarters: Sequence[Quarter]) -> BorderCapacity:
+        """One border as it is published."""
         arc = 2 * border
         halted = tuple(bool(quarter.halted >> arc & 1) for quarter in quarters)
+        ramped = quarters if self.ramped >> arc & 1 and self.rules.version >= 2 else ()
         return BorderCapacity(
             self.topology.borders[border].id,
-            start_ms,
+            quarters[0].start_ms,
             tuple(quarter.offered[arc] for quarter in quarters),
             tuple(quarter.offered[arc + 1] for quarter in quarters),
             tuple(quarter.allocated[border] for quarter in quarters),
@@ -231,12 +209,14 @@ class CapacityLedger:
             tuple(0 if stop else quarter.free[arc + 1] for quarter, stop in zip(quarters, halted, strict=True)),
             halted,
             tuple(bool(quarter.gate_open >> arc & 1) for quarter in quarters),
+            tuple(quarter.entering[arc] for quarter in ramped),
+            tuple(quarter.entering[arc + 1] for quarter in ramped),
         )
 
     def load(self, capacity: BorderCapacity) -> None:
         """Take over what `describe` gave."""
         border = self.topology.border(capacity.border, capacity.border)
-        both = 3 << 2 * border
+        both = both_arcs([border])
         for position, allocated in enumerate(capacity.allocated_tenths):
             quarter = self.quarter(capacity.start_ms + position * QUARTER_MS)
             quarter.offered[2 * border] = capacity.offered_forward_tenths[position]
@@ -244,15 +224,15 @@ class CapacityLedger:
             quarter.gate_open = quarter.gate_open & ~both | both * capacity.gate_open[position]
             quarter.halted = quarter.halted & ~both | both * capacity.halted[position]
             self.allocate([quarter], [{border: allocated - quarter.allocated[border]}])
-
-    def hub_to_hub(self, start_ms: int, end_ms: int) -> dict[tuple[str, str], int]:
-        quarters, zones = self.span(start_ms, end_ms), self.topology.zones
-        return {
-            (seller, buyer): self.movable(quarters, source, sink)
-            for source, seller in enumerate(zones)
-            for sink, buyer in enumerate(zones)
-            if source != sink
-        }
+            if capacity.rise_room_tenths:
+                step = allocated - self.quarter(quarter.start_ms - QUARTER_MS).allocated[border]
+                self.state_ramp(quarter, 2 * border, capacity.rise_room_tenths[position] + step)
+                self.state_ramp(quarter, 2 * border + 1, capacity.fall_room_tenths[position] - step)
 
     def forget(self, before_ms: int) -> None:
+        """Drop the quarter-hours that are long past."""
         self.quarters = {start_ms: quarter for start_ms, quarter in self.quarters.items() if start_ms >= before_ms}
+
+
+def _borders_of(arcs: int) -> Iterable[int]:
+    return (border for border in range((arcs.bit_length() + 1) // 2) if arcs >> 2 * border & 3)

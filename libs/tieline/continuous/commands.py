@@ -91,6 +91,43 @@ class SetCapacity(_Command, frozen=True):
     border: str = ""
 
 
+class SetRamp(_Command, frozen=True):
+    """The most that the flow one way may rise into each quarter-hour. A fall is a rise of the flow the other way."""
+
+    from_area: str
+    to_area: str
+    start_ms: int
+    end_ms: int
+    ramp_tenths: int | None = None
+    """None brings back the border's own ramp, if it has one."""
+    border: str = ""
+
+
+class SetNetPositionLimit(_Command, frozen=True):
+    """Bounds on a zone's net position over all stages, in each quarter-hour. None is no bound."""
+
+    zone: str
+    start_ms: int
+    end_ms: int
+    max_export_tenths: int | None = None
+    max_import_tenths: int | None = None
+
+
+class SetLineSetLimit(_Command, frozen=True):
+    """Bounds on the summed flow of `borders`, less that of `reversed_borders`. None is no bound."""
+
+    id: str
+    start_ms: int
+    end_ms: int
+    max_forward_tenths: int | None = None
+    max_backward_tenths: int | None = None
+    borders: tuple[str, ...] = ()
+    reversed_borders: tuple[str, ...] = ()
+
+
+FlowLimit = SetNetPositionLimit | SetLineSetLimit
+
+
 class RequestCapacity(_Command, frozen=True):
     """An explicit request for one border. It is granted at once or refused."""
 
@@ -137,6 +174,8 @@ class HandOverCapacity(_Command, frozen=True):
     start_ms: int
     end_ms: int
     borders: tuple[str, ...] = ()
+    day_ahead: bool = False
+    """The auction only holds its day, and has a network of its own. So it takes no ramp from the day before."""
 
 
 class ReturnCapacity(_Command, frozen=True):
@@ -144,6 +183,8 @@ class ReturnCapacity(_Command, frozen=True):
 
     auction: str
     flows: tuple[BorderFlow, ...] = ()
+    limits_left: tuple[FlowLimit, ...] = ()
+    """What its limits leave after these flows. They hold from now on."""
 
 
 class Leftover(msgspec.Struct, frozen=True):
@@ -162,6 +203,8 @@ class BookFlows(_Command, frozen=True):
     flows: tuple[BorderFlow, ...]
     leftovers: tuple[Leftover, ...] = ()
     """What is free after these flows, wherever no TSO has offered a total of its own."""
+    limits_left: tuple[FlowLimit, ...] = ()
+    """What the limits of their auction leave. They hold from now on."""
 
 
 class SetPriceLimits(_Command, frozen=True):
@@ -199,7 +242,7 @@ class AdoptRules(_Command, frozen=True):
     rule_version: int
 
 
-Timed = SetCapacity | Halt | Resume | HandOverCapacity | ReturnCapacity | SetPriceLimits
+Timed = SetCapacity | SetRamp | FlowLimit | Halt | Resume | HandOverCapacity | ReturnCapacity | SetPriceLimits
 
 
 class Schedule(_Command, frozen=True):
@@ -219,6 +262,8 @@ Command = (
     | Reactivate
     | CancelAll
     | SetCapacity
+    | SetRamp
+    | FlowLimit
     | RequestCapacity
     | Halt
     | Resume

@@ -8,7 +8,7 @@ import msgspec
 
 from tieline.continuous import work
 from tieline.continuous.book import Book, BookSide, LiveOrder
-from tieline.continuous.capacity import CapacityLedger, Route
+from tieline.continuous.capacity import Route
 from tieline.continuous.refusals import refusal
 from tieline.continuous.state import MarketState
 
@@ -44,15 +44,16 @@ def local_view(state: MarketState, area: str, start_ms: int, end_ms: int, depth:
     ledger, zone = state.ledger, state.topology.zone_of[area]
     # Trial allocations are taken back, so batch matching need not hear of them.
     changed, ledger.changed = ledger.changed, {}
-    bids, asks = (_side(ledger, book, side, zone, depth) for side in (book.bids, book.asks))
+    bids, asks = (_side(state, book, side, zone, depth) for side in (book.bids, book.asks))
     ledger.changed = changed
     return LocalView(start_ms, end_ms, bids, asks)
 
 
-def _side(ledger: CapacityLedger, book: Book, side: BookSide, zone: int, depth: int | None) -> tuple[ViewEntry, ...]:
+def _side(state: MarketState, book: Book, side: BookSide, zone: int, depth: int | None) -> tuple[ViewEntry, ...]:
+    ledger, planner = state.ledger, state.planner
     entries: list[ViewEntry] = []
     tried: list[Route] = []
-    zones, reach = ledger.router.zones, ledger.reach(book.quarters)
+    zones, reach = planner.zones, planner.reach(book.quarters)
     # A sweep only ever uses capacity up, so a lane that is out of reach stays so.
     waiting = [(-side.sign * head.price_cents, head.time, head) for head in reversed(side.heads)]  # sorted, so a heap
     followers: dict[int, Iterator[LiveOrder]] = {}
@@ -66,14 +67,14 @@ def _side(ledger: CapacityLedger, book: Book, side: BookSide, zone: int, depth: 
             source, sink = (zone, order.zone) if order.buys else (order.zone, zone)
             if not reach >> source * zones + sink & 1:
                 continue
-            quantity, route = ledger.plan(book.quarters, source, sink, quantity)
+            quantity, route = planner.plan(book.quarters, source, sink, quantity)
             if book.is_block:  # a block meets one counterparty, so each is judged alone
                 if quantity < order.shown_tenths:
                     continue
             else:
                 ledger.allocate(book.quarters, route)
                 tried.append(route)
-                reach &= ledger.reach(book.quarters)
+                reach &= planner.reach(book.quarters)
         meter.spent += work.VIEW_ENTRY
         entries.append(ViewEntry(order.time, order.price_cents, quantity))
         if order.lane not in followers:

@@ -4,7 +4,7 @@ from typing import Literal
 
 import msgspec
 
-from tieline.continuous.commands import Command, Side
+from tieline.continuous.commands import Command, FlowLimit, Side
 from tieline.errors import Refusal, RefusalCode
 
 OrderState = Literal["resting", "inactive", "filled", "killed", "cancelled", "expired"]
@@ -92,6 +92,9 @@ class BorderCapacity(msgspec.Struct, frozen=True):
     free_backward_tenths: tuple[int, ...]
     halted: tuple[bool, ...]
     gate_open: tuple[bool, ...]
+    rise_room_tenths: tuple[int, ...] = ()
+    """How much the step into each quarter-hour may still rise. Empty for a border without ramps."""
+    fall_room_tenths: tuple[int, ...] = ()
 
 
 class CapacityHandedOver(msgspec.Struct, frozen=True):
@@ -99,6 +102,8 @@ class CapacityHandedOver(msgspec.Struct, frozen=True):
 
     auction: str
     borders: tuple[BorderCapacity, ...]
+    limits_left: tuple[FlowLimit, ...] = ()
+    """What the limits on net positions and line sets leave for its flows."""
 
 
 class CapacityReturned(msgspec.Struct, frozen=True):

@@ -16,8 +16,11 @@ MAX_CLOSURE_MINUTES = 24 * 60
 
 
 class Gates:
+    """Keeps the market's time, and opens and closes borders in the ledger as it passes."""
+
     def __init__(self, ledger: CapacityLedger, gated: bool) -> None:
-        self._ledger, self._topology = ledger, ledger.topology
+        self._ledger = ledger
+        self._topology = ledger.topology
         self._timezone = ledger.topology.grid.timezone
         self.gated = gated
         self.now_ms = 0
@@ -26,6 +29,7 @@ class Gates:
         """A heap of the times at which a gate moves, each with the quarter-hour that it concerns."""
 
     def announce(self, day: AnnounceDay, events: list[Event]) -> None:
+        """Check a day's gates and take them on. The same ones again change nothing."""
         if day.day in self.days:
             if self.days[day.day] != day:
                 raise refusal("DAY_ALREADY_ANNOUNCED", day.day, "day", "its gates were announced with other times")
@@ -44,6 +48,7 @@ class Gates:
         events.append(CapacityChanged(*day_span_ms(day.day, self._timezone)))
 
     def add(self, day: AnnounceDay) -> None:
+        """Take on gates that are known to be sound."""
         self.days[day.day] = day
         leads = {0, *day.border_closure_minutes.values(), *day.area_closure_minutes.values()}
         for start_ms in range(*day_span_ms(day.day, self._timezone), QUARTER_MS):
@@ -89,6 +94,7 @@ class Gates:
         return GateClosed(start_ms, borders, areas, final=lead_ms == last_ms)
 
     def forget(self, before_ms: int) -> None:
+        """Drop the days that are long past."""
         self.days = {day: gates for day, gates in self.days.items() if day_span_ms(day, self._timezone)[1] > before_ms}
 
     def _day_at(self, time_ms: int) -> date:

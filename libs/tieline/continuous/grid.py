@@ -45,6 +45,8 @@ class Hub(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     """By default the NEMO clears for itself."""
     shipper: str = ""
     """The NEMO that carries this hub's sales to other areas. By default its own."""
+    products: tuple[Product, ...] = ()
+    """What it offers of its area's products. With none listed, all of them."""
 
 
 class Grid(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
@@ -92,6 +94,7 @@ class Topology:
         raise refusal("UNKNOWN_AREA", subject, field, f"there is no area {area!r}")
 
     def border(self, border_id: str, subject: str) -> int:
+        """The number of a cross-zonal border."""
         if border_id not in self.border_numbers:
             raise refusal("UNKNOWN_BORDER", subject, "border", f"there is no cross-zonal border {border_id!r}")
         return self.border_numbers[border_id]
@@ -123,9 +126,10 @@ class Topology:
         _check_unique("areas", (area.id for area in self.areas))
         _check_unique("borders", (border.id for border in borders))
         _check_unique("hubs", (f"{hub.nemo} in {hub.area}" for hub in self.grid.hubs))
-        for area in self.areas:
-            if unknown := set(area.products) - set(ALL_PRODUCTS):
-                raise refusal("INVALID_GRID", area.id, "products", f"there is no product {min(unknown)!r}")
+        lists = [(area.id, area.products) for area in self.areas] + [(hub.nemo, hub.products) for hub in self.grid.hubs]
+        for name, products in lists:
+            if unknown := set(products) - set(ALL_PRODUCTS):
+                raise refusal("INVALID_GRID", name, "products", f"there is no product {min(unknown)!r}")
         for border in borders:
             for field, area_id in (("from_area", border.from_area), ("to_area", border.to_area)):
                 if area_id not in self.zone_of:
@@ -144,6 +148,11 @@ class Topology:
                 raise refusal("UNKNOWN_AREA", hub.nemo, "area", f"there is no area {hub.area!r}")
             if hub.shipper and hub.shipper not in nemos:
                 raise refusal("UNKNOWN_HUB", hub.nemo, "shipper", f"the shipper {hub.shipper!r} has no hub")
+
+
+def both_arcs(borders: Iterable[int]) -> int:
+    """The arcs of these different borders, as a bit mask."""
+    return sum(3 << 2 * border for border in borders)
 
 
 def grown(old: Topology, new: Topology) -> Grid:

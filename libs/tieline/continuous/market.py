@@ -6,13 +6,15 @@ from typing import Self
 from tieline.continuous import snapshots
 from tieline.continuous.book import by_time
 from tieline.continuous.capacity import CapacityLedger
-from tieline.continuous.commands import Command, Halt, SetPriceLimits
+from tieline.continuous.commands import Command, FlowLimit, Halt, SetPriceLimits
+from tieline.continuous.constraints import Constraints
+from tieline.continuous.planning import Planner
 from tieline.continuous.contracts import day_span_ms
 from tieline.continuous.depth import LocalView, local_view
 from tieline.continuous.events import BorderCapacity, CapacityChanged, Event, OrderReport, Refused
 from tieline.continuous.grid import Grid, Topology, grown
 from tieline.continuous.quotas import Quotas
-from tieline.continuous.rules import RULE_VERSION, Rules
+from tieline.continuous.rules import FIRST_RULE_VERSION, RULE_VERSION, Rules
 from tieline.continuous.state import MarketState
 from tieline.continuous.steps import Steps, finish
 from tieline.continuous.units import NEVER_MS, QUARTER_MS
@@ -53,6 +55,11 @@ class ContinuousMarket:
     @paced.setter
     def paced(self, paced: bool) -> None:
         self._state.rules.paced = paced
+
+    @property
+    def has_ramps(self) -> bool:
+        """Whether a flow in one quarter-hour can bear on those next to it."""
+        return bool(self._state.ledger.ramped)
 
     @property
     def batch_paused(self) -> bool:
@@ -118,7 +125,8 @@ class ContinuousMarket:
 
     def change_grid(self, grid: Grid) -> list[Event]:
         """Take on new areas, borders and hubs, and new terms for the old. This costs as much as a restore."""
-        state = self._state = snapshots.load(self.snapshot(), grown(self._state.topology, Topology(grid)))
+        state = snapshots.load(self.snapshot(), grown(self._state.topology, Topology(grid)))
+        self._state = state
         events: list[Event] = [CapacityChanged(*day_span_ms(day, grid.timezone)) for day in sorted(state.gates.days)]
         state.orders.expire_untraded(events)
         state.settle(events)
@@ -144,13 +152,20 @@ class ContinuousMarket:
         """Offered, allocated and free capacity on each cross-zonal border."""
         check_span("", start_ms, end_ms, start_ms)
         ledger = self._state.ledger
-        return [ledger.describe(border, start_ms, end_ms) for border in range(len(ledger.topology.borders))]
+        quarters = ledger.view(start_ms, end_ms)
+        return [ledger.describe(border, quarters) for border in range(len(ledger.topology.borders))]
+
+    def flow_limits(self, start_ms: int, end_ms: int) -> list[FlowLimit]:
+        """The limits on net positions and line sets, as the commands that would set them."""
+        check_span("", start_ms, end_ms, start_ms)
+        return self._state.allocation.constraints.in_force(range(start_ms, end_ms, QUARTER_MS))
 
     def hub_to_hub(self, start_ms: int, end_ms: int) -> dict[tuple[str, str], int]:
         """The tenths of a MW that one trade in this contract could move from each bidding zone to each other."""
         check_span("", start_ms, end_ms, self.now_ms)
         self._state.gates.days_of(start_ms, end_ms)
-        return hub_to_hub(self.grid, self.capacities(start_ms - QUARTER_MS, end_ms + QUARTER_MS), start_ms, end_ms)
+        capacities = self.capacities(start_ms - QUARTER_MS, end_ms + QUARTER_MS)
+        return hub_to_hub(self.grid, capacities, start_ms, end_ms, self.flow_limits(start_ms, end_ms))
 
     def snapshot(self) -> bytes:
         """The whole state. Equal states give equal bytes."""
@@ -169,10 +184,12 @@ class ContinuousMarket:
 
 
 def hub_to_hub(
-    grid: Grid, capacities: Iterable[BorderCapacity], start_ms: int, end_ms: int
+    grid: Grid, capacities: Iterable[BorderCapacity], start_ms: int, end_ms: int, limits: Iterable[FlowLimit] = ()
 ) -> dict[tuple[str, str], int]:
     """The hub-to-hub matrix from published capacities. Ramps need the quarter-hour before and the one after, too."""
-    ledger = CapacityLedger(Topology(grid), Rules(RULE_VERSION, grid.quotas, paced=False))
+    # Under the first rules the ledger adds no exceptions of its own to the ramps that were published.
+    ledger = CapacityLedger(Topology(grid), Rules(FIRST_RULE_VERSION, grid.quotas, paced=False))
     for capacity in capacities:
         ledger.load(capacity)
-    return ledger.hub_to_hub(start_ms, end_ms)
+    Constraints(ledger).load(limits)
+    return Planner(ledger).hub_to_hub(ledger.span(start_ms, end_ms))

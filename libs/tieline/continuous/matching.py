@@ -14,6 +14,7 @@ from tieline.continuous.book import TIME_BITS, Book, LiveOrder
 from tieline.continuous.capacity import CapacityLedger, Route
 from tieline.continuous.events import Event, Trade
 from tieline.continuous.gates import Gates
+from tieline.continuous.planning import Planner
 from tieline.continuous.work import WorkLimitError
 from tieline.errors import RefusalCode
 
@@ -36,9 +37,10 @@ def _place_in_lists(order: LiveOrder) -> int:
 class Matcher:
     """Makes trades, and is the only one to put orders into a book or take them out."""
 
-    def __init__(self, ledger: CapacityLedger, gates: Gates) -> None:
+    def __init__(self, ledger: CapacityLedger, planner: Planner, gates: Gates) -> None:
         self.ledger = ledger
-        self.zones = ledger.router.zones
+        self.planner = planner
+        self.zones = planner.zones
         self.last_time = 0
         self.last_trade = 0
         self.maybe_empty: list[Book] = []
@@ -111,7 +113,7 @@ class Matcher:
         missing = order.open_tenths
         if own := side.lanes.get(order.zone):
             missing -= own.volume_within(order.price_cents, missing, self._meter)
-        if missing > 0 and capacity_counts and missing > self.ledger.zone_room(book.quarters, order.zone, order.buys):
+        if missing > 0 and capacity_counts and missing > self.planner.zone_room(book.quarters, order.zone, order.buys):
             return False
         for head in reversed(side.heads):
             if missing <= 0:
@@ -166,7 +168,7 @@ class Matcher:
         book = order.book
         buys = order.buys
         zone = order.zone
-        reach = self.ledger.reach(book.quarters)
+        reach = self.planner.reach(book.quarters)
         book.settled &= reach  # the order may come to rest crossed with those that it cannot reach
         # Bit `other zone * stride` of `pairs` says whether the seller's zone reaches the buyer's.
         pairs, stride = (reach >> zone, self.zones) if buys else (reach >> zone * self.zones, 1)
@@ -181,7 +183,7 @@ class Matcher:
                 return head, wanted, _NO_ROUTE
             self._meter.check(stop_at)
             source, sink = (head.zone, zone) if buys else (zone, head.zone)
-            quantity, route = self.ledger.plan(book.quarters, source, sink, wanted)
+            quantity, route = self.planner.plan(book.quarters, source, sink, wanted)
             if quantity == wanted or not book.is_block:
                 return head, quantity, route
             book.waiting = True

@@ -66,6 +66,7 @@ class SharedOrderBook:
         self._hubs: dict[tuple[str, str], HubOrders] = {}
 
     def enter(self, terms: Order, events: list[Event]) -> None:
+        """Match a new order, and rest what may rest."""
         order = self._admit(terms)
         if terms.execution == "FOK":
             self._matcher.take_all_or_none([order], events)
@@ -75,10 +76,12 @@ class SharedOrderBook:
             self.watch_expiry(order)
 
     def enter_basket(self, basket: Basket, events: list[Event]) -> None:
+        """Fill all of a basket's orders, or none."""
         check_basket(basket)
         self._matcher.take_all_or_none([self._admit(terms) for terms in basket.orders], events)
 
     def modify(self, command: Modify, events: list[Event]) -> None:
+        """Enter an order again on new terms. A deactivated one stays so."""
         order = self._find(command.nemo, command.id)
         terms = self._renewed_terms(order, command.quantity_tenths, command.price_cents)
         self._check_slices(terms, order.hub.nemo, terms.slices - order.terms.slices)
@@ -94,12 +97,15 @@ class SharedOrderBook:
             events.append(order.report("inactive"))
 
     def cancel(self, command: Cancel, events: list[Event]) -> None:
+        """Drop one order."""
         self._drop(self._find(command.nemo, command.id), "cancelled", events)
 
     def cancel_all(self, command: CancelAll, events: list[Event]) -> None:
+        """Drop a hub's orders, oldest first."""
         self._drop_all(self.hub(command.nemo, command.area, "").orders.values(), "cancelled", events)
 
     def deactivate(self, command: Deactivate, events: list[Event]) -> None:
+        """Take an order out of its book, and keep it."""
         order = self._find(command.nemo, command.id)
         if not order.shown_tenths:
             raise refusal("ORDER_INACTIVE", command.id, "id", "the order is deactivated already")
@@ -108,6 +114,7 @@ class SharedOrderBook:
         events.append(order.report("inactive"))
 
     def reactivate(self, command: Reactivate, events: list[Event]) -> None:
+        """Match a deactivated order as if it were new."""
         order = self._find(command.nemo, command.id)
         if order.shown_tenths:
             raise refusal("ORDER_ACTIVE", command.id, "id", "the order is in the book already")
@@ -117,11 +124,13 @@ class SharedOrderBook:
         self._matcher.take(order, events)
 
     def set_limits(self, limits: SetPriceLimits, events: list[Event]) -> None:
+        """Replace the price limits. Widenings still apply on top."""
         check_limits(limits)
         self.limits = limits
         self._widened = {}
 
     def widen_limits(self, command: WidenPriceLimits, events: list[Event]) -> None:
+        """Move a price limit outwards, for the contracts from some time on."""
         check_limits(_widened(self.limits, command))
         if type(command.from_ms) is not int:
             raise refusal("INVALID_TIME", "", "from_ms", "it is not a time in whole milliseconds since 1970")
@@ -146,6 +155,7 @@ class SharedOrderBook:
         events += [order.report("expired") for order in due]
 
     def close(self, closed: GateClosed, events: list[Event]) -> None:
+        """Expire the orders of the areas in which a contract has closed."""
         areas = set(closed.areas)
         books = [book for book in self.books_by_quarter.get(closed.start_ms, ()) if book.start_ms == closed.start_ms]
         if areas:
@@ -156,11 +166,12 @@ class SharedOrderBook:
                 self._forget(book)
 
     def expire_untraded(self, events: list[Event]) -> None:
-        """After a change of grid: the orders of areas that no longer trade their contract."""
+        """After a change of grid: the orders whose area no longer trades their contract, or whose hub does not."""
         orders = (order for book in self.books.values() for order in book.orders())
-        self._drop_all((order for order in orders if not order.book.closes_ms[order.hub.area]), "expired", events)
+        self._drop_all(filter(_is_untraded, orders), "expired", events)
 
     def hub(self, nemo: str, area: str, subject: str) -> HubOrders:
+        """The orders of a hub. Raises `InputError` if the grid has no such hub."""
         hub = self._hubs.get((nemo, area))
         if hub is None:
             topology = self._topology
@@ -168,8 +179,9 @@ class SharedOrderBook:
                 raise refusal("UNKNOWN_AREA", subject, "area", f"there is no scheduling area {area!r}")
             if topology.hubs and (nemo, area) not in topology.hubs:
                 raise refusal("UNKNOWN_HUB", subject, "area", f"the NEMO {nemo!r} has no hub in {area!r}")
+            products = topology.hubs[nemo, area].products if topology.hubs else ()
             of_nemo = self.by_nemo.setdefault(nemo, NemoOrders())
-            hub = HubOrders(topology.area_numbers[area], topology.zone_of[area], of_nemo)
+            hub = HubOrders(topology.area_numbers[area], topology.zone_of[area], of_nemo, products)
             self._hubs[nemo, area] = hub
         return hub
 
@@ -211,6 +223,7 @@ class SharedOrderBook:
                 self._forget(book)
 
     def watch_expiry(self, order: LiveOrder) -> None:
+        """Have an order dropped at its `good_till_ms`, if that comes before its contract closes."""
         terms = order.terms
         if terms.good_till_ms is None or terms.good_till_ms > order.book.closes_ms[order.hub.area]:
             return
@@ -247,6 +260,9 @@ class SharedOrderBook:
                 raise refusal("PRODUCT_NOT_TRADED", subject, "end_ms", f"{terms.area} does not trade this contract")
             reason = f"the contract closed in {terms.area} at {format_ms(closes_ms)}"
             raise refusal("CONTRACT_CLOSED", subject, "start_ms", reason)
+        if hub.products and book.product not in hub.products:
+            reason = f"{terms.nemo} does not offer the product {book.product!r} in {terms.area}"
+            raise refusal("PRODUCT_NOT_OFFERED", subject, "end_ms", reason)
         live = hub.nemo.orders
         if subject in live:
             raise refusal("DUPLICATE_ID", subject, "id", "an order with this id is still live")
@@ -319,6 +335,11 @@ class SharedOrderBook:
             del books[book]
             if not books:
                 del self.books_by_quarter[quarter.start_ms]
+
+
+def _is_untraded(order: LiveOrder) -> bool:
+    hub = order.hub
+    return not order.book.closes_ms[hub.area] or bool(hub.products and order.book.product not in hub.products)
 
 
 def _widened(limits: SetPriceLimits, by: WidenPriceLimits) -> SetPriceLimits:

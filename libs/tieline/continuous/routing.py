@@ -1,10 +1,14 @@
 """Reachability and cheapest flows between zones, over whichever arcs are open.
 
+Reachability is Warshall's transitive closure, on one integer. A cheapest flow is found by successive shortest paths: send
+all that the cheapest path takes, and search again in what is left, where a flow may also be undone.
+
 A set of arcs is a bit mask. So is a set of ordered zone pairs: bit `source * zones + sink`.
 """
 
 from collections.abc import Sequence
 from heapq import heappop, heappush
+from typing import NamedTuple
 
 from tieline.continuous import work
 from tieline.continuous.grid import Topology
@@ -14,7 +18,37 @@ Path = tuple[int, ...]
 Augmentations = list[tuple[Path, int]]
 """Paths with their quantities, cheapest first. Any beginning of the list is the cheapest flow of its own size."""
 
-_REMEMBERED = 1 << 15
+_CACHED_CLOSURES = 1 << 15
+
+
+class SetRoom(NamedTuple):
+    """How much a line set's flow may still grow one way."""
+
+    adding_arcs: int
+    relieving_arcs: int
+    tenths: int
+
+
+class _SetRooms:
+    """What the line sets leave while one flow is built up."""
+
+    def __init__(self, rooms: Sequence[SetRoom]) -> None:
+        self._rooms = rooms
+        self._left = [room.tenths for room in rooms]
+        self.barred = 0
+        """Arcs that a full set keeps out of the searches that follow."""
+
+    def take(self, path: Path, wanted_tenths: int) -> int:
+        """As much along a path as the sets allow. If that is nothing, the arcs to blame are barred."""
+        arcs = sum(1 << arc for arc in path)
+        loads = [(arcs & room.adding_arcs).bit_count() - (arcs & room.relieving_arcs).bit_count() for room in self._rooms]
+        for room, left, load in zip(self._rooms, self._left, loads, strict=True):
+            if load > 0:
+                wanted_tenths = min(wanted_tenths, left // load)
+                if left < load:
+                    self.barred |= room.adding_arcs
+        self._left = [left - load * wanted_tenths for left, load in zip(self._left, loads, strict=True)]
+        return wanted_tenths
 
 
 class Router:
@@ -22,10 +56,12 @@ class Router:
 
     def __init__(self, topology: Topology, meter: WorkMeter) -> None:
         self._meter = meter
-        self.zones = zones = len(topology.zones)
+        zones = len(topology.zones)
+        self.zones = zones
         self._ends = topology.arc_ends
         self._leaving: list[list[tuple[int, int, int, int]]] = [[] for _ in range(zones)]
-        self._arcs_out, self._arcs_in = [0] * zones, [0] * zones
+        self._arcs_out = [0] * zones
+        self._arcs_in = [0] * zones
         for arc, (tail, head) in enumerate(self._ends):
             # A different power of two on each border makes the cheapest flow unique, however it is searched for.
             cost = (topology.borders[arc >> 1].cost << len(topology.borders)) + (1 << (arc >> 1))
@@ -59,7 +95,7 @@ class Router:
             for column, row in self._transit:
                 # Warshall's step: the product copies this zone's row into every row that reaches the zone.
                 pairs |= (pairs >> column & first_column) * (pairs >> row & first_row)
-            if len(self._closures) >= _REMEMBERED:
+            if len(self._closures) >= _CACHED_CLOSURES:
                 self._closures.clear()
             self._closures[arcs] = pairs
         return pairs
@@ -71,29 +107,43 @@ class Router:
             spent = self._meter.spent
             path = self._search(source, sink, -1, 0, self._distances[sink].copy())
             self._meter.spent = spent  # filling a cache must not count
-            direct = self._direct[source, sink] = path, sum(1 << arc for arc in path)
+            direct = path, sum(1 << arc for arc in path)
+            self._direct[source, sink] = direct
         if direct[1] & arcs == direct[1]:
             return direct[0]
         return self._search(source, sink, arcs, 0, self._distances[sink].copy())
 
     def cheapest_flow(
-        self, source: int, sink: int, wanted_tenths: int, arcs: int, limits: tuple[Sequence[int], ...]
+        self,
+        source: int,
+        sink: int,
+        wanted_tenths: int,
+        arcs: int,
+        limits: tuple[Sequence[int], ...],
+        set_rooms: Sequence[SetRoom] = (),
     ) -> tuple[int, Augmentations]:
         """As much as is wanted and can move, by successive shortest paths. An arc takes the least of its limits."""
         free, entering, leaving = limits
         potentials = self._distances[sink].copy()
         out_of_source, into_sink = self._arcs_out[source], self._arcs_in[sink]
         used: dict[int, int] = {}
-        undoing = moved = 0  # `undoing`: the arcs that run against this flow, at a negative cost
+        undoing = 0  # the arcs that run against this flow, at a negative cost
+        moved = 0
+        sets = _SetRooms(set_rooms) if set_rooms else None
         augmentations: Augmentations = []
         while arcs & out_of_source and arcs & into_sink:
-            path = self._search(source, sink, arcs, undoing, potentials)
+            allowed = ~sets.barred if sets else -1
+            path = self._search(source, sink, arcs & allowed, undoing & allowed, potentials)
             if not path:
                 break
             rooms = [
                 used.get(arc ^ 1) or min(free[arc], entering[arc], leaving[arc]) - used.get(arc, 0) for arc in path
             ]
             step = min(wanted_tenths - moved, *rooms)
+            if sets:
+                self._meter.spent += len(set_rooms)
+                if not (step := sets.take(path, step)):
+                    continue
             augmentations.append((path, step))
             moved += step
             if moved == wanted_tenths:

@@ -4,6 +4,9 @@ Version 2 differs from version 1 in this:
 
 - Quotas bound the work and memory of every command.
 - A block may span exactly an hour or a half-hour in an area that does not trade that product.
+- An auction owns the ramp at both edges of its delivery, and its flows must keep the ramps.
+- A day's last quarter-hour is not ramped against a next day that has no schedule yet.
+- TSOs can set ramps by period and direction, and limits on net positions and line sets.
 """
 
 from tieline.continuous.quotas import NO_QUOTAS, Quotas

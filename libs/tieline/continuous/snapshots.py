@@ -4,11 +4,11 @@ from typing import Any, TypeVar
 
 import msgspec
 
-from tieline.continuous.allocation import Loan
+from tieline.continuous.loans import Loan
 from tieline.continuous.batch import BatchProgress
 from tieline.continuous.book import Book, LiveOrder, by_time
-from tieline.continuous.commands import AnnounceDay, Halt, Order, Schedule, SetPriceLimits, WidenPriceLimits
-from tieline.continuous.grid import Grid, Topology
+from tieline.continuous.commands import AnnounceDay, FlowLimit, Halt, Order, Schedule, SetPriceLimits, WidenPriceLimits
+from tieline.continuous.grid import Grid, Topology, both_arcs
 from tieline.continuous.refusals import refusal
 from tieline.continuous.rules import FIRST_RULE_VERSION
 from tieline.continuous.state import MarketState
@@ -53,6 +53,15 @@ class _StoredBatch(msgspec.Struct):
     books: list[_StoredBook]
 
 
+class _StoredConstraints(msgspec.Struct):
+    ramped_borders: list[int] = []
+    ramps: dict[int, dict[int, int]] = {}
+    """By quarter-hour and arc."""
+    scheduled_borders: dict[int, list[int]] = {}
+    """By the first quarter-hour of a day."""
+    limits: list[FlowLimit] = []
+
+
 class _Snapshot(msgspec.Struct):
     format_version: int
     grid: Grid
@@ -73,6 +82,7 @@ class _Snapshot(msgspec.Struct):
     rule_version: int = FIRST_RULE_VERSION
     paced: bool = False
     batch: _StoredBatch | None = None
+    constraints: _StoredConstraints = msgspec.field(default_factory=_StoredConstraints)
 
 
 def decode_versioned(data: bytes, kind: type[_Stored], version: int) -> _Stored:
@@ -120,8 +130,24 @@ def dump(state: MarketState) -> Steps[bytes]:
         rule_version=state.rules.version,
         paced=state.rules.paced,
         batch=_dump_batch(state) if state.rules.works_in_portions else None,
+        constraints=_dump_constraints(state),
     )
     return _encode(encode_fields(snapshot), live)
+
+
+def _dump_constraints(state: MarketState) -> _StoredConstraints:
+    ledger = state.ledger
+    borders = range(len(state.topology.borders))
+    stored = _StoredConstraints(limits=state.allocation.constraints.in_force(sorted(ledger.quarters)))
+    stored.ramped_borders = [
+        border for border in borders if ledger.ramped >> 2 * border & 1 and state.topology.borders[border].ramp_tenths is None
+    ]
+    for start_ms, quarter in sorted(ledger.quarters.items()):
+        if quarter.stated_ramps:
+            stored.ramps[start_ms] = dict(sorted(quarter.stated_ramps.items()))
+        if ledger.starts_day(start_ms) and (scheduled := [b for b in borders if not quarter.unscheduled >> 2 * b & 1]):
+            stored.scheduled_borders[start_ms] = scheduled
+    return stored
 
 
 def _dump_batch(state: MarketState) -> _StoredBatch:
@@ -148,20 +174,24 @@ def load(data: bytes, grid: Grid | None = None) -> MarketState:
         _move_to(snapshot, grid)
     state = MarketState(snapshot.grid, snapshot.gated, snapshot.paced, snapshot.rule_version)
     state.advance(snapshot.now_ms, [])
-    state.matcher.last_time, state.matcher.last_trade = snapshot.last_time, snapshot.last_trade
-    state.orders.limits, state.orders.widenings = snapshot.limits, snapshot.widenings
+    state.matcher.last_time = snapshot.last_time
+    state.matcher.last_trade = snapshot.last_trade
+    state.orders.limits = snapshot.limits
+    state.orders.widenings = snapshot.widenings
     for day in snapshot.days:
         state.gates.add(day)
-    for stored in snapshot.quarters:
-        quarter = state.ledger.quarter(stored.start_ms)
-        quarter.offered = stored.offered_tenths
-        state.ledger.allocate([quarter], [dict(enumerate(stored.allocated_tenths))])
     allocation = state.allocation
     allocation.halts = {halt.id: halt for halt in snapshot.halts}
     allocation.loans = {loan.command.auction: loan for loan in snapshot.loans}
     allocation.booked = snapshot.booked
     allocation.stated = {start_ms: set(arcs) for start_ms, arcs in snapshot.stated.items()}
-    allocation.restore_halts()
+    state.ledger.ramped |= both_arcs(snapshot.constraints.ramped_borders)
+    allocation.restore_halts()  # before the capacity, or a halted day would count as one that can be traded
+    for stored in snapshot.quarters:
+        quarter = state.ledger.quarter(stored.start_ms)
+        quarter.offered = stored.offered_tenths
+        state.ledger.allocate([quarter], [dict(enumerate(stored.allocated_tenths))])
+    _load_constraints(state, snapshot.constraints)
     for entry in snapshot.scheduled:
         state.schedule(entry, [])
     for order in snapshot.orders:
@@ -171,6 +201,16 @@ def load(data: bytes, grid: Grid | None = None) -> MarketState:
         if snapshot.batch:
             _load_batch(state, snapshot.batch)
     return state
+
+
+def _load_constraints(state: MarketState, stored: _StoredConstraints) -> None:
+    ledger = state.ledger
+    for start_ms, ramps in stored.ramps.items():
+        for arc, ramp_tenths in ramps.items():
+            ledger.state_ramp(ledger.quarter(start_ms), arc, ramp_tenths)
+    for start_ms, borders in stored.scheduled_borders.items():
+        ledger.mark_scheduled(ledger.quarter(start_ms), both_arcs(borders))
+    state.allocation.constraints.load(stored.limits)
 
 
 def _load_batch(state: MarketState, stored: _StoredBatch) -> None:
@@ -194,7 +234,8 @@ def _kept_book(state: MarketState, start_ms: int, end_ms: int, is_block: bool) -
 def _move_to(snapshot: _Snapshot, grid: Grid) -> None:
     """A grown grid keeps its old borders first. On days already announced, what is new closes with the rest."""
     old, new = Topology(snapshot.grid), Topology(grid)
-    snapshot.grid, added = grid, new.borders[len(old.borders) :]
+    snapshot.grid = grid
+    added = new.borders[len(old.borders) :]
     for quarter in snapshot.quarters:
         quarter.offered_tenths += [0, 0] * len(added)
         quarter.allocated_tenths += [0] * len(added)

@@ -7,11 +7,13 @@ from tieline.continuous import commands
 from tieline.continuous.allocation import Allocation
 from tieline.continuous.batch import BatchMatcher, BatchProgress
 from tieline.continuous.capacity import CapacityLedger
-from tieline.continuous.events import Event, Refused
+from tieline.continuous.contracts import day_span_ms
+from tieline.continuous.events import CapacityChanged, Event, Refused
 from tieline.continuous.gates import Gates
 from tieline.continuous.grid import Grid, Topology
 from tieline.continuous.matching import Matcher
 from tieline.continuous.order_book import SharedOrderBook
+from tieline.continuous.planning import Planner
 from tieline.continuous.refusals import refusal
 from tieline.continuous.rules import Rules
 from tieline.continuous.units import DAY_MS, NEVER_MS
@@ -26,11 +28,12 @@ class MarketState:
         self.topology = Topology(grid)
         self.rules = Rules(rule_version, grid.quotas, paced)
         self.ledger = CapacityLedger(self.topology, self.rules)
+        self.planner = Planner(self.ledger)
         self.gates = Gates(self.ledger, gated)
-        self.matcher = Matcher(self.ledger, self.gates)
+        self.matcher = Matcher(self.ledger, self.planner, self.gates)
         self.orders = SharedOrderBook(self.matcher, self.gates)
         self.batches = BatchMatcher(self.matcher, self.orders, self.gates)
-        self.allocation = Allocation(self.ledger, self.gates)
+        self.allocation = Allocation(self.ledger, self.planner, self.gates)
         self.scheduled: dict[str, commands.Schedule] = {}
         self.next_scheduled_ms = NEVER_MS
         self._forgotten_ms = 0
@@ -46,6 +49,9 @@ class MarketState:
             commands.SetPriceLimits: orders.set_limits,
             commands.WidenPriceLimits: orders.widen_limits,
             commands.SetCapacity: allocation.set_capacity,
+            commands.SetRamp: allocation.set_ramp,
+            commands.SetNetPositionLimit: allocation.set_limit,
+            commands.SetLineSetLimit: allocation.set_limit,
             commands.RequestCapacity: allocation.request,
             commands.Halt: allocation.halt,
             commands.Resume: allocation.resume,
@@ -73,12 +79,15 @@ class MarketState:
         if type(command.rule_version) is int and command.rule_version < self.rules.version:
             raise refusal("UNKNOWN_RULE_VERSION", "", "rule_version", "a market never goes back to earlier rules")
         self.rules.adopt(command.rule_version)
+        self.ledger.find_unscheduled_days()
         # Work counts from now on, and must be the same whether or not this market came from a snapshot.
         self.orders.forget_empty(list(self.orders.books.values()))
         for book in self.orders.books.values():
             book.settled = 0
             book.waiting = book.is_block
         self.batches.progress = BatchProgress()
+        self.ledger.changed = dict.fromkeys(self.orders.books_by_quarter, True)
+        events += [CapacityChanged(*day_span_ms(day, self.topology.grid.timezone)) for day in sorted(self.gates.days)]
 
     def next_due_ms(self) -> int:
         """The first expiry, gate or scheduled command, or `NEVER_MS`."""

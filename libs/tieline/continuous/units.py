@@ -11,6 +11,8 @@ QUARTER_MS = 15 * MINUTE_MS
 HOUR_MS = 60 * MINUTE_MS
 DAY_MS = 24 * HOUR_MS
 NEVER_MS = 2**62
+UNLIMITED_TENTHS = 10**9
+"""Stands for no limit. It is far above any quantity that a command may have."""
 
 _NOISE = Decimal("1e-6")
 

@@ -69,7 +69,6 @@ class LocalViews:
         self._market = market
         self.depth = depth
         topology = Topology(market.grid)
-        self._has_ramps = any(border.ramp_tenths is not None for border in topology.borders)
         self._sequences = dict.fromkeys(topology.area_numbers, 0)
         self._views: dict[str, dict[tuple[int, int], LocalView]] = {area: {} for area in self._sequences}
         self._watched: list[str] = []
@@ -110,7 +109,7 @@ class LocalViews:
             elif isinstance(event, Trade | CapacityChanged):
                 if isinstance(event, Trade):
                     self._stale[event.start_ms, event.end_ms] = None
-                margin_ms = QUARTER_MS * self._has_ramps
+                margin_ms = QUARTER_MS * self._market.has_ramps
                 self._stale_quarters.update(range(event.start_ms - margin_ms, event.end_ms + margin_ms, QUARTER_MS))
             elif isinstance(event, GateClosed):
                 self._stale_quarters.add(event.start_ms)
