@@ -63,8 +63,8 @@ class Bench:
 
     @property
     def market(self) -> c.ContinuousMarket:
-        assert self.machine.floor
-        return self.machine.floor.market
+        assert self.machine.session
+        return self.machine.session.market
 
     def send(self, message: Message) -> None:
         self.now_ms += RESTED_MS

@@ -28,6 +28,9 @@ CAPACITY_UPDATES: dict[type, str] = {
     continuous.SetCapacity: "set_capacity",
     continuous.Halt: "halt",
     continuous.Resume: "resume",
+    continuous.SetRamp: "set_ramp",
+    continuous.SetNetPositionLimit: "set_net_position_limit",
+    continuous.SetLineSetLimit: "set_line_set_limit",
 }
 
 

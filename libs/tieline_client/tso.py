@@ -5,7 +5,7 @@ from contextlib import aclosing
 from typing import Any
 
 from tieline.auction.case import Case
-from tieline.continuous import BorderCapacity, Halt, RequestCapacity, Resume, SetCapacity
+from tieline.continuous import BorderCapacity, FlowLimit, Halt, RequestCapacity, Resume, SetCapacity, SetRamp
 from tieline.errors import InputError, Refusal
 from tieline.lifecycle.auction import Status
 from tieline.lifecycle.network import Network
@@ -21,7 +21,7 @@ from tieline_proto.continuous.v1 import capacity_pb2
 from tieline_proto.continuous.v1 import tso_pb2 as continuous_pb2
 from tieline_proto.continuous.v1.tso_pb2_grpc import CapacityServiceStub
 from tieline_proto.continuous.v1.updates_pb2 import Answer
-from tieline_runtime.codecs.continuous_wire import decode, encode
+from tieline_runtime.codecs.continuous_wire import decode, encode, limits_of
 from tieline_runtime.codecs.wire import from_message, to_message
 
 
@@ -103,7 +103,7 @@ class AsyncTsoClient(AsyncClient):
 
     async def update_capacity(
         self,
-        updates: Iterable[SetCapacity | Halt | Resume],
+        updates: Iterable[SetCapacity | SetRamp | FlowLimit | Halt | Resume],
         *,
         tso: str,
         request_id: str | None = None,
@@ -138,6 +138,13 @@ class AsyncTsoClient(AsyncClient):
         response = await self._connection.call(self._capacity.GetCapacities, request)
         raise_on([response.refusal])
         return [decode(border, BorderCapacity) for border in response.borders]
+
+    async def flow_limits(self, start_ms: int, end_ms: int) -> list[FlowLimit]:
+        """The limits on net positions and line sets in continuous trading, as the updates that would set them."""
+        request = continuous_pb2.GetCapacitiesRequest(start_ms=start_ms, end_ms=end_ms)
+        response = await self._connection.call(self._capacity.GetCapacities, request)
+        raise_on([response.refusal])
+        return list(limits_of(response.limits))
 
     async def border_schedules(self, start_ms: int, end_ms: int) -> list[capacity_pb2.BorderSchedule]:
         """Each border's total flow, and the part of each auction and of continuous trading."""

@@ -1,23 +1,20 @@
 """Each hub's effective usage of one product, counted as a usage cap counts it."""
 
 from collections import Counter
-from collections.abc import Callable
 from contextlib import aclosing
 from datetime import date
 
 from tieline.auction.case import Case
-from tieline.continuous import Command, Event, Grid
+from tieline.continuous import Command, ContinuousMarket, Event
 from tieline.market.calendar import from_ms, market_day
 from tieline.market.topology import hub_id
+from tieline.measures.continuous import orders_of, products_of
 from tieline.measures.measure import CONTINUOUS
 from tieline.monitoring.span import NoDataError, Span
 from tieline_history.reading.auction_log import LONGEST_LAG, LONGEST_LEAD, day_start_ms
 from tieline_history.reading.replaying import replay
 from tieline_history.reading.timeline import Horizon, Timeline, decoded
 from tieline_machines.matching.machine import MatchingMachine
-from tieline_machines.matching.measures import orders_of, products_of
-from tieline_machines.matching.outbox import Outbox
-from tieline_machines.matching.session import Floor
 from tieline_proto.auction.v1.chain_pb2 import PhaseChanged
 from tieline_proto.auction.v1.definition_pb2 import PHASE_FINAL
 from tieline_runtime import topics
@@ -66,25 +63,13 @@ async def _continuous(log: Log, span: Span, product: str, today: date) -> tuple[
     orders: Counter[str] = Counter()
     days = set()
 
-    def note(command: Command, day: date) -> None:
-        if (taken := orders_of(command)) and day in span and day < today:
-            orders[hub_id(taken[0].nemo, taken[0].area)] += products_of(command)[product]
-            days.add(day)
+    def watch(market: ContinuousMarket, command: Command | None, events: list[Event]) -> None:
+        if taken := orders_of(command):
+            day = market_day(from_ms(market.now_ms), market.grid.timezone)
+            if day in span and day < today:
+                orders[hub_id(taken[0].nemo, taken[0].area)] += products_of(command)[product]
+                days.add(day)
 
-    async for _ in replay(log, topics.CONTINUOUS_COMMANDS, _watched_machine(note)):
+    async for _ in replay(log, topics.CONTINUOUS_COMMANDS, MatchingMachine(watch)):
         pass
     return orders, len(days)
-
-
-def _watched_machine(note: Callable[[Command, date], None]) -> MatchingMachine:
-    class WatchedFloor(Floor):
-        def run(self, command: Command, outbox: Outbox) -> list[Event]:
-            events = super().run(command, outbox)
-            note(command, market_day(from_ms(self.market.now_ms), self.market.grid.timezone))
-            return events
-
-    class WatchedMachine(MatchingMachine):
-        def new_floor(self, grid: Grid) -> Floor:
-            return WatchedFloor.open(grid, self.rule_version)
-
-    return WatchedMachine()

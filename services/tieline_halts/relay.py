@@ -72,6 +72,8 @@ def _booking(flows: AuctionFlows) -> ResumeAllocation:
         return [value for value in tenths for _ in range(definition.period_minutes // 15)]
 
     booking = _resumption(definition)
+    if flows.HasField("limits_left"):
+        booking.limits_left.CopyFrom(flows.limits_left)
     for use in flows.borders:
         booking.borders.add(
             border=use.border,

@@ -87,11 +87,11 @@ def halt_metrics(machine: MatchingMachine, market_time_s: float) -> Iterator[Met
     left = GaugeMetricFamily(
         "tieline_halt_lapse_left_seconds", "Until allocation resumes in any case", labels=["auction_id"]
     )
-    for name, hold in list(machine.desk.holds.items()):
+    for name, hold in list(machine.holds.holds.items()):
         halted.add_metric([name], hold.state == "halted")
         if hold.state == "halted":
             left.add_metric([name], hold.lapses_ms / 1000 - market_time_s)
-    halts = machine.floor.market.halts if machine.floor else []
+    halts = machine.session.market.halts if machine.session else []
     in_force = sum(halt.end_ms / 1000 > market_time_s for halt in halts)
     yield GaugeMetricFamily("tieline_border_halts", "Halts by TSOs and operators that are not lifted or past", in_force)
     yield from (halted, left)

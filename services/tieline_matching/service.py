@@ -106,15 +106,14 @@ async def _pace(log: Log, machine: PacedMachine) -> None:
     portion = Publish(views=1, schedules=1)
     queued_s = 0.0
     while True:
-        if machine.floor and machine.floor.market.batch_paused:
+        if machine.session and machine.session.market.batch_paused:
             await asyncio.sleep(machine.publishing_s * (1 / BATCH_SHARE - 1))
         else:
             await asyncio.sleep(max(PUBLISH_EVERY_S, machine.publishing_s / PUBLISH_SHARE - queued_s))
-        if (floor := machine.floor) is None:
+        if (session := machine.session) is None:
             continue
-        due_ms = None if log.simulated_clock else min(floor.market.next_due_ms or NEVER_MS, machine.desk.due_ms)
-        pending = floor.views.pending or floor.shipping.pending or floor.market.batch_paused
-        if pending or (due_ms is not None and due_ms <= time.time() * 1000):
+        due_ms = None if log.simulated_clock else min(session.market.next_due_ms or NEVER_MS, machine.holds.due_ms)
+        if session.pending or (due_ms is not None and due_ms <= time.time() * 1000):
             machine.published.clear()
             asked = time.monotonic()
             await send(log, topics.CONTINUOUS_COMMANDS, portion)

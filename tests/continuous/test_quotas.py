@@ -233,6 +233,6 @@ def test_capacity_updates_have_an_allowance_and_publishing_lets_their_batch_go_o
     updates = [capacity_update(offer("AB", 99))] * 2
     outputs = play(machine, [(pb.CapacityRequests(party="tso", request_id="1", updates=updates), NOW + 1)])
     assert [(each.index, each.refusal.code) for each in outputs[-1].message.answer.refused] == [(1, "ALLOWANCE_USED")]
-    assert machine.floor.market.batch_paused
+    assert machine.session.market.batch_paused
     outputs += play(machine, [(pb.Publish(), NOW + 2)] * 10)
     assert sum(len(message.trades) for topic, message in outputs if topic == "public.continuous") == 40

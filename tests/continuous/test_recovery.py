@@ -3,6 +3,7 @@
 import random
 from datetime import date
 from pathlib import Path
+from typing import get_args
 
 import msgspec
 import pytest
@@ -28,6 +29,7 @@ from tieline.continuous import (
     Area,
     Basket,
     Border,
+    Command,
     ContinuousMarket,
     GateClosed,
     Halt,
@@ -38,9 +40,11 @@ from tieline.continuous import (
 )
 from tieline.continuous.snapshots import FORMAT_VERSION
 from tieline.errors import InputError
+from tieline_machines.matching.instructions import INSTRUCTIONS, UPDATES
 from tieline_machines.matching.machine import MatchingMachine
+from tieline_machines.matching.queries import QUERIES
 from tieline_proto.common.v1.common_pb2 import Tick
-from tieline_proto.continuous.v1 import capacity_pb2
+from tieline_proto.continuous.v1 import capacity_pb2, orders_pb2
 from tieline_proto.continuous.v1 import matching_pb2 as pb
 from tieline_runtime.codecs.continuous_wire import encode
 from tieline_runtime.codecs.wire import timestamp
@@ -93,6 +97,13 @@ def test_the_machine_trades_as_the_core_does_and_says_the_same_after_any_restore
     market = ContinuousMarket(shape)
     expected = trades([event for step in commands for event in market.apply(*step)])
     assert [(each.quantity_tenths, each.price_cents) for each in told] == [each[2:] for each in expected] != []
+
+
+def test_every_kind_of_instruction_update_and_query_has_its_handler():
+    tables = INSTRUCTIONS, UPDATES, set(QUERIES) - {None}
+    for table, message in zip(tables, (orders_pb2.Instruction, capacity_pb2.CapacityUpdate, pb.Query), strict=True):
+        assert set(table) == {field.name for field in message.DESCRIPTOR.oneofs_by_name["kind"].fields}
+    assert set(ContinuousMarket(grid())._state.handlers) == set(get_args(Command))
 
 
 def test_a_snapshot_of_the_first_release_opens_whole():

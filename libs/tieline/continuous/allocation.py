@@ -22,7 +22,6 @@ from tieline.continuous.commands import (
 )
 from tieline.continuous.constraints import Constraints
 from tieline.continuous.events import (
-    BorderCapacity,
     CapacityChanged,
     CapacityGranted,
     CapacityHandedOver,

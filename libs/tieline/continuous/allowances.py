@@ -2,7 +2,7 @@
 
 import msgspec
 
-from tieline.continuous.refusals import refusal
+from tieline.errors import Refusal
 
 MS_PER_S = 1_000
 
@@ -25,11 +25,12 @@ class Allowances(msgspec.Struct):
             self.used = {party: used - earned for party, used in self.used.items() if used > earned}
             self.refilled_ms = now_ms
 
-    def check(self, party: str, burst_work: int) -> None:
-        """Raises `InputError` if the party has to wait."""
-        if self.used.get(party, 0) >= burst_work:
-            reason = "your requests have used their share of the market's time; wait a second, then send a new request"
-            raise refusal("ALLOWANCE_USED", "", "", reason)
+    def refusal(self, party: str, burst_work: int) -> Refusal | None:
+        """What to tell a party that has to wait."""
+        if self.used.get(party, 0) < burst_work:
+            return None
+        reason = "your requests have used their share of the market's time; wait a second, then send a new request"
+        return Refusal("ALLOWANCE_USED", "", "", reason)
 
     def charge(self, party: str, work: int) -> None:
         """Count work that was done for a party."""

@@ -164,7 +164,9 @@ class BatchMatcher:
                 continue
             wanted = min(buy.shown_tenths, sell.shown_tenths)
             local = buy.zone == sell.zone
-            quantity, route = (wanted, []) if local else matcher.planner.plan(book.quarters, sell.zone, buy.zone, wanted)
+            quantity, route = (
+                (wanted, []) if local else matcher.planner.plan(book.quarters, sell.zone, buy.zone, wanted)
+            )
             if quantity == wanted or not book.is_block:
                 trade = matcher.trade(buy, sell, quantity, 0, route)
                 unpriced = _Unpriced(len(events), trade, buy.price_cents, sell.price_cents)

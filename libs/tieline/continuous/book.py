@@ -9,10 +9,10 @@ from operator import attrgetter
 import msgspec
 
 from tieline.continuous import work
-from tieline.continuous.quarters import Quarter
 from tieline.continuous.commands import Order
 from tieline.continuous.contracts import Product, product_of
 from tieline.continuous.events import OrderReport, OrderState
+from tieline.continuous.quarters import Quarter
 from tieline.continuous.work import WorkMeter
 from tieline.errors import RefusalCode
 

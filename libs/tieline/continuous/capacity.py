@@ -1,8 +1,8 @@
 """The ledger of offered and allocated capacity.
 
-For each quarter-hour it holds what TSOs offer and what all stages have allocated. From those it derives, at every change,
-what is free on each arc, what the ramps allow at both ends, and which arcs are open. `planning.py` finds routes on that.
-The ledger notes each quarter-hour that changes, so that batch matching looks only there.
+For each quarter-hour it holds what TSOs offer and what all stages have allocated. From those it derives, at every
+change, what is free on each arc, what the ramps allow at both ends, and which arcs are open. `planning.py` finds routes
+on that. The ledger notes each quarter-hour that changes, so that batch matching looks only there.
 """
 
 from collections.abc import Iterable, Sequence

@@ -112,6 +112,11 @@ class SetNetPositionLimit(_Command, frozen=True):
     max_export_tenths: int | None = None
     max_import_tenths: int | None = None
 
+    @property
+    def bounds_tenths(self) -> tuple[int | None, int | None]:
+        """Upwards and downwards."""
+        return self.max_export_tenths, self.max_import_tenths
+
 
 class SetLineSetLimit(_Command, frozen=True):
     """Bounds on the summed flow of `borders`, less that of `reversed_borders`. None is no bound."""
@@ -123,6 +128,11 @@ class SetLineSetLimit(_Command, frozen=True):
     max_backward_tenths: int | None = None
     borders: tuple[str, ...] = ()
     reversed_borders: tuple[str, ...] = ()
+
+    @property
+    def bounds_tenths(self) -> tuple[int | None, int | None]:
+        """Upwards and downwards."""
+        return self.max_forward_tenths, self.max_backward_tenths
 
 
 FlowLimit = SetNetPositionLimit | SetLineSetLimit

@@ -49,7 +49,7 @@ class Constraints:
     def set_limit(self, command: FlowLimit, now_ms: int, events: list[Event]) -> None:
         """Replace a zone's limit, or that of the line set with the same id."""
         self.check([command], now_ms)
-        if isinstance(command, SetLineSetLimit) and _bounds(command) != (None, None):
+        if isinstance(command, SetLineSetLimit) and command.bounds_tenths != (None, None):
             for at_ms in range(command.start_ms, command.end_ms, QUARTER_MS):
                 quarter = self._ledger.quarters.get(at_ms)
                 if quarter and quarter.limits and len(quarter.limits.line_sets.keys() - {command.id}) >= MAX_LINE_SETS:
@@ -65,7 +65,7 @@ class Constraints:
             check_id(subject)
             self._check_delivery(subject, each.start_ms, each.end_ms, now_ms)
             self._resolve(each)
-            for field, bound in zip(_bound_fields(each), _bounds(each), strict=True):
+            for field, bound in zip(_bound_fields(each), each.bounds_tenths, strict=True):
                 if bound is not None:
                     check_quantity(subject, field, bound, least=-MAX_QUANTITY_TENTHS)
 
@@ -119,16 +119,16 @@ class Constraints:
         times_ms = range(command.start_ms, command.end_ms, QUARTER_MS)
         if isinstance(command, SetNetPositionLimit):
             zone = self._topology.zone(command.zone, command.zone, "zone")
-            return _Resolved(zone, SumLimit(export_factors(self._topology, zone), *_bounds(command)), times_ms)
+            return _Resolved(zone, SumLimit(export_factors(self._topology, zone), *command.bounds_tenths), times_ms)
         factors: dict[int, int] = {}
         for names, factor in ((command.borders, 1), (command.reversed_borders, -1)):
             for name in names:
                 if (border := self._topology.border(name, command.id)) in factors:
                     raise refusal("DUPLICATE_MEMBER", command.id, "borders", f"{name} is listed twice")
                 factors[border] = factor
-        if not factors and _bounds(command) != (None, None):
+        if not factors and command.bounds_tenths != (None, None):
             raise refusal("EMPTY_LIST", command.id, "borders", "a line set needs at least one border")
-        return _Resolved(command.id, SumLimit(tuple(sorted(factors.items())), *_bounds(command)), times_ms)
+        return _Resolved(command.id, SumLimit(tuple(sorted(factors.items())), *command.bounds_tenths), times_ms)
 
     def _command(self, key: int | str, limit: SumLimit, start_ms: int) -> FlowLimit:
         terms = start_ms, start_ms + QUARTER_MS, limit.max_forward_tenths, limit.max_backward_tenths
@@ -158,11 +158,6 @@ def _bound_fields(command: FlowLimit) -> tuple[str, str]:
     if isinstance(command, SetNetPositionLimit):
         return "max_export_tenths", "max_import_tenths"
     return "max_forward_tenths", "max_backward_tenths"
-
-
-def _bounds(command: FlowLimit) -> tuple[int | None, int | None]:
-    forward, backward = _bound_fields(command)
-    return getattr(command, forward), getattr(command, backward)
 
 
 def _left(limit: SumLimit, quarter: Quarter) -> SumLimit:

@@ -1,11 +1,11 @@
 """Limits on sums of border flows in one quarter-hour: a zone's net position, and line sets.
 
-Both count all stages together: booked, auctioned, traded and explicit. A flow may stand beyond a limit, which came later
-or was broken by a firm booking. It may then shrink but not grow.
+Both count all stages together: booked, auctioned, traded and explicit. A flow may stand beyond a limit, which came
+later or was broken by a firm booking. It may then shrink but not grow.
 
-A trade changes the net position of its two zones only, so a zone at its limit still carries transit. A line set is a side
-condition on the route. Once it is full, every arc that adds to it is closed, even to a route that would take the same
-amount off the set elsewhere. That is safe, but can move less than an exact optimisation would.
+A trade changes the net position of its two zones only, so a zone at its limit still carries transit. A line set is a
+side condition on the route. Once it is full, every arc that adds to it is closed, even to a route that would take the
+same amount off the set elsewhere. That is safe, but can move less than an exact optimisation would.
 """
 
 from collections.abc import Sequence

@@ -5,10 +5,10 @@ from collections.abc import Mapping
 import msgspec
 from msgspec.structs import replace
 
-from tieline.continuous.commands import HandOverCapacity
+from tieline.continuous.commands import BorderFlow, HandOverCapacity
 from tieline.continuous.events import BorderCapacity
 from tieline.continuous.refusals import refusal
-from tieline.continuous.units import QUARTER_MS, format_ms
+from tieline.continuous.units import QUARTER_MS, UNLIMITED_TENTHS, format_ms
 
 ROUNDING_TENTHS = 5
 """An auction's flows are rounded to tenths of a MW after its ramps are met, so a step may be this much too steep."""
@@ -45,6 +45,25 @@ class Loan(msgspec.Struct, frozen=True):
                 where = f"{capacity.border} at {format_ms(start_ms)}"
                 reason = f"a step of {step / 10} MW on {where} is more than the {room / 10} MW that its ramp leaves"
                 raise refusal("RAMP_EXCEEDED", self.command.auction, "flows", reason)
+
+
+def fitted(flow: BorderFlow, lent: BorderCapacity) -> BorderFlow:
+    """The flow, cut back wherever a loan's capacity or ramps would refuse it."""
+    quarters = len(lent.free_forward_tenths)
+    offset = (flow.start_ms - lent.start_ms) // QUARTER_MS
+    wanted = dict(enumerate(flow.flows_tenths, offset))
+    rises = [room + ROUNDING_TENTHS for room in lent.rise_room_tenths] or [UNLIMITED_TENTHS] * quarters
+    falls = [room + ROUNDING_TENTHS for room in lent.fall_room_tenths] or [UNLIMITED_TENTHS] * quarters
+    highest = [free if at in wanted else 0 for at, free in enumerate(lent.free_forward_tenths)]
+    lowest = [-free if at in wanted else 0 for at, free in enumerate(lent.free_backward_tenths)]
+    for at in reversed(range(quarters - 1)):  # from where the next quarter-hour's range can still be reached
+        highest[at] = min(highest[at], highest[at + 1] + falls[at + 1])
+        lowest[at] = max(lowest[at], lowest[at + 1] - rises[at + 1])
+    cut: dict[int, int] = {}
+    for at in range(quarters):
+        before = cut.get(at - 1, 0)
+        cut[at] = min(max(wanted.get(at, 0), lowest[at], before - falls[at]), highest[at], before + rises[at])
+    return replace(flow, flows_tenths=tuple(cut.get(at, 0) for at in wanted))
 
 
 def within_last_step(capacity: BorderCapacity, forward_tenths: int, backward_tenths: int) -> BorderCapacity:

@@ -8,18 +8,19 @@ from tieline.continuous.book import by_time
 from tieline.continuous.capacity import CapacityLedger
 from tieline.continuous.commands import Command, FlowLimit, Halt, SetPriceLimits
 from tieline.continuous.constraints import Constraints
-from tieline.continuous.planning import Planner
 from tieline.continuous.contracts import day_span_ms
 from tieline.continuous.depth import LocalView, local_view
 from tieline.continuous.events import BorderCapacity, CapacityChanged, Event, OrderReport, Refused
 from tieline.continuous.grid import Grid, Topology, grown
+from tieline.continuous.planning import Planner
 from tieline.continuous.quotas import Quotas
-from tieline.continuous.rules import FIRST_RULE_VERSION, RULE_VERSION, Rules
+from tieline.continuous.rules import Rules
 from tieline.continuous.state import MarketState
 from tieline.continuous.steps import Steps, finish
 from tieline.continuous.units import NEVER_MS, QUARTER_MS
 from tieline.continuous.validation import check_span
 from tieline.errors import InputError
+from tieline.market.rule_versions import FIRST_RULE_VERSION, RULE_VERSION
 
 
 class ContinuousMarket:

@@ -1,8 +1,8 @@
 """What can move between two zones in a contract, and by which route.
 
 `reach` answers for all pairs of zones at once, from the open arcs alone. `plan` then finds the cheapest flow in each
-quarter-hour, and the tightest one sets the quantity. Routes that differ between quarter-hours change the steps inside the
-contract. If that would break a ramp, the plan falls back on one route throughout, or on routes without ramps, since
+quarter-hour, and the tightest one sets the quantity. Routes that differ between quarter-hours change the steps inside
+the contract. If that would break a ramp, the plan falls back on one route throughout, or on routes without ramps, since
 neither changes such a step. Whenever `reach` joins two zones, `plan` moves at least a tenth of a MW.
 """
 
@@ -93,7 +93,8 @@ class Planner:
         self._meter.scan(len(arcs) * len(quarters))
         # Not `open`: a full line set may come free on the way, as a trade's route relieves it.
         return min(
-            sum(quarter.free[arc] for arc in arcs if (quarter.gate_open & ~quarter.halted) >> arc & 1) for quarter in quarters
+            sum(quarter.free[arc] for arc in arcs if (quarter.gate_open & ~quarter.halted) >> arc & 1)
+            for quarter in quarters
         )
 
     def _plan_each(

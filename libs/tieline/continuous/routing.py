@@ -1,7 +1,7 @@
 """Reachability and cheapest flows between zones, over whichever arcs are open.
 
-Reachability is Warshall's transitive closure, on one integer. A cheapest flow is found by successive shortest paths: send
-all that the cheapest path takes, and search again in what is left, where a flow may also be undone.
+Reachability is Warshall's transitive closure, on one integer. A cheapest flow is found by successive shortest paths:
+send all that the cheapest path takes, and search again in what is left, where a flow may also be undone.
 
 A set of arcs is a bit mask. So is a set of ordered zone pairs: bit `source * zones + sink`.
 """
@@ -41,7 +41,9 @@ class _SetRooms:
     def take(self, path: Path, wanted_tenths: int) -> int:
         """As much along a path as the sets allow. If that is nothing, the arcs to blame are barred."""
         arcs = sum(1 << arc for arc in path)
-        loads = [(arcs & room.adding_arcs).bit_count() - (arcs & room.relieving_arcs).bit_count() for room in self._rooms]
+        loads = [
+            (arcs & room.adding_arcs).bit_count() - (arcs & room.relieving_arcs).bit_count() for room in self._rooms
+        ]
         for room, left, load in zip(self._rooms, self._left, loads, strict=True):
             if load > 0:
                 wanted_tenths = min(wanted_tenths, left // load)

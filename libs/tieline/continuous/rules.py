@@ -1,19 +1,8 @@
-"""Which rules a market decides by. Old ones stay, so that an old log replays as it was decided.
-
-Version 2 differs from version 1 in this:
-
-- Quotas bound the work and memory of every command.
-- A block may span exactly an hour or a half-hour in an area that does not trade that product.
-- An auction owns the ramp at both edges of its delivery, and its flows must keep the ramps.
-- A day's last quarter-hour is not ramped against a next day that has no schedule yet.
-- TSOs can set ramps by period and direction, and limits on net positions and line sets.
-"""
+"""Which rules a market decides by. Old ones stay, so that an old log replays as it was decided."""
 
 from tieline.continuous.quotas import NO_QUOTAS, Quotas
 from tieline.continuous.refusals import refusal
-
-FIRST_RULE_VERSION = 1
-RULE_VERSION = 2
+from tieline.market.rule_versions import FIRST_RULE_VERSION, RULE_VERSION
 
 
 class Rules:

@@ -1,120 +1,161 @@
 """The market with its views and its shipping, kept in step, and told of new days and settings."""
 
-from typing import Any, Self
+from collections.abc import Callable, Iterable
+from typing import Any, Protocol, Self
 
 import msgspec
-from msgspec.structs import asdict, replace
+from msgspec.structs import replace
 
-from tieline.continuous import (
-    AnnounceDay,
-    Command,
-    ContinueBatch,
-    ContinuousMarket,
-    Event,
-    Grid,
-    LocalViews,
-    Refused,
-    SetPriceLimits,
-    Shipping,
-)
+from tieline.continuous.commands import AnnounceDay, Command, ContinueBatch, SetPriceLimits
+from tieline.continuous.events import Event, Refused
+from tieline.continuous.grid import Grid
+from tieline.continuous.market import ContinuousMarket
+from tieline.continuous.schedules import ShippingSchedule
+from tieline.continuous.shipping import Shipping
 from tieline.continuous.steps import Steps, encode_fields
+from tieline.continuous.views import LocalViews, ViewChange
 from tieline.errors import InputError, Refusal
-from tieline_machines.matching.outbox import Outbox
+
+Watcher = Callable[[ContinuousMarket, Command | None, list[Event]], None]
+"""Hears of each command that the market took, with its events. Without a command, time or new settings caused them."""
+
+
+class Audience(Protocol):
+    """Whoever passes on what a session says."""
+
+    def report(self, events: Iterable[Event]) -> None:
+        """Tell NEMOs of their orders and trades, and everybody of the trades."""
+
+    def ship(self, schedule: ShippingSchedule, grid: Grid) -> None:
+        """Give TSOs and NEMOs a quarter-hour's schedule."""
+
+    def show(self, changes: Iterable[ViewChange]) -> None:
+        """Publish changes to local views."""
+
+    def warn_tsos(self, refusal: Refusal) -> None:
+        """Report settings or flows that the market could not take on."""
 
 
 class DayTerms(msgspec.Struct):
+    """A delivery day's gates, with the settings of the moment at which it was announced."""
+
     gates: AnnounceDay
     grid: Grid
     limits: SetPriceLimits
     view_depth: int
 
 
-class StoredFloor(msgspec.Struct):
+class StoredSession(msgspec.Struct):
+    """A session in a snapshot. Each part names its own format version."""
+
     market: bytes
     views: bytes
     shipping: bytes
     terms: DayTerms | None
 
 
-class Floor:
+class MarketSession:
+    """A gated and paced market that runs from day to day."""
+
     def __init__(self, market: ContinuousMarket, views: LocalViews, shipping: Shipping, terms: DayTerms | None) -> None:
-        self.market, self.views, self.shipping = market, views, shipping
+        self.market = market
+        self.views = views
+        self.shipping = shipping
+        self.watcher: Watcher | None = None
         self._terms = terms
         """The settings last announced. Only a change to them is acted on."""
 
     @classmethod
     def open(cls, grid: Grid, rule_version: int) -> Self:
+        """A session in which no day is announced yet."""
         market = ContinuousMarket(grid, gated=True, paced=True, rule_version=rule_version)
         return cls(market, LocalViews(market), Shipping(grid), None)
 
     @classmethod
-    def restore(cls, stored: StoredFloor) -> Self:
+    def restore(cls, stored: StoredSession) -> Self:
+        """The session as it was when `stored` was called."""
         market = ContinuousMarket.restore(stored.market)
         market.paced = True
-        views, shipping = LocalViews.restore(market, stored.views), Shipping.restore(market.grid, stored.shipping)
-        return cls(market, views, shipping, stored.terms)
+        views = LocalViews.restore(market, stored.views)
+        return cls(market, views, Shipping.restore(market.grid, stored.shipping), stored.terms)
+
+    @property
+    def pending(self) -> bool:
+        """Whether `publish` has work left."""
+        return self.views.pending or self.shipping.pending or self.market.batch_paused
 
     def stored(self) -> Steps[dict[str, Any]]:
-        """The fields of a `StoredFloor`, as they are at this call."""
+        """The fields of a `StoredSession`, as they are at this call."""
         market = self.market.snapshot_in_steps()
-        fields = encode_fields(StoredFloor(b"", self.views.snapshot(), self.shipping.snapshot(), self._terms))
+        fields = encode_fields(StoredSession(b"", self.views.snapshot(), self.shipping.snapshot(), self._terms))
 
         def steps() -> Steps[dict[str, Any]]:
             return fields | {"market": (yield from market)}
 
         return steps()
 
-    def advance(self, time_ms: int, outbox: Outbox) -> None:
+    def advance(self, time_ms: int, audience: Audience) -> None:
+        """Let time pass."""
         if events := self.market.advance(time_ms):
-            self._tell(events, outbox)
+            self._tell(None, events, audience)
 
-    def run(self, command: Command, outbox: Outbox) -> list[Event]:
-        """Raises InputError if the market refuses."""
+    def run(self, command: Command, audience: Audience) -> list[Event]:
+        """Run a command now. Raises `InputError` if the market refuses."""
         events = self.market.apply(self.market.now_ms, command)
         if len(events) == 1 and type(events[0]) is Refused:
             raise InputError([events[0].refusal])
-        self._tell(events, outbox)
+        self._tell(command, events, audience)
         return events
 
-    def announce(self, terms: DayTerms, outbox: Outbox) -> None:
-        """What cannot be taken on is reported to the TSOs, and the day opens all the same."""
-        before, self._terms = self._terms, terms
+    def announce(self, terms: DayTerms, audience: Audience) -> None:
+        """Open a day. What cannot be taken on is reported to the TSOs, and the day opens all the same."""
+        before = self._terms
+        self._terms = terms
         refusals: list[Refusal] = []
         if before and terms.grid != before.grid:
             try:
-                self._change_grid(terms.grid, outbox)
+                self._change_grid(terms.grid, audience)
             except InputError as error:
                 refusals += error.refusals
         self.views.depth = terms.view_depth
-        areas, borders = ({each.id for each in listed} for listed in (self.market.grid.areas, self.market.grid.borders))
-        gates = replace(
-            terms.gates,
-            border_closure_minutes={key: m for key, m in terms.gates.border_closure_minutes.items() if key in borders},
-            area_closure_minutes={key: m for key, m in terms.gates.area_closure_minutes.items() if key in areas},
-        )
+        gates = _known_gates(terms.gates, self.market.grid)
         for command in (gates,) if before and terms.limits == before.limits else (terms.limits, gates):
             try:
-                self.run(command, outbox)
+                self.run(command, audience)
             except InputError as error:
                 refusals += error.refusals
         for refusal in refusals:
-            outbox.tso().refusals.add(**asdict(refusal))
+            audience.warn_tsos(refusal)
 
-    def publish(self, views: int, schedules: int, outbox: Outbox) -> None:
+    def publish(self, views: int, schedules: int, audience: Audience) -> None:
+        """Do one portion of the work that can wait: a paused batch, and up to this many views and schedules."""
         if self.market.batch_paused:
-            self.run(ContinueBatch(), outbox)
-        outbox.show(self.views.changes(views))
+            self.run(ContinueBatch(), audience)
+        audience.show(self.views.changes(views))
         for schedule in self.shipping.changes(schedules):
-            outbox.ship(schedule, self.market.grid)
+            audience.ship(schedule, self.market.grid)
 
-    def _change_grid(self, grid: Grid, outbox: Outbox) -> None:
+    def _change_grid(self, grid: Grid, audience: Audience) -> None:
         events = self.market.change_grid(grid)
         self.views = LocalViews.restore(self.market, self.views.snapshot())
         self.shipping = Shipping.restore(self.market.grid, self.shipping.snapshot())
-        self._tell(events, outbox)
+        self._tell(None, events, audience)
 
-    def _tell(self, events: list[Event], outbox: Outbox) -> None:
-        outbox.report(events)
+    def _tell(self, command: Command | None, events: list[Event], audience: Audience) -> None:
+        audience.report(events)
         self.views.note(events)
         for schedule in self.shipping.record(events):
-            outbox.ship(schedule, self.market.grid)
+            audience.ship(schedule, self.market.grid)
+        if self.watcher:
+            self.watcher(self.market, command, events)
+
+
+def _known_gates(gates: AnnounceDay, grid: Grid) -> AnnounceDay:
+    """Without the areas and borders of a grid that was not taken on."""
+    areas = {area.id for area in grid.areas}
+    borders = {border.id for border in grid.borders}
+    return replace(
+        gates,
+        border_closure_minutes={name: m for name, m in gates.border_closure_minutes.items() if name in borders},
+        area_closure_minutes={name: m for name, m in gates.area_closure_minutes.items() if name in areas},
+    )

@@ -4,15 +4,15 @@ from typing import Any, TypeVar
 
 import msgspec
 
-from tieline.continuous.loans import Loan
 from tieline.continuous.batch import BatchProgress
 from tieline.continuous.book import Book, LiveOrder, by_time
 from tieline.continuous.commands import AnnounceDay, FlowLimit, Halt, Order, Schedule, SetPriceLimits, WidenPriceLimits
 from tieline.continuous.grid import Grid, Topology, both_arcs
+from tieline.continuous.loans import Loan
 from tieline.continuous.refusals import refusal
-from tieline.continuous.rules import FIRST_RULE_VERSION
 from tieline.continuous.state import MarketState
 from tieline.continuous.steps import Steps, encode_fields, encode_list
+from tieline.market.rule_versions import FIRST_RULE_VERSION
 
 FORMAT_VERSION = 2
 """Version 1 opens as a market under the first rules."""
@@ -140,7 +140,9 @@ def _dump_constraints(state: MarketState) -> _StoredConstraints:
     borders = range(len(state.topology.borders))
     stored = _StoredConstraints(limits=state.allocation.constraints.in_force(sorted(ledger.quarters)))
     stored.ramped_borders = [
-        border for border in borders if ledger.ramped >> 2 * border & 1 and state.topology.borders[border].ramp_tenths is None
+        border
+        for border in borders
+        if ledger.ramped >> 2 * border & 1 and state.topology.borders[border].ramp_tenths is None
     ]
     for start_ms, quarter in sorted(ledger.quarters.items()):
         if quarter.stated_ramps:

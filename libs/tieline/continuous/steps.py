@@ -14,6 +14,7 @@ Steps = Generator[None, None, _T]
 
 
 def finish(steps: Steps[_T]) -> _T:
+    """Do all the steps at once."""
     try:
         while True:
             next(steps)
@@ -24,7 +25,9 @@ def finish(steps: Steps[_T]) -> _T:
 
 def encode_fields(struct: msgspec.Struct) -> dict[str, Any]:
     """Encodes as the struct does now, whatever becomes of its parts. A field may be filled in later."""
-    return {name: msgspec.Raw(encode(value)) for name, value in msgspec.structs.asdict(struct).items()}
+    return {
+        field.encode_name: msgspec.Raw(encode(getattr(struct, field.name))) for field in msgspec.structs.fields(struct)
+    }
 
 
 def encode_list(items: Sequence[object]) -> Steps[msgspec.Raw]:

@@ -25,7 +25,13 @@ def continuous_grid(settings: Settings) -> Grid:
     }
     borders = (*(_border(settings, border) for border in settings.borders), *(Border(*ends) for ends in inner))
     hubs = tuple(
-        Hub(nemo.id, area, nemo.clearing_house or "", terms.shippers.get(hub_id(nemo.id, area), ""))
+        Hub(
+            nemo.id,
+            area,
+            nemo.clearing_house or "",
+            terms.shippers.get(hub_id(nemo.id, area), ""),
+            terms.nemo_products.get(hub_id(nemo.id, area), terms.nemo_products.get(nemo.id, ())),
+        )
         for nemo in settings.nemos
         for area in nemo.areas
     )

@@ -10,11 +10,11 @@ import msgspec
 from tieline.continuous import Command, ContinuousMarket, Event, Grid, OrderReport, Refused
 from tieline.continuous.grid import Topology
 from tieline.continuous.refusals import refusal
-from tieline.continuous.rules import RULE_VERSION
 from tieline.continuous.units import format_ms
 from tieline.continuous.validation import LAST_TIME_MS
 from tieline.errors import InputError, Refusal, RefusalCode
 from tieline.formats.scenario_lines import CommandLine, MarketLine, NamedOrder
+from tieline.market.rule_versions import RULE_VERSION
 from tieline.refusal_codes import MEANINGS
 from tieline.text.files import FileError, FilePath, read_text
 from tieline.text.respelling import respell
@@ -26,8 +26,6 @@ _FILE_FIELDS = {
     "quantity_tenths": "mw",
     "capacity_tenths": "mw",
     "flows_tenths": "mw",
-    "peak_tenths": "peak_mw",
-    "ramp_tenths": "ramp_mw",
 }
 
 
@@ -163,7 +161,9 @@ def _convert(tree: Any, kind: type[_Line]) -> _Line:
 
 
 def _in_file_terms(refused: Refusal) -> Refusal:
-    field = _FILE_FIELDS.get(refused.field, refused.field.removesuffix("_ms").removesuffix("_cents"))
+    field = _FILE_FIELDS.get(
+        refused.field, refused.field.removesuffix("_ms").removesuffix("_cents").replace("_tenths", "_mw")
+    )
     return msgspec.structs.replace(refused, field=field)
 
 

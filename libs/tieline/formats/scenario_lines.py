@@ -9,9 +9,9 @@ import msgspec
 from tieline import continuous
 from tieline.continuous.commands import Execution, Side
 from tieline.continuous.refusals import refusal
-from tieline.continuous.rules import FIRST_RULE_VERSION, RULE_VERSION
 from tieline.errors import RefusalCode
 from tieline.market.calendar import MARKET_TIMEZONE
+from tieline.market.rule_versions import FIRST_RULE_VERSION, RULE_VERSION
 from tieline.text.spellings import AmbiguityError, parse_time
 
 _Value = TypeVar("_Value")
@@ -35,6 +35,9 @@ class _Fields(msgspec.Struct, forbid_unknown_fields=True):
 
     def tenths(self, field: str) -> int:
         return self._convert(continuous.to_tenths, getattr(self, field), field, "INVALID_QUANTITY")
+
+    def given_tenths(self, field: str) -> int | None:
+        return None if getattr(self, field) is None else self.tenths(field)
 
     def series_tenths(self, field: str) -> tuple[int, ...]:
         return tuple(self._convert(continuous.to_tenths, mw, field, "INVALID_QUANTITY") for mw in getattr(self, field))
@@ -174,6 +177,54 @@ class CapacityFields(_Fields):
         return continuous.SetCapacity(self.from_area, self.to_area, *self.span_ms(), self.tenths("mw"), self.border)
 
 
+class RampFields(_Fields):
+    from_area: str
+    to_area: str
+    start: str
+    end: str
+    ramp_mw: float | None = None
+    border: str = ""
+
+    def command(self) -> continuous.SetRamp:
+        return continuous.SetRamp(
+            self.from_area, self.to_area, *self.span_ms(), self.given_tenths("ramp_mw"), self.border
+        )
+
+
+class NetPositionFields(_Fields):
+    zone: str
+    start: str
+    end: str
+    max_export_mw: float | None = None
+    max_import_mw: float | None = None
+
+    def command(self) -> continuous.SetNetPositionLimit:
+        bounds = self.given_tenths("max_export_mw"), self.given_tenths("max_import_mw")
+        return continuous.SetNetPositionLimit(self.zone, *self.span_ms(), *bounds)
+
+
+class LineSetFields(_Fields):
+    id: str
+    start: str
+    end: str
+    max_forward_mw: float | None = None
+    max_backward_mw: float | None = None
+    borders: tuple[str, ...] = ()
+    reversed_borders: tuple[str, ...] = ()
+
+    def command(self) -> continuous.SetLineSetLimit:
+        bounds = self.given_tenths("max_forward_mw"), self.given_tenths("max_backward_mw")
+        return continuous.SetLineSetLimit(self.id, *self.span_ms(), *bounds, self.borders, self.reversed_borders)
+
+
+class LimitsLeftFields(_Fields):
+    net_positions: list[NetPositionFields] = []
+    line_sets: list[LineSetFields] = []
+
+    def limits(self) -> tuple[continuous.FlowLimit, ...]:
+        return (*(each.command() for each in self.net_positions), *(each.command() for each in self.line_sets))
+
+
 class RequestFields(_Fields):
     id: str
     from_area: str
@@ -212,9 +263,10 @@ class HandOverFields(_Fields):
     start: str
     end: str
     borders: tuple[str, ...] = ()
+    day_ahead: bool = False
 
     def command(self) -> continuous.HandOverCapacity:
-        return continuous.HandOverCapacity(self.auction, *self.span_ms(), self.borders)
+        return continuous.HandOverCapacity(self.auction, *self.span_ms(), self.borders, self.day_ahead)
 
 
 class FlowFields(_Fields):
@@ -240,19 +292,25 @@ class LeftoverFields(_Fields):
 class ReturnFields(_Fields):
     auction: str
     flows: list[FlowFields] = []
+    limits_left: LimitsLeftFields = msgspec.field(default_factory=LimitsLeftFields)
 
     def command(self) -> continuous.ReturnCapacity:
-        return continuous.ReturnCapacity(self.auction, tuple(each.flow() for each in self.flows))
+        return continuous.ReturnCapacity(
+            self.auction, tuple(each.flow() for each in self.flows), self.limits_left.limits()
+        )
 
 
 class BookingFields(_Fields):
     id: str
     flows: list[FlowFields]
     leftovers: list[LeftoverFields] = []
+    limits_left: LimitsLeftFields = msgspec.field(default_factory=LimitsLeftFields)
 
     def command(self) -> continuous.BookFlows:
         leftovers = tuple(each.leftover() for each in self.leftovers)
-        return continuous.BookFlows(self.id, tuple(each.flow() for each in self.flows), leftovers)
+        return continuous.BookFlows(
+            self.id, tuple(each.flow() for each in self.flows), leftovers, self.limits_left.limits()
+        )
 
 
 class LimitsFields(_Fields):
@@ -311,6 +369,9 @@ class CommandLine(_Fields):
     reactivate: ReactivateFields | None = None
     cancel_all: CancelAllFields | None = None
     capacity: CapacityFields | None = None
+    ramp: RampFields | None = None
+    net_position_limit: NetPositionFields | None = None
+    line_set_limit: LineSetFields | None = None
     request_capacity: RequestFields | None = None
     halt: HaltFields | None = None
     resume: ResumeFields | None = None

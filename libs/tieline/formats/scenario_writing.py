@@ -6,9 +6,9 @@ from typing import Any
 import msgspec
 
 from tieline import continuous
-from tieline.continuous.rules import RULE_VERSION
 from tieline.continuous.units import format_ms
 from tieline.formats.scenario_files import FORMAT_VERSION
+from tieline.market.rule_versions import RULE_VERSION
 from tieline.text.files import FilePath, write_bytes
 
 _COMMANDS: dict[type, str] = {
@@ -20,6 +20,9 @@ _COMMANDS: dict[type, str] = {
     continuous.Reactivate: "reactivate",
     continuous.CancelAll: "cancel_all",
     continuous.SetCapacity: "capacity",
+    continuous.SetRamp: "ramp",
+    continuous.SetNetPositionLimit: "net_position_limit",
+    continuous.SetLineSetLimit: "line_set_limit",
     continuous.RequestCapacity: "request_capacity",
     continuous.Halt: "halt",
     continuous.Resume: "resume",
@@ -63,6 +66,9 @@ def _fields(struct: msgspec.Struct) -> dict[str, Any]:
 def _value(field: str, value: Any) -> Any:
     if isinstance(value, msgspec.Struct):
         return _fields(value)
+    if field == "limits_left":
+        kinds = {"net_positions": continuous.SetNetPositionLimit, "line_sets": continuous.SetLineSetLimit}
+        return {name: [_fields(each) for each in value if isinstance(each, kind)] for name, kind in kinds.items()}
     if isinstance(value, tuple):
         return [_value(field, each) for each in value]
     if field.endswith("_ms"):

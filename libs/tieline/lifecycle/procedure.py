@@ -9,12 +9,13 @@ from msgspec.structs import replace
 
 from tieline.auction.result import Result
 from tieline.auction.verification import verify
+from tieline.continuous import FlowLimit
 from tieline.definitions.auction import AuctionDefinition, Hub
 from tieline.errors import Refusal
 from tieline.lifecycle.auction import Auction
 from tieline.lifecycle.decoupling import split_off, whole_places
 from tieline.lifecycle.events import Change, Event, OfferedCapacity, Trial
-from tieline.lifecycle.handover import HandedBorder, handed_lines
+from tieline.lifecycle.handover import HandedBorder, handed_line_sets, handed_lines
 from tieline.lifecycle.islands import Departure, departure
 from tieline.lifecycle.network import covered_borders
 from tieline.lifecycle.phases import ENDED, NEXT_PHASES, WITH_RESULT, WITHOUT_RESULT, Phase
@@ -77,12 +78,15 @@ class Procedure:
         self.auction.freeze(self._previous())
         self._move("closed", attempt=self.status.attempt + 1)
 
-    def take_capacity(self, handed: Sequence[HandedBorder]) -> None:
+    def take_capacity(self, handed: Sequence[HandedBorder], limits_left: Sequence[FlowLimit] = ()) -> None:
         if self.status.phase in ENDED or not self.definition.halts or not self.status.missing_borders:
             return
         lines = {line.id: line for line in handed_lines(self.definition, handed)}
         grid = self.auction.grid
-        self.auction.grid = replace(grid, lines=[lines.get(line.id, line) for line in grid.lines])
+        line_sets = {each.id: each for each in (*grid.line_sets, *handed_line_sets(self.definition, limits_left))}
+        self.auction.grid = replace(
+            grid, lines=[lines.get(line.id, line) for line in grid.lines], line_sets=list(line_sets.values())
+        )
         self.auction.note(missing_borders=[])
         self.events.append(OfferedCapacity(self.definition.id, self.auction.grid.lines))
         self.proceed()

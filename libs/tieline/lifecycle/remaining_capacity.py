@@ -1,8 +1,8 @@
 """What an auction allocates on each border, and what its network leaves for the stages after it.
 
-Later stages know only a capacity for each border and direction. So the margin of each constraint that spans several
-borders (a line set, a zone's limit, a flow-based constraint) is shared equally among them. Then all the leftovers can
-be used at once.
+Shadow auctions know only a capacity for each border and direction, and continuous trading has no flow-based
+constraints. So the margin of each constraint that spans several borders (a line set, a zone's limit, a flow-based
+constraint) is shared equally among them. Then all the leftovers can be used at once.
 """
 
 from collections.abc import Mapping, Sequence

@@ -63,6 +63,8 @@ class ContinuousTerms(Entry, frozen=True, kw_only=True):
     borders: dict[str, BorderTerms] = {}
     shippers: dict[str, str] = {}
     """The NEMO that carries the sales of a hub, such as `EPEX@FR`, if not its own."""
+    nemo_products: dict[str, Annotated[tuple[Product, ...], Meta(min_length=1)]] = {}
+    """What a NEMO offers, or one hub such as `EPEX@FR`, if not all that its areas trade."""
     quotas: Quotas | None = None
 
     @property
@@ -77,6 +79,7 @@ class ContinuousTerms(Entry, frozen=True, kw_only=True):
         references: tuple[tuple[RefusalCode, str, Iterable[str], Container[str], str], ...] = (
             ("UNKNOWN_AREA", "areas", self.areas, areas, "scheduling area"),
             ("UNKNOWN_BORDER", "borders", self.borders, borders, "border FROM-TO"),
+            ("UNKNOWN_HUB", "nemo_products", self.nemo_products, hubs | {n.id for n in nemos}, "NEMO or hub NEMO@AREA"),
             ("UNKNOWN_HUB", "shippers", self.shippers, hubs, "hub NEMO@AREA"),
             ("UNKNOWN_NEMO", "shippers", self.shippers.values(), {n.id for n in nemos if n.areas}, "NEMO with a hub"),
         )

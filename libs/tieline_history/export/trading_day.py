@@ -14,8 +14,6 @@ from tieline.continuous.units import DAY_MS, QUARTER_MS
 from tieline.errors import TielineError
 from tieline_history.reading.replaying import replay
 from tieline_machines.matching.machine import MatchingMachine
-from tieline_machines.matching.outbox import Outbox
-from tieline_machines.matching.session import Floor
 from tieline_runtime import topics
 from tieline_runtime.log.interface import Log
 
@@ -63,8 +61,11 @@ class _Recording:
     def is_near(self, span: Span | None) -> bool:
         return any(_overlap(span, each) for each in self.near)
 
-    def take(self, market: c.ContinuousMarket, command: c.Command, events: list[c.Event]) -> None:
-        for anonymous, span in self._anonymous(command, events, market.grid.timezone):
+    def watch(self, market: c.ContinuousMarket, command: c.Command | None, events: list[c.Event]) -> None:
+        for event in events:
+            if isinstance(event, c.Trade):
+                self._note(event)
+        for anonymous, span in self._anonymous(command, events, market.grid.timezone) if command else ():
             if self.is_near(span):
                 self.steps.append(Step(market.now_ms, anonymous, span, market.rule_version))
 
@@ -96,7 +97,7 @@ class _Recording:
                 if isinstance(command, c.Halt):
                     self.spans[name] = command.start_ms, command.end_ms
                 yield replace(command, id=name), self.spans.get(name)
-            case c.SetCapacity():
+            case c.SetCapacity() | c.SetRamp() | c.SetNetPositionLimit() | c.SetLineSetLimit():
                 yield command, (command.start_ms, command.end_ms)
             case c.HandOverCapacity():
                 yield command, self.spans.setdefault(command.auction, (command.start_ms, command.end_ms))
@@ -118,37 +119,11 @@ class _Recording:
         """Its id may have been that of an earlier order."""
         self.spans.pop(self.aliases.get((f"order {order.nemo}", order.id), ""), None)
 
-    def note(self, trade: c.Trade) -> None:
+    def _note(self, trade: c.Trade) -> None:
         if self.is_near((trade.start_ms, trade.end_ms)):
             buy = self.alias(f"order {trade.buy_nemo}", trade.buy_order)
             sell = self.alias(f"order {trade.sell_nemo}", trade.sell_order)
             self.trades.append(replace(trade, buy_order=buy, sell_order=sell))
-
-
-class _RecordedFloor(Floor):
-    recording: _Recording
-
-    def run(self, command: c.Command, outbox: Outbox) -> list[c.Event]:
-        events = super().run(command, outbox)
-        self.recording.take(self.market, command, events)
-        return events
-
-    def _tell(self, events: list[c.Event], outbox: Outbox) -> None:
-        super()._tell(events, outbox)
-        for event in events:
-            if isinstance(event, c.Trade):
-                self.recording.note(event)
-
-
-class _RecordedMachine(MatchingMachine):
-    def __init__(self, recording: _Recording) -> None:
-        super().__init__()
-        self._recording = recording
-
-    def new_floor(self, grid: c.Grid) -> Floor:
-        floor = _RecordedFloor.open(grid, self.rule_version)
-        floor.recording = self._recording
-        return floor
 
 
 async def logged_day(log: Log, day: date) -> DayScenario:
@@ -166,11 +141,11 @@ async def logged_days(log: Log, days: Sequence[date]) -> list[DayScenario | Tiel
     """
     spans = {day: day_span_ms(day, "UTC") for day in days}
     recording = _Recording([_widened(span, MAX_NEIGHBOURS + 1) for span in spans.values()])
-    machine = _RecordedMachine(recording)
+    machine = MatchingMachine(recording.watch)
     grids: dict[date, c.Grid] = {}
     async for _ in replay(log, topics.CONTINUOUS_COMMANDS, machine):
-        if machine.floor:
-            market = machine.floor.market
+        if machine.session:
+            market = machine.session.market
             grids |= {day: market.grid for day, (_, end_ms) in spans.items() if market.now_ms < end_ms}
     return [_scenario(recording, day, grids.get(day)) for day in days]
 

@@ -22,7 +22,7 @@ from tieline_proto.auction.v1 import definition_pb2, notices_pb2
 from tieline_proto.auction.v1.chain_pb2 import Command, FrozenBook, Notice, SolverFinished
 from tieline_proto.continuous.v1 import halts_pb2
 from tieline_runtime import topics
-from tieline_runtime.codecs.continuous_wire import decode
+from tieline_runtime.codecs.continuous_wire import decode, limits_of
 from tieline_runtime.codecs.wire import from_message
 from tieline_runtime.hosting.host import Output
 from tieline_runtime.hosting.requests import Remembered, RequestMemory
@@ -109,7 +109,10 @@ class AuctionsMachine:
                 message.at.FromDatetime(now)
                 return auctions.raise_incident(from_message(message, Incident))
             case halts_pb2.AllocationHalted() if message.auction_id in auctions.by_id:
-                auctions.procedure(message.auction_id, now, events).take_capacity(list(map(_handed, message.borders)))
+                handed = list(map(_handed, message.borders))
+                auctions.procedure(message.auction_id, now, events).take_capacity(
+                    handed, limits_of(message.limits_left)
+                )
             case halts_pb2.AllocationResumed() if message.auction_id in auctions.by_id:
                 refusal = from_message(message.refusal, Refusal) if message.HasField("refusal") else None
                 auctions.procedure(message.auction_id, now, events).allocation_resumed(refusal)

@@ -1,26 +1,17 @@
-"""From the parts of a request to the market's commands. By hand, since the general way is too slow for these."""
+"""From messages to the market's commands. The frequent ones are converted by hand, since the general way is slow."""
 
+from collections.abc import Callable
 from typing import Any
 
 from google.protobuf.message import Message
 
-from tieline.continuous import (
-    Basket,
-    Cancel,
-    CancelAll,
-    Command,
-    Deactivate,
-    Halt,
-    Modify,
-    Order,
-    Reactivate,
-    RequestCapacity,
-    Resume,
-    SetCapacity,
-)
+from tieline import continuous as c
+from tieline.continuous.handover import AuctionOutcome
 from tieline.continuous.refusals import refusal
 from tieline_proto.continuous.v1 import capacity_pb2
 from tieline_proto.continuous.v1 import orders_pb2 as pb
+from tieline_proto.continuous.v1.halts_pb2 import ResumeAllocation
+from tieline_runtime.codecs.continuous_wire import decode, limits_of
 
 _SIDES: dict[int, Any] = {pb.SIDE_BUY: "buy", pb.SIDE_SELL: "sell"}
 _EXECUTIONS: dict[int, Any] = {
@@ -32,45 +23,45 @@ _EXECUTIONS: dict[int, Any] = {
 }
 
 
-def command_of(instruction: pb.Instruction, nemo: str) -> Command:
-    """Always in the name of `nemo`, so that no NEMO can touch another's orders."""
-    match instruction.WhichOneof("kind"):
-        case "order":
-            return _order(instruction.order, nemo)
-        case "cancel":
-            return Cancel(instruction.cancel.id, nemo)
-        case "modify":
-            change = instruction.modify
-            quantity = change.quantity_tenths if change.HasField("quantity_tenths") else None
-            return Modify(change.id, quantity, change.price_cents if change.HasField("price_cents") else None, nemo)
-        case "basket":
-            return Basket(tuple(_order(order, nemo) for order in instruction.basket.orders))
-        case "deactivate":
-            return Deactivate(instruction.deactivate.id, nemo)
-        case "reactivate":
-            return Reactivate(instruction.reactivate.id, nemo)
-        case "cancel_all":
-            return CancelAll(instruction.cancel_all.area, nemo)
-    raise refusal("MISSING_FIELD", "", "kind", "the instruction is empty")
+def command_of(instruction: pb.Instruction, nemo: str) -> c.Command:
+    """A NEMO's instruction. It is always in the name of `nemo`, so that no NEMO can touch another's orders."""
+    kind = instruction.WhichOneof("kind")
+    if kind is None:
+        raise refusal("MISSING_FIELD", "", "kind", "the instruction is empty")
+    return INSTRUCTIONS[kind](getattr(instruction, kind), nemo)
 
 
-def capacity_command_of(part: Message, party: str) -> Command:
-    """For a TSO's update, or for an explicit request of `party`."""
-    if isinstance(part, capacity_pb2.RequestCapacity):
-        delivery = part.from_area, part.to_area, part.start_ms, part.end_ms
-        participant = part.participant or party
-        return RequestCapacity(part.id, participant, *delivery, part.quantity_tenths, part.partial, part.border)
-    assert isinstance(part, capacity_pb2.CapacityUpdate)
-    match part.WhichOneof("kind"):
-        case "set_capacity":
-            offer = part.set_capacity
-            delivery = offer.from_area, offer.to_area, offer.start_ms, offer.end_ms
-            return SetCapacity(*delivery, offer.capacity_tenths, offer.border)
-        case "halt":
-            return Halt(part.halt.id, part.halt.start_ms, part.halt.end_ms, tuple(part.halt.borders))
-        case "resume":
-            return Resume(part.resume.id)
-    raise refusal("MISSING_FIELD", "", "kind", "the update is empty")
+def update_of(update: capacity_pb2.CapacityUpdate) -> c.Command:
+    """A TSO's or an operator's update."""
+    kind = update.WhichOneof("kind")
+    if kind is None:
+        raise refusal("MISSING_FIELD", "", "kind", "the update is empty")
+    return UPDATES[kind](getattr(update, kind))
+
+
+def explicit_request_of(wish: capacity_pb2.RequestCapacity, sender: str) -> c.RequestCapacity:
+    """One that names no participant is its sender's."""
+    delivery = wish.from_area, wish.to_area, wish.start_ms, wish.end_ms
+    participant = wish.participant or sender
+    return c.RequestCapacity(wish.id, participant, *delivery, wish.quantity_tenths, wish.partial, wish.border)
+
+
+def outcome_of(message: ResumeAllocation) -> AuctionOutcome:
+    """What `halts` says of an auction's end."""
+    start_ms = message.start_ms
+    return AuctionOutcome(
+        auction=message.auction_id,
+        start_ms=start_ms,
+        end_ms=message.end_ms,
+        day_ahead=message.day_ahead,
+        cancelled=message.cancelled,
+        flows=tuple(c.BorderFlow(each.border, start_ms, tuple(each.flows_tenths)) for each in message.borders),
+        leftovers=tuple(
+            c.Leftover(each.border, start_ms, tuple(each.forward_left_tenths), tuple(each.backward_left_tenths))
+            for each in message.borders
+        ),
+        limits_left=limits_of(message.limits_left),
+    )
 
 
 def size_of(part: Message) -> int:
@@ -80,10 +71,10 @@ def size_of(part: Message) -> int:
     return 1
 
 
-def _order(order: pb.Order, nemo: str) -> Order:
+def _order(order: pb.Order, nemo: str) -> c.Order:
     if not order.HasField("price_cents"):
         raise refusal("MISSING_FIELD", order.id, "price_cents", "an order needs a price")
-    return Order(
+    return c.Order(
         order.id,
         order.area,
         _SIDES.get(order.side, "unspecified"),
@@ -97,3 +88,44 @@ def _order(order: pb.Order, nemo: str) -> Order:
         order.peak_price_delta_cents,
         nemo,
     )
+
+
+def _modify(change: pb.Modify, nemo: str) -> c.Modify:
+    return c.Modify(change.id, _given(change, "quantity_tenths"), _given(change, "price_cents"), nemo)
+
+
+def _set_capacity(offer: capacity_pb2.SetCapacity) -> c.SetCapacity:
+    delivery = offer.from_area, offer.to_area, offer.start_ms, offer.end_ms
+    return c.SetCapacity(*delivery, offer.capacity_tenths, offer.border)
+
+
+def _set_ramp(ramp: capacity_pb2.SetRamp) -> c.SetRamp:
+    delivery = ramp.from_area, ramp.to_area, ramp.start_ms, ramp.end_ms
+    return c.SetRamp(*delivery, _given(ramp, "ramp_tenths"), ramp.border)
+
+
+def _given(message: Message, field: str) -> int | None:
+    value: int = getattr(message, field)
+    return value if message.HasField(field) else None
+
+
+INSTRUCTIONS: dict[str, Callable[[Any, str], c.Command]] = {
+    "order": _order,
+    "basket": lambda basket, nemo: c.Basket(tuple(_order(order, nemo) for order in basket.orders)),
+    "modify": _modify,
+    "cancel": lambda named, nemo: c.Cancel(named.id, nemo),
+    "deactivate": lambda named, nemo: c.Deactivate(named.id, nemo),
+    "reactivate": lambda named, nemo: c.Reactivate(named.id, nemo),
+    "cancel_all": lambda hub, nemo: c.CancelAll(hub.area, nemo),
+}
+"""By the member of `Instruction.kind`."""
+
+UPDATES: dict[str, Callable[[Any], c.Command]] = {
+    "set_capacity": _set_capacity,
+    "halt": lambda halt: c.Halt(halt.id, halt.start_ms, halt.end_ms, tuple(halt.borders)),
+    "resume": lambda named: c.Resume(named.id),
+    "set_ramp": _set_ramp,
+    "set_net_position_limit": lambda limit: decode(limit, c.SetNetPositionLimit),
+    "set_line_set_limit": lambda limit: decode(limit, c.SetLineSetLimit),
+}
+"""By the member of `CapacityUpdate.kind`."""

@@ -4,14 +4,18 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from google.protobuf.message import Message
 from msgspec.structs import asdict
 
-from tieline.continuous import Event, Grid, LocalView, OrderReport, ShippingSchedule, Trade, ViewChange
-from tieline_proto.continuous.v1 import orders_pb2
+from tieline.continuous import Event, FlowLimit, Grid, LocalView, OrderReport, ShippingSchedule, Trade, ViewChange
+from tieline.continuous.handover import HandedBorder
+from tieline.errors import Refusal
+from tieline_proto.common.v1 import common_pb2
+from tieline_proto.continuous.v1 import capacity_pb2, orders_pb2
+from tieline_proto.continuous.v1.halts_pb2 import AllocationHalted, AllocationResumed
 from tieline_proto.continuous.v1.matching_pb2 import Reply
 from tieline_proto.continuous.v1.updates_pb2 import ContractView, NemoUpdate, PublicTrades, TsoUpdate, ViewChanges
 from tieline_runtime import topics
+from tieline_runtime.codecs.continuous_wire import encode, put_limits
 from tieline_runtime.hosting.host import Output
 
 # Messages stay well under the 4 MB that gRPC clients take by default.
@@ -23,6 +27,8 @@ _STATES = {name.removeprefix("ORDER_STATE_").lower(): number for name, number in
 
 
 class Outbox:
+    """The audience of one record: it turns what the market says into messages, by topic."""
+
     def __init__(self, at_ms: int) -> None:
         self._at_ms = at_ms
         self._nemos: dict[str, list[NemoUpdate]] = {}
@@ -38,19 +44,39 @@ class Outbox:
         return updates[-1]
 
     def tso(self) -> TsoUpdate:
+        """The TSOs' last update, with room for more."""
         if not self._tso or len(self._tso[-1].schedules) >= MAX_SCHEDULES:
             self._tso.append(TsoUpdate(at_ms=self._at_ms))
         return self._tso[-1]
 
     def reply(self, nemo: str, call_id: str) -> Reply:
+        """An empty reply to a NEMO's intake, or without a NEMO to the TSO service."""
         reply = Reply(call_id=call_id)
         self._others.append(Output(topics.continuous_answers(nemo), reply))
         return reply
 
-    def tell_halts(self, message: Message) -> None:
+    def warn_tsos(self, refusal: Refusal) -> None:
+        """Report settings or flows that the market could not take on."""
+        self.tso().refusals.append(refusal_message(refusal))
+
+    def halted(self, auction: str, borders: list[HandedBorder], limits_left: tuple[FlowLimit, ...]) -> None:
+        """Tell the TSOs and the auctions what an intraday auction now owns."""
+        message = AllocationHalted(auction_id=auction)
+        for capacity, ramp_tenths, initial_flow_tenths in borders:
+            described = encode(capacity, capacity_pb2.BorderCapacity)
+            message.borders.add(capacity=described, ramp_tenths=ramp_tenths, initial_flow_tenths=initial_flow_tenths)
+        put_limits(limits_left, message.limits_left)
+        self.tso().halted.append(message)
+        self._others.append(Output(topics.HALT_EVENTS, message))
+
+    def resumed(self, auction: str, refusal: Refusal | None) -> None:
+        """Tell the TSOs and the auctions that an auction's hold has ended."""
+        message = AllocationResumed(auction_id=auction, refusal=refusal_message(refusal) if refusal else None)
+        self.tso().resumed.append(message)
         self._others.append(Output(topics.HALT_EVENTS, message))
 
     def report(self, events: Iterable[Event]) -> None:
+        """Tell NEMOs of their orders and fills, and everybody of the trades."""
         for event in events:
             if type(event) is OrderReport:
                 self.nemo(event.nemo).reports.add(order=report_fields(event))
@@ -87,12 +113,14 @@ class Outbox:
                 own[nemo].hand_overs.add(**asdict(hand_over))
 
     def show(self, changes: Iterable[ViewChange]) -> None:
+        """Publish changes to local views, in one message for each area."""
         by_area: dict[str, ViewChanges] = {}
         for change in changes:
             by_area.setdefault(change.area, ViewChanges()).contracts.append(contract_view(change))
         self._others += [Output(topics.local_views(area), message) for area, message in by_area.items()]
 
     def outputs(self) -> Iterator[Output]:
+        """Every message, with its topic."""
         for nemo, updates in self._nemos.items():
             yield from (Output(topics.nemo_continuous(nemo), update) for update in updates)
         yield from (Output(topics.TSO_CONTINUOUS, update) for update in self._tso)
@@ -119,7 +147,13 @@ class Outbox:
         self._public[-1].trades.add(id=trade.id, batch=trade.batch, **areas, **terms)
 
 
+def refusal_message(refusal: Refusal) -> common_pb2.Refusal:
+    """A refusal as the contracts carry it."""
+    return common_pb2.Refusal(**asdict(refusal))
+
+
 def report_fields(report: OrderReport) -> dict[str, Any]:
+    """The fields of an `OrderReport` message. Adding them in place is faster than making one and copying it."""
     return {
         "id": report.id,
         "area": report.area,
@@ -134,6 +168,7 @@ def report_fields(report: OrderReport) -> dict[str, Any]:
 
 
 def contract_view(view: LocalView | ViewChange) -> ContractView:
+    """A view, or a change to one, as the contracts carry it."""
     message = ContractView(start_ms=view.start_ms, end_ms=view.end_ms)
     for entries, side in ((view.bids, message.bids), (view.asks, message.asks)):
         for entry in entries:

@@ -1,35 +1,108 @@
-"""Questions that leave the market as it is."""
+"""Questions that leave the orders and the capacity as they are."""
 
-from tieline.continuous import BorderCapacity
+from collections.abc import Callable
+
+from tieline.continuous import BorderCapacity, work
+from tieline.continuous.refusals import refusal
+from tieline.continuous.session import MarketSession
 from tieline.continuous.units import HOUR_MS
 from tieline.continuous.validation import check_span
-from tieline_machines.matching.capacity_handover import Desk
-from tieline_machines.matching.outbox import contract_view
-from tieline_machines.matching.session import Floor
-from tieline_proto.continuous.v1 import capacity_pb2
-from tieline_proto.continuous.v1.matching_pb2 import Glance, Reply, Span
-from tieline_runtime.codecs.continuous_wire import encode
+from tieline.errors import InputError
+from tieline.market.party import Party, Role
+from tieline_machines.matching.answers import Turn
+from tieline_machines.matching.outbox import contract_view, refusal_message, report_fields
+from tieline_proto.continuous.v1 import capacity_pb2, matching_pb2
+from tieline_proto.continuous.v1.matching_pb2 import Query, Reply, Span
+from tieline_runtime import topics
+from tieline_runtime.codecs.continuous_wire import encode, put_limits
 
 MAX_QUERY_MS = 50 * HOUR_MS
 MAX_CONTRACTS = 400
 
 
-def capacities(floor: Floor, span: Span) -> list[BorderCapacity]:
-    check_span("", span.start_ms, span.end_ms, floor.market.now_ms, MAX_QUERY_MS)
-    return floor.market.capacities(span.start_ms, span.end_ms)
+def answer_query(query: Query, turn: Turn) -> None:
+    """Reply on the asker's own topic. A NEMO's query draws on its allowance."""
+    reply = turn.outbox.reply(query.nemo, query.call_id)
+    party = str(Party(Role.NEMO, query.nemo))
+    try:
+        session = turn.open_session()
+        if query.nemo and (used_up := turn.allowances.refusal(party, session.market.quotas.nemo_burst_work)):
+            raise InputError([used_up])
+        started = session.market.work_done
+        QUERIES[query.WhichOneof("kind")](query, session, turn, reply)
+        if query.nemo:
+            entries = sum(1 + len(view.bids) + len(view.asks) for view in reply.contracts)
+            listing = work.REPORT * len(reply.orders) + work.VIEW_ENTRY * entries
+            turn.charge(party, work.REQUEST + listing + session.market.work_done - started)
+    except InputError as error:
+        reply.refusal.CopyFrom(refusal_message(error.refusals[0]))
 
 
-def glance(floor: Floor, desk: Desk, request: Glance, reply: Reply) -> None:
-    market, span = floor.market, request.contract
+def _live_orders(query: Query, session: MarketSession, turn: Turn, reply: Reply) -> None:
+    reply.sequence = turn.sequences[topics.nemo_continuous(query.nemo)]
+    for report in session.market.orders(query.nemo):
+        reply.orders.add(**report_fields(report))
+
+
+def _watch(query: Query, session: MarketSession, turn: Turn, reply: Reply) -> None:
+    area = query.local_view or query.watch
+    changes = session.views.watch(area)
+    turn.outbox.show(changes)
+    reply.sequence = turn.sequences[topics.local_views(area)] + bool(changes)
+
+
+def _local_view(query: Query, session: MarketSession, turn: Turn, reply: Reply) -> None:
+    _watch(query, session, turn, reply)
+    reply.contracts.extend(map(contract_view, session.views.current(query.local_view).contracts))
+
+
+def _capacities(query: Query, session: MarketSession, turn: Turn, reply: Reply) -> None:
+    span = query.capacities
+    reply.borders.extend(encode(border, capacity_pb2.BorderCapacity) for border in _borders(session, span))
+    reply.grid.CopyFrom(encode(session.market.grid, matching_pb2.Grid))
+    put_limits(session.market.flow_limits(span.start_ms, span.end_ms), reply.limits)
+
+
+def _schedules(query: Query, session: MarketSession, turn: Turn, reply: Reply) -> None:
+    for capacity in _borders(session, query.schedules):
+        total = capacity.allocated_tenths
+        schedule = reply.schedules.add(border=capacity.border, start_ms=capacity.start_ms, total_tenths=total)
+        for stage, flows_tenths in turn.holds.stages(capacity):
+            schedule.stages.add(stage=stage, flows_tenths=flows_tenths)
+
+
+def _operators_summary(query: Query, session: MarketSession, turn: Turn, reply: Reply) -> None:
+    market = session.market
     reply.halts.extend(encode(halt, capacity_pb2.Halt) for halt in market.halts)
-    for name, hold in desk.holds.items():
+    for name, hold in turn.holds.holds.items():
         if hold.state == "halted":
             reply.auction_halts.add(id=name, start_ms=hold.start_ms, end_ms=hold.end_ms)
-    limits = market.price_limits
-    reply.min_price_cents, reply.max_price_cents = limits.min_price_cents, limits.max_price_cents
-    if request.area:
+    reply.min_price_cents = market.price_limits.min_price_cents
+    reply.max_price_cents = market.price_limits.max_price_cents
+    if area := query.glance.area:
+        span = query.glance.contract
         for start_ms, end_ms in market.contracts_with_orders()[:MAX_CONTRACTS]:
             reply.contracts_with_orders.add(start_ms=start_ms, end_ms=end_ms)
-        reply.borders.extend(encode(border, capacity_pb2.BorderCapacity) for border in capacities(floor, span))
-        view = market.local_view(request.area, span.start_ms, span.end_ms, floor.views.depth)
-        reply.contracts.append(contract_view(view))
+        reply.borders.extend(encode(border, capacity_pb2.BorderCapacity) for border in _borders(session, span))
+        reply.contracts.append(contract_view(market.local_view(area, span.start_ms, span.end_ms, session.views.depth)))
+
+
+def _empty(query: Query, session: MarketSession, turn: Turn, reply: Reply) -> None:
+    raise refusal("UNKNOWN_AREA", "", "area", "there is no scheduling area ''")  # as the first rules answered
+
+
+def _borders(session: MarketSession, span: Span) -> list[BorderCapacity]:
+    check_span("", span.start_ms, span.end_ms, session.market.now_ms, MAX_QUERY_MS)
+    return session.market.capacities(span.start_ms, span.end_ms)
+
+
+QUERIES: dict[str | None, Callable[[Query, MarketSession, Turn, Reply], None]] = {
+    "live_orders": _live_orders,
+    "local_view": _local_view,
+    "watch": _watch,
+    "capacities": _capacities,
+    "schedules": _schedules,
+    "glance": _operators_summary,
+    None: _empty,
+}
+"""By the member of `Query.kind`."""

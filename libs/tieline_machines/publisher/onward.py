@@ -4,8 +4,10 @@ from collections.abc import Iterator
 
 from msgspec.structs import asdict, replace
 
+from tieline.definitions.auction import AuctionDefinition
 from tieline.lifecycle.network import Network
 from tieline.lifecycle.remaining_capacity import BorderUse, border_uses, joined_publication, sell_leftovers
+from tieline.lifecycle.remaining_limits import limits_left
 from tieline.lifecycle.shadow import ShadowAuction, ShadowBid
 from tieline.lifecycle.spikes import extreme_prices
 from tieline.lifecycle.status import Status
@@ -15,6 +17,7 @@ from tieline_proto.auction.v1 import chain_pb2, publication_pb2
 from tieline_proto.auction.v1.chain_pb2 import AuctionFlows, FinalPrices, PhaseChanged
 from tieline_proto.auction.v1.publication_pb2 import AuctionEvent
 from tieline_runtime import topics
+from tieline_runtime.codecs.continuous_wire import put_limits
 from tieline_runtime.codecs.wire import from_message, to_message
 from tieline_runtime.hosting.host import Output
 
@@ -26,13 +29,17 @@ def intraday_flows(event: PhaseChanged, views: Views) -> Output:
         net = [forward - backward for forward, backward in zip(line.forward_tenths, line.backward_tenths, strict=True)]
         if any(net):
             flows.borders.add(border=name, flows_tenths=net)
+    if event.rule_version >= 2:
+        definition = from_message(event.status.definition, AuctionDefinition)
+        put_limits(limits_left(definition, views.network, views.publication, {}), flows.limits_left)
     return Output(topics.HALT_EVENTS, flows)
 
 
 def day_ahead_handover(event: PhaseChanged, status: Status, published: list[Views]) -> Iterator[Output]:
     """`published` are the results that allocate capacity: the coupled one, and those of its islands."""
     definition = status.definition
-    grid = replace(definition.empty_case(), **asdict(from_message(event.network, Network)))
+    network = from_message(event.network, Network)
+    grid = replace(definition.empty_case(), **asdict(network))
     exchanges = [each for views in published if views.exchanges for each in views.exchanges.zones.exchanges]
     publication = joined_publication(grid, [views.publication for views in published]) if published else None
     uses = border_uses(grid, definition.borders, publication, exchanges)
@@ -50,7 +57,14 @@ def day_ahead_handover(event: PhaseChanged, status: Status, published: list[View
         for topic in (topics.PUBLIC_AUCTIONS, *map(topics.nemo_auctions, definition.nemos)):
             yield Output(topic, _shadow_event(definition.id, anonymous))
     borders = [to_message(use, chain_pb2.BorderUse) for use in after]
-    yield Output(topics.HALT_EVENTS, AuctionFlows(definition=event.status.definition, borders=borders))
+    flows = AuctionFlows(definition=event.status.definition, borders=borders)
+    if event.rule_version >= 2:
+        sold = {
+            use.border: [total - coupled for total, coupled in zip(later.flows_tenths, use.flows_tenths, strict=True)]
+            for use, later in zip(uses, after, strict=True)
+        }
+        put_limits(limits_left(definition, network, publication, sold), flows.limits_left)
+    yield Output(topics.HALT_EVENTS, flows)
 
 
 def final_prices(status: Status, views: Views) -> Output:

@@ -11,6 +11,7 @@ from tieline.definitions.auction import AuctionDefinition
 from tieline.errors import Refusal, TielineError
 from tieline.exchanges import Hub, Layout, ScheduledExchanges, schedule_exchanges
 from tieline.exchanges.schedule import Level
+from tieline.lifecycle.network import Network
 from tieline.market.topology import hub_id
 from tieline_proto.auction.v1 import publication_pb2 as pb
 from tieline_proto.auction.v1.chain_pb2 import Owner, PhaseChanged
@@ -25,6 +26,7 @@ class Views:
         self._event = event
         self._definition = definition = from_message(event.status.definition, AuctionDefinition)
         case = from_message(event.case, Case)
+        self.network = Network.of(case)
         self._result = from_message(event.result, Result)
         self.publication = round_result(case, self._result)
         hubs = [Hub(id=hub.id, area=hub.area, clearing_house=hub.clearing_house) for hub in definition.hubs]

@@ -3,11 +3,15 @@
 This is the general way, and too slow for orders: `matching` converts those by hand.
 """
 
+from collections.abc import Iterable
 from typing import TypeVar
 
 import msgspec
 from google.protobuf.json_format import MessageToDict
 from google.protobuf.message import Message
+
+from tieline.continuous import FlowLimit, SetLineSetLimit, SetNetPositionLimit
+from tieline_proto.continuous.v1 import capacity_pb2
 
 S = TypeVar("S", bound=msgspec.Struct)
 M = TypeVar("M", bound=Message)
@@ -25,3 +29,18 @@ def decode(message: Message, struct_type: type[S]) -> S:
         if isinstance(value, dict):  # a protobuf map comes in another order in each process
             fields[name] = dict(sorted(value.items()))
     return msgspec.convert(fields, struct_type, strict=False)  # 64-bit integers come as text
+
+
+def put_limits(limits: Iterable[FlowLimit], field: capacity_pb2.FlowLimits) -> None:
+    """Fill a message's field with limits. With none, the field stays absent."""
+    for limit in limits:
+        if isinstance(limit, SetNetPositionLimit):
+            field.net_positions.append(encode(limit, capacity_pb2.SetNetPositionLimit))
+        else:
+            field.line_sets.append(encode(limit, capacity_pb2.SetLineSetLimit))
+
+
+def limits_of(message: capacity_pb2.FlowLimits) -> tuple[FlowLimit, ...]:
+    """Those on net positions, then those on line sets."""
+    zones = (decode(each, SetNetPositionLimit) for each in message.net_positions)
+    return (*zones, *(decode(each, SetLineSetLimit) for each in message.line_sets))

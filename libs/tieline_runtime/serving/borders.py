@@ -86,11 +86,20 @@ def check_network(scope: Scope, request: auction_pb2.SubmitNetworkRequest) -> No
 
 
 def check_updates(scope: Scope, request: continuous_pb2.UpdateCapacityRequest) -> None:
-    """An operator may halt any border and lift any halt, but sets no capacity."""
+    """An operator may halt any border and lift any halt, but sets no capacity, ramp or limit."""
     for update in request.updates:
         kind = update.WhichOneof("kind")
-        if kind == "set_capacity":
-            change = update.set_capacity
+        if kind == "set_net_position_limit":
+            zone = update.set_net_position_limit.zone
+            scope.require(scope.zone(zone) in scope.zones, "zone", zone)
+        elif kind == "set_line_set_limit":
+            line_set = update.set_line_set_limit
+            for border in (*line_set.borders, *line_set.reversed_borders):
+                scope.require(border in scope.borders, "border", border)
+            scope.require(scope.identity.role != Role.OPERATOR, "line set", line_set.id)
+            scope.require_id("line set", line_set.id)
+        elif kind in ("set_capacity", "set_ramp"):
+            change = getattr(update, kind)
             scope.require(_is_own(scope, change), "border", change.border or f"{change.from_area}-{change.to_area}")
         elif kind and scope.identity.role != Role.OPERATOR:
             scope.require_id("halt", getattr(update, kind).id)
@@ -117,6 +126,7 @@ def narrow_network(scope: Scope, response: auction_pb2.GetNetworkResponse) -> No
 
 def narrow_capacities(scope: Scope, response: continuous_pb2.GetCapacitiesResponse) -> None:
     _keep(response.borders, lambda each: each.border in scope.borders)
+    _narrow_limits(scope, response.limits)
 
 
 def narrow_schedules(scope: Scope, response: continuous_pb2.GetBorderSchedulesResponse) -> None:
@@ -128,8 +138,13 @@ def narrow_updates(scope: Scope, response: continuous_pb2.StreamTsoUpdatesRespon
     update = response.update
 
     def concerns(change: capacity_pb2.CapacityUpdate) -> bool:
-        if change.HasField("set_capacity"):
-            return _is_own(scope, change.set_capacity)
+        kind = change.WhichOneof("kind")
+        if kind in ("set_capacity", "set_ramp"):
+            return _is_own(scope, getattr(change, kind))
+        if kind == "set_net_position_limit":
+            return scope.zone(change.set_net_position_limit.zone) in scope.zones
+        if kind == "set_line_set_limit":
+            return _touches(scope, change.set_line_set_limit)
         return not change.halt.borders or not scope.borders.isdisjoint(change.halt.borders)
 
     def crosses(exchange: Any) -> bool:
@@ -142,6 +157,7 @@ def narrow_updates(scope: Scope, response: continuous_pb2.StreamTsoUpdatesRespon
         update.ClearField("party")
     for halted in update.halted:
         _keep(halted.borders, lambda each: each.capacity.border in scope.borders)
+        _narrow_limits(scope, halted.limits_left)
     for schedule in update.schedules:
         _keep(schedule.closed_borders, scope.borders.__contains__)
         _keep(schedule.zone_exchanges, crosses)
@@ -150,7 +166,16 @@ def narrow_updates(scope: Scope, response: continuous_pb2.StreamTsoUpdatesRespon
         _keep_places(scope, schedule.area_positions_tenths)
 
 
-def _is_own(scope: Scope, change: capacity_pb2.SetCapacity) -> bool:
+def _narrow_limits(scope: Scope, limits: capacity_pb2.FlowLimits) -> None:
+    _keep(limits.net_positions, lambda each: each.zone in scope.zones)
+    _keep(limits.line_sets, lambda each: _touches(scope, each))
+
+
+def _touches(scope: Scope, line_set: capacity_pb2.SetLineSetLimit) -> bool:
+    return scope.has_id(line_set.id) or not scope.borders.isdisjoint([*line_set.borders, *line_set.reversed_borders])
+
+
+def _is_own(scope: Scope, change: capacity_pb2.SetCapacity | capacity_pb2.SetRamp) -> bool:
     joins_own = scope.has_border(scope.zone(change.from_area), scope.zone(change.to_area))
     return joins_own and (not change.border or change.border in scope.borders)
 

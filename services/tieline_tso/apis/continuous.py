@@ -16,11 +16,12 @@ from tieline.continuous.validation import LAST_TIME_MS, check_span
 from tieline.errors import InputError
 from tieline_proto.common.v1.common_pb2 import Refusal
 from tieline_proto.continuous.v1 import tso_pb2 as pb
+from tieline_proto.continuous.v1.capacity_pb2 import CapacityUpdate
 from tieline_proto.continuous.v1.matching_pb2 import CapacityRequests, Query, Span
 from tieline_proto.continuous.v1.tso_pb2_grpc import CapacityServiceServicer, add_CapacityServiceServicer_to_server
 from tieline_proto.continuous.v1.updates_pb2 import Answer, TsoUpdate
 from tieline_runtime import topics
-from tieline_runtime.codecs.continuous_wire import decode
+from tieline_runtime.codecs.continuous_wire import decode, limits_of
 from tieline_runtime.service import Context
 from tieline_runtime.serving.continuous_gateway import Call, ContinuousFront, form_refusal, name_refusal
 
@@ -40,7 +41,7 @@ class Capacity(CapacityServiceServicer):
 
     async def UpdateCapacity(self, request: pb.UpdateCapacityRequest, context: Any) -> Any:
         command = CapacityRequests(party=request.tso, request_id=request.request_id, updates=request.updates)
-        spans = (update.halt if update.HasField("halt") else update.set_capacity for update in request.updates)
+        spans = map(_delivery, request.updates)
         return pb.UpdateCapacityResponse(answer=await self._decide(context, request, command, "tso", spans))
 
     async def AllocateCapacity(self, request: pb.AllocateCapacityRequest, context: Any) -> Any:
@@ -52,7 +53,9 @@ class Capacity(CapacityServiceServicer):
         reply = await self._front.ask(context, Query(capacities=Span(start_ms=request.start_ms, end_ms=request.end_ms)))
         if reply.HasField("refusal"):
             return pb.GetCapacitiesResponse(refusal=reply.refusal)
-        return pb.GetCapacitiesResponse(borders=reply.borders)
+        return pb.GetCapacitiesResponse(
+            borders=reply.borders, limits=reply.limits if reply.HasField("limits") else None
+        )
 
     async def GetBorderSchedules(self, request: pb.GetBorderSchedulesRequest, context: Any) -> Any:
         reply = await self._front.ask(context, Query(schedules=Span(start_ms=request.start_ms, end_ms=request.end_ms)))
@@ -72,7 +75,8 @@ class Capacity(CapacityServiceServicer):
             return pb.GetHubToHubResponse(refusal=reply.refusal)
         # Some 1,400 maximum flows, which are worked out here so that matching never waits for them.
         borders = [decode(border, BorderCapacity) for border in reply.borders]
-        matrix = await asyncio.to_thread(hub_to_hub, decode(reply.grid, Grid), borders, start_ms, end_ms)
+        grid = decode(reply.grid, Grid)
+        matrix = await asyncio.to_thread(hub_to_hub, grid, borders, start_ms, end_ms, limits_of(reply.limits))
         pairs = (pb.HubToHub(from_zone=a, to_zone=b, capacity_tenths=tenths) for (a, b), tenths in matrix.items())
         return pb.GetHubToHubResponse(pairs=pairs)
 
@@ -102,3 +106,9 @@ class Capacity(CapacityServiceServicer):
             return Answer(request_id=command.request_id[:1_000], refusal=refusal)
         command.expires_ms = request.expires_ms
         return (await self._front.ask(call, command)).answer
+
+
+def _delivery(update: CapacityUpdate) -> Any:
+    """The part of an update that has its start and end. A resumption has none."""
+    kind = update.WhichOneof("kind")
+    return Span() if kind is None or kind == "resume" else getattr(update, kind)

@@ -18,6 +18,8 @@ from tests.support.market_day import MINUTE, ROW, curves, hour_order, lines
 from tieline.auction.case import Case
 from tieline.auction.clearing import clear
 from tieline.continuous import RequestCapacity, SetCapacity
+from tieline.continuous.handover import AuctionHolds
+from tieline.continuous.loans import ROUNDING_TENTHS
 from tieline.continuous.units import HOUR_MS
 from tieline.definitions.auction import define_auction
 from tieline.lifecycle.book import Submission
@@ -27,7 +29,6 @@ from tieline.settings.file import load_settings
 from tieline_gates.calendars import auctions, continuous
 from tieline_halts.relay import reactions
 from tieline_machines.auctions.machine import AuctionsMachine
-from tieline_machines.matching.capacity_handover import Desk
 from tieline_machines.matching.machine import MatchingMachine
 from tieline_machines.publisher.machine import Publisher
 from tieline_proto.auction.v1 import definition_pb2, network_pb2, result_pb2
@@ -55,19 +56,23 @@ class Auditor:
         self.flows, self.offered = np.zeros((2, QUARTERS), int), np.zeros((2, 2, QUARTERS), int)
         self.stated = np.zeros((2, 2, QUARTERS), bool)
         self.holder, self.handed, self.booked = "SDAC", {}, {}
+        self.steps = np.zeros(QUARTERS + 7, int)
         self.results, self.endings, self.over = {}, {}, set()
 
     def free(self):
         return np.maximum(self.offered - [self.flows, -self.flows], 0)
 
     def offer(self, border, direction, hour, tenths):
+        if hour < 0:  # before the auctions' delivery, where only ramps are audited
+            return
         place = direction, border, slice(4 * hour, 4 * hour + 4)
         self.offered[place], self.stated[place] = tenths, True
 
     def after_matching(self, machine, outputs):
-        capacities = machine.floor.market.capacities(*self.span_ms)
+        capacities = machine.session.market.capacities(*self.span_ms)
         told = [message for topic, message in outputs if topic == topics.TSO_CONTINUOUS]
-        schedules = [machine.desk.schedule(each) for each in capacities]
+        schedules = [dict(machine.holds.stages(each)) for each in capacities]
+        self.check_ramps(machine.session.market, told)
         for update in told:
             for halted in update.halted:
                 handed = [[each.capacity.free_forward_tenths for each in halted.borders]]
@@ -82,6 +87,17 @@ class Auditor:
             assert (np.array([moved, -moved]) <= self.free()).all(), "more was allocated than was free"
             self.seen["trades"] += 1
         self.flows += moved
+
+    def check_ramps(self, market, told):
+        """Only the day-ahead flows, which are firm, may make a step too steep. Rounding may add a little."""
+        capacity = market.capacities(self.span_ms[0] - 2 * HOUR_MS, self.span_ms[1])[0]
+        ramp, steps = market.grid.borders[0].ramp_tenths, np.diff(capacity.allocated_tenths)
+        booked = [each.auction_id for update in told for each in update.resumed]
+        if ramp is not None and not any("SDAC" in name for name in booked):
+            for was, step in ((self.steps, steps), (-self.steps, -steps)):
+                assert (step <= np.maximum(was, ramp) + ROUNDING_TENTHS * bool(booked)).all(), "a ramp was broken"
+                self.seen["full ramp"] += ((was < step) & (step == ramp)).any()
+        self.steps = steps
 
     def after_publisher(self, outputs):
         for event in (message for topic, message in outputs if topic == topics.TSO_AUCTIONS):
@@ -99,7 +115,7 @@ class Auditor:
 
     def _book(self, resumed, schedules):
         name = resumed.auction_id
-        own = [next((s.flows_tenths for s in each.stages if s.stage == name), [0] * QUARTERS) for each in schedules]
+        own = [each.get(name, [0] * QUARTERS) for each in schedules]
         assert name not in self.booked, "an auction is booked once"
         self.seen[resumed.refusal.code or "booked"] += 1
         if not resumed.HasField("refusal"):
@@ -125,6 +141,7 @@ class Chain:
             topics.AUCTION_EVENTS: Publisher(),
             topics.CONTINUOUS_COMMANDS: MatchingMachine(),
         }
+        self.first_hour = 0 if settings.continuous.borders["A-B"].ramp_mw is None else -1
         self.queues, self.relayed = defaultdict(deque), []
 
     def put(self, topic, message):
@@ -169,7 +186,7 @@ class Chain:
             return outputs
         outputs = []
         # What time alone causes is audited apart from what the record does.
-        for step in (Tick(), message) if machine.floor else (message,):
+        for step in (Tick(), message) if machine.session else (message,):
             for update in getattr(step, "updates", ()):
                 terms = update.set_capacity
                 border, hour = (
@@ -178,7 +195,7 @@ class Chain:
                 )
                 self.auditor.offer(border, int(terms.from_area > terms.to_area), hour, terms.capacity_tenths)
             outputs += (made := list(machine.apply(step, time_ms)))
-            if machine.floor:
+            if machine.session:
                 self.auditor.after_matching(machine, made)
         return outputs
 
@@ -202,7 +219,7 @@ class Chain:
     def disturb(self, auction):
         chance, name, draw = self.chance, uuid.uuid4().hex, self.chance.random()
         start_ms, ends = (
-            self.auditor.span_ms[0] + chance.randrange(3) * HOUR_MS,
+            self.auditor.span_ms[0] + chance.randrange(self.first_hour, 3) * HOUR_MS,
             chance.choice(["AB", "BA", "BC", "CB"]),
         )
         if draw < 0.5:
@@ -286,16 +303,22 @@ def test_no_megawatt_is_allocated_twice(settings):
     assert min(seen[each] for each in wanted) >= 3, seen
 
 
+def test_no_auction_or_trade_breaks_a_ramp(tmp_path):
+    ramped = load_settings(settings_file(tmp_path, EVENING + "continuous.borders.A-B.ramp_mw = 10"))
+    seen = sum((audited(ramped, seed) for seed in range(12)), Counter())
+    assert (min(seen["full ramp"], seen["booked"]) >= 10, seen["RAMP_EXCEEDED"]) == (True, 0), seen
+
+
 def test_the_auditor_catches_a_halt_that_lets_trading_go_on(settings, monkeypatch):
-    halt = Desk._halt
+    halt = AuctionHolds._halt
 
-    def leaky(self, floor, name, hold, outbox):
-        halt(self, floor, name, hold, outbox)
+    def leaky(self, session, name, hold, outbox):
+        halt(self, session, name, hold, outbox)
         if not hold.day_ahead:
-            for quarter in floor.market._state.ledger.span(hold.start_ms, hold.end_ms):
-                floor.market._state.ledger.restrict(quarter, quarter.gate_open, 0)
+            for quarter in session.market._state.ledger.span(hold.start_ms, hold.end_ms):
+                session.market._state.ledger.restrict(quarter, quarter.gate_open, 0)
 
-    monkeypatch.setattr(Desk, "_halt", leaky)
+    monkeypatch.setattr(AuctionHolds, "_halt", leaky)
     with pytest.raises(AssertionError, match="allocation went on"):
         for seed in SEEDS:
             audited(settings, seed)
@@ -310,4 +333,4 @@ def test_day_ahead_flows_that_cannot_be_booked_keep_their_day_halted(settings):
     flows.borders.add(border="A-Z", flows_tenths=[5])
     ((_, update),) = machine.apply(flows, to_ms(chain.now))
     assert [each.code for each in update.refusals] == ["UNKNOWN_BORDER"]
-    assert all(machine.floor.market.capacities(start_ms, end_ms)[0].halted)
+    assert all(machine.session.market.capacities(start_ms, end_ms)[0].halted)

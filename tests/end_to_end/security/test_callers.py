@@ -207,9 +207,20 @@ async def test_a_tso_has_only_its_own_borders_in_continuous_trading(keys, embedd
             continuous.Halt("West/1", *span),
             continuous.Halt("East/1", *span, ("A-B",)),
             continuous.Resume("East/1"),
+            continuous.SetRamp("B", "C", *span, 1),
+            continuous.SetNetPositionLimit("C", *span, 0),
+            continuous.SetLineSetLimit("West/1", *span, 0, borders=("A-B",), reversed_borders=("B-C",)),
+            continuous.SetLineSetLimit("East/1", *span),
         ]:
             await refusal(west.update_capacity([ab, update], tso="West"))
-        await refusal(operator.update_capacity([ab], tso="Ada"))
+        limits = [
+            continuous.SetNetPositionLimit("C", *span, 500),
+            continuous.SetLineSetLimit("East/1", *span, 700, borders=("B-C",)),
+        ]
+        for update in (ab, limits[0], continuous.SetLineSetLimit("Ada/1", *span)):
+            await refusal(operator.update_capacity([update], tso="Ada"))
+        assert not (await east.update_capacity(limits, tso="East")).refused
+        assert [await each.flow_limits(*span) for each in (east, west)] == [limits, []]
         state = [
             (each.border, each.offered_forward_tenths[0], each.halted[0]) for each in await operator.capacities(*span)
         ]

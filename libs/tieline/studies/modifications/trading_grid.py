@@ -19,6 +19,9 @@ from tieline.studies.modifications.editing import direction, free_id
 from tieline.studies.modifications.terms import ChangedLine, NewLine
 from tieline.studies.scaling.trading import areas_of, lives
 
+Directed = c.SetCapacity | c.SetRamp | c.RequestCapacity
+"""The commands that name a border by its two ends."""
+
 
 def mapped(scenario: Scenario, change: Callable[[c.Command], c.Command | None]) -> Scenario:
     """The scenario with each command passed through a function.
@@ -93,7 +96,7 @@ def add_border(scenario: Scenario, new: NewLine) -> Scenario:
         if isinstance(command, c.AnnounceDay) and (minutes := command.border_closure_minutes):
             return replace(command, border_closure_minutes=minutes | {name: max(minutes.values())})
         # Beside a parallel link, the two ends no longer say which border is meant.
-        if isinstance(command, c.SetCapacity | c.RequestCapacity) and (arc := _arc(topology, command)) is not None:
+        if isinstance(command, Directed) and (arc := _arc(topology, command)) is not None:
             return replace(command, border=topology.borders[arc >> 1].id)
         return command
 
@@ -169,7 +172,7 @@ def _offers(scenario: Scenario, border: c.Border, totals_tenths: Iterable[int | 
             yield from (c.SetCapacity(start, end, *span, tenths, border.id) for span in spans)
 
 
-def _arc(topology: Topology, command: c.SetCapacity | c.RequestCapacity) -> int | None:
+def _arc(topology: Topology, command: Directed) -> int | None:
     try:
         return topology.arc(command.from_area, command.to_area, command.border, "")
     except InputError:

@@ -15,7 +15,8 @@ from msgspec.structs import replace
 
 from tieline import continuous as c
 from tieline.continuous.grid import Topology
-from tieline.continuous.units import HOUR_MS, QUARTER_MS
+from tieline.continuous.loans import fitted
+from tieline.continuous.units import HOUR_MS
 from tieline.errors import Refusal
 from tieline.formats.scenario_files import Scenario
 from tieline.monitoring.durations import percentiles
@@ -136,13 +137,6 @@ class Play:
         if not isinstance(command, c.ReturnCapacity) or command.auction not in self._loans:
             return command
         lent = {each.border: each for each in self._loans[command.auction].borders}
-        return replace(command, flows=tuple(_cut(f, lent[f.border]) if f.border in lent else f for f in command.flows))
-
-
-def _cut(flow: c.BorderFlow, lent: c.BorderCapacity) -> c.BorderFlow:
-    rooms = dict(enumerate(zip(lent.free_backward_tenths, lent.free_forward_tenths, strict=True)))
-    cut = []
-    for position, tenths in enumerate(flow.flows_tenths, (flow.start_ms - lent.start_ms) // QUARTER_MS):
-        backward, forward = rooms.get(position, (0, 0))
-        cut.append(min(max(tenths, -backward), forward))
-    return replace(flow, flows_tenths=tuple(cut))
+        return replace(
+            command, flows=tuple(fitted(f, lent[f.border]) if f.border in lent else f for f in command.flows)
+        )

@@ -16,6 +16,7 @@ from tieline_proto.auction.v1 import publication_pb2 as _publication_pb2
 from tieline_proto.auction.v1 import result_pb2 as _result_pb2
 from tieline_proto.auction.v1 import tso_pb2 as _tso_pb2
 from tieline_proto.common.v1 import common_pb2 as _common_pb2
+from tieline_proto.continuous.v1 import capacity_pb2 as _capacity_pb2
 import builtins as _builtins
 import sys
 import typing as _typing
@@ -547,19 +548,25 @@ class AuctionFlows(_message.Message):
 
     DEFINITION_FIELD_NUMBER: _builtins.int
     BORDERS_FIELD_NUMBER: _builtins.int
+    LIMITS_LEFT_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def definition(self) -> _definition_pb2.AuctionDefinition: ...
     @_builtins.property
     def borders(self) -> _containers.RepeatedCompositeFieldContainer[Global___BorderUse]: ...
+    @_builtins.property
+    def limits_left(self) -> _capacity_pb2.FlowLimits:
+        """What it has left of its limits on net positions and line sets."""
+
     def __init__(
         self,
         *,
         definition: _definition_pb2.AuctionDefinition | None = ...,
         borders: _abc.Iterable[Global___BorderUse] | None = ...,
+        limits_left: _capacity_pb2.FlowLimits | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["definition", b"definition"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["definition", b"definition", "limits_left", b"limits_left"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["borders", b"borders", "definition", b"definition"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["borders", b"borders", "definition", b"definition", "limits_left", b"limits_left"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -60,6 +60,160 @@ class SetCapacity(_message.Message):
 Global___SetCapacity: _TypeAlias = SetCapacity  # noqa: Y015
 
 @_typing.final
+class SetRamp(_message.Message):
+    """The most that the flow one way may rise into each quarter-hour. A fall is a rise of the flow the other way."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    FROM_AREA_FIELD_NUMBER: _builtins.int
+    TO_AREA_FIELD_NUMBER: _builtins.int
+    START_MS_FIELD_NUMBER: _builtins.int
+    END_MS_FIELD_NUMBER: _builtins.int
+    RAMP_TENTHS_FIELD_NUMBER: _builtins.int
+    BORDER_FIELD_NUMBER: _builtins.int
+    from_area: _builtins.str
+    to_area: _builtins.str
+    start_ms: _builtins.int
+    end_ms: _builtins.int
+    ramp_tenths: _builtins.int
+    """If absent, the border's own ramp holds again."""
+    border: _builtins.str
+    """Needed only to choose among parallel links."""
+    def __init__(
+        self,
+        *,
+        from_area: _builtins.str = ...,
+        to_area: _builtins.str = ...,
+        start_ms: _builtins.int = ...,
+        end_ms: _builtins.int = ...,
+        ramp_tenths: _builtins.int | None = ...,
+        border: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_ramp_tenths", b"_ramp_tenths", "ramp_tenths", b"ramp_tenths"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_ramp_tenths", b"_ramp_tenths", "border", b"border", "end_ms", b"end_ms", "from_area", b"from_area", "ramp_tenths", b"ramp_tenths", "start_ms", b"start_ms", "to_area", b"to_area"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__ramp_tenths: _TypeAlias = _typing.Literal["ramp_tenths"]  # noqa: Y015
+    _WhichOneofArgType__ramp_tenths: _TypeAlias = _typing.Literal["_ramp_tenths", b"_ramp_tenths"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__ramp_tenths) -> _WhichOneofReturnType__ramp_tenths | None: ...
+
+Global___SetRamp: _TypeAlias = SetRamp  # noqa: Y015
+
+@_typing.final
+class SetNetPositionLimit(_message.Message):
+    """Bounds on a zone's net position over all stages. An absent bound is lifted."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    ZONE_FIELD_NUMBER: _builtins.int
+    START_MS_FIELD_NUMBER: _builtins.int
+    END_MS_FIELD_NUMBER: _builtins.int
+    MAX_EXPORT_TENTHS_FIELD_NUMBER: _builtins.int
+    MAX_IMPORT_TENTHS_FIELD_NUMBER: _builtins.int
+    zone: _builtins.str
+    start_ms: _builtins.int
+    end_ms: _builtins.int
+    max_export_tenths: _builtins.int
+    max_import_tenths: _builtins.int
+    def __init__(
+        self,
+        *,
+        zone: _builtins.str = ...,
+        start_ms: _builtins.int = ...,
+        end_ms: _builtins.int = ...,
+        max_export_tenths: _builtins.int | None = ...,
+        max_import_tenths: _builtins.int | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_max_export_tenths", b"_max_export_tenths", "_max_import_tenths", b"_max_import_tenths", "max_export_tenths", b"max_export_tenths", "max_import_tenths", b"max_import_tenths"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_max_export_tenths", b"_max_export_tenths", "_max_import_tenths", b"_max_import_tenths", "end_ms", b"end_ms", "max_export_tenths", b"max_export_tenths", "max_import_tenths", b"max_import_tenths", "start_ms", b"start_ms", "zone", b"zone"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__max_export_tenths: _TypeAlias = _typing.Literal["max_export_tenths"]  # noqa: Y015
+    _WhichOneofArgType__max_export_tenths: _TypeAlias = _typing.Literal["_max_export_tenths", b"_max_export_tenths"]  # noqa: Y015
+    _WhichOneofReturnType__max_import_tenths: _TypeAlias = _typing.Literal["max_import_tenths"]  # noqa: Y015
+    _WhichOneofArgType__max_import_tenths: _TypeAlias = _typing.Literal["_max_import_tenths", b"_max_import_tenths"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__max_export_tenths) -> _WhichOneofReturnType__max_export_tenths | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__max_import_tenths) -> _WhichOneofReturnType__max_import_tenths | None: ...
+
+Global___SetNetPositionLimit: _TypeAlias = SetNetPositionLimit  # noqa: Y015
+
+@_typing.final
+class SetLineSetLimit(_message.Message):
+    """Bounds on the summed flow of `borders`, less that of `reversed_borders`, over all stages. An absent bound is lifted."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    ID_FIELD_NUMBER: _builtins.int
+    START_MS_FIELD_NUMBER: _builtins.int
+    END_MS_FIELD_NUMBER: _builtins.int
+    MAX_FORWARD_TENTHS_FIELD_NUMBER: _builtins.int
+    MAX_BACKWARD_TENTHS_FIELD_NUMBER: _builtins.int
+    BORDERS_FIELD_NUMBER: _builtins.int
+    REVERSED_BORDERS_FIELD_NUMBER: _builtins.int
+    id: _builtins.str
+    start_ms: _builtins.int
+    end_ms: _builtins.int
+    max_forward_tenths: _builtins.int
+    max_backward_tenths: _builtins.int
+    @_builtins.property
+    def borders(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]: ...
+    @_builtins.property
+    def reversed_borders(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]: ...
+    def __init__(
+        self,
+        *,
+        id: _builtins.str = ...,
+        start_ms: _builtins.int = ...,
+        end_ms: _builtins.int = ...,
+        max_forward_tenths: _builtins.int | None = ...,
+        max_backward_tenths: _builtins.int | None = ...,
+        borders: _abc.Iterable[_builtins.str] | None = ...,
+        reversed_borders: _abc.Iterable[_builtins.str] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_max_backward_tenths", b"_max_backward_tenths", "_max_forward_tenths", b"_max_forward_tenths", "max_backward_tenths", b"max_backward_tenths", "max_forward_tenths", b"max_forward_tenths"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_max_backward_tenths", b"_max_backward_tenths", "_max_forward_tenths", b"_max_forward_tenths", "borders", b"borders", "end_ms", b"end_ms", "id", b"id", "max_backward_tenths", b"max_backward_tenths", "max_forward_tenths", b"max_forward_tenths", "reversed_borders", b"reversed_borders", "start_ms", b"start_ms"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__max_backward_tenths: _TypeAlias = _typing.Literal["max_backward_tenths"]  # noqa: Y015
+    _WhichOneofArgType__max_backward_tenths: _TypeAlias = _typing.Literal["_max_backward_tenths", b"_max_backward_tenths"]  # noqa: Y015
+    _WhichOneofReturnType__max_forward_tenths: _TypeAlias = _typing.Literal["max_forward_tenths"]  # noqa: Y015
+    _WhichOneofArgType__max_forward_tenths: _TypeAlias = _typing.Literal["_max_forward_tenths", b"_max_forward_tenths"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__max_backward_tenths) -> _WhichOneofReturnType__max_backward_tenths | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__max_forward_tenths) -> _WhichOneofReturnType__max_forward_tenths | None: ...
+
+Global___SetLineSetLimit: _TypeAlias = SetLineSetLimit  # noqa: Y015
+
+@_typing.final
+class FlowLimits(_message.Message):
+    """Limits, as the updates that would set them. In a field named `limits_left`, each bound is the room that is left."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    NET_POSITIONS_FIELD_NUMBER: _builtins.int
+    LINE_SETS_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def net_positions(self) -> _containers.RepeatedCompositeFieldContainer[Global___SetNetPositionLimit]: ...
+    @_builtins.property
+    def line_sets(self) -> _containers.RepeatedCompositeFieldContainer[Global___SetLineSetLimit]: ...
+    def __init__(
+        self,
+        *,
+        net_positions: _abc.Iterable[Global___SetNetPositionLimit] | None = ...,
+        line_sets: _abc.Iterable[Global___SetLineSetLimit] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["line_sets", b"line_sets", "net_positions", b"net_positions"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___FlowLimits: _TypeAlias = FlowLimits  # noqa: Y015
+
+@_typing.final
 class RequestCapacity(_message.Message):
     """An explicit request for one border, granted at once or refused."""
 
@@ -205,24 +359,36 @@ class CapacityUpdate(_message.Message):
     SET_CAPACITY_FIELD_NUMBER: _builtins.int
     HALT_FIELD_NUMBER: _builtins.int
     RESUME_FIELD_NUMBER: _builtins.int
+    SET_RAMP_FIELD_NUMBER: _builtins.int
+    SET_NET_POSITION_LIMIT_FIELD_NUMBER: _builtins.int
+    SET_LINE_SET_LIMIT_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def set_capacity(self) -> Global___SetCapacity: ...
     @_builtins.property
     def halt(self) -> Global___Halt: ...
     @_builtins.property
     def resume(self) -> Global___Resume: ...
+    @_builtins.property
+    def set_ramp(self) -> Global___SetRamp: ...
+    @_builtins.property
+    def set_net_position_limit(self) -> Global___SetNetPositionLimit: ...
+    @_builtins.property
+    def set_line_set_limit(self) -> Global___SetLineSetLimit: ...
     def __init__(
         self,
         *,
         set_capacity: Global___SetCapacity | None = ...,
         halt: Global___Halt | None = ...,
         resume: Global___Resume | None = ...,
+        set_ramp: Global___SetRamp | None = ...,
+        set_net_position_limit: Global___SetNetPositionLimit | None = ...,
+        set_line_set_limit: Global___SetLineSetLimit | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["halt", b"halt", "kind", b"kind", "resume", b"resume", "set_capacity", b"set_capacity"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["halt", b"halt", "kind", b"kind", "resume", b"resume", "set_capacity", b"set_capacity", "set_line_set_limit", b"set_line_set_limit", "set_net_position_limit", b"set_net_position_limit", "set_ramp", b"set_ramp"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["halt", b"halt", "kind", b"kind", "resume", b"resume", "set_capacity", b"set_capacity"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["halt", b"halt", "kind", b"kind", "resume", b"resume", "set_capacity", b"set_capacity", "set_line_set_limit", b"set_line_set_limit", "set_net_position_limit", b"set_net_position_limit", "set_ramp", b"set_ramp"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    _WhichOneofReturnType_kind: _TypeAlias = _typing.Literal["set_capacity", "halt", "resume"]  # noqa: Y015
+    _WhichOneofReturnType_kind: _TypeAlias = _typing.Literal["set_capacity", "halt", "resume", "set_ramp", "set_net_position_limit", "set_line_set_limit"]  # noqa: Y015
     _WhichOneofArgType_kind: _TypeAlias = _typing.Literal["kind", b"kind"]  # noqa: Y015
     def WhichOneof(self, oneof_group: _WhichOneofArgType_kind) -> _WhichOneofReturnType_kind | None: ...
 
@@ -243,6 +409,8 @@ class BorderCapacity(_message.Message):
     FREE_BACKWARD_TENTHS_FIELD_NUMBER: _builtins.int
     HALTED_FIELD_NUMBER: _builtins.int
     GATE_OPEN_FIELD_NUMBER: _builtins.int
+    RISE_ROOM_TENTHS_FIELD_NUMBER: _builtins.int
+    FALL_ROOM_TENTHS_FIELD_NUMBER: _builtins.int
     border: _builtins.str
     start_ms: _builtins.int
     @_builtins.property
@@ -263,6 +431,14 @@ class BorderCapacity(_message.Message):
     def halted(self) -> _containers.RepeatedScalarFieldContainer[_builtins.bool]: ...
     @_builtins.property
     def gate_open(self) -> _containers.RepeatedScalarFieldContainer[_builtins.bool]: ...
+    @_builtins.property
+    def rise_room_tenths(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
+        """How much the step into each quarter-hour may still rise, and fall. 1,000,000,000 is no limit. Both are empty for a
+        border without ramps.
+        """
+
+    @_builtins.property
+    def fall_room_tenths(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]: ...
     def __init__(
         self,
         *,
@@ -275,10 +451,12 @@ class BorderCapacity(_message.Message):
         free_backward_tenths: _abc.Iterable[_builtins.int] | None = ...,
         halted: _abc.Iterable[_builtins.bool] | None = ...,
         gate_open: _abc.Iterable[_builtins.bool] | None = ...,
+        rise_room_tenths: _abc.Iterable[_builtins.int] | None = ...,
+        fall_room_tenths: _abc.Iterable[_builtins.int] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["allocated_tenths", b"allocated_tenths", "border", b"border", "free_backward_tenths", b"free_backward_tenths", "free_forward_tenths", b"free_forward_tenths", "gate_open", b"gate_open", "halted", b"halted", "offered_backward_tenths", b"offered_backward_tenths", "offered_forward_tenths", b"offered_forward_tenths", "start_ms", b"start_ms"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["allocated_tenths", b"allocated_tenths", "border", b"border", "fall_room_tenths", b"fall_room_tenths", "free_backward_tenths", b"free_backward_tenths", "free_forward_tenths", b"free_forward_tenths", "gate_open", b"gate_open", "halted", b"halted", "offered_backward_tenths", b"offered_backward_tenths", "offered_forward_tenths", b"offered_forward_tenths", "rise_room_tenths", b"rise_room_tenths", "start_ms", b"start_ms"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

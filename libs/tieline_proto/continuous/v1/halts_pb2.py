@@ -26,7 +26,7 @@ from tieline_proto.common.v1 import common_pb2 as tieline__proto_dot_common_dot_
 from tieline_proto.continuous.v1 import capacity_pb2 as tieline__proto_dot_continuous_dot_v1_dot_capacity__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\'tieline_proto/continuous/v1/halts.proto\x12\x1btieline_proto.continuous.v1\x1a$tieline_proto/common/v1/common.proto\x1a*tieline_proto/continuous/v1/capacity.proto\"\x8a\x01\n\x08PlanHalt\x12\x12\n\nauction_id\x18\x01 \x01(\t\x12\x10\n\x08start_ms\x18\x02 \x01(\x03\x12\x0e\n\x06\x65nd_ms\x18\x03 \x01(\x03\x12\x15\n\x08halts_ms\x18\x04 \x01(\x03H\x00\x88\x01\x01\x12\x16\n\tlapses_ms\x18\x05 \x01(\x03H\x01\x88\x01\x01\x42\x0b\n\t_halts_msB\x0c\n\n_lapses_ms\"p\n\rBorderBooking\x12\x0e\n\x06\x62order\x18\x01 \x01(\t\x12\x14\n\x0c\x66lows_tenths\x18\x02 \x03(\x12\x12\x1b\n\x13\x66orward_left_tenths\x18\x03 \x03(\x12\x12\x1c\n\x14\x62\x61\x63kward_left_tenths\x18\x04 \x03(\x12\"\xab\x01\n\x10ResumeAllocation\x12\x12\n\nauction_id\x18\x01 \x01(\t\x12\x10\n\x08start_ms\x18\x02 \x01(\x03\x12\x0e\n\x06\x65nd_ms\x18\x03 \x01(\x03\x12\x11\n\tday_ahead\x18\x04 \x01(\x08\x12\x11\n\tcancelled\x18\x05 \x01(\x08\x12;\n\x07\x62orders\x18\x06 \x03(\x0b\x32*.tieline_proto.continuous.v1.BorderBooking\"\x94\x01\n\x0cHandedBorder\x12=\n\x08\x63\x61pacity\x18\x01 \x01(\x0b\x32+.tieline_proto.continuous.v1.BorderCapacity\x12\x18\n\x0bramp_tenths\x18\x02 \x01(\x03H\x00\x88\x01\x01\x12\x1b\n\x13initial_flow_tenths\x18\x03 \x01(\x12\x42\x0e\n\x0c_ramp_tenths\"b\n\x10\x41llocationHalted\x12\x12\n\nauction_id\x18\x01 \x01(\t\x12:\n\x07\x62orders\x18\x02 \x03(\x0b\x32).tieline_proto.continuous.v1.HandedBorder\"Z\n\x11\x41llocationResumed\x12\x12\n\nauction_id\x18\x01 \x01(\t\x12\x31\n\x07refusal\x18\x02 \x01(\x0b\x32 .tieline_proto.common.v1.RefusalBG\n\x1btieline_proto.continuous.v1Z(tieline/proto/continuous/v1;continuousv1b\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\'tieline_proto/continuous/v1/halts.proto\x12\x1btieline_proto.continuous.v1\x1a$tieline_proto/common/v1/common.proto\x1a*tieline_proto/continuous/v1/capacity.proto\"\x8a\x01\n\x08PlanHalt\x12\x12\n\nauction_id\x18\x01 \x01(\t\x12\x10\n\x08start_ms\x18\x02 \x01(\x03\x12\x0e\n\x06\x65nd_ms\x18\x03 \x01(\x03\x12\x15\n\x08halts_ms\x18\x04 \x01(\x03H\x00\x88\x01\x01\x12\x16\n\tlapses_ms\x18\x05 \x01(\x03H\x01\x88\x01\x01\x42\x0b\n\t_halts_msB\x0c\n\n_lapses_ms\"p\n\rBorderBooking\x12\x0e\n\x06\x62order\x18\x01 \x01(\t\x12\x14\n\x0c\x66lows_tenths\x18\x02 \x03(\x12\x12\x1b\n\x13\x66orward_left_tenths\x18\x03 \x03(\x12\x12\x1c\n\x14\x62\x61\x63kward_left_tenths\x18\x04 \x03(\x12\"\xe9\x01\n\x10ResumeAllocation\x12\x12\n\nauction_id\x18\x01 \x01(\t\x12\x10\n\x08start_ms\x18\x02 \x01(\x03\x12\x0e\n\x06\x65nd_ms\x18\x03 \x01(\x03\x12\x11\n\tday_ahead\x18\x04 \x01(\x08\x12\x11\n\tcancelled\x18\x05 \x01(\x08\x12;\n\x07\x62orders\x18\x06 \x03(\x0b\x32*.tieline_proto.continuous.v1.BorderBooking\x12<\n\x0blimits_left\x18\x07 \x01(\x0b\x32\'.tieline_proto.continuous.v1.FlowLimits\"\x94\x01\n\x0cHandedBorder\x12=\n\x08\x63\x61pacity\x18\x01 \x01(\x0b\x32+.tieline_proto.continuous.v1.BorderCapacity\x12\x18\n\x0bramp_tenths\x18\x02 \x01(\x03H\x00\x88\x01\x01\x12\x1b\n\x13initial_flow_tenths\x18\x03 \x01(\x12\x42\x0e\n\x0c_ramp_tenths\"\xa0\x01\n\x10\x41llocationHalted\x12\x12\n\nauction_id\x18\x01 \x01(\t\x12:\n\x07\x62orders\x18\x02 \x03(\x0b\x32).tieline_proto.continuous.v1.HandedBorder\x12<\n\x0blimits_left\x18\x03 \x01(\x0b\x32\'.tieline_proto.continuous.v1.FlowLimits\"Z\n\x11\x41llocationResumed\x12\x12\n\nauction_id\x18\x01 \x01(\t\x12\x31\n\x07refusal\x18\x02 \x01(\x0b\x32 .tieline_proto.common.v1.RefusalBG\n\x1btieline_proto.continuous.v1Z(tieline/proto/continuous/v1;continuousv1b\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -39,11 +39,11 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_BORDERBOOKING']._serialized_start=295
   _globals['_BORDERBOOKING']._serialized_end=407
   _globals['_RESUMEALLOCATION']._serialized_start=410
-  _globals['_RESUMEALLOCATION']._serialized_end=581
-  _globals['_HANDEDBORDER']._serialized_start=584
-  _globals['_HANDEDBORDER']._serialized_end=732
-  _globals['_ALLOCATIONHALTED']._serialized_start=734
-  _globals['_ALLOCATIONHALTED']._serialized_end=832
-  _globals['_ALLOCATIONRESUMED']._serialized_start=834
-  _globals['_ALLOCATIONRESUMED']._serialized_end=924
+  _globals['_RESUMEALLOCATION']._serialized_end=643
+  _globals['_HANDEDBORDER']._serialized_start=646
+  _globals['_HANDEDBORDER']._serialized_end=794
+  _globals['_ALLOCATIONHALTED']._serialized_start=797
+  _globals['_ALLOCATIONHALTED']._serialized_end=957
+  _globals['_ALLOCATIONRESUMED']._serialized_start=959
+  _globals['_ALLOCATIONRESUMED']._serialized_end=1049
 # @@protoc_insertion_point(module_scope)

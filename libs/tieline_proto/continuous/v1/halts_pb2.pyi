@@ -113,6 +113,7 @@ class ResumeAllocation(_message.Message):
     DAY_AHEAD_FIELD_NUMBER: _builtins.int
     CANCELLED_FIELD_NUMBER: _builtins.int
     BORDERS_FIELD_NUMBER: _builtins.int
+    LIMITS_LEFT_FIELD_NUMBER: _builtins.int
     auction_id: _builtins.str
     start_ms: _builtins.int
     end_ms: _builtins.int
@@ -121,6 +122,10 @@ class ResumeAllocation(_message.Message):
     """An intraday auction ends without a result."""
     @_builtins.property
     def borders(self) -> _containers.RepeatedCompositeFieldContainer[Global___BorderBooking]: ...
+    @_builtins.property
+    def limits_left(self) -> _capacity_pb2.FlowLimits:
+        """What the auction has left of its own limits. They hold from now on."""
+
     def __init__(
         self,
         *,
@@ -130,10 +135,11 @@ class ResumeAllocation(_message.Message):
         day_ahead: _builtins.bool = ...,
         cancelled: _builtins.bool = ...,
         borders: _abc.Iterable[Global___BorderBooking] | None = ...,
+        limits_left: _capacity_pb2.FlowLimits | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["limits_left", b"limits_left"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["auction_id", b"auction_id", "borders", b"borders", "cancelled", b"cancelled", "day_ahead", b"day_ahead", "end_ms", b"end_ms", "start_ms", b"start_ms"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["auction_id", b"auction_id", "borders", b"borders", "cancelled", b"cancelled", "day_ahead", b"day_ahead", "end_ms", b"end_ms", "limits_left", b"limits_left", "start_ms", b"start_ms"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -177,18 +183,24 @@ class AllocationHalted(_message.Message):
 
     AUCTION_ID_FIELD_NUMBER: _builtins.int
     BORDERS_FIELD_NUMBER: _builtins.int
+    LIMITS_LEFT_FIELD_NUMBER: _builtins.int
     auction_id: _builtins.str
     @_builtins.property
     def borders(self) -> _containers.RepeatedCompositeFieldContainer[Global___HandedBorder]: ...
+    @_builtins.property
+    def limits_left(self) -> _capacity_pb2.FlowLimits:
+        """What the limits of continuous trading leave for the auction's flows."""
+
     def __init__(
         self,
         *,
         auction_id: _builtins.str = ...,
         borders: _abc.Iterable[Global___HandedBorder] | None = ...,
+        limits_left: _capacity_pb2.FlowLimits | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["limits_left", b"limits_left"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["auction_id", b"auction_id", "borders", b"borders"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["auction_id", b"auction_id", "borders", b"borders", "limits_left", b"limits_left"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -97,10 +97,15 @@ class Hub(_message.Message):
     AREA_FIELD_NUMBER: _builtins.int
     CLEARING_HOUSE_FIELD_NUMBER: _builtins.int
     SHIPPER_FIELD_NUMBER: _builtins.int
+    PRODUCTS_FIELD_NUMBER: _builtins.int
     nemo: _builtins.str
     area: _builtins.str
     clearing_house: _builtins.str
     shipper: _builtins.str
+    @_builtins.property
+    def products(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """With none listed, all that its area trades."""
+
     def __init__(
         self,
         *,
@@ -108,10 +113,11 @@ class Hub(_message.Message):
         area: _builtins.str = ...,
         clearing_house: _builtins.str = ...,
         shipper: _builtins.str = ...,
+        products: _abc.Iterable[_builtins.str] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["area", b"area", "clearing_house", b"clearing_house", "nemo", b"nemo", "shipper", b"shipper"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["area", b"area", "clearing_house", b"clearing_house", "nemo", b"nemo", "products", b"products", "shipper", b"shipper"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -560,6 +566,7 @@ class Reply(_message.Message):
     CONTRACTS_WITH_ORDERS_FIELD_NUMBER: _builtins.int
     MIN_PRICE_CENTS_FIELD_NUMBER: _builtins.int
     MAX_PRICE_CENTS_FIELD_NUMBER: _builtins.int
+    LIMITS_FIELD_NUMBER: _builtins.int
     call_id: _builtins.str
     sequence: _builtins.int
     """Of the last message on the topic that the reply is consistent with."""
@@ -589,6 +596,8 @@ class Reply(_message.Message):
     def contracts_with_orders(self) -> _containers.RepeatedCompositeFieldContainer[Global___Span]:
         """The first 400."""
 
+    @_builtins.property
+    def limits(self) -> _capacity_pb2.FlowLimits: ...
     def __init__(
         self,
         *,
@@ -606,10 +615,11 @@ class Reply(_message.Message):
         contracts_with_orders: _abc.Iterable[Global___Span] | None = ...,
         min_price_cents: _builtins.int = ...,
         max_price_cents: _builtins.int = ...,
+        limits: _capacity_pb2.FlowLimits | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["answer", b"answer", "grid", b"grid", "refusal", b"refusal"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["answer", b"answer", "grid", b"grid", "limits", b"limits", "refusal", b"refusal"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["answer", b"answer", "auction_halts", b"auction_halts", "borders", b"borders", "call_id", b"call_id", "contracts", b"contracts", "contracts_with_orders", b"contracts_with_orders", "grid", b"grid", "halts", b"halts", "max_price_cents", b"max_price_cents", "min_price_cents", b"min_price_cents", "orders", b"orders", "refusal", b"refusal", "schedules", b"schedules", "sequence", b"sequence"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["answer", b"answer", "auction_halts", b"auction_halts", "borders", b"borders", "call_id", b"call_id", "contracts", b"contracts", "contracts_with_orders", b"contracts_with_orders", "grid", b"grid", "halts", b"halts", "limits", b"limits", "max_price_cents", b"max_price_cents", "min_price_cents", b"min_price_cents", "orders", b"orders", "refusal", b"refusal", "schedules", b"schedules", "sequence", b"sequence"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -158,19 +158,25 @@ class GetCapacitiesResponse(_message.Message):
 
     BORDERS_FIELD_NUMBER: _builtins.int
     REFUSAL_FIELD_NUMBER: _builtins.int
+    LIMITS_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def borders(self) -> _containers.RepeatedCompositeFieldContainer[_capacity_pb2.BorderCapacity]: ...
     @_builtins.property
     def refusal(self) -> _common_pb2.Refusal: ...
+    @_builtins.property
+    def limits(self) -> _capacity_pb2.FlowLimits:
+        """On net positions and line sets."""
+
     def __init__(
         self,
         *,
         borders: _abc.Iterable[_capacity_pb2.BorderCapacity] | None = ...,
         refusal: _common_pb2.Refusal | None = ...,
+        limits: _capacity_pb2.FlowLimits | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["refusal", b"refusal"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["limits", b"limits", "refusal", b"refusal"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["borders", b"borders", "refusal", b"refusal"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["borders", b"borders", "limits", b"limits", "refusal", b"refusal"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
