@@ -15,6 +15,8 @@ from cryptography.x509.oid import ExtendedKeyUsageOID, NameOID
 from tieline_runtime.identity.certificate import Certificate
 from tieline_runtime.identity.topic_rights import Acl
 from tieline_runtime.log import provision
+from tieline_runtime.log.kafka import KafkaLog
+from tieline_runtime.log.kafka.protocol import Pinned
 
 USES = {"client auth": ExtendedKeyUsageOID.CLIENT_AUTH, "server auth": ExtendedKeyUsageOID.SERVER_AUTH}
 
@@ -75,14 +77,18 @@ async def make_topics_and_users(overlay, address, super_user):
         specs = [each["spec"] for each in overlay.all("KafkaTopic").values()]
         topics = [NewTopic(each["topicName"], each["partitions"], 1, topic_configs=each["config"]) for each in specs]
         assert not any(code for _, code, *_ in (await admin.create_topics(topics, timeout_ms=120_000)).topic_errors)
-        bindings = set(map(provision._binding, rendered_acls(overlay)))
-        answer = await provision._ask(admin._client, CreateAclsRequest_v1, sorted(bindings))
-        assert not any(code for code, _ in answer.creation_responses)
-        async with asyncio.timeout(120):
-            while await provision._bindings(admin._client) != bindings:  # noqa: ASYNC110
-                await asyncio.sleep(0.1)
     finally:
         await admin.close()
+    bindings = {provision._binding(acl, "User:CN=") for acl in rendered_acls(overlay)}
+    log = await KafkaLog.open(address, "unused", context)
+    try:
+        answer = await log.cluster.ask_any(Pinned(CreateAclsRequest_v1(sorted(bindings))))
+        assert not any(code for code, _ in answer.creation_responses)
+        async with asyncio.timeout(120):
+            while await provision._bindings(log) != bindings:  # noqa: ASYNC110
+                await asyncio.sleep(0.1)
+    finally:
+        await log.close()
 
 
 def rendered_acls(overlay):
