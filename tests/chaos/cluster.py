@@ -11,6 +11,7 @@ JVM_OPTIONS = (
     # The least processor time, since the whole cluster may have to share one core with the market.
     *("-Xms128m", "-Xmx512m", "-XX:+UseSerialGC", "-XX:TieredStopAtLevel=1", "-XX:MetaspaceSize=128m"),
     *("-XX:-UsePerfData", "-XX:+UnlockDiagnosticVMOptions", "-XX:-BytecodeVerificationRemote"),
+    *("-Dorg.slf4j.simpleLogger.showDateTime=true", "-Dorg.slf4j.simpleLogger.dateTimeFormat=HH:mm:ss"),
 )
 CONTROLLER_ID = 100
 EVERY_NODE = """node.id={number}

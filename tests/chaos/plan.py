@@ -48,7 +48,7 @@ KAFKA_FAULTS = (
 """Each seed goes on where the one before it ends, so that a few seeds in a row draw them all alike."""
 KINDS = sorted({*LENGTHS_S, "restart", "lose"})
 KAFKA_SHARE = 0.04
-TRADING_SHARE = 0.18
+TRADING_SHARE = 0.14
 FAULTS_PER_LONG_FREEZE = 80
 FAULTS_BEFORE_LOSS = 5
 """A run with so many faults on Kafka ends with the loss of a broker."""

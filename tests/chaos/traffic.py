@@ -16,7 +16,8 @@ FIRST_HOUR = 18
 HOURS = 2
 """Only the steady orders trade in these hours of a day."""
 OPENS_BEFORE_MIDNIGHT = timedelta(hours=9)
-REQUEST_EVERY_S = 0.5
+REQUEST_EVERY_S = 1.0
+"""A request costs the brokers far more than its orders do."""
 LARGEST_REQUEST = 500
 PRICES_EUR = (38, 42)
 """So few that most orders trade, and the books stay small."""
