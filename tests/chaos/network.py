@@ -12,6 +12,8 @@ class Link:
 
     def __init__(self):
         self.delay_s = 0.0
+        self.detains = None
+        """A connection on which these bytes are sent is detained from then on."""
         self._passes = {"out": asyncio.Event(), "back": asyncio.Event()}
         self._connections = set()
         self.heal()
@@ -30,6 +32,11 @@ class Link:
         """As a firewall that forgets them: whatever was on its way is lost."""
         for connection in self._connections:
             connection.drop()
+
+    @property
+    def holding(self):
+        """The detained connections on which something waits."""
+        return [connection for connection in self._connections if connection.held]
 
     def detain_connections(self):
         """What is sent on the present connections stays in the network until `deliver`. New ones are not touched."""
@@ -83,6 +90,8 @@ class _Connection:
     async def _copy(self, reader, writer, direction):
         with suppress(OSError):
             while data := await reader.read(CHUNK_BYTES):
+                if self._link.detains and self._link.detains in data:
+                    self.free.clear()
                 if direction == "out" and not self.free.is_set():
                     self.held = data
                     await self.free.wait()

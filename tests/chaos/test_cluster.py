@@ -113,15 +113,14 @@ async def test_a_write_that_was_given_up_is_not_stored_however_late_the_network_
     try:
         async with open_log(through_proxy) as log:
             await log.append("a", [Record(b"before")])
-            detained = link.detain_connections()
-            with pytest.raises(TimeoutError):
-                await asyncio.wait_for(log.append("a", [Record(b"given up")]), 0.5)
-            # Its other connections must not hold up the next write.
-            link.deliver([each for each in detained if b"given up" not in each.held])
-            assert any(b"given up" in each.held for each in detained)
-            await asyncio.wait_for(log.append("a", [Record(b"after")]), 60)
+            link.detains = b"given up"
+            writing = asyncio.create_task(log.append("a", [Record(b"given up")]))
+            detained = await until(lambda: link.holding)
+            writing.cancel()
+            link.detains = None
+            await log.append("a", [Record(b"after")])
             link.deliver(detained)
-            await until(lambda: not any(each.held for each in detained))
+            await until(lambda: not link.holding)
             await log.append("a", [Record(b"last")])
             assert await values(log, "a") == [b"before", b"after", b"last"]
     finally:

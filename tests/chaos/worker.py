@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import os
 import shutil
 import signal
 import tempfile
@@ -33,7 +34,7 @@ def run_and_report(options):
     try:
         outcome = asyncio.run(run_until_signal())
     except asyncio.CancelledError:
-        raise SystemExit(1) from None
+        os._exit(1)  # which breaks the pool, so that no further run starts
     except Exception:
         outcome = Outcome(violations=[f"the run broke off:\n{traceback.format_exc()}"])
     for line in [outcome.summary, *outcome.violations, f"{len(outcome.violations)} violations"]:

@@ -107,7 +107,7 @@ class KafkaLog(Log):
             topic = name.removeprefix(self.full_name(""))
             placement = self.cluster.placements[name]
             if topic == HEALTH and len(placement.replicas) == 1:
-                continue  # its settings go unchecked, and the loss of its one broker must not make every service unready
+                continue  # it goes unchecked, and the loss of its one broker must not make every service unready
             if queue.refusal and topic != HEALTH and time.monotonic() - queue.refusal[0] < REFUSAL_SHOWN_S:
                 raise LogError(f"Kafka refuses writes to {topic} ({type(queue.refusal[1]).__name__})")
             if not placement.leader:
