@@ -129,6 +129,7 @@ RENAMED = {
     "tieline.continuous.handover.Desk": "tieline.continuous.handover.AuctionHolds",
     "tieline.continuous.session.Floor": "tieline.continuous.session.MarketSession",
     "tieline.continuous.session.StoredFloor": "tieline.continuous.session.StoredSession",
+    "tieline.auction.verification.grid.Grid": "tieline.auction.verification.grid.NetworkAudit",
     "tieline.generator.fundamentals.Day": "tieline.generator.fundamentals.SyntheticDay",
     "tieline.measures.continuous.Measures": "tieline.measures.continuous.ContinuousMeasures",
     "tieline.outputs.day.Day": "tieline.outputs.day.PublishedDay",

@@ -37,6 +37,7 @@ class Case(Entry, CaseEdits, metaclass=FitsPeriods, frozen=True, kw_only=True):
 
     @property
     def period_hours(self) -> float:
+        """The length of a period, by which MW become MWh."""
         return self.period_minutes / 60
 
     def unit_periods(self, zone: Zone) -> int:

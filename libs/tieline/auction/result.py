@@ -12,6 +12,8 @@ class Part(msgspec.Struct, frozen=True, kw_only=True):
 
 
 class ZoneResult(Part, frozen=True, kw_only=True):
+    """A zone's prices and volumes."""
+
     price: list[float]
     net_position: list[float]
     """Sales minus purchases, in MW."""
@@ -29,6 +31,8 @@ class LineResult(Part, frozen=True, kw_only=True):
 
 
 class RegionResult(Part, frozen=True, kw_only=True):
+    """What a flow-based region carries."""
+
     exports_mw: dict[str, list[float]]
     """By zone: its net position less its exports over lines."""
     congestion_income_eur: list[float] = []
@@ -39,6 +43,8 @@ class RegionResult(Part, frozen=True, kw_only=True):
 
 
 class ComplexResult(Part, frozen=True, kw_only=True):
+    """Whether a complex order is active, and what its steps trade."""
+
     active: bool
     accepted_mw: list[float]
     """One value per step."""
@@ -66,6 +72,8 @@ class Statistics(Part, frozen=True, kw_only=True):
 
 
 class Result(Part, ResultFrames, dict=True, frozen=True, kw_only=True):
+    """The outcome of an auction: prices, flows and what each order trades, by id."""
+
     status: Literal["optimal", "feasible"]
     surplus: float
     surplus_bound: float

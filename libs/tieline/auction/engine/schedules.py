@@ -27,7 +27,9 @@ def scheduled_nodes(model: Model) -> Ints:
 
 def mean_gains(model: Model, x: Floats, price: Floats) -> Floats:
     """By schedule: its gain at these node prices, for each MWh that it trades."""
-    columns, numbers, count = model.scheduled, schedule_numbers(model), len(model.schedules)
+    columns = model.scheduled
+    numbers = schedule_numbers(model)
+    count = len(model.schedules)
     gain = (model.delivery.rows(columns) @ price - model.problem.cost[columns]) * x[columns]
     volume = sums(numbers, (model.volume * x)[columns], count)
     return sums(numbers, gain, count) / np.maximum(volume, AMOUNT_TOLERANCE)
@@ -39,7 +41,8 @@ def keep_schedules_from_loss(builder: ProblemBuilder, model: Model, x: Floats, m
     trades = x[model.scheduled] > 0
     at_risk = np.unique(numbers[trades & may_be_clipped[scheduled_nodes(model)]])
     place = positions(at_risk, len(model.schedules))[numbers]
-    columns, place = model.scheduled[trades & (place >= 0)], place[trades & (place >= 0)]
+    columns = model.scheduled[trades & (place >= 0)]
+    place = place[trades & (place >= 0)]
     asked = (model.problem.cost - LOSS_ALLOWED * model.volume)[columns] * x[columns]
     rows = builder.rows(len(at_risk), lower=sums(place, asked, len(at_risk)))
     entries = model.delivery.rows(columns)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from tieline.auction.explanation import wording as say
 from tieline.auction.orders import Block
-from tieline.auction.verification.audit import PRICE_TOLERANCE, RATIO_TOLERANCE, Audit
+from tieline.auction.verification.audit import GROUP_TOLERANCE, PRICE_TOLERANCE, RATIO_TOLERANCE, Audit
 
 PARADOX = "no valid result with more surplus was found that accepts it"
 
@@ -20,6 +20,7 @@ class Worth(NamedTuple):
 
     @classmethod
     def of(cls, audit: Audit, block: Block) -> "Worth":
+        """Values a block at a ratio of 1."""
         prices = audit.price[audit.zone_index[block.zone], block.period : block.period + len(block.mw)]
         total_mw = sum(block.mw)
         mean_price = float(prices @ block.mw / total_mw if total_mw else prices.mean())
@@ -28,10 +29,12 @@ class Worth(NamedTuple):
 
     @property
     def at_the_money(self) -> bool:
+        """Whether it neither gains nor loses, within the tolerance on prices."""
         return abs(self.gain_eur) <= PRICE_TOLERANCE * self.energy_mwh
 
 
 def children_by_parent(blocks: Iterable[Block]) -> defaultdict[str, list[Block]]:
+    """The blocks that name each id as a parent."""
     children = defaultdict(list)
     for block in blocks:
         for parent in block.parent_ids:
@@ -41,7 +44,8 @@ def children_by_parent(blocks: Iterable[Block]) -> defaultdict[str, list[Block]]
 
 def descendants(children: defaultdict[str, list[Block]], block: Block) -> list[Block]:
     """Each once, and none before the parent through which it was reached."""
-    family, seen = [block], {block.id}
+    family = [block]
+    seen = {block.id}
     for member in family:
         family += [child for child in children[member.id] if child.id not in seen]
         seen.update(child.id for child in children[member.id])
@@ -49,7 +53,9 @@ def descendants(children: defaultdict[str, list[Block]], block: Block) -> list[B
 
 
 def explain_block(audit: Audit, block: Block) -> str:
-    ratio, worth = audit.result.blocks[block.id], Worth.of(audit, block)
+    """Why a block was accepted, cut or rejected."""
+    ratio = audit.result.blocks[block.id]
+    worth = Worth.of(audit, block)
     facts = (
         f"its limit is {say.price(block.price)}, and the price in zone {block.zone} in "
         f"{say.periods(block.period, len(block.mw))}, weighted by its volumes, is {say.price(worth.mean_price)}"
@@ -60,10 +66,12 @@ def explain_block(audit: Audit, block: Block) -> str:
         head = f"{say.named(block)} was rejected (0 of {say.mwh(worth.energy_mwh)}): {facts}"
         return say.sentences(head, _why_rejected(audit, block, worth))
     if ratio >= 1 - RATIO_TOLERANCE:
-        outcome, cut = f"was accepted in full ({say.mwh(worth.energy_mwh)})", ""
+        outcome = f"was accepted in full ({say.mwh(worth.energy_mwh)})"
+        cut = ""
     else:
         energy = f"{say.number(ratio * worth.energy_mwh)} of {say.mwh(worth.energy_mwh)}"
-        outcome, cut = f"was cut to {say.percent(ratio)} ({energy})", _why_cut(audit, block, ratio, worth)
+        outcome = f"was cut to {say.percent(ratio)} ({energy})"
+        cut = _why_cut(audit, block, ratio, worth)
     return say.sentences(f"{say.named(block)} {outcome}: {facts}", _earnings(audit, block, ratio, worth), cut)
 
 
@@ -125,7 +133,7 @@ def _why_cut(audit: Audit, block: Block, ratio: float, worth: Worth) -> str:
         if audit.result.blocks[parent] <= ratio + RATIO_TOLERANCE:
             return f"it cannot have a higher ratio than its parent {parent!r}"
     rivals = _rivals(audit, block)
-    if rivals and ratio + sum(rivals.values()) >= 1 - 10 * RATIO_TOLERANCE:
+    if rivals and ratio + sum(rivals.values()) >= 1 - GROUP_TOLERANCE:
         return f"the other {_group_taken(block, rivals)}"
     if ratio <= block.min_ratio + RATIO_TOLERANCE:
         return "that is its minimum ratio, and more of it would not add to the surplus"
@@ -148,7 +156,7 @@ def _why_rejected(audit: Audit, block: Block, worth: Worth) -> str:
             minimum = f"this block's minimum of {say.percent(block.min_ratio)}"
             return f"{prospect}, but its parent {parent!r} has only {say.percent(ratio)}, less than {minimum}"
     rivals = _rivals(audit, block)
-    if sum(rivals.values()) > min(1 - block.min_ratio + RATIO_TOLERANCE, 1 - 10 * RATIO_TOLERANCE) and rivals:
+    if sum(rivals.values()) > min(1 - block.min_ratio + RATIO_TOLERANCE, 1 - GROUP_TOLERANCE) and rivals:
         return f"{prospect}, but {_group_taken(block, rivals)}"
     if worth.at_the_money:
         return f"{prospect}, and was not needed"

@@ -11,7 +11,9 @@ from tieline.auction.verification.program import Program
 
 
 def explain_complex_order(audit: Audit, order: ComplexOrder) -> str:
-    steps, outcome = Steps(audit, order), audit.result.complex_orders[order.id]
+    """Why a complex order is active or not, and why it trades what it does."""
+    steps = Steps(audit, order)
+    outcome = audit.result.complex_orders[order.id]
     accepted_mw = np.array(outcome.accepted_mw, float)
     energy = f"{say.number(accepted_mw.sum() * steps.hours)} of {say.mwh(steps.mw.sum() * steps.hours)}"
     if outcome.active:
@@ -25,7 +27,8 @@ def explain_complex_order(audit: Audit, order: ComplexOrder) -> str:
 
 
 def _condition(steps: Steps, accepted_mw: Floats, *, would: bool) -> str:
-    order, energy_mwh = steps.order, float(accepted_mw.sum()) * steps.hours
+    order = steps.order
+    energy_mwh = float(accepted_mw.sum()) * steps.hours
     gain = "would gain" if would else "gain"
     if order.kind == "scalable" and order.side == "buy":
         return (
@@ -46,7 +49,9 @@ def _condition(steps: Steps, accepted_mw: Floats, *, would: bool) -> str:
 
 
 def _schedule(audit: Audit, steps: Steps, accepted_mw: Floats) -> str:
-    left_mw, paying, losing = steps.mw - accepted_mw, steps.margin > PRICE_TOLERANCE, steps.margin < -PRICE_TOLERANCE
+    left_mw = steps.mw - accepted_mw
+    paying = steps.margin > PRICE_TOLERANCE
+    losing = steps.margin < -PRICE_TOLERANCE
     causes = [
         ("its minimum volumes", steps.min_mw.any()),
         ("its gradients", min(steps.ramp_up_mw, steps.ramp_down_mw) < np.inf),
@@ -87,7 +92,8 @@ def _why_inactive(steps: Steps) -> str:
 
 def _best_schedule(steps: Steps) -> Floats | None:
     """What the order would trade if it were active at these prices, with steps at the money helping its condition."""
-    order, program = steps.order, Program()
+    order = steps.order
+    program = Program()
     helps = np.where(order.sign * (steps.price - order.variable_term) > 0, 1, -1) if order.kind == "mic" else -1
     columns = program.columns(steps.margin + helps * PRICE_TOLERANCE / 10, 0, steps.mw)
     steps.add_limits(program, columns, np.ones(1), np.zeros_like(steps.mw), widen=False)

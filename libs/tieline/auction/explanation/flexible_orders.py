@@ -7,8 +7,11 @@ from tieline.auction.verification.audit import PRICE_TOLERANCE, Audit
 
 
 def explain_flexible_order(audit: Audit, order: FlexibleOrder) -> str:
-    zone, period = audit.zone_index[order.zone], audit.result.flexible_orders[order.id]
-    unit, prices = int(audit.unit_periods[zone]), audit.price[zone]
+    """Why a flexible order was placed in its period, or rejected."""
+    zone = audit.zone_index[order.zone]
+    period = audit.result.flexible_orders[order.id]
+    unit = int(audit.unit_periods[zone])
+    prices = audit.price[zone]
     margin, energy_mwh = order.sign * (prices - order.price), order.mw * unit * audit.hours
     best = int(margin[::unit].argmax()) * unit
     limit = f"its limit is {say.price(order.price)}"

@@ -1,4 +1,9 @@
-"""How the grid ties a zone's price to others in one period, and what keeps the rest apart."""
+"""How the grid ties a zone's price to others in one period, and what keeps the rest apart.
+
+A *price area* grows outwards from the zone, over each line whose two prices differ by just its losses and tariff, and
+through each region that has one price. An order anywhere in it may be what sets the price. Each link that was not
+crossed gives a *barrier*: the capacity, ramp or other limit that parts the prices.
+"""
 
 from collections.abc import Iterator
 
@@ -17,7 +22,8 @@ class PriceArea:
     """The zones whose prices move with that of `zone`, nearest first."""
 
     def __init__(self, audit: Audit, zone: int, period: int) -> None:
-        self.audit, self.period = audit, period
+        self.audit = audit
+        self.period = period
         self.routes: dict[int, list[str]] = {zone: []}
         """For each zone, the links that lead there."""
         self.barriers: list[str] = []
@@ -37,7 +43,8 @@ class PriceArea:
         self.barriers = list(dict.fromkeys(self.barriers))
 
     def _links(self, member: int) -> Iterator[tuple[int, str]]:
-        audit, zone = self.audit, self.audit.case.zones[member]
+        audit = self.audit
+        zone = self.audit.case.zones[member]
         if barrier := self._zone_barrier(zone):
             self.barriers.append(barrier)
             return
@@ -77,7 +84,8 @@ class PriceArea:
         return f"line {line.id!r}" + f" (with {_costs(line)})" * bool(line.loss or line.tariff)
 
     def _line_barrier(self, line: Line, other: int) -> str:
-        audit, net_mw = self.audit, self._net_mw(line)
+        audit = self.audit
+        net_mw = self._net_mw(line)
         neighbour = audit.case.zones[other]
         name = f"line {line.id!r} to zone {neighbour.id} ({say.price(audit.price[other, self.period])})"
         if state := self._flow_state(line, net_mw, line.allocated_mw):

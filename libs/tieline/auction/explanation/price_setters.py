@@ -29,6 +29,7 @@ class Hold(NamedTuple):
 
     @property
     def marginal(self) -> bool:
+        """Whether the order allows only one price."""
         return self.high - self.low <= PRICE_TOLERANCE
 
     def __str__(self) -> str:
@@ -43,7 +44,8 @@ def _hold(order: OneSidedOrder, segments: Segments, price: float, accepted_mw: f
     signed = order.sign * price
     passed = start + rise <= signed + PRICE_TOLERANCE
     ahead = start >= signed - PRICE_TOLERANCE
-    tied_mw, share_mw = mw[passed & ahead].sum(), accepted_mw - mw[passed & ~ahead].sum()
+    tied_mw = mw[passed & ahead].sum()
+    share_mw = accepted_mw - mw[passed & ~ahead].sum()
     on_slope = not (passed | ahead).all()
     last = signed if on_slope or share_mw > NOISE_MW else (start + rise)[passed & ~ahead].max(initial=-np.inf)
     following = signed if on_slope or share_mw < tied_mw - NOISE_MW else start[ahead & ~passed].min(initial=np.inf)
@@ -63,8 +65,12 @@ def _curves(audit: Audit, zone: int, period: int) -> list[Curve]:
 
 def single_period_holds(audit: Audit, zone: int, period: int) -> list[Hold]:
     """For the zone's orders that depend on this price alone."""
-    case, result, unit = audit.case, audit.result, int(audit.unit_periods[zone])
-    name, first, price = case.zones[zone].id, period - period % unit, float(audit.price[zone, period])
+    case = audit.case
+    result = audit.result
+    unit = int(audit.unit_periods[zone])
+    name = case.zones[zone].id
+    first = period - period % unit
+    price = float(audit.price[zone, period])
     holds = [
         _hold(curve, Segments.of([curve]), price, result.curves[curve.id])
         for curve in _curves(audit, zone, period)
@@ -75,7 +81,8 @@ def single_period_holds(audit: Audit, zone: int, period: int) -> list[Hold]:
             holds.append(_step_hold(merit, merit.price, merit.mw, price, result.merit_orders[merit.id]))
     for order in case.complex_orders:
         if order.zone == name:
-            steps, outcome = Steps(audit, order), result.complex_orders[order.id]
+            steps = Steps(audit, order)
+            outcome = result.complex_orders[order.id]
             if not (outcome.active and _constrained(steps, outcome.accepted_mw, first // unit)):
                 for k in np.flatnonzero((steps.period == first) & (outcome.active | steps.scheduled_stop())):
                     holds.append(_step_hold(order, steps.limit[k], steps.mw[k], price, outcome.accepted_mw[k]))
@@ -101,7 +108,8 @@ def spanning_setters(audit: Audit, zone: int, period: int) -> Iterator[str]:
         if hold.marginal:
             yield f"{hold} and so fixes the mean of {say.periods(curve.period, curve.length)} at {say.price(mean)}"
     for block in audit.case.blocks:
-        ratio, offset = audit.result.blocks[block.id], period - block.period
+        ratio = audit.result.blocks[block.id]
+        offset = period - block.period
         cut = block.min_ratio + RATIO_TOLERANCE < ratio < 1 - RATIO_TOLERANCE
         delivers = audit.zone_index[block.zone] == zone and 0 <= offset < len(block.mw) and block.mw[offset] > 0
         if cut and delivers and not block.loop and Worth.of(audit, block).at_the_money:
@@ -119,13 +127,16 @@ def _spanning_curves(audit: Audit, zone: int, period: int) -> Iterator[tuple[Cur
 
 def restraints(audit: Audit, zone: int, period: int) -> Iterator[str]:
     """Orders that leave the price free one way, but only just allow it the other."""
-    case, result, name = audit.case, audit.result, audit.case.zones[zone].id
+    case = audit.case
+    result = audit.result
+    name = audit.case.zones[zone].id
     for curve, mean, hold in _spanning_curves(audit, zone, period):
         if min(abs(mean - hold.low), abs(mean - hold.high)) <= PRICE_TOLERANCE:
             yield f"{say.named(curve)} (at the money on the mean of {say.periods(curve.period, curve.length)})"
     ratios = result.blocks
     accepted = [block for block in case.blocks if block.zone == name and ratios[block.id] > RATIO_TOLERANCE]
-    children, worths = children_by_parent(accepted), {block.id: Worth.of(audit, block) for block in accepted}
+    children = children_by_parent(accepted)
+    worths = {block.id: Worth.of(audit, block) for block in accepted}
     for block in accepted:
         family = [*loop_of(audit, block), *descendants(children, block)]
         gain_eur = sum(ratios[one.id] * worths[one.id].gain_eur for one in family)

@@ -12,6 +12,7 @@ from tieline.auction.verification.audit import MW_TOLERANCE, PRICE_TOLERANCE, Au
 
 
 def explain_zone_price(audit: Audit, zone: int, period: int) -> str:
+    """The first cause that accounts for a price, and then what parts it from its neighbours' prices."""
     area = PriceArea(audit, zone, period)
     holds = {member: single_period_holds(audit, member, period) for member in area.routes}
     cause = (
@@ -34,7 +35,8 @@ def _from_afar(area: PriceArea, member: int) -> str:
     """Where a cause lies, if not in the zone itself."""
     if not area.routes[member]:
         return ""
-    zone, price = area.audit.case.zones[member].id, area.audit.price[member, area.period]
+    zone = area.audit.case.zones[member].id
+    price = area.audit.price[member, area.period]
     return f". That is in zone {zone}, whose {say.price(price)} carries over through {say.listed(area.routes[member])}"
 
 
@@ -90,7 +92,8 @@ def _flow_based(area: PriceArea) -> str:
     """Each member's price is one reference price, less its PTDFs times the shadow prices."""
     audit, period = area.audit, area.period
     for member, region in area.flow_based:
-        binding, own = _binding(area, region), region.zones.index(audit.case.zones[member].id)
+        binding = _binding(area, region)
+        own = region.zones.index(audit.case.zones[member].id)
         for index, name in enumerate(region.zones if binding else []):
             other = audit.zone_index[name]
             setter = next((hold for hold in single_period_holds(audit, other, period) if hold.marginal), None)
@@ -111,11 +114,10 @@ def _flow_based(area: PriceArea) -> str:
 
 
 def _mean_of_unit(area: PriceArea, zone: int) -> str:
-    audit, unit = area.audit, int(area.audit.unit_periods[zone])
-    name, span = (
-        audit.case.zones[zone].id,
-        slice(area.period - area.period % unit, area.period - area.period % unit + unit),
-    )
+    audit = area.audit
+    unit = int(area.audit.unit_periods[zone])
+    name = audit.case.zones[zone].id
+    span = slice(area.period - area.period % unit, area.period - area.period % unit + unit)
     for line in audit.case.lines if unit > 1 else []:
         if name in (line.from_zone, line.to_zone):
             other = line.to_zone if name == line.from_zone else line.from_zone
@@ -142,7 +144,8 @@ def _ends(audit: Audit, zone: int, holds: list[Hold]) -> tuple[tuple[float, str]
 def _open_range(area: PriceArea, holds: dict[int, list[Hold]], zone: int) -> str:
     audit, period = area.audit, area.period
     low, high = _ends(audit, zone, holds[zone])
-    price, closed = audit.price[zone, period], [end for end in (low, high) if math.isfinite(end[0])]
+    price = audit.price[zone, period]
+    closed = [end for end in (low, high) if math.isfinite(end[0])]
     middle = sum(value for value, _ in closed) / max(len(closed), 1)
     ends = [f"{word} {say.price(end[0])} ({end[1]})" for word, end in (("from", low), ("up to", high)) if end in closed]
     facts = f"no single order sets it: the zone's orders allow any price {' '.join(ends)}".rstrip()

@@ -9,11 +9,16 @@ from tieline.auction.verification.curves import Segments
 
 
 def explain_curve(audit: Audit, curve: Curve) -> str:
-    zone, span = audit.zone_index[curve.zone], slice(curve.period, curve.period + curve.length)
-    price, accepted_mw, offered_mw = float(audit.price[zone, span].mean()), audit.result.curves[curve.id], sum(curve.mw)
+    """How much of a curve is in, at and out of the money, and what it got."""
+    zone = audit.zone_index[curve.zone]
+    span = slice(curve.period, curve.period + curve.length)
+    price = float(audit.price[zone, span].mean())
+    accepted_mw = audit.result.curves[curve.id]
+    offered_mw = sum(curve.mw)
     if not offered_mw:
         return say.sentences(f"{say.named(curve)} has 0 MW, so there was nothing to accept")
-    segments, signed = Segments.of([curve]), np.array([curve.sign * price])
+    segments = Segments.of([curve])
+    signed = np.array([curve.sign * price])
     tied = (segments.rise == 0) & (abs(segments.start - signed) <= PRICE_TOLERANCE)
     tied_mw, better_mw = float(segments.mw[tied].sum()), float(segments.where(~tied).offered_mw(signed)[0])
     better, worse = ("below", "above") if curve.side == "sell" else ("above", "below")
@@ -47,11 +52,15 @@ def explain_curve(audit: Audit, curve: Curve) -> str:
 
 
 def explain_merit_order(audit: Audit, order: MeritOrder) -> str:
-    zone, accepted_mw = audit.zone_index[order.zone], audit.result.merit_orders[order.id]
-    price, when = float(audit.price[zone, order.period]), say.periods(order.period, int(audit.unit_periods[zone]))
+    """Where a merit order stands against its price, and its rank if that decided."""
+    zone = audit.zone_index[order.zone]
+    accepted_mw = audit.result.merit_orders[order.id]
+    price = float(audit.price[zone, order.period])
+    when = say.periods(order.period, int(audit.unit_periods[zone]))
     basis = f"the price in zone {order.zone} in {when} is {say.price(price)}"
     if order.pun:
-        zonal, price = price, audit.result.pun_price[order.period] or 0.0
+        zonal = price
+        price = audit.result.pun_price[order.period] or 0.0
         basis = f"the national price in {when} is {say.price(price)} (zone {order.zone} has {say.price(zonal)})"
     head = f"{say.named(order)} {say.outcome(accepted_mw, order.mw)}: {basis}"
     if abs(price - order.price) > PRICE_TOLERANCE:

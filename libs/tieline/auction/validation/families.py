@@ -49,7 +49,8 @@ def _loops_across_zones(loops: dict[str, list[Block]]) -> Iterator[Refusal]:
 
 def _cycles(parents: dict[str, list[str]]) -> list[list[str]]:
     """The strongly connected groups, by Kosaraju's two passes. No recursion, as a chain of blocks may be long."""
-    finished, seen = [], set()
+    finished = []
+    seen = set()
     for root in parents:
         if root in seen:
             continue

@@ -31,10 +31,12 @@ FACTOR = Quantity(1e3)
 
 
 def is_whole(value: object) -> bool:
+    """Whether a value is an integer, and no boolean."""
     return type(value) is int or (isinstance(value, Integral) and not isinstance(value, bool))
 
 
 def duplicate_ids(ids: Iterable[str], kind: str) -> list[Refusal]:
+    """A refusal for each id that occurs more than once among the entries of this kind."""
     return [
         Refusal("DUPLICATE_ID", name, "id", f"{count} {kind} have this id")
         for name, count in Counter(ids).items()
@@ -50,23 +52,28 @@ class Findings:
         self.refusals: list[Refusal] = []
 
     def refuse(self, code: RefusalCode, field: str, reason: str) -> bool:
+        """Notes a refusal. Always false, so that a check can return it."""
         self.refusals.append(Refusal(code, self.subject, field, reason))
         return False
 
     def identifier(self, field: str, value: object) -> bool:
+        """Checks an id or the name of a group."""
         if isinstance(value, str) and 0 < len(value) <= MAX_ID_LENGTH and value.isprintable():
             return True
         return self.refuse("INVALID_ID", field, f"must be 1 to {MAX_ID_LENGTH} printable characters")
 
     def choice(self, field: str, value: object, allowed: Sequence[object]) -> bool:
+        """Checks that a value is one of those allowed."""
         if value in allowed:
             return True
         return self.refuse("INVALID_VALUE", field, f"{value!r} is not one of {', '.join(map(str, allowed))}")
 
     def whole(self, field: str, value: object) -> bool:
+        """Checks that a value is an integer."""
         return is_whole(value) or self.refuse("WRONG_TYPE", field, f"{value!r} is not a whole number")
 
     def period(self, field: str, period: int, periods: int) -> bool:
+        """Checks that a period is one of the auction's."""
         if not self.whole(field, period):
             return False
         if 0 <= period < periods:
@@ -74,6 +81,7 @@ class Findings:
         return self.refuse("PERIOD_OUTSIDE_AUCTION", field, f"period {period} is not among periods 0 to {periods - 1}")
 
     def number(self, field: str, value: float, quantity: Quantity) -> bool:
+        """Checks that a value is a finite number in the range of its quantity."""
         try:
             finite = math.isfinite(value)
         except TypeError:
@@ -89,6 +97,7 @@ class Findings:
         return True
 
     def optional(self, field: str, value: float | None, quantity: Quantity) -> bool:
+        """Checks a number that may be left out."""
         return value is None or self.number(field, value, quantity)
 
     def numbers(self, field: str, values: Sequence[float], quantity: Quantity) -> bool:
@@ -107,11 +116,13 @@ class Findings:
         return not values or self.length(field, values, periods, "period")
 
     def length(self, field: str, values: Sequence[float], expected: int, per: str) -> bool:
+        """Checks that a list has one value `per` period, segment or the like."""
         if len(values) == expected:
             return True
         return self.refuse("LENGTH_MISMATCH", field, f"has {len(values)} values, but needs {expected}: one per {per}")
 
     def constant_in_units(self, field: str, values: Sequence[float], unit: int) -> bool:
+        """Checks that values by period do not change within a time unit of `unit` periods."""
         if unit > 1:
             for index, value in enumerate(values):
                 if value != values[index - index % unit]:

@@ -14,6 +14,7 @@ MAX_PERIODS = 100_000
 
 
 def check_header(case: Case) -> list[Refusal]:
+    """Checks the format version, the auction's name, its start and the PUN tolerance."""
     found = Findings("")
     if case.format_version != FORMAT_VERSION:
         reason = f"this release reads version {FORMAT_VERSION}, not {case.format_version!r}"

@@ -37,6 +37,7 @@ def check_network(case: Case) -> list[Refusal]:
 
 
 def check_zones(case: Case) -> list[Refusal]:
+    """Checks that there are zones, each well formed and with an id of its own."""
     if not case.zones:
         return [Refusal("NO_ZONES", "", "zones", "a case needs at least one zone")]
     refusals = [refusal for zone in case.zones for refusal in _zone(zone, case)]

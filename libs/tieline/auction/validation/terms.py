@@ -31,6 +31,7 @@ class OrderFindings(Findings):
         self.terms = terms
 
     def prices(self, field: str, prices: Sequence[float]) -> bool:
+        """Checks prices against the zone's limits and, at order entry, the tick."""
         low, high = self.terms.min_price, self.terms.max_price
         if not (isinstance(prices, list) and within(prices, max(low, -PRICE.largest), min(high, PRICE.largest))):
             if not self.numbers(field, prices, PRICE):
@@ -42,9 +43,11 @@ class OrderFindings(Findings):
         return self.on_cents(field, prices)
 
     def on_cents(self, field: str, values: Sequence[float]) -> bool:
+        """Checks, at order entry, that amounts are whole cents."""
         return self._on_tick("PRICE_OFF_TICK", field, values, PRICE_TICKS_PER_EUR)
 
     def volumes(self, field: str, mw: Sequence[float]) -> bool:
+        """Checks that volumes are not negative and, at order entry, lie on the tick."""
         return self.numbers(field, mw, VOLUME) and self._on_tick("VOLUME_OFF_TICK", field, mw, VOLUME_TICKS_PER_MW)
 
     def start(self, field: str, period: int) -> bool:

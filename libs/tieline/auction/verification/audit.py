@@ -21,6 +21,8 @@ T = TypeVar("T")
 PRICE_TOLERANCE = 1e-3
 MW_TOLERANCE = 1e-2
 RATIO_TOLERANCE = 1e-6
+GROUP_TOLERANCE = 10 * RATIO_TOLERANCE
+"""On the sum of an exclusive group's ratios."""
 EUR_TOLERANCE = 0.05
 
 
@@ -38,6 +40,7 @@ class Fault(msgspec.Struct, frozen=True):
 
 
 def fault(code: str, kind: str, subject: str, predicate: str) -> Fault:
+    """A fault whose sentence is the kind of part, its id and the predicate."""
     return Fault(code, subject, f"{kind} {subject!r} {predicate}." if subject else f"{kind} {predicate}.")
 
 
@@ -47,7 +50,8 @@ class Audit:
     def __init__(
         self, case: Case, result: Result, rule_version: int = RULE_VERSION, cache: dict[str, object] | None = None
     ) -> None:
-        self.case, self.result = case, result
+        self.case = case
+        self.result = result
         self.rule_version = rule_version
         self._cache = {} if cache is None else cache
         self.hours = case.period_hours
@@ -71,16 +75,19 @@ class Audit:
         return cast(T, self._cache[name])
 
     def report(self, code: str, kind: str, subject: str, predicate: str) -> None:
+        """Notes a fault, worded as by `fault`."""
         self.faults.append(fault(code, kind, subject, predicate))
 
     def report_first(self, code: str, kind: str, subject: str, broken: Flags, predicate: Callable[[int], str]) -> None:
         """Report the first period in which a rule is broken, and count the others."""
         if broken.any():
-            period, more = int(broken.argmax()), int(broken.sum()) - 1
+            period = int(broken.argmax())
+            more = int(broken.sum()) - 1
             where = f" in period {period}" + f" (and fails in {more} more)" * bool(more)
             self.report(code, kind, subject, predicate(period) + where)
 
     def zones_of(self, orders: Sequence[OneSidedOrder]) -> Indices:
+        """The index of each order's zone."""
         return np.array([self.zone_index[order.zone] for order in orders], np.intp)
 
     def deliver(self, zone: Indices, period: Indices, sign: Floats, mw: Floats) -> None:
@@ -95,10 +102,12 @@ class Audit:
 
 
 def signs(orders: Sequence[OneSidedOrder]) -> Floats:
+    """By order: 1 for a sale and -1 for a purchase."""
     return np.array([order.sign for order in orders], float)
 
 
 def joined(lists: Iterable[Sequence[float]]) -> Floats:
+    """The lists end to end, as one array."""
     return np.fromiter(chain.from_iterable(lists), float)
 
 
@@ -109,6 +118,7 @@ def spread(first: Indices, count: Indices) -> tuple[Indices, Indices]:
 
 
 def sums(owner: Indices, values: Floats | Flags, count: int) -> Floats:
+    """The values added up by owner."""
     return np.bincount(owner, values, count).astype(float)
 
 
@@ -119,4 +129,5 @@ def misfits_price(margin: Floats, offered_mw: Floats, accepted_mw: Floats) -> Fl
 
 
 def limit_or_none(values: Sequence[float], periods: int) -> Floats:
+    """A limit by period, which is infinite if the list is empty."""
     return np.array(values, float) if values else np.full(periods, np.inf)

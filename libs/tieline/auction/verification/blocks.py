@@ -1,4 +1,9 @@
-"""Blocks: ratios, links, exclusive groups, loops, and no loss for any family."""
+"""Blocks: ratios, links, exclusive groups, loops, and no loss for any family.
+
+A parent may lose if its accepted descendants gain as much. Where each block has one parent, gains are summed up the
+tree. Where a child has several, its gain must count only once, and a small linear program finds the set of blocks that
+loses most together with all their children.
+"""
 
 from collections import defaultdict
 from graphlib import TopologicalSorter
@@ -7,6 +12,7 @@ import numpy as np
 
 from tieline.auction.orders.blocks import blocks_by_loop
 from tieline.auction.verification.audit import (
+    GROUP_TOLERANCE,
     PRICE_TOLERANCE,
     RATIO_TOLERANCE,
     Audit,
@@ -22,12 +28,15 @@ NOISE_EUR = 1e-6
 
 
 def check_blocks(audit: Audit) -> None:
+    """Checks all blocks, and books their volumes, their surplus and the gains that rejected ones missed."""
     blocks = audit.case.blocks
     if not blocks:
         return
-    zone, sign = audit.zones_of(blocks), signs(blocks)
+    zone = audit.zones_of(blocks)
+    sign = signs(blocks)
     owner, period = spread(np.array([block.period for block in blocks]), np.array([len(block.mw) for block in blocks]))
-    mw, limit = joined(block.mw for block in blocks), np.array([block.price for block in blocks], float)
+    mw = joined(block.mw for block in blocks)
+    limit = np.array([block.price for block in blocks], float)
     ratio = np.array([audit.result.blocks[block.id] for block in blocks], float)
     energy_mwh = sums(owner, mw, len(blocks)) * audit.hours
     value_eur = sums(owner, mw * audit.price[zone[owner], period], len(blocks)) * audit.hours
@@ -66,7 +75,7 @@ def _check_ratios(audit: Audit) -> None:
         if block.exclusive_group:
             groups[block.exclusive_group] += ratio
     for name, total in groups.items():
-        if total > 1 + 10 * RATIO_TOLERANCE:
+        if total > 1 + GROUP_TOLERANCE:
             audit.report("GROUP_OVERFILLED", "Exclusive group", name, f"has ratios that sum to {total:g}")
 
 

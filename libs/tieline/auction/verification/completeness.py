@@ -14,6 +14,7 @@ LARGEST = 1e30
 
 
 def check_completeness(case: Case, result: Result) -> list[Fault]:
+    """The faults in the result's shape. No other check can run until there are none."""
     return [*_ids(case, result)] or [*_header(result), *_orders(case, result), *_network(case, result)]
 
 

@@ -1,4 +1,8 @@
-"""Complex orders: the economic condition, minimum volumes, gradients and the scheduled stop."""
+"""Complex orders: the economic condition, minimum volumes, gradients and the scheduled stop.
+
+An active order takes prices as given. Most show it step by step, as a curve does. Where a minimum volume or a gradient
+holds a step against its price, a linear program over changes to the schedule looks for one that would earn more.
+"""
 
 import numpy as np
 
@@ -24,7 +28,8 @@ class Steps:
     """A complex order's steps at the published prices. A slot is one of the zone's time units."""
 
     def __init__(self, audit: Audit, order: ComplexOrder) -> None:
-        self.order, self.zone = order, audit.zone_index[order.zone]
+        self.order = order
+        self.zone = audit.zone_index[order.zone]
         self.unit = int(audit.unit_periods[self.zone])
         self.hours = audit.hours * self.unit
         self.period: Indices = np.array([step.period for step in order.steps])
@@ -41,6 +46,7 @@ class Steps:
         """What being active costs a scalable order: a seller asks for the fixed term, and a buyer offers it."""
 
     def totals_mw(self, accepted_mw: Floats) -> Floats:
+        """The steps' volumes added up by slot."""
         return sums(self.slot, accepted_mw, len(self.min_mw))
 
     def scheduled_stop(self) -> Flags:
@@ -67,7 +73,8 @@ class Steps:
 
         `widen` moves each limit far enough to admit `base_mw` itself.
         """
-        total_mw, reach = self.totals_mw(base_mw), 0 if widen else np.inf
+        total_mw = self.totals_mw(base_mw)
+        reach = 0 if widen else np.inf
         if self.min_mw.any():
             floor = program.rows(np.minimum(self.min_mw - total_mw, reach), np.inf)
             program.entries(floor[self.slot], columns, factor)
@@ -83,9 +90,11 @@ class Steps:
 
 
 def check_complex_orders(audit: Audit) -> None:
+    """Checks each complex order, and books its volumes and its surplus."""
     constrained = []
     for order in audit.case.complex_orders:
-        steps, outcome = Steps(audit, order), audit.result.complex_orders[order.id]
+        steps = Steps(audit, order)
+        outcome = audit.result.complex_orders[order.id]
         accepted_mw = np.array(outcome.accepted_mw, float)
         total_mw = steps.totals_mw(accepted_mw).repeat(steps.unit)
         (audit.sold_mw if order.side == "sell" else audit.bought_mw)[steps.zone] += total_mw
@@ -125,7 +134,8 @@ def _check_active(audit: Audit, steps: Steps, accepted_mw: Floats, total_mw: Flo
     margin_eur = steps.condition_margin_eur(accepted_mw)
     if margin_eur < -CONDITION_TOLERANCE_EUR - PRICE_TOLERANCE * accepted_mw.sum() * steps.hours:
         audit.report("CONDITION_NOT_MET", KIND, name, f"is active, but {-margin_eur:.2f} EUR short of its condition")
-    min_mw, change_mw = steps.min_mw.repeat(steps.unit), np.diff(total_mw, prepend=total_mw[0])
+    min_mw = steps.min_mw.repeat(steps.unit)
+    change_mw = np.diff(total_mw, prepend=total_mw[0])
     audit.report_first(
         "BELOW_MINIMUM_VOLUME",
         KIND,
@@ -144,7 +154,8 @@ def _check_active(audit: Audit, steps: Steps, accepted_mw: Floats, total_mw: Flo
 
 def _check_schedules(audit: Audit, constrained: list[tuple[Steps, Floats]]) -> None:
     """Where steps do not follow the prices, no other allowed schedule may earn the order more."""
-    program, more_and_less = Program(), np.array([[1.0], [-1.0]])
+    program = Program()
+    more_and_less = np.array([[1.0], [-1.0]])
     columns = []
     for steps, accepted_mw in constrained:
         gain = (more_and_less * steps.margin - PRICE_TOLERANCE) * steps.hours

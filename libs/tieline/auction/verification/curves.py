@@ -1,4 +1,8 @@
-"""Curves: in the money is accepted, out of the money is rejected."""
+"""Curves: in the money is accepted, out of the money is rejected.
+
+All segments of all curves are handled as one array, since a European day has close to a million. A curve's cost is that
+of its cheapest MW up to the accepted volume. Bisection finds the price of the last of those MW, for all curves at once.
+"""
 
 from typing import NamedTuple
 
@@ -19,6 +23,9 @@ from tieline.auction.verification.audit import (
 )
 
 PRICE_RESOLUTION = 2e-9
+"""Where the bisection on the price of a curve's last MW ends."""
+STEP_RISE = 1e-200
+"""A step counts as a slope that rises this little, which spares it a case of its own."""
 
 
 class Segments(NamedTuple):
@@ -31,6 +38,7 @@ class Segments(NamedTuple):
 
     @classmethod
     def of(cls, curves: list[Curve]) -> "Segments":
+        """The segments of these curves, end to end."""
         owner = np.repeat(np.arange(len(curves)), [len(curve.mw) for curve in curves])
         sign = signs(curves)[owner]
         start = sign * joined(curve.price for curve in curves)
@@ -38,14 +46,16 @@ class Segments(NamedTuple):
         return cls(owner, start, end - start, joined(curve.mw for curve in curves))
 
     def where(self, chosen: Flags) -> "Segments":
+        """Only the chosen segments."""
         return Segments(self.curve[chosen], self.start[chosen], self.rise[chosen], self.mw[chosen])
 
     def taken_mw(self, price: Floats) -> Floats:
         """Each segment's volume strictly below its curve's `price`."""
         above = np.maximum(price[self.curve] - self.start, 0)
-        return self.mw * np.minimum(above / np.maximum(self.rise, 1e-200), 1)
+        return self.mw * np.minimum(above / np.maximum(self.rise, STEP_RISE), 1)
 
     def offered_mw(self, price: Floats) -> Floats:
+        """Each curve's volume strictly below its `price`."""
         return sums(self.curve, self.taken_mw(price), len(price))
 
     def cost(self, accepted_mw: Floats, low: Floats, high: Floats) -> Floats:
@@ -65,10 +75,12 @@ class Segments(NamedTuple):
 
 
 def check_curves(audit: Audit) -> None:
+    """Checks each curve's volume against its price, and books its volume and its surplus."""
     curves = audit.case.curves
     if not curves:
         return
-    zone, sign = audit.zones_of(curves), signs(curves)
+    zone = audit.zones_of(curves)
+    sign = signs(curves)
     length = np.array([curve.length for curve in curves])
     owner, period = spread(np.array([curve.period for curve in curves]), length)
     price = sign * sums(owner, audit.price[zone[owner], period], len(curves)) / length
@@ -76,7 +88,8 @@ def check_curves(audit: Audit) -> None:
     audit.deliver(zone[owner], period, sign[owner], accepted_mw[owner])
 
     segments = audit.cached("segments", lambda: Segments.of(curves))
-    low, high = price - PRICE_TOLERANCE, price + PRICE_TOLERANCE
+    low = price - PRICE_TOLERANCE
+    high = price + PRICE_TOLERANCE
     least_mw, most_mw = segments.offered_mw(low), segments.offered_mw(high)
     # A curve that spans several prices may be cut back where a limit has clipped one of them. If the cut took the
     # price off that limit, the result must list the curve as paradoxically rejected.

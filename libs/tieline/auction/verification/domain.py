@@ -9,6 +9,8 @@ from tieline.auction.verification.audit import Floats, Indices, joined
 
 
 class Domain(NamedTuple):
+    """The flow-based domain of a region. Arrays are by constraint."""
+
     period: Indices
     ram_mw: Floats
     ptdf: Floats
@@ -16,6 +18,7 @@ class Domain(NamedTuple):
 
     @classmethod
     def of(cls, region: Region) -> "Domain":
+        """The domain of a region, with its constraints in the case's order."""
         constraints = region.constraints
         return cls(
             np.array([constraint.period for constraint in constraints], np.intp),

@@ -6,8 +6,10 @@ REJECTED = -1
 
 
 def check_flexible_orders(audit: Audit) -> None:
+    """Checks each flexible order, and books its volume and surplus, or the gain that it missed."""
     for order in audit.case.flexible_orders:
-        zone, period = audit.zone_index[order.zone], audit.result.flexible_orders[order.id]
+        zone = audit.zone_index[order.zone]
+        period = audit.result.flexible_orders[order.id]
         unit = int(audit.unit_periods[zone])
         energy_mwh = order.mw * unit * audit.hours
         margin = order.sign * (audit.price[zone] - order.price)

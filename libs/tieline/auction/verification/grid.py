@@ -11,7 +11,7 @@ Terms = Sequence[tuple[Indices, float]]
 """The change in a flow, per period or time unit, as a sum of columns with factors."""
 
 
-class Grid:
+class NetworkAudit:
     """The flows of a result, and a program whose columns change them to earn more congestion rent."""
 
     def __init__(self, audit: Audit) -> None:

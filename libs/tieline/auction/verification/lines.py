@@ -13,7 +13,7 @@ from tieline.auction.verification.audit import (
     Indices,
     limit_or_none,
 )
-from tieline.auction.verification.grid import Grid, Terms
+from tieline.auction.verification.grid import NetworkAudit, Terms
 from tieline.auction.verification.ramps import Ramp, check_ramp
 
 
@@ -26,10 +26,12 @@ class Flow(NamedTuple):
 
     @property
     def net_mw(self) -> Floats:
+        """Forward less backward, by period."""
         net_mw: Floats = self.sent_mw[0] - self.sent_mw[1]
         return net_mw
 
     def terms(self, sign: int = 1) -> Terms:
+        """The change in the net flow, times `sign`."""
         return [(self.columns[0], sign), (self.columns[1], -sign)]
 
 
@@ -44,10 +46,13 @@ def allocated_on_set(members: list[tuple[Line, int]]) -> list[float]:
     return list(np.sum(given, axis=0)) if given else []
 
 
-def check_line(grid: Grid, line: Line) -> Flow:
-    audit, outcome = grid.audit, grid.audit.result.lines[line.id]
+def check_line(grid: NetworkAudit, line: Line) -> Flow:
+    """Checks a line's flows, takes them off the zones' net positions, and adds the ways in which they could change."""
+    audit = grid.audit
+    outcome = grid.audit.result.lines[line.id]
     sender = np.array([audit.zone_index[line.from_zone], audit.zone_index[line.to_zone]])
-    receiver, kept = sender[::-1], 1 - line.loss
+    receiver = sender[::-1]
+    kept = 1 - line.loss
     sent_mw = np.array([outcome.forward_mw, outcome.backward_mw], float)
     grid.unrouted_mw[sender] -= sent_mw - kept * sent_mw[::-1]
     audit.surplus -= line.tariff * float(sent_mw.sum()) * audit.hours
@@ -80,7 +85,7 @@ def check_line(grid: Grid, line: Line) -> Flow:
     return flow
 
 
-def _check_time_unit(grid: Grid, flow: Flow, unit: int) -> None:
+def _check_time_unit(grid: NetworkAudit, flow: Flow, unit: int) -> None:
     """The line has one flow per unit, in the result and in the flows that it is compared with."""
     uneven = abs(flow.net_mw - flow.net_mw[::unit].repeat(unit)) > MW_TOLERANCE
     grid.audit.report_first(
@@ -92,7 +97,8 @@ def _check_time_unit(grid: Grid, flow: Flow, unit: int) -> None:
     grid.program.entries(rows, by_unit[:, :-1], -1)
 
 
-def check_line_set(grid: Grid, line_set: LineSet, flows: dict[str, Flow]) -> None:
+def check_line_set(grid: NetworkAudit, line_set: LineSet, flows: dict[str, Flow]) -> None:
+    """Checks the summed flow of a set's lines, and holds their changes to the set's limits."""
     members = [(flows[name], 1) for name in line_set.lines] + [(flows[name], -1) for name in line_set.reversed_lines]
     net_mw = np.sum([sign * flow.net_mw for flow, sign in members], axis=0)
     terms = [term for flow, sign in members for term in flow.terms(sign)]
@@ -105,7 +111,7 @@ def check_line_set(grid: Grid, line_set: LineSet, flows: dict[str, Flow]) -> Non
         check_ramp(grid, "Line set", line_set.id, ramp, terms)
 
 
-def check_income(grid: Grid, kind: str, name: str, given_eur: list[float], mw: Floats, earned: Floats) -> None:
+def check_income(grid: NetworkAudit, kind: str, name: str, given_eur: list[float], mw: Floats, earned: Floats) -> None:
     """Congestion income is `mw` times what each MWh has `earned`, summed over the rows."""
     hours = grid.audit.hours
     income_eur = (mw * earned).sum(axis=0) * hours

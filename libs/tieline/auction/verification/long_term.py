@@ -7,11 +7,13 @@ import numpy as np
 from tieline.auction.network import Region
 from tieline.auction.verification.audit import MW_TOLERANCE, RATIO_TOLERANCE, Floats, Indices
 from tieline.auction.verification.domain import Domain
-from tieline.auction.verification.grid import Grid
+from tieline.auction.verification.grid import NetworkAudit
 from tieline.auction.verification.program import Program
 
 
 class Split(NamedTuple):
+    """A region's exports in their two parts. `share` is the part of each RAM that the flow-based one may use."""
+
     share: Floats
     flow_based_mw: Floats
     """By member and period."""
@@ -19,9 +21,10 @@ class Split(NamedTuple):
     """By allocation and period."""
 
 
-def split_exports(grid: Grid, region: Region, domain: Domain, exports_mw: Floats) -> Split:
+def split_exports(grid: NetworkAudit, region: Region, domain: Domain, exports_mw: Floats) -> Split:
     """The result's own split if it gives one, else the one that overloads the constraints least."""
-    audit, periods = grid.audit, grid.audit.case.periods
+    audit = grid.audit
+    periods = grid.audit.case.periods
     if not region.long_term_allocations:
         return Split(np.ones(periods), exports_mw, np.zeros((0, periods)))
     incidence, allocated_mw = _allocations(region)
@@ -41,8 +44,12 @@ def split_exports(grid: Grid, region: Region, domain: Domain, exports_mw: Floats
     return Split(share, exports_mw - incidence @ flows_mw, flows_mw)
 
 
-def add_long_term_changes(grid: Grid, region: Region, domain: Domain, split: Split, constraint_rows: Indices) -> None:
-    program, allocated_mw = grid.program, _allocations(region)[1]
+def add_long_term_changes(
+    grid: NetworkAudit, region: Region, domain: Domain, split: Split, constraint_rows: Indices
+) -> None:
+    """Adds the ways in which the share and the long-term flows could change."""
+    program = grid.program
+    allocated_mw = _allocations(region)[1]
     share = program.columns(0, np.minimum(-split.share, 0), np.maximum(1 - split.share, 0))
     flows = program.columns(0, np.minimum(-split.long_term_mw, 0), np.inf)
     room = program.rows(-np.inf, np.maximum((1 - split.share) * allocated_mw - split.long_term_mw, 0))
@@ -62,7 +69,8 @@ def _allocations(region: Region) -> tuple[Floats, Floats]:
 
 
 def _best_split(domain: Domain, incidence: Floats, allocated_mw: Floats, exports_mw: Floats) -> tuple[Floats, Floats]:
-    program, periods = Program(), allocated_mw.shape[1]
+    program = Program()
+    periods = allocated_mw.shape[1]
     share = program.columns(np.zeros(periods), 0, 1)
     flows = program.columns(0, 0, allocated_mw)
     overload = program.columns(-np.ones_like(domain.ram_mw), 0, np.inf)

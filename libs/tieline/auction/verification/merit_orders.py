@@ -8,10 +8,13 @@ from tieline.auction.verification.audit import EUR_TOLERANCE, MW_TOLERANCE, Audi
 
 
 def check_merit_orders(audit: Audit) -> None:
+    """Checks merit and PUN orders and the national price, and books their volumes and their surplus."""
     orders = audit.case.merit_orders
     if not orders:
         return
-    zone, sign, period = audit.zones_of(orders), signs(orders), np.array([order.period for order in orders])
+    zone = audit.zones_of(orders)
+    sign = signs(orders)
+    period = np.array([order.period for order in orders])
     mw, limit = np.array([(order.mw, order.price) for order in orders], float).T
     accepted_mw = np.array([audit.result.merit_orders[order.id] for order in orders], float)
     audit.deliver_units(zone, period, sign, accepted_mw)
@@ -39,7 +42,8 @@ def check_merit_orders(audit: Audit) -> None:
 
 
 def _check_ranks(audit: Audit) -> None:
-    orders, accepted_mw = audit.case.merit_orders, audit.result.merit_orders
+    orders = audit.case.merit_orders
+    accepted_mw = audit.result.merit_orders
     queues = [(order.zone, order.period, order.side, order.price, order.pun) for order in orders]
     first_waiting: dict[object, float] = {}
     for order, queue in zip(orders, queues, strict=True):

@@ -1,19 +1,29 @@
-"""Flows fit the grid, and prices fit the flows: no other feasible flows would earn more congestion rent."""
+"""Flows fit the grid, and prices fit the flows: no other feasible flows would earn more congestion rent.
+
+The second is one linear program over all zones and periods. Its columns are changes to the result's flows and net
+positions, and its rows keep every limit of the grid. Each change must overcome the tolerance on prices, so if the best
+change still gains, the prices are wrong. A first solve leaves out the flow-based constraints that are far from binding.
+If that gains nothing, neither can the whole program.
+"""
 
 import numpy as np
 
 from tieline.auction.verification.audit import EUR_TOLERANCE, MW_TOLERANCE, Audit, Floats, Indices
-from tieline.auction.verification.grid import Grid
+from tieline.auction.verification.grid import NetworkAudit
 from tieline.auction.verification.lines import Flow, check_line, check_line_set
 from tieline.auction.verification.regions import check_region
 from tieline.auction.verification.zones import check_balance, check_zone
 
+NOISE_MW = 1e-7
 RENT_TOLERANCE_EUR = 2e-3
 """Per coupled zone and period, for the rounding of flows."""
 
 
 def check_flows_and_prices(audit: Audit) -> None:
-    case, grid, earlier_faults = audit.case, Grid(audit), len(audit.faults)
+    """Checks every part of the network, and then whether other flows would earn more congestion rent."""
+    case = audit.case
+    grid = NetworkAudit(audit)
+    earlier_faults = len(audit.faults)
     positions = np.array([check_zone(grid, zone) for zone in case.zones])
     flows = {line.id: check_line(grid, line) for line in case.lines}
     for line_set in case.line_sets:
@@ -26,11 +36,14 @@ def check_flows_and_prices(audit: Audit) -> None:
         _check_rent(grid, positions, list(flows.values()))
 
 
-def _check_rent(grid: Grid, positions: Indices, flows: list[Flow]) -> None:
-    audit, program, case = grid.audit, grid.program, grid.audit.case
+def _check_rent(grid: NetworkAudit, positions: Indices, flows: list[Flow]) -> None:
+    audit = grid.audit
+    program = grid.program
+    case = grid.audit.case
     coupled = {zone for line in case.lines for zone in (line.from_zone, line.to_zone)}
     coupled.update(*(region.zones for region in case.regions))
-    allowed_eur, gains = EUR_TOLERANCE + RENT_TOLERANCE_EUR * len(coupled) * case.periods, program.gains
+    allowed_eur = EUR_TOLERANCE + RENT_TOLERANCE_EUR * len(coupled) * case.periods
+    gains = program.gains
     if program.improve(with_remote_rows=False) @ gains <= allowed_eur:
         return
     barred = np.zeros(0, np.intp)
@@ -42,14 +55,14 @@ def _check_rent(grid: Grid, positions: Indices, flows: list[Flow]) -> None:
         barred = np.r_[barred, burning]
 
 
-def _hidden_burning(grid: Grid, flows: list[Flow], changes: Floats) -> Indices:
+def _hidden_burning(grid: NetworkAudit, flows: list[Flow], changes: Floats) -> Indices:
     """The unused directions of lines that `changes` sends both ways, where published prices could not foretell it."""
     found = [np.zeros(0, np.intp)]
     for line, sent_mw, columns in flows:
         if line.loss:
             ends = [grid.audit.zone_index[zone] for zone in (line.from_zone, line.to_zone)]
             may_be_lower = grid.shielded[ends].any() | grid.audit.at_min_price[ends].any(axis=0)
-            both_ways = (sent_mw + changes[columns]).min(axis=0) > 1e-7
+            both_ways = (sent_mw + changes[columns]).min(axis=0) > NOISE_MW
             found.append(columns[may_be_lower & both_ways & (sent_mw <= MW_TOLERANCE)])
     return np.concatenate(found)
 

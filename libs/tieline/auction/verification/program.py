@@ -20,9 +20,11 @@ class Program:
         self._columns = [np.zeros((3, 0))]
         self._rows = [np.zeros((3, 0))]
         self._entries = [np.zeros((3, 0))]
-        self._column_count = self._row_count = 0
+        self._column_count = 0
+        self._row_count = 0
 
     def columns(self, gain: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> Indices:
+        """Adds columns, each with its gain per unit and its bounds."""
         indices = _append(self._columns, self._column_count, gain, lower, upper)
         self._column_count += indices.size
         return indices
@@ -34,10 +36,12 @@ class Program:
         return indices
 
     def entries(self, rows: Indices, columns: Indices, values: ArrayLike) -> None:
+        """Adds coefficients. Those in one place add up."""
         _append(self._entries, 0, rows, columns, values)
 
     @property
     def gains(self) -> Floats:
+        """By column: the gain per unit."""
         gains: Floats = np.hstack(self._columns)[0]
         return gains
 

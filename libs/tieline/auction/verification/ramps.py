@@ -7,7 +7,7 @@ import numpy as np
 
 from tieline.auction.network import Line, LineSet, Zone, ramp_limits_mw
 from tieline.auction.verification.audit import Floats
-from tieline.auction.verification.grid import Grid, Terms
+from tieline.auction.verification.grid import NetworkAudit, Terms
 
 
 class Ramp(NamedTuple):
@@ -44,7 +44,7 @@ class Ramp(NamedTuple):
         return cls(np.diff(new_mw, prepend=initial_mw or 0), low, high)
 
 
-def check_ramp(grid: Grid, kind: str, name: str, ramp: Ramp, terms: Terms, unit_periods: int = 1) -> None:
+def check_ramp(grid: NetworkAudit, kind: str, name: str, ramp: Ramp, terms: Terms, unit_periods: int = 1) -> None:
     """The ramp is kept, and the flows that the result is compared with keep it too."""
     grid.limit("RAMP_EXCEEDED", kind, name, "a ramp", *ramp)
     rows = grid.confine(terms, *(values[::unit_periods] for values in ramp))

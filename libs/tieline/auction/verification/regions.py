@@ -5,14 +5,14 @@ import numpy as np
 from tieline.auction.network import Region
 from tieline.auction.verification.audit import MW_TOLERANCE, PRICE_TOLERANCE, Floats, Indices
 from tieline.auction.verification.domain import Domain
-from tieline.auction.verification.grid import Grid
+from tieline.auction.verification.grid import NetworkAudit
 from tieline.auction.verification.lines import check_income
 from tieline.auction.verification.long_term import add_long_term_changes, split_exports
 
 REMOTE_MARGIN_MW = 1.0
 
 
-def check_region(grid: Grid, region: Region) -> None:
+def check_region(grid: NetworkAudit, region: Region) -> None:
     """Comes after the lines: a member's regional export is what they leave of its net position."""
     audit = grid.audit
     domain = audit.cached(f"domain of {region.id}", lambda: Domain.of(region))
@@ -49,8 +49,9 @@ def check_region(grid: Grid, region: Region) -> None:
         add_long_term_changes(grid, region, domain, split, rows)
 
 
-def _check_published(grid: Grid, region: Region, members: Indices, exports_mw: Floats) -> None:
-    audit, outcome = grid.audit, grid.audit.result.regions[region.id]
+def _check_published(grid: NetworkAudit, region: Region, members: Indices, exports_mw: Floats) -> None:
+    audit = grid.audit
+    outcome = grid.audit.result.regions[region.id]
     given_mw = np.array([outcome.exports_mw[zone] for zone in region.zones], float)
     error_mw = abs(given_mw - exports_mw)
     audit.report_first(
@@ -64,7 +65,9 @@ def _check_published(grid: Grid, region: Region, members: Indices, exports_mw: F
         check_income(grid, "Region", region.id, outcome.congestion_income_eur, given_mw, -audit.price[members])
 
 
-def _check_shadow_prices(grid: Grid, region: Region, domain: Domain, members: Indices, margin_mw: Floats) -> None:
+def _check_shadow_prices(
+    grid: NetworkAudit, region: Region, domain: Domain, members: Indices, margin_mw: Floats
+) -> None:
     audit = grid.audit
     shadow = np.array([audit.result.shadow_prices.get(constraint.id, 0) for constraint in region.constraints], float)
     for k in np.flatnonzero((shadow < -PRICE_TOLERANCE) | ((shadow > PRICE_TOLERANCE) & (margin_mw > MW_TOLERANCE))):

@@ -91,10 +91,12 @@ class StorageSchedule:
         """The first unit up to which no values explain the schedule. None if it is the best one."""
         full = self.level_mwh >= self.order.capacity_mwh - MWH_TOLERANCE
         empty = self.level_mwh <= self.least_mwh + MWH_TOLERANCE
-        low, high = -math.inf, math.inf
+        low = -math.inf
+        high = math.inf
         units = zip(*(values.tolist() for values in (*self.value_range(), full, empty)), strict=True)
         for unit, (least, greatest, is_full, is_empty) in enumerate(units):
-            low, high = max(low, least), min(high, greatest)
+            low = max(low, least)
+            high = min(high, greatest)
             if low > high:
                 return unit
             low = -math.inf if is_empty else low

@@ -5,10 +5,12 @@ from tieline.auction.verification.audit import EUR_TOLERANCE, Audit
 SURPLUS_TOLERANCE = 1e-8
 OPTIMAL_GAP_EUR = 0.01
 OPTIMAL_GAP = 1e-9
-NOISE = 1.001
+GAP_NOISE_FACTOR = 1.001
+"""The surplus and its bound are rounded, so a gap at the very limit may come out a little wider."""
 
 
 def check_totals(audit: Audit) -> None:
+    """Checks the surplus that the other checks have added up, and then the bound, the status and the missed gains."""
     result = audit.result
     if abs(result.surplus - audit.surplus) > EUR_TOLERANCE + SURPLUS_TOLERANCE * abs(audit.surplus):
         predicate = f"is given as {result.surplus:.2f} EUR, but the accepted orders give {audit.surplus:.2f}"
@@ -16,7 +18,9 @@ def check_totals(audit: Audit) -> None:
     gap_eur = result.surplus_bound - result.surplus
     if gap_eur < -EUR_TOLERANCE:
         audit.report("BOUND_TOO_LOW", "The surplus bound", "", f"is {-gap_eur:.2f} EUR below the surplus")
-    if result.status == "optimal" and gap_eur > NOISE * (OPTIMAL_GAP_EUR + OPTIMAL_GAP * abs(result.surplus)):
+    if result.status == "optimal" and gap_eur > GAP_NOISE_FACTOR * (
+        OPTIMAL_GAP_EUR + OPTIMAL_GAP * abs(result.surplus)
+    ):
         audit.report("WRONG_STATUS", "The result", "", f"is called optimal with a gap of {gap_eur:.2f} EUR")
     if result.paradoxically_rejected:
         _check_listed(audit)

@@ -4,18 +4,19 @@ import numpy as np
 
 from tieline.auction.network import Zone
 from tieline.auction.verification.audit import MW_TOLERANCE, PRICE_TOLERANCE, Floats, Indices, limit_or_none
-from tieline.auction.verification.grid import Grid
+from tieline.auction.verification.grid import NetworkAudit
 from tieline.auction.verification.ramps import Ramp, check_ramp
 
 LARGEST_CHANGE_MW = 1e5
 """Keeps the program bounded where nothing else limits a flow."""
 
 
-def check_zone(grid: Grid, zone: Zone) -> Indices:
+def check_zone(grid: NetworkAudit, zone: Zone) -> Indices:
     """Returns the columns that raise (first row) and lower (second row) the net position, per period."""
     audit = grid.audit
     index = audit.zone_index[zone.id]
-    unit, net_position_mw = int(audit.unit_periods[index]), grid.net_position_mw[index]
+    unit = int(audit.unit_periods[index])
+    net_position_mw = grid.net_position_mw[index]
     _check_prices(grid, zone, index, unit)
     outcome = audit.result.zones[zone.id]
     _check_volume(grid, zone, "net_position", outcome.net_position, net_position_mw)
@@ -33,7 +34,8 @@ def check_zone(grid: Grid, zone: Zone) -> Indices:
     limited = bool(zone.max_export_mw or zone.max_import_mw)
     if limited:
         periods = audit.case.periods
-        low, high = -limit_or_none(zone.max_import_mw, periods), limit_or_none(zone.max_export_mw, periods)
+        low = -limit_or_none(zone.max_import_mw, periods)
+        high = limit_or_none(zone.max_export_mw, periods)
         grid.limit("CAPACITY_EXCEEDED", "Zone", zone.id, "a net position", net_position_mw, low, high)
         grid.confine([(per_period[0], 1), (per_period[1], -1)], net_position_mw, low, high)
     if zone.ramp_mw is not None:
@@ -43,20 +45,22 @@ def check_zone(grid: Grid, zone: Zone) -> Indices:
     return per_period
 
 
-def check_balance(grid: Grid) -> None:
+def check_balance(grid: NetworkAudit) -> None:
     """Lines and regions together carry every net position."""
     for index in np.flatnonzero((abs(grid.unrouted_mw) > MW_TOLERANCE).any(axis=1)):
         _report_imbalance(grid, grid.audit.case.zones[index], grid.unrouted_mw[index])
 
 
-def _report_imbalance(grid: Grid, zone: Zone, mw: Floats) -> None:
+def _report_imbalance(grid: NetworkAudit, zone: Zone, mw: Floats) -> None:
     broken = abs(mw) > MW_TOLERANCE
     grid.audit.report_first("OUT_OF_BALANCE", "Zone", zone.id, broken, lambda t: f"is off balance by {mw[t]:.3f} MW")
 
 
-def _check_prices(grid: Grid, zone: Zone, index: int, unit: int) -> None:
+def _check_prices(grid: NetworkAudit, zone: Zone, index: int, unit: int) -> None:
     audit = grid.audit
-    price, low, high = audit.price[index], audit.min_price[index, 0], audit.max_price[index, 0]
+    price = audit.price[index]
+    low = audit.min_price[index, 0]
+    high = audit.max_price[index, 0]
     audit.report_first(
         "PRICE_OUTSIDE_LIMITS",
         "Zone",
@@ -71,7 +75,7 @@ def _check_prices(grid: Grid, zone: Zone, index: int, unit: int) -> None:
         )
 
 
-def _check_volume(grid: Grid, zone: Zone, field: str, given_mw: list[float], true_mw: Floats) -> None:
+def _check_volume(grid: NetworkAudit, zone: Zone, field: str, given_mw: list[float], true_mw: Floats) -> None:
     if given_mw:
         grid.audit.report_first(
             "WRONG_VOLUME",

@@ -137,6 +137,7 @@ class Model:
         return Model(self.case, y, self._fixed)
 
     def surplus(self, objective: float) -> float:
+        """The surplus in EUR that an objective without penalties stands for."""
         # Bounds come out of arrays, and a result holds only plain numbers.
         return -float(objective) * self.case.period_hours
 
@@ -165,6 +166,7 @@ class Model:
         return lower, upper
 
     def selection(self, x: Floats) -> Mask:
+        """The binaries that are on at this point."""
         return x[self.binary_columns] > RATIO_TOLERANCE
 
     def fractional(self, x: Floats) -> Mask:

@@ -1,5 +1,9 @@
 """Curves and plain merit orders, merged into one convex net-supply function per zone and time span.
 
+Giving up a purchase adds to net supply as a sale does, at the purchase's price. So both sides merge into one rising
+polyline, from all purchases at its left end to all sales at its right, and the LP needs one column for it. Which orders
+trade is read off afterwards, from the price.
+
 Curves longer than their zone's time unit are merged by side, since each side must be kept from a loss by itself.
 """
 
@@ -7,7 +11,7 @@ from itertools import chain, pairwise
 
 import numpy as np
 
-from tieline.auction.engine.model.draft import Draft, Trait
+from tieline.auction.engine.model.draft import VOLUME_DECIMALS, Draft, Trait
 from tieline.auction.orders import Curve
 from tieline.optimisation.arrays import Floats, Ints, spans
 from tieline.optimisation.curves import Curves
@@ -43,7 +47,8 @@ class NetSupply:
         self.mw = self._joined([order.mw for order in self.orders])
         first = self._joined([order.price for order in self.orders])
         last = self._joined([order.price_end or order.price for order in self.orders])
-        self.low, self.high = np.minimum(first, last), np.maximum(first, last)
+        self.low = np.minimum(first, last)
+        self.high = np.maximum(first, last)
         self.curves = self._merged()
 
         ends = self.curves.amount[self.curves.first], self.curves.amount[self.curves.last]
@@ -79,18 +84,23 @@ class NetSupply:
 def _polyline(low: Floats, high: Floats, mw: Floats, bought: Floats, length: int) -> tuple[Floats, Floats, Floats]:
     """Net supply, marginal cost and cost at each vertex. Giving up a purchase counts as a sale at its price."""
     prices, place = np.unique(np.concatenate([low, high]), return_inverse=True)
-    start, end, sloped, count = place[: len(mw)], place[len(mw) :], high > low, len(prices)
+    start = place[: len(mw)]
+    end = place[len(mw) :]
+    sloped = high > low
+    count = len(prices)
     rise = np.zeros(2 * count)
     rise[1::2] = np.bincount(start, mw * ~sloped, count)
     if sloped.any():
-        slope, change = mw[sloped] / (high - low)[sloped], np.zeros(count, np.longdouble)
+        slope = mw[sloped] / (high - low)[sloped]
+        change = np.zeros(count, np.longdouble)
         np.add.at(change, place[np.tile(sloped, 2)], np.concatenate([slope, -slope]).astype(np.longdouble))
         # Counting the open slopes keeps the residue of the running sum off the stretches that have none.
         covered = np.cumsum(np.bincount(start, minlength=count) - np.bincount(end, minlength=count)) > 0
         rise[2::2] = np.maximum(np.cumsum(change) * covered, 0)[:-1] * np.diff(prices)
     kept = np.ones(2 * count, bool)
     kept[1::2] = rise[1::2] > 0
-    rise, marginal = rise[kept], np.repeat(prices * length, 2)[kept]
-    amount = np.round(np.cumsum(rise) - bought.sum(), 9)
+    rise = rise[kept]
+    marginal = np.repeat(prices * length, 2)[kept]
+    amount = np.round(np.cumsum(rise) - bought.sum(), VOLUME_DECIMALS)
     spent = rise * (marginal + np.concatenate([marginal[:1], marginal[:-1]])) / 2
     return amount, marginal, np.cumsum(spent) - (bought * (low + high)).sum() * length / 2

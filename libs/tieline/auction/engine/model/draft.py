@@ -17,6 +17,11 @@ from tieline.auction.orders import Order
 from tieline.optimisation.arrays import Floats, Ints, Matrix
 from tieline.optimisation.problem import ProblemBuilder
 
+LEAST_SIZE_MW = 1e-9
+"""Keeps the pro-rata weight of an empty step finite."""
+VOLUME_DECIMALS = 9
+"""Sums of volumes are rounded to this, so that those that should cancel do."""
+
 
 class Trait(Enum):
     """A number that the search, the pricing or the tie rules need for each column. It is 0 where not given."""
@@ -69,6 +74,8 @@ class Schedule:
 
 
 class Draft(ProblemBuilder):
+    """The problem so far, with what the order types and network rules have said of their columns and rows."""
+
     def __init__(self, case: Case) -> None:
         super().__init__()
         self.case = case
@@ -103,12 +110,15 @@ class Draft(ProblemBuilder):
         return twin
 
     def zones_of(self, orders: Sequence[Order]) -> Ints:
+        """The number of each order's zone."""
         return np.array([self.zone_number[order.zone] for order in orders], np.int64)
 
     def mark(self, trait: Trait, columns: Ints, values: ArrayLike) -> None:
+        """Gives these columns a value for a trait."""
         self.traits[trait].append((columns, values))
 
     def trait(self, trait: Trait) -> Floats:
+        """A trait's value for every column."""
         values = np.zeros(self.column_count)
         for columns, marked in self.traits[trait]:
             values[columns] = marked
@@ -122,6 +132,7 @@ class Draft(ProblemBuilder):
         return np.arange(first, len(self.binary_columns))
 
     def exclude(self, binaries: Ints) -> None:
+        """Makes an exclusive group of these binaries."""
         self.groups.append(binaries)
         self.entries(self.rows(1, upper=1), [self.binary_columns[binary] for binary in binaries.tolist()], 1)
 
@@ -138,15 +149,18 @@ class Draft(ProblemBuilder):
         return Matrix.from_entries(columns, nodes, mw.astype(float), (self.column_count, self.node_count))
 
     def valid_inequalities(self, count: int, upper: ArrayLike) -> Ints:
+        """Adds lazy rows that tighten the relaxation, and whose duals are no part of any price."""
         self.inequality_rows.append(self.rows(count, upper=upper, lazy=True))
         return self.inequality_rows[-1]
 
     def limit_rows(
         self, subject: str, field: str, periods: Ints, lower: ArrayLike, upper: ArrayLike, *, lazy: bool = True
     ) -> Ints:
+        """Adds a lazy row of the network for each of `periods`, and notes whom to name if it cannot be kept."""
         rows = self.rows(len(periods), lower, upper, lazy=lazy)
         self.limits.append(Limit(subject, field, rows, periods))
         return rows
 
     def per_period(self, values: list[float], default: float) -> Floats:
+        """A list of the case as an array, with `default` in every period if it is empty."""
         return np.array(values, float) if values else np.full(self.case.periods, default)

@@ -7,12 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tieline.auction.engine.model.draft import Draft, Trait
+from tieline.auction.engine.model.draft import LEAST_SIZE_MW, Draft, Trait
 from tieline.auction.orders import ComplexOrder
 from tieline.optimisation.arrays import Ints
-
-LEAST_SIZE_MW = 1e-9
-"""Keeps the pro-rata weight of an empty step finite."""
 
 
 @dataclass(frozen=True)

@@ -14,6 +14,7 @@ from tieline.auction.network import Line, LineSet, ramp_fields, ramp_limits_mw
 from tieline.optimisation.arrays import Floats, Ints
 
 NO_LIMIT_MW = 1e7
+"""The capacity of a line that gives none. A finite one keeps a lossy line from burning endless energy."""
 
 
 @dataclass(frozen=True)

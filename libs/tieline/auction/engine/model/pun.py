@@ -52,6 +52,7 @@ class PunPeriod:
 
 
 def add_pun_orders(draft: Draft) -> list[PunPeriod]:
+    """Adds a column for each PUN order, and one per period for their sum."""
     orders = [order for order in draft.case.merit_orders if order.pun and order.mw > 0]
     orders.sort(key=lambda order: (order.period, -order.price, order.rank, order.id))
     return [_add_period(draft, period, list(run)) for period, run in groupby(orders, lambda order: order.period)]

@@ -1,4 +1,9 @@
-"""Flow-based regions, with long-term allocation inclusion."""
+"""Flow-based regions, with long-term allocation inclusion.
+
+Each member has a column for its regional export in each period. Those sum to zero, and each constraint is a lazy row
+over them. With long-term allocations, a column per period says which share of every RAM is given up, so that the same
+share of every allocation may carry a flow of its own.
+"""
 
 import numpy as np
 
@@ -6,12 +11,16 @@ from tieline.auction.engine.model.draft import Draft, Trait
 from tieline.auction.network import Region
 from tieline.optimisation.arrays import Ints
 
+LONG_TERM_ROUTE_COST = 1e-3
+"""Per MW, among equally good flows. It is small against the cost of 1 on the share, which is kept least first."""
+
 
 class FlowBased:
     """One region's columns. With long-term allocations, `exports` is only the flow-based part."""
 
     def __init__(self, draft: Draft, region: Region) -> None:
-        self.region, periods = region, draft.case.periods
+        self.region = region
+        periods = draft.case.periods
         member_order = np.argsort(region.zones)
         self.members = [region.zones[position] for position in member_order]
         self.exports = draft.columns(len(self.members) * periods, lower=-np.inf).reshape(-1, periods)
@@ -44,4 +53,4 @@ class FlowBased:
             rows = draft.rows(len(mw), upper=0)
             draft.entries(rows, flow, 1)
             draft.entries(rows, self.allocation_share, -mw)
-            draft.mark(Trait.ROUTE_LINEAR, flow, 1e-3)
+            draft.mark(Trait.ROUTE_LINEAR, flow, LONG_TERM_ROUTE_COST)

@@ -7,6 +7,7 @@ from tieline.auction.engine.model.ramps import Ramp, add_ramp
 
 
 def add_zones(draft: Draft) -> None:
+    """Gives each such zone a column for its net position, between its orders' row and the row that flows use."""
     periods = np.arange(draft.case.periods)
     for number, zone in enumerate(draft.zones):
         unit = int(draft.unit[number])

@@ -50,7 +50,8 @@ class _Excess:
 
         losing = losing_schedules(model, solution)
         price = model.published(solution.y)
-        numbers, nodes = schedule_numbers(model), scheduled_nodes(model)
+        numbers = schedule_numbers(model)
+        nodes = scheduled_nodes(model)
         beyond_limit = model.traits[Trait.SIDE][model.scheduled] * (solution.y[nodes] - price[nodes]) > DUAL_TOLERANCE
         chosen = beyond_limit & losing[numbers]
         self.columns = model.scheduled[chosen]
