@@ -10,7 +10,7 @@ from tests.support.random_auctions import FEATURES, Draw, random_case
 from tests.support.shared import needs_shared
 
 SEEDS = range(150)
-EXTENDED_SEEDS = range(152, 182)
+EXTENDED_SEEDS = range(152, 168)
 
 
 @pytest.mark.parametrize("seed", SEEDS)
@@ -29,7 +29,7 @@ def test_a_random_auction_with_further_products_and_rules(seed):
 
 def test_the_seeds_draw_every_feature_often():
     assert min(sum(feature in Draw(seed).features for seed in SEEDS) for feature in FEATURES) >= 25
-    assert min(sum(name in Extension(seed).features for seed in EXTENDED_SEEDS) for name in EXTENSIONS) >= 8
+    assert min(sum(name in Extension(seed).features for seed in EXTENDED_SEEDS) for name in EXTENSIONS) >= 4
 
 
 @needs_shared

@@ -36,7 +36,8 @@ class Extension:
         def ramped(link):
             fields = [field for field in ("ramp_up_mw", "ramp_down_mw") if self.rng.random() < 0.6]
             link = replace(link, **{field: self.series(case, [0, 2, 5, 50]) for field in fields})
-            return replace(link, initial_flow_mw=0) if self.rng.random() < 0.3 else link
+            # From any other initial flow, these ramps might not let the flow come back to zero.
+            return replace(link, initial_flow_mw=0) if self.rng.random() < 0.3 or link.initial_flow_mw else link
 
         return replace(case, lines=list(map(ramped, case.lines)), line_sets=list(map(ramped, case.line_sets)))
 
