@@ -1,10 +1,12 @@
 """Many days on this machine, from Python and the command line, in real worker processes."""
 
 import os
+import re
 import signal
 import subprocess
 import sys
 import threading
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -18,6 +20,7 @@ from tieline.days.folder import RunFolder
 from tieline.days.job import DayJob, clear_day
 from tieline.days.processes import Lost, run_in_processes
 from tieline.days.records import Limits
+from tieline.days.summary import describe_days
 from tieline_cli.main import main
 
 COMMAND = [sys.executable, "-m", "tieline_cli", "clear-days"]
@@ -88,6 +91,7 @@ def test_each_failure_is_told_and_costs_only_its_own_day(tmp_path):
         "UNREADABLE_FILE",
         "its periods overlap those of 2025-10-25",
     ]
+    assert list(describe_days(days))[-1] == "The tables have no prices for 2025-10-26"
     assert days.days["status"].tolist() == ["optimal"] * 2 + ["failed"] * 4
 
 
@@ -135,11 +139,20 @@ def test_a_day_that_lacks_tie_rules_is_named_and_cleared_again_with_more_time(tm
     assert (progress.resumed, days.outcomes[0].skipped_tie_rules) == (0, [])
 
 
-def test_a_script_needs_no_main_guard(tmp_path):
-    write_days(tmp_path / "cases", 1)
-    (tmp_path / "study.py").write_text("import tieline\nprint(tieline.clear_days('cases'))")
-    done = subprocess.run([sys.executable, "study.py"], cwd=tmp_path, capture_output=True, text=True, check=False)
-    assert (done.stdout, done.stderr) == ("<ClearedDays: 1 cleared, 0 failed>\n", "")
+def test_the_documented_way_from_a_spreadsheet_to_a_month(tmp_path):
+    page = (Path(__file__).parents[2] / "docs/many-days.md").read_text(encoding="utf-8").partition("## Options")[0]
+    for name, text in re.findall(r"`(\w+\.csv)`:\n\n```csv\n(.*?)```", page, re.DOTALL):
+        (tmp_path / name).write_text(text)
+    commands, ending, script = (
+        re.search(f"```{kind}\n(.*?)```", page, re.DOTALL)[1] for kind in ("sh", "text", "python")
+    )
+    options = {"cwd": tmp_path, "capture_output": True, "text": True, "check": True}
+    importing, _, with_battery = commands.splitlines()
+    subprocess.run([*COMMAND[:-1], *importing.split()[1:]], **options)
+    assert subprocess.run([*COMMAND[:-1], *with_battery.split()[1:]], **options).stdout.startswith(ending)
+    (tmp_path / "study.py").write_text(script)  # with no `__main__` guard
+    done = subprocess.run([sys.executable, "study.py"], **options)
+    assert (done.stdout.splitlines(), done.stderr) == (re.findall("# prints: (.*)", script), "")
 
 
 def shout_or_die(job, stop, report):

@@ -64,6 +64,9 @@ def european_sketch(seed, snapshots):
     network.add("Generator", "scheduled", bus="s", p_nom=80, p_set=varying(5, 20), marginal_cost=300)
     network.add("Generator", "smelter", bus="a", p_nom=90, p_min_pu=-1, p_max_pu=-0.2, marginal_cost=71.3)
     network.add("Generator", "coal", bus="y", p_nom=333, marginal_cost=41.1, ramp_limit_up=0.07, ramp_limit_down=0.11)
+    network.snapshot_weightings["stores"] = (snapshots[1] - snapshots[0]) / pd.Timedelta(hours=1)
+    losses = {"efficiency_store": 0.95, "efficiency_dispatch": 0.9, "marginal_cost": 0.7}
+    network.add("StorageUnit", ["s", "z"], bus=["s", "z"], p_nom=[47, 130], p_min_pu=-0.8, max_hours=0.4, **losses)
     return network
 
 
@@ -89,6 +92,8 @@ def test_the_prices_are_pypsas_own():
     network = european_sketch(2, snapshots)
     result = assert_same_prices(network)
     assert len(result.shadow_prices) > len(snapshots) and result.prices.nunique(axis="columns").min() > 4
+    positions_mw = result.storage_positions.to_numpy()
+    assert positions_mw == pytest.approx(network.storage_units_t.p.to_numpy(), abs=1e-2) and positions_mw.max() > 10
     assert result.line_flows.to_numpy() == pytest.approx(network.links_t.p0[result.line_flows.columns], abs=1e-2)
 
 
@@ -123,6 +128,8 @@ def test_all_that_a_case_cannot_represent_is_named_and_may_be_ignored():
     network.add("Link", "back", bus0="a", bus1="b", p_nom=5, p_min_pu=-1, efficiency=0.9)
     network.add("Link", "chp", bus0="a", bus1="b", bus2="b", marginal_cost=pd.Series(range(6), HOURS))
     network.add("Line", ["one", "two"], bus0="a", bus1="b", x=[0, 1])
+    network.add("StorageUnit", "dam", bus="a", p_nom=1, inflow=2, cyclic_state_of_charge=True)
+    network.add("StorageUnit", "full", bus="a", p_nom=1, state_of_charge_initial=1)
     network.add("Store", "tank", bus="b")
     network.add("GlobalConstraint", "co2", constant=0)
     with pytest.raises(InputError) as refused:
@@ -137,6 +144,9 @@ def test_all_that_a_case_cannot_represent_is_named_and_may_be_ignored():
         ("Link chp", "bus2"),
         ("Link chp", "marginal_cost"),
         ("Line one", "x"),
+        ("StorageUnit dam", "inflow"),
+        ("StorageUnit dam", "cyclic_state_of_charge"),
+        ("StorageUnit full", "state_of_charge_initial"),
         ("Store tank", ""),
         ("GlobalConstraint co2", ""),
     }

@@ -31,8 +31,8 @@ def test_one_command_writes_everything_and_a_failure_sets_it_aside():
     done = tieline(command)
     assert done.stdout.splitlines()[-5:] == [
         "Wrote out/a.result.json",
-        "Wrote out/a.*.csv (8 tables)",
-        "Wrote out/a.*.parquet (8 tables)",
+        "Wrote out/a.*.csv (9 tables)",
+        "Wrote out/a.*.parquet (9 tables)",
         "Wrote out/a.entsoe (8 documents)",
         "Wrote out/a.report.html",
     ]
@@ -41,7 +41,7 @@ def test_one_command_writes_everything_and_a_failure_sets_it_aside():
 
     Path("a.json").write_text("{")
     assert tieline(command).returncode == 1
-    assert [path.suffix for path in Path("out").rglob("*") if path.is_file()] == [".stale"] * 26
+    assert [path.suffix for path in Path("out").rglob("*") if path.is_file()] == [".stale"] * 28
 
 
 def test_a_plain_install_lacks_only_parquet():

@@ -3,7 +3,7 @@
 import pytest
 
 from tests.support.cases import buy, make_case, sell, zone
-from tests.support.cleared import cleared, european_hour, iberian_case
+from tests.support.cleared import cleared, european_hour, iberian_case, storage_case
 from tieline import ClearedAuction, Region
 from tieline.outputs.report.places import places
 
@@ -52,6 +52,18 @@ def click(page, selector, x_share, y_share):
     page.wait_for_selector(".hovertext")
     page.mouse.click(x, y)
     return drawn(page)
+
+
+def test_the_page_shows_storage_orders_and_loops(show):
+    page = show(cleared(storage_case(loop="<i>lake").with_battery("A", mw=1, mwh=1, id="<b>small")))
+    assert cells(page, "store-table") == [
+        ["battery-A", "A", "20.0", "10.0", "8.1", "710"],
+        ["<b>small", "A", "1.0", "1.0", "1.0", "90"],
+    ]
+    assert cells(page, "loop-table") == [["<i>lake", "pump, turbine", "A", "100", "5.0", "4.0", "350"]]
+    assert traces(page, "store-chart", "y")[:3] == [[0, 8.1], [-10, 0], [0, 9, 0]]
+    page.click("#store-table tbody tr:nth-child(2)")
+    assert shown(drawn(page), "store") == ["<b>small"] and traces(page, "store-chart", "y")[2] == [0, 1, 0]
 
 
 def test_the_page_shows_the_day_and_follows_the_readers_choice(show):

@@ -45,10 +45,10 @@ def test_csv_holds_the_values_worked_out_on_paper(tmp_path):
     ]
     assert {"0,zone,ES,PT,ES-PT,30.0,30.0", "1,zone,PT,ES,ES-PT,40.0,40.0"} < set(table("exchanges"))
     assert {
-        "wind,ES,sell,curve,partly_accepted,200,80,",
-        "town,ES,buy,curve,accepted,50,50,",
-        "oil,PT,sell,curve,rejected,5,0,",
-        "big,PT,sell,block,paradoxically_rejected,80,0,2400",
+        "wind,ES,sell,curve,partly_accepted,200,80,,",
+        "town,ES,buy,curve,accepted,50,50,,",
+        "oil,PT,sell,curve,rejected,5,0,,",
+        "big,PT,sell,block,paradoxically_rejected,80,0,2400,",
     } < set(table("orders"))
     assert "1,sun,PT,sell,50.0,-5.50" in table("executions")
     assert table("pun_prices") == ["period,price_eur_per_mwh"]
@@ -86,7 +86,7 @@ def test_the_three_forms_agree_and_balance_across_europe(tmp_path):
     auction = ClearedAuction(*european_hour(), timezone="UTC")
     for text, binary in zip(auction.write_csv(tmp_path), auction.write_parquet(tmp_path), strict=True):
         frame = auction.table(text.stem)
-        assert len(frame) or text.stem == "pun_prices"
+        assert len(frame) or text.stem in ("pun_prices", "storage")
         pd.testing.assert_frame_equal(pd.read_parquet(binary), frame)
         pd.testing.assert_frame_equal(pd.read_csv(text).astype(frame.dtypes), frame, atol=1e-6, rtol=0)
 

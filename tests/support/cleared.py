@@ -21,6 +21,17 @@ def iberian_case(es="ES", pt="PT", big="big", line="ES-PT", **fields):
     )
 
 
+def storage_case(loop="lake"):
+    """A cheap hour and a dear one, with a battery and a loop of blocks that are too small to move the prices."""
+    hours = [
+        (sell(f"s{t}", 200, price, period=t), buy(f"b{t}", 100, 500, period=t)) for t, price in enumerate([10, 100])
+    ]
+    blocks = block("pump", [5], 0, "buy", loop=loop), block("turbine", [4], 20, period=1, loop=loop)
+    return make_case(*hours[0], *hours[1], *blocks, periods=2).with_battery(
+        "A", mw=10, mwh=20, round_trip_efficiency=0.81
+    )
+
+
 def cleared(case):
     return ClearedAuction(case, clear(case))
 

@@ -1,12 +1,13 @@
 """Changed copies of a case: with other orders, another border or a battery."""
 
+import math
 from collections.abc import Iterable, Iterator
 from typing import Any, Self, TypeVar, get_args, get_origin
 
 from msgspec.structs import asdict, fields
 
 from tieline.auction.network import Line, Zone
-from tieline.auction.orders import Curve, Order, Side
+from tieline.auction.orders import Curve, Order, Side, StorageOrder
 from tieline.auction.period_values import Periods, PeriodValues
 from tieline.errors import InputError, Refusal
 
@@ -57,7 +58,7 @@ class CaseEdits:
         """The case with a one-step curve added in each period, as for a plant or a load. Their ids are ID-PERIOD."""
         case: Any = self
         unit = case.unit_periods(_zone(case, zone))
-        periods = Periods(case.start, case.period_minutes, case.periods)
+        periods = _periods(case)
         steps = list(zip(periods.values(mw, id, "mw"), periods.values(price, id, "price"), strict=True))
         if any(period % unit and step != steps[period - 1] for period, step in enumerate(steps)):
             reason = f"the values change within one of the zone's time units of {unit} periods"
@@ -67,6 +68,39 @@ class CaseEdits:
             for period, (volume, limit) in enumerate(steps)
             if period % unit == 0
         )
+
+    def with_battery(
+        self,
+        zone: str,
+        *,
+        mw: PeriodValues,
+        mwh: float,
+        round_trip_efficiency: float = 1.0,
+        initial_mwh: float = 0.0,
+        spread: float = 0.0,
+        id: str | None = None,
+    ) -> Self:
+        """The case with a storage order that charges and discharges at up to `mw`. Its id defaults to battery-ZONE.
+
+        It loses the same share on the way in and on the way out, and asks `spread` for each MWh that it sells.
+        """
+        name = f"battery-{zone}" if id is None else id
+        if not 0 < round_trip_efficiency <= 1:
+            reason = f"{round_trip_efficiency} is not a share above 0 and up to 1; 90 % is 0.9"
+            raise InputError([Refusal("INVALID_VALUE", name, "round_trip_efficiency", reason)])
+        limits_mw = _periods(self).values(mw, name, "mw")
+        battery = StorageOrder(
+            id=name,
+            zone=_zone(self, zone).id,
+            charge_mw=limits_mw,
+            discharge_mw=limits_mw,
+            capacity_mwh=mwh,
+            initial_mwh=initial_mwh,
+            charge_efficiency=math.sqrt(round_trip_efficiency),
+            discharge_efficiency=math.sqrt(round_trip_efficiency),
+            spread=spread,
+        )
+        return self.with_orders(battery)
 
     def with_line(self, line: Line | str, /, **changes: Any) -> Self:
         """The case with a line added or put in the place of its namesake, or with some fields of a line changed."""
@@ -103,6 +137,10 @@ def _order_fields(case_type: Any) -> dict[type, str]:
 
 def _order_lists(case: object) -> dict[str, list[Order]]:
     return {field: list(getattr(case, field)) for field in _order_fields(type(case)).values()}
+
+
+def _periods(case: Any) -> Periods:
+    return Periods(case.start, case.period_minutes, case.periods)
 
 
 def _zone(case: Any, zone_id: str) -> Zone:

@@ -54,6 +54,12 @@ class ResultFrames:
         flows = {name: _less(line.forward_mw, line.backward_mw) for name, line in self.lines.items()}
         return _frame(self, flows, "line")
 
+    @property
+    def storage_positions(self: Any) -> "pd.DataFrame":
+        """MW sold less MW bought, with a row per period and a column per storage order."""
+        positions = {name: _less(each.discharge_mw, each.charge_mw) for name, each in self.storage_orders.items()}
+        return _frame(self, positions, "order")
+
 
 def with_times(result: Framed, case: HasPeriods) -> Framed:
     """The same result, whose frames now show the case's times."""

@@ -1,7 +1,8 @@
 """The Python face of a run of many days: frames indexed by time."""
 
+from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from tieline.days.folder import DAYS_TABLE, TABLE_NAMES, RunFolder
 from tieline.days.records import DayOutcome, days_table
@@ -57,6 +58,11 @@ class ClearedDays:
         return self.table("flows")
 
     @property
+    def storage(self) -> "pd.DataFrame":
+        """A row per period and storage order, with what it buys, sells, holds and earns."""
+        return self.table("storage")
+
+    @property
     def days(self) -> "pd.DataFrame":
         """A row per day, with its status, surplus and gap, or the reason why it failed."""
         return self.table(DAYS_TABLE)
@@ -71,6 +77,11 @@ class ClearedDays:
             first = self.outcomes[0]
             raise NoValidResultError(f"no day was cleared; the first to fail was {first.name}: {first.reason}")
         return long_frame(self._folder.parts(name, self._keys), self._timezone)
+
+    def raw_rows(self, name: str) -> Iterator[dict[str, Any]]:
+        """One table of the cleared days without pandas, in the units of `Table`: cents, tenths of a MW and UTC ms."""
+        for part in self._folder.parts(name, self._keys):
+            yield from (dict(zip(part.columns, row, strict=True)) for row in part.rows)
 
     def _wide(self, table: str, by: str, values: str) -> "pd.DataFrame":
         frame = self.table(table)

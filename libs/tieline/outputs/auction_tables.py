@@ -6,6 +6,7 @@ from itertools import pairwise
 from tieline.market.calendar import to_ms
 from tieline.outputs.day import PublishedDay
 from tieline.outputs.order_outcomes import order_outcomes
+from tieline.outputs.storage import storage_schedules
 from tieline.outputs.table import Kind, Table
 
 WHEN: dict[str, Kind] = {"period": "count", "start": "time", "end": "time"}
@@ -94,9 +95,11 @@ def exchanges(day: PublishedDay) -> Table:
 
 def orders(day: PublishedDay) -> Table:
     """A row per order, with its outcome."""
-    rows = [(order.id, order.zone, order.side_name, *rest) for order, *rest in order_outcomes(day)]
+    loops = {block.id: block.loop for block in day.case.blocks if block.loop}
+    rows = [(order.id, order.zone, order.side_name, *rest, loops.get(order.id)) for order, *rest in order_outcomes(day)]
     names: dict[str, Kind] = {"order": "text", "zone": "text", "side": "text", "product": "text", "outcome": "text"}
-    return Table({**names, "offered_mwh": "decimal", "accepted_mwh": "decimal", "missed_gain_eur": "decimal"}, rows)
+    figures: dict[str, Kind] = {"offered_mwh": "decimal", "accepted_mwh": "decimal", "missed_gain_eur": "decimal"}
+    return Table({**names, **figures, "loop": "text"}, rows)
 
 
 def executions(day: PublishedDay) -> Table:
@@ -116,11 +119,35 @@ def executions(day: PublishedDay) -> Table:
     return Table({**WHEN, **names, "volume_mw": "tenths", "price_eur_per_mwh": "cents"}, rows)
 
 
+def storage(day: PublishedDay) -> Table:
+    """A row per period and storage order."""
+    schedules = storage_schedules(day)
+    rows = [
+        (
+            *(t, start, end, each.order.id, each.order.zone, each.charge_tenths[t], each.discharge_tenths[t]),
+            *(each.stored_mwh[t], each.price_cents[t], each.income_eur[t]),
+        )
+        for t, start, end in _periods(day)
+        for each in schedules
+    ]
+    columns: dict[str, Kind] = {
+        **WHEN,
+        "order": "text",
+        "zone": "text",
+        "charge_mw": "tenths",
+        "discharge_mw": "tenths",
+        "stored_mwh": "decimal",
+        "price_eur_per_mwh": "cents",
+        "income_eur": "decimal",
+    }
+    return Table(columns, rows)
+
+
 def _periods(day: PublishedDay) -> list[tuple[int, int, int]]:
     return [(period, *span) for period, span in enumerate(pairwise(map(to_ms, day.instants)))]
 
 
 TABLES: dict[str, Callable[[PublishedDay], Table]] = {
     table.__name__: table
-    for table in (prices, pun_prices, net_positions, flows, constraints, exchanges, orders, executions)
+    for table in (prices, pun_prices, net_positions, flows, constraints, exchanges, orders, executions, storage)
 }

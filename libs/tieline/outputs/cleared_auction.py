@@ -70,6 +70,11 @@ class ClearedAuction:
         """Each order's outcome, by id."""
         return self.table("orders").set_index("order")
 
+    @property
+    def storage(self) -> "pd.DataFrame":
+        """A row per period and storage order, with what it buys, sells, holds and earns."""
+        return self.table("storage")
+
     def table(self, name: str) -> "pd.DataFrame":
         """Any table that `write_csv` writes, with the same rows and columns."""
         if name not in TABLES:

@@ -1,7 +1,6 @@
 """`tieline clear-days`: many case files in, one set of tables out."""
 
 import signal
-import textwrap
 import warnings
 from contextlib import nullcontext
 from pathlib import Path
@@ -16,10 +15,10 @@ from tieline_cli.signals import STOP_SIGNALS
 from tieline_cli.terminal import StatusLine, say
 
 if TYPE_CHECKING:
-    from tieline.days.cleared_days import ClearedDays
+    from tieline.auction.case import Case
     from tieline.days.progress import DaysProgress
 
-SHOWN_FAILURES = 10
+Batteries = tuple[tuple[str, float, float, float], ...]
 
 
 @click.command("clear-days")
@@ -49,7 +48,22 @@ SHOWN_FAILURES = 10
 @click.option("--work-limit", type=click.IntRange(min=0), metavar="N", help="For each day, in place of the time limit.")
 @click.option("--workers", type=click.IntRange(min=1), metavar="N", help="Cores to use.  [default: all]")
 @click.option("--scheduler", metavar="ADDRESS", help="Clear on this Dask scheduler, such as tcp://127.0.0.1:8786.")
-def command(cases: tuple[Path, ...], out_dir: Path, time_limit: float, scheduler: str | None, **options: Any) -> None:
+@click.option(
+    "--battery",
+    "batteries",
+    multiple=True,
+    type=(str, click.FloatRange(0), click.FloatRange(0), click.FloatRange(0, 1, min_open=True)),
+    metavar="ZONE MW MWH EFFICIENCY",
+    help="Add a battery to every day, with its round-trip efficiency, such as ES 500 2000 0.9. May be repeated.",
+)
+def command(
+    cases: tuple[Path, ...],
+    out_dir: Path,
+    time_limit: float,
+    scheduler: str | None,
+    batteries: Batteries,
+    **options: Any,
+) -> None:
     """Clear many days into one set of tables indexed by time.
 
     A day that fails does not stop the others, and makes the exit status 1. After Ctrl-C or a crash, the same command
@@ -57,10 +71,13 @@ def command(cases: tuple[Path, ...], out_dir: Path, time_limit: float, scheduler
     """
     from tieline.days.cluster import connected
     from tieline.days.run import FailedDaysWarning, clear_days
+    from tieline.days.summary import describe_days, describe_failures
     from tieline.file_jobs.summary import skipped_rules_warning
 
     if scheduler is not None and options["workers"]:
         raise click.UsageError("--workers is for this machine, and a Dask scheduler has its own")
+    if batteries:
+        options["change"] = lambda case: _with_batteries(case, batteries)
     status_line = StatusLine()
     latest: DaysProgress | None = None
 
@@ -80,25 +97,18 @@ def command(cases: tuple[Path, ...], out_dir: Path, time_limit: float, scheduler
         say(f"Interrupted. {latest or 'No day was cleared'}. The same command goes on from here.", err=True)
         raise SystemExit(INTERRUPTED) from None
     status_line.erase()
-    _tell_failures(days)
+    for paragraph in describe_failures(days):
+        say(paragraph, err=True)
     if hasty := [day for day in days.outcomes if day.skipped_tie_rules]:
         subject = hasty[0].name + f" and {len(hasty) - 1} more" * (len(hasty) > 1)
         rules = sorted({rule for day in hasty for rule in day.skipped_tie_rules})
         say(skipped_rules_warning(subject, rules), err=True)
-    say(str(latest))
-    if gaps_eur := [day.gap_eur or 0.0 for day in days.outcomes if day.status == "feasible"]:
-        say(f"Not proved optimal: {len(gaps_eur)}, with a gap of at most {max(gaps_eur):,.2f} EUR")
+    say("\n".join([*describe_days(days), str(latest)]))
     say(f"Wrote {', '.join(path.name for path in days.files)} in {printable(str(out_dir))}")
     raise SystemExit(SOME_FAILED if days.failures else 0)
 
 
-def _tell_failures(days: "ClearedDays") -> None:
-    """Days that failed alike are told together, since one cause often strikes many."""
-    names_by_reason: dict[str, list[str]] = {}
-    for name, reason in days.failures.items():
-        names_by_reason.setdefault(reason, []).append(printable(name))
-    for reason, names in list(names_by_reason.items())[:SHOWN_FAILURES]:
-        others = f" and {len(names) - 1} more were" if len(names) > 1 else " was"
-        say(f"Error: {names[0]}{others} not cleared:\n{textwrap.indent(reason, '  ')}", err=True)
-    if len(names_by_reason) > SHOWN_FAILURES:
-        say("The table `days` has the other failures.", err=True)
+def _with_batteries(case: "Case", batteries: Batteries) -> "Case":
+    for number, (zone, mw, mwh, efficiency) in enumerate(batteries, 1):
+        case = case.with_battery(zone, mw=mw, mwh=mwh, round_trip_efficiency=efficiency, id=f"battery-{number}")
+    return case

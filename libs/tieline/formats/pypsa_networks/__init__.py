@@ -1,8 +1,9 @@
 """A PyPSA network as an auction case.
 
 Clearing the case solves the same linear program as `network.optimize()`: each bus is a zone, generators and loads bid
-their costs and needs (`bids`), links are lines, and each AC grid is a flow-based region (`grid`). Whatever would make
-the two programs differ is refused by name (`coverage`). PyPSA itself is never imported, as the network brings it along.
+their costs and needs (`bids`), storage units are storage orders (`storage`), links are lines, and each AC grid is a
+flow-based region (`grid`). Whatever would make the two programs differ is refused by name (`coverage`). PyPSA itself is
+never imported, as the network brings it along.
 """
 
 from collections.abc import Collection
@@ -15,7 +16,7 @@ from tieline.auction.network import Zone
 from tieline.auction.validation import check_case
 from tieline.auction.validation.header import PERIOD_MINUTES
 from tieline.errors import InputError, Refusal
-from tieline.formats.pypsa_networks import bids, grid
+from tieline.formats.pypsa_networks import bids, grid, storage
 from tieline.formats.pypsa_networks.coverage import check_coverage
 from tieline.formats.pypsa_networks.reader import NetworkReader
 
@@ -49,7 +50,11 @@ def from_pypsa(
         zones=[Zone(id=bus, min_price=limits.lowest, max_price=limits.highest) for bus in reader.buses],
         lines=grid.link_lines(reader),
         regions=grid.regions(reader),
-    ).with_orders(bids.generator_orders(reader, limits), bids.load_orders(reader, limits))
+    ).with_orders(
+        bids.generator_orders(reader, limits),
+        bids.load_orders(reader, limits),
+        storage.storage_orders(reader, period_minutes / 60),
+    )
     if refusals := reader.refusals() or check_case(case):
         raise InputError(refusals)
     return case

@@ -13,6 +13,8 @@ _BRANCH = "bus0 bus1 x r type num_parallel s_nom s_max_pu"
 REPRESENTED = {
     "Generator": f"bus {_DISPATCH} marginal_cost_quadratic ramp_limit_up ramp_limit_down",
     "Load": "bus p_set sign",
+    "StorageUnit": "bus p_nom p_min_pu p_max_pu marginal_cost max_hours efficiency_store efficiency_dispatch "
+    "state_of_charge_initial",
     "Link": f"bus0 bus1 {_DISPATCH} efficiency",
     "Line": _BRANCH,
     "Transformer": f"{_BRANCH} model tap_ratio tap_side tap_position",
@@ -20,7 +22,8 @@ REPRESENTED = {
 _LABELS = "name type carrier active length terrain_factor weight"
 _POWER_FLOW = "control q_set g b"
 _INVESTMENT = """p_nom_min p_nom_max p_nom_mod p_nom_set s_nom_min s_nom_max s_nom_mod s_nom_set
-    capital_cost overnight_cost discount_rate fom_cost build_year lifetime"""
+    capital_cost overnight_cost discount_rate fom_cost build_year lifetime
+    cyclic_state_of_charge_per_period state_of_charge_initial_per_period"""
 _COMMITMENT = """start_up_cost shut_down_cost stand_by_cost min_up_time min_down_time up_time_before down_time_before
     ramp_limit_start_up ramp_limit_shut_down maintenance_duration maintenance_pu maintenance_events"""
 _EMISSIONS = "efficiency"
@@ -35,6 +38,7 @@ _FIX_CAPACITIES = "an auction builds nothing, so call network.optimize.fix_optim
 REASONS = {
     "p_nom_extendable": _FIX_CAPACITIES,
     "s_nom_extendable": _FIX_CAPACITIES,
+    "cyclic_state_of_charge": "a storage order begins at a given charge, and ends no lower",
     "committable": "an auction has no unit commitment",
 }
 

@@ -9,6 +9,7 @@ from tieline.outputs.curves import Curves, thinned
 from tieline.outputs.day import PublishedDay
 from tieline.outputs.plots import tick_periods
 from tieline.outputs.report.places import places
+from tieline.outputs.storage import storage_schedules
 
 CORNERS = 1_000_000
 """Shared among all curves, which keeps the page of a European day to a size that can be mailed."""
@@ -16,7 +17,7 @@ FEWEST_CORNERS = 40
 
 
 def chart_data(day: PublishedDay) -> dict[str, Any]:
-    """The zones with their curves, and the borders, ready for JSON."""
+    """The zones with their curves, the borders and the storage orders, ready for JSON."""
     case = day.case
     curves = Curves(day)
     numbers = {zone.id: number for number, zone in enumerate(case.zones)}
@@ -60,4 +61,13 @@ def chart_data(day: PublishedDay) -> dict[str, Any]:
         }
         for border in day.borders
     ]
-    return {"labels": day.labels, "tick": tick_periods(day), "zones": zones, "borders": borders}
+    stores = [
+        {
+            "name": each.order.id,
+            "charge": each.charge_tenths,
+            "discharge": each.discharge_tenths,
+            "mwh": [each.order.initial_mwh, *each.stored_mwh],
+        }
+        for each in storage_schedules(day)
+    ]
+    return {"labels": day.labels, "tick": tick_periods(day), "zones": zones, "borders": borders, "stores": stores}

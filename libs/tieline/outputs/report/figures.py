@@ -6,6 +6,7 @@ from typing import Any
 from tieline.auction.orders import Block, ComplexOrder, FlexibleOrder
 from tieline.outputs.day import PublishedDay
 from tieline.outputs.order_outcomes import OrderOutcome, order_outcomes
+from tieline.outputs.storage import loop_outcomes, storage_schedules
 
 AUCTIONS = {
     "SDAC": "Day-ahead auction",
@@ -43,6 +44,8 @@ def page_figures(day: PublishedDay) -> dict[str, Any]:
         "borders": borders,
         "constraints": constraints[:SHOWN_CONSTRAINTS],
         "constraint_count": len(constraints),
+        "stores": _stores(day),
+        "loops": loop_outcomes(day),
         "rejected": [_rejected(day, each) for each in rejected[:SHOWN_ORDERS]],
         "rejected_count": len(rejected),
         "missed_eur": sum(result.paradoxically_rejected.values()),
@@ -96,6 +99,19 @@ def _constraints(day: PublishedDay) -> list[dict[str, Any]]:
     ]
 
 
+def _stores(day: PublishedDay) -> list[dict[str, Any]]:
+    mwh_per_tenth = day.case.period_hours / 10
+    return [
+        {
+            "order": each.order,
+            "bought_mwh": sum(each.charge_tenths) * mwh_per_tenth,
+            "sold_mwh": sum(each.discharge_tenths) * mwh_per_tenth,
+            "income_eur": sum(each.income_eur),
+        }
+        for each in storage_schedules(day)
+    ]
+
+
 def _rejected(day: PublishedDay, outcome: OrderOutcome) -> dict[str, Any]:
     order = outcome.order
     limit = None
@@ -113,7 +129,7 @@ def _rejected(day: PublishedDay, outcome: OrderOutcome) -> dict[str, Any]:
     end = max(periods) // unit * unit + unit
     return {
         "outcome": outcome,
-        "product": PRODUCTS.get(outcome.product, outcome.product),
+        "product": "Loop block" if "loop_block" in order.products() else PRODUCTS.get(outcome.product, outcome.product),
         "zone_number": zone_number,
         "period": min(periods),
         "time": f"{day.labels[min(periods)]}\N{EN DASH}{day.labels[end]}",

@@ -3,7 +3,7 @@
   const byId = (id) => document.getElementById(id);
   const packed = Uint8Array.from(atob(byId("data").textContent), (letter) => letter.charCodeAt(0));
   const unpacked = new Blob([packed]).stream().pipeThrough(new DecompressionStream("gzip"));
-  const { labels, tick, zones, borders } = await new Response(unpacked).json();
+  const { labels, tick, zones, borders, stores } = await new Response(unpacked).json();
   if (!zones.length) return;
 
   const style = getComputedStyle(document.documentElement);
@@ -42,6 +42,7 @@
     zone: busiest,
     period: largest(prices[busiest]),
     border: Number(document.querySelector("[data-border]")?.dataset.border),
+    store: 0,
   };
 
   const axis = (more) => ({ gridcolor: "#edf0f3", zerolinecolor: "#c4cdd6", automargin: true, ticklabelstandoff: 5, ...more });
@@ -223,6 +224,22 @@
     });
   }
 
+  function drawStore() {
+    const store = stores[chosen.store];
+    const bars = (name, color, tenths, sign) => ({
+      type: "bar", name, x: middles, y: tenths.map((each) => (sign * each) / 10 || 0), marker: { color, line: { width: 0 } }, hoverinfo: "skip",
+    });
+    const level = { name: "Stored", x: edges, y: store.mwh, yaxis: "y2", mode: "lines", hoverinfo: "skip", line: { color: INK, width: 1.5 } };
+    const text = spans.map((span, t) =>
+      `${span}<br>Sells <b>${power(store.discharge[t])}</b>, buys <b>${power(store.charge[t])}</b><br>Then holds ${number(store.mwh[t + 1], 1)} MWh`);
+    const traces = [bars("Sold", SUPPLY, store.discharge, 1), bars("Bought", DEMAND, store.charge, -1), level, targets(middles.map(() => 0), text)];
+    return draw("store-chart", traces, {
+      height: 300, barmode: "overlay", bargap: 0.15, hovermode: "x", shapes: [now()], xaxis: timeAxis("store-chart"),
+      yaxis: axis({ fixedrange: true, tickformat: ",~f", title: { text: "MW" } }),
+      yaxis2: axis({ fixedrange: true, tickformat: ",~f", title: { text: "MWh" }, overlaying: "y", side: "right", rangemode: "tozero", tickmode: "auto", showgrid: false, zeroline: false }),
+    });
+  }
+
   function showFigures() {
     const { period } = chosen;
     const zone = zones[chosen.zone];
@@ -234,9 +251,10 @@
       bought: power(bought - zone.buy[period].given), givenBought: power(zone.buy[period].given),
       imported: power(Math.max(bought - sold, 0)), exported: power(Math.max(sold - bought, 0)),
       border: border && `From ${zones[border.from].id} to ${zones[border.to].id}, MW`,
+      store: stores[chosen.store]?.name,
     };
     for (const element of document.querySelectorAll("[data-shows]")) element.textContent = shown[element.dataset.shows];
-    for (const kind of ["zone", "border"]) {
+    for (const kind of ["zone", "border", "store"]) {
       for (const row of document.querySelectorAll(`#${kind}-table tbody tr`)) {
         row.classList.toggle("chosen", Number(row.dataset[kind]) === chosen[kind]);
       }
@@ -246,7 +264,8 @@
 
   async function show() {
     showFigures();
-    await Promise.all([drawPriceGrid(), drawPriceLines(), drawCurves(), ...(borders.length ? [drawMap(), drawFlow()] : [])]);
+    const optional = [...(borders.length ? [drawMap, drawFlow] : []), ...(stores.length ? [drawStore] : [])];
+    await Promise.all([drawPriceGrid, drawPriceLines, drawCurves, ...optional].map((chart) => chart()));
     document.body.ariaBusy = "false";
   }
 
@@ -264,6 +283,7 @@
   onClick("price-grid", (point) => ({ zone: point.pointIndex[0], period: point.pointIndex[1] }));
   onClick("price-lines", (point) => ({ period: point.pointIndex }));
   onClick("flow-chart", (point) => ({ period: point.pointIndex }));
+  onClick("store-chart", (point) => ({ period: point.pointIndex }));
   onClick("map", (point) => point.customdata);
   byId("zone").addEventListener("change", (event) => choose({ zone: event.target.value }));
   byId("period").addEventListener("input", (event) => choose({ period: event.target.value }));
