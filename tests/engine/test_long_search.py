@@ -10,8 +10,9 @@ from tests.support.auction_properties import EUR, cleared
 from tests.support.cases import block, buy, make_case, sell
 from tests.support.random_auctions import Draw, random_case
 from tieline import clear, verify
+from tieline.auction.engine import parameters
 from tieline.auction.engine.model import Model
-from tieline.auction.engine.search import improvement, phases, zone_search
+from tieline.auction.engine.search import improvement, phases
 from tieline.auction.engine.search.break_even import break_even_cost
 from tieline.auction.orders import Curve
 from tieline.generator import generate_case
@@ -26,8 +27,8 @@ def day():
 def short_tasks(monkeypatch):
     """Hands even a tiny auction to the long search, a node at a time."""
     monkeypatch.setattr(phases, "PLAIN_TREE_EFFORT", 0)
-    monkeypatch.setattr(improvement, "TASK_EFFORT", 1e-3)
-    monkeypatch.setattr(zone_search, "ITERATIONS", 30)
+    monkeypatch.setattr(parameters, "TASK_EFFORT", 1e-3)
+    monkeypatch.setattr(parameters, "TABU_ITERATIONS", 30)
 
 
 def timeless(result):
@@ -36,8 +37,8 @@ def timeless(result):
 
 
 def test_a_stopped_run_repeats_bit_for_bit_on_any_number_of_workers(day, short_tasks, monkeypatch):
-    monkeypatch.setattr(improvement, "TASK_EFFORT", 0.02)
-    monkeypatch.setattr(zone_search, "ITERATIONS", 60)
+    monkeypatch.setattr(parameters, "TASK_EFFORT", 0.02)
+    monkeypatch.setattr(parameters, "TABU_ITERATIONS", 60)
     stop, seen = threading.Event(), []
 
     def watch(progress):
@@ -76,7 +77,7 @@ def test_cluster_bounds_tighten_the_relaxation_and_stay_true(seed, request, monk
     relaxation = clear(case, work_limit=0).surplus_bound
     request.getfixturevalue("short_tasks")
     monkeypatch.setattr(improvement.Tree, "bound", -np.inf)
-    monkeypatch.setattr(improvement, "CLUSTER_SHARE", 1e3)
+    monkeypatch.setattr(parameters, "CLUSTER_SHARE", 1e3)
     bound = clear(case, work_limit=120).surplus_bound
     assert optimum.status == "optimal"
     assert optimum.surplus - EUR <= bound < relaxation - 1

@@ -9,6 +9,11 @@ Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Mask = NDArray[np.bool_]
 
+TINY = 1e-9
+"""Keeps a divisor from being zero."""
+ROUNDING_NOISE = 1e-12
+"""A matrix entry or a width this small is what is left of a zero."""
+
 
 def spans(first: Ints, counts: Ints) -> Ints:
     """The ranges from each `first` on, joined."""
@@ -33,7 +38,10 @@ class Matrix:
     """Compressed sparse rows. Entries must come sorted by row."""
 
     def __init__(self, row: Ints, column: Ints, value: Floats, shape: tuple[int, int]) -> None:
-        self.row, self.column, self.value, self.shape = row, column, value, shape
+        self.row = row
+        self.column = column
+        self.value = value
+        self.shape = shape
         self.counts = np.bincount(row, minlength=shape[0])
         self.starts = np.cumsum(self.counts) - self.counts
         self._filled = np.flatnonzero(self.counts)
@@ -44,11 +52,12 @@ class Matrix:
         width = max(shape[1], 1)
         places, place = np.unique(row * width + column, return_inverse=True)
         total = sums(place, value, len(places))
-        kept = np.abs(total) > 1e-12
+        kept = np.abs(total) > ROUNDING_NOISE
         return cls(places[kept] // width, places[kept] % width, total[kept], shape)
 
     @cached_property
     def transposed(self) -> "Matrix":
+        """The same entries by column."""
         order = np.argsort(self.column, kind="stable")
         return Matrix(self.column[order], self.row[order], self.value[order], (self.shape[1], self.shape[0]))
 
@@ -59,6 +68,7 @@ class Matrix:
         return product
 
     def rows(self, chosen: Ints) -> "Matrix":
+        """These rows alone, in this order."""
         counts = self.counts[chosen]
         entries = spans(self.starts[chosen], counts)
         row = np.repeat(np.arange(len(chosen)), counts)
@@ -74,7 +84,8 @@ class Matrix:
         """By column: the lowest column that rows connect it to."""
         label = np.arange(self.shape[1])
         while True:
-            by_row, wider = np.full(self.shape[0], self.shape[1]), label.copy()
+            by_row = np.full(self.shape[0], self.shape[1])
+            wider = label.copy()
             np.minimum.at(by_row, self.row, label[self.column])
             np.minimum.at(wider, self.column, by_row[self.row])
             if (wider == label).all():
@@ -82,4 +93,5 @@ class Matrix:
             label = wider[wider]
 
     def columns(self, chosen: Ints) -> "Matrix":
+        """These columns alone, in this order."""
         return self.renumbered(positions(chosen, self.shape[1]), len(chosen))

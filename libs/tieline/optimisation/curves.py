@@ -15,13 +15,16 @@ class Curves:
 
     def __init__(self, counts: Ints, amount: Floats, marginal: Floats, cost: Floats) -> None:
         """`counts` vertices for each curve, two or more, with the total cost at each vertex."""
-        self.counts, self.cost = counts, cost
+        self.counts = counts
+        self.cost = cost
         self.last = np.cumsum(counts) - 1
         self.first = self.last - counts + 1
         number = np.repeat(np.arange(len(counts)), counts)
         # Complex numbers sort by real part and then imaginary, so one exact search serves all curves.
-        self._by_amount, self._by_marginal = _keys(number, amount), _keys(number, marginal)
-        self.amount, self.marginal = self._by_amount.imag, self._by_marginal.imag
+        self._by_amount = _keys(number, amount)
+        self._by_marginal = _keys(number, marginal)
+        self.amount = self._by_amount.imag
+        self.marginal = self._by_marginal.imag
         self.extent = marginal[self.last] - marginal[self.first]
         self.sloped = np.zeros(len(amount), bool)
         """By vertex: whether the stretch that it starts is neither flat nor vertical."""
@@ -31,12 +34,14 @@ class Curves:
 
     @classmethod
     def quadratic(cls, lower: Floats, upper: Floats, linear: Floats, curvature: Floats) -> "Curves":
+        """Curves of one slope each, for `linear * x + curvature / 2 * x**2`."""
         amount = np.column_stack([lower, upper])
         rise = curvature[:, None] * amount
         cost = (linear[:, None] + rise / 2) * amount
         return cls(np.full(len(lower), 2), amount.ravel(), (linear[:, None] + rise).ravel(), cost.ravel())
 
     def chosen(self, numbers: Ints) -> "Curves":
+        """These curves alone."""
         vertices = spans(self.first[numbers], self.counts[numbers])
         return Curves(self.counts[numbers], self.amount[vertices], self.marginal[vertices], self.cost[vertices])
 
@@ -45,6 +50,7 @@ class Curves:
         return self._stretch(self._by_amount, numbers, amount, end)
 
     def stretch_at_marginal(self, numbers: Ints, marginal: Floats, end: End) -> Ints:
+        """As `stretch_at_amount`, for a marginal value."""
         return self._stretch(self._by_marginal, numbers, marginal, end)
 
     def amount_at(self, numbers: Ints, marginal: Floats, end: End) -> Floats:
@@ -57,6 +63,7 @@ class Curves:
         return _along(self.amount, self.marginal, self.stretch_at_amount(numbers, amount, end), amount, end)
 
     def cost_at(self, numbers: Ints, amount: Floats) -> Floats:
+        """The total cost of the amount."""
         vertex = self.stretch_at_amount(numbers, amount, "right")
         marginal = _along(self.amount, self.marginal, vertex, amount, "right")
         cost: Floats = self.cost[vertex] + (amount - self.amount[vertex]) * (self.marginal[vertex] + marginal) / 2
@@ -69,7 +76,8 @@ class Curves:
 
 def _keys(number: Ints, value: Floats) -> NDArray[np.complex128]:
     keys = np.empty(value.shape, np.complex128)
-    keys.real, keys.imag = number, value
+    keys.real = number
+    keys.imag = value
     return keys
 
 

@@ -29,9 +29,12 @@ RESCALE_SHARE = 0.05
 NEARLY_OPTIMAL = 1e-4
 
 # HiGHS's own codes for the values of its options.
-DEVEX, STEEPEST_EDGE = 1, 2
-DUAL_SIMPLEX, PRIMAL_SIMPLEX = 1, 4
-NO_SCALING, EQUILIBRATION = 0, 2
+DEVEX = 1
+STEEPEST_EDGE = 2
+DUAL_SIMPLEX = 1
+PRIMAL_SIMPLEX = 4
+NO_SCALING = 0
+EQUILIBRATION = 2
 OPTIONS: dict[str, Any] = {
     "output_flag": False,
     "solver": "simplex",
@@ -72,23 +75,29 @@ class Lp:
         """Whether the last solve took more than one run."""
 
     def add_columns(self, cost: Floats, lower: Floats, upper: Floats, entries: Matrix) -> None:
+        """`entries` has a row for each new column."""
         _check(self._highs.addCols(len(cost), cost, lower, upper, *_packed(entries)))
 
     def add_rows(self, lower: Floats, upper: Floats, entries: Matrix) -> None:
+        """`entries` has a row for each new row."""
         _check(self._highs.addRows(len(lower), lower, upper, *_packed(entries)))
         self._added_rows += len(lower)
 
     def delete(self, columns: Ints, rows: Ints) -> None:
+        """Removes these columns and rows. The others close up."""
         _check(self._highs.deleteCols(len(columns), _narrow(columns)))
         _check(self._highs.deleteRows(len(rows), _narrow(rows)))
 
     def set_costs(self, columns: Ints, cost: Floats) -> None:
+        """Changes these columns' costs."""
         _check(self._highs.changeColsCost(len(columns), _narrow(columns), cost))
 
     def set_bounds(self, columns: Ints, lower: Floats, upper: Floats) -> None:
+        """Changes these columns' bounds."""
         _check(self._highs.changeColsBounds(len(columns), _narrow(columns), lower, upper))
 
     def set_row_bounds(self, rows: Ints, lower: Floats, upper: Floats) -> None:
+        """Changes these rows' bounds."""
         _check(self._highs.changeRowsBounds(len(rows), _narrow(rows), lower, upper))
 
     def require_whole(self, columns: Ints) -> None:
@@ -106,16 +115,20 @@ class Lp:
         return basic[basic >= 0].astype(np.int64), -1 - basic[basic < 0].astype(np.int64)
 
     def ray(self) -> Floats | None:
+        """After an infeasible solve: row weights that prove it, if HiGHS has them."""
         if not self._highs.getDualRayExist()[1]:
             return None
         _, found, ray = self._highs.getDualRay()
         return np.asarray(ray, np.float64) if found else None
 
     def solve_with_all_columns_basic(self, right: Floats) -> Floats | None:
-        highs, basis = self._highs, highspy.HighsBasis()
+        """Treats a square LP as a linear system with this right-hand side. None if it is singular."""
+        highs = self._highs
+        basis = highspy.HighsBasis()
         basis.col_status = [highspy.HighsBasisStatus.kBasic] * len(right)
         basis.row_status = [highspy.HighsBasisStatus.kLower] * len(right)
-        basis.alien, basis.valid = False, True
+        basis.alien = False
+        basis.valid = True
         highs.setOptionValue("simplex_scale_strategy", NO_SCALING)
         if not highs.getNumNz() or highs.setBasis(basis) != highspy.HighsStatus.kOk:
             return None
@@ -127,6 +140,7 @@ class Lp:
         return values
 
     def copy(self) -> "Lp":
+        """An independent LP with the same basis."""
         twin = Lp()
         twin._last_iterations = self._last_iterations
         _check(twin._highs.passModel(self._highs.getLp()))
@@ -202,7 +216,8 @@ class Lp:
             self._highs.setOptionValue(name, value)
 
     def _is_nearly_optimal(self) -> bool:
-        info, solution = self._highs.getInfo(), self._highs.getSolution()
+        info = self._highs.getInfo()
+        solution = self._highs.getSolution()
         errors = (info.max_primal_infeasibility, info.max_dual_infeasibility)
         return bool(solution.value_valid and solution.dual_valid and 0 <= min(errors) <= max(errors) <= NEARLY_OPTIMAL)
 
@@ -213,8 +228,10 @@ class Lp:
 
 def solve_system(columns: Matrix, right: Floats) -> Floats | None:
     """Solves a square sparse system, given by columns, with HiGHS's own LU factors. None if it is singular."""
-    size, none = len(right), np.empty(0, np.int64)
-    lp, zeros = Lp(), np.zeros(size)
+    size = len(right)
+    none = np.empty(0, np.int64)
+    lp = Lp()
+    zeros = np.zeros(size)
     lp.add_rows(zeros, zeros, Matrix(none, none, zeros[:0], (size, 0)))
     lp.add_columns(zeros, zeros - np.inf, zeros + np.inf, columns)
     return lp.solve_with_all_columns_basic(right)

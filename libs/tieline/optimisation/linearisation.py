@@ -26,13 +26,16 @@ def minimise_on_grid(
     problem: Problem, value: Floats, solve_linear: Callable[[Problem], Solution | None]
 ) -> Solution | None:
     """The best point that the rounds reach, given a guess of each column's marginal value. None if there is none."""
-    curved, curves = problem.curved, problem.curves
+    curved = problem.curved
+    curves = problem.curves
     lower, upper = problem.lower[curved], problem.upper[curved]
     stale = np.arange(len(curved))
-    number, amount = np.tile(stale, 2), np.append(lower, upper)
+    number = np.tile(stale, 2)
+    amount = np.append(lower, upper)
     best: Solution | None = None
     for _ in range(MAX_ROUNDS):
-        each, centre = stale[:, None], value[curved[stale], None]
+        each = stale[:, None]
+        centre = value[curved[stale], None]
         below = curves.amount_at(each, centre - np.append(0, RUNGS), "left")
         above = curves.amount_at(each, centre + np.append(0, RUNGS), "right")
         ladder = np.clip(np.hstack([below, above]), lower[each], upper[each])
@@ -53,7 +56,8 @@ def minimise_on_grid(
 def _distinct(number: Ints, amount: Floats) -> tuple[Ints, Floats]:
     """The breakpoints, sorted by curve and amount, without those that crowd the one before. A curve keeps its ends."""
     order = np.lexsort((amount, number))
-    number, amount = number[order], amount[order]
+    number = number[order]
+    amount = amount[order]
     is_first = np.diff(number, prepend=-1) > 0
     is_last = np.roll(is_first, -1)
     kept = is_first | is_last | (np.diff(amount, prepend=-np.inf) >= NARROWEST)
@@ -66,7 +70,8 @@ def _solve_chords(
     """Values and duals. A curve's own column stays at its lower bound, and its chords add to that."""
     starts = np.flatnonzero(number[:-1] == number[1:])
     ends = np.column_stack([amount[starts], amount[starts + 1]])
-    owner, count = problem.curved[number[starts]], len(problem.cost)
+    owner = problem.curved[number[starts]]
+    count = len(problem.cost)
     origin = np.append(np.arange(count), owner)
     by_column: Matrix = problem.matrix.transposed.rows(origin)
     upper = problem.upper.copy()

@@ -5,17 +5,21 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tieline.optimisation.arrays import Floats, Ints, Mask, Matrix, positions
+from tieline.optimisation.arrays import TINY, Floats, Ints, Mask, Matrix, positions
 from tieline.optimisation.curves import Curves
 
 AMOUNT_TOLERANCE = 2e-6
 """A value this near a bound counts as being at it."""
 DUAL_TOLERANCE = 1e-6
 """A reduced cost this near zero counts as zero."""
+CLEAR_PROOF = 1e-7
+"""By how much a certificate of infeasibility must hold."""
 
 
 @dataclass(frozen=True)
 class Problem:
+    """Minimise the cost of `x` within its bounds, with `matrix @ x` within the row bounds."""
+
     cost: Floats
     lower: Floats
     upper: Floats
@@ -51,11 +55,13 @@ class Problem:
         )
 
     def costs(self, x: Floats) -> Floats:
+        """Each column's cost at `x`."""
         costs = self.cost * x
         costs[self.curved] = self.curves.cost_at(np.arange(len(self.curved)), x[self.curved])
         return costs
 
     def objective(self, x: Floats) -> float:
+        """The whole cost at `x`."""
         return float(self.costs(x).sum())
 
     def best_amounts(self, value: Floats, lower: Floats, upper: Floats) -> Floats:
@@ -68,7 +74,8 @@ class Problem:
         """A lower bound on the objective, from the duals of an LP solved at `x` and the values that they give."""
         # Towards an infinite bound a reduced cost or a dual is only rounding noise, and counts as at `x`.
         best = self.best_amounts(value, lower, upper)
-        best, side = np.where(np.isfinite(best), best, x), np.where(y > 0, self.row_lower, self.row_upper)
+        best = np.where(np.isfinite(best), best, x)
+        side = np.where(y > 0, self.row_lower, self.row_upper)
         if (noise := ~np.isfinite(side) & (y != 0)).any():
             side[noise] = (self.matrix @ x)[noise]
         return self.objective(best) - float((value * best).sum()) + float((y[y != 0] * side[y != 0]).sum())
@@ -80,15 +87,16 @@ class Problem:
 
     def is_refuted_by(self, ray: Floats, lower: Floats, upper: Floats) -> bool:
         """Whether the rows, summed with these weights, ask for more than any point within the bounds can give."""
-        ray = ray / max(np.abs(ray).max(initial=0), 1e-300)
+        ray = ray / max(np.abs(ray).max(initial=0), np.finfo(float).tiny)
         weights = np.concatenate([self.matrix.transposed @ ray, -ray])
-        used = np.abs(weights) > 1e-9
+        used = np.abs(weights) > TINY
         ends = np.array([np.append(lower, self.row_lower), np.append(upper, self.row_upper)])[:, used] * weights[used]
-        return bool(ends.max(0).sum() < -1e-7 or ends.min(0).sum() > 1e-7)
+        return bool(ends.max(0).sum() < -CLEAR_PROOF or ends.min(0).sum() > CLEAR_PROOF)
 
     def marginal_range(self, x: Floats, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
         """For each column, the least and the greatest marginal value at which `x` is its best amount."""
-        numbers, amount = np.arange(len(self.curved)), x[self.curved]
+        numbers = np.arange(len(self.curved))
+        amount = x[self.curved]
         low, high = self.cost.copy(), self.cost.copy()
         low[self.curved] = self.curves.marginal_at(numbers, amount - AMOUNT_TOLERANCE, "left")
         high[self.curved] = self.curves.marginal_at(numbers, amount + AMOUNT_TOLERANCE, "right")
@@ -99,6 +107,8 @@ class Problem:
 
 @dataclass(frozen=True)
 class Solution:
+    """A point with its duals, and how far from the optimum it can be."""
+
     x: Floats
     y: Floats
     """Row duals."""
@@ -137,6 +147,7 @@ class ProblemBuilder:
         return np.arange(self.column_count - count, self.column_count)
 
     def rows(self, count: int, lower: ArrayLike = -np.inf, upper: ArrayLike = np.inf, *, lazy: bool = False) -> Ints:
+        """Adds rows, and returns their numbers."""
         self._rows.append(_table(count, lower, upper, lazy))
         self.row_count += count
         return np.arange(self.row_count - count, self.row_count)
@@ -149,6 +160,7 @@ class ProblemBuilder:
         )
 
     def build(self) -> Problem:
+        """The problem as collected so far."""
         cost, lower, upper, curvature = np.hstack(self._columns)
         row_lower, row_upper, lazy = np.hstack(self._rows)
         row, column, value = (np.concatenate(part) for part in zip(*self._entries, strict=True))

@@ -14,13 +14,13 @@ from typing import Protocol
 import numpy as np
 
 from tieline.errors import SolverError
-from tieline.optimisation.arrays import Floats, Ints, Mask, Matrix
+from tieline.optimisation.arrays import ROUNDING_NOISE, Floats, Ints, Mask, Matrix
 from tieline.optimisation.highs import Lp, Spend
 from tieline.optimisation.linearisation import minimise_on_grid
 from tieline.optimisation.newton import predict
 from tieline.optimisation.pieces import cut
 from tieline.optimisation.problem import DUAL_TOLERANCE, Problem, Solution
-from tieline.optimisation.refinement import EXACT, Refinement
+from tieline.optimisation.refinement import EXACT, INNER_DIVISOR, Refinement
 from tieline.optimisation.working_set import WorkingSet
 
 FEASIBILITY_TOLERANCE = 5e-7
@@ -36,9 +36,13 @@ ALTERNATIVES_PER_ROUND = 2
 
 
 class Solver(Protocol):
-    def set_bounds(self, lower: Floats, upper: Floats) -> None: ...
+    """Anything that solves one problem under changing column bounds."""
 
-    def solve(self, gap: float = 0.0) -> Solution | None: ...
+    def set_bounds(self, lower: Floats, upper: Floats) -> None:
+        """Sets the bounds of all columns."""
+
+    def solve(self, gap: float = 0.0) -> Solution | None:
+        """A solution within `gap` of the optimum, or None if there is none."""
 
 
 class Program:
@@ -65,7 +69,8 @@ class Program:
 
     def start_near(self, y: Floats, margin: Floats, step: float = 1.0) -> "Program":
         """Loads the LP given duals within about `step`, less the columns further than `margin` from paying."""
-        problem, held = self.problem, self._held
+        problem = self.problem
+        held = self._held
         value = problem.matrix.transposed @ y
         self._cut(self._numbers, value[problem.curved], np.full(len(self._numbers), step))
         best = np.where(problem.cost > value, self.lower, self.upper)
@@ -79,13 +84,17 @@ class Program:
         return self
 
     def copy(self, spend: Spend) -> "Program":
+        """An independent program that goes on from the same basis."""
         twin = copy.copy(self)
-        twin._held, twin._centre, twin.spend = self._held.copy(), self._centre.copy(), spend
+        twin._held = self._held.copy()
+        twin._centre = self._centre.copy()
+        twin.spend = spend
         return twin
 
     def set_bounds(self, lower: Floats, upper: Floats) -> None:
         """Keeps the arrays, which must not change afterwards. Curves' bounds stay within their ends."""
-        held, changed = self._held, (lower != self.lower) | (upper != self.upper)
+        held = self._held
+        changed = (lower != self.lower) | (upper != self.upper)
         self.lower, self.upper = lower, upper
         held.set_bounds(changed, lower, upper)
         idle = np.flatnonzero(changed & held.outside)
@@ -124,7 +133,8 @@ class Program:
         return minimise_on_grid(bounded, value, lambda linear: minimise(linear, self.spend))
 
     def _solve_warm(self, gap: float, cutoff: float) -> Solution | None:
-        problem, held = self.problem, self._held
+        problem = self.problem
+        held = self._held
         refinement = Refinement(problem.curves, exact=not gap)
         best: tuple[Floats, Floats, Floats] | None = None
         least_error = np.inf
@@ -157,7 +167,8 @@ class Program:
                 return self._solution(x, y, value)
             idle_rounds = idle_rounds + 1 if complete and worst > least_error / 2 else 0
             if complete and worst < least_error:
-                best, least_error = (x, y, value), worst
+                best = (x, y, value)
+                least_error = worst
             cuts = refinement.next(centre, error, self._centre, foreseen, complete)
             stale = np.flatnonzero(cuts.stale)
             self._cut(
@@ -181,17 +192,19 @@ class Program:
         columns = np.flatnonzero(self._held.outside & (np.abs(error) > DUAL_TOLERANCE))
         if self._alternatives is None:
             return columns
-        return best_alternatives(columns, self._alternatives[columns], np.abs(error[columns]))
+        return _best_alternatives(columns, self._alternatives[columns], np.abs(error[columns]))
 
     def _solve_lp(self) -> tuple[Floats, Floats] | None:
-        held, doubted = self._held, False
+        held = self._held
+        doubted = False
         while (found := held.solve(self.spend)) is None:
             # The LP may only lack columns that are resting outside it.
-            idle, ray = held.outside & (self.lower < self.upper), held.ray()
+            idle = held.outside & (self.lower < self.upper)
+            ray = held.ray()
             if ray is not None:
                 if self.problem.is_refuted_by(ray, self.lower, self.upper):
                     break
-                idle &= np.abs(self.problem.matrix.transposed @ ray) > 1e-12
+                idle &= np.abs(self.problem.matrix.transposed @ ray) > ROUNDING_NOISE
             if idle.any():
                 held.load_columns(np.flatnonzero(idle), self.lower, self.upper)
             elif doubted or not len(self.problem.matrix.value):
@@ -229,13 +242,15 @@ class Program:
         hold: bool = False,
     ) -> None:
         if len(numbers):
-            columns, self._centre[numbers] = self.problem.curved[numbers], centre
-            inner = np.abs(step) / 3 if inner is None else inner
+            columns = self.problem.curved[numbers]
+            self._centre[numbers] = centre
+            inner = np.abs(step) / INNER_DIVISOR if inner is None else inner
             pieces = cut(self.problem.curves, numbers, self.lower[columns], self.upper[columns], centre, step, inner)
             pinned = pin & ~self.problem.curves.stepped[numbers]
             if hold and self._value is not None:
                 # With the duals exactly as they are, the dual simplex goes on where it was and needs no first phase.
-                centre, pinned = self._value[columns], np.ones(len(numbers), bool)
+                centre = self._value[columns]
+                pinned = np.ones(len(numbers), bool)
             self._held.set_pieces(numbers, *pieces, None if self._value is None else centre, pinned)
 
     def _predicted(self, x: Floats, y: Floats, value: Floats) -> tuple[Floats, Floats] | None:
@@ -244,7 +259,8 @@ class Program:
         return predict(self.problem, x, y, *self._held.basis(), free[self.problem.curved])
 
     def _is_optimal(self, x: Floats, y: Floats, value: Floats) -> bool:
-        problem, activity = self.problem, self.problem.matrix @ x
+        problem = self.problem
+        activity = self.problem.matrix @ x
         above, below = activity - problem.row_lower, problem.row_upper - activity
         room = np.concatenate([above, below, x - self.lower, self.upper - x])
         errors = np.append(self._disagreement(x, value), y[np.where(y > 0, above, below) > FEASIBILITY_TOLERANCE])
@@ -258,7 +274,7 @@ class Program:
         return self.problem.lagrangian(x, y, value, self.lower, self.upper)
 
 
-def best_alternatives(columns: Ints, group: Ints, appeal: Floats) -> Ints:
+def _best_alternatives(columns: Ints, group: Ints, appeal: Floats) -> Ints:
     """The columns of no group, and a few of each group.
 
     Chance has a say beside appeal. Otherwise all groups would crowd into one place and drive each other out again.
@@ -278,7 +294,8 @@ def minimise(problem: Problem, spend: Spend = lambda iterations, size: None) -> 
 def minimise_whole(problem: Problem, whole: Ints) -> Floats | None:
     """The optimum of a problem without curves, with whole values in these columns. None if it is infeasible."""
     assert not len(problem.curved), "HiGHS has no mixed-integer solver for curves"
-    lp, none = Lp(), np.empty(0, np.int64)
+    lp = Lp()
+    none = np.empty(0, np.int64)
     lp.add_columns(problem.cost, problem.lower, problem.upper, Matrix(none, none, np.empty(0), (len(problem.cost), 0)))
     lp.add_rows(problem.row_lower, problem.row_upper, problem.matrix)
     lp.require_whole(whole)

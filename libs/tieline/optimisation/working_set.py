@@ -14,7 +14,8 @@ class WorkingSet:
     """The LP's columns are all curves' pieces, then `columns`. A column left out rests at one of its bounds."""
 
     def __init__(self, problem: Problem) -> None:
-        self.problem, self.lp = problem, Lp()
+        self.problem = problem
+        self.lp = Lp()
         self.piece_count = PIECES * len(problem.curved)
         self.columns: Ints = np.empty(0, np.int64)
         self.rows: Ints = np.empty(0, np.int64)
@@ -28,12 +29,17 @@ class WorkingSet:
         self.lp.add_columns(zeros, zeros, zeros, Matrix(self.rows, self.rows, np.empty(0), (len(zeros), 0)))
 
     def copy(self) -> "WorkingSet":
+        """An independent working set with the same basis."""
         twin = copy.copy(self)
-        twin.lp, twin.outside, twin.resting = self.lp.copy(), self.outside.copy(), self.resting.copy()
+        twin.lp = self.lp.copy()
+        twin.outside = self.outside.copy()
+        twin.resting = self.resting.copy()
         return twin
 
     def load_rows(self, rows: Ints) -> None:
-        problem, count = self.problem, len(self.problem.cost)
+        """Hands these rows of the problem to the LP."""
+        problem = self.problem
+        count = len(self.problem.cost)
         entries = problem.matrix.rows(rows)
         linear = entries.renumbered(positions(self.columns, count), len(self.columns))
         curved = entries.renumbered(positions(problem.curved, count), len(problem.curved))
@@ -46,6 +52,7 @@ class WorkingSet:
         self.rows = np.concatenate([self.rows, rows])
 
     def load_columns(self, columns: Ints, lower: Floats, upper: Floats) -> None:
+        """Hands these columns to the LP, within the given bounds of all columns."""
         entries = self.problem.matrix.transposed.rows(columns).columns(self.rows)
         self.lp.add_columns(self.problem.cost[columns], lower[columns], upper[columns], entries)
         self.columns = np.concatenate([self.columns, columns])
@@ -55,9 +62,12 @@ class WorkingSet:
     def unload(self, columns: Mask, rows: Mask, x: Floats) -> None:
         """Drops those of the marked columns and rows that can go without harm to the basis."""
         basic, slack = self.basis()
-        leaving, dropped = (columns & ~basic)[self.columns], (rows & slack)[self.rows]
+        leaving = (columns & ~basic)[self.columns]
+        dropped = (rows & slack)[self.rows]
         self.lp.delete(np.flatnonzero(leaving) + self._first_linear, np.flatnonzero(dropped))
-        gone, self.columns, self.rows = self.columns[leaving], self.columns[~leaving], self.rows[~dropped]
+        gone = self.columns[leaving]
+        self.columns = self.columns[~leaving]
+        self.rows = self.rows[~dropped]
         self.outside[gone] = True
         self.rest(gone, x[gone])
 
@@ -66,11 +76,13 @@ class WorkingSet:
         if (self.resting[columns] == values).all():
             return
         self.resting[columns] = values
-        before, self._shift = self._shift, self.problem.matrix @ self.resting
+        before = self._shift
+        self._shift = self.problem.matrix @ self.resting
         moved = np.flatnonzero((before != self._shift)[self.rows])
         self.lp.set_row_bounds(moved, *self._row_bounds(self.rows[moved]))
 
     def set_bounds(self, columns: Mask, lower: Floats, upper: Floats) -> None:
+        """Passes on the bounds of those marked columns that are in the LP."""
         slots = np.flatnonzero(columns[self.columns])
         self.lp.set_bounds(slots + self._first_linear, lower[self.columns[slots]], upper[self.columns[slots]])
 
@@ -122,7 +134,8 @@ class WorkingSet:
     def basis(self) -> tuple[Mask, Mask]:
         """The basic columns and the slack rows, in the problem's own numbering."""
         slots, slack_slots = self.lp.basis()
-        basic, slack = np.zeros(len(self.resting), bool), np.ones(len(self._shift), bool)
+        basic = np.zeros(len(self.resting), bool)
+        slack = np.ones(len(self._shift), bool)
         basic[self.problem.curved[slots[slots < self.piece_count] // PIECES]] = True
         basic[self.columns[slots[slots >= self._first_linear] - self._first_linear]] = True
         slack[np.delete(self.rows, slack_slots)] = False

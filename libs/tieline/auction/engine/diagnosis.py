@@ -16,7 +16,9 @@ SHOWN_PERIODS = 12
 
 def diagnose(model: Model) -> list[Refusal]:
     """Finds the least that forced flows and limits would have to give, whichever orders are accepted."""
-    problem, lines, builder = model.problem, model.lines, ProblemBuilder()
+    problem = model.problem
+    lines = model.lines
+    builder = ProblemBuilder()
     flows = np.concatenate([lines.forward.ravel(), lines.backward.ravel()])
     lower = problem.lower.copy()
     lower[flows] = 0

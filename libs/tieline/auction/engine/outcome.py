@@ -17,6 +17,8 @@ NOISE = 1e-5
 
 @dataclass(frozen=True)
 class Prices:
+    """Prices that fit an outcome."""
+
     published: Floats
     """By node, within the limits."""
     y: Floats
@@ -34,8 +36,13 @@ class Face:
 
 
 class Outcome:
+    """An exact solution for the selection `on`, with the prices and other volumes that it leaves open."""
+
     def __init__(self, model: Model, solution: Solution, on: Mask) -> None:
-        self.model, self.solution, self.on, self.x = model, solution, on, solution.x
+        self.model = model
+        self.solution = solution
+        self.on = on
+        self.x = solution.x
         self.lower, self.upper = model.bounds(on, ~on)
         for columns in (
             model.supply.columns,
@@ -50,11 +57,14 @@ class Outcome:
     @cached_property
     def marginal_range(self) -> tuple[Floats, Floats]:
         """By column: the values at which its volume is the best one. Consistent to the last digit with `value`."""
-        problem, value = self.model.problem, self.value
+        problem = self.model.problem
+        value = self.value
         low, high = problem.marginal_range(self.x, self.lower, self.upper)
         noise = NOISE + self.solution.dual_error
         agreed = (low - noise <= value) & (value <= high + noise)
-        curves, curved, amount = problem.curves, problem.curved, self.x[problem.curved]
+        curves = problem.curves
+        curved = problem.curved
+        amount = self.x[problem.curved]
         numbers = np.arange(len(curved))
         first = curves.stretch_at_amount(numbers, amount - AMOUNT_TOLERANCE, "left") + 1
         last = curves.stretch_at_amount(numbers, amount + AMOUNT_TOLERANCE, "right")
@@ -71,11 +81,15 @@ class Outcome:
 
     def face(self, prices: Prices | None = None) -> Face:
         """The volumes of equal surplus; given prices, those that fit them too."""
-        model, problem, supply = self.model, self.model.problem, self.model.supply
-        numbers, amount = np.arange(len(supply.columns)), self.x[supply.columns]
+        model = self.model
+        problem = self.model.problem
+        supply = self.model.supply
+        numbers = np.arange(len(supply.columns))
+        amount = self.x[supply.columns]
         cost = problem.cost.copy()
         cost[supply.columns] = marginal = self.curve_marginals
-        free, tight = np.abs(cost - self.value) <= DUAL_TOLERANCE, np.abs(self.y) > DUAL_TOLERANCE
+        free = np.abs(cost - self.value) <= DUAL_TOLERANCE
+        tight = np.abs(self.y) > DUAL_TOLERANCE
         if prices is not None:
             value = problem.matrix.transposed @ prices.y
             value += model.traits[Trait.TAKES_PRICE] * (
@@ -108,7 +122,9 @@ class Outcome:
     def curve_marginals(self) -> Floats:
         """By group: the marginal cost at its volume that is nearest its value, snapped to a step that is near."""
         supply = self.model.supply
-        curves, numbers, amount = supply.curves, np.arange(len(supply.columns)), self.x[supply.columns]
+        curves = supply.curves
+        numbers = np.arange(len(supply.columns))
+        amount = self.x[supply.columns]
         value = self.value[supply.columns]
         marginal = np.clip(
             value, curves.marginal_at(numbers, amount, "left"), curves.marginal_at(numbers, amount, "right")

@@ -102,3 +102,136 @@ ADDED_VOLUME_TRIALS = 400
 
 TASKS_UNDER_WAY = 4
 """Fixed, and not the number of cores, so that the result is the same on any machine."""
+TASK_EFFORT = 0.5
+"""The length of one task of the tree or of a cluster. Shorter ones would spend their time on being handed over."""
+CLUSTER_SHARE = 0.2
+"""The effort that cluster bounds get for each unit that zone searches get."""
+LEAST_TREE_SHARE = 0.02
+TREE_SHARE_CURVES = 200
+"""The same for the tree, whose nodes cost more the more curves there are. With this many it gets about a half."""
+TREE_SHARE_DOUBLING_EFFORT = 10.0
+"""The tree's share doubles when zone searches have gained nothing for this long."""
+CONFIRM_SPACING = 4
+"""Exact prices are dear, so this many times their cost goes into searching before they are worked out again."""
+LEAST_GAIN_GAPS = 0.25
+"""A proposal is adopted if it gains this share of a rough solve's gap. Less could be noise."""
+FAILURE_POWER = 1.5
+"""A zone's appeal falls with this power of its fruitless searches, so that the others get their turn."""
+GOOD_GAIN_SHARE = 0.2
+"""A search that wins back this share of its zone's regret does not count as fruitless at all."""
+LEAST_ZONE_EFFORT = 0.01
+"""What a zone search costs besides its LPs."""
+
+# Effort. The figures are microseconds, fitted to runs of HiGHS on European days.
+
+RUN_COST = 700.0
+RUN_COST_PER_SIZE = 0.7
+"""To start a run, and for each column and row on top."""
+ITERATION_COST = 15.0
+SIZE_PER_ITERATION_COST = 700.0
+"""For an iteration, and one more for each this many columns and rows."""
+TABU_STEP_SIZE = 200
+TABU_CELLS_PER_SIZE = 5
+"""A tabu step costs as much as this many columns do in a run, and one more for each few cells of its orders' table."""
+
+# Zone searches: the subproblem
+
+SUBPROBLEM_ZONES = 7
+"""The least number of zones around the searched one that may answer its changes. Prices beyond them hardly move."""
+SPILL_PRICE_EUR_PER_MWH = 1e4
+"""The price of power that a probe forces on a zone which cannot take it."""
+SUBPROBLEM_STEP_EUR_PER_MWH = 0.1
+"""The width of its curves' finest pieces at the start. Its prices are known that well."""
+PROBE_SHARES = (0.04, 0.25, 1.0)
+"""The extra power with which a zone's price is probed, both ways, as shares of its largest order's MW."""
+PROBE_SIZE_RANGE = (0.8, 1.3)
+"""A random factor on those, so that two searches of a zone see different points."""
+LARGEST_PROBE_GAPS = 300
+"""How much more roughly the largest probe is solved. The gap falls with the square of a probe's size."""
+RELAXED_CENTRE_SHARE = 0.6
+"""The share of searches that probe around the zone's relaxation, as good selections have prices near it."""
+RELAXED_CENTRE_GAPS = 10
+"""How much more roughly that relaxation is solved."""
+TABU_ATTEMPTS = 5
+"""How often one search checks a tabu result by LP, and corrects its model by what it saw."""
+
+# Zone searches: the neighbourhood
+
+OWN_CHOICES = 60
+NEIGHBOUR_CHOICES = 40
+"""The orders of the zone, and of those around it, that one search may change. A tabu step costs their square."""
+WATCHED_ORDERS = 200
+"""The accepted orders that may not change, but are watched because new prices could put them at a loss."""
+MAX_SLOTS = 32
+"""Periods are merged into this many time slots."""
+LEAST_REACH = 0.05
+"""A neighbour's orders are left alone if its price follows the zone's for less than this share of the day."""
+FULL_COUPLING = 0.98
+"""A price that follows the zone's this closely counts as the same price."""
+REGION_SHARING = 0.3
+"""How far two different prices of one flow-based region are taken to move together."""
+SECANT_EUR_PER_MWH = 2.0
+"""A curve's slope is measured this far either side of the price, which smooths its steps."""
+LEAST_DEPTH_MW_PER_EUR = 0.1
+"""Keeps the price impact finite where no curve is near the price."""
+TYPICAL_MOVE_QUANTILE = 0.9
+"""An order's distance from the money is measured against its own price impact plus this quantile of all of them."""
+LEAST_DISTANCE = 0.05
+"""Added to that distance, so that chance and reach still rank the orders that are at the money."""
+DISTANCE_FACTOR_RANGE = (0.5, 1.0)
+"""A random factor on each distance, so that two searches of a zone pick different orders."""
+UNCONDITIONAL_GAIN_EUR_PER_MWH = 1e3
+"""The gain ascribed to an order that has no condition to meet."""
+LEAST_COUPLING = 1e-3
+"""Keeps the exposure of a watched order finite where its price does not follow the zone's."""
+
+# Zone searches: the tabu search
+
+TABU_ITERATIONS = 400
+RESTART_AFTER = 25
+"""The steps of one run, and those without a gain after which it returns to its best and forces one order over."""
+TENURE_RANGE = (3, 9)
+"""For how many steps a changed order must stay as it is. It is drawn at random, which breaks cycles."""
+SAFETY_EUR_PER_MWH = 0.003
+"""The margin asked of an accepted order, since the model of prices is not exact."""
+HOPEFUL_MOVES = 3
+"""The best moves of a step that are also checked for what they do to the watched orders."""
+LOSS_WEIGHT_RANGE = (0.2, 1e3)
+LOSS_WEIGHT_RISE = 1.4
+LOSS_WEIGHT_FALL = 2.0
+"""Losses are allowed at a penalty. It rises while there are any and falls otherwise, so the search hugs the edge."""
+RESTART_LOG_WEIGHT_RANGE = (-1.5, 1.0)
+"""The logarithm of that penalty after a restart."""
+GIVING_WAY_SHARE = 0.1
+"""How much of its ratio a curtailable block is trusted to give up by itself before it would lose."""
+LEAST_RATIO = 1e-3
+LEAST_RATIO_MOVE = 0.02
+"""The smallest ratio at which a block is tried, and the smallest change of ratio that is worth a move."""
+OUTER_SLOPE_FACTOR = 2.0
+"""Beyond the outermost probes, the price is taken to fall at this many times its mean slope."""
+
+# Cluster bounds
+
+CLUSTER_ZONES = 4
+"""Larger clusters give tighter bounds in the end, but their trees get nowhere in a minute."""
+CLUSTER_STEP_EUR_PER_MWH = 0.3
+"""The width of its curves' finest pieces at the start."""
+CLUSTER_GAP_SHARE = 1 / 200
+"""A node may miss this share of the loss already shown, on top of the gap for each curve."""
+BRANCHING_POWER = 1.5
+"""A cluster branches on the order with the most price impact times this power of its distance from a whole ratio."""
+OPEN_BORDER_EUR_PER_MWH = 1.0
+"""A border with a smaller price spread counts as uncongested."""
+LARGEST_BORDER_MW = 1e4
+"""Keeps a line without a capacity from outweighing all the others."""
+
+# The break-even bound
+
+LEAST_SHORTFALL = 1.0
+"""A forced block that loses less than this, in EUR/h, is not worth the calculation."""
+MULTIPLIER_RANGE = (0.004, 4.0)
+MULTIPLIER_COUNT = 13
+"""The Lagrange multipliers that are tried on its no-loss condition."""
+CAP_FALL = 1.5
+LEAST_CAP_SHARE = 1e-3
+"""The caps tried on one curve's loss fall by this factor, from the block's shortfall to this share of it."""

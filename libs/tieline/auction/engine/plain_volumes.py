@@ -30,7 +30,8 @@ class Volumes:
     @classmethod
     def of(cls, model: Model, x: Floats, curve_mw: Floats) -> "Volumes":
         """Adds up what each zone buys and sells."""
-        supply, traded = model.supply, []
+        supply = model.supply
+        traded = []
         x = x.copy()
         for store in model.stores:
             store.net_out(x)
@@ -44,7 +45,8 @@ class Volumes:
 
 def plain_volumes(outcome: Outcome) -> Volumes:
     """Valid volumes for an outcome that has prices."""
-    model, supply = outcome.model, outcome.model.supply
+    model = outcome.model
+    supply = outcome.model.supply
     groups = len(supply.columns)
     sure_mw, open_mw = supply.accepted_mw(outcome.curve_marginals / supply.length, SAME_PRICE)
     missing_mw = outcome.x[supply.columns] - sums(supply.group, supply.sign * sure_mw, groups)

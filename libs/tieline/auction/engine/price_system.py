@@ -10,8 +10,12 @@ from tieline.auction.engine.schedules import keep_schedules_from_loss
 from tieline.optimisation.arrays import Ints, sums
 from tieline.optimisation.problem import AMOUNT_TOLERANCE, ProblemBuilder
 
-BELOW, TIED, ABOVE, OPEN = -1, 0, 1, 2
-OUT_OF_MONEY, BURNING = 0, 1
+BELOW = -1
+TIED = 0
+ABOVE = 1
+OPEN = 2
+OUT_OF_MONEY = 0
+BURNING = 1
 FAR_PRICE = 1e7
 PUN_SLACK_EUR = 0.005
 
@@ -27,12 +31,18 @@ class Regime:
 
 
 class PriceSystem:
+    """Writes an outcome's conditions on prices as an LP, for one regime at a time."""
+
     def __init__(self, outcome: Outcome) -> None:
-        self.outcome, self.model = outcome, outcome.model
-        model, supply, lossy = self.model, self.model.supply, self.model.lines.lossy
+        self.outcome = outcome
+        self.model = outcome.model
+        model = self.model
+        supply = self.model.supply
+        lossy = self.model.lines.lossy
         low, high = outcome.marginal_range
         single = np.flatnonzero(supply.side == 0)
-        nodes, columns = model.node[supply.zone[single], supply.period[single]], supply.columns[single]
+        nodes = model.node[supply.zone[single], supply.period[single]]
+        columns = supply.columns[single]
         self.low, self.high = model.min_price.copy(), model.max_price.copy()
         self.low[nodes] = np.clip(low[columns] / supply.length[single], self.low[nodes], self.high[nodes])
         self.high[nodes] = np.clip(high[columns] / supply.length[single], model.min_price[nodes], self.high[nodes])
@@ -51,7 +61,8 @@ class PriceSystem:
 
     def build(self, builder: ProblemBuilder, regime: Regime) -> tuple[Ints, Ints, Ints]:
         """Prices are the first columns. Returns the columns of duals and of open gaps, and the rows of conditions."""
-        model, lossy = self.model, self.model.lines.lossy
+        model = self.model
+        lossy = self.model.lines.lossy
         low = np.where(regime.nodes == ABOVE, model.max_price, self.low)
         high = np.where(regime.nodes == BELOW, model.min_price, self.high)
         low, high = np.clip(low, -FAR_PRICE, 2 * FAR_PRICE), np.clip(high, -2 * FAR_PRICE, FAR_PRICE)
@@ -78,7 +89,9 @@ class PriceSystem:
         return duals, gaps, self._add_conditions(builder)
 
     def _add_duals(self, builder: ProblemBuilder, regimes: Ints) -> tuple[Ints, Ints]:
-        model, problem, count = self.model, self.model.problem, self.model.node_count
+        model = self.model
+        problem = self.model.problem
+        count = self.model.node_count
         at_lower = (self.outcome.activity <= problem.row_lower + AMOUNT_TOLERANCE) & ~model.is_valid_inequality
         at_upper = (self.outcome.activity >= problem.row_upper - AMOUNT_TOLERANCE) & ~model.is_valid_inequality
         lower, upper = np.where(at_upper, -np.inf, 0), np.where(at_lower, np.inf, 0)
@@ -95,9 +108,11 @@ class PriceSystem:
         return duals, np.concatenate([over, under])
 
     def _keep_coarse_curves_from_loss(self, builder: ProblemBuilder) -> None:
-        supply, (low, high) = self.model.supply, self.outcome.marginal_range
+        supply = self.model.supply
+        low, high = self.outcome.marginal_range
         trading = np.flatnonzero(supply.side * self.outcome.x[supply.columns] > AMOUNT_TOLERANCE)
-        columns, sells = supply.columns[trading], supply.side[trading] > 0
+        columns = supply.columns[trading]
+        sells = supply.side[trading] > 0
         rows = builder.rows(
             len(columns), np.where(sells, low[columns], -np.inf), np.where(sells, np.inf, high[columns])
         )
@@ -106,7 +121,8 @@ class PriceSystem:
 
     def _keep_cut_schedules_content(self, builder: ProblemBuilder, duals: Ints) -> None:
         """What was cut from a schedule must not be worth having at the published prices."""
-        model, outcome = self.model, self.outcome
+        model = self.model
+        outcome = self.outcome
         was_cut = (outcome.upper < model.problem.upper) & (outcome.x < model.problem.upper - AMOUNT_TOLERANCE)
         columns = model.scheduled[was_cut[model.scheduled]]
         rows = builder.rows(len(columns), upper=model.problem.cost[columns] + NOISE * model.volume[columns])
@@ -115,7 +131,8 @@ class PriceSystem:
         builder.entries(rows[entries.row], np.where(published, entries.column, duals[entries.column]), entries.value)
 
     def _balance_pun(self, builder: ProblemBuilder) -> None:
-        case, x = self.model.case, self.outcome.x
+        case = self.model.case
+        x = self.outcome.x
         allowed = (case.pun_tolerance + PUN_SLACK_EUR) / case.period_hours
         for pun in self.model.pun:
             row = builder.rows(1, -allowed, allowed)
@@ -123,9 +140,11 @@ class PriceSystem:
             builder.entries(row, pun.nodes, -x[pun.columns])
 
     def _add_conditions(self, builder: ProblemBuilder) -> Ints:
-        model, x = self.model, self.outcome.x
+        model = self.model
+        x = self.outcome.x
         used = self.outcome.on[model.owner]
-        columns, owner = model.owned[used], model.owner[used]
+        columns = model.owned[used]
+        owner = model.owner[used]
         hurdle = sums(owner, (x * model.traits[Trait.HURDLE])[columns], len(self.outcome.on))
         # An order exactly at the money must not fail on the last digits of the prices.
         volume = sums(owner, (x * model.volume)[columns], len(self.outcome.on))

@@ -30,14 +30,21 @@ class Trial:
 
 
 class Pricing:
+    """The search for one outcome's prices."""
+
     def __init__(self, outcome: Outcome) -> None:
-        self.outcome, self.model, self.system = outcome, outcome.model, PriceSystem(outcome)
+        self.outcome = outcome
+        self.model = outcome.model
+        self.system = PriceSystem(outcome)
         self.undecided = False
         """Set if `find` gave up, so that finding nothing proves nothing."""
-        model, system, lossy = self.model, self.system, self.model.lines.lossy
+        model = self.model
+        system = self.system
+        lossy = self.model.lines.lossy
         top, floor = model.max_price - NOISE, model.min_price + NOISE
         pinned = np.where(system.low >= top, ABOVE, np.where(system.high <= floor, BELOW, TIED))
-        self._ends, self._burning_sum = lossy.ends[system.idle], lossy.burning_price_sum[system.idle]
+        self._ends = lossy.ends[system.idle]
+        self._burning_sum = lossy.burning_price_sum[system.idle]
         self._natural = Regime(pinned, self._burns(system.middle).astype(np.int64))
         touches = ((system.high >= top) | (system.low <= floor)) & (pinned == TIED)
         self._loosest = Regime(np.where(touches, OPEN, pinned), np.where(self._burns(system.low), OPEN, OUT_OF_MONEY))
@@ -68,7 +75,9 @@ class Pricing:
 
     def rescuing_shift(self) -> Floats | None:
         """Other volumes of equal surplus at which the no-loss conditions can hold, as a change to `x`."""
-        model, outcome, face = self.model, self.outcome, self.outcome.face()
+        model = self.model
+        outcome = self.outcome
+        face = self.outcome.face()
         free = np.flatnonzero(face.lower < face.upper)
         gain = np.zeros(len(outcome.x))
         gain[model.owned] = (model.delivery @ model.published(outcome.y) - model.traits[Trait.HURDLE])[model.owned]
@@ -104,7 +113,9 @@ class Pricing:
 
     def _solve(self, regime: Regime, *, middle: bool = False) -> Trial | None:
         """Prices nearest the middles, or else with duals least beyond them."""
-        builder, nodes, weight = ProblemBuilder(), np.arange(self.model.node_count), self.model.node_periods
+        builder = ProblemBuilder()
+        nodes = np.arange(self.model.node_count)
+        weight = self.model.node_periods
         duals, gaps, _ = self.system.build(builder, regime)
         reduction = Reduction(builder.build())
         costs = (nodes, -self.system.middle * weight, weight) if middle else (gaps, np.ones(len(gaps)), None)
@@ -116,12 +127,16 @@ class Pricing:
 
     def _split(self, regime: Regime, prices: Prices) -> tuple[Regime, list[Regime]]:
         """The closed regime nearest these prices, and the branches on the first rule that they break."""
-        model, lossy, idle, price = self.model, self.model.lines.lossy, self.system.idle, prices.published
+        model = self.model
+        lossy = self.model.lines.lossy
+        idle = self.system.idle
+        price = prices.published
         beyond = prices.y[: model.node_count] - price
         side = np.where(np.abs(beyond) > NOISE, np.sign(beyond), TIED).astype(np.int64)
         misses = np.abs(price - np.where(side > 0, model.max_price, model.min_price)) > NOISE
         gain = model.problem.matrix.transposed @ prices.y - model.problem.cost
-        pays, burns = np.maximum(gain[lossy.forward[idle]], gain[lossy.backward[idle]]) > 1e-7, self._burns(price)
+        pays = np.maximum(gain[lossy.forward[idle]], gain[lossy.backward[idle]]) > 1e-7
+        burns = self._burns(price)
         nodes = np.where(regime.nodes == OPEN, side, regime.nodes)
         nearest = Regime(nodes, np.where(regime.idle_flows == OPEN, burns, regime.idle_flows), regime.lenient)
         if len(bad := np.flatnonzero((regime.nodes == OPEN) & (side != TIED) & misses)):

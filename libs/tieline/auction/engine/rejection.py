@@ -20,7 +20,9 @@ def paradoxically_rejected(model: Model, on: Mask, price: Floats) -> dict[str, f
     The blocks of a loop share its missed gain equally.
     """
     margin = (model.delivery @ price - model.problem.cost) * model.case.period_hours
-    blocks, flexible, missed = model.blocks, model.flexible, {}
+    blocks = model.blocks
+    flexible = model.flexible
+    missed = {}
     barred = on.copy()
     barred[model.links[~on[model.links[:, 1]], 0]] = True
     used_groups = {
@@ -57,9 +59,12 @@ def cut_back_curves(model: Model, curve_mw: Floats, price: Floats) -> dict[str, 
 
 def _missed_eur(model: Model, order: int, accepted_mw: float, price: float) -> float:
     supply = model.supply
-    own, sign = supply.segment_order == order, supply.sign[order]
+    own = supply.segment_order == order
+    sign = supply.sign[order]
     margins = np.sort(sign * (price - np.column_stack([supply.low[own], supply.high[own]])))
-    worst, best, mw = margins[:, 0], margins[:, 1], supply.mw[own]
+    worst = margins[:, 0]
+    best = margins[:, 1]
+    mw = supply.mw[own]
 
     def mw_and_gain_above(margin: float) -> tuple[float, float]:
         """Of the volume that gains more than this margin."""
@@ -78,7 +83,8 @@ def _missed_eur(model: Model, order: int, accepted_mw: float, price: float) -> f
 
 def _complex_gain(model: Model, part: Complex, margin: Floats, price: Floats) -> float:
     """What the order would gain on its best schedule, or 0 if its condition would fail there."""
-    problem, columns = model.problem, np.append(part.column, part.columns)
+    problem = model.problem
+    columns = np.append(part.column, part.columns)
     x = np.append(1, np.where(margin[part.columns] > 0, problem.upper[part.columns], 0))
     if margin[columns] @ x < LEAST_GAIN_EUR:
         return 0.0

@@ -16,7 +16,8 @@ from tieline.optimisation.problem import DUAL_TOLERANCE
 
 def build_result(model: Model, on: Mask, prices: Prices, volumes: Volumes, surplus: float) -> Result:
     """The result, as yet without a bound. Its entries come in the case's order."""
-    case, (x, on) = model.case, _earlier_twins_first(model, volumes.x, on)
+    case = model.case
+    x, on = _earlier_twins_first(model, volumes.x, on)
     activate_earlier_twins(model.complex_twins, x, on)
     price = prices.published[model.node]
     position = volumes.sold_mw - volumes.bought_mw
@@ -28,7 +29,8 @@ def build_result(model: Model, on: Mask, prices: Prices, volumes: Volumes, surpl
     for pun in model.pun:
         accepted.update(zip((order.id for order in pun.orders), _listed(x[pun.columns]), strict=True))
     ratios = dict(zip((block.id for block in model.blocks.orders), _listed(x[model.blocks.columns]), strict=True))
-    flexible, taken = model.flexible, on[model.flexible.binaries]
+    flexible = model.flexible
+    taken = on[model.flexible.binaries]
     periods = {
         flexible.orders[k].id: int(t) for k, t in zip(flexible.order[taken], flexible.period[taken], strict=True)
     }
@@ -70,15 +72,19 @@ def build_result(model: Model, on: Mask, prices: Prices, volumes: Volumes, surpl
 
 def _earlier_twins_first(model: Model, x: Floats, on: Mask) -> tuple[Floats, Mask]:
     """Deals the volume of identical curtailable blocks to the earliest, as far as their minimum ratio allows."""
-    x, on = x.copy(), on.copy()
+    x = x.copy()
+    on = on.copy()
     for twins in model.blocks.identical:
-        columns, least = model.binary_columns[twins], model.min_ratio[twins[0]]
+        columns = model.binary_columns[twins]
+        least = model.min_ratio[twins[0]]
         parents = model.links[model.links[:, 0] == twins[0], 1]
-        total, most = x[columns].sum(), x[model.binary_columns[parents]].min(initial=1)
+        total = x[columns].sum()
+        most = x[model.binary_columns[parents]].min(initial=1)
         if least < most and total > 0:
             needed = np.arange(len(twins)) < total / most - 1e-9
             spare = total - least * needed.sum() - (most - least) * np.arange(len(twins))
-            x[columns], on[twins] = needed * (least + spare.clip(0, most - least)), needed
+            x[columns] = needed * (least + spare.clip(0, most - least))
+            on[twins] = needed
     return x, on
 
 
@@ -87,7 +93,8 @@ def _lines(model: Model, x: Floats, price: Floats) -> tuple[dict[str, LineResult
     lines = model.lines
     net = x[lines.forward] - x[lines.backward]
     ahead, back = np.maximum(net, 0), np.maximum(-net, 0)
-    sent, returned = ahead - lines.kept * back, back - lines.kept * ahead
+    sent = ahead - lines.kept * back
+    returned = back - lines.kept * ahead
     income = -(price[lines.source] * sent + price[lines.target] * returned + lines.tariff * (ahead + back))
     exports = np.zeros_like(price)
     np.add.at(exports, lines.source, sent)
@@ -100,7 +107,8 @@ def _lines(model: Model, x: Floats, price: Floats) -> tuple[dict[str, LineResult
 
 
 def _regions(model: Model, x: Floats, price: Floats, exports: Floats) -> dict[str, RegionResult]:
-    number, results = {zone.id: position for position, zone in enumerate(model.zones)}, {}
+    number = {zone.id: position for position, zone in enumerate(model.zones)}
+    results = {}
     for part in model.regions:
         members = [number[zone] for zone in part.members]
         results[part.region.id] = RegionResult(

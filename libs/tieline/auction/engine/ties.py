@@ -53,7 +53,8 @@ def break_ties(outcome: Outcome, prices: Prices, skipped: SkippedRules) -> Volum
     """The volumes that the rules pick. Those that cannot be applied are added to `skipped`."""
     with skipped.attempt(*VOLUME_RULES):
         allow_interruption()
-        face, lossy = outcome.face(prices), outcome.model.lines.lossy
+        face = outcome.face(prices)
+        lossy = outcome.model.lines.lossy
         while True:
             volumes = _Ties(outcome, prices, face).resolve(skipped)
             if not (burning := outcome.model.both_ways(volumes.x)).any():
@@ -73,7 +74,8 @@ class _Ties:
 
     def __init__(self, outcome: Outcome, prices: Prices, face: Face) -> None:
         self.model = model = outcome.model
-        supply, builder = model.supply, ProblemBuilder()
+        supply = model.supply
+        builder = ProblemBuilder()
         self.columns = builder.columns(len(outcome.x), 0, face.lower, face.upper)
         builder.rows(len(outcome.y), face.row_lower, face.row_upper)
         builder.entries(model.problem.matrix.row, model.problem.matrix.column, model.problem.matrix.value)
@@ -82,14 +84,17 @@ class _Ties:
         price = outcome.curve_marginals / supply.length
         self.sure_mw, open_mw = supply.accepted_mw(price, SAME_PRICE)
         self.open = np.flatnonzero(open_mw > 0)
-        self.size, self.sign, group = open_mw[self.open], supply.sign[self.open], supply.group[self.open]
+        self.size = open_mw[self.open]
+        self.sign = supply.sign[self.open]
+        group = supply.group[self.open]
         self.length = supply.length[group].astype(float)
         self.steps = builder.columns(len(self.open), upper=self.size)
         # A pool is a group's merit orders, or its other steps, on one side: what curtailment is shared between.
         kinds = np.column_stack([group, self.sign, ~np.isnan(supply.rank[self.open])]).astype(np.int64)
         keys, pool = np.unique(kinds, axis=0, return_inverse=True)
         pool_group, pool_sign, self.pool_is_ranked = keys.T
-        self.pool_size, self.pool_length = sums(pool, self.size, len(keys)), supply.length[pool_group]
+        self.pool_size = sums(pool, self.size, len(keys))
+        self.pool_length = supply.length[pool_group]
         self.pools = builder.columns(len(keys), upper=self.pool_size)
         rows = builder.rows(len(keys), 0, 0)
         builder.entries(rows, self.pools, -1)
@@ -99,7 +104,8 @@ class _Ties:
         self.curtailed = np.abs(price[pool_group] - limit) <= NOISE
 
         groups, place = np.unique(pool_group, return_inverse=True)
-        amount, sure = outcome.x[supply.columns[groups]], sums(supply.group, supply.sign * self.sure_mw, len(price))
+        amount = outcome.x[supply.columns[groups]]
+        sure = sums(supply.group, supply.sign * self.sure_mw, len(price))
         sells, buys = (sums(place, self.pool_size * (pool_sign == side), len(groups)) for side in (1, -1))
         base = np.clip(sure[groups], amount - sells, amount + buys)
         rows = builder.rows(len(groups), base, base)
@@ -108,9 +114,11 @@ class _Ties:
         self.reduction = Reduction(builder.build())
 
     def _keep_conditions(self, builder: ProblemBuilder, outcome: Outcome, prices: Prices) -> None:
-        model, x = outcome.model, outcome.x
+        model = outcome.model
+        x = outcome.x
         used = outcome.on[model.owner]
-        columns, owner = model.owned[used], model.owner[used]
+        columns = model.owned[used]
+        owner = model.owner[used]
         rows = outcome.add_conditions(
             builder, -NOISE - 2e-9 * sums(owner, (x * model.volume)[columns], len(outcome.on))
         )
@@ -131,7 +139,8 @@ class _Ties:
         return Volumes.of(self.model, self.reduction.x[self.columns], curve_mw)
 
     def _curtail_least(self) -> None:
-        pools, size = self.pools[self.curtailed], self.pool_size[self.curtailed]
+        pools = self.pools[self.curtailed]
+        size = self.pool_size[self.curtailed]
         length = self.pool_length[self.curtailed].astype(float)
         self.reduction.prefer(pools, -length)
         # What falls to merit orders stays open between them, to be dealt by rank.
@@ -149,7 +158,8 @@ class _Ties:
 
     def _share_pro_rata(self) -> None:
         """All orders share pro rata, but what falls to merit orders stays open between them."""
-        model, traits = self.model, self.model.traits
+        model = self.model
+        traits = self.model.traits
         shared = np.flatnonzero(traits[Trait.SHARE_CURVATURE])
         columns = np.concatenate([shared, self.steps])
         linear = np.concatenate([traits[Trait.SHARE_LINEAR][shared], np.zeros(len(self.steps))])
@@ -158,7 +168,8 @@ class _Ties:
         self.reduction.prefer(columns, SHARE_SCALE * linear, SHARE_SCALE * curvature, keep=unranked)
 
     def _deal_by_rank(self) -> None:
-        model, rank = self.model, self.model.supply.rank[self.open]
+        model = self.model
+        rank = self.model.supply.rank[self.open]
         ranked = ~np.isnan(rank)
         merit = np.concatenate([self.steps[ranked], *(pun.columns for pun in model.pun)])
         ranks = np.concatenate([rank[ranked], *(pun.rank for pun in model.pun)])

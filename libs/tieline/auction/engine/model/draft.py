@@ -156,7 +156,7 @@ class Draft(ProblemBuilder):
     def limit_rows(
         self, subject: str, field: str, periods: Ints, lower: ArrayLike, upper: ArrayLike, *, lazy: bool = True
     ) -> Ints:
-        """Adds a lazy row of the network for each of `periods`, and notes whom to name if it cannot be kept."""
+        """Adds a row of the network for each of `periods`, and notes whom to name if it cannot be kept."""
         rows = self.rows(len(periods), lower, upper, lazy=lazy)
         self.limits.append(Limit(subject, field, rows, periods))
         return rows

@@ -12,7 +12,8 @@ class FlexibleOrders:
 
     def __init__(self, draft: Draft) -> None:
         self.orders = sorted(draft.case.flexible_orders, key=lambda order: order.id)
-        zones = draft.zones_of(self.orders)
+        self.zone = zones = draft.zones_of(self.orders)
+        """By order."""
         option_counts = draft.case.periods // draft.unit[zones]
         self.first_option = np.cumsum(option_counts) - option_counts
         """By order. Its options follow each other."""
@@ -24,5 +25,7 @@ class FlexibleOrders:
         self.columns, self.binaries = add_profiles(
             draft, zones[self.order], self.period, lengths, mw, terms[self.order, :3]
         )
-        draft.entries(draft.rows(len(zones), upper=1)[self.order], self.columns, 1)
+        self.rows = draft.rows(len(zones), upper=1)
+        """By order: it is accepted once at most."""
+        draft.entries(self.rows[self.order], self.columns, 1)
         draft.groups += np.split(self.binaries, self.first_option)[1:]

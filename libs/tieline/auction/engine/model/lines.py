@@ -25,6 +25,8 @@ class LossyFlows:
     backward: Ints
     ends: Ints
     """The two nodes."""
+    grid_rows: Ints
+    """The two rows that the flow leaves and enters. Their duals can differ from the nodes' prices."""
     burning_price_sum: Floats
     """Where the two prices sum to less, burning energy in the losses would pay."""
 
@@ -48,7 +50,8 @@ class Lines:
         ends = np.column_stack([draft.node[self.source][may_idle], draft.node[self.target][may_idle]])
         which = np.nonzero(may_idle)[0]
         burning = -2 * self.tariff[which, 0] / (1 - self.kept[which, 0])
-        self.lossy = LossyFlows(self.forward[may_idle], self.backward[may_idle], ends, burning)
+        rows = np.column_stack([draft.grid[self.source][may_idle], draft.grid[self.target][may_idle]])
+        self.lossy = LossyFlows(self.forward[may_idle], self.backward[may_idle], ends, rows, burning)
         two_way = may_idle & (high > 0) & (low < 0)
         hull = draft.valid_inequalities(int(two_way.sum()), high[two_way])
         draft.entries(hull, self.forward[two_way], 1)

@@ -25,7 +25,8 @@ def add_volume(model: Model, program: Program, incumbent: Incumbent) -> None:
         if not waiting:
             return
         assert incumbent.best is not None
-        best, binaries = incumbent.best, waiting.pop()
+        best = incumbent.best
+        binaries = waiting.pop()
         on = best.on.copy()
         on[binaries] = True
         with tolerating_failure():

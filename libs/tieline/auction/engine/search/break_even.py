@@ -7,12 +7,16 @@ costs them, at least, comes on top of the Lagrangian bound.
 
 import numpy as np
 
+from tieline.auction.engine import parameters
 from tieline.auction.engine.model import Model
-from tieline.optimisation.arrays import Floats, Ints, Mask, spans
+from tieline.optimisation.arrays import ROUNDING_NOISE, Floats, Ints, Mask, spans
 
-MULTIPLIERS = np.geomspace(0.004, 4, 13)
+MULTIPLIERS = np.geomspace(*parameters.MULTIPLIER_RANGE, parameters.MULTIPLIER_COUNT)
 FAR_PRICE = 1e9
-LEAST_SHORTFALL = 1.0
+"""Stands in for a missing price limit."""
+RELATIVE_NOISE = 1e-6
+ABSOLUTE_NOISE = 1e-4
+"""Taken off the result, so that rounding cannot make the bound false."""
 
 
 def break_even_cost(model: Model, curve_value: Floats, on: Mask) -> float:
@@ -31,7 +35,7 @@ def break_even_cost(model: Model, curve_value: Floats, on: Mask) -> float:
             continue
         weight = entries.value / supply.length[groups]
         shortfall = model.problem.cost[column] - float((weight * curve_value[groups]).sum())
-        if shortfall > LEAST_SHORTFALL:
+        if shortfall > parameters.LEAST_SHORTFALL:
             limit = np.where(weight > 0, model.max_price[entries.column], model.min_price[entries.column])
             limit = np.clip(limit, -FAR_PRICE, FAR_PRICE) * supply.length[groups]
             cost = _least_cost(model, groups, curve_value[groups], weight, limit, shortfall)
@@ -45,14 +49,15 @@ def _least_cost(model: Model, groups: Ints, value: Floats, weight: Floats, limit
     """A Lagrangian bound on the curves' loss, if the weighted sum of their marginals is to rise by `shortfall`."""
     curves = model.supply.curves
     counts = curves.counts[groups]
-    vertex, own = spans(curves.first[groups], counts), np.repeat(np.arange(len(groups)), counts)
+    vertex = spans(curves.first[groups], counts)
+    own = np.repeat(np.arange(len(groups)), counts)
     best = curves.amount_at(groups, value, "left")
     loss = curves.cost[vertex] - curves.cost_at(groups, best)[own] - value[own] * (curves.amount[vertex] - best[own])
     rise = curves.marginal[vertex] - value[own]
     # A curve's points are its vertices, its slopes, and its end with the price gone on to the limit.
     slope = np.flatnonzero(curves.sloped[vertex])
     end = np.cumsum(counts) - np.where(weight > 0, 1, counts)
-    give = np.diff(curves.amount[vertex])[slope] / np.maximum(np.diff(rise)[slope], 1e-12)
+    give = np.diff(curves.amount[vertex])[slope] / np.maximum(np.diff(rise)[slope], ROUNDING_NOISE)
     points = np.concatenate([rise, limit - value])
     own = np.concatenate([own, np.arange(len(groups)), own[slope]])
     low, high = np.append(points, rise[slope]), np.append(points, rise[slope + 1])
@@ -62,8 +67,9 @@ def _least_cost(model: Model, groups: Ints, value: Floats, weight: Floats, limit
 
     # Far points would let one period pay for all at a sliver of their cost. Either some curve loses more than a cap,
     # or they all keep to points under it.
-    bound, cap = 0.0, shortfall
-    while cap > max(bound, shortfall / 1e3):
+    bound = 0.0
+    cap = shortfall
+    while cap > max(bound, shortfall * parameters.LEAST_CAP_SHARE):
         near = np.flatnonzero(nearest <= cap)
         near = near[np.argsort(own[near], kind="stable")]
         pull = MULTIPLIERS[:, None] * weight[own[near]]
@@ -71,5 +77,5 @@ def _least_cost(model: Model, groups: Ints, value: Floats, weight: Floats, limit
         net = offset[near] + give[near] * (best_rise**2 - low[near] ** 2) / 2 - pull * best_rise
         least = np.minimum.reduceat(net, np.searchsorted(own[near], np.arange(len(groups))), axis=1)
         bound = max(bound, min(cap, float((MULTIPLIERS * shortfall + least.sum(1)).max())))
-        cap /= 1.5
-    return max(bound * (1 - 1e-6) - 1e-4, 0)
+        cap /= parameters.CAP_FALL
+    return max(bound * (1 - RELATIVE_NOISE) - ABSOLUTE_NOISE, 0)

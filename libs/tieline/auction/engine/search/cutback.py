@@ -23,7 +23,8 @@ RESOLUTION_MW = 2e-7
 def losing_curves(model: Model, solution: Solution) -> Mask:
     """By curve group: whether its last accepted MW loses at the prices that the duals would publish."""
     supply = model.supply
-    numbers, amount = np.arange(len(supply.columns)), solution.x[supply.columns]
+    numbers = np.arange(len(supply.columns))
+    amount = solution.x[supply.columns]
     asked = supply.curves.marginal_at(numbers, amount - supply.side * AMOUNT_TOLERANCE, "left")
     loses = supply.side * (asked - _earned(model, solution)) > NOISE + solution.dual_error
     losing: Mask = (supply.side * amount > AMOUNT_TOLERANCE) & loses

@@ -15,7 +15,7 @@ from tieline.auction.engine.parameters import (
     LEAST_DIRECTION_SOLVES,
 )
 from tieline.optimisation.arrays import Floats, Ints, sums
-from tieline.optimisation.problem import AMOUNT_TOLERANCE, Solution
+from tieline.optimisation.problem import AMOUNT_TOLERANCE, DUAL_TOLERANCE, Solution
 from tieline.optimisation.program import Solver
 
 Closed = tuple[int, ...]
@@ -23,7 +23,8 @@ Closed = tuple[int, ...]
 
 def lesser_flows(model: Model, x: Floats) -> Ints:
     """The column of the smaller flow on each line that flows both ways."""
-    lossy, burning = model.lines.lossy, model.both_ways(x)
+    lossy = model.lines.lossy
+    burning = model.both_ways(x)
     ahead, back = lossy.forward[burning], lossy.backward[burning]
     return np.where(x[ahead] >= x[back], back, ahead)
 
@@ -49,7 +50,8 @@ def solve_one_way(model: Model, program: Solver, lower: Floats, upper: Floats, g
 
 def _turn_idle_lines(model: Model, solution: Solution, upper: Floats) -> bool:
     """Changes `upper`, and says whether it did."""
-    lossy, problem = model.lines.lossy, model.problem
+    lossy = model.lines.lossy
+    problem = model.problem
     way, other = np.append(lossy.forward, lossy.backward), np.append(lossy.backward, lossy.forward)
     gain = solution.value - problem.cost
     wanted = (upper[way] < problem.upper[way]) & (gain[way] > NOISE) & (gain[way] + gain[other] < 0)
@@ -65,14 +67,16 @@ def best_directions(model: Model, solver: Solver, lower: Floats, upper: Floats) 
     Parts of the problem that share no row, such as periods that no ramp couples, each get a depth-first search of
     their own. One LP serves a node of every part.
     """
-    problem, lossy = model.problem, model.lines.lossy
+    problem = model.problem
+    lossy = model.lines.lossy
     free = np.flatnonzero(lower < upper)
     part = np.full(len(lower), len(free))
     part[free] = problem.matrix.rows(np.flatnonzero(~model.is_valid_inequality)).columns(free).components()
     best: dict[int, tuple[float, Closed]] = {}
     waiting: dict[int, list[Closed]] = {key: [()] for key in part[lossy.forward].tolist()}
     if (greedy := solve_one_way(model, solver, lower, upper)) is not None:
-        costs, shut = sums(part, problem.costs(greedy.x), len(free) + 1), np.flatnonzero(greedy.upper < upper)
+        costs = sums(part, problem.costs(greedy.x), len(free) + 1)
+        shut = np.flatnonzero(greedy.upper < upper)
         best = {key: (costs[key], tuple(shut[part[shut] == key].tolist())) for key in waiting}
 
     def narrowed(trials: dict[int, Closed]) -> Floats:
@@ -94,10 +98,11 @@ def best_directions(model: Model, solver: Solver, lower: Floats, upper: Floats) 
         for key in trials:
             waiting[key].pop()
         if solution is not None:
-            costs, lesser = sums(part, problem.costs(solution.x), len(free) + 1), lesser_flows(model, solution.x)
+            costs = sums(part, problem.costs(solution.x), len(free) + 1)
+            lesser = lesser_flows(model, solution.x)
             greater = (lossy.forward + lossy.backward)[model.both_ways(solution.x)] - lesser
             for key, closed in trials.items():
-                if key in best and costs[key] >= best[key][0] - 1e-6:
+                if key in best and costs[key] >= best[key][0] - DUAL_TOLERANCE:
                     continue
                 if len(burning := np.flatnonzero(part[lesser] == key)):
                     waiting[key] += [(*closed, int(flows[burning[0]])) for flows in (greater, lesser)]

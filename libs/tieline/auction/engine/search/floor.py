@@ -38,7 +38,8 @@ def find_floor(model: Model, spend: Spend = lambda iterations, size: None) -> Ca
 
 def bound_from(model: Model, floor: Candidate) -> float:
     """A true but weak bound on the objective, for when there is no relaxation: the Lagrangian at the floor's duals."""
-    problem, solution = model.problem, floor.solution
+    problem = model.problem
+    solution = floor.solution
     return problem.lagrangian(solution.x, solution.y, solution.value, problem.lower, problem.upper)
 
 

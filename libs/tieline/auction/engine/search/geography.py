@@ -2,18 +2,23 @@
 
 import numpy as np
 
+from tieline.auction.engine import parameters
 from tieline.auction.engine.model import Model
 from tieline.optimisation.arrays import Floats, Ints, Mask, sums
 from tieline.optimisation.problem import Solution
 
-SECANT_EUR = 2.0
 SAME_PRICE = 1e-4
+"""Two duals this close, in EUR/MWh, are one price."""
 
 
 class Geography:
+    """The zone of each row, column and binary, and which zones are neighbours."""
+
     def __init__(self, model: Model, root: Solution) -> None:
-        self.model, self.root = model, root
-        matrix, count = model.problem.matrix, len(model.zones)
+        self.model = model
+        self.root = root
+        matrix = model.problem.matrix
+        count = len(model.zones)
         self.row_zone = np.full(matrix.shape[0], -1)
         self.row_zone[model.node] = self.row_zone[model.grid] = np.arange(count)[:, None]
         located = self.row_zone[matrix.row] >= 0
@@ -36,12 +41,13 @@ class Geography:
 
     def around(self, zone: int, least: int) -> Mask:
         """The zone's neighbours, and theirs, until there are `least` zones or no more."""
-        ball: Mask = self.adjacent[zone]
-        while ball.sum() < least and self.adjacent[np.ix_(ball, ~ball)].any():
-            ball = self.adjacent @ ball
-        return ball
+        reached: Mask = self.adjacent[zone]
+        while reached.sum() < least and self.adjacent[np.ix_(reached, ~reached)].any():
+            reached = self.adjacent @ reached
+        return reached
 
     def columns_in(self, zones: Mask, *, crossing: bool) -> Ints:
+        """The columns within these zones, with or without the flows that cross their outer borders."""
         inside = np.append(zones, False)[self.ends]
         return np.flatnonzero(inside.any(0) if crossing else inside.all(0))
 
@@ -50,20 +56,25 @@ class Geography:
         price = y[self.model.node]
         shares = (np.abs(price[:, None] - price[None]) <= SAME_PRICE).astype(float)
         for members in self.regions:
-            shares[np.ix_(members, members)] = np.maximum(shares[np.ix_(members, members)], 0.3)
+            shares[np.ix_(members, members)] = np.maximum(shares[np.ix_(members, members)], parameters.REGION_SHARING)
         return shares
 
     def price_impact(self, y: Floats) -> Floats:
         """By node: roughly how far one more MW moves the price, in EUR/MWh, given who shares that price."""
-        model, supply = self.model, self.model.supply
-        delivery, numbers = model.delivery.rows(supply.columns), np.arange(len(supply.columns))
-        value, reach = delivery @ y[: model.node_count], SECANT_EUR * supply.length
+        model = self.model
+        supply = self.model.supply
+        delivery = model.delivery.rows(supply.columns)
+        numbers = np.arange(len(supply.columns))
+        value = delivery @ y[: model.node_count]
+        reach = parameters.SECANT_EUR_PER_MWH * supply.length
         mw = supply.curves.amount_at(numbers, value + reach, "right") - supply.curves.amount_at(
             numbers, value - reach, "left"
         )
-        own = (sums(delivery.column, mw[delivery.row], model.node_count) / (2 * SECANT_EUR))[model.node]
+        own = (sums(delivery.column, mw[delivery.row], model.node_count) / (2 * parameters.SECANT_EUR_PER_MWH))[
+            model.node
+        ]
         impact = np.empty(model.node_count)
-        impact[model.node] = 1 / ((self.price_sharing(y) * own).sum(1) + 0.1)
+        impact[model.node] = 1 / ((self.price_sharing(y) * own).sum(1) + parameters.LEAST_DEPTH_MW_PER_EUR)
         return impact
 
     def self_impact(self, y: Floats) -> Floats:
@@ -74,7 +85,8 @@ class Geography:
 
     def regrets(self, x: Floats) -> Floats:
         """By zone: what its orders and lines would gain at the relaxation's prices, beyond what `x` gives them."""
-        problem, root = self.model.problem, self.root
+        problem = self.model.problem
+        root = self.root
         regret = problem.costs(x) - problem.costs(root.x) - root.value * (x - root.x)
         count = len(self.adjacent) + 1
         return (sums(self.ends[0] + 1, regret, count) + sums(self.ends[1] + 1, regret, count))[1:] / 2

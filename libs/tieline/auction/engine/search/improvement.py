@@ -1,10 +1,20 @@
-"""Shares the time of a long search between zone searches, cluster bounds and the tree."""
+"""Shares the time of a long search between zone searches, cluster bounds and the tree.
+
+The three run as short tasks on worker threads. Zone searches propose better selections, cluster bounds tighten the
+bound, and the tree does both where it can. The next task always goes to the kind that is furthest behind its share of
+the effort.
+
+The main thread holds a *working* selection, solved roughly, on which it tries each proposal. From time to time it
+confirms that selection with an exact solve and the price check, and only then offers it to the incumbent.
+"""
 
 from collections.abc import Callable
 from itertools import count
+from typing import Literal
 
 import numpy as np
 
+from tieline.auction.engine import parameters
 from tieline.auction.engine.model import Model
 from tieline.auction.engine.search.clusters import Cluster, make_clusters
 from tieline.auction.engine.search.dive import descend, dive
@@ -14,163 +24,188 @@ from tieline.auction.engine.search.pipeline import Pipeline, Task
 from tieline.auction.engine.search.tree import Tree
 from tieline.auction.engine.search.work import Meter, WorkCounter
 from tieline.auction.engine.search.zone_search import Proposal, search_zone
-from tieline.optimisation.arrays import Mask
-from tieline.optimisation.problem import Solution
+from tieline.optimisation.arrays import TINY
+from tieline.optimisation.problem import DUAL_TOLERANCE, Solution
 from tieline.optimisation.program import Program
 
-TASK_EFFORT = 0.5
-CLUSTER_SHARE = 0.2
-CONFIRM_SPACING = 4
-"""Exact prices are dear, so this many times their cost goes into searching before they are worked out again."""
+TaskKind = Literal["tree", "cluster", "zone"]
 
 
 class Improvement:
-    """The main line holds a working selection, solved roughly, which is confirmed from time to time."""
+    """The long search. It starts from an incumbent that has a result."""
 
     def __init__(
-        self,
-        model: Model,
-        program: Program,
-        root: Solution,
-        tree: Tree,
-        incumbent: Incumbent,
-        counter: WorkCounter,
+        self, model: Model, program: Program, root: Solution, tree: Tree, incumbent: Incumbent, counter: WorkCounter
     ) -> None:
         assert incumbent.best is not None
-        self.model = model
-        self.program = program
-        self.tree = tree
-        self.incumbent = incumbent
-        self.counter = counter
-        self.gap = model.rough_gap
-        self.geography, self.root = Geography(model, root), root
-        self.working, self.unconfirmed, self.confirm_at = incumbent.best.solution, False, 0.0
-        self.regrets = self.geography.regrets(self.working.x)
-        self.clusters = make_clusters(self.geography, self.regrets) if len(model.zones) > 1 else []
-        self.losses = dict.fromkeys(self.clusters, 0.0)
-        self.promise = dict.fromkeys(self.clusters, np.inf)
-        """By cluster that is neither finished nor under way: its last gain."""
+        self._model = model
+        self._program = program
+        self._root = root
+        self._tree = tree
+        self._incumbent = incumbent
+        self._counter = counter
+        self._geography = Geography(model, root)
+        self._spent: dict[TaskKind, float] = {"tree": 0.0, "cluster": 0.0, "zone": 0.0}
+        self._tree_is_busy = False
+        self._finished = False
+
+        self._working = incumbent.best.solution
+        self._is_confirmed = True
+        self._confirm_at_effort = 0.0
+        self._regrets = self._geography.regrets(self._working.x)
+
+        clusters = make_clusters(self._geography, self._regrets) if len(model.zones) > 1 else []
+        self._cluster_losses = dict.fromkeys(clusters, 0.0)
+        self._last_gains = dict.fromkeys(clusters, np.inf)
+        """For each cluster that is neither finished nor under way."""
+
         zones = len(model.zones)
-        self.searchable = np.isin(np.arange(zones), self.geography.binary_zone)
-        self.failures, self.zone_effort = np.zeros(zones), np.full(zones, TASK_EFFORT)
-        self.tree_busy = self.finished = False
-        self.spent = {"tree": 0.0, "cluster": 0.0, "zone": 0.0}
-        self.barren_effort = 0.0
-        """Spent on zone searches since the last one that gained."""
+        self._searchable = np.isin(np.arange(zones), self._geography.binary_zone)
+        """By zone: whether it has orders to change, and no search under way."""
+        self._fruitless_searches = np.zeros(zones)
+        self._zone_effort = np.full(zones, parameters.TASK_EFFORT)
+        self._effort_since_gain = 0.0
         self._seeds = count()
 
     def run(self, workers: int) -> None:
-        with Pipeline(self.counter, workers) as pipeline:
-            while not self.finished:
+        """Returns once the tree is finished. The work counter usually ends it sooner."""
+        with Pipeline(self._counter, workers) as pipeline:
+            while not self._finished:
                 while pipeline.has_room and (task := self._next_task()):
                     pipeline.submit(task)
                 pipeline.take()
-                if self.unconfirmed and self.counter.effort >= self.confirm_at:
+                if not self._is_confirmed and self._counter.effort >= self._confirm_at_effort:
                     self._confirm()
 
     def _next_task(self) -> Task | None:
-        # The tree gains on the zone searches as they run dry, and soon where its nodes are cheap.
-        tree_share = min(0.02 + 200 / (len(self.model.supply.columns) + 200), 1) * (1 + self.barren_effort / 10)
-        options: list[tuple[float, str, Callable[[], Task]]] = []
-        if not self.tree_busy:
-            options.append((tree_share, "tree", self._tree_task))
-        if self.promise:
-            options.append((CLUSTER_SHARE, "cluster", self._cluster_task))
-        if self.searchable.any():
+        options: list[tuple[float, TaskKind, Callable[[], Task]]] = []
+        if not self._tree_is_busy:
+            options.append((self._tree_share(), "tree", self._tree_task))
+        if self._last_gains:
+            options.append((parameters.CLUSTER_SHARE, "cluster", self._cluster_task))
+        if self._searchable.any():
             options.append((1, "zone", self._zone_task))
         if not options:
             return None
-        _, kind, make = min(options, key=lambda option: self.spent[option[1]] / option[0])
-        self.spent[kind] += TASK_EFFORT
-        return make()
+        _, kind, make_task = min(options, key=lambda option: self._spent[option[1]] / option[0])
+        # Charged in advance, and corrected when the task is done.
+        self._spent[kind] += parameters.TASK_EFFORT
+        return make_task()
+
+    def _tree_share(self) -> float:
+        """The tree gains on the zone searches as they run dry, and soon where its nodes are cheap."""
+        curves = len(self._model.supply.columns)
+        cheapness = parameters.TREE_SHARE_CURVES / (curves + parameters.TREE_SHARE_CURVES)
+        growth = 1 + self._effort_since_gain / parameters.TREE_SHARE_DOUBLING_EFFORT
+        return min(parameters.LEAST_TREE_SHARE + cheapness, 1) * growth
 
     def _tree_task(self) -> Task:
-        tree, known, self.tree_busy = self.tree, Incumbent(self.incumbent.best), True
+        tree = self._tree
+        known = Incumbent(self._incumbent.best)
+        self._tree_is_busy = True
 
         def task(meter: Meter) -> Callable[[], None]:
-            tree.incumbent, tree.program.spend = known, meter.spend
-            while not tree.finished and meter.effort < TASK_EFFORT:
+            tree.incumbent = known
+            tree.program.spend = meter.spend
+            while not tree.finished and meter.effort < parameters.TASK_EFFORT:
                 tree.step()
 
             def apply() -> None:
-                self.tree_busy, self.finished = False, tree.finished
-                self.spent["tree"] += meter.effort - TASK_EFFORT
-                self.incumbent.nodes += known.nodes
+                self._tree_is_busy = False
+                self._finished = tree.finished
+                self._spent["tree"] += meter.effort - parameters.TASK_EFFORT
+                self._incumbent.nodes += known.nodes
                 if known.valid_results and known.best is not None:
-                    self.incumbent.offer(known.best)
-                    if known.best.objective < self.working.objective:
+                    self._incumbent.offer(known.best)
+                    if known.best.objective < self._working.objective:
                         self._adopt(known.best.solution)
-                self.incumbent.prove(tree.bound)
+                self._incumbent.prove(tree.bound)
 
             return apply
 
         return task
 
     def _cluster_task(self) -> Task:
-        cluster: Cluster = max(self.promise, key=self.promise.__getitem__)
-        del self.promise[cluster]
+        cluster: Cluster = max(self._last_gains, key=self._last_gains.__getitem__)
+        del self._last_gains[cluster]
 
         def task(meter: Meter) -> Callable[[], None]:
             nodes = 0
-            while not cluster.finished and meter.effort < TASK_EFFORT:
+            while not cluster.finished and meter.effort < parameters.TASK_EFFORT:
                 cluster.step(meter.spend)
                 nodes += 1
 
             def apply() -> None:
-                self.spent["cluster"] += meter.effort - TASK_EFFORT
-                self.incumbent.nodes += nodes
+                self._spent["cluster"] += meter.effort - parameters.TASK_EFFORT
+                self._incumbent.nodes += nodes
                 if not cluster.finished:
-                    self.promise[cluster] = cluster.loss - self.losses[cluster] + 1 / self.counter.work
-                self.losses[cluster] = cluster.loss
-                self.incumbent.prove(self.root.bound + sum(self.losses.values()))
+                    # Among clusters that gained nothing, the one that has waited longest goes next.
+                    self._last_gains[cluster] = cluster.loss - self._cluster_losses[cluster] + 1 / self._counter.work
+                self._cluster_losses[cluster] = cluster.loss
+                self._incumbent.prove(self._root.bound + sum(self._cluster_losses.values()))
 
             return apply
 
         return task
 
     def _zone_task(self) -> Task:
-        appeal = (self.regrets + self.gap + 1e-6) / (1 + self.failures) ** 1.5 / np.sqrt(self.zone_effort)
-        zone, base, seed = int(np.argmax(np.where(self.searchable, appeal, -1))), self.working, next(self._seeds)
-        self.searchable[zone] = False
+        promise = self._regrets + self._model.rough_gap + DUAL_TOLERANCE
+        appeal = promise / (1 + self._fruitless_searches) ** parameters.FAILURE_POWER / np.sqrt(self._zone_effort)
+        zone = int(np.argmax(np.where(self._searchable, appeal, -1)))
+        base = self._working
+        seed = next(self._seeds)
+        self._searchable[zone] = False
 
         def task(meter: Meter) -> Callable[[], None]:
             proposal = None
             with tolerating_failure():
-                proposal = search_zone(self.geography, base, zone, seed, meter.spend)
-
-            def apply() -> None:
-                self.searchable[zone], self.zone_effort[zone] = True, meter.effort + 0.01
-                self.spent["zone"] += meter.effort - TASK_EFFORT
-                before = self.working.objective
-                if proposal is not None:
-                    with tolerating_failure():
-                        self._try(proposal)
-                gain = before - self.working.objective
-                self.barren_effort = 0 if gain > 0 else self.barren_effort + meter.effort
-                if proposal is None or gain > 0 or base is self.working:
-                    self.failures[zone] += 1 - min(gain / (0.2 * self.regrets[zone] + 1e-9), 1) if gain > 0 else 1
-
-            return apply
+                proposal = search_zone(self._geography, base, zone, seed, meter.spend)
+            return lambda: self._take_zone_search(zone, base, proposal, meter.effort)
 
         return task
 
+    def _take_zone_search(self, zone: int, base: Solution, proposal: Proposal | None, effort: float) -> None:
+        self._searchable[zone] = True
+        self._zone_effort[zone] = effort + parameters.LEAST_ZONE_EFFORT
+        self._spent["zone"] += effort - parameters.TASK_EFFORT
+        before = self._working.objective
+        if proposal is not None:
+            with tolerating_failure():
+                self._try(proposal)
+        gain = before - self._working.objective
+        if gain > 0:
+            self._effort_since_gain = 0
+            good_gain = parameters.GOOD_GAIN_SHARE * self._regrets[zone] + TINY
+            self._fruitless_searches[zone] += 1 - min(gain / good_gain, 1)
+            return
+        self._effort_since_gain += effort
+        # A proposal that failed only because the working selection has moved on says nothing against its zone.
+        if proposal is None or base is self._working:
+            self._fruitless_searches[zone] += 1
+
     def _try(self, proposal: Proposal) -> None:
-        on: Mask = self.model.selection(self.working.x)
+        model = self._model
+        on = model.selection(self._working.x)
         wanted = (on | proposal.added) & ~proposal.dropped
-        if (wanted != on).any():
-            found = descend(self.model, self.program, wanted, ~wanted, self.gap)
-            if found is not None and found.objective < self.working.objective - self.gap / 4:
-                self._adopt(found)
-                self.unconfirmed = True
+        if (wanted == on).all():
+            return
+        found = descend(model, self._program, wanted, ~wanted, model.rough_gap)
+        to_beat = self._working.objective - parameters.LEAST_GAIN_GAPS * model.rough_gap
+        if found is not None and found.objective < to_beat:
+            self._adopt(found)
+            self._is_confirmed = False
 
     def _adopt(self, solution: Solution) -> None:
-        self.working, self.regrets = solution, self.geography.regrets(solution.x)
+        self._working = solution
+        self._regrets = self._geography.regrets(solution.x)
 
     def _confirm(self) -> None:
-        before, on = self.counter.effort, self.model.selection(self.working.x)
+        effort_before = self._counter.effort
+        on = self._model.selection(self._working.x)
         with tolerating_failure():
-            self.incumbent.offer(dive(self.model, self.program, on, ~on))
-        assert self.incumbent.best is not None
-        self._adopt(self.incumbent.best.solution)
-        self.unconfirmed = False
-        self.confirm_at = self.counter.effort + CONFIRM_SPACING * (self.counter.effort - before)
+            self._incumbent.offer(dive(self._model, self._program, on, ~on))
+        assert self._incumbent.best is not None
+        self._adopt(self._incumbent.best.solution)
+        self._is_confirmed = True
+        spent = self._counter.effort - effort_before
+        self._confirm_at_effort = self._counter.effort + parameters.CONFIRM_SPACING * spent

@@ -10,8 +10,6 @@
 Each step hands what it finds to the incumbent, so the work counter may end the search at any point.
 """
 
-import numpy as np
-
 from tieline.auction.engine.diagnosis import diagnose
 from tieline.auction.engine.model import Model
 from tieline.auction.engine.parameters import PLAIN_TREE_EFFORT
@@ -19,22 +17,19 @@ from tieline.auction.engine.search.added_volume import add_volume
 from tieline.auction.engine.search.dive import first_dive
 from tieline.auction.engine.search.floor import bound_from, find_floor
 from tieline.auction.engine.search.incumbent import Incumbent, tolerating_failure
-from tieline.auction.engine.search.relaxation import start_program
+from tieline.auction.engine.search.relaxation import relax, start_program
 from tieline.auction.engine.search.tree import Tree
 from tieline.auction.engine.search.work import WorkCounter
 from tieline.errors import InfeasibleNetworkError
+from tieline.optimisation.problem import Solution
+from tieline.optimisation.program import Program
 
 
 def search(model: Model, incumbent: Incumbent, counter: WorkCounter, workers: int) -> None:
     """Returns once nothing is left to explore. The work counter may end it sooner."""
-    program = start_program(model, counter.spend)
-    root = None
-    with tolerating_failure():
-        if (root := program.solve(model.rough_gap)) is None:
-            raise InfeasibleNetworkError(diagnose(model))
+    program, root = _relax_or_start(model, counter)
+    if root is not None:
         incumbent.prove(root.bound)
-        if model.rough_gap:
-            program.trim(root, model.idle_margin)
     tree = Tree(model, program.copy(counter.spend), incumbent)
     if root is not None:
         with tolerating_failure():
@@ -45,7 +40,7 @@ def search(model: Model, incumbent: Incumbent, counter: WorkCounter, workers: in
     counter.tick()
 
     # Zone searches would not keep PUN orders in balance.
-    tree_alone = root is None or bool(model.pun) or not np.size(model.binary_columns)
+    tree_alone = root is None or bool(model.pun) or not len(model.binary_columns)
     while not tree.finished and (tree_alone or incumbent.best is None or counter.effort < PLAIN_TREE_EFFORT):
         tree.step()
         incumbent.prove(tree.bound)
@@ -58,3 +53,13 @@ def search(model: Model, incumbent: Incumbent, counter: WorkCounter, workers: in
         with threadpool_limits(1):
             Improvement(model, program, root, tree, incumbent, counter).run(workers)
     add_volume(model, program, incumbent)
+
+
+def _relax_or_start(model: Model, counter: WorkCounter) -> tuple[Program, Solution | None]:
+    """If the relaxation cannot be solved, the search goes on without it."""
+    with tolerating_failure():
+        program, root = relax(model, counter.spend)
+        if root is None:
+            raise InfeasibleNetworkError(diagnose(model))
+        return program, root
+    return start_program(model, counter.spend), None

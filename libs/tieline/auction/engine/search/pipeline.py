@@ -11,6 +11,7 @@ from tieline.auction.engine.search.work import Meter, WorkCounter
 from tieline.optimisation.interruption import interruptible
 
 POLL_S = 0.05
+"""How often the main thread looks at the limits while it waits."""
 
 Task = Callable[[Meter], Callable[[], None]]
 """Works on its own data alone, and returns what the main line is to do with the outcome."""
@@ -20,7 +21,8 @@ class Pipeline:
     """Outcomes are taken in the order of submission, and a fixed number of tasks is under way."""
 
     def __init__(self, counter: WorkCounter, workers: int) -> None:
-        self._counter, self._cancelled = counter, threading.Event()
+        self._counter = counter
+        self._cancelled = threading.Event()
         self._pool = ThreadPoolExecutor(workers, "tieline-search") if workers > 1 else None
         self._waiting: deque[tuple[Task, Meter, Future[Callable[[], None]] | None]] = deque()
 
@@ -36,13 +38,11 @@ class Pipeline:
 
     @property
     def has_room(self) -> bool:
+        """Whether another task may start."""
         return len(self._waiting) < TASKS_UNDER_WAY
 
-    @property
-    def is_empty(self) -> bool:
-        return not self._waiting
-
     def submit(self, task: Task) -> None:
+        """Starts a task. With one worker it waits for its turn in `take`."""
         meter = Meter(self._cancelled.is_set if self._pool else self._counter.should_stop)
         self._waiting.append((task, meter, self._pool.submit(_run, task, meter) if self._pool else None))
 

@@ -50,7 +50,8 @@ def check_prices(
     if model.both_ways(solution.x).any():
         bounds = model.selection_bounds(solution, on)
         if quick:
-            one_way, proved = solve_one_way(model, program, *bounds), False
+            one_way = solve_one_way(model, program, *bounds)
+            proved = False
         else:
             one_way, proved = best_directions(model, program, *bounds)
         if one_way is None:
@@ -58,7 +59,8 @@ def check_prices(
         verdict = Verdict(None, proved, one_way)
     if model.pun:
         if quick:
-            balanced, proved = balance_pun_quickly(model, program, verdict.solution, on, near), False
+            balanced = balance_pun_quickly(model, program, verdict.solution, on, near)
+            proved = False
         else:
             balanced, proved = balance_pun_thoroughly(model, program, verdict.solution, on)
         if balanced is None:

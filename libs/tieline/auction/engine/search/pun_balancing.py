@@ -36,7 +36,9 @@ def balance_pun_quickly(
     try:
         # Each further round gives up on at least one period.
         for number in range(-rough_rounds, PUN_ROUNDS + len(periods) + 1):
-            cost, lower, upper = model.problem.cost.copy(), lower.copy(), upper.copy()
+            cost = model.problem.cost.copy()
+            lower = lower.copy()
+            upper = upper.copy()
             for period in periods:
                 period.impose(cost, lower, upper, forgetting=number == 0)
             program.set_costs(cost)
@@ -55,7 +57,9 @@ def balance_pun_quickly(
 
 def _with_fixed_volumes(model: Model, solution: Solution) -> Solution:
     """The same point and duals are optimal at the true costs, once each period's volume is fixed."""
-    x, lower, upper = solution.x.copy(), solution.lower.copy(), solution.upper.copy()
+    x = solution.x.copy()
+    lower = solution.lower.copy()
+    upper = solution.upper.copy()
     for pun in model.pun:
         pun.fill(float(x[pun.total]), lower, upper)
         x[pun.unserved] = upper[pun.unserved] = 0
@@ -110,7 +114,8 @@ class _Period:
         if self._given_up:
             return True
         pun = self._pun
-        mw, accepted_mw = float(solution.x[pun.total]), solution.x[pun.columns]
+        mw = float(solution.x[pun.total])
+        accepted_mw = solution.x[pun.columns]
         weights = accepted_mw if mw > AMOUNT_TOLERANCE else pun.mw * (pun.level == 0)
         mean_price = float(np.average(self._model.published(solution.y)[pun.nodes], weights=weights))
         shortfall = float(np.clip(mean_price, *pun.price_range(mw))) - mean_price
@@ -140,7 +145,8 @@ class _Period:
         self._small, self._large = (end, other) if is_small else (other, end)
 
     def _narrow(self, small: _End, large: _End, *, stalls: bool) -> None:
-        pun, ends = self._pun, self._pun.level_end_mw
+        pun = self._pun
+        ends = self._pun.level_end_mw
         between = np.flatnonzero((ends > small.mw + AMOUNT_TOLERANCE) & (ends < large.mw - AMOUNT_TOLERANCE))
         if len(between):
             expected_mean = np.interp(ends[between], [small.mw, large.mw], [small.mean_price, large.mean_price])
@@ -149,7 +155,8 @@ class _Period:
             self._try_volume(float(ends[between[choice]]))
             return
         level = min(int(np.searchsorted(ends, (small.mw + large.mw) / 2)), len(ends) - 1)
-        bid, marginal = float(pun.level_price[level]), pun.level == level
+        bid = float(pun.level_price[level])
+        marginal = pun.level == level
         if large.mean_price < bid - DUAL_TOLERANCE:
             # The grid can deliver no more, and yet the mean stays under the bid.
             self.give_up()

@@ -14,14 +14,20 @@ from tieline.auction.engine.model import Model
 from tieline.auction.engine.model.draft import Trait
 from tieline.auction.engine.model.pun import PunPeriod
 from tieline.auction.engine.parameters import PUN_POINTS, PUN_SWEEPS
-from tieline.auction.engine.price_system import PUN_SLACK_EUR
+from tieline.auction.engine.price_system import FAR_PRICE, PUN_SLACK_EUR
 from tieline.auction.engine.search.directions import solve_one_way
-from tieline.optimisation.arrays import Floats, Mask
-from tieline.optimisation.problem import Solution
+from tieline.optimisation.arrays import TINY, Floats, Mask
+from tieline.optimisation.problem import DUAL_TOLERANCE, Solution
 from tieline.optimisation.program import Program
 
 RESOLUTION_MW = 2e-7
 NEGLIGIBLE = 1e-4
+"""A gain in the objective that is not worth another solve."""
+FIRST_STEP_MW = 1e-3
+"""The extra volume that shows whether more can be had at no cost."""
+RELATIVE_NOISE = 1e-14
+FAR_NATIONAL_PRICE = 1e9
+"""Stands in for the open end of a price range."""
 
 
 @dataclass(frozen=True)
@@ -39,7 +45,8 @@ def balance_pun_thoroughly(model: Model, program: Program, relaxed: Solution, on
     lower, upper = model.selection_bounds(relaxed, on)
     upper = np.minimum(upper, relaxed.upper)
     coupled = len(model.pun) > 1 and _periods_are_coupled(model, lower, upper)
-    current, complete = relaxed, True
+    current = relaxed
+    complete = True
     for _ in range(PUN_SWEEPS if coupled else 1):
         before = [current.x[pun.total] for pun in model.pun]
         for pun in model.pun:
@@ -66,9 +73,14 @@ def _periods_are_coupled(model: Model, lower: Floats, upper: Floats) -> bool:
 
 class _PeriodSearch:
     def __init__(self, model: Model, program: Program, pun: PunPeriod, lower: Floats, upper: Floats) -> None:
-        self.model, self.program, self.pun, self.lower, self.upper = model, program, pun, lower, upper
+        self.model = model
+        self.program = program
+        self.pun = pun
+        self.lower = lower
+        self.upper = upper
         self.allowed = model.case.pun_tolerance / model.case.period_hours
-        self.complete, self.start_mw = True, 0.0
+        self.complete = True
+        self.start_mw = 0.0
         self.best: _Point | None = None
 
     def run(self, start: Solution) -> _Point | None:
@@ -79,19 +91,23 @@ class _PeriodSearch:
 
     def _find_most_volume(self, best: _Point) -> None:
         """Takes more of a level that is at the money, as long as that costs nothing and stays valid."""
-        low, high, step = best.mw, float(self.pun.level_end_mw[-1]), 1e-3
+        low = best.mw
+        high = float(self.pun.level_end_mw[-1])
+        step = FIRST_STEP_MW
         while high - low > RESOLUTION_MW:
             point = self._point(min(low + step, high))
             balances = self._may_balance(point, point, *self.pun.price_range(point.mw, 0))
-            if balances and self._cost(point) <= self._cost(best) + 1e-9 + 1e-14 * abs(self._cost(best)):
+            if balances and self._cost(point) <= self._cost(best) + TINY + RELATIVE_NOISE * abs(self._cost(best)):
                 self.best, low, step = point, point.mw, high - point.mw if low == best.mw else (high - point.mw) / 2
             elif low == best.mw:
                 return
             else:
-                high, step = point.mw, (point.mw - low) / 2
+                high = point.mw
+                step = (point.mw - low) / 2
 
     def _find_most_surplus(self, start: Solution) -> None:
-        pun, self.start_mw = self.pun, min(float(start.x[self.pun.total]), float(self.pun.level_end_mw[-1]))
+        pun = self.pun
+        self.start_mw = min(float(start.x[self.pun.total]), float(self.pun.level_end_mw[-1]))
         middle = self._point(self.start_mw)
         was_open = start.lower[pun.total] < start.upper[pun.total]
         if self._cost(self.best) <= start.objective + NEGLIGIBLE and was_open:
@@ -110,12 +126,15 @@ class _PeriodSearch:
         self.complete = False
 
     def _point(self, mw: float) -> _Point:
-        model, pun, lower, upper = self.model, self.pun, self.lower.copy(), self.upper.copy()
+        model = self.model
+        pun = self.pun
+        lower = self.lower.copy()
+        upper = self.upper.copy()
         pun.fill(mw, lower, upper)
         solution = solve_one_way(model, self.program, lower, upper)
         if solution is None:
             limits = model.max_price if mw >= self.start_mw else model.min_price
-            return _Point(mw, None, upper[pun.columns], np.clip(limits[pun.nodes], -1e7, 1e7))
+            return _Point(mw, None, upper[pun.columns], np.clip(limits[pun.nodes], -FAR_PRICE, FAR_PRICE))
         point = _Point(mw, solution, solution.x[pun.columns], model.published(solution.y)[pun.nodes])
         if self._may_balance(point, point, *pun.price_range(mw, 0)):
             self._offer(point)
@@ -139,7 +158,8 @@ class _PeriodSearch:
                 self._offer(side)
         elif self._may_balance(left, right, low, high):
             # Surplus is concave in each zone's volume, so the prices at either end bound it over the interval.
-            width, bounds = right.mw - left.mw, [-np.inf]
+            width = right.mw - left.mw
+            bounds = [-np.inf]
             moving = np.flatnonzero((self.pun.level_price <= high) & (self.pun.level_price >= low))
             orders = np.isin(self.pun.level, moving)
             if left.solution is not None:
@@ -150,10 +170,10 @@ class _PeriodSearch:
                 bounds.append(right.solution.objective - width * max(highest - low, 0))
             heapq.heappush(waiting, (max(bounds), left.mw, left, right))
 
-    def _may_balance(self, left: _Point, right: _Point, low: float, high: float, slack: float = 1e-6) -> bool:
+    def _may_balance(self, left: _Point, right: _Point, low: float, high: float, slack: float = DUAL_TOLERANCE) -> bool:
         """Whether the imbalance can be within its tolerance between two points, at a national price in this range."""
         volumes = np.array([left.accepted, right.accepted])
-        low, high = max(low, -1e9), min(high, 1e9)
+        low, high = max(low, -FAR_NATIONAL_PRICE), min(high, FAR_NATIONAL_PRICE)
         most = (volumes * (high - np.minimum(left.price, right.price))).max(0).sum()
         least = (volumes * (low - np.maximum(left.price, right.price))).min(0).sum()
         return bool(most >= -self.allowed - slack and least <= self.allowed + slack)

@@ -1,4 +1,4 @@
-"""Starts the LP of the relaxation, in which every order may be accepted in part.
+"""Solves the relaxation, in which every order may be accepted in part.
 
 A good guess of the prices keeps that LP small: orders far from the money stay out of it, and the steps of complex
 orders that are expected to trade ride on their order's own column.
@@ -12,16 +12,19 @@ from tieline.auction.engine.model import Model
 from tieline.auction.engine.model.draft import Trait
 from tieline.auction.engine.parameters import ESTIMATE_BORDER_MW, ESTIMATE_GAP_PER_CURVE
 from tieline.auction.engine.search.incumbent import tolerating_failure
+from tieline.auction.engine.search.pooling import PooledRelaxation
 from tieline.optimisation.arrays import Floats, Mask
 from tieline.optimisation.highs import Spend
-from tieline.optimisation.program import Program, best_alternatives
+from tieline.optimisation.problem import Solution
+from tieline.optimisation.program import Program
 
 
 def with_estimated_prices(model: Model, spend: Spend) -> Model:
     """The model to search. Zones with complex orders get rough prices, trading with the others at their own."""
     if not model.complex:
         return model
-    problem, supply = model.problem, model.supply
+    problem = model.problem
+    supply = model.supply
     y = _isolated_duals(model)
     zones = np.isin([zone.id for zone in model.zones], [part.order.zone for part in model.complex])
     rows = np.union1d(model.node[zones], model.grid[zones])
@@ -42,21 +45,38 @@ def with_estimated_prices(model: Model, spend: Spend) -> Model:
     return model.with_expected_duals(y)
 
 
+def relax(model: Model, spend: Spend) -> tuple[Program, Solution | None]:
+    """The relaxation's LP, ready for further solves, and its solution. That is None if the network is infeasible."""
+    if model.alternatives is None:
+        program = start_program(model, spend)
+        if (root := program.solve(model.rough_gap)) is not None and model.rough_gap:
+            program.trim(root, model.idle_margin)
+        return program, root
+    if (root := PooledRelaxation(model).solve(*_first_guess(model), spend)) is None:
+        return start_program(model, spend), None
+    margin = model.idle_margin.copy()
+    options = model.flexible.columns
+    margin[options] = np.where(root.x[options] > 0, np.inf, 0)
+    return Program(model.problem, spend, model.alternatives).start_near(root.y, margin), root
+
+
 def start_program(model: Model, spend: Spend, unused: Mask | None = None) -> Program:
-    """The relaxation, ready to be solved. `unused` marks columns that will be held at 0."""
-    problem, supply = model.problem, model.supply
-    y = _isolated_duals(model) if model.expected_duals is None else model.expected_duals
-    value = problem.matrix.transposed @ y
-    resting = (model.traits[Trait.NEEDS] != 0) & (problem.cost - value > model.idle_margin)
+    """The relaxation's LP, not yet solved. `unused` marks columns that will be held at 0."""
+    guess, resting = _first_guess(model)
     if model.alternatives is not None:
-        options = model.flexible.columns
-        appeal = np.maximum(value - problem.cost, 0)[options]
-        resting[options] = True
-        resting[best_alternatives(options, model.alternatives[options], appeal)] = False
-    if unused is not None:
-        resting |= unused
-    guess = _isolated_marginals(model) if model.expected_duals is None else value[supply.columns]
-    return Program(problem, spend, model.alternatives).start(guess, resting)
+        resting |= model.alternatives >= 0
+    return Program(model.problem, spend, model.alternatives).start(
+        guess, resting if unused is None else resting | unused
+    )
+
+
+def _first_guess(model: Model) -> tuple[Floats, Mask]:
+    """Each curve's expected marginal value, and the steps of complex orders that are expected to stay unused."""
+    problem = model.problem
+    if model.expected_duals is None:
+        return _isolated_marginals(model), np.zeros(len(problem.cost), bool)
+    value = problem.matrix.transposed @ model.expected_duals
+    return value[model.supply.columns], (model.traits[Trait.NEEDS] != 0) & (problem.cost - value > model.idle_margin)
 
 
 def _isolated_marginals(model: Model) -> Floats:
@@ -67,7 +87,8 @@ def _isolated_marginals(model: Model) -> Floats:
 
 def _isolated_duals(model: Model) -> Floats:
     """Each zone's prices if it stood alone with its single-period curves."""
-    supply, single = model.supply, model.supply.side == 0
+    supply = model.supply
+    single = model.supply.side == 0
     y = np.zeros(len(model.problem.lazy))
     y[model.node[supply.zone[single], supply.period[single]]] = (_isolated_marginals(model) / supply.length)[single]
     y[model.grid] = y[model.node]

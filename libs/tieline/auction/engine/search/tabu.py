@@ -1,7 +1,10 @@
 """Tabu search over the orders in and around one zone, against a model of how prices answer.
 
-It only proposes; an LP then checks. Orders act through the zone's own response curve as far as their price is coupled
-to the zone's, and through a linear price impact for the rest.
+Each step tries every single change at once, and takes the best one that is not *tabu*: an order that has just changed
+must stay so for a few steps. Selections in which somebody loses may be crossed, at a penalty.
+
+The search only proposes; an LP then checks. Orders act through the zone's own response curve as far as their price is
+coupled to the zone's, and through a linear price impact for the rest.
 """
 
 from collections.abc import Callable
@@ -9,12 +12,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from tieline.auction.engine import parameters
 from tieline.auction.engine.search.response import Response
-from tieline.optimisation.arrays import Floats, Mask
-
-RESTART_AFTER = 25
-SAFETY = 0.003
-"""The margin asked of an accepted order, in EUR/MWh, since the model is not exact."""
+from tieline.optimisation.arrays import TINY, Floats, Mask
+from tieline.optimisation.problem import DUAL_TOLERANCE
 
 
 @dataclass(frozen=True)
@@ -41,11 +42,16 @@ class Choices:
 
 
 class Tabu:
+    """One tabu search. A point is a ratio for each choice."""
+
     def __init__(
         self, choices: Choices, response: Response, side_cost: Callable[[Floats], float], rng: np.random.Generator
     ) -> None:
         """`side_cost` prices what the zone's new prices do to orders that may not change."""
-        self.choices, self.response, self.side_cost, self.rng = choices, response, side_cost, rng
+        self.choices = choices
+        self.response = response
+        self.side_cost = side_cost
+        self.rng = rng
         self._delivery = (choices.profile * choices.slot_periods).T.copy()
         self._hurdle = choices.cost
         self._family = choices.needs.astype(float)
@@ -60,48 +66,70 @@ class Tabu:
         self._hurdle = self._hurdle + self._evaluate(ratios[None])[2][0] - gain
 
     def objective(self, ratios: Floats) -> float:
+        """The model's objective at these ratios."""
         return float(self._evaluate(ratios[None])[0][0])
 
     def run(self, ratios: Floats, to_beat: float, iterations: int) -> Floats | None:
         """The best ratios found that make no loss and score under `to_beat`."""
-        count, rng, impact = len(ratios), self.rng, self.choices.impact + 1e-9
-        best, home, weight, idle = None, ratios, 1.0, 0
-        gain, free_at = self._evaluate(ratios[None])[2][0], np.zeros(count, np.int64)
+        count = len(ratios)
+        rng = self.rng
+        impact = self.choices.impact + TINY
+        best = None
+        home = ratios
+        weight = 1.0
+        idle = 0
+        gain = self._evaluate(ratios[None])[2][0]
+        free_at = np.zeros(count, np.int64)
         # A restart forces one order over, and favours large ones near the money.
         appeal = np.sqrt(impact) * impact / (np.abs(gain) + impact)
         for iteration in range(iterations):
-            if kicked := idle >= RESTART_AFTER:
-                ratios, idle, weight = home, 0, float(np.exp(rng.uniform(-1.5, 1)))
-                gain, free_at[:] = self._evaluate(ratios[None])[2][0], 0
+            if kicked := idle >= parameters.RESTART_AFTER:
+                ratios = home
+                idle = 0
+                weight = float(np.exp(rng.uniform(*parameters.RESTART_LOG_WEIGHT_RANGE)))
+                gain = self._evaluate(ratios[None])[2][0]
+                free_at[:] = 0
             trials = self._moves(ratios, gain)
             objective, loss, gains, prices = self._evaluate(trials)
             hopeful = np.flatnonzero((loss == 0) & (objective < to_beat))
-            for move in hopeful[np.argsort(objective[hopeful], kind="stable")[:3]].tolist():
+            for move in hopeful[np.argsort(objective[hopeful], kind="stable")[: parameters.HOPEFUL_MOVES]].tolist():
                 if (score := objective[move] + self.side_cost(prices[move])) < to_beat:
-                    best, home, to_beat, idle = trials[move], trials[move], score - 1e-6, 0
+                    best = trials[move]
+                    home = trials[move]
+                    to_beat = score - DUAL_TOLERANCE
+                    idle = 0
             if kicked:
                 move = int(rng.choice(count, p=appeal / appeal.sum()))
             else:
                 changed = trials != ratios
                 allowed = changed.any(1) & ~changed[:, free_at > iteration].any(1)
                 move = int(np.argmin(np.where(allowed, objective + weight * loss, np.inf)))
-            free_at[self._order[move]] = iteration + (RESTART_AFTER if kicked else rng.integers(3, 9))
-            ratios, gain, idle = trials[move], gains[move], idle + 1
-            weight = min(weight * 1.4, 1e3) if loss[move] > 0 else max(weight / 2, 0.2)
+            free_at[self._order[move]] = iteration + (
+                parameters.RESTART_AFTER if kicked else rng.integers(*parameters.TENURE_RANGE)
+            )
+            ratios = trials[move]
+            gain = gains[move]
+            idle = idle + 1
+            lightest, heaviest = parameters.LOSS_WEIGHT_RANGE
+            if loss[move] > 0:
+                weight = min(weight * parameters.LOSS_WEIGHT_RISE, heaviest)
+            else:
+                weight = max(weight / parameters.LOSS_WEIGHT_FALL, lightest)
         return best
 
     def _evaluate(self, ratios: Floats) -> tuple[Floats, Floats, Floats, Floats]:
         """For each row of ratios: the objective, the summed losses, each order's gain at ratio 1, and the prices."""
-        choices, partial, change = self.choices, self._partial, ratios - self.choices.start
+        choices = self.choices
+        partial = self._partial
+        change = ratios - self.choices.start
         price, worth = self.response.at(change @ choices.profile)
         remote = change @ choices.remote_impact
         gain = price @ self._delivery - remote - self._hurdle
-        held = ratios * (gain - SAFETY * choices.volume)
+        held = ratios * (gain - parameters.SAFETY_EUR_PER_MWH * choices.volume)
         # Above its minimum, a block gives way before it loses.
         spare = (ratios[:, partial] - choices.min_ratio[partial]) * choices.impact[partial]
-        held[:, partial] = np.maximum(
-            held[:, partial], np.minimum(held[:, partial] + np.minimum(spare, 0.1 * choices.impact[partial]), 0)
-        )
+        relief = np.minimum(spare, parameters.GIVING_WAY_SHARE * choices.impact[partial])
+        held[:, partial] = np.maximum(held[:, partial], np.minimum(held[:, partial] + relief, 0))
         if self._has_families:
             held = held @ self._family
         objective = change @ choices.cost + np.einsum("ij,ij->i", remote, change) / 2 - worth @ choices.slot_periods
@@ -109,12 +137,17 @@ class Tabu:
 
     def _moves(self, ratios: Floats, gain: Floats) -> Floats:
         """One row for flipping each order, and one for moving each curtailable block to where it breaks even."""
-        choices, partial, on = self.choices, self._partial, ratios > 0
-        even = np.minimum(np.maximum(ratios + gain / (choices.impact + 1e-9), np.maximum(choices.min_ratio, 1e-3)), 1)
+        choices = self.choices
+        partial = self._partial
+        on = ratios > 0
+        even = np.minimum(
+            np.maximum(ratios + gain / (choices.impact + TINY), np.maximum(choices.min_ratio, parameters.LEAST_RATIO)),
+            1,
+        )
         trials = np.tile(ratios, (len(self._order), 1))
         flipped = trials[: len(ratios)]
         flipped *= ~np.where(on[:, None], self._drops, self._displaces)
         flipped += choices.needs * np.where(on, 0, even)
-        moves = np.flatnonzero(on[partial] & (np.abs(even - ratios)[partial] > 0.02))
+        moves = np.flatnonzero(on[partial] & (np.abs(even - ratios)[partial] > parameters.LEAST_RATIO_MOVE))
         trials[len(ratios) + moves, partial[moves]] = even[partial[moves]]
         return trials

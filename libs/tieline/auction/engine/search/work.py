@@ -3,6 +3,10 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from tieline.auction.engine import parameters
+
+MICROSECOND_S = 1e-6
+
 
 class Stopped(Exception):
     """Unwinds the search when its time or work is up."""
@@ -10,7 +14,8 @@ class Stopped(Exception):
 
 def effort(iterations: int, size: int) -> float:
     """Roughly the seconds that an LP run takes. The search shares out its time by this, and never by a clock."""
-    return 1e-6 * (700 + 0.7 * size + iterations * (15 + size / 700))
+    iteration_cost = parameters.ITERATION_COST + size / parameters.SIZE_PER_ITERATION_COST
+    return MICROSECOND_S * (parameters.RUN_COST + parameters.RUN_COST_PER_SIZE * size + iterations * iteration_cost)
 
 
 @dataclass
@@ -22,6 +27,7 @@ class Meter:
     iterations: int = 0
 
     def spend(self, iterations: int, size: int) -> None:
+        """Counts an LP run."""
         self.effort += effort(iterations, size)
         self.iterations += iterations
         self.check()

@@ -1,9 +1,16 @@
-"""Looks for a better selection in and around one zone: probe its price, search that model, check with the LP."""
+"""Looks for a better selection in and around one zone.
+
+An LP solve for each trial selection would be far too slow. So the search first *probes* how the zone's price answers
+extra power, with a few solves of a subproblem of nearby zones. That response is a cheap model of prices, on which a
+tabu search tries thousands of selections. Its best is checked on the subproblem, the model learns from the check, and
+the tabu search goes on. What comes out is only a proposal, which the caller tries on the whole auction.
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
 
+from tieline.auction.engine import parameters
 from tieline.auction.engine.search.directions import solve_one_way
 from tieline.auction.engine.search.dive import descend
 from tieline.auction.engine.search.geography import Geography
@@ -13,19 +20,13 @@ from tieline.auction.engine.search.subproblem import Subproblem
 from tieline.auction.engine.search.tabu import Tabu
 from tieline.optimisation.arrays import Floats, Mask
 from tieline.optimisation.highs import Spend
-from tieline.optimisation.problem import Solution
-
-ZONES = 7
-PROBES = (0.04, 0.25, 1.0)
-"""As shares of the largest order's MW."""
-ATTEMPTS = 5
-RELAXED_SHARE = 0.6
-ITERATIONS = 400
-GAP_PER_CURVE = 0.03
+from tieline.optimisation.problem import DUAL_TOLERANCE, Solution
 
 
 @dataclass(frozen=True)
 class Proposal:
+    """The binaries that a zone search would turn on and off, and the gain that it expects."""
+
     added: Mask
     dropped: Mask
     gain: float
@@ -33,64 +34,73 @@ class Proposal:
 
 def search_zone(geography: Geography, base: Solution, zone: int, seed: int, spend: Spend) -> Proposal | None:
     """`base` is the solution of a fixed selection in which nobody clearly loses."""
-    model, rng, ball = geography.model, np.random.default_rng(seed), geography.around(zone, ZONES)
-    around = Neighbourhood(geography, base, zone, ball, rng)
-    if not around.largest_mw:
+    model = geography.model
+    rng = np.random.default_rng(seed)
+    nearby = geography.around(zone, parameters.SUBPROBLEM_ZONES)
+    neighbourhood = Neighbourhood(geography, base, zone, nearby, rng)
+    if not neighbourhood.largest_mw:
         return None
-    subproblem = Subproblem(geography, base, ball, zone, spend)
-    gap = GAP_PER_CURVE * subproblem.curve_count
+    subproblem = Subproblem(geography, base, nearby, zone, spend)
+    gap = parameters.ZONE_GAP_PER_CURVE * subproblem.curve_count
     if (start := subproblem.solve(gap)) is None:
         return None
-    columns = model.binary_columns[around.binaries]
+    columns = model.binary_columns[neighbourhood.binaries]
     centre = base
-    if rng.random() < RELAXED_SHARE:
+    if rng.random() < parameters.RELAXED_CENTRE_SHARE:
         # Good selections have prices near the relaxation's, so that is where the model had best be right.
-        fixed = np.ones(len(around.on), bool)
-        fixed[around.binaries] = False
-        lower, upper = model.bounds(around.on & fixed, ~around.on & fixed)
-        centre = solve_one_way(model, subproblem, lower, upper, 10 * gap) or base
+        fixed = np.ones(len(neighbourhood.on), bool)
+        fixed[neighbourhood.binaries] = False
+        lower, upper = model.bounds(neighbourhood.on & fixed, ~neighbourhood.on & fixed)
+        centre = solve_one_way(model, subproblem, lower, upper, parameters.RELAXED_CENTRE_GAPS * gap) or base
         lower, upper = lower.copy(), upper.copy()
         lower[columns] = upper[columns] = centre.x[columns]
         subproblem.set_bounds(lower, upper)
-    size = around.largest_mw * rng.uniform(0.8, 1.3)
-    samples = _probe(subproblem, [way * share * size for way in (1, -1) for share in PROBES], size, gap)
-    if len(samples) < 2 * len(PROBES):
+    size = neighbourhood.largest_mw * rng.uniform(*parameters.PROBE_SIZE_RANGE)
+    samples = _probe(
+        subproblem, [way * share * size for way in (1, -1) for share in parameters.PROBE_SHARES], size, gap
+    )
+    if len(samples) < 2 * len(parameters.PROBE_SHARES):
         return None
-    reach = PROBES[rng.integers(len(PROBES))] * size
+    reach = parameters.PROBE_SHARES[rng.integers(len(parameters.PROBE_SHARES))] * size
     fall = np.maximum(samples[-reach] - samples[reach], 0)[model.node]
-    coupling = np.minimum(fall / (fall[zone] + 1e-6), 1)
+    coupling = np.minimum(fall / (fall[zone] + DUAL_TOLERANCE), 1)
     coupling[zone] = 1
-    choices = around.describe(centre, coupling, fall[zone] / (2 * reach))
+    choices = neighbourhood.describe(centre, coupling, fall[zone] / (2 * reach))
     response = Response(len(choices.slot_periods))
     for mw, y in sorted({**samples, 0: centre.y}.items(), key=lambda sample: -abs(sample[0])):
-        response.add(np.full(len(choices.slot_periods), mw), around.slot_prices(y))
+        response.add(np.full(len(choices.slot_periods), mw), neighbourhood.slot_prices(y))
 
-    tabu = Tabu(choices, response, around.side_cost, rng)
-    best, latest = start, centre
-    for _ in range(ATTEMPTS):
-        tabu.calibrate(latest.x[columns], around.unit_gains(latest.y))
+    tabu = Tabu(choices, response, neighbourhood.side_cost, rng)
+    best = start
+    latest = centre
+    for _ in range(parameters.TABU_ATTEMPTS):
+        tabu.calibrate(latest.x[columns], neighbourhood.unit_gains(latest.y))
         to_beat = tabu.objective(latest.x[columns]) + best.objective - (start if latest is base else latest).objective
         ratios = latest.x[columns]
-        found = tabu.run(np.where(ratios > choices.min_ratio - 1e-6, ratios, 0), to_beat - gap, ITERATIONS)
-        spend(0, ITERATIONS * (200 + choices.profile.size // 5))
+        found = tabu.run(
+            np.where(ratios > choices.min_ratio - DUAL_TOLERANCE, ratios, 0), to_beat - gap, parameters.TABU_ITERATIONS
+        )
+        step_size = parameters.TABU_STEP_SIZE + choices.profile.size // parameters.TABU_CELLS_PER_SIZE
+        spend(0, parameters.TABU_ITERATIONS * step_size)
         if found is None:
             break
-        on = around.on.copy()
-        on[around.binaries] = found > 0
+        on = neighbourhood.on.copy()
+        on[neighbourhood.binaries] = found > 0
         if (tried := solve_one_way(model, subproblem, *model.bounds(on, ~on), gap)) is None:
             break
-        repaired, latest = descend(model, subproblem, on, ~on, gap), tried
+        repaired = descend(model, subproblem, on, ~on, gap)
+        latest = tried
         if repaired is not None:
-            around.learn(
-                model.selection(tried.x) & ~on, around.slot_prices(tried.y), repaired.objective - tried.objective
+            neighbourhood.learn(
+                model.selection(tried.x) & ~on, neighbourhood.slot_prices(tried.y), repaired.objective - tried.objective
             )
             if repaired.objective < best.objective - gap:
                 best = latest = repaired
-        response.add((latest.x[columns] - choices.start) @ choices.profile, around.slot_prices(latest.y))
+        response.add((latest.x[columns] - choices.start) @ choices.profile, neighbourhood.slot_prices(latest.y))
     selection = model.selection(best.x)
-    if (selection == around.on).all():
+    if (selection == neighbourhood.on).all():
         return None
-    return Proposal(selection & ~around.on, around.on & ~selection, start.objective - best.objective)
+    return Proposal(selection & ~neighbourhood.on, neighbourhood.on & ~selection, start.objective - best.objective)
 
 
 def _probe(subproblem: Subproblem, levels_mw: list[float], size: float, gap: float) -> dict[float, Floats]:
@@ -98,7 +108,7 @@ def _probe(subproblem: Subproblem, levels_mw: list[float], size: float, gap: flo
     samples = {}
     for mw in levels_mw:
         subproblem.feed(np.full(len(subproblem.nodes), mw))
-        if (solution := subproblem.solve(gap * (1 + 300 * (mw / size) ** 2))) is not None:
+        if (solution := subproblem.solve(gap * (1 + parameters.LARGEST_PROBE_GAPS * (mw / size) ** 2))) is not None:
             samples[mw] = solution.y
     subproblem.feed(np.zeros(len(subproblem.nodes)))
     return samples
