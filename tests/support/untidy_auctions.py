@@ -22,6 +22,7 @@ TRAITS = [
     "flat_slopes",
     "steep_slopes",
     "wide_volumes",
+    "zero_volumes",
     "price_takers",
     "near_balance",
     "round_prices",
@@ -102,6 +103,8 @@ class Untidy:
         return self.within_limits(name, round(price, -1) if self.has("round_prices") else price)
 
     def mw(self, name, share=1):
+        if self.sometimes("zero_volumes", 0.15):
+            return 0
         if self.sometimes("wide_volumes", 0.1):
             return self.rng.choice([0.1, 100_000])
         mw = share * self.size[name] * self.rng.lognormvariate(0, 0.9)

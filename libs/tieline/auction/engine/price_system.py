@@ -13,11 +13,18 @@ from tieline.optimisation.problem import AMOUNT_TOLERANCE, ProblemBuilder
 BELOW = -1
 TIED = 0
 ABOVE = 1
-OPEN = 2
+"""A node's dual lies below the lower limit, equals the price, or lies above the upper limit."""
 OUT_OF_MONEY = 0
 BURNING = 1
+BURNING_ON_DUALS = 3
+"""An idle lossy line pays in neither direction, or burning energy would pay: at the prices, or only at the duals."""
+OPEN = 2
+"""A choice of either kind that is not yet made."""
 FAR_PRICE = 1e7
+"""Stands in for a missing price limit."""
 PUN_SLACK_EUR = 0.005
+"""Added to the case's tolerance on the PUN imbalance, for the solver's own noise."""
+LAST_DIGITS_EUR_PER_MWH = 1e-9
 
 
 @dataclass(frozen=True)
@@ -72,9 +79,10 @@ class PriceSystem:
         bound = self.bound.copy()
         released = self.idle[regime.idle_flows != OUT_OF_MONEY]
         bound[lossy.forward[released]] = bound[lossy.backward[released]] = False
-        burning = self.idle[regime.idle_flows == BURNING]
-        rows = builder.rows(len(burning), upper=lossy.burning_price_sum[burning] - NOISE)
-        builder.entries(rows[:, None], price[lossy.ends[burning]], 1)
+        for choice, ends in ((BURNING, price[lossy.ends]), (BURNING_ON_DUALS, duals[lossy.grid_rows])):
+            burning = self.idle[regime.idle_flows == choice]
+            rows = builder.rows(len(burning), upper=lossy.burning_price_sum[burning] - NOISE)
+            builder.entries(rows[:, None], ends[burning], 1)
         if regime.lenient:
             bound[model.binary_columns] = False
         columns = np.flatnonzero(bound)
@@ -148,7 +156,7 @@ class PriceSystem:
         hurdle = sums(owner, (x * model.traits[Trait.HURDLE])[columns], len(self.outcome.on))
         # An order exactly at the money must not fail on the last digits of the prices.
         volume = sums(owner, (x * model.volume)[columns], len(self.outcome.on))
-        rows = self.outcome.add_conditions(builder, hurdle - 1e-9 * volume)
+        rows = self.outcome.add_conditions(builder, hurdle - LAST_DIGITS_EUR_PER_MWH * volume)
         entries = model.delivery.rows(columns)
         builder.entries(rows[owner[entries.row]], entries.column, entries.value * x[columns[entries.row]])
         return rows

@@ -1,8 +1,8 @@
 """Finds prices that fit an outcome, if there are any, and among them those nearest the middle of each open range.
 
-Two rules are either-or: a node's dual equals its price or
-lies beyond the limit at which the price stands; and an idle lossy line is out of the money both ways or its prices
-are low enough to burn energy. A small depth-first search settles those.
+Nearly all conditions on prices are linear, so this is an LP. Two rules are either-or. A node's dual equals its price,
+or lies beyond the limit at which the price stands. An idle lossy line is out of the money both ways, or its prices are
+low enough to burn energy. A *regime* is a choice for each of those, and a small depth-first search finds one.
 """
 
 from dataclasses import dataclass, replace
@@ -12,11 +12,28 @@ import numpy as np
 from tieline.auction.engine.model.draft import Trait
 from tieline.auction.engine.outcome import NOISE, Outcome, Prices
 from tieline.auction.engine.parameters import FEW_REGIME_CHOICES, REGIME_TRIALS
-from tieline.auction.engine.price_system import ABOVE, BELOW, BURNING, OPEN, OUT_OF_MONEY, TIED, PriceSystem, Regime
+from tieline.auction.engine.price_system import (
+    ABOVE,
+    BELOW,
+    BURNING,
+    BURNING_ON_DUALS,
+    OPEN,
+    OUT_OF_MONEY,
+    TIED,
+    PriceSystem,
+    Regime,
+)
 from tieline.errors import SolverError
 from tieline.optimisation.arrays import Floats, Ints, Mask, sums
 from tieline.optimisation.problem import ProblemBuilder
 from tieline.optimisation.reduction import Reduction
+
+NO_DISTANCE = 1e-9
+CLEARLY_NEARER = 1e-4
+CLEARLY_NEARER_SHARE = 1e-6
+"""Another regime's prices replace the present ones only if they are nearer the middles by both of these."""
+LEAST_GAIN = 1e-7
+"""A direction of an idle line pays if it gains more than this, in EUR/MWh."""
 
 
 @dataclass(frozen=True)
@@ -53,8 +70,21 @@ class Pricing:
         """Some prices that fit, with every either-or rule decided."""
         if natural := self._solve(self._natural):
             return natural
-        lenient = self._settle(replace(self._loosest, lenient=True))
-        return lenient and (self._settle(self._loosest) or lenient)
+        lenient = self._decide(replace(self._loosest, lenient=True))
+        if lenient is None:
+            return self._find_behind_limits()
+        return self._decide(self._loosest) or lenient
+
+    def _find_behind_limits(self) -> Trial | None:
+        """Behind a price limit or a zone's own limits, burning can pay at the duals and not at the prices."""
+        model, y = self.model, self.outcome.y
+        on_duals = y[model.lines.lossy.grid_rows[self.system.idle]].sum(1) <= self._burning_sum - NOISE
+        if not on_duals.any():
+            return None
+        beyond = y[: model.node_count] - model.published(y)
+        nodes = np.where(np.abs(beyond) > NOISE, np.sign(beyond), self._natural.nodes).astype(np.int64)
+        regime = Regime(nodes, np.where(on_duals, BURNING_ON_DUALS, OUT_OF_MONEY))
+        return self._solve(regime) or self._solve(replace(regime, lenient=True))
 
     def middle_prices(self, regime: Regime) -> Prices:
         """Tie rule 1, starting from a regime that has prices."""
@@ -63,10 +93,10 @@ class Pricing:
         choices = (self._loosest.nodes == OPEN).sum() + (self._loosest.idle_flows == OPEN).sum()
         waiting = [replace(self._loosest, lenient=regime.lenient)] if 0 < choices <= FEW_REGIME_CHOICES else []
         for _ in range(REGIME_TRIALS):
-            if not waiting or best.distance < 1e-9:
+            if not waiting or best.distance < NO_DISTANCE:
                 break
             trial = self._solve(loose := waiting.pop(), middle=True)
-            if trial is not None and trial.distance < best.distance * (1 - 1e-6) - 1e-4:
+            if trial is not None and trial.distance < best.distance * (1 - CLEARLY_NEARER_SHARE) - CLEARLY_NEARER:
                 nearest, branches = self._split(loose, trial.prices)
                 waiting += branches
                 if not branches and (exact := self._solve(nearest, middle=True)) and exact.distance < best.distance:
@@ -98,7 +128,7 @@ class Pricing:
             return None
         return sums(free, reduction.x[shift], len(outcome.x))
 
-    def _settle(self, loosest: Regime) -> Trial | None:
+    def _decide(self, loosest: Regime) -> Trial | None:
         waiting = [loosest]
         for _ in range(REGIME_TRIALS):
             if not waiting:
@@ -135,7 +165,7 @@ class Pricing:
         side = np.where(np.abs(beyond) > NOISE, np.sign(beyond), TIED).astype(np.int64)
         misses = np.abs(price - np.where(side > 0, model.max_price, model.min_price)) > NOISE
         gain = model.problem.matrix.transposed @ prices.y - model.problem.cost
-        pays = np.maximum(gain[lossy.forward[idle]], gain[lossy.backward[idle]]) > 1e-7
+        pays = np.maximum(gain[lossy.forward[idle]], gain[lossy.backward[idle]]) > LEAST_GAIN
         burns = self._burns(price)
         nodes = np.where(regime.nodes == OPEN, side, regime.nodes)
         nearest = Regime(nodes, np.where(regime.idle_flows == OPEN, burns, regime.idle_flows), regime.lenient)

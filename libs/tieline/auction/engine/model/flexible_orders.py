@@ -25,7 +25,7 @@ class FlexibleOrders:
         self.columns, self.binaries = add_profiles(
             draft, zones[self.order], self.period, lengths, mw, terms[self.order, :3]
         )
-        self.rows = draft.rows(len(zones), upper=1)
-        """By order: it is accepted once at most."""
+        self.rows = draft.rows(len(zones), upper=terms[:, 3] > 0)
+        """By order: it is accepted once at most. One of 0 MW never is, as nothing would keep it from a bad price."""
         draft.entries(self.rows[self.order], self.columns, 1)
         draft.groups += np.split(self.binaries, self.first_option)[1:]
