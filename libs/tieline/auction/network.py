@@ -5,13 +5,10 @@ is given and breaks a ramp by itself, the limit widens by the excess in that dir
 """
 
 import math
-from typing import Literal
 
 from tieline.auction.array_fields import TakesArrays
 from tieline.entry import Entry
-
-Curtailment = Literal["local", "share"]
-"""How a zone's price-taking orders are served in a shortage or a glut."""
+from tieline.market.topology import Curtailment
 
 
 class Zone(Entry, metaclass=TakesArrays, frozen=True, kw_only=True):

@@ -4,12 +4,13 @@ from typing import Annotated, Literal
 
 from msgspec import Meta
 
-from tieline.auction.network import Curtailment
 from tieline.entry import Entry
 from tieline.market.products import AuctionName, Product
 
 Name = Annotated[str, Meta(pattern=r"^[A-Za-z0-9][A-Za-z0-9_-]{0,63}\Z")]
 """Safe in a topic name."""
+Curtailment = Literal["local", "share"]
+"""How a zone's price-taking orders are served in a shortage or a glut."""
 PeriodMinutes = Literal[15, 30, 60]
 
 

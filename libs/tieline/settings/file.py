@@ -7,13 +7,12 @@ from typing import Literal
 
 import msgspec
 
-from tieline.auction.network import Curtailment
 from tieline.entry import Entry
 from tieline.errors import InputError, Refusal
 from tieline.exchanges.layout import AreaBorder
 from tieline.market.calendar import MARKET_TIMEZONE
 from tieline.market.price_limits import LimitRule
-from tieline.market.topology import BiddingZone, Name, Nemo, ZoneBorder
+from tieline.market.topology import BiddingZone, Curtailment, Name, Nemo, ZoneBorder
 from tieline.settings.checks import check_intraday, check_timetable, check_topology
 from tieline.settings.continuous_terms import ContinuousTerms
 from tieline.settings.hybrid_coupling import HybridRegion, check_hybrid_regions

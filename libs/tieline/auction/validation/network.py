@@ -5,10 +5,11 @@ from collections.abc import Container
 from typing import get_args
 
 from tieline.auction.case import Case
-from tieline.auction.network import Border, Curtailment, Line, LineSet, LongTermAllocation, Region, Zone
+from tieline.auction.network import Border, Line, LineSet, LongTermAllocation, Region, Zone
 from tieline.auction.validation.fields import CAPACITY, COST, FACTOR, FLOW, PRICE, RAMP, VOLUME, Findings, duplicate_ids
 from tieline.auction.validation.header import PERIOD_MINUTES, check_periods
 from tieline.errors import Refusal
+from tieline.market.topology import Curtailment
 
 MAX_LOSS = 0.99
 
