@@ -132,6 +132,7 @@ RENAMED = {
     "tieline.auction.verification.grid.Grid": "tieline.auction.verification.grid.NetworkAudit",
     "tieline.generator.fundamentals.Day": "tieline.generator.fundamentals.SyntheticDay",
     "tieline.measures.continuous.Measures": "tieline.measures.continuous.ContinuousMeasures",
+    "tieline.lifecycle.remaining_capacity.sell_leftovers": "tieline.lifecycle.remaining_capacity.sell_remaining",
     "tieline.outputs.day.Day": "tieline.outputs.day.PublishedDay",
     "tieline.settings.parties.Party": "tieline.settings.parties.ListedParty",
     "tieline.studies.trials.days.Day": "tieline.studies.trials.days.TrialDay",
@@ -145,6 +146,10 @@ RENAMED = {
     "tieline_runtime.observability.service_health.Vitals": "tieline_runtime.observability.service_health.ServiceHealth",
     "tieline_runtime.observability.service_health.current_vitals": (
         "tieline_runtime.observability.service_health.current_health"
+    ),
+    "tieline_runtime.serving.auction_gateway.AuctionFront": "tieline_runtime.serving.auction_gateway.AuctionGateway",
+    "tieline_runtime.serving.continuous_gateway.ContinuousFront": (
+        "tieline_runtime.serving.continuous_gateway.ContinuousGateway"
     ),
     "tieline_solver.superseded.overtaken": "tieline_solver.superseded.superseded",
 }

@@ -35,6 +35,8 @@ class Decision(Part, frozen=True, kw_only=True):
 
 
 class OrderExecution(Part, frozen=True, kw_only=True):
+    """What one of a NEMO's orders trades."""
+
     order_id: str
     participant: str
     area: str
@@ -77,6 +79,8 @@ class AuctionResult(Part, frozen=True, kw_only=True):
 
 
 class ShadowAuctions(Part, frozen=True, kw_only=True):
+    """The capacity that was sold on an auction's decoupled borders."""
+
     auction_id: str
     directions: list[ShadowAuction]
 
@@ -110,10 +114,12 @@ EVENT_KINDS: dict[str, type[Struct]] = {
 
 
 def review_of(attempt: int, reject: str | None) -> Review:
+    """A confirmation, or with a reason a rejection."""
     return Review(attempt=attempt, confirm=True) if reject is None else Review(attempt=attempt, reject=reject)
 
 
 def refusals_of(messages: Iterable[common_pb2.Refusal]) -> list[Refusal]:
+    """Refusals from their messages."""
     return [from_message(message, Refusal) for message in messages]
 
 

@@ -23,6 +23,8 @@ T = TypeVar("T")
 
 
 class AsyncClient:
+    """What the asyncio clients of NEMOs and TSOs share. Use one as a context manager, or call `close`."""
+
     def __init__(
         self,
         address: str,
@@ -41,6 +43,7 @@ class AsyncClient:
         await self.close()
 
     async def close(self) -> None:
+        """End the connection, and with it every call under way."""
         await self._connection.close()
 
     async def events(
@@ -104,6 +107,8 @@ def _finish(awaitable: Awaitable[T]) -> T:
 
 
 def blocking(method: Callable[Concatenate[A, P], Awaitable[T]]) -> Callable[Concatenate[Any, P], T]:
+    """The blocking form of an asyncio client's method."""
+
     @functools.wraps(method)
     def call(self: Any, /, *arguments: P.args, **keywords: P.kwargs) -> T:
         return _finish(method(self._twin, *arguments, **keywords))
@@ -114,6 +119,8 @@ def blocking(method: Callable[Concatenate[A, P], Awaitable[T]]) -> Callable[Conc
 def blocking_stream(
     method: Callable[Concatenate[A, P], AsyncGenerator[T, None]],
 ) -> Callable[Concatenate[Any, P], Generator[T, None, None]]:
+    """The blocking form of an asyncio client's stream."""
+
     @functools.wraps(method)
     def follow(self: Any, /, *arguments: P.args, **keywords: P.kwargs) -> Generator[T, None, None]:
         stream = method(self._twin, *arguments, **keywords)
@@ -129,6 +136,8 @@ def blocking_stream(
 
 
 class Client(Generic[A]):
+    """What the blocking clients share. Each runs its asyncio twin's code over a transport that never suspends."""
+
     _twin_type: type[A]
 
     def __init__(

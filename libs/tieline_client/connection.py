@@ -36,20 +36,26 @@ class ServiceError(TielineError):
 
 
 class Connection:
+    """A channel that tries again while a service is out of reach."""
+
     def __init__(self, transport: Transport, timeout_s: float, retry_s: float) -> None:
         if not (0 < timeout_s < math.inf and retry_s >= 0):
             raise ValueError("timeout_s must be finite and above 0, and retry_s must not be negative")
-        self.transport, self.timeout_s, self.retry_s = transport, timeout_s, retry_s
+        self.transport = transport
+        self.timeout_s = timeout_s
+        self.retry_s = retry_s
         self.closed = False
         self._expiries = Expiries()
 
     @property
     def channel(self) -> Any:
+        """For making stubs. Raises `ServiceError` once the connection is closed."""
         if self.closed:
             raise ServiceError(f"the client of {self.transport.address} is closed", "CANCELLED")
         return self.transport.channel
 
     async def close(self) -> None:
+        """End the connection. Calls under way are not tried again."""
         self.closed = True
         await self.transport.close()
 
@@ -101,10 +107,12 @@ class Connection:
             try:
                 async with aclosing(self.transport.responses(call)) as responses:
                     async for response in responses:
-                        request.after_sequence, outage = response.sequence, None
+                        request.after_sequence = response.sequence
+                        outage = None
                         yield response
             except grpc.RpcError as error:
-                code, details = error.code(), error.details()
+                code = error.code()
+                details = error.details()
             if time.monotonic() >= ends:
                 break
             if outage is None or time.monotonic() - opened > STEADY_S:
@@ -116,12 +124,16 @@ class Connection:
 
 class _Outage:
     def __init__(self, connection: Connection, patience_s: float, request_id: str = "") -> None:
-        self._connection, self._request_id = connection, request_id
-        self._began, self._patience_s, self._pause_s = time.monotonic(), patience_s, FIRST_PAUSE_S
+        self._connection = connection
+        self._request_id = request_id
+        self._began = time.monotonic()
+        self._patience_s = patience_s
+        self._pause_s = FIRST_PAUSE_S
 
     async def wait(self, code: grpc.StatusCode, details: str | None) -> None:
         """Pause before the next try, or raise if there is to be none."""
-        connection, lasted_s = self._connection, time.monotonic() - self._began
+        connection = self._connection
+        lasted_s = time.monotonic() - self._began
         if code in PASSING and not connection.closed and lasted_s < self._patience_s:
             # At random, so that clients do not all come back at once.
             pause_s = self._pause_s * random.uniform(0.5, 1)

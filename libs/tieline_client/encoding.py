@@ -36,6 +36,7 @@ CAPACITY_UPDATES: dict[type, str] = {
 
 @contextmanager
 def encodable(subject: object = "") -> Iterator[None]:
+    """Turns protobuf's error over a value that it cannot carry into an `InputError` about `subject`."""
     try:
         yield
     except (TypeError, ValueError) as error:
@@ -45,7 +46,8 @@ def encodable(subject: object = "") -> Iterator[None]:
 def order_batches(orders: Iterable[Order | Submission]) -> list[list[orders_pb2.Order]]:
     """The blocks all go in the last batch, because a child may stand before its parent."""
     batches: list[list[orders_pb2.Order]] = [[]]
-    blocks, size = [], 0
+    blocks = []
+    size = 0
     for each in orders:
         submission = each if isinstance(each, Submission) else Submission(each)
         _kind(submission.order, KIND_NAMES)
@@ -75,7 +77,8 @@ def command_messages(commands: Iterable[Any], kinds: dict[Any, str], message_typ
 
 def _kind(command: object, kinds: dict[Any, str]) -> str:
     if type(command) not in kinds:
-        given, allowed = type(command), ", ".join(kind.__name__ for kind in kinds)
+        given = type(command)
+        allowed = ", ".join(kind.__name__ for kind in kinds)
         reason = f"{given.__module__}.{given.__name__} is none of {allowed}"
         raise InputError([Refusal("INVALID_VALUE", str(getattr(command, "id", "")), "", reason)])
     return kinds[type(command)]

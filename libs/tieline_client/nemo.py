@@ -35,6 +35,7 @@ class AsyncNemoClient(AsyncClient):
     """Auctions and continuous trading, on asyncio."""
 
     async def auctions(self) -> list[Status]:
+        """The status of every auction that is announced, under way or recently ended."""
         response = await self._connection.call(self._intake.ListAuctions, intake_pb2.ListAuctionsRequest())
         return [from_message(status, Status) for status in response.auctions]
 
@@ -55,6 +56,7 @@ class AsyncNemoClient(AsyncClient):
         )
 
     async def withdraw(self, auction_id: str, order_ids: Iterable[str], *, request_id: str | None = None) -> Decision:
+        """Take orders out of the book. A block with children goes only together with them."""
         request = intake_pb2.WithdrawOrdersRequest(
             request_id=chosen(request_id),
             auction_id=auction_id,
@@ -161,7 +163,8 @@ class AsyncNemoClient(AsyncClient):
         orders: Iterable[Order | Submission],
         request_id: str | None,
     ) -> Decision:
-        request_id, decision = chosen(request_id), Decision(accepted_ids=[], refusals=[])
+        request_id = chosen(request_id)
+        decision = Decision(accepted_ids=[], refusals=[])
         for number, batch in enumerate(order_batches(orders)):
             batch_id = f"{request_id}/{number}" if number and request_id else request_id
             request = request_type(request_id=batch_id, auction_id=auction_id, orders=batch)

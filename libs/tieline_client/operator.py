@@ -27,12 +27,16 @@ from tieline_runtime.codecs.wire import from_message, timestamp, to_message
 
 
 class Overview(Part, frozen=True, kw_only=True):
+    """Every auction's status, the changes of the price limits, and the list of corrective measures."""
+
     auctions: list[Status]
     limit_changes: list[LimitChange]
     measures: list[ListedMeasure] = []
 
 
 class Outcome(Part, frozen=True, kw_only=True):
+    """What an action has led to."""
+
     auction: Status
     """After the action."""
     refused_orders: list[Refusal]
@@ -60,9 +64,11 @@ class AsyncOperatorClient:
         await self.close()
 
     async def close(self) -> None:
+        """End the connection, and with it every call under way."""
         await self._connection.close()
 
     async def overview(self) -> Overview:
+        """Where the whole auction market stands."""
         return from_message(await self._connection.call(self._stub.GetOverview, pb.GetOverviewRequest()), Overview)
 
     async def incidents(self, auction_id: str = "") -> list[Incident]:
@@ -81,6 +87,7 @@ class AsyncOperatorClient:
     async def postpone(
         self, auction_id: str, closes: datetime, *, reason: str, request_id: str | None = None
     ) -> Outcome:
+        """Move gate closure to `closes`, and the later deadlines with it."""
         return await self._intervene(auction_id, reason, request_id, postpone=pb.Postpone(closes=timestamp(closes)))
 
     async def submit_book(
@@ -110,16 +117,20 @@ class AsyncOperatorClient:
         reason: str,
         request_id: str | None = None,
     ) -> Outcome:
+        """Take hubs or borders out, or all the borders of `zones`, or with `everything` decouple fully."""
         decouple = pb.Decouple(hubs=hubs, borders=borders, zones=zones, everything=everything)
         return await self._intervene(auction_id, reason, request_id, decouple=decouple)
 
     async def rerun(self, auction_id: str, *, reason: str, request_id: str | None = None) -> Outcome:
+        """Calculate again, as a new attempt."""
         return await self._intervene(auction_id, reason, request_id, rerun=pb.Rerun())
 
     async def cancel(self, auction_id: str, *, reason: str, request_id: str | None = None) -> Outcome:
+        """End an auction without a result. Its capacity goes to continuous trading."""
         return await self._intervene(auction_id, reason, request_id, cancel=pb.Cancel())
 
     async def announce_measure(self, measure: Measure, *, request_id: str | None = None) -> ListedMeasure:
+        """Put a corrective measure on the public list."""
         request = pb.AnnounceMeasureRequest(measure=to_message(measure, measures_pb2.Measure))
         return from_message(
             (await self._change(self._stub.AnnounceMeasure, request, request_id)).measure, ListedMeasure
@@ -141,7 +152,8 @@ class AsyncOperatorClient:
         return from_message(await self._change(self._stub.Intervene, request, request_id), Outcome)
 
     async def _change(self, method: Any, request: Any, request_id: str | None) -> Any:
-        request.request_id, request.operator = chosen(request_id), self._operator
+        request.request_id = chosen(request_id)
+        request.operator = self._operator
         response = await self._connection.call(method, request, request.request_id)
         raise_on(response.refusals)
         return response

@@ -25,8 +25,11 @@ OPTIONS = [
 
 
 class Transport:
+    """A channel on asyncio."""
+
     def __init__(self, address: str, credentials: grpc.ChannelCredentials | None) -> None:
-        self.address, self._credentials = address, credentials
+        self.address = address
+        self._credentials = credentials
 
     @cached_property
     def channel(self) -> Any:
@@ -39,9 +42,11 @@ class Transport:
         return flavour.secure_channel(self.address, self._credentials, OPTIONS)
 
     async def answer(self, call: Any) -> Any:
+        """The response of a unary call."""
         return await call
 
     async def responses(self, call: Any) -> AsyncGenerator[Any, None]:
+        """The responses of a stream. Closing it cancels the call."""
         try:
             async for response in call:
                 yield response
@@ -49,14 +54,18 @@ class Transport:
             call.cancel()
 
     async def pause(self, seconds: float) -> None:
+        """Wait between two tries."""
         await asyncio.sleep(seconds)
 
     async def close(self) -> None:
+        """Close the channel, if it was ever opened."""
         if "channel" in vars(self):
             await self.channel.close()
 
 
 class BlockingTransport(Transport):
+    """A blocking channel. Its coroutines finish without suspending."""
+
     @cached_property
     def channel(self) -> Any:
         return self._open(grpc)

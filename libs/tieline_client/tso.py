@@ -54,9 +54,11 @@ class AsyncTsoClient(AsyncClient):
         raise_on((await self._connection.call(self._tso.SubmitNetwork, request, request.request_id)).refusals)
 
     async def auction(self, auction_id: str) -> Status:
+        """An auction's status."""
         return from_message((await self._get_network(auction_id)).auction, Status)
 
     async def network(self, auction_id: str) -> Network:
+        """An auction's network as it stands."""
         return from_message((await self._get_network(auction_id)).network, Network)
 
     async def documents(self, auction_id: str, zone: str, *, timeout_s: float | None = None) -> dict[str, bytes]:

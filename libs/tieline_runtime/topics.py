@@ -47,24 +47,30 @@ def auction_answers(nemo: str) -> str:
 
 
 def nemo_auctions(nemo: str) -> str:
+    """A NEMO's phases, results and executions."""
     return f"nemo.{nemo}.auctions"
 
 
 def continuous_answers(nemo: str) -> str:
+    """The replies of `matching` to a NEMO's intake, or without a NEMO to tso."""
     return f"continuous.answers.nemo.{nemo}" if nemo else CONTINUOUS_TSO_ANSWERS
 
 
 def nemo_continuous(nemo: str) -> str:
+    """A NEMO's answers, order reports and fills."""
     return f"nemo.{nemo}.continuous"
 
 
 def local_views(area: str) -> str:
+    """What can be traded from a scheduling area."""
     return f"continuous.views.{area}"
 
 
 def snapshots(machine: str) -> str:
+    """A state machine's latest snapshot."""
     return f"{machine}.snapshots"
 
 
 def journal(machine: str) -> str:
+    """A state machine's rules, verdicts and repairs."""
     return f"{machine}.journal"

@@ -19,14 +19,18 @@ logger = logging.getLogger(__name__)
 
 
 class Chronicle:
+    """Counts and logs what happens to the auctions."""
+
     def __init__(self, registry: CollectorRegistry) -> None:
         self._incidents = Counter("tieline_incidents", "Incidents and operators' actions", ["code"], registry=registry)
 
     def note(self, outputs: Sequence[Output]) -> None:
+        """Take a batch of outputs that are new to the log."""
         for _, message in outputs:
             if isinstance(message, PhaseChanged):
                 status = message.status
-                name, phase = status.definition.id, Phase.Name(status.phase).removeprefix("PHASE_").lower()
+                name = status.definition.id
+                phase = Phase.Name(status.phase).removeprefix("PHASE_").lower()
                 extra = {"auction_id": name, "phase": phase, "attempt": status.attempt}
                 logger.info("the auction is %s", phase, extra=extra)
             elif isinstance(message, Incident):
@@ -52,7 +56,8 @@ def auction_metrics(statuses: Sequence[Status], market_time_s: float) -> Iterato
     decoupled = family("auction_decoupled", "Hubs and borders that were decoupled", "kind")
     halt = family("halt_due_left_seconds", "Until continuous trading should have its capacity back")
     for status in statuses:
-        definition, name = status.definition, status.definition.id
+        definition = status.definition
+        name = status.definition.id
         phase.add_metric([name, status.phase], 1)
         age.add_metric([name], max(0.0, market_time_s - status.since.timestamp()))
         attempt.add_metric([name], status.attempt)

@@ -1,3 +1,5 @@
+"""Hosts the state machine of the auctions, and ticks for the deadlines that only it knows."""
+
 import asyncio
 from collections.abc import Iterable
 from datetime import UTC, datetime
@@ -17,7 +19,10 @@ WATCH_S = 0.2
 
 
 async def run(context: Context) -> None:
-    log, machine, caught_up = context.log, AuctionsMachine(), asyncio.Event()
+    """Work until cancelled."""
+    log = context.log
+    machine = AuctionsMachine()
+    caught_up = asyncio.Event()
     chronicle = Chronicle(context.health.registry)
     nemos = [nemo.id for nemo in context.settings.nemos]
     host = Host(

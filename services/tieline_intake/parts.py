@@ -12,7 +12,7 @@ from tieline_runtime.codecs.auction_wire import order_id, refusal_messages
 from tieline_runtime.codecs.request_work import MAX_WITHDRAWALS, batch_parts, excess
 from tieline_runtime.codecs.wire import from_message
 from tieline_runtime.hosting.requests import digest
-from tieline_runtime.serving.auction_gateway import AuctionFront
+from tieline_runtime.serving.auction_gateway import AuctionGateway
 
 OF_THE_WHOLE_REQUEST = ("INVALID_REQUEST_ID", "REQUEST_ID_REUSED", "REQUEST_EXPIRED", "INVALID_EXPIRY", "QUARANTINED")
 """After one of these, no further part is sent."""
@@ -22,7 +22,7 @@ SMALL_BYTES = 20_000
 class PartSender:
     """Each part has a request id that follows from the request's, so that a retry gets every part's first answer."""
 
-    def __init__(self, gateway: AuctionFront) -> None:
+    def __init__(self, gateway: AuctionGateway) -> None:
         self._gateway = gateway
         self._turn = asyncio.Lock()
         """Held for each large command, so that many calls at once do not fill the market's queue."""

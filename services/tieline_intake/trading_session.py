@@ -11,7 +11,7 @@ from tieline_proto.continuous.v1.matching_pb2 import NemoRequest, NemoRequests
 from tieline_proto.continuous.v1.trading_pb2 import TradeRequest, TradeResponse
 from tieline_runtime import topics
 from tieline_runtime.log.messages import Entry, send
-from tieline_runtime.serving.continuous_gateway import Call, ContinuousFront, form_refusal, name_refusal
+from tieline_runtime.serving.continuous_gateway import Call, ContinuousGateway, form_refusal, name_refusal
 
 MAX_INSTRUCTIONS = 1_000
 MAX_REQUEST_BYTES = 500_000
@@ -21,8 +21,11 @@ APPEND_EVERY_S = 0.02
 
 
 class TradingSession:
-    def __init__(self, front: ContinuousFront, call: Call) -> None:
-        self._front, self._call = front, call
+    """Carries requests to the log in their order, while the NEMO's updates flow back."""
+
+    def __init__(self, gateway: ContinuousGateway, call: Call) -> None:
+        self._gateway = gateway
+        self._call = call
         self._queue: asyncio.Queue[NemoRequest | None] = asyncio.Queue(MAX_QUEUED_REQUESTS)
         self._last_call_id = ""
         self._answered = asyncio.Event()
@@ -30,12 +33,13 @@ class TradingSession:
         self._writing: asyncio.Future[None] | None = None
 
     async def run(self, requests: AsyncIterator[TradeRequest]) -> None:
+        """Until the client has finished sending, and its last request is answered."""
         first = await anext(requests, None)
         if first is None:
             return
         resumes = first.HasField("after_sequence")
-        topic = topics.nemo_continuous(self._front.nemo)
-        entries = await self._front.open_feed(self._call, topic, first.after_sequence if resumes else None)
+        topic = topics.nemo_continuous(self._gateway.nemo)
+        entries = await self._gateway.open_feed(self._call, topic, first.after_sequence if resumes else None)
         if first.request_id or first.instructions:
             self._queue.put_nowait(_checked(first))
         forwarding = asyncio.create_task(self._forward())
@@ -58,7 +62,7 @@ class TradingSession:
     async def _forward(self) -> None:
         """One append at a time keeps the order. What arrives meanwhile shares the next record."""
         while request := await self._queue.get():
-            record = NemoRequests(call_id=uuid.uuid4().hex, nemo=self._front.nemo, requests=[request])
+            record = NemoRequests(call_id=uuid.uuid4().hex, nemo=self._gateway.nemo, requests=[request])
             size = len(request.instructions) + 1
             size_bytes = request.ByteSize()
             while size < MAX_INSTRUCTIONS and size_bytes < MAX_REQUEST_BYTES and not self._queue.empty():
@@ -70,7 +74,7 @@ class TradingSession:
             self._last_call_id = record.call_id
             self._answered.clear()
             next_append_s = time.monotonic() + APPEND_EVERY_S
-            await send(self._front.log, topics.CONTINUOUS_COMMANDS, record)
+            await send(self._gateway.log, topics.CONTINUOUS_COMMANDS, record)
             if request is None:
                 break
             await asyncio.sleep(next_append_s - time.monotonic())

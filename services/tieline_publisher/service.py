@@ -1,3 +1,5 @@
+"""Hosts the two state machines that publish results and write their ENTSO-E documents."""
+
 import asyncio
 
 from tieline_machines.publisher.documents import DocumentWriter
@@ -8,6 +10,7 @@ from tieline_runtime.service import Context
 
 
 async def run(context: Context) -> None:
+    """Work until cancelled."""
     nemo_topics = [topics.nemo_auctions(nemo.id) for nemo in context.settings.nemos]
     await context.log.create(topics.PUBLIC_AUCTIONS, topics.TSO_AUCTIONS, topics.TSO_DOCUMENTS, *nemo_topics)
     host = Host(context.log, "publisher", topics.AUCTION_EVENTS, Publisher(), in_thread=True, snapshot_after_s=0.1)

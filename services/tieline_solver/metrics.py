@@ -20,6 +20,8 @@ class _Search:
 
 
 class SearchMetrics:
+    """What a solver shows of the search in hand and of those that have ended."""
+
     def __init__(self, health: ServiceHealth) -> None:
         self._search: _Search | None = None
         self._ended = Counter("tieline_solver_searches", "By how they ended", ["outcome"], registry=health.registry)
@@ -38,6 +40,7 @@ class SearchMetrics:
             self._search = None
 
     def note_progress(self, progress: SolverProgress) -> None:
+        """Take the search's latest report."""
         if self._search:
             self._search.progress = progress
 
@@ -50,7 +53,8 @@ class SearchMetrics:
         yield GaugeMetricFamily("tieline_solver_busy", "Whether it has a book in hand", search is not None)
         if search is None:
             return
-        progress, elapsed_s = search.progress, time.monotonic() - search.started_s
+        progress = search.progress
+        elapsed_s = time.monotonic() - search.started_s
         has_result = progress.HasField("surplus")
         figures: list[tuple[str, str, float]] = [
             ("elapsed_seconds", "Since it took the book", elapsed_s),

@@ -22,7 +22,8 @@ from tieline_runtime.codecs.auction_wire import refusal_messages
 from tieline_runtime.codecs.wire import from_message, to_message
 from tieline_runtime.hosting.replay import cause_of
 
-PROGRESS, FINISHED = b"p", b"f"
+PROGRESS = b"p"
+FINISHED = b"f"
 OUT_OF_MEMORY_STATUS = 12
 OVERRUN_S = 120.0
 """A search that is this far past its last time limit hangs."""

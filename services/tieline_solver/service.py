@@ -29,7 +29,10 @@ logger = logging.getLogger(__name__)
 
 
 async def run(context: Context) -> None:
-    log, health, metrics = context.log, context.health, SearchMetrics(context.health)
+    """Work until cancelled."""
+    log = context.log
+    health = context.health
+    metrics = SearchMetrics(context.health)
     prepare()
     await log.create(topics.SOLVER_PROGRESS, topics.AUCTION_COMMANDS)
     assemblers: defaultdict[str, Assembler] = defaultdict(lambda: Assembler(whole=False))
@@ -66,7 +69,9 @@ async def _solve(log: Log, book: FrozenBook, frozen_ms: int, metrics: SearchMetr
         else:
             logger.info("%s has a result after %.1f s", book.auction_id, finished.elapsed_s, extra=_ids(book))
             result = finished.result
-            last.surplus, last.surplus_bound, last.nodes = result.surplus, result.surplus_bound, result.statistics.nodes
+            last.surplus = result.surplus
+            last.surplus_bound = result.surplus_bound
+            last.nodes = result.statistics.nodes
         finished.engine_version = ENGINE_VERSION
         await send(log, topics.AUCTION_COMMANDS, finished)
         last.elapsed_s = finished.elapsed_s

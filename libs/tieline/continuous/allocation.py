@@ -136,10 +136,20 @@ class Allocation:
         if loan is None:
             raise refusal("UNKNOWN_AUCTION", command.auction, "auction", "it holds no capacity, or holds it no longer")
         flows = self._sum_flows(command.auction, command.flows)
-        loan.check_flows({(self._topology.borders[border].id, at_ms): flow for (border, at_ms), flow in flows.items()})
+        free = self._free(command.auction, command.leftovers)
+        on_lines = {place: flow for place, flow in flows.items() if (2 * place[0], place[1]) not in free}
+        loan.check_flows(
+            {(self._topology.borders[border].id, at_ms): flow for (border, at_ms), flow in on_lines.items()}
+        )
         self.constraints.check(command.limits_left, self._gates.now_ms)
         del self.loans[command.auction]
         self._book(command.auction, flows, loan.command.end_ms)
+        for (arc, start_ms), free_tenths in free.items():
+            quarter = self._ledger.quarter(start_ms)
+            allocated = quarter.allocated[arc >> 1]
+            total = free_tenths + (-allocated if arc & 1 else allocated)
+            stated = arc in self.stated.get(start_ms, ())
+            self._ledger.offer(quarter, arc, min(total, quarter.offered[arc]) if stated else total)
         events.append(CapacityReturned(command.auction))
         self.constraints.carry_over(command.limits_left, events)
         self._freeze_edges(loan)

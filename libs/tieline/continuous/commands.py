@@ -188,15 +188,6 @@ class HandOverCapacity(_Command, frozen=True):
     """The auction only holds its day, and has a network of its own. So it takes no ramp from the day before."""
 
 
-class ReturnCapacity(_Command, frozen=True):
-    """Book an auction's new flows and resume. A cancelled auction has none."""
-
-    auction: str
-    flows: tuple[BorderFlow, ...] = ()
-    limits_left: tuple[FlowLimit, ...] = ()
-    """What its limits leave after these flows. They hold from now on."""
-
-
 class Leftover(msgspec.Struct, frozen=True):
     """What is still free on a border in consecutive quarter-hours."""
 
@@ -204,6 +195,17 @@ class Leftover(msgspec.Struct, frozen=True):
     start_ms: int
     forward_tenths: tuple[int, ...]
     backward_tenths: tuple[int, ...]
+
+
+class ReturnCapacity(_Command, frozen=True):
+    """Book an auction's new flows and resume. A cancelled auction has none."""
+
+    auction: str
+    flows: tuple[BorderFlow, ...] = ()
+    limits_left: tuple[FlowLimit, ...] = ()
+    """What its limits leave after these flows. They hold from now on."""
+    leftovers: tuple[Leftover, ...] = ()
+    """Of the borders inside its flow-based regions, whose flows need not fit the loan. A lower stated total holds."""
 
 
 class BookFlows(_Command, frozen=True):

@@ -40,7 +40,7 @@ class AuctionOutcome(NamedTuple):
     cancelled: bool
     flows: tuple[BorderFlow, ...]
     leftovers: tuple[Leftover, ...]
-    """Only of a day-ahead auction."""
+    """Empty for a border that an intraday auction had as a line."""
     limits_left: tuple[FlowLimit, ...]
 
 
@@ -116,7 +116,8 @@ class AuctionHolds(msgspec.Struct):
             elif hold.day_ahead:
                 session.run(BookFlows(f"{name} flows", outcome.flows, outcome.leftovers, limits_left), audience)
             else:
-                session.run(ReturnCapacity(name, outcome.flows, limits_left), audience)
+                leftovers = tuple(each for each in outcome.leftovers if each.forward_tenths)
+                session.run(ReturnCapacity(name, outcome.flows, limits_left, leftovers), audience)
                 hold.state = "ended"
         except InputError as error:
             refusal = error.refusals[0]

@@ -292,11 +292,15 @@ class LeftoverFields(_Fields):
 class ReturnFields(_Fields):
     auction: str
     flows: list[FlowFields] = []
+    leftovers: list[LeftoverFields] = []
     limits_left: LimitsLeftFields = msgspec.field(default_factory=LimitsLeftFields)
 
     def command(self) -> continuous.ReturnCapacity:
         return continuous.ReturnCapacity(
-            self.auction, tuple(each.flow() for each in self.flows), self.limits_left.limits()
+            self.auction,
+            tuple(each.flow() for each in self.flows),
+            self.limits_left.limits(),
+            tuple(each.leftover() for each in self.leftovers),
         )
 
 

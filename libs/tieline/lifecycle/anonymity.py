@@ -34,6 +34,8 @@ def _rank(booked: BookedOrder) -> tuple[Any, ...]:
 
 
 class Aliases:
+    """The anonymous names of a frozen book's orders, exclusive groups and loops."""
+
     def __init__(self, books: Mapping[str, Book], sequence: list[OrderKey]) -> None:
         self._books = books
         self._sequence = sequence

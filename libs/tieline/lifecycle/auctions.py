@@ -28,6 +28,8 @@ RAISED_ONCE_WITHIN = timedelta(days=35)
 
 
 class Auctions(msgspec.Struct):
+    """The whole state of the auction market. Each call that changes it gives the events that it brings about."""
+
     by_id: dict[str, Auction] = {}
     limit_changes: list[LimitChange] = []
     measures: dict[str, ListedMeasure] = {}
@@ -42,6 +44,7 @@ class Auctions(msgspec.Struct):
             auction.adopt_rules(version)
 
     def find(self, auction_id: str) -> Auction:
+        """Raises `InputError` if there is no such auction."""
         if auction_id not in self.by_id:
             coupled = ", ".join(name for name, auction in self.by_id.items() if not auction.definition.local_of)
             reason = f"there is no auction {auction_id[:64]!r}; the market has {coupled or 'none yet'}"
@@ -49,6 +52,7 @@ class Auctions(msgspec.Struct):
         return self.by_id[auction_id]
 
     def procedure(self, auction_id: str, now: datetime, events: list[Event]) -> Procedure:
+        """One auction at this instant, to act on. Raises `InputError` if there is no such auction."""
         return Procedure(self.find(auction_id), self.by_id, now, events)
 
     def announce(self, definition: AuctionDefinition, now: datetime) -> list[Event]:
@@ -76,6 +80,7 @@ class Auctions(msgspec.Struct):
     def finish(
         self, auction_id: str, attempt: int, result: Result | None, faults: Sequence[Refusal], now: datetime
     ) -> list[Event]:
+        """Take a solver's outcome: a result, or the faults that left it without one."""
         events: list[Event] = []
         if auction_id in self.by_id:
             self.procedure(auction_id, now, events).finish(attempt, result, faults)
@@ -118,7 +123,8 @@ class Auctions(msgspec.Struct):
 
     def _with_limits(self, zones: list[Zone], definition: AuctionDefinition) -> list[Zone]:
         def widened(limit: Limit, value: float | None) -> float | None:
-            changes, day = self.limit_changes, definition.delivery_day
+            changes = self.limit_changes
+            day = definition.delivery_day
             return None if value is None else in_force(limit, value, changes, definition.timeframe, day)
 
         return [replace(z, min_price=widened("min", z.min_price), max_price=widened("max", z.max_price)) for z in zones]

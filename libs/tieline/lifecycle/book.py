@@ -1,4 +1,8 @@
-"""One NEMO's orders in one auction. Each order of a batch is taken or refused by itself."""
+"""One NEMO's orders in one auction. Each order of a batch is taken or refused by itself.
+
+A batch is first screened, which changes nothing in the book: each order by itself and against the limits, and then the
+links of all that passed, since a child may stand before its parent. What is left goes in together.
+"""
 
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
@@ -23,6 +27,8 @@ MAX_PARTICIPANT_LENGTH = 128
 
 
 class Submission(NamedTuple):
+    """An order as a NEMO sends it, with its place and its owner."""
+
     order: Order
     area: str = ""
     """May be empty if the NEMO has one hub in the order's zone."""
@@ -30,6 +36,8 @@ class Submission(NamedTuple):
 
 
 class Decision(NamedTuple):
+    """What became of each order of a batch."""
+
     accepted_ids: list[str]
     refusals: list[Refusal]
     warnings: Sequence[Refusal] = ()
@@ -37,6 +45,8 @@ class Decision(NamedTuple):
 
 
 class BookedOrder(msgspec.Struct, kw_only=True):
+    """An order in a book."""
+
     kind: str
     order: Any
     """An order of that kind. Stored, the kinds cannot be told apart by their fields."""
@@ -58,6 +68,8 @@ class _Screening(NamedTuple):
 
 
 class Book(msgspec.Struct, dict=True):
+    """One NEMO's orders in one auction, by id."""
+
     nemo: str
     orders: dict[str, BookedOrder] = {}
     segment_count: int | None = None
@@ -141,7 +153,8 @@ class Book(msgspec.Struct, dict=True):
                 usage.count(places[0].area, order, replaced)
                 if limits:
                     limits.count(order, old.order if old else None)
-                kind, held = KIND_NAMES[type(order)], others + order.segment_count
+                kind = KIND_NAMES[type(order)]
+                held = others + order.segment_count
                 if replaced and not frees_room:
                     volumes.keep_room(replaced, (places[0].area, order))
                     held += max(0, self._segments_of(order.id) - order.segment_count)
@@ -162,6 +175,7 @@ class Book(msgspec.Struct, dict=True):
         return _Screening(taken, refusals, volumes.warnings, links_refused=len(taken) < len(entering))
 
     def withdraw(self, order_ids: Sequence[str]) -> Decision:
+        """Take orders out, but for any that a block which stays needs as an ancestor."""
         asked = dict.fromkeys(order_ids)
         refusals = [unknown_order(name) for name in asked if name not in self.orders]
         refusals += orphaning_withdrawals(self._blocks(), asked)
@@ -227,4 +241,5 @@ class Book(msgspec.Struct, dict=True):
 
 
 def unknown_order(order_id: str) -> Refusal:
+    """The refusal of an id that is not in the book."""
     return Refusal("UNKNOWN_ORDER", order_id, "id", "the NEMO has no such order in this auction")

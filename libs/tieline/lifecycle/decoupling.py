@@ -27,6 +27,8 @@ COUPLED = ""
 
 
 class Split(NamedTuple):
+    """What a decoupling makes of the hubs' orders."""
+
     local_auctions: list[Auction]
     dropped: list[OrderKey]
     """Blocks that no auction can clear without breaking their exclusive group."""
@@ -49,7 +51,8 @@ def split_off(
     zones_of = {hub.zone: next((each for each in islands if hub.zone in each), [hub.zone]) for hub in hubs}
     homes = {hub.id: f"{definition.id}/{'+'.join(zones_of[hub.zone])}" + f"/{hub.nemo}" * by_nemo for hub in hubs}
     books: defaultdict[str, dict[str, Book]] = defaultdict(dict)
-    dropped, withheld = [], set(auction.withheld)
+    dropped = []
+    withheld = set(auction.withheld)
     for nemo, book in auction.books.items():
         places = {
             name: homes.get(hub_id(nemo, booked.area), COUPLED)
@@ -73,7 +76,8 @@ def split_off(
         left_s = ((definition if by_nemo else terms).last_deadline - now).total_seconds()
         limit_s = min(terms.time_limit_s, max(LOCAL_SHARE * left_s / len(books), LEAST_SEARCH_S))
         local = Auction.announced(replace(terms, time_limit_s=limit_s), now, auction.rule_version)
-        local.books, local.arrivals = books[home], auction.arrivals
+        local.books = books[home]
+        local.arrivals = auction.arrivals
         if len(zones) > 1:
             local.grid = _island_network(auction, zones)
         local_auctions.append(local)
@@ -90,7 +94,8 @@ def _torn_off(book: Book, places: dict[str, str]) -> Iterator[str]:
     for block in blocks:
         for parent in block.parent_ids:
             children[parent].append(block.id)
-        group, home = block.exclusive_group, places[block.id]
+        group = block.exclusive_group
+        home = places[block.id]
         if group and group_homes.setdefault(group, home) != home:
             gone.append(block.id)
     for name in gone:

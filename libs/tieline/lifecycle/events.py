@@ -35,6 +35,8 @@ class IslandsEnded(NamedTuple):
 
 
 class OfferedCapacity(msgspec.Struct, frozen=True):
+    """The lines that an intraday auction was handed at its halt."""
+
     auction_id: str
     lines: list[Line]
 

@@ -21,7 +21,8 @@ UNDECIDED: tuple[Phase, ...] = (*WITHOUT_RESULT, "preliminary")
 def postpone(procedure: Procedure, closes: datetime) -> None:
     """The halt and the later deadlines move too, as far as `latest_results` lets them."""
     _require(procedure, "postponed", BEFORE_CLOSURE)
-    auction, old = procedure.auction, procedure.definition
+    auction = procedure.auction
+    old = procedure.definition
     if not old.closes < closes < old.latest_results:
         span = f"after {utc(old.closes)} and before {utc(old.latest_results)}"
         raise auction.refusal("INVALID_TIME", f"can only be made to close {span}", "closes")
@@ -65,7 +66,8 @@ def decouple(
     What is left is calculated afresh, unless something is still missing.
     """
     _require(procedure, "decoupled", UNDECIDED)
-    auction, definition = procedure.auction, procedure.definition
+    auction = procedure.auction
+    definition = procedure.definition
     coupled = procedure.still_coupled(definition.hubs)
     hubs = whole_places(definition, hub_names)
     status = auction.status
@@ -127,6 +129,7 @@ def _flow_based_faults(procedure: Procedure, hubs: list[Hub], borders: list[Neig
 
 
 def decouple_fully(procedure: Procedure) -> None:
+    """End a day-ahead auction without a coupled result."""
     _require(procedure, "decoupled", UNDECIDED)
     if not (procedure.definition.couples_day_ahead or procedure.definition.couples_island):
         raise procedure.auction.refusal("NO_FULL_DECOUPLING", "is no coupled day-ahead auction; cancel it instead")
@@ -134,11 +137,13 @@ def decouple_fully(procedure: Procedure) -> None:
 
 
 def rerun(procedure: Procedure) -> None:
+    """Calculate again, as a new attempt."""
     _require(procedure, "rerun", ("closed", "preliminary", *CORRECTABLE))
     procedure.calculate()
 
 
 def cancel(procedure: Procedure) -> None:
+    """End an auction without any result."""
     _require(procedure, "cancelled", (*BEFORE_CLOSURE, *UNDECIDED))
     procedure.cancel("an operator ordered it")
 

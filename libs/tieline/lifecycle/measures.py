@@ -19,9 +19,12 @@ def under_measures(definition: AuctionDefinition, listed: Iterable[ListedMeasure
     own = [each for each in listed if definition.auction in each.measure.markets and each.holds(definition.closes)]
     if not own:
         return definition
-    limit_s, extended_s, tolerance = definition.time_limit_s, definition.extended_time_limit_s, definition.pun_tolerance
+    limit_s = definition.time_limit_s
+    extended_s = definition.extended_time_limit_s
+    tolerance = definition.pun_tolerance
     for terms in (each.measure.parameters for each in own):
-        limit_s, extended_s = terms.get("time_limit_s", limit_s), terms.get("extended_time_limit_s", extended_s)
+        limit_s = terms.get("time_limit_s", limit_s)
+        extended_s = terms.get("extended_time_limit_s", extended_s)
         if extended_s is not None and extended_s < limit_s:
             limit_s = extended_s = terms.get("extended_time_limit_s", limit_s)
         tolerance = terms.get("pun_tolerance", tolerance)

@@ -23,6 +23,8 @@ Part = TypeVar("Part", Line, LineSet, Region)
 
 
 class Network(Entry, frozen=True, kw_only=True):
+    """The parts of a case that TSOs give: limits on zones, lines, line sets and flow-based regions."""
+
     zones: list[Zone] = []
     lines: list[Line] = []
     line_sets: list[LineSet] = []
@@ -30,10 +32,13 @@ class Network(Entry, frozen=True, kw_only=True):
 
     @classmethod
     def of(cls, case: Case) -> Self:
+        """A case's network."""
         return cls(zones=case.zones, lines=case.lines, line_sets=case.line_sets, regions=case.regions)
 
 
 class Removals(NamedTuple):
+    """The ids of the parts that an update takes out."""
+
     lines: Collection[str] = ()
     line_sets: Collection[str] = ()
     regions: Collection[str] = ()
@@ -80,6 +85,7 @@ def with_region_borders(grid: Case, definition: AuctionDefinition) -> Case:
 
 
 def crosses(line: Line, border: Neighbours) -> bool:
+    """Whether the line joins the border's two zones, in either direction."""
     return {line.from_zone, line.to_zone} == border.ends
 
 
@@ -107,6 +113,8 @@ def only_fills(grid: Case, update: Network, missing: list[Neighbours]) -> bool:
 
 
 def without_capacity(grid: Case, borders: Collection[Neighbours]) -> Case:
+    """The grid with every line across these borders shut."""
+
     def shut(line: Line) -> Line:
         nothing = [0.0] * grid.periods
         unramped = replace(line, ramp_mw=None, ramp_up_mw=[], ramp_down_mw=[], initial_flow_mw=None)
@@ -139,7 +147,8 @@ def _zone_faults(grid: Case, limits: list[Zone]) -> Iterator[Refusal]:
             yield Refusal("UNKNOWN_ZONE", zone.id, "id", f"there is no zone {zone.id!r}")
             continue
         for field in SET_BY_THE_MARKET:
-            value, fixed = getattr(zone, field), getattr(zones[zone.id], field)
+            value = getattr(zone, field)
+            fixed = getattr(zones[zone.id], field)
             if value is not None and value is not False and value != fixed:
                 yield Refusal("SET_BY_THE_MARKET", zone.id, field, f"the market's settings make it {fixed}")
 

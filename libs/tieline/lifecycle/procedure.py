@@ -1,4 +1,10 @@
-"""What deadlines, results and confirmations do to one auction."""
+"""What deadlines, results and confirmations do to one auction.
+
+Nothing here waits or has a clock. `_steps` lists the deadlines that the auction's phase has, each with what happens at
+it, and `advance` takes those that log time has reached, earliest first. So an auction comes to the same state whether
+each deadline had a record of its own or one late record passes them all. Every change of phase goes through `_move`,
+which holds it to the table in `phases`. A decoupling makes local auctions, which go through the same procedure.
+"""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -41,10 +47,12 @@ class Procedure:
 
     @property
     def status(self) -> Status:
+        """Where the auction stands now."""
         return self.auction.status
 
     @property
     def definition(self) -> AuctionDefinition:
+        """The terms that the auction runs under."""
         return self.auction.definition
 
     def advance(self) -> None:
@@ -54,6 +62,7 @@ class Procedure:
         self._note_next_deadline()
 
     def report(self, code: str, why: str, **fields: Any) -> None:
+        """Report an incident of this auction. `fields` are further ones of `Incident`."""
         self.events.append(Incident(auction_id=self.definition.id, at=self.now, code=code, why=why, **fields))
 
     def tell_nemo(self, nemo: str, code: str, why: str, subjects: list[str]) -> None:
@@ -66,6 +75,7 @@ class Procedure:
             self.tell_nemo(nemo, warning.code, warning.reason, [warning.subject])
 
     def publish_status(self) -> None:
+        """Tell everybody where the auction stands."""
         self._note_next_deadline()
         self.events.append(Change(self.auction, self.status))
 
@@ -75,25 +85,30 @@ class Procedure:
             self.calculate()
 
     def calculate(self) -> None:
+        """Freeze the books and start the next attempt."""
         self.auction.freeze(self._previous())
+        for region, obstacle in self.auction.whole_grid().unusable.items():
+            self.report("REGION_UNUSABLE", f"{obstacle}, so nothing is allocated inside the region", subjects=[region])
         self._move("closed", attempt=self.status.attempt + 1)
 
     def take_capacity(self, handed: Sequence[HandedBorder], limits_left: Sequence[FlowLimit] = ()) -> None:
+        """Give an intraday auction what continuous trading handed over. Only the first hand-over counts."""
         if self.status.phase in ENDED or not self.definition.halts or not self.status.missing_borders:
             return
-        lines = {line.id: line for line in handed_lines(self.definition, handed)}
         grid = self.auction.grid
+        lines = {line.id: line for line in handed_lines(self.definition, handed)}
+        with_losses = [replace(lines.get(own.id, own), loss=own.loss, tariff=own.tariff) for own in grid.lines]
+        self.auction.halted_borders = [each.capacity.border for each in handed if any(each.capacity.halted)]
         line_sets = {each.id: each for each in (*grid.line_sets, *handed_line_sets(self.definition, limits_left))}
-        self.auction.grid = replace(
-            grid, lines=[lines.get(line.id, line) for line in grid.lines], line_sets=list(line_sets.values())
-        )
+        self.auction.grid = replace(grid, lines=with_losses, line_sets=list(line_sets.values()))
         self.auction.note(missing_borders=[])
         self.events.append(OfferedCapacity(self.definition.id, self.auction.grid.lines))
         self.proceed()
 
     def finish(self, attempt: int, result: Result | None, faults: Sequence[Refusal]) -> None:
         """The first outcome of the current attempt counts, but for a result that breaks the market's rules."""
-        phase, causes = self.status.phase, "; ".join(map(str, faults[:SHOWN_FAULTS]))
+        phase = self.status.phase
+        causes = "; ".join(map(str, faults[:SHOWN_FAULTS]))
         if attempt == TRIAL_ATTEMPT:
             if result is None:
                 self.report("TRIAL_FAILED", causes, audience=OPERATORS)
@@ -179,10 +194,12 @@ class Procedure:
         self._move("decoupled", faults)
 
     def cancel(self, why: str) -> None:
+        """End the auction without any result."""
         self.report("CANCELLED", why)
         self._move("cancelled", [Refusal("CANCELLED", "", "", why)])
 
     def still_coupled(self, hubs: list[Hub]) -> list[Hub]:
+        """Those of the hubs that have not been decoupled."""
         return [hub for hub in hubs if hub.id not in self.status.decoupled_hubs]
 
     def _breaches(self, result: Result) -> str:
@@ -193,7 +210,9 @@ class Procedure:
         return "; ".join(map(str, faults[:SHOWN_FAULTS]))
 
     def _steps(self) -> Iterator[tuple[datetime, Callable[[], None]]]:
-        definition, phase, checked = self.definition, self.status.phase, self.auction.checked
+        definition = self.definition
+        phase = self.status.phase
+        checked = self.auction.checked
         if phase == "announced":
             yield definition.opens, lambda: self._move("open")
         elif phase == "open":

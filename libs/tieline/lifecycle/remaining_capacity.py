@@ -2,7 +2,7 @@
 
 Shadow auctions know only a capacity for each border and direction, and continuous trading has no flow-based
 constraints. So the margin of each constraint that spans several borders (a line set, a zone's limit, a flow-based
-constraint) is shared equally among them. Then all the leftovers can be used at once.
+constraint) is shared equally among them. Then all that remains can be used at once.
 """
 
 from collections.abc import Mapping, Sequence
@@ -74,7 +74,7 @@ def joined_publication(grid: Case, parts: Sequence[Publication]) -> Publication:
     )
 
 
-def sell_leftovers(
+def sell_remaining(
     use: BorderUse, border: Neighbours, books: Mapping[str, Sequence[ShadowBid]]
 ) -> tuple[BorderUse, list[ShadowAuction]]:
     """A right need not be used, so what is sold one way frees nothing the other way."""
@@ -93,7 +93,8 @@ class _Room:
     """In tenths of a MW. `left` goes by direction, border and period."""
 
     def __init__(self, grid: Case, borders: Sequence[Neighbours]) -> None:
-        self._grid, self._borders = grid, borders
+        self._grid = grid
+        self._borders = borders
         self.flows = np.zeros((len(borders), grid.periods))
         self.left = np.zeros((2, len(borders), grid.periods))
         self._places = {
@@ -105,7 +106,8 @@ class _Room:
 
     def open_lines(self, line_flows: dict[str, Floats]) -> None:
         for line in self._grid.lines:
-            (number, sign), flow = self._places[line.id], line_flows[line.id]
+            (number, sign) = self._places[line.id]
+            flow = line_flows[line.id]
             self.flows[number] += sign * flow
             self.left[int(sign < 0), number] += self._limit(line.forward_mw) - flow
             self.left[int(sign > 0), number] += self._limit(line.backward_mw) + flow
@@ -121,7 +123,8 @@ class _Room:
     def share_line_sets(self, line_flows: dict[str, Floats]) -> None:
         for each in self._grid.line_sets:
             members = [(name, 1) for name in each.lines] + [(name, -1) for name in each.reversed_lines]
-            factors, flow = np.zeros(len(self._borders)), np.zeros(self._grid.periods)
+            factors = np.zeros(len(self._borders))
+            flow = np.zeros(self._grid.periods)
             for name, direction in members:
                 number, sign = self._places[name]
                 factors[number] = sign * direction
@@ -151,7 +154,8 @@ class _Room:
         return np.array([[(b.from_zone == zone) - (b.to_zone == zone) for b in self._borders] for zone in zones], float)
 
     def _share_both_ways(self, factors: Floats, flow: Floats, up_mw: list[float], down_mw: list[float]) -> None:
-        rows, periods = np.tile(factors, (self._grid.periods, 1)), list(range(self._grid.periods))
+        rows = np.tile(factors, (self._grid.periods, 1))
+        periods = list(range(self._grid.periods))
         self._share(rows, self._limit(up_mw) - flow, periods)
         self._share(-rows, self._limit(down_mw) + flow, periods)
 

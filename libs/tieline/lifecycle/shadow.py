@@ -16,6 +16,8 @@ LARGEST = 1e6
 
 
 class ShadowBid(Entry, frozen=True, kw_only=True):
+    """A bid for explicit capacity in one direction and period. The price is in EUR/MWh."""
+
     from_zone: str
     to_zone: str
     period: int
@@ -36,6 +38,7 @@ class ShadowAuction(Part, frozen=True, kw_only=True):
 
 
 def check_bids(bids: Sequence[ShadowBid], definition: AuctionDefinition) -> Iterator[Refusal]:
+    """What is wrong with one participant's bids."""
     if len(bids) > MAX_BIDS:
         yield Refusal("REQUEST_TOO_LARGE", "", "bids", f"a participant may have {MAX_BIDS:,} bids")
         return
@@ -67,7 +70,8 @@ def sell_capacity(
             if (bid.from_zone, bid.to_zone) == (from_zone, to_zone) and bid.mw:
                 bids[bid.period].append((to_cents(bid.price), participant, to_tenths(bid.mw)))
     rights: defaultdict[str, list[int]] = defaultdict(lambda: [0] * periods)
-    sold, prices = [0] * periods, [0] * periods
+    sold = [0] * periods
+    prices = [0] * periods
     for period, listed in bids.items():
         scarce = sum(tenths for *_, tenths in listed) > offered_tenths[period]
         for price, group in groupby(sorted(listed, key=lambda bid: (-bid[0], bid[1])), key=lambda bid: bid[0]):

@@ -36,7 +36,8 @@ def too_deep(blocks: Mapping[str, Block], entering: Collection[str]) -> list[Ref
 
 def _generations(links: list[tuple[str, str]]) -> Iterator[tuple[str, int]]:
     """The length of the longest chain that ends in each block."""
-    following, waiting = defaultdict(list), Counter(later for _, later in links)
+    following = defaultdict(list)
+    waiting = Counter(later for _, later in links)
     for earlier, later in links:
         following[earlier].append(later)
     queue = [(name, 1) for name in following if not waiting[name]]

@@ -14,6 +14,8 @@ OPERATORS = "operators"
 
 
 class Status(msgspec.Struct, frozen=True, kw_only=True):
+    """Where an auction stands, and what it waits for. Parties are in their stored form, such as "nemo ID"."""
+
     definition: AuctionDefinition
     phase: Phase
     since: datetime
@@ -44,4 +46,5 @@ class Incident(msgspec.Struct, frozen=True, kw_only=True):
 
 
 def utc(instant: datetime) -> str:
+    """An instant as messages show it."""
     return f"{instant:%Y-%m-%d %H:%M:%S} UTC"

@@ -9,6 +9,7 @@ from typing import NamedTuple
 from google.protobuf.message import Message
 
 from tieline_proto.auction.v1.chain_pb2 import Answer
+from tieline_proto.auction.v1.intake_pb2 import ExplainOrderResponse
 from tieline_runtime import topics
 from tieline_runtime.hosting.replay import Output
 from tieline_runtime.log.interface import Log
@@ -55,7 +56,8 @@ class Expected:
         reached = max(
             (self.made[t][max(numbers) - 1].cause for t, numbers in self.found.items() if numbers), default=-1
         )
-        lost, unwritten = defaultdict(list), 0
+        lost = defaultdict(list)
+        unwritten = 0
         for topic, made in self.made.items():
             for number, each in enumerate(made, 1):
                 if number not in self.found[topic]:
@@ -69,7 +71,7 @@ class Expected:
 def fingerprint(message: Message, with_wording: bool = True) -> bytes:
     """A hash of a message's type and content."""
     if not with_wording and isinstance(message, Answer) and message.explain_order.explanation:
-        message = Answer(call_id=message.call_id, explain_order={})
+        message = Answer(call_id=message.call_id, explain_order=ExplainOrderResponse())
     content = message.DESCRIPTOR.full_name.encode() + b" " + message.SerializeToString(deterministic=True)
     return hashlib.sha256(content).digest()
 
@@ -80,7 +82,8 @@ async def compare(log: Log, topic: str, machines: dict[str, Expected], started_m
     Repeats are compared too. On a running market, what came after `started_ms` may stem from newer input.
     """
     async for entry in history(log, topic, raw=True):
-        source, number = entry.source, entry.sequence
+        source = entry.source
+        number = entry.sequence
         where = f"record {entry.offset} of {topic}"
         if source not in machines:
             if topic != topics.QUARANTINE:

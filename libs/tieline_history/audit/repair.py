@@ -63,6 +63,7 @@ async def _outputs(log: Log, source: str, topic: str, sequences: range) -> list[
                 if sequence == sequences.stop:
                     return found
                 if sequence in sequences:
-                    name, value = message.DESCRIPTOR.full_name, message.SerializeToString()
+                    name = message.DESCRIPTOR.full_name
+                    value = message.SerializeToString()
                     found.append(LostMessage(source=source, sequence=sequence, type=name, value=value))
     return None

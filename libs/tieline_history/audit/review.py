@@ -64,7 +64,8 @@ async def review(
     if settings:
         machines["documents"] = topics.TSO_AUCTIONS, DocumentWriter(settings)
     expected: dict[str, Expected] = {}
-    report, started_ms = Report(), time.time_ns() // 1_000_000
+    report = Report()
+    started_ms = time.time_ns() // 1_000_000
     for name, (topic, machine) in machines.items():
         expected[name] = Expected(topic, await log.end_offset(topic))
         try:

@@ -33,16 +33,22 @@ STATE_VERSION = 3
 
 
 class Versioned(msgspec.Struct):
+    """What every format of the stored state begins with."""
+
     format_version: int
 
 
 class State(Versioned):
+    """The stored state of `auctions`."""
+
     auctions: Auctions
     requests: list[Remembered]
     books_sent: int
 
 
 class AuctionsMachine:
+    """The state machine that holds every auction's books, network and phase."""
+
     def __init__(self) -> None:
         self._auctions = Auctions()
         self.requests = RequestMemory()
@@ -60,6 +66,7 @@ class AuctionsMachine:
         self._auctions.adopt_rules(version)
 
     def apply(self, message: Message, time_ms: int) -> Iterator[Output]:
+        """Let the deadlines that have passed take effect, and then the message."""
         now = from_ms(time_ms)
         # Each step is reported before the next can change the books or the result that its events refer to.
         yield from self._report(self._auctions.advance(now), now)
@@ -79,18 +86,22 @@ class AuctionsMachine:
         return [auction.status for auction in list(self._auctions.by_id.values())]
 
     def refuse(self, message: Message) -> Iterator[Output]:
+        """Answer a quarantined command, and change nothing."""
         if isinstance(message, Command) and (reply := quarantined(self.requests, message)):
             yield Output(topics.auction_answers(message.nemo), reply)
 
     def snapshot(self) -> bytes:
+        """The whole state."""
         return msgspec.msgpack.encode(State(STATE_VERSION, self._auctions, self.requests.stored(), self._books_sent))
 
     def restore(self, state: bytes) -> None:
+        """From a snapshot of this release or an earlier one."""
         version = msgspec.msgpack.decode(state, type=Versioned).format_version
         if version > STATE_VERSION:
             raise LogError(f"the state of auctions has format {version}, from a later release")
         stored = msgspec.msgpack.decode(state, type=State)
-        self._auctions, self._books_sent = stored.auctions, stored.books_sent
+        self._auctions = stored.auctions
+        self._books_sent = stored.books_sent
         self.requests = RequestMemory(stored.requests)
 
     def _take(self, message: Message, now: datetime) -> list[Event]:

@@ -55,6 +55,7 @@ def trial_book(auction_id: str, case: Case) -> FrozenBook:
 
 
 def phase_changed(change: Change, rule_version: int) -> PhaseChanged:
+    """A status for `publisher`, with all that it needs to publish a result or to hand capacity on."""
     auction, status = change
     event = PhaseChanged(status=to_message(status, definition_pb2.AuctionStatus))
     if rule_version >= 2:
@@ -68,6 +69,8 @@ def phase_changed(change: Change, rule_version: int) -> PhaseChanged:
             event.owners.append(
                 Owner(alias=alias, nemo=nemo, area=booked.area, participant=booked.participant, order_id=order_id)
             )
+    if status.phase == "confirmed" and (grid := auction.whole_grid().grid).regions:
+        event.network.CopyFrom(to_message(Network.of(grid), network_pb2.Network))
     if status.phase in ENDED and status.definition.couples_day_ahead:
         event.network.CopyFrom(to_message(Network.of(auction.grid), network_pb2.Network))
         for participant, bids in (
@@ -86,6 +89,7 @@ def islands_ended(event: IslandsEnded, rule_version: int) -> chain_pb2.IslandsEn
 
 
 def notice_event(event: Incident | OfferedCapacity | LimitChange | ListedMeasure) -> AuctionEvent:
+    """An event that `publisher` only passes on."""
     if isinstance(event, Incident):
         return AuctionEvent(incident=to_message(event, notices_pb2.Incident))
     if isinstance(event, OfferedCapacity):

@@ -21,12 +21,15 @@ from tieline_runtime.hosting.host import Output
 
 
 class DocumentWriter:
+    """The state machine that writes them. It keeps a result only until its final status follows."""
+
     def __init__(self, settings: Settings) -> None:
         self._eics = {zone.id: zone.eic for zone in settings.zones}
         self._sender = settings.operator_eic
         self._pending: dict[str, AuctionResult] = {}
 
     def apply(self, message: Message, time_ms: int) -> Iterator[Output]:
+        """Take the next event of the TSOs' topic."""
         if not isinstance(message, AuctionEvent):
             return
         if message.result.local_of:
@@ -38,9 +41,11 @@ class DocumentWriter:
             yield from (Output(topics.TSO_DOCUMENTS, each) for each in self._documents(message.status, result))
 
     def snapshot(self) -> bytes:
+        """The results that await their final status."""
         return PendingResults(results=self._pending.values()).SerializeToString(deterministic=True)
 
     def restore(self, state: bytes) -> None:
+        """From what `snapshot` gave."""
         self._pending = {result.auction_id: result for result in PendingResults.FromString(state).results}
 
     def _documents(self, status: AuctionStatus, result: AuctionResult) -> Iterator[ZoneDocuments]:
@@ -53,7 +58,8 @@ class DocumentWriter:
             zones={name: from_message(zone, PublishedZone) for name, zone in result.zones.items()},
         )
         exchanges = [from_message(each, Exchange) for each in result.scheduled_exchanges.zones.exchanges]
-        created, revision = status.since.ToDatetime(UTC), max(result.attempt, 1)
+        created = status.since.ToDatetime(UTC)
+        revision = max(result.attempt, 1)
         documents = Documents(publication, exchanges, self._eics, created, self._sender, revision=revision)
         for zone in sorted(result.zones):
             message = ZoneDocuments(

@@ -33,6 +33,7 @@ class Publisher:
         """Spares rounding a result again as it is confirmed and becomes final."""
 
     def apply(self, message: Message, time_ms: int) -> Iterator[Output]:
+        """Pass on the next event of `auctions`."""
         if isinstance(message, Notice):
             yield from _broadcast(message.event, list(message.nemos))
             if message.event.HasField("measure"):
@@ -45,14 +46,17 @@ class Publisher:
             yield from self._hand_over(message)
 
     def snapshot(self) -> bytes:
+        """Empty, as there is no state."""
         return b""
 
     def restore(self, state: bytes) -> None:
-        pass
+        """There is nothing to restore."""
 
     def _publish(self, event: PhaseChanged) -> Iterator[Output]:
-        status, views = from_message(event.status, Status), None
-        definition, told = status.definition, AuctionEvent(status=event.status)
+        status = from_message(event.status, Status)
+        views = None
+        definition = status.definition
+        told = AuctionEvent(status=event.status)
         if status.phase in WITH_RESULT:
             try:
                 views = self._views(event)
@@ -103,10 +107,10 @@ def _to_halts(event: PhaseChanged, status: Status, views: Views | None) -> Itera
     if status.definition.couples_day_ahead and status.phase in ENDED:
         if not has_islands(status):
             yield from onward.day_ahead_handover(event, status, [views] if views else [])
-    elif status.phase == "confirmed" and views:
+    elif status.phase == "confirmed" and views and (views.exchanges or not event.network.regions):
         yield onward.intraday_flows(event, views)
     elif status.phase == "confirmed":
-        # What cannot be published must not be booked.
+        # What cannot be published must not be booked, and a region's flows are its scheduled exchanges.
         yield Output(topics.HALT_EVENTS, AuctionStatus(definition=event.status.definition, phase=PHASE_CANCELLED))
     elif status.phase in ("announced", "open", "cancelled"):
         yield Output(topics.HALT_EVENTS, event.status)

@@ -1,12 +1,12 @@
-"""What an auction's outcome means for the stages after it: flows and leftovers, shadow auctions, and price spikes."""
+"""What an auction's outcome means for the stages after it: flows, remaining capacity, shadow auctions and spikes."""
 
 from collections.abc import Iterator
 
 from msgspec.structs import asdict, replace
 
 from tieline.definitions.auction import AuctionDefinition
-from tieline.lifecycle.network import Network
-from tieline.lifecycle.remaining_capacity import BorderUse, border_uses, joined_publication, sell_leftovers
+from tieline.lifecycle.network import Network, covered_borders
+from tieline.lifecycle.remaining_capacity import BorderUse, border_uses, joined_publication, sell_remaining
 from tieline.lifecycle.remaining_limits import limits_left
 from tieline.lifecycle.shadow import ShadowAuction, ShadowBid
 from tieline.lifecycle.spikes import extreme_prices
@@ -23,12 +23,13 @@ from tieline_runtime.hosting.host import Output
 
 
 def intraday_flows(event: PhaseChanged, views: Views) -> Output:
-    """Its lines are the borders of continuous trading."""
+    """Its lines are the borders of continuous trading. A border inside a region also says what is left on it."""
     flows = AuctionFlows(definition=event.status.definition)
     for name, line in views.publication.lines.items():
         net = [forward - backward for forward, backward in zip(line.forward_tenths, line.backward_tenths, strict=True)]
         if any(net):
             flows.borders.add(border=name, flows_tenths=net)
+    flows.borders.extend(to_message(use, chain_pb2.BorderUse) for use in _inside_regions(event, views))
     if event.rule_version >= 2:
         definition = from_message(event.status.definition, AuctionDefinition)
         put_limits(limits_left(definition, views.network, views.publication, {}), flows.limits_left)
@@ -48,7 +49,7 @@ def day_ahead_handover(event: PhaseChanged, status: Status, published: list[View
     shadows: list[ShadowAuction] = []
     for border, use in zip(definition.borders, uses, strict=True):
         if border.id in status.decoupled_borders and status.phase != "cancelled":
-            use, directions = sell_leftovers(use, border, books)
+            use, directions = sell_remaining(use, border, books)
             shadows += directions
         after.append(use)
     if shadows:
@@ -68,6 +69,7 @@ def day_ahead_handover(event: PhaseChanged, status: Status, published: list[View
 
 
 def final_prices(status: Status, views: Views) -> Output:
+    """The extreme prices of a final result, for `limits`."""
     definition = status.definition
     prices = FinalPrices(
         auction_id=definition.id,
@@ -78,6 +80,17 @@ def final_prices(status: Status, views: Views) -> Output:
     for limit, extreme in extreme_prices(status, views.publication).items():
         prices.extremes.add(limit=limit, **extreme._asdict())
     return Output(topics.LIMIT_PRICES, prices)
+
+
+def _inside_regions(event: PhaseChanged, views: Views) -> list[BorderUse]:
+    if not event.network.regions or views.exchanges is None:
+        return []
+    definition = from_message(event.status.definition, AuctionDefinition)
+    grid = replace(definition.empty_case(), **asdict(from_message(event.network, Network)))
+    publication = joined_publication(grid, [views.publication])
+    inner = covered_borders(Network(regions=grid.regions), definition.borders)
+    uses = border_uses(grid, definition.borders, publication, views.exchanges.zones.exchanges)
+    return [use for use in uses if use.border in inner]
 
 
 def _shadow_event(auction_id: str, shadows: list[ShadowAuction]) -> AuctionEvent:

@@ -22,6 +22,8 @@ logger = logging.getLogger(__name__)
 
 
 class Views:
+    """One result's publication and scheduled exchanges. Making it raises `TielineError` if it cannot be rounded."""
+
     def __init__(self, event: PhaseChanged) -> None:
         self._event = event
         self._definition = definition = from_message(event.status.definition, AuctionDefinition)
@@ -42,7 +44,9 @@ class Views:
             self._exchange_faults = refusal_messages([Refusal("EXCHANGES_FAILED", "", "", str(error))])
 
     def for_the_public(self) -> pb.AuctionResult:
-        publication, status = self.publication, self._event.status
+        """Prices, volumes and net positions."""
+        publication = self.publication
+        status = self._event.status
         return pb.AuctionResult(
             auction_id=status.definition.id,
             attempt=status.attempt,
@@ -55,16 +59,19 @@ class Views:
         )
 
     def for_tsos(self) -> pb.AuctionResult:
+        """The public view, with the flows, the surplus and all scheduled exchanges."""
         return self._with_grid(self.exchanges)
 
     def for_nemo(self, nemo: str) -> pb.AuctionResult:
+        """The TSOs' view without other NEMOs' hubs, and with this one's executions."""
         view = self._with_grid(self.exchanges and self._own_exchanges(self.exchanges, nemo))
         owners = sorted((owner for owner in self._event.owners if owner.nemo == nemo), key=lambda owner: owner.order_id)
         view.executions.extend(map(self._execution, owners))
         return view
 
     def _with_grid(self, exchanges: ScheduledExchanges | None) -> pb.AuctionResult:
-        publication, result = self.publication, self._event.result
+        publication = self.publication
+        result = self._event.result
         view = pb.AuctionResult(
             status=result.status,
             surplus=result.surplus,

@@ -15,6 +15,7 @@ ENDED_PHASES = tuple(Phase.Value(f"PHASE_{phase.upper()}") for phase in ENDED)
 
 
 def order_message(submission: Submission) -> orders_pb2.Order:
+    """An order, with its area and participant, as a message."""
     message = orders_pb2.Order(area=submission.area, participant=submission.participant)
     product = getattr(message, KIND_NAMES[type(submission.order)])
     product.CopyFrom(to_message(submission.order, type(product)))
@@ -22,6 +23,7 @@ def order_message(submission: Submission) -> orders_pb2.Order:
 
 
 def submission_of(message: orders_pb2.Order) -> Submission:
+    """The order in a message. Raises `ValueError` if it holds none."""
     kind = message.WhichOneof("product")
     if kind is None:
         raise ValueError("the order holds no product")
@@ -29,11 +31,13 @@ def submission_of(message: orders_pb2.Order) -> Submission:
 
 
 def order_id(message: orders_pb2.Order) -> str:
+    """The id of the order in a message, or "" if it holds none."""
     kind = message.WhichOneof("product")
     return getattr(message, kind).id if kind else ""
 
 
 def refusal_messages(refusals: Iterable[Refusal]) -> list[common_pb2.Refusal]:
+    """Refusals as messages."""
     return [
         common_pb2.Refusal(code=each.code, subject=each.subject, field=each.field, reason=each.reason)
         for each in refusals

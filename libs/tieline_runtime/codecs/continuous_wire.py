@@ -18,12 +18,14 @@ M = TypeVar("M", bound=Message)
 
 
 def encode(struct: msgspec.Struct, message_type: type[M]) -> M:
+    """A struct of continuous trading as the message with its field names."""
     fields = msgspec.to_builtins(struct)
     fields.pop("type", None)  # a command's tag
     return message_type(**fields)
 
 
 def decode(message: Message, struct_type: type[S]) -> S:
+    """A message as the struct of continuous trading with its field names."""
     fields = MessageToDict(message, preserving_proto_field_name=True, always_print_fields_with_no_presence=True)
     for name, value in fields.items():
         if isinstance(value, dict):  # a protobuf map comes in another order in each process

@@ -10,6 +10,7 @@ from tieline_runtime.log.messages import history
 
 
 def measure_of(message: measures_pb2.Measure) -> Measure:
+    """The corrective measure in a message. Raises `InputError` if a day in it is no date."""
     try:
         return from_message(message, Measure)
     except ValueError:

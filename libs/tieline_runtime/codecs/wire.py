@@ -34,6 +34,7 @@ class _Field(NamedTuple):
 
 
 def to_message(struct: msgspec.Struct, message_type: type[M]) -> M:
+    """A struct as the message with its field names."""
     return message_type(**_arguments(struct, _plan(type(struct), message_type.DESCRIPTOR)))
 
 
@@ -50,6 +51,7 @@ def from_message(message: Message, struct_type: type[S]) -> S:
 
 
 def timestamp(instant: datetime) -> Timestamp:
+    """An instant as a message."""
     stamp = Timestamp()
     stamp.FromDatetime(instant)
     return stamp

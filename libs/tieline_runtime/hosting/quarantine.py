@@ -15,12 +15,14 @@ logger = logging.getLogger(__name__)
 
 
 def alert(service: str, notice: Quarantined) -> None:
+    """Tell operators of a record that is set aside, by a log line and a metric."""
     current_health().note_quarantine(notice.topic)
     where = {"topic": notice.topic, "offset": notice.offset}
     logger.error("%s quarantines record %d of %s: %s", service, notice.offset, notice.topic, notice.reason, extra=where)
 
 
 async def quarantine(log: Log, service: str, topic: str, offset: int, reason: str) -> None:
+    """Put a notice of a record on the quarantine topic, and raise the alert."""
     notice = Quarantined(topic=topic, offset=offset, reason=reason)
     await send(log, topics.QUARANTINE, notice)
     alert(service, notice)

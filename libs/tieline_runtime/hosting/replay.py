@@ -26,6 +26,8 @@ RULES_TYPE = Rules.DESCRIPTOR.full_name
 
 
 class Output(NamedTuple):
+    """A message that a state machine makes, and the topic that it is for."""
+
     topic: str
     message: Message
 
@@ -39,17 +41,22 @@ class Machine(Protocol):
     def snapshot(self) -> bytes:
         """The whole state, with a format version of its own."""
 
-    def restore(self, state: bytes) -> None: ...
+    def restore(self, state: bytes) -> None:
+        """Put the whole state back to what `snapshot` gave."""
 
 
 @runtime_checkable
 class Stepwise(Protocol):
+    """A machine whose state is too large to encode in one go."""
+
     def snapshot_in_steps(self) -> Generator[None, None, bytes]:
         """Returns what `snapshot` would at this call, though messages are applied between the steps."""
 
 
 @runtime_checkable
 class Refusing(Protocol):
+    """A machine that answers a quarantined message."""
+
     def refuse(self, message: Message) -> Iterable[Output]:
         """In the place of `apply`, for a quarantined message: tell its sender, and change nothing in the market."""
 

@@ -25,6 +25,8 @@ EXPIRY_SHARE = 0.8
 
 
 class Answer(Protocol):
+    """A message that says which call it answers."""
+
     call_id: str
 
 
@@ -41,6 +43,7 @@ class Caller(Generic[A]):
         self._waiting: dict[str, asyncio.Future[A]] = {}
 
     async def listen(self, answer_topic: str, tasks: asyncio.TaskGroup) -> Self:
+        """Start reading the answers, from now on."""
         await self._log.create(self._command_topic, answer_topic)
         tasks.create_task(self._deliver(answer_topic, await self._log.end_offset(answer_topic)))
         return self

@@ -24,6 +24,8 @@ PEM = serialization.Encoding.PEM
 
 
 class Authority:
+    """Issues the certificates of a market, each in a folder of its own."""
+
     def __init__(self, folder: Path) -> None:
         """Takes the authority in `folder`, or makes one."""
         self._folder = folder
@@ -64,7 +66,8 @@ class Authority:
         return folder
 
     def _create(self) -> None:
-        key, name = ec.generate_private_key(ec.SECP256R1()), "Tieline development authority"
+        key = ec.generate_private_key(ec.SECP256R1())
+        name = "Tieline development authority"
         certificate = (
             _draft(name, key, AUTHORITY_DAYS)
             .issuer_name(_subject(name))
@@ -76,6 +79,7 @@ class Authority:
 
 
 def host_name(host: str) -> x509.GeneralName:
+    """A host as a certificate names it."""
     try:
         return x509.IPAddress(ipaddress.ip_address(host))
     except ValueError:

@@ -11,7 +11,9 @@ from tieline.errors import TielineError
 if TYPE_CHECKING:
     import grpc
 
-CERTIFICATE, KEY, AUTHORITY = "tls.crt", "tls.key", "ca.crt"
+CERTIFICATE = "tls.crt"
+KEY = "tls.key"
+AUTHORITY = "ca.crt"
 
 
 @dataclass(frozen=True)
@@ -39,6 +41,7 @@ class Certificate:
         return context
 
     def server_credentials(self) -> "grpc.ServerCredentials":
+        """For a gRPC port that asks every caller for a certificate."""
         import grpc
 
         authority, key, certificate = self._read()

@@ -43,6 +43,7 @@ SINGLE_SERVICES = (
 
 
 def service(name: str, nemo: str = "") -> Identity:
+    """The identity of one of the market's services. Only an intake has a `nemo`."""
     return Identity(Role.SERVICE, f"{name}.{nemo}" if nemo else name)
 
 

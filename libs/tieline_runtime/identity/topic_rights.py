@@ -34,6 +34,8 @@ READ_BY_ROLE = {
 
 
 class Rights(NamedTuple):
+    """One Kafka user's topics and consumer groups, without the prefix."""
+
     reads: Sequence[str] = ()
     writes: Sequence[str] = ()
     trims: Sequence[str] = ()
@@ -51,6 +53,7 @@ class Acl(NamedTuple):
 
 
 def topic_rights(settings: Settings) -> dict[Identity, Rights]:
+    """The rights of every service and party of a market."""
     identities(settings)  # two parties under one user would share their rights
     services = _service_rights(settings)
     whole = Rights(
@@ -66,6 +69,7 @@ def topic_rights(settings: Settings) -> dict[Identity, Rights]:
 
 
 def all_topics(settings: Settings) -> Sequence[str]:
+    """Every topic of a market."""
     return topic_rights(settings)[AUDITOR].reads
 
 
@@ -117,9 +121,9 @@ def _service_rights(settings: Settings) -> dict[Identity, Rights]:
             ["matching"], topics.CONTINUOUS_COMMANDS, [*trading_outputs, topics.CONTINUOUS_COMMANDS]
         ),
         service("monitor"): _monitor(settings),
-        service("console"): _front("", CONSOLE_READS),
-        service("tso"): _front("", [*RESULTS, topics.TSO_CONTINUOUS, topics.INCIDENTS, *topics.SOLVER_BOOKS]),
-        **{service("intake", nemo.id): _front(nemo.id, _nemo_topics(nemo)) for nemo in settings.nemos},
+        service("console"): _gateway("", CONSOLE_READS),
+        service("tso"): _gateway("", [*RESULTS, topics.TSO_CONTINUOUS, topics.INCIDENTS, *topics.SOLVER_BOOKS]),
+        **{service("intake", nemo.id): _gateway(nemo.id, _nemo_topics(nemo)) for nemo in settings.nemos},
     }
     # Whichever service starts first writes the log's format.
     return {
@@ -149,6 +153,6 @@ def _monitor(settings: Settings) -> Rights:
     return Rights([*reads, *writes], writes)
 
 
-def _front(nemo: str, reads: Sequence[str]) -> Rights:
+def _gateway(nemo: str, reads: Sequence[str]) -> Rights:
     """It cannot read the commands, which hold every NEMO's orders."""
     return Rights([*reads, topics.auction_answers(nemo), topics.continuous_answers(nemo)], COMMANDS)

@@ -26,6 +26,8 @@ logger = logging.getLogger(__name__)
 
 
 class User(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
+    """Somebody who may log in to the console."""
+
     role: Role
     password_hash: str
 
@@ -36,7 +38,10 @@ class _File(msgspec.Struct, forbid_unknown_fields=True):
 
 
 class Users(Protocol):
-    def find(self, name: str) -> User | None: ...
+    """Where the console looks up its users."""
+
+    def find(self, name: str) -> User | None:
+        """None for an unknown name."""
 
     def accepts(self, user: User | None, password: str) -> bool:
         """Slow on purpose."""
@@ -46,7 +51,8 @@ class FileUsers:
     """Follows the file, so that a user who is removed is out at once."""
 
     def __init__(self, path: Path) -> None:
-        self._path, self._seen = path, _version(path)
+        self._path = path
+        self._seen = _version(path)
         self._users = read_users(path)
 
     def find(self, name: str) -> User | None:
@@ -82,6 +88,7 @@ class OneRunUsers:
 
 
 def read_users(path: Path) -> dict[str, User]:
+    """The users in a file, by name."""
     users = read_toml(path, _File, "INVALID_USERS").users
     refusals = [Refusal("INVALID_USERS", name[:64], "", NAME_RULE) for name in users if not NAME.fullmatch(name)]
     refusals += [

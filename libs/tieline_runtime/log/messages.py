@@ -36,6 +36,8 @@ logger = logging.getLogger(__name__)
 
 
 class SequenceGapError(LogError):
+    """Numbered messages are missing from a topic."""
+
     def __init__(self, topic: str, source: str, expected: int, found: int) -> None:
         super().__init__(f"{topic} lacks messages {expected} to {found - 1} from {source}")
         self.source = source
@@ -134,11 +136,13 @@ class Assembler:
         return min((parts.first.offset for parts in self._unfinished.values()), default=self.next_offset)
 
     def add(self, record: StoredRecord) -> Entry | None:
+        """The message that this record completes, unless it is a repeat."""
         seen = record.offset < self.next_offset
         self.next_offset = max(self.next_offset, record.offset + 1)
         headers = record.headers
         try:
-            value, sequence = self._join(record), int(headers.get("sequence", 0))
+            value = self._join(record)
+            sequence = int(headers.get("sequence", 0))
         except (KeyError, ValueError):
             # Without a type, it is unreadable to whoever decodes it.
             return None if seen else Entry(record.offset, record.time_ms, "", record.value)
@@ -173,7 +177,8 @@ class Assembler:
         chunk_id = record.headers.get("chunk-id")
         if chunk_id is None:
             return record.value
-        index, count = int(record.headers["chunk"]), int(record.headers["chunks"])
+        index = int(record.headers["chunk"])
+        count = int(record.headers["chunks"])
         if index > 0 and chunk_id not in self._unfinished:
             return None
         parts = self._unfinished.setdefault(chunk_id, _Parts(record))

@@ -20,7 +20,7 @@ class AuctionRequests:
     def __init__(self, health: ServiceHealth, nemo: str) -> None:
         self._parties = RefusalLog()
         self._operators = RefusalLog(logging.WARNING)
-        # Only an intake has these, and tso has several fronts, which could not share the names.
+        # Only an intake has these, and tso has several gateways, which could not share the names.
         registry = health.registry if nemo else None
         self._taken = Counter("tieline_auction_orders_taken", "Entered, replaced or withdrawn", registry=registry)
         self._refused = Counter("tieline_auction_orders_refused", "By their first fault", ["code"], registry=registry)

@@ -26,16 +26,20 @@ Call = grpc.aio.ServicerContext
 LAST_SEQUENCE = 2**62
 
 
-class AuctionFront:
+class AuctionGateway:
+    """The way to `auctions` for one NEMO, or for the TSOs and operators."""
+
     def __init__(self, log: Log, nemo: str = "", *, timezone: str = "") -> None:
         """Without a NEMO, it serves the TSOs. Only requests that name days need the market's `timezone`."""
         self._log = log
-        self._nemo, self._timezone = nemo, timezone
+        self._nemo = nemo
+        self._timezone = timezone
         self._results = topics.nemo_auctions(nemo) if nemo else topics.TSO_AUCTIONS
         self._caller = Caller(log, topics.AUCTION_COMMANDS, Answer)
         self._requests = AuctionRequests(current_health(), nemo)
 
     async def start(self, tasks: asyncio.TaskGroup) -> Self:
+        """Begin to read the answers. Comes before any request."""
         await self._log.create(self._results)
         await self._caller.listen(topics.auction_answers(self._nemo), tasks)
         return self
@@ -82,6 +86,7 @@ class AuctionFront:
     async def events(
         self, call: "Call[Any, Any]", after_sequence: int, auction_id: str
     ) -> AsyncIterator[tuple[int, AuctionEvent]]:
+        """The result topic after a sequence number, for one auction or for all. It does not end."""
         stream = follow_after(self._log, self._results, min(after_sequence, LAST_SEQUENCE))
         async with unavailable_without_log(call), aclosing(stream) as entries:
             async for entry in entries:

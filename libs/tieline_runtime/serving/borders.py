@@ -19,6 +19,8 @@ from tieline_runtime.serving.request_sizes import CallRefusedError
 
 
 class NotAllowedError(CallRefusedError):
+    """A call, or a part of its request, is another party's."""
+
     def __init__(self, reason: str) -> None:
         super().__init__(grpc.StatusCode.PERMISSION_DENIED, f"NOT_ALLOWED: {reason}")
 
@@ -64,11 +66,13 @@ class Scope:
 
 
 def check_network(scope: Scope, request: auction_pb2.SubmitNetworkRequest) -> None:
+    """Raises `NotAllowedError` if an update of an auction's network touches what is another's."""
     network = request.network
     for zone in network.zones:
         scope.require(zone.id in scope.zones, "zone", zone.id)
     for line in network.lines:
-        start, end = line.from_zone, line.to_zone
+        start = line.from_zone
+        end = line.to_zone
         scope.require(scope.has_border(start, end), "border", f"{start}-{end}")
         if line.id.partition("/")[0] not in (f"{start}-{end}", f"{end}-{start}"):
             raise NotAllowedError(f"line {line.id[:100]!r} must be named {start}-{end} or {start}-{end}/NAME")
@@ -148,7 +152,8 @@ def narrow_updates(scope: Scope, response: continuous_pb2.StreamTsoUpdatesRespon
         return not change.halt.borders or not scope.borders.isdisjoint(change.halt.borders)
 
     def crosses(exchange: Any) -> bool:
-        source, sink = scope.zone(exchange.source), scope.zone(exchange.sink)
+        source = scope.zone(exchange.source)
+        sink = scope.zone(exchange.sink)
         return source in scope.zones if source == sink else scope.has_border(source, sink)
 
     _keep(update.updates, concerns)

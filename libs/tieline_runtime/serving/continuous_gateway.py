@@ -22,16 +22,21 @@ from tieline_runtime.serving.grpc_server import unavailable_without_log
 Call = grpc.aio.ServicerContext[Any, Any]
 
 
-class ContinuousFront:
+class ContinuousGateway:
+    """The way to `matching` for one NEMO, or for the TSOs and participants."""
+
     def __init__(self, log: Log, nemo: str = "") -> None:
-        self.log, self.nemo = log, nemo
+        self.log = log
+        self.nemo = nemo
         self._caller = Caller(log, topics.CONTINUOUS_COMMANDS, Reply)
 
     async def start(self, tasks: asyncio.TaskGroup) -> Self:
+        """Begin to read the replies. Comes before any request."""
         await self._caller.listen(topics.continuous_answers(self.nemo), tasks)
         return self
 
     async def ask(self, call: Call, command: Query | CapacityRequests) -> Reply:
+        """Send a command, and wait for its reply."""
         command.call_id = uuid.uuid4().hex
         async with unavailable_without_log(call):
             return await self._caller.call(command.call_id, command)
@@ -47,6 +52,7 @@ class ContinuousFront:
         return follow_after(self.log, topic, after_sequence)
 
     async def feed(self, call: Call, topic: str, after_sequence: int | None) -> AsyncGenerator[Entry, None]:
+        """As `open_feed`, and tells the client once the start of the feed is fixed."""
         entries = await self.open_feed(call, topic, after_sequence)
         await call.send_initial_metadata(())  # lets a client wait until "from now" is fixed
         async with unavailable_without_log(call), aclosing(entries):
@@ -58,12 +64,14 @@ NAME_CODES = {"request_id": "INVALID_REQUEST_ID", "tso": "INVALID_TSO", "partici
 
 
 def name_refusal(field: str, name: str) -> Refusal | None:
+    """Why a name or an id cannot be taken, if it cannot."""
     if 0 < len(name) <= MAX_ID_LENGTH:
         return None
     return Refusal(code=NAME_CODES[field], field=field, reason=f"it must have 1 to {MAX_ID_LENGTH} characters")
 
 
 def form_refusal(request: Message, max_bytes: int) -> Refusal | None:
+    """Why a request cannot go on the log, if it is too large or has a field that this release does not know."""
     if request.ByteSize() > max_bytes:
         return Refusal(code="REQUEST_TOO_LARGE", reason=f"a request may take {max_bytes:,} bytes")
     if path := unknown_field(request):

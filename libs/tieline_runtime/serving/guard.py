@@ -23,9 +23,12 @@ class Pass:
     """One admitted call."""
 
     def __init__(self, scope: Scope, rule: Rule, allowance: Allowance) -> None:
-        self._scope, self._rule, self._allowance = scope, rule, allowance
+        self._scope = scope
+        self._rule = rule
+        self._allowance = allowance
 
     def count(self, size: int) -> None:
+        """Count a request's bytes against the party's rate."""
         self._allowance.bytes.take(size)
 
     async def pace(self) -> None:
@@ -36,7 +39,9 @@ class Pass:
         allowance.stream_requests.take(1)
 
     def check(self, request: Any) -> None:
-        identity, field = self._scope.identity, self._rule.sender
+        """Fill in the sender's name, and raise `NotAllowedError` if the request touches what is another's."""
+        identity = self._scope.identity
+        field = self._rule.sender
         if field:
             if getattr(request, field) not in ("", identity.name):
                 raise NotAllowedError(f"{identity} may not act as {getattr(request, field)[:100]!r}")
@@ -45,20 +50,25 @@ class Pass:
             self._rule.check(self._scope, request)
 
     def narrow(self, response: Any) -> None:
+        """Take out of a response what the party may not see."""
         if self._rule.narrow and self._scope.identity.role in GRID:
             self._rule.narrow(self._scope, response)
 
 
 class Guard:
+    """Knows the parties of one port, and what each has sent lately."""
+
     def __init__(self, settings: Settings, nemo: str) -> None:
         """`nemo` is the one NEMO that this port serves, if any."""
-        self._nemo, self._rates = nemo, settings.rates
+        self._nemo = nemo
+        self._rates = settings.rates
         self._scopes = {identity.uri.encode(): Scope(identity, settings) for identity in identities(settings)}
         self._allowances: defaultdict[Identity, Allowance] = defaultdict(lambda: Allowance(settings.rates))
         self._log_lines = Bucket(1, 100)
 
     @contextmanager
     def admit(self, method: str, call: grpc.aio.ServicerContext[Any, Any]) -> Iterator[Pass]:
+        """Around a call. Raises `CallRefusedError` if its party is unknown, may not make it, or is over its rate."""
         who = "an unknown party"
         try:
             scope = self._identify(call)
@@ -91,7 +101,8 @@ class Guard:
 
     @contextmanager
     def _counted(self, identity: Identity) -> Iterator[Allowance]:
-        allowance, rates = self._allowances[identity], self._rates
+        allowance = self._allowances[identity]
+        rates = self._rates
         if allowance.open_calls >= rates.open_calls:
             reason = f"TOO_MANY_CALLS: {identity} may have {rates.open_calls:,} calls open at once"
             raise CallRefusedError(grpc.StatusCode.RESOURCE_EXHAUSTED, reason)

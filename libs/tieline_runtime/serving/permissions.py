@@ -10,10 +10,13 @@ from tieline_runtime.serving.borders import Scope
 NEMO = (Role.NEMO,)
 GRID = (Role.TSO, Role.CALCULATOR)
 OVERSIGHT = (Role.OPERATOR, Role.REGULATOR)
-AUCTION, CONTINUOUS = "/tieline_proto.auction.v1", "/tieline_proto.continuous.v1"
+AUCTION = "/tieline_proto.auction.v1"
+CONTINUOUS = "/tieline_proto.continuous.v1"
 
 
 class Rule(NamedTuple):
+    """Who may make one call, and what is checked of it."""
+
     roles: Collection[Role]
     sender: str = ""
     """The request's field that names who sends it."""

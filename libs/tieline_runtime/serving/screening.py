@@ -32,6 +32,7 @@ class Screening(grpc.aio.ServerInterceptor):
         self._metrics = CallMetrics(current_health())
 
     async def intercept_service(self, continuation: Callable[[Any], Awaitable[Any]], handler_call_details: Any) -> Any:
+        """The method's handler, wrapped in the checks."""
         method = handler_call_details.method
         if method not in self._handlers:
             if (handler := await continuation(handler_call_details)) is None:

@@ -13,23 +13,24 @@ from tieline_proto.auction.v1 import intake_pb2 as pb
 from tieline_proto.auction.v1.intake_pb2_grpc import IntakeServiceServicer, add_IntakeServiceServicer_to_server
 from tieline_runtime.codecs.auction_wire import order_id, refusal_messages
 from tieline_runtime.service import Context
-from tieline_runtime.serving.auction_gateway import AuctionFront, unknown_field_refusals
+from tieline_runtime.serving.auction_gateway import AuctionGateway, unknown_field_refusals
 
 
 async def attach(server: grpc.aio.Server, context: Context, tasks: asyncio.TaskGroup) -> str:
-    add_IntakeServiceServicer_to_server(Intake(await AuctionFront(context.log, context.nemo).start(tasks)), server)
+    """Add this gRPC service to the server, and give its name."""
+    add_IntakeServiceServicer_to_server(Intake(await AuctionGateway(context.log, context.nemo).start(tasks)), server)
     return str(pb.DESCRIPTOR.services_by_name["IntakeService"].full_name)
 
 
 class Intake(IntakeServiceServicer):
     """Checks the form of a request. The market's rules are for `auctions` to apply, at the request's log time."""
 
-    def __init__(self, front: AuctionFront) -> None:
-        self._front = front
-        self._parts = PartSender(front)
+    def __init__(self, gateway: AuctionGateway) -> None:
+        self._gateway = gateway
+        self._parts = PartSender(gateway)
 
     async def ListAuctions(self, request: pb.ListAuctionsRequest, context: Any) -> Any:
-        return await self._front.ask(context, "list_auctions", request)
+        return await self._gateway.ask(context, "list_auctions", request)
 
     async def SubmitOrders(self, request: pb.SubmitOrdersRequest, context: Any) -> Any:
         return await self._enter(context, "submit_orders", request, pb.SubmitOrdersResponse)
@@ -43,21 +44,21 @@ class Intake(IntakeServiceServicer):
         return await self._parts.withdraw(context, request)
 
     async def DeclareBookComplete(self, request: pb.DeclareBookCompleteRequest, context: Any) -> Any:
-        return await self._front.change(context, "declare_book_complete", request)
+        return await self._gateway.change(context, "declare_book_complete", request)
 
     async def ReviewResult(self, request: pb.ReviewResultRequest, context: Any) -> Any:
-        return await self._front.change(context, "review_result", request)
+        return await self._gateway.change(context, "review_result", request)
 
     async def ListOrders(self, request: pb.ListOrdersRequest, context: Any) -> Any:
-        return await self._front.ask(context, "list_orders", request)
+        return await self._gateway.ask(context, "list_orders", request)
 
     async def ExplainOrder(self, request: pb.ExplainOrderRequest, context: Any) -> Any:
-        return await self._front.ask(context, "explain_order", request)
+        return await self._gateway.ask(context, "explain_order", request)
 
     async def StreamResults(
         self, request: pb.StreamResultsRequest, context: Any
     ) -> AsyncIterator[pb.StreamResultsResponse]:
-        async for sequence, event in self._front.events(context, request.after_sequence, request.auction_id):
+        async for sequence, event in self._gateway.events(context, request.after_sequence, request.auction_id):
             yield pb.StreamResultsResponse(sequence=sequence, event=event)
 
     async def _enter(

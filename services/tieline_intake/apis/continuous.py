@@ -15,32 +15,36 @@ from tieline_proto.continuous.v1.updates_pb2 import NemoUpdate, PublicTrades, Vi
 from tieline_runtime import topics
 from tieline_runtime.log.messages import follow_after
 from tieline_runtime.service import Context
-from tieline_runtime.serving.continuous_gateway import Call, ContinuousFront
+from tieline_runtime.serving.continuous_gateway import Call, ContinuousGateway
 from tieline_runtime.serving.grpc_server import unavailable_without_log
 
 ORDERS_PER_PAGE = 5_000
 
 
 async def attach(server: grpc.aio.Server, context: Context, tasks: asyncio.TaskGroup) -> str:
+    """Add this gRPC service to the server, and give its name."""
     areas = {area for nemo in context.settings.nemos if nemo.id == context.nemo for area in nemo.areas}
-    front = await ContinuousFront(context.log, context.nemo).start(tasks)
-    add_TradingServiceServicer_to_server(Trading(front, areas), server)
+    gateway = await ContinuousGateway(context.log, context.nemo).start(tasks)
+    add_TradingServiceServicer_to_server(Trading(gateway, areas), server)
     return str(pb.DESCRIPTOR.services_by_name["TradingService"].full_name)
 
 
 class Trading(TradingServiceServicer):
-    def __init__(self, front: ContinuousFront, areas: set[str]) -> None:
-        self._front, self._areas = front, areas
+    """One NEMO's calls to continuous trading."""
+
+    def __init__(self, gateway: ContinuousGateway, areas: set[str]) -> None:
+        self._gateway = gateway
+        self._areas = areas
 
     async def Trade(self, request_iterator: Any, context: Any) -> None:  # type: ignore[override]  # it uses write()
         async with unavailable_without_log(context):
-            await TradingSession(self._front, context).run(aiter(request_iterator))
+            await TradingSession(self._gateway, context).run(aiter(request_iterator))
 
     async def StreamUpdates(
         self, request: pb.StreamUpdatesRequest, context: Any
     ) -> AsyncIterator[pb.StreamUpdatesResponse]:
-        topic = topics.nemo_continuous(self._front.nemo)
-        async with aclosing(self._front.feed(context, topic, request.after_sequence)) as entries:
+        topic = topics.nemo_continuous(self._gateway.nemo)
+        async with aclosing(self._gateway.feed(context, topic, request.after_sequence)) as entries:
             async for entry in entries:
                 yield pb.StreamUpdatesResponse(sequence=entry.sequence, update=NemoUpdate.FromString(entry.value))
 
@@ -56,14 +60,15 @@ class Trading(TradingServiceServicer):
     async def StreamLocalView(
         self, request: pb.StreamLocalViewRequest, context: Any
     ) -> AsyncIterator[pb.StreamLocalViewResponse]:
-        area, resumes = request.area, request.HasField("after_sequence")
+        area = request.area
+        resumes = request.HasField("after_sequence")
         if area not in self._areas:
-            await context.abort(grpc.StatusCode.PERMISSION_DENIED, f"{self._front.nemo} has no hub in {area[:100]!r}")
+            await context.abort(grpc.StatusCode.PERMISSION_DENIED, f"{self._gateway.nemo} has no hub in {area[:100]!r}")
         reply = await self._query(context, Query(watch=area) if resumes else Query(local_view=area))
         after_sequence = request.after_sequence if resumes else reply.sequence
         if after_sequence > reply.sequence:
             await context.abort(grpc.StatusCode.OUT_OF_RANGE, f"there is no sequence number {after_sequence} yet")
-        entries = follow_after(self._front.log, topics.local_views(area), after_sequence)
+        entries = follow_after(self._gateway.log, topics.local_views(area), after_sequence)
         if not resumes:
             yield pb.StreamLocalViewResponse(sequence=reply.sequence, snapshot=True, contracts=reply.contracts)
         async with unavailable_without_log(context), aclosing(entries):
@@ -75,15 +80,15 @@ class Trading(TradingServiceServicer):
         self, request: pb.StreamTradesRequest, context: Any
     ) -> AsyncIterator[pb.StreamTradesResponse]:
         after_sequence = request.after_sequence if request.HasField("after_sequence") else None
-        async with aclosing(self._front.feed(context, topics.PUBLIC_CONTINUOUS, after_sequence)) as entries:
+        async with aclosing(self._gateway.feed(context, topics.PUBLIC_CONTINUOUS, after_sequence)) as entries:
             async for entry in entries:
                 yield pb.StreamTradesResponse(
                     sequence=entry.sequence, trades=PublicTrades.FromString(entry.value).trades
                 )
 
     async def _query(self, call: Call, query: Query) -> Reply:
-        query.nemo = self._front.nemo
-        reply = await self._front.ask(call, query)
+        query.nemo = self._gateway.nemo
+        reply = await self._gateway.ask(call, query)
         if reply.HasField("refusal"):
             must_wait = reply.refusal.code == "ALLOWANCE_USED"
             status = grpc.StatusCode.RESOURCE_EXHAUSTED if must_wait else grpc.StatusCode.FAILED_PRECONDITION

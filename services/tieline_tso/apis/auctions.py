@@ -13,35 +13,38 @@ from tieline_proto.auction.v1.tso_pb2_grpc import TsoServiceServicer, add_TsoSer
 from tieline_runtime.codecs.auction_wire import refusal_messages
 from tieline_runtime.log.interface import Log
 from tieline_runtime.service import Context
-from tieline_runtime.serving.auction_gateway import AuctionFront
+from tieline_runtime.serving.auction_gateway import AuctionGateway
 from tieline_runtime.serving.grpc_server import unavailable_without_log
 from tieline_tso.lookups import shadow_rights
 
 
 async def attach(server: grpc.aio.Server, context: Context, tasks: asyncio.TaskGroup) -> str:
-    add_TsoServiceServicer_to_server(Tso(await AuctionFront(context.log).start(tasks), context.log), server)
+    """Add this gRPC service to the server, and give its name."""
+    add_TsoServiceServicer_to_server(Tso(await AuctionGateway(context.log).start(tasks), context.log), server)
     return str(pb.DESCRIPTOR.services_by_name["TsoService"].full_name)
 
 
 class Tso(TsoServiceServicer):
-    def __init__(self, front: AuctionFront, log: Log) -> None:
-        self._front = front
+    """The calls of TSOs and participants to the auctions."""
+
+    def __init__(self, gateway: AuctionGateway, log: Log) -> None:
+        self._gateway = gateway
         self._log = log
 
     async def SubmitNetwork(self, request: pb.SubmitNetworkRequest, context: Any) -> Any:
-        return await self._front.change(context, "submit_network", request)
+        return await self._gateway.change(context, "submit_network", request)
 
     async def ReviewTsoResult(self, request: pb.ReviewTsoResultRequest, context: Any) -> Any:
-        return await self._front.change(context, "review_tso_result", request)
+        return await self._gateway.change(context, "review_tso_result", request)
 
     async def SubmitShadowBids(self, request: pb.SubmitShadowBidsRequest, context: Any) -> Any:
-        return await self._front.change(context, "submit_shadow_bids", request)
+        return await self._gateway.change(context, "submit_shadow_bids", request)
 
     async def GetNetwork(self, request: pb.GetNetworkRequest, context: Any) -> Any:
-        return await self._front.ask(context, "get_network", request)
+        return await self._gateway.ask(context, "get_network", request)
 
     async def GetShadowRights(self, request: pb.GetShadowRightsRequest, context: Any) -> Any:
-        overview = await self._front.ask(context, "get_overview", GetOverviewRequest())
+        overview = await self._gateway.ask(context, "get_overview", GetOverviewRequest())
         try:
             async with unavailable_without_log(context):
                 sold = await shadow_rights(self._log, overview.auctions, request.auction_id, request.participant)
@@ -52,5 +55,5 @@ class Tso(TsoServiceServicer):
     async def StreamTsoResults(
         self, request: pb.StreamTsoResultsRequest, context: Any
     ) -> AsyncIterator[pb.StreamTsoResultsResponse]:
-        async for sequence, event in self._front.events(context, request.after_sequence, request.auction_id):
+        async for sequence, event in self._gateway.events(context, request.after_sequence, request.auction_id):
             yield pb.StreamTsoResultsResponse(sequence=sequence, event=event)

@@ -23,7 +23,7 @@ from tieline_proto.continuous.v1.updates_pb2 import Answer, TsoUpdate
 from tieline_runtime import topics
 from tieline_runtime.codecs.continuous_wire import decode, limits_of
 from tieline_runtime.service import Context
-from tieline_runtime.serving.continuous_gateway import Call, ContinuousFront, form_refusal, name_refusal
+from tieline_runtime.serving.continuous_gateway import Call, ContinuousGateway, form_refusal, name_refusal
 
 MAX_QUARTERS = 50_000
 """Bounds how long one request holds up the market."""
@@ -31,13 +31,16 @@ MAX_REQUEST_BYTES = 2_000_000
 
 
 async def attach(server: grpc.aio.Server, context: Context, tasks: asyncio.TaskGroup) -> str:
-    add_CapacityServiceServicer_to_server(Capacity(await ContinuousFront(context.log).start(tasks)), server)
+    """Add this gRPC service to the server, and give its name."""
+    add_CapacityServiceServicer_to_server(Capacity(await ContinuousGateway(context.log).start(tasks)), server)
     return str(pb.DESCRIPTOR.services_by_name["CapacityService"].full_name)
 
 
 class Capacity(CapacityServiceServicer):
-    def __init__(self, front: ContinuousFront) -> None:
-        self._front = front
+    """The calls of TSOs and participants to continuous trading."""
+
+    def __init__(self, gateway: ContinuousGateway) -> None:
+        self._gateway = gateway
 
     async def UpdateCapacity(self, request: pb.UpdateCapacityRequest, context: Any) -> Any:
         command = CapacityRequests(party=request.tso, request_id=request.request_id, updates=request.updates)
@@ -50,7 +53,9 @@ class Capacity(CapacityServiceServicer):
         return pb.AllocateCapacityResponse(answer=answer)
 
     async def GetCapacities(self, request: pb.GetCapacitiesRequest, context: Any) -> Any:
-        reply = await self._front.ask(context, Query(capacities=Span(start_ms=request.start_ms, end_ms=request.end_ms)))
+        reply = await self._gateway.ask(
+            context, Query(capacities=Span(start_ms=request.start_ms, end_ms=request.end_ms))
+        )
         if reply.HasField("refusal"):
             return pb.GetCapacitiesResponse(refusal=reply.refusal)
         return pb.GetCapacitiesResponse(
@@ -58,19 +63,22 @@ class Capacity(CapacityServiceServicer):
         )
 
     async def GetBorderSchedules(self, request: pb.GetBorderSchedulesRequest, context: Any) -> Any:
-        reply = await self._front.ask(context, Query(schedules=Span(start_ms=request.start_ms, end_ms=request.end_ms)))
+        reply = await self._gateway.ask(
+            context, Query(schedules=Span(start_ms=request.start_ms, end_ms=request.end_ms))
+        )
         if reply.HasField("refusal"):
             return pb.GetBorderSchedulesResponse(refusal=reply.refusal)
         return pb.GetBorderSchedulesResponse(schedules=reply.schedules)
 
     async def GetHubToHub(self, request: pb.GetHubToHubRequest, context: Any) -> Any:
-        start_ms, end_ms = request.start_ms, request.end_ms
+        start_ms = request.start_ms
+        end_ms = request.end_ms
         try:
             check_span("", start_ms, end_ms, max(0, min(start_ms, LAST_TIME_MS)), MAX_BLOCK_MS)
         except InputError as error:
             return pb.GetHubToHubResponse(refusal=Refusal(**asdict(error.refusals[0])))
         span = Span(start_ms=start_ms - QUARTER_MS, end_ms=end_ms + QUARTER_MS)
-        reply = await self._front.ask(context, Query(capacities=span))
+        reply = await self._gateway.ask(context, Query(capacities=span))
         if reply.HasField("refusal"):
             return pb.GetHubToHubResponse(refusal=reply.refusal)
         # Some 1,400 maximum flows, which are worked out here so that matching never waits for them.
@@ -83,7 +91,7 @@ class Capacity(CapacityServiceServicer):
     async def StreamTsoUpdates(
         self, request: pb.StreamTsoUpdatesRequest, context: Any
     ) -> AsyncIterator[pb.StreamTsoUpdatesResponse]:
-        async with aclosing(self._front.feed(context, topics.TSO_CONTINUOUS, request.after_sequence)) as entries:
+        async with aclosing(self._gateway.feed(context, topics.TSO_CONTINUOUS, request.after_sequence)) as entries:
             async for entry in entries:
                 yield pb.StreamTsoUpdatesResponse(sequence=entry.sequence, update=TsoUpdate.FromString(entry.value))
 
@@ -105,7 +113,7 @@ class Capacity(CapacityServiceServicer):
         if refusal:
             return Answer(request_id=command.request_id[:1_000], refusal=refusal)
         command.expires_ms = request.expires_ms
-        return (await self._front.ask(call, command)).answer
+        return (await self._gateway.ask(call, command)).answer
 
 
 def _delivery(update: CapacityUpdate) -> Any:

@@ -18,14 +18,18 @@ from tieline_runtime.serving.grpc_server import unavailable_without_log
 
 
 async def attach(server: grpc.aio.Server, context: Context, tasks: asyncio.TaskGroup) -> str:
+    """Add this gRPC service to the server, and give its name."""
     await context.log.create(topics.TSO_DOCUMENTS)
     add_DocumentServiceServicer_to_server(Documents(context.log, {zone.id for zone in context.settings.zones}), server)
     return str(pb.DESCRIPTOR.services_by_name["DocumentService"].full_name)
 
 
 class Documents(DocumentServiceServicer):
+    """Streams the ENTSO-E documents of final results."""
+
     def __init__(self, log: Log, zones: set[str]) -> None:
-        self._log, self._zones = log, zones
+        self._log = log
+        self._zones = zones
 
     async def StreamDocuments(
         self, request: pb.StreamDocumentsRequest, context: Any

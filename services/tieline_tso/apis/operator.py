@@ -19,23 +19,28 @@ from tieline_runtime.codecs.measures import measure_of
 from tieline_runtime.log.interface import Log
 from tieline_runtime.log.messages import history
 from tieline_runtime.service import Context
-from tieline_runtime.serving.auction_gateway import AuctionFront
+from tieline_runtime.serving.auction_gateway import AuctionGateway
 from tieline_runtime.serving.grpc_server import unavailable_without_log
 from tieline_tso.lookups import frozen_book
 
 
 async def attach(server: grpc.aio.Server, context: Context, tasks: asyncio.TaskGroup) -> str:
-    front = await AuctionFront(context.log, timezone=context.settings.timezone).start(tasks)
-    add_OperatorServiceServicer_to_server(Operator(front, context.log, context.settings), server)
+    """Add this gRPC service to the server, and give its name."""
+    gateway = await AuctionGateway(context.log, timezone=context.settings.timezone).start(tasks)
+    add_OperatorServiceServicer_to_server(Operator(gateway, context.log, context.settings), server)
     return str(pb.DESCRIPTOR.services_by_name["OperatorService"].full_name)
 
 
 class Operator(OperatorServiceServicer):
-    def __init__(self, front: AuctionFront, log: Log, settings: Settings) -> None:
-        self._front, self._log, self._settings = front, log, settings
+    """The market operator's calls."""
+
+    def __init__(self, gateway: AuctionGateway, log: Log, settings: Settings) -> None:
+        self._gateway = gateway
+        self._log = log
+        self._settings = settings
 
     async def Intervene(self, request: pb.InterveneRequest, context: Any) -> Any:
-        return await self._front.change(context, "intervene", request)
+        return await self._gateway.change(context, "intervene", request)
 
     async def AnnounceMeasure(self, request: pb.AnnounceMeasureRequest, context: Any) -> Any:
         # `auctions` has no settings to check zones and hubs against.
@@ -45,18 +50,18 @@ class Operator(OperatorServiceServicer):
             refusals = list(error.refusals)
         if refusals:
             return pb.AnnounceMeasureResponse(refusals=refusal_messages(refusals))
-        return await self._front.change(context, "announce_measure", request)
+        return await self._gateway.change(context, "announce_measure", request)
 
     async def EndMeasure(self, request: pb.EndMeasureRequest, context: Any) -> Any:
-        return await self._front.change(context, "end_measure", request)
+        return await self._gateway.change(context, "end_measure", request)
 
     async def GetOverview(self, request: pb.GetOverviewRequest, context: Any) -> Any:
-        return await self._front.ask(context, "get_overview", request)
+        return await self._gateway.ask(context, "get_overview", request)
 
     async def GetAnonymousInput(self, request: pb.GetAnonymousInputRequest, context: Any) -> Any:
-        overview = await self._front.ask(context, "get_overview", pb.GetOverviewRequest())
+        overview = await self._gateway.ask(context, "get_overview", pb.GetOverviewRequest())
         # Outputs are written a batch at a time, so a second answer comes after every book that the first one knew of.
-        await self._front.ask(context, "get_overview", pb.GetOverviewRequest())
+        await self._gateway.ask(context, "get_overview", pb.GetOverviewRequest())
         try:
             async with unavailable_without_log(context):
                 book = await frozen_book(self._log, overview.auctions, request.auction_id, request.attempt)
@@ -68,7 +73,7 @@ class Operator(OperatorServiceServicer):
         self, request: pb.ListIncidentsRequest, context: Any
     ) -> AsyncIterator[pb.ListIncidentsResponse]:
         # Outputs are written a batch at a time, so this answer comes after the incidents of earlier requests.
-        await self._front.ask(context, "get_overview", pb.GetOverviewRequest())
+        await self._gateway.ask(context, "get_overview", pb.GetOverviewRequest())
         async with unavailable_without_log(context), aclosing(history(self._log, topics.INCIDENTS)) as entries:
             async for entry in entries:
                 incident = Incident.FromString(entry.value)

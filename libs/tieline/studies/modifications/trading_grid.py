@@ -133,7 +133,7 @@ def change_borders(scenario: Scenario, change: ChangedLine, directions: Mapping[
     def changed(command: c.Command) -> c.Command | None:
         if isinstance(command, c.SetCapacity) and (arc := _arc(topology, command)) is not None and arc in totals:
             return replace(command, capacity_tenths=times(command.capacity_tenths)) if totals[arc] is None else None
-        if isinstance(command, c.BookFlows):
+        if isinstance(command, c.BookFlows | c.ReturnCapacity):
             leftovers = (_leftover(x, command, times) if x.border in directions else x for x in command.leftovers)
             return replace(command, leftovers=tuple(leftovers))
         return command
@@ -151,7 +151,7 @@ def change_borders(scenario: Scenario, change: ChangedLine, directions: Mapping[
     return scenario
 
 
-def _leftover(left: c.Leftover, booking: c.BookFlows, times: Callable[[int], int]) -> c.Leftover:
+def _leftover(left: c.Leftover, booking: c.BookFlows | c.ReturnCapacity, times: Callable[[int], int]) -> c.Leftover:
     flows: dict[int, int] = {}
     for flow in (flow for flow in booking.flows if flow.border == left.border):
         for position, tenths in enumerate(flow.flows_tenths, (flow.start_ms - left.start_ms) // QUARTER_MS):

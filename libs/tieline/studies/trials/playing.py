@@ -137,6 +137,8 @@ class Play:
         if not isinstance(command, c.ReturnCapacity) or command.auction not in self._loans:
             return command
         lent = {each.border: each for each in self._loans[command.auction].borders}
+        for each in command.leftovers:  # inside a flow-based region, no loan bounds the flow
+            lent.pop(each.border, None)
         return replace(
             command, flows=tuple(fitted(f, lent[f.border]) if f.border in lent else f for f in command.flows)
         )

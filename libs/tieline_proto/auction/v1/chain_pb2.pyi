@@ -405,7 +405,9 @@ class PhaseChanged(_message.Message):
     def owners(self) -> _containers.RepeatedCompositeFieldContainer[Global___Owner]: ...
     @_builtins.property
     def network(self) -> _network_pb2.Network:
-        """When a day-ahead auction ends: its network with the decoupled lines, and the bids for those."""
+        """When a day-ahead auction ends: its network with the decoupled lines, and the bids for those. When an intraday
+        auction with flow-based regions is confirmed: its network before any decoupling.
+        """
 
     @_builtins.property
     def shadow_books(self) -> _containers.RepeatedCompositeFieldContainer[Global___ShadowBook]: ...
@@ -520,7 +522,7 @@ class BorderUse(_message.Message):
     def flows_tenths(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]: ...
     @_builtins.property
     def forward_left_tenths(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
-        """What is left each way. Only of a day-ahead auction."""
+        """What is left each way. Only of a day-ahead auction, or inside an intraday auction's flow-based region."""
 
     @_builtins.property
     def backward_left_tenths(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]: ...
