@@ -127,7 +127,8 @@ def _describe(network: "Network") -> str:
 
 def _send(nemo: "NemoClient", auction_id: str, orders: list["Submission"], replace: bool) -> bool:
     booked = {entry.order.id for entry in nemo.orders(auction_id)} if replace else set()
-    taken, refusals = 0, list[Refusal]()
+    taken = 0
+    refusals: list[Refusal] = []
     for method, known in ((nemo.submit, False), (nemo.replace, True)):
         if batch := [entry for entry in orders if (entry.order.id in booked) == known]:
             decision = method(auction_id, batch)

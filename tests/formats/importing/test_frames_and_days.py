@@ -59,6 +59,7 @@ def test_a_range_reads_each_file_once_and_builds_each_day_as_import_case_does(mo
     monkeypatch.setattr(inputs, "read_bytes", lambda path: read.append(path) or Path(path).read_bytes())
     days = list(tieline.import_days(files, options=tieline.ImportOptions(neighbours={"FR": "prices"})))
     assert read == [*files, "prices"]
+    assert [each.error for each in days] == [None] * 3
     assert [(each.day, each.case.periods) for each in days] == list(zip(DAYS, [24, 25, 24], strict=True))
     assert [each.case for each in days] == [imported(*files, day=day, neighbours={"FR": "prices"})[0] for day in DAYS]
     assert [each.day for each in tieline.import_days(files, "2025-10-26", HOURS[-1], skip={DAYS[1]})] == DAYS[2:]

@@ -2,6 +2,7 @@
 
 from datetime import date
 
+import openpyxl
 import pytest
 
 from tests.support.market_files import imported, run, workbook, write
@@ -138,7 +139,10 @@ def test_ways_to_give_a_capacity(text):
     [
         ("from,to,mw\nFR,DE,250\nFR,DE,250", "line 3: row 2 gives .* twice"),
         ("from,to,mw,cable\nFR,DE,250,one\nFR,DE,250,", "name every cable"),
-        ("from,to,mw,loss\nFR,DE,250,2%", "the column 'loss' is not understood"),
+        ("from,to,mw,ramp\nFR,DE,250,20", "the column 'ramp' is not understood"),
+        ("from,to,mw,loss\nFR,DE,250,2%\nDE,FR,250,", "the loss of DE_LU-FR is 0 here, but 0.02"),
+        ("from,to,mwh\nFR,DE,250", "give MW and not MWh"),
+        ("hour,AT>BE,BE>AT,AT>FR,FR>AT,AT>NL\n1,1,1,1,1,1", "maximum exchanges"),
         ("from,to,NTC,ATC\nFR,DE,250,100", "the column 'NTC' is not understood"),
         ("from,to,mw\nFR,DE_AMPRION,250", "only a part of the zone DE_LU"),
         ("from,to,mw\nFR,Germnay,250", "'GERMNAY'.* may stand under DE_LU"),
@@ -173,3 +177,26 @@ def test_a_country_beside_its_zones_is_refused_and_a_bad_eic_code_is_pointed_out
         imported(write("a", ORDERS.format("Sweden", "FI")), write("b", "from,to,mw\nFI,SE3,5"), day=DAY)
     said = imported(write("a", ORDERS.format("10YUA-WEPS-----0", "10YUA-WEPS-----1")), day=DAY)[1]
     assert [line.split()[1] for line in said.splitlines() if "check character" in line] == ["10YUA-WEPS-----1"]
+
+
+def test_a_currency_s_symbol_in_a_heading_counts():
+    table = "hour,zone,side,{},mw\n1,FR,sell,40,10"
+    assert imported(write("a", table.format("Price €/MWh")), day=DAY)[0].curves[0].price == [40]
+    with pytest.raises(InputError, match="lacks 'price'; its other headings are 'hour', 'Price £'"):
+        imported(write("a", table.format("Price £")), day=DAY)
+
+
+def test_a_merged_cell_holds_in_all_its_rows():
+    book = openpyxl.Workbook()
+    rows = [["hour", "zone", "side", "price", "mw", "block"], [None, None, None, "EUR/MWh", "MW"]]
+    for row in [*rows, [1, "FR", "sell", 4, 10, "coal"], [2, None, "sell", 4, 20], [3, None, "sell", 4, 30]]:
+        book.active.append(row)
+    for merged in ("A1:A2", "B1:B2", "B3:B5", "F3:F4"):
+        book.active.merge_cells(merged)
+    book.save("a.xlsx")
+    case, _ = imported("a.xlsx", day=DAY)
+    assert ([block.mw for block in case.blocks], [curve.mw for curve in case.curves]) == ([[10, 20]], [[30]])
+
+
+def test_a_border_s_loss():
+    assert imported(write("a", "from,to,mw,Loss (%)\nNO2,NL,700,3.2"), day=DAY)[0].lines[0].loss == 0.032

@@ -76,6 +76,9 @@ def test_an_hourly_table_is_not_taken_for_the_first_quarter_hours():
         ("date,hour", "2026-03-11,09:00", "08:00"),
         ("date,hours", "2026-03-11,09 - 10", "08:00"),
         ("date,hour (UTC)", "2026-03-11,0", "00:00"),
+        ("date,period (UTC),minutes", "2026-03-11,3,60", "02:00"),
+        ("date,hour beginning", "2026-03-11,9", "08:00"),
+        ("DateTime,ResolutionCode", "2026-03-11 09:00:00.000,PT60M", "09:00"),
         ("date,hour_utc", "2026-03-11,24", "23:00"),
         ("date (UTC),hour", "2026-03-11,1", "00:00"),
         ("date,hour (EET)", "2026-07-11,0", "21:00"),
@@ -96,7 +99,8 @@ def test_hours_and_the_time_zones_of_headings(headings, cells, start):
 @pytest.mark.parametrize(
     ("headings", "cells", "cause"),
     [
-        ("date,period (UTC),minutes", "2026-03-11,1,15", "periods count from the market's midnight"),
+        ("period (UTC),minutes", "1,15", "its periods count from midnight in UTC"),
+        ("date,hour ending", "2026-03-11,01:00", "its times are ends"),
         ("time (New York),minutes", "2026-03-11 09:00,60", "its times are in 'New York'"),
         ("date,hour,minutes", "2026-03-11,3,15", "an hour is no period of 15 minutes"),
         ("date,hour,period,minutes", "2026-03-11,9,2,15", "period 2 of the day does not lie in hour 9"),

@@ -6,7 +6,7 @@ from msgspec.structs import replace
 
 from tieline.auction.case import Case
 from tieline.auction.network import Zone
-from tieline.auction.orders import Block, ComplexOrder, Curve
+from tieline.auction.orders import Block, ComplexOrder, Curve, StorageOrder
 from tieline.auction.validation import check_case
 from tieline.errors import InputError, Refusal
 from tieline.formats.importing.draft import CaseDraft
@@ -19,7 +19,6 @@ from tieline.formats.importing.period_grid import choose_grid
 from tieline.formats.importing.quarters import QUARTER, DeliveryDay
 from tieline.formats.importing.regions import build_regions
 from tieline.formats.importing.source import Source
-from tieline.formats.importing.virtual_hubs import VIRTUAL_HUBS
 
 
 def assemble(
@@ -53,7 +52,7 @@ def _build(draft: CaseDraft, neighbours: NeighbourPrices) -> Case:
             min_price=draft.min_price,
             max_price=draft.max_price,
             period_minutes=minutes if (minutes := draft.zone_minutes.get(zone, 0)) > grid.minutes else None,
-            virtual=(zone in VIRTUAL_HUBS or zone in draft.virtual_hubs) and zone not in trading,
+            virtual=draft.zones.virtual_hub(zone) is not None and zone not in trading,
         )
         for zone in sorted(trading | linked | {zone for region in regions for zone in region.zones})
     ]
@@ -68,6 +67,7 @@ def _build(draft: CaseDraft, neighbours: NeighbourPrices) -> Case:
         curves=[order for order in orders if isinstance(order, Curve)],
         blocks=[order for order in orders if isinstance(order, Block)],
         complex_orders=[order for order in orders if isinstance(order, ComplexOrder)],
+        storage_orders=[order for order in orders if isinstance(order, StorageOrder)],
     )
 
 

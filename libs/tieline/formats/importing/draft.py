@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from tieline.auction.orders import Block, ComplexOrder, Curve
+from tieline.auction.orders import Block, ComplexOrder, Curve, StorageOrder
 from tieline.errors import Refusal, RefusalCode
 from tieline.formats.importing.options import ImportOptions, Note, Verb
 from tieline.formats.importing.quarters import DeliveryDay
@@ -16,7 +16,7 @@ from tieline.formats.importing.zones import ZoneNames
 from tieline.formats.tables import Row
 from tieline.text.files import FileError, FilePath
 
-DraftOrder = Curve | Block | ComplexOrder
+DraftOrder = Curve | Block | ComplexOrder | StorageOrder
 
 
 class FilePlace(NamedTuple):
@@ -89,6 +89,10 @@ class CaseDraft:
         self.fixed_net_positions: dict[str, FilePlace] = {}
         self.capacities: dict[Direction, dict[str, QuarterSeries]] = defaultdict(dict)
         """By direction and cable."""
+        self.losses: dict[frozenset[str], Figure] = {}
+        """By border."""
+        self.dc_links: set[frozenset[str]] = set()
+        """The borders whose capacity is said to be that of cables."""
         self.allocations: dict[Direction, QuarterSeries] = defaultdict(dict)
         """Long-term ones."""
         self.virtual_hubs: dict[str, VirtualHub] = {}
@@ -117,6 +121,15 @@ class CaseDraft:
             raise place.refuse("PRICE_OUTSIDE_LIMITS", f"{reason}; --min-price and --max-price move them")
         return price
 
+    def free_id(self, name: str) -> str:
+        """A made-up id, with a number if another order has it already."""
+        candidate = name
+        number = 1
+        while candidate in self.orders:
+            number += 1
+            candidate = f"{name}-{number}"
+        return candidate
+
     def add_order(self, order: DraftOrder, minutes: int, place: FilePlace) -> None:
         """Take an order whose periods are quarter-hours. `minutes` is the length that they had in its file."""
         if order.id in self.orders:
@@ -126,6 +139,9 @@ class CaseDraft:
         self.order_minutes.add(minutes)
         if isinstance(order, ComplexOrder):
             self.order_quarters.update(step.period + later for step in order.steps for later in range(minutes // 15))
+        elif isinstance(order, StorageOrder):
+            limits_mw = enumerate(zip(order.charge_mw, order.discharge_mw, strict=True))
+            self.order_quarters.update(quarter for quarter, both in limits_mw if any(both))
         else:
             length = order.length if isinstance(order, Curve) else len(order.mw)
             self.order_quarters.update(range(order.period, order.period + length))
@@ -138,6 +154,15 @@ class CaseDraft:
             raise value.place.refuse("INVALID_VALUE", f"a capacity leads from {from_zone} to itself")
         series = self.capacities[from_zone, to_zone].setdefault(cable, {})
         self._put(series, quarters, value, f"the capacity from {from_zone} to {to_zone}")
+
+    def add_loss(self, border: Direction, loss: Figure) -> None:
+        """Take the share of a border's flow that is lost. It is one for all its directions, cables and periods."""
+        earlier = self.losses.setdefault(frozenset(border), loss)
+        if earlier.amount != loss.amount:
+            reason = (
+                f"the loss of {'-'.join(border)} is {loss.amount:g} here, but {earlier.amount:g} in {earlier.place}"
+            )
+            raise loss.place.refuse("CONFLICTING_VALUES", reason)
 
     def add_allocation(self, from_zone: str, to_zone: str, quarters: Iterable[int], value: Figure) -> None:
         """Take the long-term allocation of one direction of a flow-based border."""

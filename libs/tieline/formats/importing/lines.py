@@ -37,6 +37,7 @@ def build_lines(draft: CaseDraft, grid: PeriodGrid, regions: list[Region], tradi
             to_zone=link[1],
             forward_mw=_capacity(draft, grid, border, link),
             backward_mw=_capacity(draft, grid, border[::-1], link[::-1]),
+            loss=loss.amount if (loss := draft.losses.get(frozenset(border))) else 0.0,
         )
         for border, link in ends.items()
     ]
@@ -170,7 +171,8 @@ def _check_beside_the_domain(border: Direction, link: Direction, draft: CaseDraf
     """A line within a region carries power past the domain's constraints, which only a DC link may."""
     if set(link) <= draft.virtual_hubs.keys():
         return
-    if any(WHOLE_BORDER in draft.capacities.get(direction, {}) for direction in (border, border[::-1])):
+    whole = any(WHOLE_BORDER in draft.capacities.get(direction, {}) for direction in (border, border[::-1]))
+    if whole or frozenset(border) not in draft.dc_links:
         reason = "the flow-based domain governs this border; leave it out, or name an added DC link in a column 'cable'"
         raise _refuse(border, draft, reason)
     draft.note(

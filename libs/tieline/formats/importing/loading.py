@@ -59,8 +59,10 @@ def load(sources: Sequence[Source], draft: CaseDraft) -> None:
     waiting = [source for source in sources if source.needs_period_minutes(draft)]
     tables = [source for source in waiting if isinstance(source, PlainTable)]
     _add([source for source in sources if source not in waiting], draft)
-    share_minutes(tables, draft)
-    _add(tables, draft)
+    timed = [table for table in tables if not table.holds_throughout]
+    share_minutes(timed, draft)
+    _add(timed, draft)
+    _add([table for table in tables if table.holds_throughout], draft)
     _add([source for source in waiting if source not in tables], draft)
 
 

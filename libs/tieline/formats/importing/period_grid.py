@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from msgspec.structs import replace
 
-from tieline.auction.orders import Block, Curve
+from tieline.auction.orders import Block, Curve, StorageOrder
 from tieline.errors import InputError, Refusal
 from tieline.formats.importing.draft import CaseDraft, DraftOrder, FilePlace, QuarterSeries
 from tieline.formats.importing.quarters import DAY_QUARTERS, DeliveryDay
@@ -42,7 +42,10 @@ class PeriodGrid:
 
     def place(self, order: DraftOrder) -> DraftOrder:
         """The order with its quarter-hours turned into periods."""
-        step, window = self.starts.step, slice(self.starts.start, self.starts.stop, self.starts.step)
+        step = self.starts.step
+        window = slice(self.starts.start, self.starts.stop, step)
+        if isinstance(order, StorageOrder):
+            return replace(order, charge_mw=order.charge_mw[window], discharge_mw=order.discharge_mw[window])
         if isinstance(order, Curve):
             return replace(order, period=self.starts.index(order.period), length=order.length // step)
         if isinstance(order, Block):

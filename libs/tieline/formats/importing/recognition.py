@@ -30,6 +30,7 @@ from tieline.formats.importing.plain.capacities import PlainBorders, PlainCapaci
 from tieline.formats.importing.plain.columns import PRICE
 from tieline.formats.importing.plain.orders import PlainOrders
 from tieline.formats.importing.plain.prices import LongPrices, PriceSeries, WidePrices
+from tieline.formats.importing.plain.storage import PlainStorage
 from tieline.formats.importing.plain.table import share_hour_counting
 from tieline.formats.importing.plain.wide_capacities import WideCapacities
 from tieline.formats.importing.source import Reading, Source
@@ -56,6 +57,7 @@ TABLES: tuple[type[TableSource], ...] = (
     PlainOrders,
     PlainCapacities,
     PlainBorders,
+    PlainStorage,
     WideCapacities,
     LongPrices,
     WidePrices,

@@ -38,6 +38,7 @@ def case_summary(case: Case, timezone: str) -> str:
         "curve segment": sum(len(curve.mw) for curve in case.curves),
         "block": len(case.blocks),
         "complex order": len(case.complex_orders),
+        "storage order": len(case.storage_orders),
     }
     return (
         f"{case.auction} of {market_day(case.start, timezone)}, "

@@ -28,7 +28,13 @@ class TableSource(Source):
         if table.sheet.name:
             self.part = f" (sheet {table.sheet.name!r})"
         timezone = reading.options.settings.timezone
-        self.timing = timing_of(table, timezone, from_zero=self.MAY_COUNT_FROM_ZERO, lasting=self.MAY_LAST_FOR_DAYS)
+        self.timing = timing_of(
+            table,
+            timezone,
+            from_zero=self.MAY_COUNT_FROM_ZERO,
+            lasting=self.MAY_LAST_FOR_DAYS,
+            intervals=not self.HOLDS_ORDERS,
+        )
 
     @classmethod
     def find(cls, sheet: Sheet, reading: Reading) -> Self | None:

@@ -27,6 +27,7 @@ DESCRIPTIONS = _words(
     "account source reference ref row index no nr number id code eic sequence seq step rank tso nemo weekday "
     "created updated update modified submitted submission published publication"
 )
+CALENDAR = _words("year month week")
 SELECTORS = _words("scenario case run version revision variant")
 """Such a column is harmless while all rows agree in it."""
 UNIT_TERMS = _words("currency ccy uom units timezone tz factor multiplier scale status valid")
@@ -36,7 +37,9 @@ ORDER_TERMS = UNIT_TERMS | _words(
     "side sign period hour minute quarter divisible indivisible condition restriction cumulative storage outage"
 )
 CURRENCIES = _words("bgn chf czk dkk gbp hrk huf nok pln ron rsd sek uah usd")
-UNIT_CELLS = CURRENCIES | _words("kw kwh gw gwh ctkwh ckwh eurkwh utc gmt eet eest")
+UNIT_CELLS = CURRENCIES | _words(
+    "kw kwh gw gwh ctkwh ckwh eurkwh utc gmt eet eest intraday ida1 ida2 ida3 continuous imbalance balancing forecast"
+)
 ORDER_CELLS = UNIT_CELLS | _words(
     "block blockorder blockbid linked linkedblock exclusive flexible mic complex fok aon allornothing allornone "
     "fillorkill indivisible cancelled canceled deleted withdrawn inactive expired buy sell"
@@ -51,7 +54,10 @@ def check_unread_columns(table: Table, *, beside_prices: bool = False, terms: Co
     harmless = []
     for index, heading, cells in table.unread_columns():
         name = heading or f"column {index + 1}"
-        if not table.conventions.ignores(name) and (doubt := _doubt(heading, cells, beside_prices, terms)):
+        repeats_the_date = fold(heading) in CALENDAR and ("day" in table or "time" in table)
+        if not (repeats_the_date or table.conventions.ignores(name)) and (
+            doubt := _doubt(heading, cells, beside_prices, terms)
+        ):
             reason = f"the column {name!r} is not understood, and {doubt}; {IGNORE_HINT.format(name)}"
             raise table.refuse("UNKNOWN_COLUMN", "", reason)
         harmless.append(name)

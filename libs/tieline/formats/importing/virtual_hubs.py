@@ -5,7 +5,6 @@ hub has no orders. Its net position is what arrives over the link, so the link m
 in which the hub lies. A link that led to the zone would load the grid as the zone's own exports do, or not at all.
 """
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 
@@ -56,16 +55,7 @@ NORDIC_HUBS = {
     "SE4_SP": VirtualHub("SE4", "PL"),
     "SE4_SWL": VirtualHub("SE4", "SE3"),
 }
+NORDIC_ZONES = {"DK1", "DK2", "FI", "NO1", "NO2", "NO3", "NO4", "NO5", "SE1", "SE2", "SE3", "SE4"}
 VIRTUAL_HUBS = CORE_HUBS | NORDIC_HUBS
 ASYNCHRONOUS_ZONE = "DK1"
 """It lies in the Nordic domain, but only its DC links join it to the Nordic grid."""
-
-
-def hub_named(name: str, known_zone: Callable[[str], str | None]) -> VirtualHub | None:
-    """The hub with this name, which may be a new one in Core's pattern of ZONE_FAR_LINK."""
-    if name in VIRTUAL_HUBS:
-        return VIRTUAL_HUBS[name]
-    zone, far_zone, link = [*name.split("_", 2), "", ""][:3]
-    if link and (near := known_zone(zone)) and (far := known_zone(far_zone)) and near != far:
-        return VirtualHub(near, far)
-    return None

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 from difflib import SequenceMatcher
 
-from tieline.formats.importing.virtual_hubs import VIRTUAL_HUBS
+from tieline.formats.importing.virtual_hubs import VIRTUAL_HUBS, VirtualHub
 from tieline.formats.importing.zone_spellings import COUNTRIES, SPELLINGS, SPLIT_COUNTRIES, UNCOUPLED
 from tieline.settings.file import Settings
 from tieline.text.spellings import fold, plain
@@ -24,11 +24,13 @@ class ZoneNames:
 
     def __init__(self, settings: Settings, own_ids: Iterable[str] = ()) -> None:
         self.coupled = {zone.id for zone in settings.zones}
+        own_hubs = (hub for region in settings.hybrid_regions for hub in region.virtual_hubs)
+        self._hubs = VIRTUAL_HUBS | {hub.id: VirtualHub(hub.zone, hub.towards) for hub in own_hubs}
         self._areas = {fold(area): zone.id for zone in settings.zones for area in zone.areas}
         self._wider = {fold(name): zone for zone, names in COUNTRIES.items() if zone in self.coupled for name in names}
         self._ids = {fold(zone): zone for zone in own_ids}
         self._ids |= {fold(name): zone for zone, names in UNCOUPLED.items() for name in (zone, *names)}
-        self._ids |= {fold(hub): hub for hub in VIRTUAL_HUBS}
+        self._ids |= {fold(hub): hub for hub in self._hubs}
         self._ids |= {fold(name): zone for zone, names in SPELLINGS.items() if zone in self.coupled for name in names}
         self._ids |= self._wider | self._areas
         for zone in settings.zones:
@@ -51,13 +53,22 @@ class ZoneNames:
             self._resolved[spelling] = self._resolve(spelling)
         return self._resolved[spelling]
 
+    def virtual_hub(self, name: str) -> VirtualHub | None:
+        """The hub with this id: one of JAO's or of the settings, or a new one in Core's pattern of ZONE_FAR_LINK."""
+        if name in self._hubs or name in self.coupled:
+            return self._hubs.get(name)
+        zone, far_zone, link = [*name.split("_", 2), "", ""][:3]
+        if link and (near := self.known(zone)) and (far := self.known(far_zone)) and near != far:
+            return VirtualHub(near, far)
+        return None
+
     def is_part(self, spelling: str) -> bool:
         """Whether this names one of several scheduling areas of a zone."""
         return self._key(spelling) in self._areas
 
     def is_uncoupled(self, zone: str) -> bool:
         """Whether this id is that of a virtual hub, or of a known neighbour of the coupled market."""
-        return zone not in self.coupled and (zone in UNCOUPLED or zone in VIRTUAL_HUBS)
+        return zone not in self.coupled and (zone in UNCOUPLED or zone in self._hubs)
 
     def may_mean(self, stranger: str, zone: str) -> bool:
         """Whether an unknown name looks like a slip for this zone, or is that of its whole country."""
@@ -88,6 +99,15 @@ class ZoneNames:
         if EIC.fullmatch(name) and not _is_valid_eic(name):
             self.guesses[f"{name} is a zone, although its check character shows a mistake in this EIC code"] = None
         return self._strangers.setdefault(key or name, name)
+
+
+def flow_based_regions(settings: Settings) -> list[set[str]]:
+    """The zones of each region that the settings' borders name."""
+    regions: dict[str, set[str]] = {}
+    for border in settings.borders:
+        if border.region:
+            regions.setdefault(border.region, set()).update((border.from_zone, border.to_zone))
+    return list(regions.values())
 
 
 def _is_slip(one: str, other: str) -> bool:

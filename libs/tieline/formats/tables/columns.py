@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass
 
-from tieline.text.spellings import fold
+from tieline.text.spellings import fold, plain
 
 PRICE_UNITS = ("EUR/MWh",)
 POWER_UNITS = ("MW", "MWh")
@@ -13,6 +13,8 @@ _TIMEZONE_AFFIX = re.compile(r"(.+?)[ _-]*((?:utc|gmt)[+-][\d:]+|utc|gmt|[cew]et
 _TIMEZONE_FIRST = re.compile(r"(utc|gmt|[cew]es?t|local)[ _-]*(.+)", re.I)
 # A reader that meets "Currency/MWh" must find the currency in a column of its own.
 _UNIT_SPELLINGS = {"€": "eur", "euros": "eur", "euro": "eur", "per": "", "currency/": "eur/"}
+_SYMBOLS = str.maketrans({"€": "eur", "$": "usd", "£": "gbp", "%": "percent"})
+"""They name a unit, and must not be folded away with the punctuation."""
 
 
 @dataclass(frozen=True)
@@ -36,7 +38,7 @@ class Column:
     def match(self, heading: str) -> tuple[int, str] | None:
         """The heading's rank among this column's, of which the lowest is the best, and the unit that it names."""
         name, unit = split_heading(heading)
-        readings = [(fold(name), unit)]
+        readings = [(fold(name.translate(_SYMBOLS)), unit)]
         if self.timed and (last := _TIMEZONE_AFFIX.fullmatch(name)):
             readings.append((fold(last[1]), f"{last[2]} {unit}".strip()))
         if self.timed and (first := _TIMEZONE_FIRST.fullmatch(name)):
@@ -63,5 +65,5 @@ class Column:
 
 def split_heading(heading: str) -> tuple[str, str]:
     """A heading's name, and what stands in brackets at its end."""
-    bracketed = _BRACKETED.fullmatch(heading)
+    bracketed = _BRACKETED.fullmatch(plain(heading))
     return (bracketed[1], bracketed[2]) if bracketed and bracketed[1] else (heading, "")

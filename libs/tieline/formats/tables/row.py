@@ -120,6 +120,18 @@ class Row:
         except ValueError:
             raise self.refuse("INVALID_NUMBER", name, f"{self.text(name)!r} is not a number") from None
 
+    def share(self, name: str, default: float) -> float:
+        """The cell as a share of 1, which may be written in per cent or stand under a heading that says so."""
+        if not self.has_value(name):
+            return default
+        text = plain(self.text(name))
+        if not text.endswith("%"):
+            return self.number(name) / (100 if self.table.unit(name) == "%" else 1)
+        try:
+            return spellings.parse_number(text.removesuffix("%")) / 100
+        except ValueError as error:
+            raise self.refuse("INVALID_NUMBER", name, str(error)) from None
+
     def whole(self, name: str, default: int | None = None) -> int:
         """The cell's number, which must have no fraction."""
         value = self.number(name, default)

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 import unicodedata
 import warnings
 import zipfile
@@ -27,6 +28,7 @@ MAX_SHEET_ROWS = 2**20
 MAX_WORKBOOK_CELLS = 50_000_000
 BLANK_ROW_CELLS = 8
 """Even a blank row takes the memory of this many cells."""
+MERGED_RANGE = re.compile(rb'mergeCell ref="([A-Z]{1,2})(\d{1,7}):[A-Z]{1,3}(\d{1,7})"')
 ZIP_MARK = b"PK\x03\x04"
 OLD_OFFICE_MARK = b"\xd0\xcf\x11\xe0"
 
@@ -128,7 +130,25 @@ def _grids(path: FilePath, data: bytes, *, computed: bool) -> dict[str, list[lis
                     reason = f"a workbook may have {MAX_WORKBOOK_CELLS:,} cells, and a sheet {MAX_SHEET_ROWS:,} rows"
                     raise FileError(path, [Refusal("UNREADABLE_FILE", sheet.title, "", reason)])
                 grid.append(list(row))
+            # A workbook that is opened read-only does not tell its merged cells.
+            _repeat_merged_cells(grid, zipfile.ZipFile(io.BytesIO(data)).read(sheet._worksheet_path))
         return grids
+
+
+def _repeat_merged_cells(grid: list[list[Any]], sheet_xml: bytes) -> None:
+    """A cell that is merged down several rows shows its value beside each, but holds it only in the first."""
+    from openpyxl.utils import column_index_from_string
+
+    ranges = {(match[1], int(match[2]), int(match[3])) for match in MERGED_RANGE.finditer(sheet_xml)}
+    done: dict[int, int] = {}
+    for letters, top, bottom in sorted(ranges):
+        column = column_index_from_string(letters.decode()) - 1
+        if done.get(column, 0) < top <= len(grid) and column < len(grid[top - 1]):
+            done[column] = bottom
+            for row in grid[top:bottom]:
+                if any(value is not None for value in row):
+                    row += [None] * (column + 1 - len(row))
+                    row[column] = grid[top - 1][column]
 
 
 def _is_formula(value: Any) -> bool:

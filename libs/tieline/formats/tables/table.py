@@ -107,9 +107,9 @@ class Table:
                 self._check_splitting(number, cells)
             if any(map((row := Row(self, number, cells)).has, self.indices)):
                 rows.append(row)
-        if rows and all(self._is_unit(name, rows[0].text(name, "-")) for name in self.indices):
-            for name in self.indices:
-                self._state_unit(name, rows[0].text(name, "").strip("()[]-"), rows[0].line)
+        if rows and (units := self._units_in(rows[0])) is not None:
+            for name, text in units.items():
+                self._state_unit(name, text.strip("()[]-"), rows[0].line)
             del rows[0]
         return rows
 
@@ -181,6 +181,14 @@ class Table:
             raise self.sheet.refuse("INVALID_TABLE", number, "", reason)
         if any(self._holds_a_row(cell) for cell in cells if "\n" in str(cell)):
             raise self.sheet.refuse("INVALID_TABLE", number, "", "a quotation mark is left open and swallows rows")
+
+    def _units_in(self, row: Row) -> dict[str, str] | None:
+        """What a row of units says of each column. None if it is a row of data."""
+        if any(str(cell)[:1].isdigit() for cell in row.cells):
+            return None
+        # A heading that is merged with the cell below it stands in this row too.
+        texts = {name: row.text(name, "-") for name in self.indices if row.cell(name) != self.heading(name)}
+        return texts if all(self._is_unit(name, text) for name, text in texts.items()) else None
 
     def _is_unit(self, name: str, text: str) -> bool:
         return bool(UNIT.fullmatch(text) or (self.columns[name].units and not any(map(str.isdigit, text))))

@@ -14,8 +14,7 @@ from tieline.formats.importing.draft import CaseDraft, Direction
 from tieline.formats.importing.options import JaoPage, count
 from tieline.formats.importing.plain.wide_capacities import WideCapacities
 from tieline.formats.importing.source import Coverage, Reading
-from tieline.formats.importing.virtual_hubs import NORDIC_HUBS
-from tieline.formats.importing.zones import ZoneNames
+from tieline.formats.importing.zones import ZoneNames, flow_based_regions
 from tieline.text.files import FileError
 
 BORDER = re.compile(r"border[_ ](.+_.+)", re.IGNORECASE)
@@ -24,7 +23,6 @@ PAGE_IN_NAME: dict[JaoPage, re.Pattern[str]] = {
     "atc": re.compile(r"(?<![a-z])(atc|ntc)s?(?![a-z])|capacit"),
 }
 OTHER_PAGE_IN_NAME = re.compile(r"(?<![a-z])ltn(?![a-z])|nominat|schedul|max.?(bex|exch)|ref.?prog|spread|congestion")
-NORDIC_ZONES = {hub.zone for hub in NORDIC_HUBS.values()} | {"NO1", "NO3", "NO4", "NO5", "SE1", "SE2"}
 
 
 class JaoBorders(WideCapacities):
@@ -62,16 +60,8 @@ class JaoBorders(WideCapacities):
         return f"JAO's long-term allocations: {count(len(self.directions), 'direction')}"
 
     def _recognise_page(self, file_name: str, reading: Reading) -> JaoPage:
-        borders = reading.options.settings.borders
-        adjacent = {frozenset((border.from_zone, border.to_zone)) for border in borders}
-        regions = [
-            {zone for border in borders if border.region == name for zone in (border.from_zone, border.to_zone)}
-            for name in {border.region for border in borders if border.region}
-        ]
-        directions = list(self.directions.values())
-        for ends in directions:
-            if frozenset(ends) not in adjacent and any(set(ends) <= zones for zones in (*regions, NORDIC_ZONES)):
-                raise self._refuse(f"{ends[0]} and {ends[1]} share no border, so these look like maximum exchanges")
+        if distant := self.distant_zones(reading):
+            raise self._refuse(f"{' and '.join(distant[0])} share no border, so these look like maximum exchanges")
         if other := OTHER_PAGE_IN_NAME.search(file_name):
             raise self._refuse(f"{other[0]!r} in its name speaks of a page that is no input to an auction")
         named = [page for page, pattern in PAGE_IN_NAME.items() if pattern.search(file_name)]
@@ -79,7 +69,8 @@ class JaoBorders(WideCapacities):
             return named[0]
         if self.looks_like_flows():
             raise self._refuse("no border has a figure both ways at once, so these look like scheduled exchanges")
-        if inner := next((ends for ends in directions if any(set(ends) <= zones for zones in regions)), None):
+        regions = flow_based_regions(reading.options.settings)
+        if inner := next((ends for ends in self.directions.values() if any(set(ends) <= own for own in regions)), None):
             raise self._refuse(
                 f"the border from {inner[0]} to {inner[1]} lies in a flow-based region, where JAO's capacities, "
                 "long-term allocations and nominations all look alike"

@@ -9,7 +9,7 @@ from tieline.formats.importing.source import Reading
 from tieline.formats.importing.table_source import TableSource, with_timing
 from tieline.formats.importing.timing import Span
 from tieline.formats.importing.unread import IGNORE_HINT, is_number
-from tieline.formats.importing.virtual_hubs import hub_named
+from tieline.formats.importing.zones import flow_based_regions
 from tieline.formats.tables import Column, Row, Sheet, Table
 from tieline.formats.tables.row import TRUTHS
 from tieline.text.spellings import fold, plain
@@ -73,7 +73,7 @@ class JaoDomain(TableSource):
 
     def _hubs(self, rows: list[Row], draft: CaseDraft) -> dict[str, str]:
         """The hubs that are in use on this day, by heading."""
-        flow_based = {zone for b in draft.options.settings.borders if b.region for zone in (b.from_zone, b.to_zone)}
+        flow_based = {zone for region in flow_based_regions(draft.options.settings) for zone in region}
         hubs: dict[str, str] = {}
         unused = []
         for heading in self._headings:
@@ -85,7 +85,7 @@ class JaoDomain(TableSource):
             if hub in hubs.values():
                 raise self.table.refuse("DUPLICATE_COLUMN", heading, f"another column is for {hub} too")
             hubs[heading] = hub
-            if hub not in draft.zones.coupled and (virtual := hub_named(hub, draft.zones.known)):
+            if virtual := draft.zones.virtual_hub(hub):
                 draft.virtual_hubs[hub] = virtual
         if unused:
             draft.note("dropped", self.path, f"the hubs {', '.join(unused)}, which have no PTDFs")

@@ -13,19 +13,24 @@ from tieline.auction.orders import Side
 from tieline.formats.importing.timing import Span
 from tieline.formats.tables import Column, Row, Table
 from tieline.formats.tables.row import NO_VALUE, TRUTHS
-from tieline.text.spellings import fold, parse_number
+from tieline.text.spellings import fold
 
 BLOCK = Column("block", ("block_id",), fallbacks=("block_name", "is_block", "block_order", "block_bid", "block_flag"))
 TYPE = Column("type", fallbacks=("order_type", "bid_type", "product", "product_type", "kind"))
 MIN_RATIO = Column("min_ratio", fallbacks=("mar", "min_acceptance_ratio", "minimum_acceptance_ratio", "minimum_ratio"))
 PARENT = Column("parent", fallbacks=("parent_id", "parent_block", "linked_to"))
 EXCLUSIVE_GROUP = Column("exclusive_group", fallbacks=("exclusive_group_id", "exclusive"))
-BLOCK_COLUMNS = (BLOCK, TYPE, MIN_RATIO, PARENT, EXCLUSIVE_GROUP)
+LOOP = Column("loop", fallbacks=("loop_id",))
+BLOCK_COLUMNS = (BLOCK, TYPE, MIN_RATIO, PARENT, EXCLUSIVE_GROUP, LOOP)
 
 ZERO = re.compile(r"0+([.,]0+)?")
 BLOCK_TYPE = re.compile(r"(regular|profile|curtailable)?block(order|bid)?")
 PLAIN_TYPE = re.compile(r"(simple|single|hourly|singlehourly|limit|step|curve|plain|standard|normal)(order|bid)?")
-DEPENDENT_TYPES = {re.compile(r"linked(block)?(order|bid)?"): "parent", re.compile(r"exclusive.*"): "exclusive_group"}
+DEPENDENT_TYPES = {
+    re.compile(r"linked(block)?(order|bid)?"): "parent",
+    re.compile(r"exclusive.*"): "exclusive_group",
+    re.compile(r"loop.*"): "loop",
+}
 """Types of block that say nothing without another column."""
 
 
@@ -35,7 +40,7 @@ class BlockNames:
     def __init__(self, table: Table) -> None:
         self._table = table
         marks = _distinct(table, "block")
-        for column in ("block", "exclusive_group"):
+        for column in ("block", "exclusive_group", "loop"):
             _check_zero(table, column)
         # Alone or among other names, 1 and X are names too.
         has_names = any(not _means_none(mark) and fold(mark) not in TRUTHS for mark in marks)
@@ -71,7 +76,7 @@ class BlockNames:
             if not name and (first := nameless.setdefault(terms(row), row)) is not row:
                 reason = f"this row and row {first.line} may be one block or two; name the blocks in the column 'block'"
                 raise row.refuse("MISSING_VALUE", "block", reason)
-            blocks[name or free_id(f"block-{row.line}")].append(span)
+            blocks[name or free_id(f"block-{len(nameless)}")].append(span)
         return blocks
 
     def _is_flag(self, row: Row) -> bool:
@@ -86,7 +91,9 @@ def names_something(row: Row, column: str) -> bool:
 
 def block_term(row: Row) -> str | None:
     """The first column that only a block can fill, if the row fills it."""
-    return next((name for name in ("min_ratio", "parent", "exclusive_group") if names_something(row, name)), None)
+    return next(
+        (name for name in ("min_ratio", "parent", "exclusive_group", "loop") if names_something(row, name)), None
+    )
 
 
 class BlockTerms(NamedTuple):
@@ -98,12 +105,19 @@ class BlockTerms(NamedTuple):
     min_ratio: float
     parent: str | None
     exclusive_group: str | None
+    loop: str | None
 
     @classmethod
     def of(cls, row: Row, zone: str, side: Side) -> "BlockTerms":
         """The terms that one row states."""
         return cls(
-            zone, side, row.number("price"), _min_ratio(row), _link(row, "parent"), _link(row, "exclusive_group")
+            zone,
+            side,
+            row.number("price"),
+            row.share("min_ratio", 1.0),
+            _link(row, "parent"),
+            _link(row, "exclusive_group"),
+            _link(row, "loop"),
         )
 
 
@@ -124,18 +138,6 @@ def _means_none(text: str) -> bool:
 
 def _known_type(text: str) -> bool:
     return any(pattern.fullmatch(fold(text)) for pattern in (BLOCK_TYPE, PLAIN_TYPE, *DEPENDENT_TYPES))
-
-
-def _min_ratio(row: Row) -> float:
-    if not row.has_value("min_ratio"):
-        return 1.0
-    text = row.text("min_ratio")
-    if not text.endswith("%"):
-        return row.number("min_ratio") / (100 if row.table.unit("min_ratio") == "%" else 1)
-    try:
-        return parse_number(text.removesuffix("%")) / 100
-    except ValueError as error:
-        raise row.refuse("INVALID_NUMBER", "min_ratio", str(error)) from None
 
 
 def _link(row: Row, column: str) -> str | None:

@@ -31,7 +31,17 @@ BACKWARD = Column(
     fallbacks=("reverse", "backward_capacity", "reverse_capacity", "backward_ntc", "ntc_backward"),
 )
 CABLE = Column("cable", fallbacks=("line", "link", "interconnector", "cable_name", "line_name", "name"))
-OTHER_COLUMNS = (BACKWARD, CABLE, LAST_PERIOD, END, MONTH, UNIT, STATUS, AUCTION)
+OTHER_COLUMNS = (
+    BACKWARD,
+    CABLE,
+    Column("loss", ("losses", "loss_factor")),
+    LAST_PERIOD,
+    END,
+    MONTH,
+    UNIT,
+    STATUS,
+    AUCTION,
+)
 
 
 def _end(name: str, *prefixes: str) -> Column:
@@ -77,6 +87,10 @@ class PlainCapacities(PlainTable):
                         "add up, name each in a column 'cable'"
                     )
                     raise row.refuse("CONFLICTING_VALUES", "", reason)
+            if cable and fold(self.table.heading("cable")) == "cable":
+                draft.dc_links.add(frozenset(direction))
+            if "loss" in self.table:
+                draft.add_loss(direction, Figure(row.share("loss", 0.0), minutes, FilePlace.of(row)))
             for column, (from_zone, to_zone) in (("mw", direction), ("backward", direction[::-1])):
                 if column == "mw" or row.has(column):
                     figure = Figure(self.mw(row, column, minutes), minutes, FilePlace.of(row))

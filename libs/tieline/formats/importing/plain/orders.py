@@ -17,6 +17,7 @@ from tieline.formats.importing.timing import Span
 from tieline.formats.importing.timing.columns import END, LAST_PERIOD
 from tieline.formats.importing.zones import ZoneNames
 from tieline.formats.tables import POWER_UNITS, PRICE_UNITS, Column, Row, Table
+from tieline.text.spellings import fold
 
 BUYING = ("buy", "bid", "b", "purchase", "demand", "kauf", "achat", "compra", "acquisto")
 SELLING = ("sell", "ask", "s", "offer", "off", "sale", "supply", "verkauf", "vente", "venta", "vendita")
@@ -68,6 +69,7 @@ class PlainOrders(PlainTable):
 
     KIND = "a table of orders"
     HOLDS_ORDERS = True
+    MAY_LAST_FOR_DAYS = True
     REQUIRED = (ZONE, SIDE, PRICE, VOLUME)
     OPTIONAL = (
         Column("id", ("order", "order_id"), fallbacks=("bid_id",)),
@@ -88,8 +90,9 @@ class PlainOrders(PlainTable):
     def coverage(self, zones: ZoneNames) -> Coverage:
         days: dict[str, set[date | None]] = defaultdict(set)
         for day, rows in self.timing.rows_by_day.items():
-            for spelling in {row.text("zone", "") for row in rows}:
-                days[f"the orders of {zones.id(spelling)}"].add(day)
+            for zone, side in {(row.text("zone", ""), row.text("side", "")) for row in rows}:
+                if zone and fold(side) in SIDES:
+                    days[f"the {SIDES[fold(side)]} orders of {zones.id(zone)}"].add(day)
         return days
 
     def add_to(self, draft: CaseDraft) -> str:
@@ -111,11 +114,9 @@ class PlainOrders(PlainTable):
         uses = Counter(key.name for key in curves)
         for key, rows in curves.items():
             is_unique = key.name and uses[key.name] == 1
-            name = key.name if is_unique else _free_id(draft, f"{key.name or key.zone}-{key.side}-{key.period - 1}")
+            name = key.name if is_unique else draft.free_id(f"{key.name or key.zone}-{key.side}-{key.period - 1}")
             draft.add_order(self._curve(name, key, rows, draft), key.minutes, FilePlace.of(rows[0]))
-        blocks = self._block_names.grouped(
-            block_spans, lambda row: _terms(row, draft), lambda name: _free_id(draft, name)
-        )
+        blocks = self._block_names.grouped(block_spans, lambda row: _terms(row, draft), draft.free_id)
         for name, spans in blocks.items():
             minutes = min(span.minutes for span in spans)
             draft.add_order(self._block(name, spans, draft), minutes, FilePlace.of(spans[0].row))
@@ -167,13 +168,3 @@ def _checked_price(row: Row, column: str, draft: CaseDraft) -> float:
 
 def _terms(row: Row, draft: CaseDraft) -> BlockTerms:
     return BlockTerms.of(row, draft.zones.id(row.text("zone")), row.choice("side", SIDES))
-
-
-def _free_id(draft: CaseDraft, name: str) -> str:
-    """Made-up ids may meet those of another file."""
-    candidate = name
-    number = 1
-    while candidate in draft.orders:
-        number += 1
-        candidate = f"{name}-{number}"
-    return candidate

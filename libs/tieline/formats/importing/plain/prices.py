@@ -24,6 +24,7 @@ UNNAMED_ZONE = ""
 """Holds the prices of a table that does not say whose they are."""
 SIDE_HEADINGS = {"side", "buysell", "bidask", "block"}
 PRICE_WORD = re.compile(r"^(day.ahead )?price[ _]|[ _](day.ahead )?price$", re.IGNORECASE)
+SERIES_HEADINGS = ("0", "0.0", 0.0, "value")
 SHARED_COLUMNS = (SEQUENCE, AUCTION, STATUS, CURRENCY, UNIT, END)
 LIMIT_COLUMNS = (
     Column("bought", units=POWER_UNITS),
@@ -156,17 +157,18 @@ class PriceSeries(LongPrices):
 
     @classmethod
     def find(cls, sheet: Sheet, reading: Reading) -> Self | None:
-        line, cells = sheet.head[0] if sheet.head else (0, [])
-        if len(cells) != 2 or not _is_timed(sheet, line, cells):
-            return None
-        times_first = cells[1] in ("0", "value", 0.0)
-        if not (times_first or cells[0] == "0"):  # Parquet has the index last
+        for line, cells in sheet.head:
+            values = [index for index, cell in enumerate(cells) if cell in SERIES_HEADINGS]
+            # Beside the values there is only the index, which Parquet has last.
+            if len(values) == 1 and sum(cell != "" for cell in cells) <= 2 and _is_timed(sheet, line, cells):
+                break
+        else:
             return None
         if not reading.wants_prices:
             reason = "a series without a name may hold anything; name a capacity like FR>DE, or give it as --neighbour"
             raise sheet.refuse("UNKNOWN_FORMAT", line, "", reason)
         table = Table(sheet, line, cells, [PRICE, *with_timing((), ())], reading.options.conventions)
-        table.read_as(1 if times_first else 0, "price")
+        table.read_as(values[0], "price")
         return cls(table, reading)
 
 

@@ -10,7 +10,7 @@ from tieline.formats.tables import Column, Row, Table
 from tieline.formats.tables.row import TRUTHS
 from tieline.text.spellings import fold
 
-STATUS = Column("status", fallbacks=("order_status", "state", "active", "is_active", "enabled"))
+STATUS = Column("status", fallbacks=("order_status", "active", "is_active", "enabled"))
 AUCTION = Column("auction", fallbacks=("market", "market_type", "contract_type", "timeframe"))
 SEQUENCE = Column("sequence")
 
@@ -63,7 +63,9 @@ class RowSelection:
         auction, path = draft.options.auction, self._table.sheet.path
         own = [span for span in spans if self.is_for(span.row, [auction])]
         if spans and not own:
-            raise spans[0].row.refuse("UNKNOWN_AUCTION", "", f"all rows are for another auction than {auction}")
+            raise spans[0].row.refuse(
+                "UNKNOWN_AUCTION", "", f"all rows are for another auction than {auction}; --auction names it"
+            )
         live = [span for span in own if not self.is_cancelled(span.row)]
         if len(own) < len(spans):
             draft.note("dropped", path, f"{count(len(spans) - len(own), 'row')} of other auctions or sequences")

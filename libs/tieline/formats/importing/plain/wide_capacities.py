@@ -10,9 +10,13 @@ from tieline.formats.importing.source import Coverage, Reading
 from tieline.formats.importing.table_source import TableSource, with_timing
 from tieline.formats.importing.timing.columns import END, LAST_PERIOD, MONTH
 from tieline.formats.importing.unread import check_title, check_unread_columns
-from tieline.formats.importing.zones import AREA_TYPE, ZoneNames
+from tieline.formats.importing.virtual_hubs import NORDIC_ZONES
+from tieline.formats.importing.zones import AREA_TYPE, ZoneNames, flow_based_regions
 from tieline.formats.tables import Column, Sheet, Table
 from tieline.formats.tables.columns import split_heading
+
+MOST_NEW_DIRECTIONS = 4
+"""A study may add a line or two between zones that are no neighbours, but not dozens."""
 
 
 class WideCapacities(TableSource):
@@ -63,11 +67,22 @@ class WideCapacities(TableSource):
 
     def check_is_input(self, reading: Reading) -> None:
         """Refuse a table of an auction's outcome."""
+        if len(distant := self.distant_zones(reading)) > MOST_NEW_DIRECTIONS:
+            reason = f"{' and '.join(distant[0])} share no border, nor do other pairs, as in JAO's maximum exchanges"
+            raise self.table.refuse("UNKNOWN_PAGE", "", f"{reason}; give new lines in rows with 'from' and 'to'")
         if any(map(AREA_TYPE.search, self.directions)) and self.looks_like_flows():
             reason = (
                 "no border has a figure both ways at once, as with flows; if they are capacities, head them like FR>DE"
             )
             raise self.table.refuse("UNKNOWN_FORMAT", "", reason)
+
+    def distant_zones(self, reading: Reading) -> list[Direction]:
+        """The directions that join zones of one flow-based region which are no neighbours."""
+        settings = reading.options.settings
+        adjacent = {frozenset((border.from_zone, border.to_zone)) for border in settings.borders}
+        regions = [*flow_based_regions(settings), NORDIC_ZONES]
+        within = (ends for ends in self.directions.values() if any(set(ends) <= zones for zones in regions))
+        return [ends for ends in within if frozenset(ends) not in adjacent]
 
     def looks_like_flows(self) -> bool:
         """Whether power moves, but never both ways across a border at one time."""

@@ -6,7 +6,7 @@ outranks a number, as it leaves less open.
 """
 
 from tieline.formats.importing.timing.base import PERIOD_LENGTHS, Span, Timing
-from tieline.formats.importing.timing.by_number import TimingByNumber
+from tieline.formats.importing.timing.by_number import HOUR_ENDING, TimingByNumber
 from tieline.formats.importing.timing.by_time import TimingByTime
 from tieline.formats.importing.timing.by_validity import TimingByValidity
 from tieline.formats.tables import Table
@@ -20,10 +20,13 @@ INDEX_HEADINGS = ("", "unnamed0", "index", "level0")
 LATE_EVENING = 22
 
 
-def timing_of(table: Table, market_timezone: str, *, from_zero: bool = False, lasting: bool = False) -> Timing:
+def timing_of(
+    table: Table, market_timezone: str, *, from_zero: bool = False, lasting: bool = False, intervals: bool = False
+) -> Timing:
     """The way in which this table times its rows.
 
     With `from_zero`, its periods may count from 0. With `lasting`, a row may hold for days, or name no time at all.
+    With `intervals` too, it may hold from one time to another without a length of its periods.
     """
     if not table.rows:
         raise table.refuse("EMPTY_TABLE", "", "there are no rows under this header")
@@ -33,7 +36,7 @@ def timing_of(table: Table, market_timezone: str, *, from_zero: bool = False, la
         by_time = TimingByTime(table, market_timezone)
         if numbered:
             _check_first_period(by_time, numbered)
-        if lasting and not table.is_filled("minutes") and _has_long_rows(by_time):
+        if lasting and intervals and not table.is_filled("minutes") and _has_long_rows(by_time):
             return TimingByValidity(table, market_timezone, "time")
         return by_time
     if numbered:
@@ -42,7 +45,8 @@ def timing_of(table: Table, market_timezone: str, *, from_zero: bool = False, la
         return TimingByNumber(table, market_timezone, numbered, may_count_from_zero=from_zero)
     if table.is_filled("day") and any(row.written_times("day")[0].hour for row in table):
         return TimingByTime(table, market_timezone, "day")
-    if lasting and not table.is_filled("last_period") and (table.is_filled("day") or not table.is_filled("end")):
+    names_periods = any(name in table for name in ("period", "hour", "time", "last_period"))
+    if lasting and not names_periods and (table.is_filled("day") or not table.is_filled("end")):
         return TimingByValidity(table, market_timezone, next(filter(table.is_filled, ("day", "month")), None))
     if table.is_filled("day") and len(table.rows) == 1 and "period" not in table:
         return TimingByTime(table, market_timezone, "day")
@@ -70,6 +74,8 @@ def _sort_by_cells(table: Table) -> None:
         indices = [table.indices[name] for name in ("hour", "period") if name in table]
         indices += [index for index, heading in enumerate(table.header) if fold(str(heading)) in INDEX_HEADINGS]
         if timed := [index for index in indices if index < len(first.cells) and is_time(first.cells[index])]:
+            if HOUR_ENDING.fullmatch(fold(str(table.header[timed[0]]))):
+                raise table.refuse("INVALID_TIME", "hour", "its times are ends; give the starts, or hours from 1 to 24")
             table.read_as(timed[0], "time")
     if not table.is_filled("time"):
         return

@@ -1,7 +1,7 @@
 """Rows that give the number of a period or of an hour.
 
 Periods count from 1 at the start of the market day. So do hours, unless a table has an hour 0: then they are the hours
-on the clock. Where a heading names a time zone, hours count from midnight there.
+on the clock. Where a heading names a time zone, both count from midnight there.
 """
 
 import re
@@ -10,18 +10,21 @@ from datetime import UTC, date, datetime, time, timedelta, tzinfo
 from functools import lru_cache
 from zoneinfo import ZoneInfo
 
-from tieline.formats.importing.quarters import DAY_QUARTERS, PERIOD_MINUTES, DeliveryDay
+from tieline.formats.importing.quarters import DAY_QUARTERS, PERIOD_MINUTES, DeliveryDay, days_covered
 from tieline.formats.importing.timing.base import Timing, own_timezone, quarters_of_periods
 from tieline.formats.tables import Row, Table
 from tieline.market.calendar import MARKET_TIMEZONE
-from tieline.text.spellings import plain, to_utc
+from tieline.text.spellings import fold, plain, to_utc
 
 HOUR_AND_QUARTER = re.compile(r"H(\d\d?)Q([1-4])", re.IGNORECASE | re.ASCII)
 LABELLED_HOUR = re.compile(r"(?:H|HE|Hour) ?(\d\d?)", re.IGNORECASE | re.ASCII)
 HOUR_RANGE = re.compile(r"(\d\d?) ?- ?(\d\d?)", re.ASCII)
+HOUR_ENDING = re.compile(r"hourending.*|he")
 HOUR = timedelta(hours=1)
 HOURS_ON_THE_CLOCK = 24
 MOST_HOURS = 25
+FILLING_MINUTES = {24: 60, 48: 30, 96: 15}
+"""By the number of a day's last period."""
 SKIPPED_HOUR = 3
 """Counted from 1, the hour on the clock that spring leaves out."""
 
@@ -40,10 +43,13 @@ class TimingByNumber(Timing):
             and max(self._numbers.values()) <= MOST_HOURS
             and not any(map(HOUR_AND_QUARTER.fullmatch, texts))
         )
-        self._on_the_clock = any(map(HOUR_RANGE.fullmatch, texts))
+        heading = fold(table.heading(column))
+        self._on_the_clock = any(map(HOUR_RANGE.fullmatch, texts)) or heading.startswith("hourbeginning")
         has_zero = 0 in self._numbers.values() and (may_count_from_zero or self.counts_hours)
         self.counts_from_zero = has_zero or self._on_the_clock
-        self.shows_its_counting = self.counts_from_zero or max(self._numbers.values()) >= HOURS_ON_THE_CLOCK
+        reaches_the_end = max(map(self._last, samples.values())) >= HOURS_ON_THE_CLOCK
+        self.shows_its_counting = self.counts_from_zero or reaches_the_end or bool(HOUR_ENDING.fullmatch(heading))
+        self._filling_minutes = FILLING_MINUTES.get(max(self._numbers.values()) + self.counts_from_zero)
         self._counted_on: dict[date, bool] = {}
         self._dated = table.is_filled("day")
         self._timezone = self._stated_timezone()
@@ -52,15 +58,15 @@ class TimingByNumber(Timing):
         days = self.table.market_days("day", str(self.market_timezone)) if self._dated else None
         for index, row in enumerate(self.table):
             if local := self._foreign_timezone(row):
-                yield row, self._hour_start(row, local).astimezone(self.market_timezone).date()
+                yield row, self._foreign_start(row, local).astimezone(self.market_timezone).date()
             else:
                 yield row, days[index] if days else None
 
     def days(self) -> dict[date, bool]:
         if not self._foreign_timezone(self.table.rows[0]):
             return super().days()
-        hours = {day: set(map(self._first, rows)) for day, rows in self.rows_by_day.items() if day}
-        return {day: len(own) > HOURS_ON_THE_CLOCK / 2 for day, own in hours.items()}
+        starts = (self._foreign_start(row, self._foreign_timezone(row) or self.market_timezone) for row in self.table)
+        return days_covered(start.astimezone(self.market_timezone) for start in starts)
 
     def shown_minutes(self, day: DeliveryDay) -> int | None:
         return day.minutes_for(max(map(self._last, self.open_rows(day)), default=0))
@@ -73,7 +79,10 @@ class TimingByNumber(Timing):
     def implied_minutes(self, row: Row) -> int | None:
         if self.counts_hours:
             return 60
-        return 15 if HOUR_AND_QUARTER.fullmatch(row.text(self.column)) else None
+        if HOUR_AND_QUARTER.fullmatch(row.text(self.column)):
+            return 15
+        # Under another time zone the day depends on the length, which cannot wait for the other tables.
+        return self._filling_minutes if self._foreign_timezone(row) else None
 
     def check_day_length(self, day: DeliveryDay) -> None:
         """Periods that fill a day of 23, 24 or 25 hours, but not this one, are neither padded nor cut."""
@@ -93,7 +102,7 @@ class TimingByNumber(Timing):
             raise row.refuse("CONFLICTING_VALUES", self.column, reason)
         first, last = self._first(row), self._last(row)
         if local := self._foreign_timezone(row):
-            shift = (self._hour_start(row, local) - day.start) // HOUR + 1 - first
+            shift = (self._foreign_start(row, local) - day.start) // timedelta(minutes=minutes) + 1 - first
             first, last = first + shift, last + shift
         elif self._reads_the_clock(day):
             first, last = (
@@ -133,13 +142,15 @@ class TimingByNumber(Timing):
         local = own_timezone(row) or self._timezone
         return None if local is None or _same_clocks(local, self.market_timezone) else local
 
-    def _hour_start(self, row: Row, local: tzinfo) -> datetime:
-        if not (self.counts_hours and self._dated):
-            reason = f"its times are in {local}, but periods count from the market's midnight; give days and times"
+    def _foreign_start(self, row: Row, local: tzinfo) -> datetime:
+        minutes = self.stated_minutes(row)
+        if not (minutes and self._dated):
+            reason = f"its periods count from midnight in {local}, so it needs the columns 'day' and 'minutes'"
             raise row.refuse("AMBIGUOUS_TIME", self.column, reason)
-        if self.counts_from_zero:
+        if self.counts_hours and self.counts_from_zero:
             return self._clock_time(row, row.day("day"), self._first(row) - 1, local)
-        return datetime.combine(row.day("day"), time(), local).astimezone(UTC) + (self._first(row) - 1) * HOUR
+        midnight = datetime.combine(row.day("day"), time(), local).astimezone(UTC)
+        return midnight + (self._first(row) - 1) * timedelta(minutes=minutes)
 
     def _clock_time(self, row: Row, day: date, hour: int, local: tzinfo) -> datetime:
         try:

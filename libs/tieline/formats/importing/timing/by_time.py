@@ -38,6 +38,9 @@ class TimingByTime(Timing):
         if self._from_platform:
             table.usual_date_order = "dmy"
         self._stated_timezone = table.stated_timezone(column, "end") or table.stated_timezone("day")
+        # The Platform's bulk files are in UTC, which the older ones do not say.
+        if "minutes" in table and table.heading("minutes") == "ResolutionCode":
+            self._stated_timezone = self._stated_timezone or UTC
         self._usual_timezone = self._stated_timezone or ZoneInfo(table.conventions.timezone)
 
     def row_days(self) -> Iterator[tuple[Row, date | None]]:

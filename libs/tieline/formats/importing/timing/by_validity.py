@@ -1,4 +1,4 @@
-"""Capacities that hold for a long time: always, for whole days or months, or from one time to another."""
+"""Rows that hold for a long time: always, for whole days or months, or from one time to another."""
 
 from collections.abc import Iterator
 from contextlib import suppress

@@ -17,7 +17,20 @@ PERIOD = Column(
 HOUR = Column(
     "hour",
     ("hora",),
-    fallbacks=("hours", "hr", "delivery_hour", "first_hour", "start_hour", "from_hour", "stunde", "heure", "ora"),
+    fallbacks=(
+        "hours",
+        "hr",
+        "delivery_hour",
+        "first_hour",
+        "start_hour",
+        "from_hour",
+        "stunde",
+        "heure",
+        "ora",
+        "hour_ending",
+        "he",
+        "hour_beginning",
+    ),
     timed=True,
 )
 LAST_PERIOD = Column("last_period", fallbacks=("end_period", "to_period", "last_hour"))
