@@ -22,7 +22,7 @@ from tieline_runtime.codecs.wire import from_message
 
 
 class Decision(Part, frozen=True, kw_only=True):
-    """Each order is taken or refused by itself."""
+    """The market's answer to a batch of orders. Each order is taken or refused by itself."""
 
     accepted_ids: list[str]
     refusals: list[Refusal]
@@ -86,7 +86,7 @@ class ShadowAuctions(Part, frozen=True, kw_only=True):
 
 
 class AuctionEvent(Part, frozen=True, kw_only=True):
-    """It has one of its optional fields."""
+    """One event of the auctions' stream. It has one of its optional fields."""
 
     sequence: int
     """Give it as `after_sequence` to go on from here in another process."""
@@ -124,6 +124,6 @@ def refusals_of(messages: Iterable[common_pb2.Refusal]) -> list[Refusal]:
 
 
 def raise_on(messages: Iterable[common_pb2.Refusal]) -> None:
-    """A message without a code is a refusal field that was not set."""
+    """Raise `InputError` if there is any refusal. A message without a code is a refusal field that was not set."""
     if refusals := [refusal for refusal in refusals_of(messages) if refusal.code]:
         raise InputError(refusals)

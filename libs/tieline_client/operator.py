@@ -43,7 +43,10 @@ class Outcome(Part, frozen=True, kw_only=True):
 
 
 class AsyncOperatorClient:
-    """Each action needs a reason, and raises `InputError` if the market refuses it."""
+    """The market operator's client, on asyncio.
+
+    Each action needs a reason, and raises `InputError` if the market refuses it.
+    """
 
     def __init__(
         self,
@@ -72,7 +75,7 @@ class AsyncOperatorClient:
         return from_message(await self._connection.call(self._stub.GetOverview, pb.GetOverviewRequest()), Overview)
 
     async def incidents(self, auction_id: str = "") -> list[Incident]:
-        """With the operators' actions, oldest first."""
+        """The incidents of one auction or of all. With the operators' actions, oldest first."""
         request = pb.ListIncidentsRequest(auction_id=auction_id)
         responses = await self._connection.collect(self._stub.ListIncidents, request)
         return [from_message(response.incident, Incident) for response in responses]
@@ -101,7 +104,10 @@ class AsyncOperatorClient:
         reason: str,
         request_id: str | None = None,
     ) -> Outcome:
-        """In place of the NEMO's whole book. `start` and `period_minutes` say what the orders' periods mean."""
+        """Enter orders for a NEMO, in place of its whole book.
+
+        `start` and `period_minutes` say what the orders' periods mean.
+        """
         messages = [order for batch in order_batches(orders) for order in batch]
         book = pb.SubmitBook(nemo=nemo, orders=messages, start=timestamp(start), period_minutes=period_minutes)
         return await self._intervene(auction_id, reason, request_id, submit_book=book)
@@ -139,7 +145,10 @@ class AsyncOperatorClient:
     async def end_measure(
         self, measure_id: str, *, last_day: date | None = None, follow_up: str = "", request_id: str | None = None
     ) -> ListedMeasure:
-        """Without `last_day`, as soon as the notice allows. `follow_up` says what is planned against the cause."""
+        """End a corrective measure. Without `last_day`, it ends as soon as the notice allows.
+
+        `follow_up` says what is planned against the cause.
+        """
         request = pb.EndMeasureRequest(measure_id=measure_id, last_day=str(last_day or ""), follow_up=follow_up)
         return from_message((await self._change(self._stub.EndMeasure, request, request_id)).measure, ListedMeasure)
 

@@ -33,7 +33,10 @@ class Transport:
 
     @cached_property
     def channel(self) -> Any:
-        """Opened on first use, because an asyncio channel belongs to the loop that is running then."""
+        """The gRPC channel.
+
+        Opened on first use, because an asyncio channel belongs to the loop that is running then.
+        """
         return self._open(grpc.aio)
 
     def _open(self, flavour: Any) -> Any:

@@ -88,7 +88,10 @@ class AsyncTsoClient(AsyncClient):
     async def submit_shadow_bids(
         self, auction_id: str, bids: Iterable[ShadowBid], *, participant: str, request_id: str | None = None
     ) -> None:
-        """For explicit capacity, should a border be decoupled. They replace the participant's earlier bids."""
+        """Bid in the shadow auctions.
+
+        For explicit capacity, should a border be decoupled. They replace the participant's earlier bids.
+        """
         with encodable():
             messages = [to_message(bid, tso_pb2.ShadowBid) for bid in bids]
         request = tso_pb2.SubmitShadowBidsRequest(
@@ -111,7 +114,10 @@ class AsyncTsoClient(AsyncClient):
         request_id: str | None = None,
         expires_ms: int = 0,
     ) -> Answer:
-        """For continuous trading. All have taken effect but those in `refused`."""
+        """Set capacities, and halt or resume borders, for continuous trading.
+
+        All have taken effect but those in `refused`.
+        """
         messages = command_messages(updates, CAPACITY_UPDATES, capacity_pb2.CapacityUpdate)
         request = continuous_pb2.UpdateCapacityRequest(
             request_id=chosen(request_id), tso=tso, updates=messages, expires_ms=expires_ms

@@ -41,7 +41,10 @@ class Chronicle:
 
 
 def auction_metrics(statuses: Sequence[Status], market_time_s: float) -> Iterator[Metric]:
-    """Spans are in market time. An auction drops out when the machine forgets it, two days after its delivery."""
+    """Where each auction stands, for Prometheus.
+
+    Spans are in market time. An auction drops out when the machine forgets it, two days after its delivery.
+    """
 
     def family(name: str, meaning: str, *labels: str) -> GaugeMetricFamily:
         return GaugeMetricFamily(f"tieline_{name}", meaning, labels=["auction_id", *labels])

@@ -13,6 +13,7 @@ from tieline_runtime.observability.service_health import current_health
 
 
 async def build(log: KafkaLog, keeper: Keeper) -> FaustHost:
+    """The faust app that gives each tick of the clock to the keeper."""
     host = FaustHost(log, "gates")
     clock = current_health().reads(topics.CLOCK, locate=partial(host.position, topics.CLOCK))
 

@@ -20,6 +20,8 @@ HEARTBEAT_S = 5.0
 
 
 class Announcement(NamedTuple):
+    """A message for a state machine, and the times at which that machine then needs a tick."""
+
     id: str
     """Taken from the content. A restart sends it again, so the machine must ignore what it already knows."""
     message: Message
@@ -28,6 +30,8 @@ class Announcement(NamedTuple):
 
 
 class Keeper:
+    """Announces what the calendars hold, and ticks when a gate falls due."""
+
     def __init__(self, context: Context) -> None:
         self._log = context.log
         self._settings = context.settings
@@ -46,6 +50,7 @@ class Keeper:
             await send(self._log, topics.CLOCK, Tick(time=timestamp(now)))
 
     async def on_tick(self, entry: Entry) -> None:
+        """Announce what is new, and pass the tick on to the machines that have something due."""
         async with quarantining(self._log, "gates", topics.CLOCK, entry.offset):
             if not isinstance(tick := entry.message(), Tick):
                 raise UnreadableError(f"{entry.type} is not a tick")

@@ -1,3 +1,5 @@
+"""The entry point of `gates`."""
+
 import asyncio
 
 from tieline_gates.keeper import WATCH_S, Keeper
@@ -8,6 +10,7 @@ from tieline_runtime.service import Context
 
 
 async def run(context: Context) -> None:
+    """Keep the gates until the service is stopped: as a faust app on Kafka, and else in a plain loop."""
     keeper = Keeper(context)
     if isinstance(context.log, KafkaLog):
         from tieline_gates import app  # faust takes a second to import

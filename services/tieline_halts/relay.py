@@ -19,6 +19,7 @@ AHEAD = (definition_pb2.PHASE_ANNOUNCED, definition_pb2.PHASE_OPEN)
 
 
 def reactions(message: Message) -> Iterator[Output]:
+    """What to tell `matching` or `auctions` about an event of the other."""
     match message:
         case definition_pb2.AuctionStatus():
             definition = _definition(message.definition)

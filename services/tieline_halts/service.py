@@ -1,3 +1,5 @@
+"""The entry point of `halts`."""
+
 from google.protobuf.message import Message
 
 from tieline_halts.relay import reactions
@@ -8,6 +10,8 @@ from tieline_runtime.service import Context
 
 
 async def run(context: Context) -> None:
+    """Relay halts and resumptions until the service is stopped."""
+
     async def react(message: Message) -> None:
         for topic, reaction in reactions(message):
             await send(context.log, topic, reaction)

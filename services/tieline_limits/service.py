@@ -25,12 +25,15 @@ TIMEFRAMES: dict[str, Timeframe] = {name: name for name in get_args(Timeframe)}
 
 
 async def run(context: Context) -> None:
+    """Watch final prices until the service is stopped."""
     announcer = Announcer(context)
     await announcer.recover()
     await run_agent(context, "limits", topics.LIMIT_PRICES, announcer.react)
 
 
 class Announcer:
+    """Follows the auctions' extreme prices, and announces the changes of limits that they call for."""
+
     def __init__(self, context: Context) -> None:
         settings = context.settings
         self._log, self._timezone = context.log, settings.timezone
@@ -42,6 +45,7 @@ class Announcer:
         self._timeline = Timeline(context.log)
 
     async def recover(self) -> None:
+        """Read the earlier announcements and prices from the log."""
         async for entry in history(self._log, topics.LIMIT_CHANGES):
             change = from_message(notices_pb2.LimitChange.FromString(entry.value), LimitChange)
             self._watch.announced[change.id] = change
@@ -53,6 +57,7 @@ class Announcer:
                 self._observe(entry.message())
 
     async def react(self, message: Message) -> None:
+        """Take in a message, and announce any change that is now due."""
         self._observe(message)
         # After an outage the prices are old, and notice counts from the day on which it is given.
         now_ms = await self._timeline.now_ms() if self._log.simulated_clock else self._log.time_ms()

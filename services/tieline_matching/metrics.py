@@ -35,10 +35,14 @@ class Tally:
         self._parties: dict[str, RefusalLog] = {}
 
     def expect(self, requests: NemoRequests) -> None:
-        """An answer does not say how many instructions were taken, so it is paired with its request."""
+        """Note a request that is about to be answered.
+
+        An answer does not say how many instructions were taken, so it is paired with its request.
+        """
         self._asked.setdefault(topics.nemo_continuous(requests.nemo), []).append(requests)
 
     def note(self, outputs: Sequence[Output]) -> None:
+        """Count the events among a batch's outputs."""
         asked, self._asked = self._asked, {}
         answers: dict[str, list[Answer]] = {topic: [] for topic in asked}
         for topic, message in outputs:
@@ -83,6 +87,7 @@ def _refusals(answer: Answer) -> list[Refusal]:
 
 
 def halt_metrics(machine: MatchingMachine, market_time_s: float) -> Iterator[Metric]:
+    """Which auctions hold capacity, and how long until each hold lapses."""
     halted = GaugeMetricFamily("tieline_halted", "Whether an auction holds the capacity", labels=["auction_id"])
     left = GaugeMetricFamily(
         "tieline_halt_lapse_left_seconds", "Until allocation resumes in any case", labels=["auction_id"]

@@ -31,7 +31,7 @@ class SearchMetrics:
 
     @contextmanager
     def solving(self, book: FrozenBook) -> Iterator[None]:
-        """Around all the tries at a book."""
+        """Show a book as being solved. Around all the tries at a book."""
         start = SolverProgress(auction_id=book.auction_id, attempt=book.attempt)
         self._search = _Search(time.monotonic(), book.time_limit_s, start)
         try:
@@ -45,7 +45,7 @@ class SearchMetrics:
             self._search.progress = progress
 
     def note_end(self, finished: SolverFinished | None) -> None:
-        """None for a crash."""
+        """Count how a search ended. None for a crash."""
         self._ended.labels("crash" if finished is None else "no_result" if finished.faults else "result").inc()
 
     def _metrics(self) -> Iterator[Metric]:

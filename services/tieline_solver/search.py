@@ -50,7 +50,10 @@ def prepare() -> None:
 async def search(
     book: FrozenBook, workers: int | None, on_progress: Callable[[SolverProgress], None]
 ) -> SolverFinished:
-    """If this is cancelled, the best so far is dropped, and the book goes to the next solver with its full time."""
+    """Clear a book in a process of its own.
+
+    If this is cancelled, the best so far is dropped, and the book goes to the next solver with its full time.
+    """
     receiver, sender = _processes.Pipe(duplex=False)
     process = _processes.Process(target=_work, args=(book.SerializeToString(), workers, sender), daemon=True)
     last_limit_s = book.extended_time_limit_s or max(2 * book.time_limit_s, book.time_limit_s + 60)

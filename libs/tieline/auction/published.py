@@ -12,6 +12,8 @@ from tieline.market.products import AuctionName
 
 
 class PublishedZone(Part, frozen=True, kw_only=True):
+    """A zone's prices and volumes, on the ticks."""
+
     price_cents: list[int]
     net_position_tenths: list[int]
     """Sold minus bought."""
@@ -29,6 +31,8 @@ class PublishedLine(Part, frozen=True, kw_only=True):
 
 
 class PublishedRegion(Part, frozen=True, kw_only=True):
+    """A flow-based region's exports, on the ticks."""
+
     exports_tenths: dict[str, list[int]]
     """By zone: its net position less its exports over lines. They sum to 0."""
 
@@ -44,6 +48,8 @@ class Execution(Part, frozen=True, kw_only=True, omit_defaults=True):
 
 
 class Publication(Part, frozen=True, kw_only=True):
+    """A result as it is published. `round_result` makes it."""
+
     auction: AuctionName
     start: datetime
     period_minutes: int

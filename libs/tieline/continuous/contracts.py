@@ -17,6 +17,8 @@ MAX_BLOCK_MS = 25 * HOUR_MS
 
 
 class Contract(msgspec.Struct, frozen=True):
+    """A delivery that can be traded: a product, with its start and end."""
+
     product: Product
     start_ms: int
     end_ms: int

@@ -24,7 +24,7 @@ class ViewEntry(msgspec.Struct, frozen=True, gc=False):
 
 
 class LocalView(msgspec.Struct, frozen=True):
-    """Best first on both sides."""
+    """The orders of one contract that an area can reach. Best first on both sides."""
 
     start_ms: int
     end_ms: int

@@ -124,7 +124,10 @@ class Router:
         limits: tuple[Sequence[int], ...],
         set_rooms: Sequence[SetRoom] = (),
     ) -> tuple[int, Augmentations]:
-        """As much as is wanted and can move, by successive shortest paths. An arc takes the least of its limits."""
+        """The cheapest flow between two zones, as much as is wanted and can move, by successive shortest paths.
+
+        An arc takes the least of its limits.
+        """
         free, entering, leaving = limits
         potentials = self._distances[sink].copy()
         out_of_source, into_sink = self._arcs_out[source], self._arcs_in[sink]

@@ -4,13 +4,15 @@ import msgspec
 
 
 class HubPosition(msgspec.Struct, frozen=True, gc=False):
+    """What a NEMO's hub sells less what it buys."""
+
     nemo: str
     area: str
     net_position_tenths: int
 
 
 class ScheduledExchange(msgspec.Struct, frozen=True, gc=False):
-    """Between two bidding zones, or two scheduling areas."""
+    """A scheduled exchange between two bidding zones, or two scheduling areas."""
 
     source: str
     sink: str
@@ -20,7 +22,9 @@ class ScheduledExchange(msgspec.Struct, frozen=True, gc=False):
 
 
 class HubExchange(msgspec.Struct, frozen=True, gc=False):
-    """Between two NEMOs in one area, or of one shipper between two areas, where it need not have a hub."""
+    """An exchange between two NEMOs in one area, or of one shipper between two areas, where it need not
+    have a hub.
+    """
 
     from_nemo: str
     from_area: str

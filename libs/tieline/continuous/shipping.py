@@ -42,7 +42,10 @@ class _Stored(msgspec.Struct):
 
 
 class Shipping:
-    """Give `record` every event of the market, and call `changes` as often as they are wanted."""
+    """Turns trades into net positions, scheduled exchanges and hand-overs.
+
+    Give `record` every event of the market, and call `changes` as often as they are wanted.
+    """
 
     def __init__(self, grid: Grid) -> None:
         self._topology = topology = Topology(grid)
@@ -61,7 +64,10 @@ class Shipping:
         return bool(self._stale)
 
     def record(self, events: Iterable[Event]) -> list[ShippingSchedule]:
-        """Returns the schedules that a gate closure made final, in whole or for some borders. Those cannot wait."""
+        """Take in the market's events.
+
+        Returns the schedules that a gate closure made final, in whole or for some borders. Those cannot wait.
+        """
         closures = []
         for event in events:
             if type(event) is Trade:
@@ -82,10 +88,12 @@ class Shipping:
         return [self._schedule(start_ms, final=False) for start_ms in starts_ms]
 
     def snapshot(self) -> bytes:
+        """All that it has counted, as bytes for `restore`."""
         return msgspec.msgpack.encode(_Stored(FORMAT_VERSION, self._accounts, list(self._stale)))
 
     @classmethod
     def restore(cls, grid: Grid, snapshot: bytes) -> Self:
+        """Shipping as it stood at a snapshot."""
         stored = decode_versioned(snapshot, _Stored, FORMAT_VERSION)
         shipping = cls(grid)
         shipping._accounts, shipping._stale = stored.accounts, dict.fromkeys(stored.stale)

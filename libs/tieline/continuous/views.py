@@ -21,7 +21,10 @@ FORMAT_VERSION = 2
 
 
 class ViewChange(msgspec.Struct, frozen=True):
-    """Each entry replaces the one with its number, and a quantity of 0 removes it."""
+    """A change to an area's view of one contract.
+
+    Each entry replaces the one with its number, and a quantity of 0 removes it.
+    """
 
     area: str
     sequence: int

@@ -30,6 +30,8 @@ _FILE_FIELDS = {
 
 
 class Step(msgspec.Struct, frozen=True):
+    """One line of a scenario: its number, its time, and its command or why it has none."""
+
     line: int
     at_ms: int
     command: Command | Refusal

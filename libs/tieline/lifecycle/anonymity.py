@@ -19,7 +19,10 @@ ORDER_NUMBER = re.compile(r"\border-(\d{7,})\b")
 
 
 def anonymous_sequence(books: Mapping[str, Book]) -> list[OrderKey]:
-    """Sorted by content. Arrival only separates orders that are alike, so the earlier of identical blocks wins."""
+    """The order in which the solver gets the orders.
+
+    Sorted by content. Arrival only separates orders that are alike, so the earlier of identical blocks wins.
+    """
     keys = [(nemo, order_id) for nemo, book in books.items() for order_id in book.orders]
     return sorted(keys, key=lambda key: _rank(books[key[0]].orders[key[1]]))
 

@@ -87,7 +87,10 @@ class Auctions(msgspec.Struct):
         return events
 
     def change_limit(self, change: LimitChange, now: datetime) -> list[Event]:
-        """It also reaches the auctions that are announced and have not closed. Their orders stay within it."""
+        """Take on a new price limit.
+
+        It also reaches the auctions that are announced and have not closed. Their orders stay within it.
+        """
         if change in self.limit_changes:
             return []
         self.limit_changes.append(change)
@@ -102,7 +105,7 @@ class Auctions(msgspec.Struct):
         return events
 
     def raise_incident(self, incident: Incident) -> list[Event]:
-        """For operators, from a service that may say it twice."""
+        """Report an incident once. For operators, from a service that may say it twice."""
         self.raised = [each for each in self.raised if incident.at < each.at + RAISED_ONCE_WITHIN]
         key = attrgetter("auction_id", "code", "subjects")
         if key(incident) in map(key, self.raised):

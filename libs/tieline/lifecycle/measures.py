@@ -15,7 +15,7 @@ from tieline.measures.measure import ListedMeasure
 
 
 def under_measures(definition: AuctionDefinition, listed: Iterable[ListedMeasure]) -> AuctionDefinition:
-    """Of two that set one parameter, the later prevails."""
+    """An auction's definition under the measures in force. Of two that set one parameter, the later prevails."""
     own = [each for each in listed if definition.auction in each.measure.markets and each.holds(definition.closes)]
     if not own:
         return definition
@@ -62,7 +62,10 @@ class HubUsage:
         ]
 
     def count(self, area: str, order: Order, replaced: Placed | None) -> None:
-        """It makes no room for the rest of its batch: its links are checked last, and the old order may yet stay."""
+        """Count an order that was taken.
+
+        It makes no room for the rest of its batch: its links are checked last, and the old order may yet stay.
+        """
         if self._measures:
             self._held[area] += self._products(order) - self._leaving(area, replaced)
 

@@ -90,7 +90,7 @@ def crosses(line: Line, border: Neighbours) -> bool:
 
 
 def covered_borders(network: Case | Network, borders: Iterable[Neighbours]) -> list[str]:
-    """Those that a line crosses, or that lie in a flow-based region."""
+    """The borders that have capacity: those that a line crosses, or that lie in a flow-based region."""
     lines = {frozenset([line.from_zone, line.to_zone]) for line in network.lines}
     return [b.id for b in borders if b.ends in lines or any(b.ends.issubset(r.zones) for r in network.regions)]
 

@@ -22,7 +22,10 @@ from tieline.optimisation.arrays import Floats
 
 
 class BorderUse(Part, frozen=True, kw_only=True):
-    """With a value per period. Forward is from the first zone in the border's id."""
+    """What an auction allocates on a border, and what it leaves, with a value per period.
+
+    Forward is from the first zone in the border's id.
+    """
 
     border: str
     flows_tenths: list[int]
@@ -33,7 +36,10 @@ class BorderUse(Part, frozen=True, kw_only=True):
 def border_uses(
     grid: Case, borders: Sequence[Neighbours], publication: Publication | None, exchanges: Sequence[Exchange] = ()
 ) -> list[BorderUse]:
-    """`exchanges` are the scheduled ones between zones. Without a publication nothing was allocated."""
+    """What an auction allocates and leaves on each border.
+
+    `exchanges` are the scheduled ones between zones. Without a publication nothing was allocated.
+    """
     room = _Room(grid, borders)
     line_flows = {line.id: np.zeros(grid.periods) for line in grid.lines}
     for name, line in publication.lines.items() if publication else ():

@@ -12,7 +12,7 @@ MAX_FAMILY_DEPTH = 100
 
 
 def size_faults(order: Order, others: int) -> list[Refusal]:
-    """`others` is the number of segments in the rest of the book."""
+    """Why an order is too large, or its book too full. `others` is the number of segments in the rest of the book."""
     if (count := order.segment_count) > MAX_ORDER_SEGMENTS:
         reason = f"it has {count:,} segments, and an order may have {MAX_ORDER_SEGMENTS:,}"
         return [Refusal("ORDER_TOO_LARGE", order.id, "", reason)]

@@ -6,7 +6,10 @@ from tieline.market.price_limits import Extreme, Limit
 
 
 def extreme_prices(status: Status, publication: Publication) -> dict[Limit, Extreme]:
-    """Only coupled, non-virtual zones count, and only in periods in which they both bought and sold."""
+    """A result's highest and lowest prices, for the price limits.
+
+    Only coupled, non-virtual zones count, and only in periods in which they both bought and sold.
+    """
     definition = status.definition
     coupled = {zone for each in definition.borders if each.id not in status.decoupled_borders for zone in each.ends}
     prices = [

@@ -33,7 +33,7 @@ class Status(msgspec.Struct, frozen=True, kw_only=True):
 
 
 class Incident(msgspec.Struct, frozen=True, kw_only=True):
-    """Also an operator's action."""
+    """Something out of the ordinary that happened to an auction, or an operator's action."""
 
     auction_id: str
     at: datetime

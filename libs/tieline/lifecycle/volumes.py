@@ -32,7 +32,10 @@ class VolumeProfiles:
 
 
 class HubVolumes:
-    """Every order counts in full, also those that exclude each other. A flexible order counts in every period."""
+    """What one NEMO's hubs offer in each period, held against their limits.
+
+    Every order counts in full, also those that exclude each other. A flexible order counts in every period.
+    """
 
     def __init__(
         self,

@@ -110,7 +110,10 @@ class ClearedAuction:
     def write_entsoe(
         self, folder: FilePath, *, eics: Mapping[str, str] | None = None, sender: str = "", receiver: str = ""
     ) -> list[Path]:
-        """`eics` adds to the EICs of the European zones. `sender` and `receiver` are the parties' EICs."""
+        """Write the ENTSO-E documents.
+
+        `eics` adds to the EICs of the European zones. `sender` and `receiver` are the parties' EICs.
+        """
         return files.write_entsoe(self._day, Path(folder), eics or {}, sender, receiver)
 
     def write_report(self, path: FilePath) -> None:

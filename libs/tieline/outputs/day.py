@@ -38,7 +38,7 @@ class BorderFlow:
         return self.line.id if self.line else f"{self.from_zone}-{self.to_zone}"
 
     def capacities_mw(self, period: int) -> tuple[float | None, float | None]:
-        """Forward and backward. None is no limit."""
+        """The border's capacities, forward and backward."""
         forward, backward = (self.line.forward_mw, self.line.backward_mw) if self.line else ([], [])
         return forward[period] if forward else None, backward[period] if backward else None
 

@@ -38,7 +38,7 @@ class Table:
     """None is an empty cell."""
 
     def write(self, path: FilePath) -> None:
-        """As Parquet if the name ends in .parquet, and otherwise as CSV."""
+        """Write the table, as Parquet if the name ends in .parquet, and otherwise as CSV."""
         write_bytes(path, self._parquet() if os.fspath(path).lower().endswith(".parquet") else self.csv())
 
     def frame(self, timezone: str) -> "pd.DataFrame":

@@ -28,12 +28,12 @@ def trades_frame(events: Iterable[Event], *, timezone: str = MARKET_TIMEZONE) ->
 
 
 def write_trades(events: Iterable[Event], path: FilePath) -> None:
-    """As Parquet if the name ends in .parquet, and otherwise as CSV."""
+    """Write a table of trades, as Parquet if the name ends in .parquet, and otherwise as CSV."""
     _table(events).write(path)
 
 
 def write_refusals(refusals: Iterable[tuple[int, Refusal]], path: FilePath) -> None:
-    """Each comes with its line in the scenario."""
+    """Write a table of refusals. Each comes with its line in the scenario."""
     rows = [(line, each.code, each.subject, each.field, each.reason) for line, each in refusals]
     Table({"line": "count", "code": "text", "subject": "text", "field": "text", "reason": "text"}, rows).write(path)
 

@@ -82,7 +82,7 @@ class AuctionsMachine:
         self.next_deadline = min(filter(None, deadlines), default=None)
 
     def statuses(self) -> list[Status]:
-        """Safe to call from another thread."""
+        """Where each auction stands. Safe to call from another thread."""
         return [auction.status for auction in list(self._auctions.by_id.values())]
 
     def refuse(self, message: Message) -> Iterator[Output]:

@@ -29,7 +29,10 @@ TRIAL_S = 120.0
 
 
 def frozen_book(status: Status, case: Case, now: datetime) -> FrozenBook:
-    """A late attempt gets half of the time that is left, so that its result can still be confirmed."""
+    """The message that asks the solver to clear a book.
+
+    A late attempt gets half of the time that is left, so that its result can still be confirmed.
+    """
     definition = status.definition
     left_s = max((definition.last_deadline - now).total_seconds(), 1.0)
     limit_s = min(definition.time_limit_s, left_s / 2)

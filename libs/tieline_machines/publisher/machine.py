@@ -26,7 +26,10 @@ logger = logging.getLogger(__name__)
 
 
 class Publisher:
-    """It has no state. Its host numbers the outputs and remembers how far it has come."""
+    """The state machine that gives each reader its view.
+
+    It has no state. Its host numbers the outputs and remembers how far it has come.
+    """
 
     def __init__(self) -> None:
         self._recent: tuple[str, int, Views] | None = None

@@ -39,7 +39,7 @@ def to_message(struct: msgspec.Struct, message_type: type[M]) -> M:
 
 
 def from_message(message: Message, struct_type: type[S]) -> S:
-    """Checks nothing: an enum that is unset or unknown becomes text that no `Literal` allows."""
+    """A message as a struct. Checks nothing: an enum that is unset or unknown becomes text that no `Literal` allows."""
     values = {
         name: codec.decode(getattr(message, name))
         for name, codec, may_be_absent in _plan(struct_type, message.DESCRIPTOR)

@@ -14,7 +14,10 @@ from tieline_runtime.service import Context
 
 
 async def run_agent(context: Context, name: str, topic: str, react: Callable[[Message], Awaitable[None]]) -> None:
-    """Delivery is at least once. A message on which `react` raises is quarantined."""
+    """React to each message of a topic, until cancelled.
+
+    Delivery is at least once. A message on which `react` raises is quarantined.
+    """
     log = context.log
     assembler = Assembler(whole=False)
 

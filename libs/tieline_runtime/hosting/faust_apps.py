@@ -17,7 +17,10 @@ from tieline_runtime.log.messages import Entry
 
 
 class FaustHost:
-    """Delivery is at least once, so what the app emits takes its id from its content."""
+    """Runs a faust app beside other services.
+
+    Delivery is at least once, so what the app emits takes its id from its content.
+    """
 
     def __init__(self, log: KafkaLog, name: str) -> None:
         self._log = log
@@ -49,13 +52,18 @@ class FaustHost:
         return self.app.topic(self._log.full_name(name), value_serializer="raw", key_serializer="raw")
 
     async def position(self, topic: str) -> int | None:
-        """As far as the app has committed, or None while the topic falls to another copy."""
+        """The app's position in a topic, as far as the app has committed, or None while the topic falls to another
+        copy.
+        """
         if TP(self._log.full_name(topic), 0) not in self.app.assignor.assigned_actives():
             return None
         return await self._log.committed(self._name, topic)
 
     async def consume(self, stream: "StreamT[Any]", handle: Callable[["EventT[Any]"], Awaitable[None]]) -> None:
-        """faust itself would also acknowledge the event that is under way when the app stops, and so lose it."""
+        """Give each event to a handler.
+
+        faust itself would also acknowledge the event that is under way when the app stops, and so lose it.
+        """
         stream.enable_acks = False
         async for event in stream.events():
             async with self.fatal_errors():
@@ -101,7 +109,7 @@ def _credentials(log: KafkaLog) -> SASLCredentials | SSLCredentials | None:
 
 
 def entry_of(event: "EventT[Any]") -> Entry:
-    """For topics whose messages fit one record."""
+    """A faust event as an entry of the log, for topics whose messages fit one record."""
     record = event.message
     type_name = dict(record.headers or ()).get("type") or b""
     return Entry(record.offset, int(record.timestamp * 1000), type_name.decode(errors="replace"), record.value or b"")

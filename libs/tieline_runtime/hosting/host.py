@@ -95,7 +95,7 @@ class Host:
 
     @property
     def market_time_s(self) -> float | None:
-        """None while the machine's state is not the present one."""
+        """The market time that the machine has reached. None while the machine's state is not the present one."""
         if not self._ready or self._input.replaying:
             return None
         return self._feeder.time_ms / 1000 if self._log.simulated_clock else time.time()

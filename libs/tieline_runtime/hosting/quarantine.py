@@ -30,7 +30,10 @@ async def quarantine(log: Log, service: str, topic: str, offset: int, reason: st
 
 @asynccontextmanager
 async def quarantining(log: Log, service: str, topic: str, offset: int) -> AsyncIterator[None]:
-    """Around the handling of one record. A log or a memory that fails is no fault of the record, which comes again."""
+    """Set a record aside if handling it fails.
+
+    Around the handling of one record. A log or a memory that fails is no fault of the record, which comes again.
+    """
     try:
         yield
     except UnreadableError as error:

@@ -33,10 +33,16 @@ class Output(NamedTuple):
 
 
 class Machine(Protocol):
-    """No clock, socket or randomness inside, and no settings but those that arrive as messages."""
+    """A deterministic state machine.
+
+    No clock, socket or randomness inside, and no settings but those that arrive as messages.
+    """
 
     def apply(self, message: Message, time_ms: int) -> Iterable[Output]:
-        """`time_ms` is log time, which never goes back. Let the gates that it has reached take effect first."""
+        """Take one message, and give the outputs that follow.
+
+        `time_ms` is log time, which never goes back. Let the gates that it has reached take effect first.
+        """
 
     def snapshot(self) -> bytes:
         """The whole state, with a format version of its own."""
@@ -129,7 +135,7 @@ class Feeder:
             yield entry
 
     def feed(self, entry: Entry) -> list[Output]:
-        """If the machine raises, its state is no longer to be trusted."""
+        """Give the machine one entry. If the machine raises, its state is no longer to be trusted."""
         if entry.type == RULES_TYPE and entry.value in self.journal.rules:
             self._adopt(Rules.FromString(entry.value))
             return []
@@ -185,7 +191,7 @@ class Feeder:
 
 
 def cause_of(error: BaseException) -> str:
-    """Its kind and place. Its text could quote an order."""
+    """An error's kind and place. Its text could quote an order."""
     frames = traceback.extract_tb(error.__traceback__)[-3:]
     places = (f"{Path(frame.filename).name}:{frame.lineno}" for frame in reversed(frames))
     return f"{type(error).__name__} at {', from '.join(places)}"

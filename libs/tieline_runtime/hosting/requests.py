@@ -49,7 +49,7 @@ class Caller(Generic[A]):
         return self
 
     async def call(self, call_id: str, command: Message) -> A:
-        """`call_id` is new for each try, unlike the client's request id."""
+        """Send a command, and wait for its answer. `call_id` is new for each try, unlike the client's request id."""
         answer: asyncio.Future[A] = asyncio.get_running_loop().create_future()
         self._waiting[call_id] = answer
         try:

@@ -41,7 +41,10 @@ class Authority:
         self._key = key
 
     def issue(self, identity: Identity, *, hosts: Sequence[str] = (), days: float = 90) -> Path:
-        """Only a server's certificate names hosts and may serve, so that no party can pose as the market."""
+        """Make a certificate and its key.
+
+        Only a server's certificate names hosts and may serve, so that no party can pose as the market.
+        """
         if len(identity.user) > MAX_COMMON_NAME_LENGTH:
             raise TielineError(f"{identity.user} is over the {MAX_COMMON_NAME_LENGTH} characters of a common name")
         names: list[x509.GeneralName] = [x509.UniformResourceIdentifier(identity.uri)]

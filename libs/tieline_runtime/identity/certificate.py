@@ -18,12 +18,15 @@ AUTHORITY = "ca.crt"
 
 @dataclass(frozen=True)
 class Certificate:
-    """Holds only the path, so that no key can show in a log or a traceback."""
+    """A folder with a certificate, its key and the authority to trust.
+
+    Holds only the path, so that no key can show in a log or a traceback.
+    """
 
     folder: Path
 
     def ssl_context(self) -> ssl.SSLContext:
-        """For Kafka. It trusts the folder's authority alone, and checks the broker's host name."""
+        """A TLS context for Kafka."""
         for name in (CERTIFICATE, KEY, AUTHORITY):
             if not (self.folder / name).is_file():
                 raise TielineError(f"{self.folder} has no {name}; give one of the folders that `tieline certs` makes")
@@ -60,7 +63,7 @@ def tls_credentials(folder: str | os.PathLike[str]) -> "grpc.ChannelCredentials"
 
 
 def write_secret(path: Path, content: bytes) -> None:
-    """The file is its owner's alone from its first byte."""
+    """Write a private key. The file is its owner's alone from its first byte."""
     path.parent.mkdir(parents=True, exist_ok=True)
     path.unlink(missing_ok=True)
     with open(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "wb") as file:

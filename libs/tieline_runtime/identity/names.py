@@ -48,7 +48,7 @@ def service(name: str, nemo: str = "") -> Identity:
 
 
 def identities(settings: Settings) -> list[Identity]:
-    """All that the market knows. Any other certificate is refused, whoever signed it."""
+    """Every party and service that the market knows."""
     known = [
         *(Identity(Role.NEMO, nemo.id) for nemo in settings.nemos),
         *(Identity(Role(party.role), party.id) for party in settings.parties),

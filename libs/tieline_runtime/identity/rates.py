@@ -7,7 +7,7 @@ from tieline.settings.parties import Rates
 
 
 class Bucket:
-    """It may be overdrawn once, so that a request larger than the burst is not refused for ever."""
+    """A token bucket. It may be overdrawn once, so that a request larger than the burst is not refused for ever."""
 
     def __init__(self, per_s: float, burst_s: float, clock: Callable[[], float] = time.monotonic) -> None:
         self._per_s = per_s

@@ -74,7 +74,10 @@ def all_topics(settings: Settings) -> Sequence[str]:
 
 
 def acls(settings: Settings, prefix: str) -> Iterator[Acl]:
-    """Topics are named in full: a prefix that is one NEMO's id could begin another's."""
+    """Every right on Kafka that the market's parties and services have.
+
+    Topics are named in full: a prefix that is one NEMO's id could begin another's.
+    """
     for identity, rights in topic_rights(settings).items():
         user = identity.user
         yield from (Acl(user, "topic", f"{prefix}.{topic}", "Read") for topic in dict.fromkeys(rights.reads))

@@ -44,11 +44,11 @@ class Users(Protocol):
         """None for an unknown name."""
 
     def accepts(self, user: User | None, password: str) -> bool:
-        """Slow on purpose."""
+        """Check a user's password. Slow on purpose."""
 
 
 class FileUsers:
-    """Follows the file, so that a user who is removed is out at once."""
+    """The users of a file. Follows the file, so that a user who is removed is out at once."""
 
     def __init__(self, path: Path) -> None:
         self._path = path
@@ -56,6 +56,7 @@ class FileUsers:
         self._users = read_users(path)
 
     def find(self, name: str) -> User | None:
+        """The user of this name, as the file now stands."""
         if (version := _version(self._path)) != self._seen:
             self._seen = version
             try:
@@ -66,6 +67,7 @@ class FileUsers:
         return self._users.get(name)
 
     def accepts(self, user: User | None, password: str) -> bool:
+        """Check a password against the user's hash. It takes as long for an unknown user."""
         return passwords.matches(password, user.password_hash if user else passwords.NOBODYS) and user is not None
 
 
@@ -81,9 +83,11 @@ class OneRunUsers:
         }
 
     def find(self, name: str) -> User | None:
+        """The user of this name."""
         return self._users.get(name)
 
     def accepts(self, user: User | None, password: str) -> bool:
+        """Check a password against the one that was made for this run."""
         return user is not None and hmac.compare_digest(password.encode(), self.passwords[user.role].encode())
 
 
@@ -102,7 +106,7 @@ def read_users(path: Path) -> dict[str, User]:
 
 
 def write_users(path: Path, users: Mapping[str, User]) -> None:
-    """A new file is its owner's alone. One that exists keeps its mode."""
+    """Write the file of users. A new file is its owner's alone. One that exists keeps its mode."""
     text = f"# The users of Tieline's console. `tieline users` changes them.\nformat_version = {FORMAT_VERSION}\n"
     for name, user in sorted(users.items()):
         text += f'\n[users."{name}"]\nrole = "{user.role}"\npassword_hash = "{user.password_hash}"\n'

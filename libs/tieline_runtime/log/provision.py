@@ -35,7 +35,10 @@ class Binding(NamedTuple):
 
 
 async def provision(location: LogLocation, settings: Settings) -> tuple[int, int]:
-    """Gives the number of ACLs added and removed. It removes only those of Tieline's users under the log's prefix."""
+    """Make a cluster's topics and ACLs match the settings.
+
+    Gives the number of ACLs added and removed. It removes only those of Tieline's users under the log's prefix.
+    """
     log = await connect_kafka(location)
     try:
         await log.create(*all_topics(settings))

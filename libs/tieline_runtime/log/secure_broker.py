@@ -25,7 +25,7 @@ listener.name.sasl_ssl.scram-sha-512.sasl.jaas.config={modules}.scram.ScramLogin
 
 
 def secured(properties: str, certificate: Certificate, directory: Path) -> str:
-    """Puts the broker's key into its directory, and gives its properties."""
+    """Make a development broker take only TLS. Puts the broker's key into its directory, and gives its properties."""
     certificate.ssl_context()
     key, chain, authority = ((certificate.folder / name).read_bytes() for name in (KEY, CERTIFICATE, AUTHORITY))
     write_secret(directory / "keystore.pem", key + chain)

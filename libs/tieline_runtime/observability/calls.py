@@ -31,7 +31,10 @@ class CallMetrics:
 
     @contextmanager
     def counting(self, method: str, call: grpc.aio.ServicerContext[Any, Any], *, streams: bool) -> Iterator[None]:
-        """`method` must be one that the server has, as any other name is the caller's own text."""
+        """Count and time one call.
+
+        `method` must be one that the server has, as any other name is the caller's own text.
+        """
         method = method.rpartition(".")[2]
         started_s = time.perf_counter()
         status = grpc.StatusCode.UNKNOWN

@@ -12,7 +12,10 @@ logger = logging.getLogger(__name__)
 
 
 def export_expiry(registry: CollectorRegistry, folders: Mapping[str, Path | None]) -> None:
-    """Reads them once, as the services do: a renewed file helps nobody before a restart. The keys are their uses."""
+    """Export when the certificates expire.
+
+    Reads them once, as the services do: a renewed file helps nobody before a restart. The keys are their uses.
+    """
     meaning = "When the first certificate in a file expires, as read at the start"
     expiry = Gauge("tieline_certificate_expiry_timestamp_seconds", meaning, ["use", "file"], registry=registry)
     for use, folder in folders.items():

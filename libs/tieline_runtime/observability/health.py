@@ -31,7 +31,7 @@ class Health(Collector):
         ProcessCollector(registry=self.registry)
 
     def add(self, service: str, nemo: str = "") -> ServiceHealth:
-        """They take the place of an earlier run's."""
+        """Watch a service's health. They take the place of an earlier run's."""
         self._services[service, nemo] = ServiceHealth(service, nemo)
         return self._services[service, nemo]
 
@@ -55,7 +55,7 @@ class Health(Collector):
         return self._blocked() + [f"{service.name}: {why}" for service in each if (why := service.why_not_live())]
 
     def metrics(self) -> bytes:
-        """In Prometheus's text format."""
+        """All the services' metrics, in Prometheus's text format."""
         return generate_latest(self)
 
     def collect(self) -> Iterator[Metric]:

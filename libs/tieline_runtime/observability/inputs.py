@@ -65,7 +65,7 @@ class Input:
             self._oldest_s = batch[-1].time_ms / 1000
 
     def advance(self, position: int, records: int = 1) -> None:
-        """For a reader that has no batch to give to `processing`."""
+        """Note how far the reader has come, for a reader that has no batch to give to `processing`."""
         self.position = position
         self.moved_s = time.monotonic()
         self.processed += records

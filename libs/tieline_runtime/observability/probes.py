@@ -69,7 +69,7 @@ class _Handler(BaseHTTPRequestHandler):
 
 @contextmanager
 def serve_probes(health: Health, host: str, port: int) -> Iterator[str]:
-    """Gives the `HOST:PORT` that it listens on."""
+    """Serve the probes and metrics. Gives the `HOST:PORT` that it listens on."""
     host = listening_host(host, tls=True)  # any address, as nothing here tells of an order
     try:
         server = _Server(host, port, health)

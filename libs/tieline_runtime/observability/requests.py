@@ -15,7 +15,10 @@ ORDER_ENTRY = ("submit_orders", "replace_orders", "withdraw_orders")
 
 
 class AuctionRequests:
-    """A retry counts again, as the port cannot tell it from the first try."""
+    """Counts and logs the requests that a port has answered.
+
+    A retry counts again, as the port cannot tell it from the first try.
+    """
 
     def __init__(self, health: ServiceHealth, nemo: str) -> None:
         self._parties = RefusalLog()
@@ -26,7 +29,7 @@ class AuctionRequests:
         self._refused = Counter("tieline_auction_orders_refused", "By their first fault", ["code"], registry=registry)
 
     def note(self, name: str, request: Any, response: Any) -> None:
-        """`name` is the request's field in `Command`."""
+        """Count one request, and log its refusals. `name` is the request's field in `Command`."""
         refusals = getattr(response, "refusals", ())
         ids = {field: getattr(request, field, "") for field in ("auction_id", "request_id")}
         if name in ORDER_ENTRY:

@@ -45,7 +45,10 @@ class ServiceHealth:
         return f"{self.service} {self.nemo}".rstrip()
 
     def collect(self, metrics: Callable[[], Iterable[Metric]]) -> None:
-        """`metrics` runs at each scrape, in another thread: copy a dict with `list()` before looping over it."""
+        """Add a source of metrics.
+
+        `metrics` runs at each scrape, in another thread: copy a dict with `list()` before looping over it.
+        """
         self.registry.register(_Collector(metrics))
 
     def reads(self, topic: str, position: int = 0, locate: Locate | None = None) -> Input:
@@ -56,7 +59,7 @@ class ServiceHealth:
 
     @contextmanager
     def long_job(self, longest_s: float) -> Iterator[None]:
-        """Input may wait this long without the service counting as wedged."""
+        """Declare a job that takes long. Input may wait this long without the service counting as wedged."""
         self._excused_until_s = time.monotonic() + longest_s
         try:
             yield
@@ -133,5 +136,5 @@ CURRENT: ContextVar[ServiceHealth | None] = ContextVar("health", default=None)
 
 
 def current_health() -> ServiceHealth:
-    """Outside a service, ones that nobody reads."""
+    """The health of the running service, or outside a service one that nobody reads."""
     return CURRENT.get() or ServiceHealth()

@@ -31,7 +31,10 @@ logger = logging.getLogger(__name__)
 
 @asynccontextmanager
 async def watching(log: Log, services: Sequence[ServiceHealth]) -> AsyncIterator[None]:
-    """Once for all the services of a process, so that their heartbeats share one write."""
+    """Watch the log and write heartbeats.
+
+    Once for all the services of a process, so that their heartbeats share one write.
+    """
     heartbeats = _Heartbeats(log, services)
     tasks = [asyncio.create_task(_check(log, services)), asyncio.create_task(heartbeats.keep_writing())]
     try:

@@ -96,7 +96,7 @@ class AuctionGateway:
 
 
 def auction_of(event: AuctionEvent) -> str:
-    """Empty for an event that belongs to no one auction."""
+    """The id of the auction that an event is about. Empty for an event that belongs to no one auction."""
     kind = event.WhichOneof("kind")
     return (
         event.status.definition.id
@@ -106,6 +106,9 @@ def auction_of(event: AuctionEvent) -> str:
 
 
 def unknown_field_refusals(message: Message, subject: str = "") -> list[Refusal]:
-    """A newer client's condition must not be dropped in silence."""
+    """Refusals for the fields that this release does not know.
+
+    A newer client's condition must not be dropped in silence.
+    """
     field = unknown_field(message)
     return [] if field is None else [Refusal("UNKNOWN_FIELD", subject, field, "this release does not know the field")]

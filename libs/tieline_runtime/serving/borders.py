@@ -43,25 +43,32 @@ class Scope:
         self._regions = {name for name, zones in regions.items() if zones <= self.zones}
 
     def zone(self, place: str) -> str:
+        """The bidding zone that an area or zone stands for."""
         return self._zone_of.get(place, place)
 
     def has_border(self, start: str, end: str) -> bool:
+        """Whether the border between two zones is the party's."""
         return frozenset([start, end]) in self._ends
 
     def has_line(self, line_id: str) -> bool:
+        """Whether a line is named after one of the party's borders."""
         return line_id.partition("/")[0] in self._line_ids
 
     def has_region(self, region_id: str) -> bool:
+        """Whether a flow-based region is the party's."""
         return region_id in self._regions or self.has_id(region_id)
 
     def has_id(self, name: str) -> bool:
+        """Whether an id begins with the party's name."""
         return name.startswith(f"{self.identity.name}/")
 
     def require(self, allowed: bool, kind: str, name: str, hint: str = "") -> None:
+        """Refuse the call unless `allowed`, naming what is not the party's."""
         if not allowed:
             raise NotAllowedError(f"{kind} {name[:100]!r} does not belong to {self.identity}{hint}")
 
     def require_id(self, kind: str, name: str) -> None:
+        """Refuse the call unless the id is the party's."""
         self.require(self.has_id(name), kind, name, f", whose ids begin with '{self.identity.name}/'")
 
 
@@ -114,12 +121,14 @@ def check_updates(scope: Scope, request: continuous_pb2.UpdateCapacityRequest) -
 
 
 def check_requests(scope: Scope, request: continuous_pb2.AllocateCapacityRequest) -> None:
+    """A participant requests capacity only in its own name."""
     for each in request.requests:
         if each.participant not in ("", scope.identity.name):
             raise NotAllowedError(f"{scope.identity} may not act as {each.participant[:100]!r}")
 
 
 def narrow_network(scope: Scope, response: auction_pb2.GetNetworkResponse) -> None:
+    """Leave only the party's own parts in an auction's network."""
     network = response.network
     _keep(network.zones, lambda zone: zone.id in scope.zones)
     _keep(network.lines, lambda line: scope.has_border(line.from_zone, line.to_zone))
@@ -129,11 +138,13 @@ def narrow_network(scope: Scope, response: auction_pb2.GetNetworkResponse) -> No
 
 
 def narrow_capacities(scope: Scope, response: continuous_pb2.GetCapacitiesResponse) -> None:
+    """Leave only the party's own borders and limits in a list of capacities."""
     _keep(response.borders, lambda each: each.border in scope.borders)
     _narrow_limits(scope, response.limits)
 
 
 def narrow_schedules(scope: Scope, response: continuous_pb2.GetBorderSchedulesResponse) -> None:
+    """Leave only the party's own borders in a list of schedules."""
     _keep(response.schedules, lambda each: each.border in scope.borders)
 
 

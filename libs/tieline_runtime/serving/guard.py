@@ -32,7 +32,10 @@ class Pass:
         self._allowance.bytes.take(size)
 
     async def pace(self) -> None:
-        """A stream is slowed, because ending it would leave the fate of its last requests unknown."""
+        """Hold a stream to its party's rates.
+
+        A stream is slowed, because ending it would leave the fate of its last requests unknown.
+        """
         allowance = self._allowance
         while wait_s := max(allowance.stream_requests.wait_s(), allowance.bytes.wait_s()):  # noqa: ASYNC110
             await asyncio.sleep(wait_s)

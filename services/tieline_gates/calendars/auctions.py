@@ -16,6 +16,7 @@ TOPIC = topics.AUCTION_COMMANDS
 
 
 def announcements(settings: Settings, now: datetime) -> Iterator[Announcement]:
+    """An announcement for each auction that is open or within its notice."""
     for auction in upcoming_auctions(settings, now):
         due = [value for value in astuple(auction) if isinstance(value, datetime)]
         yield Announcement(auction.id, to_message(auction, AuctionDefinition), due)

@@ -23,7 +23,10 @@ async def attach(server: grpc.aio.Server, context: Context, tasks: asyncio.TaskG
 
 
 class Intake(IntakeServiceServicer):
-    """Checks the form of a request. The market's rules are for `auctions` to apply, at the request's log time."""
+    """A NEMO's gRPC service for the auctions.
+
+    Checks the form of a request. The market's rules are for `auctions` to apply, at the request's log time.
+    """
 
     def __init__(self, gateway: AuctionGateway) -> None:
         self._gateway = gateway

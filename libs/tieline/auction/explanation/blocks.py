@@ -43,7 +43,7 @@ def children_by_parent(blocks: Iterable[Block]) -> defaultdict[str, list[Block]]
 
 
 def descendants(children: defaultdict[str, list[Block]], block: Block) -> list[Block]:
-    """Each once, and none before the parent through which it was reached."""
+    """A block's children, and theirs. Each once, and none before the parent through which it was reached."""
     family = [block]
     seen = {block.id}
     for member in family:

@@ -64,7 +64,9 @@ def _curves(audit: Audit, zone: int, period: int) -> list[Curve]:
 
 
 def single_period_holds(audit: Audit, zone: int, period: int) -> list[Hold]:
-    """For the zone's orders that depend on this price alone."""
+    """The prices at which each order would get the volume that it got, for the zone's orders that depend on this price
+    alone.
+    """
     case = audit.case
     result = audit.result
     unit = int(audit.unit_periods[zone])

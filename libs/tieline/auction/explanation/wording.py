@@ -46,7 +46,7 @@ def eur(value: float) -> str:
 
 
 def price(value: float) -> str:
-    """To the cent, with a third decimal where that is what parts a price from a limit."""
+    """A price as text, to the cent, with a third decimal where that is what parts a price from a limit."""
     return f"{round(value, 3) + 0.0:,.3f}".removesuffix("0") + " EUR/MWh"
 
 

@@ -29,7 +29,7 @@ def check_header(case: Case) -> list[Refusal]:
 
 
 def check_periods(case: Case) -> list[Refusal]:
-    """Nothing else can be judged until these pass."""
+    """Why the case's periods are unsound. Nothing else can be judged until these pass."""
     found = Findings("")
     if found.whole("period_minutes", case.period_minutes):
         found.choice("period_minutes", case.period_minutes, PERIOD_MINUTES)

@@ -24,7 +24,10 @@ class Terms(NamedTuple):
 
 
 class OrderFindings(Findings):
-    """In the methods that take a list, `field` has {} where the index goes."""
+    """Collects the refusals of one order, under the terms of its zone.
+
+    In the methods that take a list, `field` has {} where the index goes.
+    """
 
     def __init__(self, subject: str, terms: Terms) -> None:
         super().__init__(subject)
@@ -60,7 +63,7 @@ class OrderFindings(Findings):
         return True
 
     def delivery(self, period: int, length_field: str, length: int) -> bool:
-        """`length` periods from `period` on, in whole time units."""
+        """Check that a delivery lies in the auction. `length` periods from `period` on, in whole time units."""
         if not self.start("period", period):
             return False
         if period + length > self.terms.periods:

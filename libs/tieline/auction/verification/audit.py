@@ -45,7 +45,10 @@ def fault(code: str, kind: str, subject: str, predicate: str) -> Fault:
 
 
 class Audit:
-    """Arrays are by zone and period, in the case's order."""
+    """One verification: the prices, and the volumes, surplus and faults found so far.
+
+    Arrays are by zone and period, in the case's order.
+    """
 
     def __init__(
         self, case: Case, result: Result, rule_version: int = RULE_VERSION, cache: dict[str, object] | None = None

@@ -18,7 +18,7 @@ from tieline.auction.verification.ramps import Ramp, check_ramp
 
 
 class Flow(NamedTuple):
-    """The arrays have a row for forward and one for backward."""
+    """A line's flows, with their columns in the program. The arrays have a row for forward and one for backward."""
 
     line: Line
     sent_mw: Floats
@@ -112,7 +112,10 @@ def check_line_set(grid: NetworkAudit, line_set: LineSet, flows: dict[str, Flow]
 
 
 def check_income(grid: NetworkAudit, kind: str, name: str, given_eur: list[float], mw: Floats, earned: Floats) -> None:
-    """Congestion income is `mw` times what each MWh has `earned`, summed over the rows."""
+    """Check a stated congestion income.
+
+    Congestion income is `mw` times what each MWh has `earned`, summed over the rows.
+    """
     hours = grid.audit.hours
     income_eur = (mw * earned).sum(axis=0) * hours
     grid.audit.report_first(

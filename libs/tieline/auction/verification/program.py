@@ -14,7 +14,10 @@ ROUTES: tuple[dict[str, str], ...] = ({"presolve": "off"}, {"presolve": "on"}, {
 
 
 class Program:
-    """Arguments broadcast, and the indices come back in the shape that results."""
+    """A linear program that maximises a gain.
+
+    Arguments broadcast, and the indices come back in the shape that results.
+    """
 
     def __init__(self) -> None:
         self._columns = [np.zeros((3, 0))]
@@ -30,7 +33,7 @@ class Program:
         return indices
 
     def rows(self, lower: ArrayLike, upper: ArrayLike, *, remote: ArrayLike = False) -> Indices:
-        """A `remote` row is unlikely to matter, and a first solve may leave it out."""
+        """Add rows. A `remote` row is unlikely to matter, and a first solve may leave it out."""
         indices = _append(self._rows, self._row_count, lower, upper, remote)
         self._row_count += indices.size
         return indices
@@ -74,7 +77,7 @@ class Program:
         return np.array(highs.getSolution().col_value)
 
     def improve(self, *, with_remote_rows: bool = True, capped_at_zero: Indices | None = None) -> Floats:
-        """For a program that is feasible by construction, as where changing nothing is allowed."""
+        """Find the best gain. For a program that is feasible by construction, as where changing nothing is allowed."""
         changes = self.maximise(with_remote_rows=with_remote_rows, capped_at_zero=capped_at_zero)
         if changes is None:
             raise SolverError("The result could not be verified: HiGHS found a feasible program infeasible")

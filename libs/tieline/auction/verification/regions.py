@@ -13,7 +13,10 @@ REMOTE_MARGIN_MW = 1.0
 
 
 def check_region(grid: NetworkAudit, region: Region) -> None:
-    """Comes after the lines: a member's regional export is what they leave of its net position."""
+    """Check a flow-based region's exports and constraints.
+
+    Comes after the lines: a member's regional export is what they leave of its net position.
+    """
     audit = grid.audit
     domain = audit.cached(f"domain of {region.id}", lambda: Domain.of(region))
     members = np.array([audit.zone_index[zone] for zone in region.zones])

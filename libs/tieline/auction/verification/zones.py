@@ -12,7 +12,10 @@ LARGEST_CHANGE_MW = 1e5
 
 
 def check_zone(grid: NetworkAudit, zone: Zone) -> Indices:
-    """Returns the columns that raise (first row) and lower (second row) the net position, per period."""
+    """Check a zone's prices and net position.
+
+    Returns the columns that raise (first row) and lower (second row) the net position, per period.
+    """
     audit = grid.audit
     index = audit.zone_index[zone.id]
     unit = int(audit.unit_periods[index])
@@ -46,7 +49,7 @@ def check_zone(grid: NetworkAudit, zone: Zone) -> Indices:
 
 
 def check_balance(grid: NetworkAudit) -> None:
-    """Lines and regions together carry every net position."""
+    """Check each zone's balance. Lines and regions together carry every net position."""
     for index in np.flatnonzero((abs(grid.unrouted_mw) > MW_TOLERANCE).any(axis=1)):
         _report_imbalance(grid, grid.audit.case.zones[index], grid.unrouted_mw[index])
 

@@ -16,7 +16,10 @@ from tieline.text.files import FileError
 
 
 def build_lines(draft: CaseDraft, grid: PeriodGrid, regions: list[Region], trading: set[str]) -> list[Line]:
-    """`trading` are the zones with orders. If there are none, the case is a network alone and keeps every border."""
+    """The case's lines, from the capacities that were read.
+
+    `trading` are the zones with orders. If there are none, the case is a network alone and keeps every border.
+    """
     members = {zone for region in regions for zone in region.zones}
     _check_hubs_are_understood(draft, trading)
     given = sorted({_oriented(direction, draft) for direction in draft.capacities})

@@ -59,7 +59,10 @@ class PeriodGrid:
 
 
 def choose_grid(draft: CaseDraft) -> PeriodGrid:
-    """From the first order to the last, at the finest of their resolutions. Without orders, the network decides."""
+    """The case's periods, from the first order to the last, at the finest of their resolutions.
+
+    Without orders, the network decides.
+    """
     day = draft.day
     quarters = draft.order_quarters
     resolutions = draft.order_minutes

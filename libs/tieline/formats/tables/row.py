@@ -52,12 +52,21 @@ class RowContext(Protocol):
     parsed_times: dict[tuple[str, Cell, Cell], list[datetime]]
 
     @property
-    def decimal_mark(self) -> DecimalMark | None: ...
+    def decimal_mark(self) -> DecimalMark | None:
+        """The table's decimal mark, if it is known."""
+
     def __contains__(self, name: str) -> bool: ...
-    def heading(self, name: str) -> str: ...
-    def unit(self, name: str) -> str: ...
-    def date_order(self, name: str) -> DateOrder | None: ...
-    def timezone(self, name: str) -> tzinfo: ...
+    def heading(self, name: str) -> str:
+        """A column's heading as the file spells it."""
+
+    def unit(self, name: str) -> str:
+        """The unit that a column's heading gives."""
+
+    def date_order(self, name: str) -> DateOrder | None:
+        """Whether a column's dates have the day or the month first, if that is known."""
+
+    def timezone(self, name: str) -> tzinfo:
+        """The time zone of a column's times."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -18,7 +18,10 @@ SPACING = 2.0
 
 
 def places(zone_ids: Sequence[str]) -> list[tuple[float, float]]:
-    """European zones lie roughly where they are. Any others form a ring to the east of them."""
+    """Where the map puts each zone.
+
+    European zones lie roughly where they are. Any others form a ring to the east of them.
+    """
     spots = {zone: spot for zone in zone_ids if (spot := EUROPE.get(_usual_name(zone)))}
     placed = {zone: spot for spot, zone in {spot: zone for zone, spot in spots.items()}.items()}  # one zone a spot
     others = [zone for zone in zone_ids if zone not in placed]

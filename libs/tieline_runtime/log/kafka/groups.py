@@ -56,16 +56,19 @@ class GroupMember:
         await stop_client(self._consumer.stop())
 
     async def take(self) -> StoredRecord:
+        """Wait for the next record of this member's topics."""
         record = await self._consumer.getone()
         return stored_record(record.topic.removeprefix(self._prefix), record)
 
     async def finish(self, record: StoredRecord) -> None:
+        """Commit a record, so that the group is spared it and the earlier ones."""
         try:
             await self._consumer.commit({TopicPartition(self._prefix + record.topic, 0): record.offset + 1})
         except KafkaError as error:
             logger.warning("%s moved to another member, which may repeat its last job: %s", record.topic, error)
 
     async def position(self, topic: str) -> int | None:
+        """How far this member has read a topic, or None if the topic is another's."""
         partition = TopicPartition(self._prefix + topic, 0)
         return int(await self._consumer.position(partition)) if partition in self._consumer.assignment() else None
 
@@ -88,5 +91,8 @@ async def committed_offset(cluster: Cluster, group: str, topic: str) -> int:
 
 
 async def stop_client(stopping: Awaitable[object]) -> None:
-    """Without a broker, a client's stop waits for ever. It may also let its own tasks' cancellation escape."""
+    """Stop a Kafka client, within a time limit.
+
+    Without a broker, a client's stop waits for ever. It may also let its own tasks' cancellation escape.
+    """
     await asyncio.wait([asyncio.gather(stopping, return_exceptions=True)], timeout=STOP_S)

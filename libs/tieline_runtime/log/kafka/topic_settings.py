@@ -39,7 +39,7 @@ class WrongSetting(NamedTuple):
 
 
 def topic_configs(topic: str) -> dict[str, str]:
-    """Of a topic named without its prefix. `min.insync.replicas` is left out, as it depends on the cluster."""
+    """The Kafka settings of a topic, which is named without its prefix."""
     return TOPIC_CONFIGS | (HEARTBEAT_CONFIGS if topic == HEALTH else {})
 
 

@@ -37,7 +37,10 @@ class Stretch(NamedTuple):
 
 
 def declared_encoding(data: bytes) -> str | None:
-    """A declared Unicode encoding is left out: the bytes show that better than a line that editors do not update."""
+    """The encoding that an XML file declares.
+
+    A declared Unicode encoding is left out: the bytes show that better than a line that editors do not update.
+    """
     match = DECLARED_ENCODING.match(data)
     return match[1].decode() if match else None
 

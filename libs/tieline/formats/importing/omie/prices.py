@@ -26,7 +26,10 @@ UNIT_FACTORS = {"eurmwh": 1, "centkwh": EUR_PER_MWH_IN_A_CENT_PER_KWH}
 
 
 class OmiePrices(WidePrices):
-    """`marginalpdbc` has a title for a header, and rows of year, month, day, period, PT and ES."""
+    """OMIE's file of prices.
+
+    `marginalpdbc` has a title for a header, and rows of year, month, day, period, PT and ES.
+    """
 
     KIND = "OMIE's marginal prices"
 

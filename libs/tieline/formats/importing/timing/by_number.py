@@ -85,7 +85,10 @@ class TimingByNumber(Timing):
         return self._filling_minutes if self._foreign_timezone(row) else None
 
     def check_day_length(self, day: DeliveryDay) -> None:
-        """Periods that fill a day of 23, 24 or 25 hours, but not this one, are neither padded nor cut."""
+        """Refuse a table of another day's length.
+
+        Periods that fill a day of 23, 24 or 25 hours, but not this one, are neither padded nor cut.
+        """
         row = max(self.rows_on(day), key=self._first, default=None)
         if row is None or self._foreign_timezone(row) or self._reads_the_clock(day):
             return
