@@ -18,6 +18,8 @@ T = TypeVar("T")
 # A server that shuts down cancels the calls that it still holds.
 PASSING = (grpc.StatusCode.UNAVAILABLE, grpc.StatusCode.DEADLINE_EXCEEDED, grpc.StatusCode.CANCELLED)
 REFUSED = (grpc.StatusCode.UNAUTHENTICATED, grpc.StatusCode.PERMISSION_DENIED, grpc.StatusCode.RESOURCE_EXHAUSTED)
+FAILED_WRITE = (grpc.StatusCode.INTERNAL, "Internal error from Core")
+"""What grpc.aio reports in place of the true status if a stream ends while a request is being written to it."""
 FIRST_PAUSE_S = 0.05
 LONGEST_PAUSE_S = 2.0
 STEADY_S = 30.0
@@ -134,6 +136,9 @@ class _Outage:
         """Pause before the next try, or raise if there is to be none."""
         connection = self._connection
         lasted_s = time.monotonic() - self._began
+        if (code, details) == FAILED_WRITE:
+            code = grpc.StatusCode.UNAVAILABLE
+            details = "the stream ended while the request was being sent"
         if code in PASSING and not connection.closed and lasted_s < self._patience_s:
             # At random, so that clients do not all come back at once.
             pause_s = self._pause_s * random.uniform(0.5, 1)

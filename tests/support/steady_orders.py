@@ -13,6 +13,7 @@ from tieline import continuous
 from tieline.continuous.units import HOUR_MS
 from tieline.market.calendar import to_ms
 from tieline_client import AsyncNemoClient
+from tieline_client.connection import FAILED_WRITE, PASSING
 
 NOW = datetime(2025, 6, 21, 8, tzinfo=UTC)
 DELIVERY_MS = to_ms(NOW) + 6 * HOUR_MS
@@ -65,5 +66,5 @@ class SteadyOrders:
                     responses = await clients.send("North", request)
                 return [answer for response in responses for answer in response.update.answers][-1]
             except grpc.RpcError as error:
-                assert error.code().name in ("UNAVAILABLE", "CANCELLED"), error
+                assert error.code() in PASSING or (error.code(), error.details()) == FAILED_WRITE, error
                 await asyncio.sleep(0.1)
