@@ -70,8 +70,8 @@ DIRECTION_TURNS = 20
 """How often idle lossy lines may be turned round in one solve. Each turn gains, so few are ever needed."""
 CUTBACK_SWEEPS = 4
 """How often the thorough cutback starts again because its cuts made other curves lose."""
-SCHEDULE_CUTBACK_SWEEPS = 12
-"""How often schedules are cut back for one selection. Those after the first `CUTBACK_SWEEPS` do without bisection."""
+SCHEDULE_CUTBACK_SWEEPS = 8
+"""How often schedules are cut back for one selection, since each cut moves the prices. One is nearly always enough."""
 GENTLE_CUTBACK_ROUNDS = 6
 """For this many rounds the quick cutback takes only the losing part of a curve. After that it takes all of it."""
 REGIME_TRIALS = 60

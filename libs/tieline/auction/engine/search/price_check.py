@@ -13,14 +13,14 @@ import numpy as np
 from tieline.auction.engine.finishing import Candidate
 from tieline.auction.engine.model import Model
 from tieline.auction.engine.outcome import NOISE, Outcome, Prices
-from tieline.auction.engine.parameters import CUTBACK_SWEEPS, SCHEDULE_CUTBACK_SWEEPS
+from tieline.auction.engine.parameters import SCHEDULE_CUTBACK_SWEEPS
 from tieline.auction.engine.pricing import Pricing
 from tieline.auction.engine.search.cutback import cut_back_quickly, cut_back_thoroughly, losing_curves
 from tieline.auction.engine.search.directions import best_directions, solve_one_way
 from tieline.auction.engine.search.losses import family_gains
 from tieline.auction.engine.search.pun_balancing import balance_pun_quickly
 from tieline.auction.engine.search.pun_volumes import balance_pun_thoroughly
-from tieline.auction.engine.search.schedule_cutback import cut_back_schedules, losing_schedules
+from tieline.auction.engine.search.schedule_cutback import cut_back_schedules, cut_schedules, losing_schedules
 from tieline.errors import SolverError
 from tieline.optimisation.arrays import Mask
 from tieline.optimisation.problem import Solution
@@ -74,14 +74,21 @@ def _price_with_cutback(model: Model, program: Program, solution: Solution, on: 
     """Cutting back a schedule moves prices, and may leave longer curves or other schedules at a loss in turn."""
     verdict = _price_with_curves_cut(model, program, solution, on, quick=quick)
     for sweep in range(SCHEDULE_CUTBACK_SWEEPS):
-        if verdict.candidate is not None or not losing_schedules(model, verdict.solution).any():
+        if verdict.candidate is not None or not _needs_schedules_cut(model, verdict.solution, on):
             break
-        thorough = not quick and sweep < CUTBACK_SWEEPS
+        thorough = not quick and not sweep
         if (cut := cut_back_schedules(model, program, verdict.solution, on, thorough=thorough)) is None:
             return replace(verdict, proved=False)
         priced = _price_with_curves_cut(model, program, cut, on, quick=quick)
-        verdict = replace(priced, proved=verdict.proved and priced.proved and thorough)
+        verdict = replace(priced, proved=verdict.proved and priced.proved and not quick)
     return verdict
+
+
+def _needs_schedules_cut(model: Model, solution: Solution, on: Mask) -> bool:
+    """For a solution without prices. If no other order is to blame, an earlier cut no longer suits the prices."""
+    if losing_schedules(model, solution).any():
+        return True
+    return bool(cut_schedules(model, solution).any()) and not _has_loser(model, solution, on)
 
 
 def _price_with_curves_cut(model: Model, program: Program, solution: Solution, on: Mask, *, quick: bool) -> Verdict:
