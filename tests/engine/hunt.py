@@ -1,4 +1,7 @@
-"""Clears untidy auctions and lists those that go wrong: `python -m tests.engine.hunt FIRST_SEED COUNT`."""
+"""Clears untidy auctions and lists those that go wrong: `python -m tests.engine.hunt FIRST_SEED COUNT [extended]`.
+
+With `extended`, they also have storage orders, loops, curtailment rules and the like.
+"""
 
 import logging
 import sys
@@ -7,7 +10,7 @@ from collections import Counter
 from logging.handlers import BufferingHandler
 
 from tests.support.brute_force import BruteForce
-from tests.support.untidy_auctions import has_forced_flows, untidy_case
+from tests.support.untidy_auctions import extended_untidy_case, has_forced_flows, untidy_case
 from tieline import clear, verify
 from tieline.auction.engine.run import NO_VALID_SELECTION
 from tieline.errors import InfeasibleNetworkError, NoValidResultError
@@ -18,9 +21,9 @@ VALID = "valid"
 NONE_EXISTS = "proved to have no valid result"
 
 
-def outcome(seed):
+def outcome(seed, draw=untidy_case):
     """`VALID`, `NONE_EXISTS`, or what went wrong. Also returns the tie rules that the result skipped."""
-    case = untidy_case(seed)
+    case = draw(seed)
     try:
         result = clear(case, work_limit=WORK_LIMIT, workers=1)
     except (InfeasibleNetworkError, NoValidResultError) as error:
@@ -32,13 +35,13 @@ def outcome(seed):
     return f"invalid: {faults[0]}" if faults else VALID, result.skipped_tie_rules
 
 
-def main(first, count):
+def main(first, count, draw):
     tally, warnings = Counter(), BufferingHandler(sys.maxsize)
     logging.getLogger("tieline").addHandler(warnings)
     for seed in range(first, first + count):
         started_s = time.process_time()
         try:
-            verdict, skipped = outcome(seed)
+            verdict, skipped = outcome(seed, draw)
         except Exception as error:
             verdict, skipped = f"error: {error!r}", []
         spent_s = time.process_time() - started_s
@@ -54,4 +57,5 @@ def main(first, count):
 
 
 if __name__ == "__main__":
-    sys.exit(bool(main(*map(int, sys.argv[1:]))))
+    chosen = extended_untidy_case if sys.argv[3:] == ["extended"] else untidy_case
+    sys.exit(bool(main(int(sys.argv[1]), int(sys.argv[2]), chosen)))

@@ -5,6 +5,7 @@ import pytest
 from tests.engine.hunt import NONE_EXISTS, VALID, outcome
 from tests.support.cases import buy, flexible, line, make_case, pun, sell, zone
 from tests.support.random_auctions import Draw, random_case
+from tests.support.untidy_auctions import extended_untidy_case
 from tieline import clear, verify
 from tieline.auction.engine import parameters
 from tieline.auction.engine.search import price_check
@@ -15,6 +16,12 @@ from tieline.auction.orders import Curve
 @pytest.mark.parametrize("seed", range(40))
 def test_an_untidy_auction_has_a_valid_result_or_a_true_proof_of_none(seed):
     assert outcome(seed) in [(VALID, []), (NONE_EXISTS, [])]
+
+
+# In 28 and 40, a store that is cut back moves the prices at which it wants to trade.
+@pytest.mark.parametrize("seed", [*range(9), 28, 40])
+def test_so_has_one_with_the_further_products_and_rules(seed):
+    assert outcome(seed, extended_untidy_case) in [(VALID, []), (NONE_EXISTS, [])]
 
 
 def test_a_lossy_line_stays_idle_where_only_a_zones_own_limit_makes_burning_pay():

@@ -12,6 +12,7 @@ import msgspec
 from msgspec.structs import replace
 
 from tests.support.cases import block, complex_order, flexible, make_case, merit, pun, zone
+from tests.support.extended_auctions import EXTENSIONS, Extension
 from tests.support.shared import SHARED
 from tieline.auction.case import Case
 from tieline.auction.network import Constraint, Line, LineSet, LongTermAllocation, Region
@@ -58,6 +59,16 @@ def untidy_case(seed):
     if seed % REAL_BOOK_EVERY == 1 and SHARED.is_dir():
         return _perturbed_real_book(random.Random(seed))
     return Untidy(seed).case()
+
+
+def extended_untidy_case(seed):
+    """With the further products and rules, sized for the smallest zone or the largest. Most have stores and a rule."""
+    untidy = Untidy(seed)
+    sizes_mw = untidy.size.values()
+    extension = Extension(seed, max(min(sizes_mw) / 10, 0.05) if seed % 2 else max(sizes_mw) / 10)
+    usual = ("storage", "curtailment") if seed % 3 else ()
+    extension.features = [name for name in EXTENSIONS if name in extension.features or name in usual]
+    return extension.applied(untidy.case())
 
 
 def has_forced_flows(seed):
