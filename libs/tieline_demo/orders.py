@@ -81,7 +81,7 @@ def flat_result(auction: AuctionDefinition) -> AuctionResult:
 
 
 def with_scarcity(case: Case, zone: str, max_price: float) -> Case:
-    """The case with a price spike in one zone, in the first period of the evening the zone wants more than it can get,
+    """The case with a price spike in one zone. In the first period of the evening the zone wants more than it can get,
     at any price.
     """
     wanted = Curve(id="scarcity", zone=zone, side="buy", period=case.periods * 3 // 4, mw=[20_000.0], price=[max_price])

@@ -33,7 +33,7 @@ def auction_indicators(case: Case, result: Result | None) -> dict[str, float]:
 
 
 def result_differences(one: Result, other: Result, prefix: str = "rerun") -> dict[str, float]:
-    """How far two results differ, as indicators, between two results of the same case.
+    """How far two results of the same case differ, as indicators.
 
     Prices and net positions give their largest in any zone and period.
     """

@@ -87,7 +87,7 @@ class Monitoring(Entry, frozen=True, kw_only=True):
         return {name: merged[name] for name in INDICATORS if merged.get(name, Threshold()) != Threshold()}
 
     def breaches(self, indicators: Mapping[str, float], auction: str = "") -> list[Breach]:
-        """The thresholds that these indicators breach, at most one for each indicator, at its worst level.
+        """The thresholds that these indicators breach: at most one for each indicator, at its worst level.
 
         What was not measured breaches nothing.
         """

@@ -84,7 +84,7 @@ class LoggedAuction:
 
 
 async def logged_auctions(log: Log, span: Span) -> AsyncGenerator[LoggedAuction, None]:
-    """The auctions of a span: those of these delivery days that are past gate closure or cancelled, local ones too, in
+    """The auctions of these delivery days that are past gate closure or cancelled, local ones too, in
     the order of ending.
     """
     async with aclosing(_auctions(Timeline(log), span, lambda name: True)) as auctions:

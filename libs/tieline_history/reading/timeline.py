@@ -50,7 +50,7 @@ class Timeline:
         return self._market_ms[-1] if self._market_ms else 0
 
     async def offset(self, topic: str, market_ms: int) -> int:
-        """A topic's position at a market time, from here comes all that was written at this market time or later, and
+        """A topic's position at a market time. From here comes all that was written at this market time or later, and
         perhaps a little more.
         """
         wall_ms = market_ms

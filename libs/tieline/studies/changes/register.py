@@ -45,7 +45,7 @@ class Register:
     """Each in the order of recording."""
 
     def findings(self) -> dict[str, tuple[Finding, Assessment]]:
-        """The findings so far, by request. The latest of each request."""
+        """The latest finding on each request."""
         return {each.request.id: (each, assessment) for assessment in self.assessments for each in assessment.findings}
 
     def latest(self, request: str) -> Decision | None:
