@@ -4,9 +4,13 @@ from typing import get_args
 
 import pytest
 
+from tests.support.cases import block, buy, complex_order, flexible, make_case, merit, storage
+from tieline import clear, explain_order
 from tieline.auction.case import KINDS, ORDER_FIELDS
 from tieline.auction.orders import Order
+from tieline.auction.publication import round_result
 from tieline.auction.result import Result
+from tieline.auction.verification import CHECKS
 from tieline.market.products import PRODUCT_LABELS, Product
 from tieline_proto.auction.v1 import case_pb2, orders_pb2, result_pb2
 
@@ -35,3 +39,26 @@ def test_results_and_messages_have_a_field_for_every_order_type():
 
 def test_every_product_has_a_label():
     assert list(PRODUCT_LABELS) == list(get_args(Product))
+
+
+def test_the_verifier_has_a_check_for_every_order_type():
+    assert {f"check_{field}" for field in ORDER_FIELDS.values()} <= {check.__name__ for check in CHECKS}
+
+
+def test_an_order_of_every_type_is_cleared_published_and_explained():
+    case = make_case(
+        buy("load", 100, 90),
+        block("block", [10, 10], 10),
+        flexible("flexible", 10, 20),
+        merit("merit", 10, 30),
+        complex_order("complex", "scalable", [(0, 10, 40)]),
+        storage("store", [5, 5], 10),
+        periods=2,
+    )
+    assert {type(order) for order in case.orders()} == set(ORDER_FIELDS), "add an order of the new type"
+    result = clear(case)
+    publication = round_result(case, result)
+    for order in case.orders():
+        assert order.id in getattr(result, ORDER_FIELDS[type(order)])
+        assert set(publication.executions_of(order)) == set(order.sides)
+        assert repr(order.id) in explain_order(case, result, order.id)
