@@ -23,6 +23,8 @@ INSTRUCTIONS: dict[type, str] = {
     continuous.Deactivate: "deactivate",
     continuous.Reactivate: "reactivate",
     continuous.CancelAll: "cancel_all",
+    continuous.CancelAllAfter: "cancel_all_after",
+    continuous.SetParticipantLimits: "set_participant_limits",
 }
 CAPACITY_UPDATES: dict[type, str] = {
     continuous.SetCapacity: "set_capacity",

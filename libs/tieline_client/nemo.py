@@ -18,6 +18,7 @@ from tieline_proto.continuous.v1 import orders_pb2, trading_pb2
 from tieline_proto.continuous.v1.trading_pb2_grpc import TradingServiceStub
 from tieline_proto.continuous.v1.updates_pb2 import Answer
 from tieline_runtime.codecs.auction_wire import submission_of
+from tieline_runtime.codecs.continuous_wire import decode
 from tieline_runtime.codecs.wire import from_message
 
 Instruction = (
@@ -28,6 +29,8 @@ Instruction = (
     | continuous.Deactivate
     | continuous.Reactivate
     | continuous.CancelAll
+    | continuous.CancelAllAfter
+    | continuous.SetParticipantLimits
 )
 
 
@@ -126,9 +129,21 @@ class AsyncNemoClient(AsyncClient):
         pages = await self._connection.collect(self._trading.ListLiveOrders, trading_pb2.ListLiveOrdersRequest())
         return [order for page in pages for order in page.orders]
 
-    def updates(self, *, after_sequence: int = 0) -> AsyncGenerator[trading_pb2.StreamUpdatesResponse, None]:
-        """The NEMO's order reports, fills and shipping schedules. It does not end."""
-        request = trading_pb2.StreamUpdatesRequest(after_sequence=after_sequence)
+    async def participant_limits(self) -> list[continuous.SetParticipantLimits]:
+        """The limits that the NEMO has set for its participants in continuous trading."""
+        pages = await self._connection.collect(self._trading.ListLiveOrders, trading_pb2.ListLiveOrdersRequest())
+        return [decode(each, continuous.SetParticipantLimits) for page in pages for each in page.participant_limits]
+
+    def updates(
+        self, *, after_sequence: int = 0, cancel_on_disconnect: str | Iterable[str] = ()
+    ) -> AsyncGenerator[trading_pb2.StreamUpdatesResponse, None]:
+        """The NEMO's order reports, fills and shipping schedules. It does not end.
+
+        From the first read on, the orders of the participants in `cancel_on_disconnect` are cancelled whenever the
+        stream breaks or is closed.
+        """
+        guarded = [cancel_on_disconnect] if isinstance(cancel_on_disconnect, str) else cancel_on_disconnect
+        request = trading_pb2.StreamUpdatesRequest(after_sequence=after_sequence, cancel_on_disconnect=guarded)
         return self._connection.follow(self._trading.StreamUpdates, request)
 
     def trades(self, *, after_sequence: int = 0) -> AsyncGenerator[trading_pb2.StreamTradesResponse, None]:
@@ -189,6 +204,7 @@ class NemoClient(Client[AsyncNemoClient]):
     explain = blocking(AsyncNemoClient.explain)
     trade = blocking(AsyncNemoClient.trade)
     live_orders = blocking(AsyncNemoClient.live_orders)
+    participant_limits = blocking(AsyncNemoClient.participant_limits)
     updates = blocking_stream(AsyncNemoClient.updates)
     trades = blocking_stream(AsyncNemoClient.trades)
     local_view = blocking_stream(AsyncNemoClient.local_view)

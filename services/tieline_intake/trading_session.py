@@ -3,9 +3,10 @@
 import asyncio
 import time
 import uuid
-from collections.abc import AsyncGenerator, AsyncIterator
+from collections.abc import AsyncGenerator, AsyncIterator, Coroutine
 from contextlib import aclosing
 
+from tieline_intake.disconnect import DisconnectGuard
 from tieline_proto.common.v1.common_pb2 import Refusal
 from tieline_proto.continuous.v1.matching_pb2 import NemoRequest, NemoRequests
 from tieline_proto.continuous.v1.trading_pb2 import TradeRequest, TradeResponse
@@ -42,8 +43,14 @@ class TradingSession:
         entries = await self._gateway.open_feed(self._call, topic, first.after_sequence if resumes else None)
         if first.request_id or first.instructions:
             self._queue.put_nowait(_checked(first))
+        guard = DisconnectGuard(self._gateway, self._call, first.cancel_on_disconnect)
+        async with aclosing(entries), guard.standing():
+            await self._relay(self._receive(requests, guard), entries)
+            guard.released = True
+
+    async def _relay(self, receiving: Coroutine[None, None, None], entries: AsyncGenerator[Entry, None]) -> None:
         forwarding = asyncio.create_task(self._forward())
-        tasks = {forwarding, asyncio.create_task(self._receive(requests)), asyncio.create_task(self._deliver(entries))}
+        tasks = {forwarding, asyncio.create_task(receiving), asyncio.create_task(self._deliver(entries))}
         try:
             while forwarding in tasks:
                 done, tasks = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
@@ -54,9 +61,11 @@ class TradingSession:
                 task.cancel()
             await asyncio.gather(*tasks, *filter(None, [self._writing]), return_exceptions=True)
 
-    async def _receive(self, requests: AsyncIterator[TradeRequest]) -> None:
+    async def _receive(self, requests: AsyncIterator[TradeRequest], guard: DisconnectGuard) -> None:
         async for request in requests:
             await self._queue.put(_checked(request))
+        if last := guard.last_request():
+            await self._queue.put(last)
         await self._queue.put(None)
 
     async def _forward(self) -> None:

@@ -1,5 +1,6 @@
 import asyncio
 import csv
+import gzip
 from datetime import date
 
 import pytest
@@ -88,9 +89,27 @@ def test_a_ramp_over_midnight_brings_the_next_day_along(tmp_path):
     assert ("1 more day(s)" in said, [trade.quantity_tenths for trade in trades]) == (True, [30, 20])
 
 
-def test_widened_limits_and_another_time_zone_are_written_and_read(tmp_path):
+def test_participants_get_aliases_and_their_controls_play_as_they_did(tmp_path):
+    def order(name, side, participant):
+        return c.Order(name, "A", side, NOW + 96 * Q, NOW + 97 * Q, 10, 100, nemo="x", participant=participant)
+
+    guards = c.SetParticipantLimits("Ann", 77, prevent_self_trades=True, nemo="x"), c.CancelAllAfter("Bob", 1, "x")
+    commands = [*guards, order("lapses", "sell", "Bob"), order("s", "sell", "Ann")]
+    inputs = announcement(c.Grid((c.Area("A"),))) + [(record_of(each, str(each)), NOW) for each in commands]
+    inputs += [(record_of(order(name, "buy", name), name), NOW + 2_000) for name in ("Ann", "Cy")]
+    _, (trade,) = exported_trades(tmp_path, inputs, "2026-03-11")
+    assert trade.buy_participant != trade.sell_participant
+    text = gzip.decompress((tmp_path / "day.jsonl.gz").read_bytes()).decode()
+    assert not any(word in text for word in ("Ann", "Bob", "Cy", "max_order"))
+
+
+def test_limits_controls_and_another_time_zone_are_written_and_read(tmp_path):
     shape = c.Grid((c.Area("A"),), timezone="Europe/Lisbon")
     steps = [(NOW, c.WidenPriceLimits(NOW + 4 * Q, max_price_cents=1_049_901)), (NOW + 1, c.CancelAll("A", "x"))]
+    span = NOW + 4 * Q, NOW + 8 * Q
+    limits = c.SetNetPositionLimit("A", *span, -15), c.SetLineSetLimit("s", *span, None, 0, ("A-B",), ("B-C",))
+    more = *limits, c.ReturnCapacity("IDA", (), limits), c.SetRamp("A", "B", *span, 25), c.CancelAllAfter("p", 0, "x")
+    steps += [(NOW + 1, each) for each in (*more, c.SetParticipantLimits("p", 1, 2, -3, 4, True), c.ContinueBatch())]
     write_scenario(shape, steps, tmp_path / "s.jsonl", gated=False)
     scenario = read_scenario(tmp_path / "s.jsonl")
     assert (scenario.grid.timezone, [(s.at_ms, s.command) for s in scenario.steps]) == ("Europe/Lisbon", steps)

@@ -2,9 +2,8 @@
 
 import msgspec
 
+from tieline.continuous.units import MS_PER_S
 from tieline.errors import Refusal
-
-MS_PER_S = 1_000
 
 
 class Allowances(msgspec.Struct):

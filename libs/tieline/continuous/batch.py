@@ -16,7 +16,8 @@ import msgspec
 from msgspec.structs import replace
 
 from tieline.continuous import work
-from tieline.continuous.book import Book, LiveOrder, Priority
+from tieline.continuous.book import Book, LiveOrder, Priority, by_time
+from tieline.continuous.capacity import Route
 from tieline.continuous.commands import ContinueBatch
 from tieline.continuous.events import Event, Trade
 from tieline.continuous.gates import Gates
@@ -136,10 +137,7 @@ class BatchMatcher:
         made: list[_Unpriced] = []
         ended = True
         while book.is_crossed:
-            traded = self._trade_best_pair(book, stop_at, events)
-            if traded:
-                made.append(traded)
-            elif not self.progress.tried:
+            if not self._match_best_pair(book, stop_at, made, events) and not self.progress.tried:
                 break
             if self._meter.spent >= stop_at:
                 ended = False
@@ -151,8 +149,8 @@ class BatchMatcher:
                 events[position] = replace(trade, price_cents=max(lowest, min(highest, price_cents)), batch=True)
         return ended
 
-    def _trade_best_pair(self, book: Book, stop_at: int, events: list[Event]) -> _Unpriced | None:
-        """Without a trade, `progress.tried` is set if pairs are left to try."""
+    def _match_best_pair(self, book: Book, stop_at: int, made: list[_Unpriced], events: list[Event]) -> bool:
+        """Whether a pair met. If none did, `progress.tried` is set if some are left to try."""
         progress, matcher = self.progress, self._matcher
         reach = matcher.planner.reach(book.quarters)
         book.settled &= reach
@@ -168,18 +166,28 @@ class BatchMatcher:
                 (wanted, []) if local else matcher.planner.plan(book.quarters, sell.zone, buy.zone, wanted)
             )
             if quantity == wanted or not book.is_block:
-                trade = matcher.trade(buy, sell, quantity, 0, route)
-                unpriced = _Unpriced(len(events), trade, buy.price_cents, sell.price_cents)
-                events.append(trade)
-                matcher.use_up(buy, quantity, events)
-                matcher.use_up(sell, quantity, events)
-                return unpriced
+                self._meet(buy, sell, quantity, route, made, events)
+                return True
             book.waiting = True
             if self._meter.spent >= stop_at:
                 progress.tried = rank
-                return None
+                return False
         book.settled = reach
-        return None
+        return False
+
+    def _meet(
+        self, buy: LiveOrder, sell: LiveOrder, quantity: int, route: Route, made: list[_Unpriced], events: list[Event]
+    ) -> None:
+        if buy.terms.participant and buy.may_not_meet(sell):
+            newer = max(buy, sell, key=by_time)
+            self._matcher.withdraw(newer)
+            events.append(newer.report("cancelled", "SELF_TRADE"))
+            return
+        trade = self._matcher.trade(buy, sell, quantity, 0, route)
+        made.append(_Unpriced(len(events), trade, buy.price_cents, sell.price_cents))
+        events.append(trade)
+        self._matcher.use_up(buy, quantity, events)
+        self._matcher.use_up(sell, quantity, events)
 
     def _crossed_pairs(self, book: Book, suspects: int) -> list[Pair]:
         """Candidates between the suspect pairs of zones, in the order in which they may trade."""

@@ -9,7 +9,7 @@ from operator import attrgetter
 import msgspec
 
 from tieline.continuous import work
-from tieline.continuous.commands import Order
+from tieline.continuous.commands import Order, SetParticipantLimits
 from tieline.continuous.contracts import Product, product_of
 from tieline.continuous.events import OrderReport, OrderState
 from tieline.continuous.quarters import Quarter
@@ -24,12 +24,22 @@ by_rank = attrgetter("rank")
 by_time = attrgetter("time")
 
 
+class ParticipantOrders(msgspec.Struct, eq=False):
+    """The live orders of one participant by id, and their open volume."""
+
+    orders: dict[str, LiveOrder] = {}
+    open_tenths: int = 0
+
+
 class NemoOrders(msgspec.Struct, eq=False):
     """The live orders of one NEMO by id, and what they use of its quotas."""
 
     orders: dict[str, LiveOrder] = {}
     blocks: int = 0
     iceberg_slices: int = 0
+    participants: dict[str, ParticipantOrders] = {}
+    """Those that have live orders."""
+    limits: dict[str, SetParticipantLimits] = {}
 
 
 class HubOrders(msgspec.Struct, eq=False):
@@ -76,7 +86,16 @@ class LiveOrder(msgspec.Struct, eq=False):
             self.open_tenths,
             self.price_cents,
             reason,
+            terms.participant,
         )
+
+    def may_not_meet(self, other: LiveOrder) -> bool:
+        """Whether the two are of one participant, which has opted against trading with itself."""
+        nemo = self.hub.nemo
+        if self.terms.participant != other.terms.participant or other.hub.nemo is not nemo:
+            return False
+        limits = nemo.limits.get(self.terms.participant)
+        return limits is not None and limits.prevent_self_trades
 
     def volume_within(self, limit_cents: int) -> int:
         """What it would trade with an order that crosses it and has this limit, hidden slices included."""

@@ -30,6 +30,8 @@ class Order(_Command, frozen=True, gc=False):
     """Makes it an iceberg that shows this much at a time."""
     peak_price_delta_cents: int = 0
     nemo: str = ""
+    participant: str = ""
+    """The NEMO's own name for the trader. Only that NEMO ever sees it."""
 
     @property
     def slices(self) -> int:
@@ -74,9 +76,33 @@ class Reactivate(_Command, frozen=True):
 
 
 class CancelAll(_Command, frozen=True):
-    """Cancel every order of one hub, the deactivated ones too."""
+    """Cancel every order of a hub, of a participant, or of a participant at a hub. Deactivated ones go too."""
 
-    area: str
+    area: str = ""
+    nemo: str = ""
+    participant: str = ""
+
+
+class CancelAllAfter(_Command, frozen=True):
+    """Cancel a participant's orders in this many seconds, unless the same command comes again first."""
+
+    participant: str
+    timeout_s: int | None = None
+    """None lifts the deadline."""
+    nemo: str = ""
+
+
+class SetParticipantLimits(_Command, frozen=True):
+    """What a participant's new and changed orders must keep to. It replaces earlier limits, and None is no limit."""
+
+    participant: str
+    max_order_tenths: int | None = None
+    max_open_tenths: int | None = None
+    """Over all its live orders, on both sides and in all contracts, hidden volume included."""
+    min_price_cents: int | None = None
+    max_price_cents: int | None = None
+    prevent_self_trades: bool = False
+    """Of two of its orders that would trade, the newer is cancelled."""
     nemo: str = ""
 
 
@@ -273,6 +299,8 @@ Command = (
     | Deactivate
     | Reactivate
     | CancelAll
+    | CancelAllAfter
+    | SetParticipantLimits
     | SetCapacity
     | SetRamp
     | FlowLimit

@@ -32,6 +32,8 @@ class Trade(msgspec.Struct, frozen=True, gc=False):
     route: tuple[dict[str, int], ...] = ()
     """For each quarter-hour, the tenths of a MW on each border, positive from its `from_area`. Empty inside a zone."""
     batch: bool = False
+    buy_participant: str = ""
+    sell_participant: str = ""
 
 
 class OrderReport(msgspec.Struct, frozen=True, gc=False):
@@ -49,6 +51,7 @@ class OrderReport(msgspec.Struct, frozen=True, gc=False):
     price_cents: int
     reason: RefusalCode | None = None
     """Set if the market dropped the order for a cause that its own terms do not give."""
+    participant: str = ""
 
 
 class Refused(msgspec.Struct, frozen=True):

@@ -80,6 +80,7 @@ class Topology:
         self.inner_borders = [b for b in named if self.zone_of[b.from_area] == self.zone_of[b.to_area]]
         self.border_numbers = {border.id: number for number, border in enumerate(self.borders)}
         self.hubs = {(hub.nemo, hub.area): hub for hub in grid.hubs}
+        self.nemos = {hub.nemo for hub in grid.hubs}
         self.arc_ends: list[tuple[int, int]] = []
         for border in self.borders:
             ends = self.zone_of[border.from_area], self.zone_of[border.to_area]

@@ -6,7 +6,7 @@ from typing import Self
 from tieline.continuous import snapshots
 from tieline.continuous.book import by_time
 from tieline.continuous.capacity import CapacityLedger
-from tieline.continuous.commands import Command, FlowLimit, Halt, SetPriceLimits
+from tieline.continuous.commands import Command, FlowLimit, Halt, SetParticipantLimits, SetPriceLimits
 from tieline.continuous.constraints import Constraints
 from tieline.continuous.contracts import day_span_ms
 from tieline.continuous.depth import LocalView, local_view
@@ -138,6 +138,11 @@ class ContinuousMarket:
         own = self._state.orders.by_nemo.get(nemo)
         orders = sorted(own.orders.values(), key=by_time) if own else []
         return [order.report("resting" if order.shown_tenths else "inactive") for order in orders]
+
+    def participant_limits(self, nemo: str = "") -> list[SetParticipantLimits]:
+        """The limits that one NEMO has set, by participant."""
+        own = self._state.orders.by_nemo.get(nemo)
+        return [own.limits[name] for name in sorted(own.limits)] if own else []
 
     def contracts_with_orders(self, start_ms: int | None = None) -> list[tuple[int, int]]:
         """The start and end of each contract with a resting order, or of those that deliver in one quarter-hour."""

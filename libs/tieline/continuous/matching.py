@@ -10,12 +10,12 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from tieline.continuous import work
-from tieline.continuous.book import TIME_BITS, Book, LiveOrder
+from tieline.continuous.book import TIME_BITS, Book, LiveOrder, ParticipantOrders
 from tieline.continuous.capacity import CapacityLedger, Route
 from tieline.continuous.events import Event, Trade
 from tieline.continuous.gates import Gates
 from tieline.continuous.planning import Planner
-from tieline.continuous.work import WorkLimitError
+from tieline.continuous.work import OrderStoppedError
 from tieline.errors import RefusalCode
 
 _NO_ROUTE: Route = []
@@ -60,9 +60,9 @@ class Matcher:
         ):
             try:
                 self._sweep(order, heads, self._meter.spent + self._rules.quotas.order_work, events)
-            except WorkLimitError:
+            except OrderStoppedError as stop:
                 # It cannot rest, as it may still cross orders that it reaches.
-                events.append(order.report("cancelled" if may_rest else "killed", "WORK_LIMIT"))
+                events.append(order.report("cancelled" if may_rest else "killed", stop.reason))
                 return
             if not order.open_tenths:
                 events.append(order.report("filled"))
@@ -82,8 +82,9 @@ class Matcher:
         self._journal = journal
         try:
             filled = self._fill_all(orders, made)
-        except WorkLimitError:
-            filled, reason = False, "WORK_LIMIT"
+        except OrderStoppedError as stop:
+            filled = False
+            reason = stop.reason
         self._journal = None
         if filled:
             events += made
@@ -142,7 +143,7 @@ class Matcher:
             if price > limit if buys else price < limit:
                 break
             if self._meter.spent >= stop_at:
-                raise WorkLimitError
+                raise OrderStoppedError("WORK_LIMIT")
             if best.zone == order.zone and not order.book.is_block:
                 quantity = order.open_tenths if order.open_tenths < best.shown_tenths else best.shown_tenths
                 route = _NO_ROUTE
@@ -151,6 +152,8 @@ class Matcher:
                 price = best.price_cents
             else:
                 break
+            if order.terms.participant and order.may_not_meet(best):
+                raise OrderStoppedError("SELF_TRADE")
             if self._journal is not None:
                 self._journal.append(_BeforeTrade(best, best.open_tenths, best.shown_tenths, price, best.time, route))
             if buys:
@@ -196,6 +199,10 @@ class Matcher:
         self.last_trade += 1
         self._meter.spent += work.TRADE + len(buy.book.quarters)
         bought, sold = buy.terms, sell.terms
+        if bought.participant and buy.shown_tenths:
+            buy.hub.nemo.participants[bought.participant].open_tenths -= quantity_tenths
+        if sold.participant and sell.shown_tenths:
+            sell.hub.nemo.participants[sold.participant].open_tenths -= quantity_tenths
         return Trade(
             self.last_trade,
             self._gates.now_ms,
@@ -212,6 +219,9 @@ class Matcher:
             sold.area,
             sell.open_tenths,
             self._allocate(buy, route) if route else (),
+            False,
+            bought.participant,
+            sold.participant,
         )
 
     def _allocate(self, order: LiveOrder, route: Route) -> tuple[dict[str, int], ...]:
@@ -272,6 +282,10 @@ class Matcher:
             hub.nemo.iceberg_slices += terms.slices
         elif order.book.is_block:
             hub.nemo.blocks += 1
+        if terms.participant:
+            own = hub.nemo.participants.setdefault(terms.participant, ParticipantOrders())
+            own.orders[terms.id] = order
+            own.open_tenths += order.open_tenths
 
     def _unlist(self, order: LiveOrder) -> None:
         terms, hub = order.terms, order.hub
@@ -282,3 +296,9 @@ class Matcher:
         elif order.book.is_block:
             hub.nemo.blocks -= 1
             self.maybe_empty.append(order.book)
+        if terms.participant:
+            own = hub.nemo.participants[terms.participant]
+            del own.orders[terms.id]
+            own.open_tenths -= order.open_tenths
+            if not own.orders:
+                del hub.nemo.participants[terms.participant]

@@ -8,16 +8,18 @@ from operator import attrgetter
 
 from msgspec.structs import replace
 
-from tieline.continuous import work
+from tieline.continuous import controls, work
 from tieline.continuous.book import Book, HubOrders, LiveOrder, NemoOrders, Priority, by_time
 from tieline.continuous.commands import (
     Basket,
     Cancel,
     CancelAll,
+    CancelAllAfter,
     Deactivate,
     Modify,
     Order,
     Reactivate,
+    SetParticipantLimits,
     SetPriceLimits,
     WidenPriceLimits,
 )
@@ -32,10 +34,12 @@ from tieline.continuous.validation import (
     MAX_ID_LENGTH,
     MAX_QUANTITY_TENTHS,
     check_basket,
+    check_id,
     check_limits,
     check_span,
     check_terms,
 )
+from tieline.errors import RefusalCode
 
 DEFAULT_LIMITS = SetPriceLimits(-999_900, 999_900)
 SPARE_EXPIRIES = 1_024
@@ -62,6 +66,7 @@ class SharedOrderBook:
         self.by_nemo: dict[str, NemoOrders] = {}
         self.expiries: list[tuple[int, str, str]] = []
         """A heap of (time, NEMO, order id). An entry outlives an order that leaves early, until the next sweep."""
+        self.deadlines = controls.Deadlines(self._rules)
         self._sweep_at = SPARE_EXPIRIES
         self._hubs: dict[tuple[str, str], HubOrders] = {}
 
@@ -78,7 +83,9 @@ class SharedOrderBook:
     def enter_basket(self, basket: Basket, events: list[Event]) -> None:
         """Fill all of a basket's orders, or none."""
         check_basket(basket)
-        self._matcher.take_all_or_none([self._admit(terms) for terms in basket.orders], events)
+        orders = [self._admit(terms) for terms in basket.orders]
+        controls.check_orders(orders[0].hub.nemo, basket.orders)
+        self._matcher.take_all_or_none(orders, events)
 
     def modify(self, command: Modify, events: list[Event]) -> None:
         """Enter an order again on new terms. A deactivated one stays so."""
@@ -101,8 +108,32 @@ class SharedOrderBook:
         self._drop(self._find(command.nemo, command.id), "cancelled", events)
 
     def cancel_all(self, command: CancelAll, events: list[Event]) -> None:
-        """Drop a hub's orders, oldest first."""
-        self._drop_all(self.hub(command.nemo, command.area, "").orders.values(), "cancelled", events)
+        """Drop the orders of a hub or a participant, oldest first."""
+        if not command.participant:
+            self._drop_all(self.hub(command.nemo, command.area, "").orders.values(), "cancelled", events)
+            return
+        orders = self._orders_of(command.nemo, command.participant)
+        if command.area:
+            hub = self.hub(command.nemo, command.area, command.participant)
+            self._meter.scan(len(orders))
+            orders = [order for order in orders if order.hub is hub]
+        self._drop_all(orders, "cancelled", events)
+
+    def cancel_all_after(self, command: CancelAllAfter, events: list[Event]) -> None:
+        """Set or lift a participant's deadline. A timeout of 0 cancels at once."""
+        self._check_nemo(command.nemo, command.participant)
+        self.deadlines.take(command, self._gates.now_ms)
+        self.cancel_overdue(events)
+
+    def cancel_overdue(self, events: list[Event]) -> None:
+        """Drop the orders of each participant whose deadline has come."""
+        for nemo, participant in self.deadlines.passed(self._gates.now_ms):
+            self._drop_all(self._orders_of(nemo, participant), "cancelled", events, "SESSION_LOST")
+
+    def set_participant_limits(self, command: SetParticipantLimits, events: list[Event]) -> None:
+        """Replace a participant's limits."""
+        self._check_nemo(command.nemo, command.participant)
+        controls.set_limits(self.by_nemo.setdefault(command.nemo, NemoOrders()), command, self._rules)
 
     def deactivate(self, command: Deactivate, events: list[Event]) -> None:
         """Take an order out of its book, and keep it."""
@@ -268,10 +299,21 @@ class SharedOrderBook:
             raise refusal("DUPLICATE_ID", subject, "id", "an order with this id is still live")
         if len(live) >= self._rules.quotas.live_orders or terms.peak_tenths or book.is_block:
             self._check_quotas(terms, hub.nemo)
+        if terms.participant != "":
+            check_id(terms.participant, "participant")
+            controls.check_orders(hub.nemo, [terms])
         if known is None and book.key not in self.books:
             self.keep(book)
         buys = side == "buy"
         return LiveOrder(terms, book, hub, book.bids if buys else book.asks, buys, hub.zone, hub.zone, quantity, price)
+
+    def _orders_of(self, nemo: str, participant: str) -> list[LiveOrder]:
+        own = self.by_nemo[nemo].participants.get(participant) if nemo in self.by_nemo else None
+        return list(own.orders.values()) if own else []
+
+    def _check_nemo(self, nemo: str, subject: str) -> None:
+        if self._topology.hubs and nemo not in self._topology.nemos:
+            raise refusal("UNKNOWN_HUB", subject, "nemo", f"the NEMO {nemo!r} has no hub")
 
     def _book_for(self, terms: Order, hub: HubOrders) -> Book:
         check_span(terms.id, terms.start_ms, terms.end_ms, self._gates.now_ms, MAX_BLOCK_MS)
@@ -306,6 +348,8 @@ class SharedOrderBook:
             price_cents=order.price_cents if price_cents is None else price_cents,
         )
         check_terms(terms, order.book.is_block, self.limits_for(terms.start_ms), self._gates.now_ms)
+        if terms.participant:
+            controls.check_orders(order.hub.nemo, [terms], order.open_tenths)
         return terms
 
     def _find(self, nemo: str, order_id: str) -> LiveOrder:
@@ -322,11 +366,13 @@ class SharedOrderBook:
         self._matcher.withdraw(order)
         events.append(order.report(state))
 
-    def _drop_all(self, orders: Iterable[LiveOrder], state: OrderState, events: list[Event]) -> None:
+    def _drop_all(
+        self, orders: Iterable[LiveOrder], state: OrderState, events: list[Event], reason: RefusalCode | None = None
+    ) -> None:
         leaving = sorted(orders, key=by_time)
         self._meter.spent += work.REPORT * len(leaving)
         self._matcher.withdraw_all(leaving)
-        events += [order.report(state) for order in leaving]
+        events += [order.report(state, reason) for order in leaving]
 
     def _forget(self, book: Book) -> None:
         del self.books[book.key]

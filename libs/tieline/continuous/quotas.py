@@ -20,6 +20,8 @@ class Quotas(msgspec.Struct, frozen=True, forbid_unknown_fields=True, kw_only=Tr
     """Of one NEMO. Each may have a book of its own."""
     iceberg_slices: Quota = 250_000
     """In all of one NEMO's live icebergs, as they were entered. Each slice may become a trade of a batch."""
+    participants: Quota = 10_000
+    """Of one NEMO that have limits, and likewise that have a deadline."""
     halts: Quota = 1_000
     """Of all TSOs and operators."""
     order_work: Quota = 350_000

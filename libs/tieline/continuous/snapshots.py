@@ -5,8 +5,17 @@ from typing import Any, TypeVar
 import msgspec
 
 from tieline.continuous.batch import BatchProgress
-from tieline.continuous.book import Book, LiveOrder, by_time
-from tieline.continuous.commands import AnnounceDay, FlowLimit, Halt, Order, Schedule, SetPriceLimits, WidenPriceLimits
+from tieline.continuous.book import Book, LiveOrder, NemoOrders, by_time
+from tieline.continuous.commands import (
+    AnnounceDay,
+    FlowLimit,
+    Halt,
+    Order,
+    Schedule,
+    SetParticipantLimits,
+    SetPriceLimits,
+    WidenPriceLimits,
+)
 from tieline.continuous.grid import Grid, Topology, both_arcs
 from tieline.continuous.loans import Loan
 from tieline.continuous.refusals import refusal
@@ -83,6 +92,8 @@ class _Snapshot(msgspec.Struct):
     paced: bool = False
     batch: _StoredBatch | None = None
     constraints: _StoredConstraints = msgspec.field(default_factory=_StoredConstraints)
+    participant_limits: list[SetParticipantLimits] = []
+    deadlines: list[tuple[int, str, str]] = []
 
 
 def decode_versioned(data: bytes, kind: type[_Stored], version: int) -> _Stored:
@@ -131,6 +142,10 @@ def dump(state: MarketState) -> Steps[bytes]:
         paced=state.rules.paced,
         batch=_dump_batch(state) if state.rules.works_in_portions else None,
         constraints=_dump_constraints(state),
+        participant_limits=[
+            limits for _, nemo in sorted(state.orders.by_nemo.items()) for _, limits in sorted(nemo.limits.items())
+        ],
+        deadlines=state.orders.deadlines.live(),
     )
     return _encode(encode_fields(snapshot), live)
 
@@ -196,6 +211,10 @@ def load(data: bytes, grid: Grid | None = None) -> MarketState:
     _load_constraints(state, snapshot.constraints)
     for entry in snapshot.scheduled:
         state.schedule(entry, [])
+    for limits in snapshot.participant_limits:
+        state.orders.by_nemo.setdefault(limits.nemo, NemoOrders()).limits[limits.participant] = limits
+    for deadline in snapshot.deadlines:
+        state.orders.deadlines.add(*deadline)
     for order in snapshot.orders:
         _load_order(state, order)
     if grid is None:  # on a new grid, a batch starts afresh and looks at everything

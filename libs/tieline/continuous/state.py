@@ -44,6 +44,8 @@ class MarketState:
             commands.Modify: orders.modify,
             commands.Cancel: orders.cancel,
             commands.CancelAll: orders.cancel_all,
+            commands.CancelAllAfter: orders.cancel_all_after,
+            commands.SetParticipantLimits: orders.set_participant_limits,
             commands.Deactivate: orders.deactivate,
             commands.Reactivate: orders.reactivate,
             commands.SetPriceLimits: orders.set_limits,
@@ -90,11 +92,12 @@ class MarketState:
         events += [CapacityChanged(*day_span_ms(day, self.topology.grid.timezone)) for day in sorted(self.gates.days)]
 
     def next_due_ms(self) -> int:
-        """The first expiry, gate or scheduled command, or `NEVER_MS`."""
-        due_ms, expiries, gates = self.next_scheduled_ms, self.orders.expiries, self.gates.due
-        if expiries and expiries[0][0] < due_ms:
-            due_ms = expiries[0][0]
-        return gates[0][0] if gates and gates[0][0] < due_ms else due_ms
+        """The first expiry, deadline, gate or scheduled command, or `NEVER_MS`."""
+        due_ms = self.next_scheduled_ms
+        for heap in (self.orders.expiries, self.orders.deadlines.due, self.gates.due):
+            if heap and heap[0][0] < due_ms:
+                due_ms = heap[0][0]
+        return due_ms
 
     def advance(self, to_ms: int, events: list[Event]) -> None:
         """Let everything that falls due happen at its own time, so that the outcome does not depend on when we look."""
@@ -104,6 +107,7 @@ class MarketState:
         while (due_ms := self.next_due_ms()) <= to_ms:
             gates.now_ms = due_ms
             orders.expire_due(events)
+            orders.cancel_overdue(events)
             while gates.due and gates.due[0][0] <= due_ms:
                 if closed := gates.move_next(events):
                     orders.close(closed, events)

@@ -6,6 +6,7 @@ from decimal import Decimal, InvalidOperation
 from tieline.market import calendar
 from tieline.market.calendar import from_ms as from_ms
 
+MS_PER_S = 1_000
 MINUTE_MS = 60_000
 QUARTER_MS = 15 * MINUTE_MS
 HOUR_MS = 60 * MINUTE_MS

@@ -17,12 +17,14 @@ LAST_TIME_MS = 200_000_000_000_000
 """In the year 8307, well inside what `datetime` can hold."""
 
 
-def check_id(subject: str) -> None:
+def check_id(subject: str, field: str = "id") -> None:
+    """Raises `InputError` unless it can name something."""
     if type(subject) is not str or not 0 < len(subject) <= MAX_ID_LENGTH:
-        raise refusal("INVALID_ID", subject, "id", f"an id is text of 1 to {MAX_ID_LENGTH} characters")
+        raise refusal("INVALID_ID", subject, field, f"an id is text of 1 to {MAX_ID_LENGTH} characters")
 
 
 def check_quantity(subject: str, field: str, quantity_tenths: int, least: int = 1) -> None:
+    """Raises `InputError` unless it is whole tenths of a MW within range."""
     if type(quantity_tenths) is not int:
         raise refusal(
             "INVALID_QUANTITY", subject, field, f"{quantity_tenths!r} is not a whole number of tenths of a MW"
@@ -33,6 +35,7 @@ def check_quantity(subject: str, field: str, quantity_tenths: int, least: int = 
 
 
 def check_span(subject: str, start_ms: int, end_ms: int, now_ms: int, longest_ms: int = MAX_SPAN_MS) -> None:
+    """Raises `InputError` unless a delivery is whole quarter-hours, and neither long past nor far ahead."""
     for field, time_ms in (("start_ms", start_ms), ("end_ms", end_ms)):
         if type(time_ms) is not int or time_ms % QUARTER_MS:
             raise refusal("INVALID_PERIOD", subject, field, "delivery starts and ends on a quarter-hour")
@@ -46,6 +49,7 @@ def check_span(subject: str, start_ms: int, end_ms: int, now_ms: int, longest_ms
 
 
 def check_limits(limits: SetPriceLimits) -> None:
+    """Raises `InputError` unless these can be a market's price limits."""
     low, high = limits.min_price_cents, limits.max_price_cents
     if type(low) is not int or type(high) is not int or not -MAX_PRICE_CENTS <= low < high <= MAX_PRICE_CENTS:
         reason = (
@@ -84,6 +88,7 @@ def check_terms(order: Order, is_block: bool, limits: SetPriceLimits, now_ms: in
 
 
 def check_basket(basket: Basket) -> None:
+    """What a basket's orders must have in common. Each is then checked by itself."""
     if not 0 < len(basket.orders) <= MAX_BASKET_ORDERS:
         raise refusal("INVALID_BASKET", "", "orders", f"a basket holds 1 to {MAX_BASKET_ORDERS} orders")
     first, seen = basket.orders[0], set()

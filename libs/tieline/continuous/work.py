@@ -5,6 +5,8 @@ One unit is about a microsecond of the `matching` service on the machine of docs
 change to one is a new rule version. No cost may depend on a cache that a restored market would lack.
 """
 
+from tieline.errors import RefusalCode
+
 REQUEST = 25
 """Recognising a request, answering it and remembering the answer."""
 INSTRUCTION = 25
@@ -37,8 +39,12 @@ SCANNED_PER_UNIT = 4
 """Orders, books or halts that a loop only passes over."""
 
 
-class WorkLimitError(Exception):
-    """An order has used the work that one command may take. It never leaves the matcher."""
+class OrderStoppedError(Exception):
+    """An incoming order may trade no further. It never leaves the matcher."""
+
+    def __init__(self, reason: RefusalCode) -> None:
+        super().__init__(reason)
+        self.reason: RefusalCode = reason
 
 
 class WorkMeter:
@@ -54,6 +60,6 @@ class WorkMeter:
         self.spent += count // SCANNED_PER_UNIT
 
     def check(self, stop_at: int) -> None:
-        """Raises `WorkLimitError` once the meter has reached a reading."""
+        """Raises `OrderStoppedError` once the meter has reached a reading."""
         if self.spent >= stop_at:
-            raise WorkLimitError
+            raise OrderStoppedError("WORK_LIMIT")

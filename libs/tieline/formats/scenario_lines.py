@@ -39,6 +39,9 @@ class _Fields(msgspec.Struct, forbid_unknown_fields=True):
     def given_tenths(self, field: str) -> int | None:
         return None if getattr(self, field) is None else self.tenths(field)
 
+    def given_cents(self, field: str) -> int | None:
+        return None if getattr(self, field) is None else self.cents(field)
+
     def series_tenths(self, field: str) -> tuple[int, ...]:
         return tuple(self._convert(continuous.to_tenths, mw, field, "INVALID_QUANTITY") for mw in getattr(self, field))
 
@@ -100,6 +103,7 @@ class OrderFields(_Fields):
     peak_mw: float | None = None
     peak_price_delta: float | None = None
     nemo: str = ""
+    participant: str = ""
 
     def command(self) -> continuous.Order:
         # The market refuses a side or an execution that it does not know.
@@ -115,6 +119,7 @@ class OrderFields(_Fields):
             None if self.peak_mw is None else self.tenths("peak_mw"),
             0 if self.peak_price_delta is None else self.cents("peak_price_delta"),
             self.nemo,
+            self.participant,
         )
 
 
@@ -158,11 +163,36 @@ class ReactivateFields(NamedOrder):
 
 
 class CancelAllFields(_Fields):
-    area: str
+    area: str = ""
     nemo: str = ""
+    participant: str = ""
 
     def command(self) -> continuous.CancelAll:
-        return continuous.CancelAll(self.area, self.nemo)
+        return continuous.CancelAll(self.area, self.nemo, self.participant)
+
+
+class DeadlineFields(_Fields):
+    participant: str
+    timeout_s: int | None = None
+    nemo: str = ""
+
+    def command(self) -> continuous.CancelAllAfter:
+        return continuous.CancelAllAfter(self.participant, self.timeout_s, self.nemo)
+
+
+class ParticipantLimitsFields(_Fields):
+    participant: str
+    max_order_mw: float | None = None
+    max_open_mw: float | None = None
+    min_price: float | None = None
+    max_price: float | None = None
+    prevent_self_trades: bool = False
+    nemo: str = ""
+
+    def command(self) -> continuous.SetParticipantLimits:
+        sizes = self.given_tenths("max_order_mw"), self.given_tenths("max_open_mw")
+        band = self.given_cents("min_price"), self.given_cents("max_price")
+        return continuous.SetParticipantLimits(self.participant, *sizes, *band, self.prevent_self_trades, self.nemo)
 
 
 class CapacityFields(_Fields):
@@ -372,6 +402,8 @@ class CommandLine(_Fields):
     deactivate: DeactivateFields | None = None
     reactivate: ReactivateFields | None = None
     cancel_all: CancelAllFields | None = None
+    cancel_all_after: DeadlineFields | None = None
+    participant_limits: ParticipantLimitsFields | None = None
     capacity: CapacityFields | None = None
     ramp: RampFields | None = None
     net_position_limit: NetPositionFields | None = None

@@ -19,6 +19,8 @@ _COMMANDS: dict[type, str] = {
     continuous.Deactivate: "deactivate",
     continuous.Reactivate: "reactivate",
     continuous.CancelAll: "cancel_all",
+    continuous.CancelAllAfter: "cancel_all_after",
+    continuous.SetParticipantLimits: "participant_limits",
     continuous.SetCapacity: "capacity",
     continuous.SetRamp: "ramp",
     continuous.SetNetPositionLimit: "net_position_limit",

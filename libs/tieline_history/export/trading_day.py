@@ -65,12 +65,12 @@ class _Recording:
         for event in events:
             if isinstance(event, c.Trade):
                 self._note(event)
-        for anonymous, span in self._anonymous(command, events, market.grid.timezone) if command else ():
+        for anonymous, span in self._anonymous(command, events, market.grid.timezone):
             if self.is_near(span):
                 self.steps.append(Step(market.now_ms, anonymous, span, market.rule_version))
 
     def _anonymous(
-        self, command: c.Command, events: list[c.Event], timezone: str
+        self, command: c.Command | None, events: list[c.Event], timezone: str
     ) -> Iterator[tuple[c.Command, Span | None]]:
         match command:
             # The orders of other days get no alias, or memory would grow with the whole log.
@@ -85,9 +85,13 @@ class _Recording:
             case c.Modify() | c.Cancel() | c.Deactivate() | c.Reactivate():
                 if (name := self.aliases.get((f"order {command.nemo}", command.id), "")) in self.spans:
                     yield replace(command, id=name, nemo=""), self.spans[name]
-            case c.CancelAll():  # a hub means nothing without its NEMO
+            case c.SetParticipantLimits():  # the other limits only refuse orders, and those are not recorded
+                name = self._participant(command.nemo, command.participant)
+                yield c.SetParticipantLimits(name, prevent_self_trades=command.prevent_self_trades), None
+            # A hub means nothing without its NEMO. Without a command, time has passed a participant's deadline.
+            case c.CancelAll() | c.CancelAllAfter() | None:
                 for event in events:
-                    if isinstance(event, c.OrderReport) and event.state == "cancelled":
+                    if isinstance(event, c.OrderReport) and event.state == "cancelled" and event.reason != "SELF_TRADE":
                         yield from self._anonymous(c.Cancel(event.id, event.nemo), [], timezone)
             case c.RequestCapacity():
                 name = self.alias(f"request {command.participant}", command.id)
@@ -113,7 +117,10 @@ class _Recording:
     def _order(self, order: c.Order) -> c.Order:
         name = self.alias(f"order {order.nemo}", order.id)
         self.spans[name] = order.start_ms, order.end_ms
-        return replace(order, id=name, nemo="")
+        return replace(order, id=name, nemo="", participant=self._participant(order.nemo, order.participant))
+
+    def _participant(self, nemo: str, name: str) -> str:
+        return self.alias(f"participant of {nemo}", name) if name else ""
 
     def _forget(self, order: c.Order) -> None:
         """Its id may have been that of an earlier order."""
@@ -155,7 +162,13 @@ def _scenario(recording: _Recording, day: date, grid: c.Grid | None) -> DayScena
     if not grid or not any(isinstance(s.command, c.AnnounceDay) and s.command.day == day for s in recording.steps):
         return TielineError(f"continuous trading for {day} was never announced on this log")
     # Without their names, all NEMOs would share the quotas of one. What those refused is not in the recording.
-    quotas = replace(grid.quotas or c.Quotas(), live_orders=UNLIMITED, live_blocks=UNLIMITED, iceberg_slices=UNLIMITED)
+    quotas = replace(
+        grid.quotas or c.Quotas(),
+        live_orders=UNLIMITED,
+        live_blocks=UNLIMITED,
+        iceberg_slices=UNLIMITED,
+        participants=UNLIMITED,
+    )
     grid = replace(grid, hubs=(), quotas=quotas)
     span = day_span_ms(day, grid.timezone)
     made = _terms(recording.trades, span)
@@ -175,7 +188,10 @@ def _scenario(recording: _Recording, day: date, grid: c.Grid | None) -> DayScena
 
 def _terms(trades: list[c.Trade], span: Span) -> list[tuple[int, c.Trade]]:
     own = (trade for trade in trades if _overlap((trade.start_ms, trade.end_ms), span))
-    return [(trade.at_ms, replace(trade, id=0, buy_nemo="", sell_nemo="")) for trade in own]
+    return [
+        (trade.at_ms, replace(trade, id=0, buy_nemo="", sell_nemo="", buy_participant="", sell_participant=""))
+        for trade in own
+    ]
 
 
 def _widened(span: Span, days: int) -> Span:

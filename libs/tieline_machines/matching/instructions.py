@@ -87,11 +87,18 @@ def _order(order: pb.Order, nemo: str) -> c.Order:
         order.peak_tenths if order.HasField("peak_tenths") else None,
         order.peak_price_delta_cents,
         nemo,
+        order.participant,
     )
 
 
 def _modify(change: pb.Modify, nemo: str) -> c.Modify:
     return c.Modify(change.id, _given(change, "quantity_tenths"), _given(change, "price_cents"), nemo)
+
+
+def _participant_limits(limits: pb.SetParticipantLimits, nemo: str) -> c.SetParticipantLimits:
+    sizes = _given(limits, "max_order_tenths"), _given(limits, "max_open_tenths")
+    band = _given(limits, "min_price_cents"), _given(limits, "max_price_cents")
+    return c.SetParticipantLimits(limits.participant, *sizes, *band, limits.prevent_self_trades, nemo)
 
 
 def _set_capacity(offer: capacity_pb2.SetCapacity) -> c.SetCapacity:
@@ -116,7 +123,9 @@ INSTRUCTIONS: dict[str, Callable[[Any, str], c.Command]] = {
     "cancel": lambda named, nemo: c.Cancel(named.id, nemo),
     "deactivate": lambda named, nemo: c.Deactivate(named.id, nemo),
     "reactivate": lambda named, nemo: c.Reactivate(named.id, nemo),
-    "cancel_all": lambda hub, nemo: c.CancelAll(hub.area, nemo),
+    "cancel_all": lambda whose, nemo: c.CancelAll(whose.area, nemo, whose.participant),
+    "cancel_all_after": lambda after, nemo: c.CancelAllAfter(after.participant, _given(after, "timeout_s"), nemo),
+    "set_participant_limits": _participant_limits,
 }
 """By the member of `Instruction.kind`."""
 

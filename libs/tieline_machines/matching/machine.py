@@ -106,7 +106,8 @@ class MatchingMachine:
     def refuse(self, message: Message) -> Iterable[Output]:
         """Answer a quarantined message. A retry in it still gets its first answer, as time stands still."""
         outbox = Outbox(0)
-        if answer := (_REQUESTS | {Query: answer_query}).get(type(message)):
+        handlers: dict[type[Message], Handler] = {**_REQUESTS, Query: answer_query}
+        if answer := handlers.get(type(message)):
             answer(message, self._turn(0, outbox)._replace(quarantined=True))
         return self._count(outbox)
 

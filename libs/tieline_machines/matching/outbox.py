@@ -135,12 +135,27 @@ class Outbox:
             "quantity_tenths": trade.quantity_tenths,
             "price_cents": trade.price_cents,
         }
-        for side, nemo, order, area, left in (
-            (orders_pb2.SIDE_BUY, trade.buy_nemo, trade.buy_order, trade.buy_area, trade.buy_open_tenths),
-            (orders_pb2.SIDE_SELL, trade.sell_nemo, trade.sell_order, trade.sell_area, trade.sell_open_tenths),
+        for side, nemo, participant, order, area, left in (
+            (
+                _SIDES["buy"],
+                trade.buy_nemo,
+                trade.buy_participant,
+                trade.buy_order,
+                trade.buy_area,
+                trade.buy_open_tenths,
+            ),
+            (
+                _SIDES["sell"],
+                trade.sell_nemo,
+                trade.sell_participant,
+                trade.sell_order,
+                trade.sell_area,
+                trade.sell_open_tenths,
+            ),
         ):
-            fill = dict(terms, trade_id=trade.id, order_id=order, area=area, side=side, open_tenths=left)
-            self.nemo(nemo).reports.add(fill=fill)
+            own = dict(terms, order_id=order, area=area, side=side, open_tenths=left, participant=participant or None)
+            own["trade_id"] = trade.id
+            self.nemo(nemo).reports.add(fill=own)
         if not self._public or len(self._public[-1].trades) >= MAX_REPORTS:
             self._public.append(PublicTrades())
         areas = {"buy_area": trade.buy_area, "sell_area": trade.sell_area}
@@ -164,6 +179,7 @@ def report_fields(report: OrderReport) -> dict[str, Any]:
         "open_tenths": report.open_tenths,
         "price_cents": report.price_cents,
         "reason": report.reason,
+        "participant": report.participant or None,
     }
 
 

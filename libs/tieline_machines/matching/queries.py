@@ -2,6 +2,8 @@
 
 from collections.abc import Callable
 
+from msgspec.structs import asdict
+
 from tieline.continuous import BorderCapacity, work
 from tieline.continuous.refusals import refusal
 from tieline.continuous.session import MarketSession
@@ -32,7 +34,7 @@ def answer_query(query: Query, turn: Turn) -> None:
         QUERIES[query.WhichOneof("kind")](query, session, turn, reply)
         if query.nemo:
             entries = sum(1 + len(view.bids) + len(view.asks) for view in reply.contracts)
-            listing = work.REPORT * len(reply.orders) + work.VIEW_ENTRY * entries
+            listing = work.REPORT * (len(reply.orders) + len(reply.participant_limits)) + work.VIEW_ENTRY * entries
             turn.charge(party, work.REQUEST + listing + session.market.work_done - started)
     except InputError as error:
         reply.refusal.CopyFrom(refusal_message(error.refusals[0]))
@@ -42,6 +44,8 @@ def _live_orders(query: Query, session: MarketSession, turn: Turn, reply: Reply)
     reply.sequence = turn.sequences[topics.nemo_continuous(query.nemo)]
     for report in session.market.orders(query.nemo):
         reply.orders.add(**report_fields(report))
+    for limits in session.market.participant_limits(query.nemo):
+        reply.participant_limits.add(**{name: value for name, value in asdict(limits).items() if name != "nemo"})
 
 
 def _watch(query: Query, session: MarketSession, turn: Turn, reply: Reply) -> None:

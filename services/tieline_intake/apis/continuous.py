@@ -7,6 +7,7 @@ from typing import Any
 
 import grpc
 
+from tieline_intake.disconnect import DisconnectGuard
 from tieline_intake.trading_session import TradingSession
 from tieline_proto.continuous.v1 import trading_pb2 as pb
 from tieline_proto.continuous.v1.matching_pb2 import Query, Reply
@@ -44,7 +45,11 @@ class Trading(TradingServiceServicer):
         self, request: pb.StreamUpdatesRequest, context: Any
     ) -> AsyncIterator[pb.StreamUpdatesResponse]:
         topic = topics.nemo_continuous(self._gateway.nemo)
-        async with aclosing(self._gateway.feed(context, topic, request.after_sequence)) as entries:
+        async with (
+            unavailable_without_log(context),
+            DisconnectGuard(self._gateway, context, request.cancel_on_disconnect).standing(),
+            aclosing(self._gateway.feed(context, topic, request.after_sequence)) as entries,
+        ):
             async for entry in entries:
                 yield pb.StreamUpdatesResponse(sequence=entry.sequence, update=NemoUpdate.FromString(entry.value))
 
@@ -54,7 +59,9 @@ class Trading(TradingServiceServicer):
         reply = await self._query(context, Query(live_orders=True))
         for first in range(0, len(reply.orders) or 1, ORDERS_PER_PAGE):
             yield pb.ListLiveOrdersResponse(
-                sequence=reply.sequence, orders=reply.orders[first : first + ORDERS_PER_PAGE]
+                sequence=reply.sequence,
+                orders=reply.orders[first : first + ORDERS_PER_PAGE],
+                participant_limits=() if first else reply.participant_limits,
             )
 
     async def StreamLocalView(

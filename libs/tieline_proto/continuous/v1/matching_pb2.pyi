@@ -140,6 +140,7 @@ class Quotas(_message.Message):
     NEMO_BURST_WORK_FIELD_NUMBER: _builtins.int
     CAPACITY_BURST_WORK_FIELD_NUMBER: _builtins.int
     PARTY_WORK_PER_S_FIELD_NUMBER: _builtins.int
+    PARTICIPANTS_FIELD_NUMBER: _builtins.int
     live_orders: _builtins.int
     live_blocks: _builtins.int
     iceberg_slices: _builtins.int
@@ -151,6 +152,7 @@ class Quotas(_message.Message):
     nemo_burst_work: _builtins.int
     capacity_burst_work: _builtins.int
     party_work_per_s: _builtins.int
+    participants: _builtins.int
     def __init__(
         self,
         *,
@@ -165,10 +167,11 @@ class Quotas(_message.Message):
         nemo_burst_work: _builtins.int = ...,
         capacity_burst_work: _builtins.int = ...,
         party_work_per_s: _builtins.int = ...,
+        participants: _builtins.int = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["batch_work", b"batch_work", "capacity_burst_work", b"capacity_burst_work", "halts", b"halts", "iceberg_slices", b"iceberg_slices", "live_blocks", b"live_blocks", "live_orders", b"live_orders", "nemo_burst_work", b"nemo_burst_work", "order_work", b"order_work", "party_work_per_s", b"party_work_per_s", "publishing_work", b"publishing_work", "view_work", b"view_work"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["batch_work", b"batch_work", "capacity_burst_work", b"capacity_burst_work", "halts", b"halts", "iceberg_slices", b"iceberg_slices", "live_blocks", b"live_blocks", "live_orders", b"live_orders", "nemo_burst_work", b"nemo_burst_work", "order_work", b"order_work", "participants", b"participants", "party_work_per_s", b"party_work_per_s", "publishing_work", b"publishing_work", "view_work", b"view_work"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -567,6 +570,7 @@ class Reply(_message.Message):
     MIN_PRICE_CENTS_FIELD_NUMBER: _builtins.int
     MAX_PRICE_CENTS_FIELD_NUMBER: _builtins.int
     LIMITS_FIELD_NUMBER: _builtins.int
+    PARTICIPANT_LIMITS_FIELD_NUMBER: _builtins.int
     call_id: _builtins.str
     sequence: _builtins.int
     """Of the last message on the topic that the reply is consistent with."""
@@ -598,6 +602,8 @@ class Reply(_message.Message):
 
     @_builtins.property
     def limits(self) -> _capacity_pb2.FlowLimits: ...
+    @_builtins.property
+    def participant_limits(self) -> _containers.RepeatedCompositeFieldContainer[_orders_pb2.SetParticipantLimits]: ...
     def __init__(
         self,
         *,
@@ -616,10 +622,11 @@ class Reply(_message.Message):
         min_price_cents: _builtins.int = ...,
         max_price_cents: _builtins.int = ...,
         limits: _capacity_pb2.FlowLimits | None = ...,
+        participant_limits: _abc.Iterable[_orders_pb2.SetParticipantLimits] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["answer", b"answer", "grid", b"grid", "limits", b"limits", "refusal", b"refusal"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["answer", b"answer", "auction_halts", b"auction_halts", "borders", b"borders", "call_id", b"call_id", "contracts", b"contracts", "contracts_with_orders", b"contracts_with_orders", "grid", b"grid", "halts", b"halts", "limits", b"limits", "max_price_cents", b"max_price_cents", "min_price_cents", b"min_price_cents", "orders", b"orders", "refusal", b"refusal", "schedules", b"schedules", "sequence", b"sequence"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["answer", b"answer", "auction_halts", b"auction_halts", "borders", b"borders", "call_id", b"call_id", "contracts", b"contracts", "contracts_with_orders", b"contracts_with_orders", "grid", b"grid", "halts", b"halts", "limits", b"limits", "max_price_cents", b"max_price_cents", "min_price_cents", b"min_price_cents", "orders", b"orders", "participant_limits", b"participant_limits", "refusal", b"refusal", "schedules", b"schedules", "sequence", b"sequence"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -24,7 +24,7 @@ _sym_db = _symbol_database.Default()
 
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n(tieline_proto/continuous/v1/orders.proto\x12\x1btieline_proto.continuous.v1\"\xe8\x02\n\x05Order\x12\n\n\x02id\x18\x01 \x01(\t\x12\x0c\n\x04\x61rea\x18\x02 \x01(\t\x12/\n\x04side\x18\x03 \x01(\x0e\x32!.tieline_proto.continuous.v1.Side\x12\x10\n\x08start_ms\x18\x04 \x01(\x03\x12\x0e\n\x06\x65nd_ms\x18\x05 \x01(\x03\x12\x17\n\x0fquantity_tenths\x18\x06 \x01(\x03\x12\x18\n\x0bprice_cents\x18\x07 \x01(\x12H\x00\x88\x01\x01\x12\x39\n\texecution\x18\x08 \x01(\x0e\x32&.tieline_proto.continuous.v1.Execution\x12\x19\n\x0cgood_till_ms\x18\t \x01(\x03H\x01\x88\x01\x01\x12\x18\n\x0bpeak_tenths\x18\n \x01(\x03H\x02\x88\x01\x01\x12\x1e\n\x16peak_price_delta_cents\x18\x0b \x01(\x12\x42\x0e\n\x0c_price_centsB\x0f\n\r_good_till_msB\x0e\n\x0c_peak_tenths\"<\n\x06\x42\x61sket\x12\x32\n\x06orders\x18\x01 \x03(\x0b\x32\".tieline_proto.continuous.v1.Order\"p\n\x06Modify\x12\n\n\x02id\x18\x01 \x01(\t\x12\x1c\n\x0fquantity_tenths\x18\x02 \x01(\x03H\x00\x88\x01\x01\x12\x18\n\x0bprice_cents\x18\x03 \x01(\x12H\x01\x88\x01\x01\x42\x12\n\x10_quantity_tenthsB\x0e\n\x0c_price_cents\"\x14\n\x06\x43\x61ncel\x12\n\n\x02id\x18\x01 \x01(\t\"\x18\n\nDeactivate\x12\n\n\x02id\x18\x01 \x01(\t\"\x18\n\nReactivate\x12\n\n\x02id\x18\x01 \x01(\t\"\x19\n\tCancelAll\x12\x0c\n\x04\x61rea\x18\x01 \x01(\t\"\xab\x03\n\x0bInstruction\x12\x33\n\x05order\x18\x01 \x01(\x0b\x32\".tieline_proto.continuous.v1.OrderH\x00\x12\x35\n\x06\x62\x61sket\x18\x02 \x01(\x0b\x32#.tieline_proto.continuous.v1.BasketH\x00\x12\x35\n\x06modify\x18\x03 \x01(\x0b\x32#.tieline_proto.continuous.v1.ModifyH\x00\x12\x35\n\x06\x63\x61ncel\x18\x04 \x01(\x0b\x32#.tieline_proto.continuous.v1.CancelH\x00\x12=\n\ndeactivate\x18\x05 \x01(\x0b\x32\'.tieline_proto.continuous.v1.DeactivateH\x00\x12=\n\nreactivate\x18\x06 \x01(\x0b\x32\'.tieline_proto.continuous.v1.ReactivateH\x00\x12<\n\ncancel_all\x18\x07 \x01(\x0b\x32&.tieline_proto.continuous.v1.CancelAllH\x00\x42\x06\n\x04kind\"\xec\x01\n\x0bOrderReport\x12\n\n\x02id\x18\x01 \x01(\t\x12\x0c\n\x04\x61rea\x18\x02 \x01(\t\x12/\n\x04side\x18\x03 \x01(\x0e\x32!.tieline_proto.continuous.v1.Side\x12\x10\n\x08start_ms\x18\x04 \x01(\x03\x12\x0e\n\x06\x65nd_ms\x18\x05 \x01(\x03\x12\x36\n\x05state\x18\x06 \x01(\x0e\x32\'.tieline_proto.continuous.v1.OrderState\x12\x13\n\x0bopen_tenths\x18\x07 \x01(\x03\x12\x13\n\x0bprice_cents\x18\x08 \x01(\x12\x12\x0e\n\x06reason\x18\t \x01(\t\"\xdd\x01\n\x04\x46ill\x12\x10\n\x08trade_id\x18\x01 \x01(\x04\x12\x10\n\x08order_id\x18\x02 \x01(\t\x12\x0c\n\x04\x61rea\x18\x03 \x01(\t\x12/\n\x04side\x18\x04 \x01(\x0e\x32!.tieline_proto.continuous.v1.Side\x12\x10\n\x08start_ms\x18\x05 \x01(\x03\x12\x0e\n\x06\x65nd_ms\x18\x06 \x01(\x03\x12\x17\n\x0fquantity_tenths\x18\x07 \x01(\x03\x12\x13\n\x0bprice_cents\x18\x08 \x01(\x12\x12\x13\n\x0bopen_tenths\x18\t \x01(\x03\x12\r\n\x05\x61t_ms\x18\n \x01(\x03\"\x87\x01\n\x0f\x45xecutionReport\x12\x39\n\x05order\x18\x01 \x01(\x0b\x32(.tieline_proto.continuous.v1.OrderReportH\x00\x12\x31\n\x04\x66ill\x18\x02 \x01(\x0b\x32!.tieline_proto.continuous.v1.FillH\x00\x42\x06\n\x04kind*9\n\x04Side\x12\x14\n\x10SIDE_UNSPECIFIED\x10\x00\x12\x0c\n\x08SIDE_BUY\x10\x01\x12\r\n\tSIDE_SELL\x10\x02*r\n\tExecution\x12\x19\n\x15\x45XECUTION_UNSPECIFIED\x10\x00\x12\x11\n\rEXECUTION_NON\x10\x01\x12\x11\n\rEXECUTION_IOC\x10\x02\x12\x11\n\rEXECUTION_FOK\x10\x03\x12\x11\n\rEXECUTION_AON\x10\x04*\xc0\x01\n\nOrderState\x12\x1b\n\x17ORDER_STATE_UNSPECIFIED\x10\x00\x12\x17\n\x13ORDER_STATE_RESTING\x10\x01\x12\x18\n\x14ORDER_STATE_INACTIVE\x10\x02\x12\x16\n\x12ORDER_STATE_FILLED\x10\x03\x12\x16\n\x12ORDER_STATE_KILLED\x10\x04\x12\x19\n\x15ORDER_STATE_CANCELLED\x10\x05\x12\x17\n\x13ORDER_STATE_EXPIRED\x10\x06\x42G\n\x1btieline_proto.continuous.v1Z(tieline/proto/continuous/v1;continuousv1b\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n(tieline_proto/continuous/v1/orders.proto\x12\x1btieline_proto.continuous.v1\"\xfd\x02\n\x05Order\x12\n\n\x02id\x18\x01 \x01(\t\x12\x0c\n\x04\x61rea\x18\x02 \x01(\t\x12/\n\x04side\x18\x03 \x01(\x0e\x32!.tieline_proto.continuous.v1.Side\x12\x10\n\x08start_ms\x18\x04 \x01(\x03\x12\x0e\n\x06\x65nd_ms\x18\x05 \x01(\x03\x12\x17\n\x0fquantity_tenths\x18\x06 \x01(\x03\x12\x18\n\x0bprice_cents\x18\x07 \x01(\x12H\x00\x88\x01\x01\x12\x39\n\texecution\x18\x08 \x01(\x0e\x32&.tieline_proto.continuous.v1.Execution\x12\x19\n\x0cgood_till_ms\x18\t \x01(\x03H\x01\x88\x01\x01\x12\x18\n\x0bpeak_tenths\x18\n \x01(\x03H\x02\x88\x01\x01\x12\x1e\n\x16peak_price_delta_cents\x18\x0b \x01(\x12\x12\x13\n\x0bparticipant\x18\x0c \x01(\tB\x0e\n\x0c_price_centsB\x0f\n\r_good_till_msB\x0e\n\x0c_peak_tenths\"<\n\x06\x42\x61sket\x12\x32\n\x06orders\x18\x01 \x03(\x0b\x32\".tieline_proto.continuous.v1.Order\"p\n\x06Modify\x12\n\n\x02id\x18\x01 \x01(\t\x12\x1c\n\x0fquantity_tenths\x18\x02 \x01(\x03H\x00\x88\x01\x01\x12\x18\n\x0bprice_cents\x18\x03 \x01(\x12H\x01\x88\x01\x01\x42\x12\n\x10_quantity_tenthsB\x0e\n\x0c_price_cents\"\x14\n\x06\x43\x61ncel\x12\n\n\x02id\x18\x01 \x01(\t\"\x18\n\nDeactivate\x12\n\n\x02id\x18\x01 \x01(\t\"\x18\n\nReactivate\x12\n\n\x02id\x18\x01 \x01(\t\".\n\tCancelAll\x12\x0c\n\x04\x61rea\x18\x01 \x01(\t\x12\x13\n\x0bparticipant\x18\x02 \x01(\t\"K\n\x0e\x43\x61ncelAllAfter\x12\x13\n\x0bparticipant\x18\x01 \x01(\t\x12\x16\n\ttimeout_s\x18\x02 \x01(\x03H\x00\x88\x01\x01\x42\x0c\n\n_timeout_s\"\x92\x02\n\x14SetParticipantLimits\x12\x13\n\x0bparticipant\x18\x01 \x01(\t\x12\x1d\n\x10max_order_tenths\x18\x02 \x01(\x03H\x00\x88\x01\x01\x12\x1c\n\x0fmax_open_tenths\x18\x03 \x01(\x03H\x01\x88\x01\x01\x12\x1c\n\x0fmin_price_cents\x18\x04 \x01(\x12H\x02\x88\x01\x01\x12\x1c\n\x0fmax_price_cents\x18\x05 \x01(\x12H\x03\x88\x01\x01\x12\x1b\n\x13prevent_self_trades\x18\x06 \x01(\x08\x42\x13\n\x11_max_order_tenthsB\x12\n\x10_max_open_tenthsB\x12\n\x10_min_price_centsB\x12\n\x10_max_price_cents\"\xc9\x04\n\x0bInstruction\x12\x33\n\x05order\x18\x01 \x01(\x0b\x32\".tieline_proto.continuous.v1.OrderH\x00\x12\x35\n\x06\x62\x61sket\x18\x02 \x01(\x0b\x32#.tieline_proto.continuous.v1.BasketH\x00\x12\x35\n\x06modify\x18\x03 \x01(\x0b\x32#.tieline_proto.continuous.v1.ModifyH\x00\x12\x35\n\x06\x63\x61ncel\x18\x04 \x01(\x0b\x32#.tieline_proto.continuous.v1.CancelH\x00\x12=\n\ndeactivate\x18\x05 \x01(\x0b\x32\'.tieline_proto.continuous.v1.DeactivateH\x00\x12=\n\nreactivate\x18\x06 \x01(\x0b\x32\'.tieline_proto.continuous.v1.ReactivateH\x00\x12<\n\ncancel_all\x18\x07 \x01(\x0b\x32&.tieline_proto.continuous.v1.CancelAllH\x00\x12G\n\x10\x63\x61ncel_all_after\x18\x08 \x01(\x0b\x32+.tieline_proto.continuous.v1.CancelAllAfterH\x00\x12S\n\x16set_participant_limits\x18\t \x01(\x0b\x32\x31.tieline_proto.continuous.v1.SetParticipantLimitsH\x00\x42\x06\n\x04kind\"\x81\x02\n\x0bOrderReport\x12\n\n\x02id\x18\x01 \x01(\t\x12\x0c\n\x04\x61rea\x18\x02 \x01(\t\x12/\n\x04side\x18\x03 \x01(\x0e\x32!.tieline_proto.continuous.v1.Side\x12\x10\n\x08start_ms\x18\x04 \x01(\x03\x12\x0e\n\x06\x65nd_ms\x18\x05 \x01(\x03\x12\x36\n\x05state\x18\x06 \x01(\x0e\x32\'.tieline_proto.continuous.v1.OrderState\x12\x13\n\x0bopen_tenths\x18\x07 \x01(\x03\x12\x13\n\x0bprice_cents\x18\x08 \x01(\x12\x12\x0e\n\x06reason\x18\t \x01(\t\x12\x13\n\x0bparticipant\x18\n \x01(\t\"\xf2\x01\n\x04\x46ill\x12\x10\n\x08trade_id\x18\x01 \x01(\x04\x12\x10\n\x08order_id\x18\x02 \x01(\t\x12\x0c\n\x04\x61rea\x18\x03 \x01(\t\x12/\n\x04side\x18\x04 \x01(\x0e\x32!.tieline_proto.continuous.v1.Side\x12\x10\n\x08start_ms\x18\x05 \x01(\x03\x12\x0e\n\x06\x65nd_ms\x18\x06 \x01(\x03\x12\x17\n\x0fquantity_tenths\x18\x07 \x01(\x03\x12\x13\n\x0bprice_cents\x18\x08 \x01(\x12\x12\x13\n\x0bopen_tenths\x18\t \x01(\x03\x12\r\n\x05\x61t_ms\x18\n \x01(\x03\x12\x13\n\x0bparticipant\x18\x0b \x01(\t\"\x87\x01\n\x0f\x45xecutionReport\x12\x39\n\x05order\x18\x01 \x01(\x0b\x32(.tieline_proto.continuous.v1.OrderReportH\x00\x12\x31\n\x04\x66ill\x18\x02 \x01(\x0b\x32!.tieline_proto.continuous.v1.FillH\x00\x42\x06\n\x04kind*9\n\x04Side\x12\x14\n\x10SIDE_UNSPECIFIED\x10\x00\x12\x0c\n\x08SIDE_BUY\x10\x01\x12\r\n\tSIDE_SELL\x10\x02*r\n\tExecution\x12\x19\n\x15\x45XECUTION_UNSPECIFIED\x10\x00\x12\x11\n\rEXECUTION_NON\x10\x01\x12\x11\n\rEXECUTION_IOC\x10\x02\x12\x11\n\rEXECUTION_FOK\x10\x03\x12\x11\n\rEXECUTION_AON\x10\x04*\xc0\x01\n\nOrderState\x12\x1b\n\x17ORDER_STATE_UNSPECIFIED\x10\x00\x12\x17\n\x13ORDER_STATE_RESTING\x10\x01\x12\x18\n\x14ORDER_STATE_INACTIVE\x10\x02\x12\x16\n\x12ORDER_STATE_FILLED\x10\x03\x12\x16\n\x12ORDER_STATE_KILLED\x10\x04\x12\x19\n\x15ORDER_STATE_CANCELLED\x10\x05\x12\x17\n\x13ORDER_STATE_EXPIRED\x10\x06\x42G\n\x1btieline_proto.continuous.v1Z(tieline/proto/continuous/v1;continuousv1b\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -32,32 +32,36 @@ _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'tieline_proto.continuous.v1
 if not _descriptor._USE_C_DESCRIPTORS:
   _globals['DESCRIPTOR']._loaded_options = None
   _globals['DESCRIPTOR']._serialized_options = b'\n\033tieline_proto.continuous.v1Z(tieline/proto/continuous/v1;continuousv1'
-  _globals['_SIDE']._serialized_start=1744
-  _globals['_SIDE']._serialized_end=1801
-  _globals['_EXECUTION']._serialized_start=1803
-  _globals['_EXECUTION']._serialized_end=1917
-  _globals['_ORDERSTATE']._serialized_start=1920
-  _globals['_ORDERSTATE']._serialized_end=2112
+  _globals['_SIDE']._serialized_start=2340
+  _globals['_SIDE']._serialized_end=2397
+  _globals['_EXECUTION']._serialized_start=2399
+  _globals['_EXECUTION']._serialized_end=2513
+  _globals['_ORDERSTATE']._serialized_start=2516
+  _globals['_ORDERSTATE']._serialized_end=2708
   _globals['_ORDER']._serialized_start=74
-  _globals['_ORDER']._serialized_end=434
-  _globals['_BASKET']._serialized_start=436
-  _globals['_BASKET']._serialized_end=496
-  _globals['_MODIFY']._serialized_start=498
-  _globals['_MODIFY']._serialized_end=610
-  _globals['_CANCEL']._serialized_start=612
-  _globals['_CANCEL']._serialized_end=632
-  _globals['_DEACTIVATE']._serialized_start=634
-  _globals['_DEACTIVATE']._serialized_end=658
-  _globals['_REACTIVATE']._serialized_start=660
-  _globals['_REACTIVATE']._serialized_end=684
-  _globals['_CANCELALL']._serialized_start=686
-  _globals['_CANCELALL']._serialized_end=711
-  _globals['_INSTRUCTION']._serialized_start=714
-  _globals['_INSTRUCTION']._serialized_end=1141
-  _globals['_ORDERREPORT']._serialized_start=1144
-  _globals['_ORDERREPORT']._serialized_end=1380
-  _globals['_FILL']._serialized_start=1383
-  _globals['_FILL']._serialized_end=1604
-  _globals['_EXECUTIONREPORT']._serialized_start=1607
-  _globals['_EXECUTIONREPORT']._serialized_end=1742
+  _globals['_ORDER']._serialized_end=455
+  _globals['_BASKET']._serialized_start=457
+  _globals['_BASKET']._serialized_end=517
+  _globals['_MODIFY']._serialized_start=519
+  _globals['_MODIFY']._serialized_end=631
+  _globals['_CANCEL']._serialized_start=633
+  _globals['_CANCEL']._serialized_end=653
+  _globals['_DEACTIVATE']._serialized_start=655
+  _globals['_DEACTIVATE']._serialized_end=679
+  _globals['_REACTIVATE']._serialized_start=681
+  _globals['_REACTIVATE']._serialized_end=705
+  _globals['_CANCELALL']._serialized_start=707
+  _globals['_CANCELALL']._serialized_end=753
+  _globals['_CANCELALLAFTER']._serialized_start=755
+  _globals['_CANCELALLAFTER']._serialized_end=830
+  _globals['_SETPARTICIPANTLIMITS']._serialized_start=833
+  _globals['_SETPARTICIPANTLIMITS']._serialized_end=1107
+  _globals['_INSTRUCTION']._serialized_start=1110
+  _globals['_INSTRUCTION']._serialized_end=1695
+  _globals['_ORDERREPORT']._serialized_start=1698
+  _globals['_ORDERREPORT']._serialized_end=1955
+  _globals['_FILL']._serialized_start=1958
+  _globals['_FILL']._serialized_end=2200
+  _globals['_EXECUTIONREPORT']._serialized_start=2203
+  _globals['_EXECUTIONREPORT']._serialized_end=2338
 # @@protoc_insertion_point(module_scope)

@@ -106,6 +106,7 @@ class Order(_message.Message):
     GOOD_TILL_MS_FIELD_NUMBER: _builtins.int
     PEAK_TENTHS_FIELD_NUMBER: _builtins.int
     PEAK_PRICE_DELTA_CENTS_FIELD_NUMBER: _builtins.int
+    PARTICIPANT_FIELD_NUMBER: _builtins.int
     id: _builtins.str
     """Unique among the NEMO's live orders."""
     area: _builtins.str
@@ -121,6 +122,8 @@ class Order(_message.Message):
     peak_tenths: _builtins.int
     """Makes it an iceberg that shows this much at a time."""
     peak_price_delta_cents: _builtins.int
+    participant: _builtins.str
+    """The NEMO's own name for the trader. Only that NEMO ever sees it."""
     def __init__(
         self,
         *,
@@ -135,10 +138,11 @@ class Order(_message.Message):
         good_till_ms: _builtins.int | None = ...,
         peak_tenths: _builtins.int | None = ...,
         peak_price_delta_cents: _builtins.int = ...,
+        participant: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_good_till_ms", b"_good_till_ms", "_peak_tenths", b"_peak_tenths", "_price_cents", b"_price_cents", "good_till_ms", b"good_till_ms", "peak_tenths", b"peak_tenths", "price_cents", b"price_cents"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_good_till_ms", b"_good_till_ms", "_peak_tenths", b"_peak_tenths", "_price_cents", b"_price_cents", "area", b"area", "end_ms", b"end_ms", "execution", b"execution", "good_till_ms", b"good_till_ms", "id", b"id", "peak_price_delta_cents", b"peak_price_delta_cents", "peak_tenths", b"peak_tenths", "price_cents", b"price_cents", "quantity_tenths", b"quantity_tenths", "side", b"side", "start_ms", b"start_ms"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_good_till_ms", b"_good_till_ms", "_peak_tenths", b"_peak_tenths", "_price_cents", b"_price_cents", "area", b"area", "end_ms", b"end_ms", "execution", b"execution", "good_till_ms", b"good_till_ms", "id", b"id", "participant", b"participant", "peak_price_delta_cents", b"peak_price_delta_cents", "peak_tenths", b"peak_tenths", "price_cents", b"price_cents", "quantity_tenths", b"quantity_tenths", "side", b"side", "start_ms", b"start_ms"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__good_till_ms: _TypeAlias = _typing.Literal["good_till_ms"]  # noqa: Y015
     _WhichOneofArgType__good_till_ms: _TypeAlias = _typing.Literal["_good_till_ms", b"_good_till_ms"]  # noqa: Y015
@@ -271,24 +275,107 @@ Global___Reactivate: _TypeAlias = Reactivate  # noqa: Y015
 
 @_typing.final
 class CancelAll(_message.Message):
-    """Every order of the NEMO's hub in this area."""
+    """Every order of the NEMO's hub in an area, of a participant, or of a participant in an area."""
 
     DESCRIPTOR: _descriptor.Descriptor
 
     AREA_FIELD_NUMBER: _builtins.int
+    PARTICIPANT_FIELD_NUMBER: _builtins.int
     area: _builtins.str
+    participant: _builtins.str
     def __init__(
         self,
         *,
         area: _builtins.str = ...,
+        participant: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["area", b"area"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["area", b"area", "participant", b"participant"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___CancelAll: _TypeAlias = CancelAll  # noqa: Y015
+
+@_typing.final
+class CancelAllAfter(_message.Message):
+    """Cancels a participant's orders in this many seconds of log time, unless the same instruction comes again first."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    PARTICIPANT_FIELD_NUMBER: _builtins.int
+    TIMEOUT_S_FIELD_NUMBER: _builtins.int
+    participant: _builtins.str
+    timeout_s: _builtins.int
+    """At most a day. If absent, the deadline is lifted."""
+    def __init__(
+        self,
+        *,
+        participant: _builtins.str = ...,
+        timeout_s: _builtins.int | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_timeout_s", b"_timeout_s", "timeout_s", b"timeout_s"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_timeout_s", b"_timeout_s", "participant", b"participant", "timeout_s", b"timeout_s"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__timeout_s: _TypeAlias = _typing.Literal["timeout_s"]  # noqa: Y015
+    _WhichOneofArgType__timeout_s: _TypeAlias = _typing.Literal["_timeout_s", b"_timeout_s"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__timeout_s) -> _WhichOneofReturnType__timeout_s | None: ...
+
+Global___CancelAllAfter: _TypeAlias = CancelAllAfter  # noqa: Y015
+
+@_typing.final
+class SetParticipantLimits(_message.Message):
+    """What a participant's new and changed orders must keep to. It replaces earlier limits, and what is absent is no limit."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    PARTICIPANT_FIELD_NUMBER: _builtins.int
+    MAX_ORDER_TENTHS_FIELD_NUMBER: _builtins.int
+    MAX_OPEN_TENTHS_FIELD_NUMBER: _builtins.int
+    MIN_PRICE_CENTS_FIELD_NUMBER: _builtins.int
+    MAX_PRICE_CENTS_FIELD_NUMBER: _builtins.int
+    PREVENT_SELF_TRADES_FIELD_NUMBER: _builtins.int
+    participant: _builtins.str
+    max_order_tenths: _builtins.int
+    max_open_tenths: _builtins.int
+    """Over all its live orders, on both sides and in all contracts, hidden volume included."""
+    min_price_cents: _builtins.int
+    max_price_cents: _builtins.int
+    prevent_self_trades: _builtins.bool
+    """Of two of its orders that would trade, the newer is cancelled."""
+    def __init__(
+        self,
+        *,
+        participant: _builtins.str = ...,
+        max_order_tenths: _builtins.int | None = ...,
+        max_open_tenths: _builtins.int | None = ...,
+        min_price_cents: _builtins.int | None = ...,
+        max_price_cents: _builtins.int | None = ...,
+        prevent_self_trades: _builtins.bool = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_max_open_tenths", b"_max_open_tenths", "_max_order_tenths", b"_max_order_tenths", "_max_price_cents", b"_max_price_cents", "_min_price_cents", b"_min_price_cents", "max_open_tenths", b"max_open_tenths", "max_order_tenths", b"max_order_tenths", "max_price_cents", b"max_price_cents", "min_price_cents", b"min_price_cents"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_max_open_tenths", b"_max_open_tenths", "_max_order_tenths", b"_max_order_tenths", "_max_price_cents", b"_max_price_cents", "_min_price_cents", b"_min_price_cents", "max_open_tenths", b"max_open_tenths", "max_order_tenths", b"max_order_tenths", "max_price_cents", b"max_price_cents", "min_price_cents", b"min_price_cents", "participant", b"participant", "prevent_self_trades", b"prevent_self_trades"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__max_open_tenths: _TypeAlias = _typing.Literal["max_open_tenths"]  # noqa: Y015
+    _WhichOneofArgType__max_open_tenths: _TypeAlias = _typing.Literal["_max_open_tenths", b"_max_open_tenths"]  # noqa: Y015
+    _WhichOneofReturnType__max_order_tenths: _TypeAlias = _typing.Literal["max_order_tenths"]  # noqa: Y015
+    _WhichOneofArgType__max_order_tenths: _TypeAlias = _typing.Literal["_max_order_tenths", b"_max_order_tenths"]  # noqa: Y015
+    _WhichOneofReturnType__max_price_cents: _TypeAlias = _typing.Literal["max_price_cents"]  # noqa: Y015
+    _WhichOneofArgType__max_price_cents: _TypeAlias = _typing.Literal["_max_price_cents", b"_max_price_cents"]  # noqa: Y015
+    _WhichOneofReturnType__min_price_cents: _TypeAlias = _typing.Literal["min_price_cents"]  # noqa: Y015
+    _WhichOneofArgType__min_price_cents: _TypeAlias = _typing.Literal["_min_price_cents", b"_min_price_cents"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__max_open_tenths) -> _WhichOneofReturnType__max_open_tenths | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__max_order_tenths) -> _WhichOneofReturnType__max_order_tenths | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__max_price_cents) -> _WhichOneofReturnType__max_price_cents | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__min_price_cents) -> _WhichOneofReturnType__min_price_cents | None: ...
+
+Global___SetParticipantLimits: _TypeAlias = SetParticipantLimits  # noqa: Y015
 
 @_typing.final
 class Instruction(_message.Message):
@@ -301,6 +388,8 @@ class Instruction(_message.Message):
     DEACTIVATE_FIELD_NUMBER: _builtins.int
     REACTIVATE_FIELD_NUMBER: _builtins.int
     CANCEL_ALL_FIELD_NUMBER: _builtins.int
+    CANCEL_ALL_AFTER_FIELD_NUMBER: _builtins.int
+    SET_PARTICIPANT_LIMITS_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def order(self) -> Global___Order: ...
     @_builtins.property
@@ -315,6 +404,10 @@ class Instruction(_message.Message):
     def reactivate(self) -> Global___Reactivate: ...
     @_builtins.property
     def cancel_all(self) -> Global___CancelAll: ...
+    @_builtins.property
+    def cancel_all_after(self) -> Global___CancelAllAfter: ...
+    @_builtins.property
+    def set_participant_limits(self) -> Global___SetParticipantLimits: ...
     def __init__(
         self,
         *,
@@ -325,12 +418,14 @@ class Instruction(_message.Message):
         deactivate: Global___Deactivate | None = ...,
         reactivate: Global___Reactivate | None = ...,
         cancel_all: Global___CancelAll | None = ...,
+        cancel_all_after: Global___CancelAllAfter | None = ...,
+        set_participant_limits: Global___SetParticipantLimits | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["basket", b"basket", "cancel", b"cancel", "cancel_all", b"cancel_all", "deactivate", b"deactivate", "kind", b"kind", "modify", b"modify", "order", b"order", "reactivate", b"reactivate"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["basket", b"basket", "cancel", b"cancel", "cancel_all", b"cancel_all", "cancel_all_after", b"cancel_all_after", "deactivate", b"deactivate", "kind", b"kind", "modify", b"modify", "order", b"order", "reactivate", b"reactivate", "set_participant_limits", b"set_participant_limits"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["basket", b"basket", "cancel", b"cancel", "cancel_all", b"cancel_all", "deactivate", b"deactivate", "kind", b"kind", "modify", b"modify", "order", b"order", "reactivate", b"reactivate"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["basket", b"basket", "cancel", b"cancel", "cancel_all", b"cancel_all", "cancel_all_after", b"cancel_all_after", "deactivate", b"deactivate", "kind", b"kind", "modify", b"modify", "order", b"order", "reactivate", b"reactivate", "set_participant_limits", b"set_participant_limits"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    _WhichOneofReturnType_kind: _TypeAlias = _typing.Literal["order", "basket", "modify", "cancel", "deactivate", "reactivate", "cancel_all"]  # noqa: Y015
+    _WhichOneofReturnType_kind: _TypeAlias = _typing.Literal["order", "basket", "modify", "cancel", "deactivate", "reactivate", "cancel_all", "cancel_all_after", "set_participant_limits"]  # noqa: Y015
     _WhichOneofArgType_kind: _TypeAlias = _typing.Literal["kind", b"kind"]  # noqa: Y015
     def WhichOneof(self, oneof_group: _WhichOneofArgType_kind) -> _WhichOneofReturnType_kind | None: ...
 
@@ -351,6 +446,7 @@ class OrderReport(_message.Message):
     OPEN_TENTHS_FIELD_NUMBER: _builtins.int
     PRICE_CENTS_FIELD_NUMBER: _builtins.int
     REASON_FIELD_NUMBER: _builtins.int
+    PARTICIPANT_FIELD_NUMBER: _builtins.int
     id: _builtins.str
     area: _builtins.str
     side: Global___Side.ValueType
@@ -362,6 +458,7 @@ class OrderReport(_message.Message):
     price_cents: _builtins.int
     reason: _builtins.str
     """A refusal code, if the market dropped the order for a cause that its own terms do not give, such as WORK_LIMIT."""
+    participant: _builtins.str
     def __init__(
         self,
         *,
@@ -374,10 +471,11 @@ class OrderReport(_message.Message):
         open_tenths: _builtins.int = ...,
         price_cents: _builtins.int = ...,
         reason: _builtins.str = ...,
+        participant: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["area", b"area", "end_ms", b"end_ms", "id", b"id", "open_tenths", b"open_tenths", "price_cents", b"price_cents", "reason", b"reason", "side", b"side", "start_ms", b"start_ms", "state", b"state"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["area", b"area", "end_ms", b"end_ms", "id", b"id", "open_tenths", b"open_tenths", "participant", b"participant", "price_cents", b"price_cents", "reason", b"reason", "side", b"side", "start_ms", b"start_ms", "state", b"state"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -399,6 +497,7 @@ class Fill(_message.Message):
     PRICE_CENTS_FIELD_NUMBER: _builtins.int
     OPEN_TENTHS_FIELD_NUMBER: _builtins.int
     AT_MS_FIELD_NUMBER: _builtins.int
+    PARTICIPANT_FIELD_NUMBER: _builtins.int
     trade_id: _builtins.int
     order_id: _builtins.str
     area: _builtins.str
@@ -410,6 +509,7 @@ class Fill(_message.Message):
     open_tenths: _builtins.int
     """What is left of the order. At 0 it is filled."""
     at_ms: _builtins.int
+    participant: _builtins.str
     def __init__(
         self,
         *,
@@ -423,10 +523,11 @@ class Fill(_message.Message):
         price_cents: _builtins.int = ...,
         open_tenths: _builtins.int = ...,
         at_ms: _builtins.int = ...,
+        participant: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["area", b"area", "at_ms", b"at_ms", "end_ms", b"end_ms", "open_tenths", b"open_tenths", "order_id", b"order_id", "price_cents", b"price_cents", "quantity_tenths", b"quantity_tenths", "side", b"side", "start_ms", b"start_ms", "trade_id", b"trade_id"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["area", b"area", "at_ms", b"at_ms", "end_ms", b"end_ms", "open_tenths", b"open_tenths", "order_id", b"order_id", "participant", b"participant", "price_cents", b"price_cents", "quantity_tenths", b"quantity_tenths", "side", b"side", "start_ms", b"start_ms", "trade_id", b"trade_id"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -26,7 +26,7 @@ from tieline_proto.continuous.v1 import orders_pb2 as tieline__proto_dot_continu
 from tieline_proto.continuous.v1 import updates_pb2 as tieline__proto_dot_continuous_dot_v1_dot_updates__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n)tieline_proto/continuous/v1/trading.proto\x12\x1btieline_proto.continuous.v1\x1a(tieline_proto/continuous/v1/orders.proto\x1a)tieline_proto/continuous/v1/updates.proto\"\xa6\x01\n\x0cTradeRequest\x12\x12\n\nrequest_id\x18\x01 \x01(\t\x12>\n\x0cinstructions\x18\x02 \x03(\x0b\x32(.tieline_proto.continuous.v1.Instruction\x12\x1b\n\x0e\x61\x66ter_sequence\x18\x03 \x01(\x04H\x00\x88\x01\x01\x12\x12\n\nexpires_ms\x18\x1e \x01(\x03\x42\x11\n\x0f_after_sequence\"Z\n\rTradeResponse\x12\x10\n\x08sequence\x18\x01 \x01(\x04\x12\x37\n\x06update\x18\x02 \x01(\x0b\x32\'.tieline_proto.continuous.v1.NemoUpdate\".\n\x14StreamUpdatesRequest\x12\x16\n\x0e\x61\x66ter_sequence\x18\x01 \x01(\x04\"b\n\x15StreamUpdatesResponse\x12\x10\n\x08sequence\x18\x01 \x01(\x04\x12\x37\n\x06update\x18\x02 \x01(\x0b\x32\'.tieline_proto.continuous.v1.NemoUpdate\"\x17\n\x15ListLiveOrdersRequest\"d\n\x16ListLiveOrdersResponse\x12\x10\n\x08sequence\x18\x01 \x01(\x04\x12\x38\n\x06orders\x18\x02 \x03(\x0b\x32(.tieline_proto.continuous.v1.OrderReport\"V\n\x16StreamLocalViewRequest\x12\x0c\n\x04\x61rea\x18\x01 \x01(\t\x12\x1b\n\x0e\x61\x66ter_sequence\x18\x02 \x01(\x04H\x00\x88\x01\x01\x42\x11\n\x0f_after_sequence\"{\n\x17StreamLocalViewResponse\x12\x10\n\x08sequence\x18\x01 \x01(\x04\x12\x10\n\x08snapshot\x18\x02 \x01(\x08\x12<\n\tcontracts\x18\x03 \x03(\x0b\x32).tieline_proto.continuous.v1.ContractView\"E\n\x13StreamTradesRequest\x12\x1b\n\x0e\x61\x66ter_sequence\x18\x01 \x01(\x04H\x00\x88\x01\x01\x42\x11\n\x0f_after_sequence\"b\n\x14StreamTradesResponse\x12\x10\n\x08sequence\x18\x01 \x01(\x04\x12\x38\n\x06trades\x18\x02 \x03(\x0b\x32(.tieline_proto.continuous.v1.PublicTrade2\xe2\x04\n\x0eTradingService\x12\x62\n\x05Trade\x12).tieline_proto.continuous.v1.TradeRequest\x1a*.tieline_proto.continuous.v1.TradeResponse(\x01\x30\x01\x12x\n\rStreamUpdates\x12\x31.tieline_proto.continuous.v1.StreamUpdatesRequest\x1a\x32.tieline_proto.continuous.v1.StreamUpdatesResponse0\x01\x12{\n\x0eListLiveOrders\x12\x32.tieline_proto.continuous.v1.ListLiveOrdersRequest\x1a\x33.tieline_proto.continuous.v1.ListLiveOrdersResponse0\x01\x12~\n\x0fStreamLocalView\x12\x33.tieline_proto.continuous.v1.StreamLocalViewRequest\x1a\x34.tieline_proto.continuous.v1.StreamLocalViewResponse0\x01\x12u\n\x0cStreamTrades\x12\x30.tieline_proto.continuous.v1.StreamTradesRequest\x1a\x31.tieline_proto.continuous.v1.StreamTradesResponse0\x01\x42G\n\x1btieline_proto.continuous.v1Z(tieline/proto/continuous/v1;continuousv1b\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n)tieline_proto/continuous/v1/trading.proto\x12\x1btieline_proto.continuous.v1\x1a(tieline_proto/continuous/v1/orders.proto\x1a)tieline_proto/continuous/v1/updates.proto\"\xc4\x01\n\x0cTradeRequest\x12\x12\n\nrequest_id\x18\x01 \x01(\t\x12>\n\x0cinstructions\x18\x02 \x03(\x0b\x32(.tieline_proto.continuous.v1.Instruction\x12\x1b\n\x0e\x61\x66ter_sequence\x18\x03 \x01(\x04H\x00\x88\x01\x01\x12\x1c\n\x14\x63\x61ncel_on_disconnect\x18\x04 \x03(\t\x12\x12\n\nexpires_ms\x18\x1e \x01(\x03\x42\x11\n\x0f_after_sequence\"Z\n\rTradeResponse\x12\x10\n\x08sequence\x18\x01 \x01(\x04\x12\x37\n\x06update\x18\x02 \x01(\x0b\x32\'.tieline_proto.continuous.v1.NemoUpdate\"L\n\x14StreamUpdatesRequest\x12\x16\n\x0e\x61\x66ter_sequence\x18\x01 \x01(\x04\x12\x1c\n\x14\x63\x61ncel_on_disconnect\x18\x02 \x03(\t\"b\n\x15StreamUpdatesResponse\x12\x10\n\x08sequence\x18\x01 \x01(\x04\x12\x37\n\x06update\x18\x02 \x01(\x0b\x32\'.tieline_proto.continuous.v1.NemoUpdate\"\x17\n\x15ListLiveOrdersRequest\"\xb3\x01\n\x16ListLiveOrdersResponse\x12\x10\n\x08sequence\x18\x01 \x01(\x04\x12\x38\n\x06orders\x18\x02 \x03(\x0b\x32(.tieline_proto.continuous.v1.OrderReport\x12M\n\x12participant_limits\x18\x03 \x03(\x0b\x32\x31.tieline_proto.continuous.v1.SetParticipantLimits\"V\n\x16StreamLocalViewRequest\x12\x0c\n\x04\x61rea\x18\x01 \x01(\t\x12\x1b\n\x0e\x61\x66ter_sequence\x18\x02 \x01(\x04H\x00\x88\x01\x01\x42\x11\n\x0f_after_sequence\"{\n\x17StreamLocalViewResponse\x12\x10\n\x08sequence\x18\x01 \x01(\x04\x12\x10\n\x08snapshot\x18\x02 \x01(\x08\x12<\n\tcontracts\x18\x03 \x03(\x0b\x32).tieline_proto.continuous.v1.ContractView\"E\n\x13StreamTradesRequest\x12\x1b\n\x0e\x61\x66ter_sequence\x18\x01 \x01(\x04H\x00\x88\x01\x01\x42\x11\n\x0f_after_sequence\"b\n\x14StreamTradesResponse\x12\x10\n\x08sequence\x18\x01 \x01(\x04\x12\x38\n\x06trades\x18\x02 \x03(\x0b\x32(.tieline_proto.continuous.v1.PublicTrade2\xe2\x04\n\x0eTradingService\x12\x62\n\x05Trade\x12).tieline_proto.continuous.v1.TradeRequest\x1a*.tieline_proto.continuous.v1.TradeResponse(\x01\x30\x01\x12x\n\rStreamUpdates\x12\x31.tieline_proto.continuous.v1.StreamUpdatesRequest\x1a\x32.tieline_proto.continuous.v1.StreamUpdatesResponse0\x01\x12{\n\x0eListLiveOrders\x12\x32.tieline_proto.continuous.v1.ListLiveOrdersRequest\x1a\x33.tieline_proto.continuous.v1.ListLiveOrdersResponse0\x01\x12~\n\x0fStreamLocalView\x12\x33.tieline_proto.continuous.v1.StreamLocalViewRequest\x1a\x34.tieline_proto.continuous.v1.StreamLocalViewResponse0\x01\x12u\n\x0cStreamTrades\x12\x30.tieline_proto.continuous.v1.StreamTradesRequest\x1a\x31.tieline_proto.continuous.v1.StreamTradesResponse0\x01\x42G\n\x1btieline_proto.continuous.v1Z(tieline/proto/continuous/v1;continuousv1b\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -35,25 +35,25 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['DESCRIPTOR']._loaded_options = None
   _globals['DESCRIPTOR']._serialized_options = b'\n\033tieline_proto.continuous.v1Z(tieline/proto/continuous/v1;continuousv1'
   _globals['_TRADEREQUEST']._serialized_start=160
-  _globals['_TRADEREQUEST']._serialized_end=326
-  _globals['_TRADERESPONSE']._serialized_start=328
-  _globals['_TRADERESPONSE']._serialized_end=418
-  _globals['_STREAMUPDATESREQUEST']._serialized_start=420
-  _globals['_STREAMUPDATESREQUEST']._serialized_end=466
-  _globals['_STREAMUPDATESRESPONSE']._serialized_start=468
-  _globals['_STREAMUPDATESRESPONSE']._serialized_end=566
-  _globals['_LISTLIVEORDERSREQUEST']._serialized_start=568
-  _globals['_LISTLIVEORDERSREQUEST']._serialized_end=591
-  _globals['_LISTLIVEORDERSRESPONSE']._serialized_start=593
-  _globals['_LISTLIVEORDERSRESPONSE']._serialized_end=693
-  _globals['_STREAMLOCALVIEWREQUEST']._serialized_start=695
-  _globals['_STREAMLOCALVIEWREQUEST']._serialized_end=781
-  _globals['_STREAMLOCALVIEWRESPONSE']._serialized_start=783
-  _globals['_STREAMLOCALVIEWRESPONSE']._serialized_end=906
-  _globals['_STREAMTRADESREQUEST']._serialized_start=908
-  _globals['_STREAMTRADESREQUEST']._serialized_end=977
-  _globals['_STREAMTRADESRESPONSE']._serialized_start=979
-  _globals['_STREAMTRADESRESPONSE']._serialized_end=1077
-  _globals['_TRADINGSERVICE']._serialized_start=1080
-  _globals['_TRADINGSERVICE']._serialized_end=1690
+  _globals['_TRADEREQUEST']._serialized_end=356
+  _globals['_TRADERESPONSE']._serialized_start=358
+  _globals['_TRADERESPONSE']._serialized_end=448
+  _globals['_STREAMUPDATESREQUEST']._serialized_start=450
+  _globals['_STREAMUPDATESREQUEST']._serialized_end=526
+  _globals['_STREAMUPDATESRESPONSE']._serialized_start=528
+  _globals['_STREAMUPDATESRESPONSE']._serialized_end=626
+  _globals['_LISTLIVEORDERSREQUEST']._serialized_start=628
+  _globals['_LISTLIVEORDERSREQUEST']._serialized_end=651
+  _globals['_LISTLIVEORDERSRESPONSE']._serialized_start=654
+  _globals['_LISTLIVEORDERSRESPONSE']._serialized_end=833
+  _globals['_STREAMLOCALVIEWREQUEST']._serialized_start=835
+  _globals['_STREAMLOCALVIEWREQUEST']._serialized_end=921
+  _globals['_STREAMLOCALVIEWRESPONSE']._serialized_start=923
+  _globals['_STREAMLOCALVIEWRESPONSE']._serialized_end=1046
+  _globals['_STREAMTRADESREQUEST']._serialized_start=1048
+  _globals['_STREAMTRADESREQUEST']._serialized_end=1117
+  _globals['_STREAMTRADESRESPONSE']._serialized_start=1119
+  _globals['_STREAMTRADESRESPONSE']._serialized_end=1217
+  _globals['_TRADINGSERVICE']._serialized_start=1220
+  _globals['_TRADINGSERVICE']._serialized_end=1830
 # @@protoc_insertion_point(module_scope)

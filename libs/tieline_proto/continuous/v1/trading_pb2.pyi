@@ -27,6 +27,7 @@ class TradeRequest(_message.Message):
     REQUEST_ID_FIELD_NUMBER: _builtins.int
     INSTRUCTIONS_FIELD_NUMBER: _builtins.int
     AFTER_SEQUENCE_FIELD_NUMBER: _builtins.int
+    CANCEL_ON_DISCONNECT_FIELD_NUMBER: _builtins.int
     EXPIRES_MS_FIELD_NUMBER: _builtins.int
     request_id: _builtins.str
     after_sequence: _builtins.int
@@ -41,17 +42,24 @@ class TradeRequest(_message.Message):
     def instructions(self) -> _containers.RepeatedCompositeFieldContainer[_orders_pb2.Instruction]:
         """At most 1,000. Each is taken or refused by itself."""
 
+    @_builtins.property
+    def cancel_on_disconnect(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Read in a stream's first request: up to 1,000 participants whose orders are cancelled if the stream breaks. They
+        stay if the client finishes sending and reads to the end.
+        """
+
     def __init__(
         self,
         *,
         request_id: _builtins.str = ...,
         instructions: _abc.Iterable[_orders_pb2.Instruction] | None = ...,
         after_sequence: _builtins.int | None = ...,
+        cancel_on_disconnect: _abc.Iterable[_builtins.str] | None = ...,
         expires_ms: _builtins.int = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_after_sequence", b"_after_sequence", "after_sequence", b"after_sequence"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_after_sequence", b"_after_sequence", "after_sequence", b"after_sequence", "expires_ms", b"expires_ms", "instructions", b"instructions", "request_id", b"request_id"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_after_sequence", b"_after_sequence", "after_sequence", b"after_sequence", "cancel_on_disconnect", b"cancel_on_disconnect", "expires_ms", b"expires_ms", "instructions", b"instructions", "request_id", b"request_id"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__after_sequence: _TypeAlias = _typing.Literal["after_sequence"]  # noqa: Y015
     _WhichOneofArgType__after_sequence: _TypeAlias = _typing.Literal["_after_sequence", b"_after_sequence"]  # noqa: Y015
@@ -87,16 +95,22 @@ class StreamUpdatesRequest(_message.Message):
     DESCRIPTOR: _descriptor.Descriptor
 
     AFTER_SEQUENCE_FIELD_NUMBER: _builtins.int
+    CANCEL_ON_DISCONNECT_FIELD_NUMBER: _builtins.int
     after_sequence: _builtins.int
     """The last sequence number that the client has. 0 starts at the beginning."""
+    @_builtins.property
+    def cancel_on_disconnect(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Up to 1,000 participants whose orders are cancelled when this stream ends, for whatever reason."""
+
     def __init__(
         self,
         *,
         after_sequence: _builtins.int = ...,
+        cancel_on_disconnect: _abc.Iterable[_builtins.str] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["after_sequence", b"after_sequence"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["after_sequence", b"after_sequence", "cancel_on_disconnect", b"cancel_on_disconnect"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -146,19 +160,25 @@ class ListLiveOrdersResponse(_message.Message):
 
     SEQUENCE_FIELD_NUMBER: _builtins.int
     ORDERS_FIELD_NUMBER: _builtins.int
+    PARTICIPANT_LIMITS_FIELD_NUMBER: _builtins.int
     sequence: _builtins.int
     """The list reflects the NEMO's updates up to this one."""
     @_builtins.property
     def orders(self) -> _containers.RepeatedCompositeFieldContainer[_orders_pb2.OrderReport]: ...
+    @_builtins.property
+    def participant_limits(self) -> _containers.RepeatedCompositeFieldContainer[_orders_pb2.SetParticipantLimits]:
+        """In the first page."""
+
     def __init__(
         self,
         *,
         sequence: _builtins.int = ...,
         orders: _abc.Iterable[_orders_pb2.OrderReport] | None = ...,
+        participant_limits: _abc.Iterable[_orders_pb2.SetParticipantLimits] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["orders", b"orders", "sequence", b"sequence"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["orders", b"orders", "participant_limits", b"participant_limits", "sequence", b"sequence"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -1,0 +1,119 @@
+"""Participants' limits and cancellation on a broken stream, through gRPC and the log."""
+
+import asyncio
+from contextlib import aclosing
+from datetime import UTC, datetime
+
+import grpc
+import pytest
+
+from tests.end_to_end.test_continuous_trading import INSTANCES, SETTINGS, answers, first, reports
+from tests.support.chain import settings_file
+from tests.support.continuous import HOUR, NOW, Q, buy, sell
+from tests.support.continuous_clients import Clients, trade_request
+from tieline.continuous import CancelAll, SetParticipantLimits, from_ms, to_ms
+from tieline.settings.file import load_settings
+from tieline_cli.launch import running
+from tieline_client import AsyncNemoClient
+from tieline_intake import disconnect
+from tieline_proto.continuous.v1 import trading_pb2
+from tieline_runtime.hosting.clock import set_clock
+from tieline_runtime.log.location import open_log
+
+pytestmark = pytest.mark.timeout(180)
+
+ALWAYS_OPEN = """
+opens = { days_before = 1, time = "00:00:00" }
+cross_zonal_opens = { days_before = 1, time = "00:00:00" }
+"""
+
+
+@pytest.fixture
+async def market(embedded_location, tmp_path, request):
+    """The raw clients, a Python client for each NEMO, and a contract that is open."""
+    simulated = getattr(request, "param", True)
+    async with (
+        open_log(embedded_location, simulated_clock=simulated) as log,
+        running(log, load_settings(settings_file(tmp_path, SETTINGS + ALWAYS_OPEN)), INSTANCES) as addresses,
+        Clients(addresses) as clients,
+        AsyncNemoClient(addresses["intake West"]) as west,
+        AsyncNemoClient(addresses["intake North"]) as north,
+    ):
+        soon_ms = (to_ms(datetime.now(UTC)) // Q + 12) * Q
+        span = HOUR if simulated else (soon_ms, soon_ms + Q)
+        if simulated:
+            await set_clock(log, from_ms(NOW))
+        await clients.wait_for_gate(*span)
+        yield clients, west, north, span
+
+
+async def lost_orders(nemo, count):
+    """The ids of the first orders that were cancelled for a lost session."""
+    lost = []
+    async with asyncio.timeout(60), aclosing(nemo.updates()) as updates:
+        while len(lost) < count:
+            lost += [each.id for each in reports([await anext(updates)], "order") if each.reason == "SESSION_LOST"]
+    return lost
+
+
+async def test_a_nemo_controls_its_own_participants_and_no_other_nemo_can_see_or_touch_them(market):
+    clients, west, north, span = market
+    limits = SetParticipantLimits("Ann", max_order_tenths=100, min_price_cents=0, prevent_self_trades=True)
+    orders = [sell(name, "DE_S", tenths, 50, span, participant="Ann") for name, tenths in (("large", 101), ("s", 100))]
+    responses = await clients.send(
+        "West", trade_request(limits, *orders, buy("own", "DE_S", 5, 50, span, participant="Ann"))
+    )
+    assert [(each.index, each.refusal.code) for each in answers(responses)[0].refused] == [(1, "ORDER_SIZE_LIMIT")]
+    assert [(each.id, each.participant, each.reason) for each in reports(responses, "order")] == [
+        ("s", "Ann", ""),
+        ("own", "Ann", "SELF_TRADE"),
+    ]
+    meddling = (
+        CancelAll(participant="Ann"),
+        SetParticipantLimits("Ann"),
+        buy("b", "DE_N", 30, 50, span, participant="Bob"),
+    )
+    theirs = await clients.send("North", trade_request(*meddling))
+    assert [(each.participant, each.quantity_tenths) for each in reports(theirs, "fill")] == [("Bob", 30)]
+    assert "Ann" not in str(theirs)
+    assert (await west.participant_limits(), await north.participant_limits()) == ([limits], [])
+    assert [(each.id, each.participant, each.open_tenths) for each in await west.live_orders()] == [("s", "Ann", 70)]
+    await west.trade([CancelAll(participant="Ann")])
+    assert await west.live_orders() == []
+
+
+async def test_a_broken_stream_cancels_its_participants_orders_and_one_that_ends_in_order_does_not(market):
+    clients, west, _, span = market
+    orders = [sell(name, "FR", 10, 50, span, participant=name) for name in ("Ann", "Bob", "Cy")]
+    await clients.send("West", trade_request(*orders, cancel_on_disconnect=["Ann", "Bob", "Cy"]))
+    call = clients.trading("West").Trade()
+    await call.write(trade_request(cancel_on_disconnect=["Bob"]))
+    await first(call)
+    call.cancel()
+    assert await lost_orders(west, 1) == ["Bob"]
+    async with aclosing(west.updates(cancel_on_disconnect=["Cy"])) as updates:
+        await anext(updates)
+    assert await lost_orders(west, 2) == ["Bob", "Cy"]
+    assert [each.id for each in await west.live_orders()] == ["Ann"]
+    with pytest.raises(grpc.RpcError, match="INVALID_PARTICIPANT"):
+        await clients.trading("West").StreamUpdates(trading_pb2.StreamUpdatesRequest(cancel_on_disconnect=[""])).read()
+
+
+@pytest.mark.parametrize("market", [False], indirect=True)
+async def test_the_market_cancels_the_orders_by_itself_once_the_intake_falls_silent(market, monkeypatch):
+    async def short_and_last(guard, timeout_s, send=disconnect.DisconnectGuard._send):
+        monkeypatch.setattr(disconnect, "RENEW_EVERY_S", 3_600)
+        await send(guard, 1)
+
+    _, west, _, span = market
+    await west.trade([sell("s", "FR", 10, 50, span, participant="Ann")])
+    monkeypatch.setattr(disconnect, "RENEW_EVERY_S", 0.01)
+    async with asyncio.timeout(60), aclosing(west.updates(cancel_on_disconnect=["Ann"])) as updates:
+        renewals = 0
+        while renewals < 3:
+            renewals += sum(
+                each.request_id.startswith(disconnect.REQUEST_PREFIX) for each in answers([await anext(updates)])
+            )
+        assert len(await west.live_orders()) == 1
+        monkeypatch.setattr(disconnect.DisconnectGuard, "_send", short_and_last)  # while the stream stays open
+        assert await lost_orders(west, 1) == ["s"]
