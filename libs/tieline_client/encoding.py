@@ -25,6 +25,7 @@ INSTRUCTIONS: dict[type, str] = {
     continuous.CancelAll: "cancel_all",
     continuous.CancelAllAfter: "cancel_all_after",
     continuous.SetParticipantLimits: "set_participant_limits",
+    continuous.RequestRecall: "request_recall",
 }
 CAPACITY_UPDATES: dict[type, str] = {
     continuous.SetCapacity: "set_capacity",

@@ -31,6 +31,7 @@ Instruction = (
     | continuous.CancelAll
     | continuous.CancelAllAfter
     | continuous.SetParticipantLimits
+    | continuous.RequestRecall
 )
 
 

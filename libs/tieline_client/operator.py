@@ -18,11 +18,13 @@ from tieline_client.answers import raise_on
 from tieline_client.base import RETRY_S, TIMEOUT_S
 from tieline_client.connection import Connection
 from tieline_client.encoding import order_batches
-from tieline_client.expiry import chosen
+from tieline_client.expiry import CONTINUOUS_LIFETIME_S, chosen
 from tieline_client.transport import Transport
 from tieline_proto.auction.v1 import measures_pb2
 from tieline_proto.auction.v1 import operator_pb2 as pb
 from tieline_proto.auction.v1.operator_pb2_grpc import OperatorServiceStub
+from tieline_proto.continuous.v1 import recalls_pb2
+from tieline_proto.continuous.v1.recalls_pb2_grpc import RecallServiceStub
 from tieline_runtime.codecs.wire import from_message, timestamp, to_message
 
 
@@ -151,6 +153,23 @@ class AsyncOperatorClient:
         """
         request = pb.EndMeasureRequest(measure_id=measure_id, last_day=str(last_day or ""), follow_up=follow_up)
         return from_message((await self._change(self._stub.EndMeasure, request, request_id)).measure, ListedMeasure)
+
+    async def recalls(self) -> list[recalls_pb2.OpenRecall]:
+        """The trade recalls that wait for a decision, oldest first."""
+        stub = RecallServiceStub(self._connection.channel)
+        response = await self._connection.call(stub.ListRecalls, recalls_pb2.ListRecallsRequest())
+        raise_on([response.refusal])
+        return list(response.recalls)
+
+    async def decide_recall(self, trade_id: int, *, grant: bool, reason: str, request_id: str | None = None) -> None:
+        """Grant or refuse a recall. It stays open if the market cannot undo the trade now."""
+        decision = recalls_pb2.RecallDecision(trade_id=trade_id, grant=grant, reason=reason)
+        request = recalls_pb2.DecideRecallRequest(
+            request_id=chosen(request_id), operator=self._operator, decision=decision
+        )
+        stub = RecallServiceStub(self._connection.channel)
+        response = await self._connection.call(stub.DecideRecall, request, request.request_id, CONTINUOUS_LIFETIME_S)
+        raise_on([response.refusal])
 
     @property
     def _stub(self) -> Any:

@@ -1,22 +1,25 @@
-"""Participants' limits and cancellation on a broken stream, through gRPC and the log."""
+"""Participants' limits, cancellation on a broken stream, and recalls, through gRPC and the log."""
 
 import asyncio
+import json
 from contextlib import aclosing
 from datetime import UTC, datetime
 
 import grpc
 import pytest
+from click.testing import CliRunner
 
 from tests.end_to_end.test_continuous_trading import INSTANCES, SETTINGS, answers, first, reports
 from tests.support.chain import settings_file
-from tests.support.continuous import HOUR, NOW, Q, buy, sell
+from tests.support.continuous import HOUR, NOW, Q, buy, offer, sell
 from tests.support.continuous_clients import Clients, trade_request
-from tieline.continuous import CancelAll, SetParticipantLimits, from_ms, to_ms
+from tieline.continuous import CancelAll, RequestRecall, SetParticipantLimits, from_ms, to_ms
 from tieline.settings.file import load_settings
 from tieline_cli.launch import running
+from tieline_cli.main import main
 from tieline_client import AsyncNemoClient
 from tieline_intake import disconnect
-from tieline_proto.continuous.v1 import trading_pb2
+from tieline_proto.continuous.v1 import orders_pb2, trading_pb2, tso_pb2
 from tieline_runtime.hosting.clock import set_clock
 from tieline_runtime.log.location import open_log
 
@@ -117,3 +120,52 @@ async def test_the_market_cancels_the_orders_by_itself_once_the_intake_falls_sil
         assert len(await west.live_orders()) == 1
         monkeypatch.setattr(disconnect.DisconnectGuard, "_send", short_and_last)  # while the stream stays open
         assert await lost_orders(west, 1) == ["s"]
+
+
+async def test_a_recalled_trade_leaves_the_flows_the_schedules_the_statistics_and_the_export(
+    market, embedded_location, tmp_path
+):
+    async def tieline(*words, status=0):
+        environment = {"TIELINE_OPERATOR_ADDRESS": clients._addresses["tso"], "TIELINE_OPERATOR": "Ada"}
+        done = await asyncio.to_thread(CliRunner().invoke, main, list(map(str, words)), env=environment)
+        assert done.exit_code == status, done.output
+        return done.output
+
+    clients, west, north, span = market
+    await clients.update(offer(("DE", "FR"), 100))
+    await north.trade([sell("s", "DE_N", 100, 100, span), sell("later", "DE_N", 30, 4_000, span)])
+    await west.trade([buy("b", "FR", 130, 5_000, span)])
+    answer = await north.trade([RequestRecall(2, "no such trade"), RequestRecall(1, "a slip of the hand")])
+    assert [(each.index, each.refusal.code) for each in answer.refused] == [(0, "NOT_RECALLABLE")]
+    assert "10.0 MW at 1.00 for 2026-03-11T09:00:00Z, from North@DE_N to West@FR. North asks: a slip" in await tieline(
+        "operator", "recalls"
+    )
+    assert "UNKNOWN_RECALL" in await tieline("operator", "decide-recall", 2, "grant", "--reason", "why", status=1)
+    for _ in range(2):
+        await tieline("operator", "decide-recall", 1, "grant", "--reason", "far off the market", "--request-id", "once")
+    assert "No recall" in await tieline("operator", "recalls")
+
+    # The capacity that came back lets the two orders that are left trade 3 MW at 45.
+    told = await clients.send("West", trade_request(after_sequence=0))
+    assert [(each.fill.order_id, each.state, each.reason) for update in told for each in update.update.recalls] == [
+        ("b", orders_pb2.RECALL_STATE_REQUESTED, ""),
+        ("b", orders_pb2.RECALL_STATE_GRANTED, "far off the market"),
+    ]
+    assert "slip" not in str(told)
+    public = await first(clients.trading("West").StreamTrades(trading_pb2.StreamTradesRequest(after_sequence=1)))
+    assert ([each.id for each in public.recalled], [each.quantity_tenths for each in public.trades]) == ([1], [30])
+    await first(
+        clients.capacity.StreamTsoUpdates(tso_pb2.StreamTsoUpdatesRequest()),
+        lambda response: any(
+            dict(each.zone_positions_tenths) == {"DE": 30, "FR": -30} for each in response.update.schedules
+        ),
+    )
+    log = "--data-dir", embedded_location.data_dir
+    (day,) = json.loads(
+        await tieline("statistics", *log, "--from", "2026-03-11", "--to", "2026-03-11", "--zone", "FR", "--json")
+    )["days"]
+    assert [(each["trades"], each["bought_tenths"], each["price_cents"]) for each in day["contracts"]] == [
+        (1, 30, 4_500)
+    ]
+    assert "the 2 trades" in await tieline("export", *log, "--day", "2026-03-11", "-o", tmp_path / "day.jsonl")
+    assert "refused" not in await tieline("match", tmp_path / "day.jsonl", "--out-dir", tmp_path)

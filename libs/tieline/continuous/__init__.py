@@ -29,6 +29,7 @@ from tieline.continuous.commands import (
     SetParticipantLimits,
     SetPriceLimits,
     SetRamp,
+    UndoAllocation,
     WidenPriceLimits,
 )
 from tieline.continuous.contracts import Contract, contracts_of_day
@@ -48,6 +49,7 @@ from tieline.continuous.events import (
 from tieline.continuous.grid import Area, Border, Grid, Hub
 from tieline.continuous.market import ContinuousMarket
 from tieline.continuous.quotas import Quotas
+from tieline.continuous.recalls import RequestRecall
 from tieline.continuous.schedules import HandOver, HubExchange, HubPosition, ScheduledExchange, ShippingSchedule
 from tieline.continuous.shipping import Shipping
 from tieline.continuous.units import from_ms, to_cents, to_ms, to_tenths
@@ -95,6 +97,7 @@ __all__ = [
     "Reactivate",
     "Refused",
     "RequestCapacity",
+    "RequestRecall",
     "Resume",
     "ReturnCapacity",
     "Schedule",
@@ -108,6 +111,7 @@ __all__ = [
     "Shipping",
     "ShippingSchedule",
     "Trade",
+    "UndoAllocation",
     "ViewChange",
     "ViewEntry",
     "WidenPriceLimits",

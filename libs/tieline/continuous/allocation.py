@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from msgspec.structs import replace
 
 from tieline.continuous import work
-from tieline.continuous.capacity import CapacityLedger
+from tieline.continuous.capacity import CapacityLedger, Route
 from tieline.continuous.commands import (
     BookFlows,
     BorderFlow,
@@ -19,8 +19,10 @@ from tieline.continuous.commands import (
     ReturnCapacity,
     SetCapacity,
     SetRamp,
+    UndoAllocation,
 )
 from tieline.continuous.constraints import Constraints
+from tieline.continuous.contracts import MAX_BLOCK_MS
 from tieline.continuous.events import (
     CapacityChanged,
     CapacityGranted,
@@ -34,6 +36,7 @@ from tieline.continuous.loans import Loan, within_last_step
 from tieline.continuous.planning import Planner
 from tieline.continuous.quarters import Quarter
 from tieline.continuous.refusals import refusal
+from tieline.continuous.route_check import check_route
 from tieline.continuous.units import QUARTER_MS, UNLIMITED_TENTHS
 from tieline.continuous.validation import check_id, check_quantity, check_span
 
@@ -172,6 +175,28 @@ class Allocation:
                     self._ledger.offer(quarter, arc, free_tenths + (-flow if arc & 1 else flow))
             events.append(CapacityChanged(min(times_ms), max(times_ms) + QUARTER_MS))
         self.constraints.carry_over(command.limits_left, events)
+
+    def undo(self, command: UndoAllocation, events: list[Event]) -> None:
+        """Allocate the opposite of a trade's flows, wholly or not at all."""
+        start_ms, end_ms = command.start_ms, command.end_ms
+        check_span("", start_ms, end_ms, self._gates.now_ms, MAX_BLOCK_MS)
+        closing_ms = self._gates.closing_times_ms("", start_ms, end_ms)
+        for area in command.areas:
+            if area not in self._topology.area_numbers:
+                raise refusal("UNKNOWN_AREA", "", "areas", f"there is no scheduling area {area!r}")
+            if self._gates.now_ms >= closing_ms[self._topology.area_numbers[area]]:
+                raise refusal("CONTRACT_CLOSED", "", "start_ms", f"the contract has closed in {area}")
+        quarters = self._span(start_ms, end_ms)
+        route: Route = [{} for _ in quarters]
+        for (border, at_ms), flow in self._sum_flows("", command.flows).items():
+            if not start_ms <= at_ms < end_ms:
+                raise refusal("INVALID_PERIOD", "", "flows", "they must lie within the contract")
+            if flow:
+                route[(at_ms - start_ms) // QUARTER_MS][border] = -flow
+        if command.flows:
+            check_route(self._ledger, quarters, route)
+            self._ledger.allocate(quarters, route)
+            events.append(CapacityChanged(start_ms, end_ms))
 
     def _lend(self, command: HandOverCapacity) -> Loan:
         ledger = self._ledger

@@ -245,6 +245,16 @@ class BookFlows(_Command, frozen=True):
     """What the limits of their auction leave. They hold from now on."""
 
 
+class UndoAllocation(_Command, frozen=True):
+    """Take back the flows of a recalled trade, if its areas are still open and every constraint allows it."""
+
+    start_ms: int
+    end_ms: int
+    areas: tuple[str, ...]
+    flows: tuple[BorderFlow, ...] = ()
+    """As the trade allocated them."""
+
+
 class SetPriceLimits(_Command, frozen=True):
     """The prices that new orders may have. Those that rest already stay."""
 
@@ -310,6 +320,7 @@ Command = (
     | HandOverCapacity
     | ReturnCapacity
     | BookFlows
+    | UndoAllocation
     | SetPriceLimits
     | WidenPriceLimits
     | AnnounceDay

@@ -7,12 +7,14 @@ import msgspec
 from msgspec.structs import replace
 
 from tieline.continuous.commands import AnnounceDay, Command, ContinueBatch, SetPriceLimits
-from tieline.continuous.events import Event, Refused
+from tieline.continuous.events import Event, GateClosed, Refused, Trade
 from tieline.continuous.grid import Grid
 from tieline.continuous.market import ContinuousMarket
+from tieline.continuous.recalls import DEFAULT_MINUTES, Recall, RecallRegister, RequestRecall, check_reason, undoing
 from tieline.continuous.schedules import ShippingSchedule
 from tieline.continuous.shipping import Shipping
-from tieline.continuous.steps import Steps, encode_fields
+from tieline.continuous.steps import Steps, encode_fields, encode_list
+from tieline.continuous.units import MINUTE_MS
 from tieline.continuous.views import LocalViews, ViewChange
 from tieline.errors import InputError, Refusal
 
@@ -32,6 +34,9 @@ class Audience(Protocol):
     def show(self, changes: Iterable[ViewChange]) -> None:
         """Publish changes to local views."""
 
+    def recall(self, recall: Recall) -> None:
+        """Tell both NEMOs where a recall stands, and everybody if it was granted."""
+
     def warn_tsos(self, refusal: Refusal) -> None:
         """Report settings or flows that the market could not take on."""
 
@@ -43,6 +48,7 @@ class DayTerms(msgspec.Struct):
     grid: Grid
     limits: SetPriceLimits
     view_depth: int
+    recall_minutes: int = DEFAULT_MINUTES
 
 
 class StoredSession(msgspec.Struct):
@@ -52,6 +58,8 @@ class StoredSession(msgspec.Struct):
     views: bytes
     shipping: bytes
     terms: DayTerms | None
+    recalls: list[Recall] = []
+    recent_trades: list[tuple[str, Trade]] = []
 
 
 class MarketSession:
@@ -61,6 +69,7 @@ class MarketSession:
         self.market = market
         self.views = views
         self.shipping = shipping
+        self.recalls = RecallRegister()
         self.watcher: Watcher | None = None
         self._terms = terms
         """The settings last announced. Only a change to them is acted on."""
@@ -77,7 +86,9 @@ class MarketSession:
         market = ContinuousMarket.restore(stored.market)
         market.paced = True
         views = LocalViews.restore(market, stored.views)
-        return cls(market, views, Shipping.restore(market.grid, stored.shipping), stored.terms)
+        session = cls(market, views, Shipping.restore(market.grid, stored.shipping), stored.terms)
+        session.recalls = RecallRegister(stored.recent_trades, stored.recalls)
+        return session
 
     @property
     def pending(self) -> bool:
@@ -87,10 +98,14 @@ class MarketSession:
     def stored(self) -> Steps[dict[str, Any]]:
         """The fields of a `StoredSession`, as they are at this call."""
         market = self.market.snapshot_in_steps()
-        fields = encode_fields(StoredSession(b"", self.views.snapshot(), self.shipping.snapshot(), self._terms))
+        waiting = list(self.recalls.waiting.values())
+        fields = encode_fields(
+            StoredSession(b"", self.views.snapshot(), self.shipping.snapshot(), self._terms, waiting)
+        )
+        recent = self.recalls.recent()
 
         def steps() -> Steps[dict[str, Any]]:
-            return fields | {"market": (yield from market)}
+            return fields | {"market": (yield from market), "recent_trades": (yield from encode_list(recent))}
 
         return steps()
 
@@ -135,8 +150,38 @@ class MarketSession:
         for schedule in self.shipping.changes(schedules):
             audience.ship(schedule, self.market.grid)
 
+    def request_recall(self, wish: RequestRecall, audience: Audience) -> None:
+        """Put a NEMO's wish before the operators. Raises `InputError` if it comes too late."""
+        audience.recall(self.recalls.request(wish, self.market.now_ms, self._recall_window_ms))
+
+    def decide_recall(self, trade_id: int, grant: bool, reason: str, audience: Audience) -> None:
+        """Grant or refuse a recall. Raises `InputError`, and leaves it open, if the trade cannot be undone now."""
+        check_reason(str(trade_id), reason)
+        trade = self.recalls.find(trade_id).trade
+        if grant:
+            self.run(undoing(trade), audience)
+            self.shipping.recall(trade)
+        audience.recall(self.recalls.end(trade_id, "granted" if grant else "refused", reason))
+
+    @property
+    def _recall_window_ms(self) -> int:
+        return self._terms.recall_minutes * MINUTE_MS if self._terms and self.market.rule_version >= 2 else 0
+
+    def _follow_recalls(self, events: list[Event], audience: Audience) -> None:
+        for event in events:
+            if type(event) is Trade:
+                if window_ms := self._recall_window_ms:
+                    self.recalls.note(event, window_ms)
+            elif type(event) is GateClosed and event.final:
+                for recall in self.recalls.lapse(event.start_ms):
+                    audience.recall(recall)
+
     def _change_grid(self, grid: Grid, audience: Audience) -> None:
+        hubs = self.market.grid.hubs
         events = self.market.change_grid(grid)
+        if self.market.grid.hubs != hubs:  # a trade could not be taken out of shipping the way that it went in
+            for recall in self.recalls.clear("the market's hubs have changed"):
+                audience.recall(recall)
         self.views = LocalViews.restore(self.market, self.views.snapshot())
         self.shipping = Shipping.restore(self.market.grid, self.shipping.snapshot())
         self._tell(None, events, audience)
@@ -146,6 +191,7 @@ class MarketSession:
         self.views.note(events)
         for schedule in self.shipping.record(events):
             audience.ship(schedule, self.market.grid)
+        self._follow_recalls(events, audience)
         if self.watcher:
             self.watcher(self.market, command, events)
 

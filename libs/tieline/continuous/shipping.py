@@ -48,7 +48,8 @@ class Shipping:
     """
 
     def __init__(self, grid: Grid) -> None:
-        self._topology = topology = Topology(grid)
+        topology = Topology(grid)
+        self._topology = topology
         self._borders = {border.id: border for border in topology.borders}
         self._zones = {area.id: area.zone for area in topology.areas}
         self._shippers = {key: hub.shipper or hub.nemo for key, hub in topology.hubs.items()}
@@ -80,6 +81,11 @@ class Shipping:
                     del self._accounts[event.start_ms]
         return closures
 
+    def recall(self, trade: Trade) -> None:
+        """Take a recorded trade out of the schedules again. None of them may be final yet."""
+        route = tuple({border: -flow for border, flow in flows.items()} for flows in trade.route)
+        self._ship(msgspec.structs.replace(trade, quantity_tenths=-trade.quantity_tenths, route=route))
+
     def changes(self, limit: int | None = None) -> list[ShippingSchedule]:
         """The schedules that trades have changed since they were last given, the longest stale first."""
         starts_ms = list(self._stale)[:limit]
@@ -88,23 +94,22 @@ class Shipping:
         return [self._schedule(start_ms, final=False) for start_ms in starts_ms]
 
     def snapshot(self) -> bytes:
-        """All that it has counted, as bytes for `restore`."""
+        """The running sums, without the grid."""
         return msgspec.msgpack.encode(_Stored(FORMAT_VERSION, self._accounts, list(self._stale)))
 
     @classmethod
     def restore(cls, grid: Grid, snapshot: bytes) -> Self:
-        """Shipping as it stood at a snapshot."""
+        """The shipping that gave a snapshot, on that grid or one grown from it."""
         stored = decode_versioned(snapshot, _Stored, FORMAT_VERSION)
         shipping = cls(grid)
-        shipping._accounts, shipping._stale = stored.accounts, dict.fromkeys(stored.stale)
+        shipping._accounts = stored.accounts
+        shipping._stale = dict.fromkeys(stored.stale)
         return shipping
 
     def _ship(self, trade: Trade) -> None:
-        quantity, seller, buyer = (
-            trade.quantity_tenths,
-            (trade.sell_nemo, trade.sell_area),
-            (trade.buy_nemo, trade.buy_area),
-        )
+        quantity = trade.quantity_tenths
+        seller = trade.sell_nemo, trade.sell_area
+        buyer = trade.buy_nemo, trade.buy_area
         shipper = trade.sell_nemo
         if trade.sell_area != trade.buy_area:
             shipper = self._shippers.get(seller, shipper)
@@ -190,7 +195,7 @@ class Shipping:
         totals: dict[tuple[str, str, str], tuple[int, int]] = {}
         for (area, giver, taker), (quantity, value) in transfers.items():
             key = area, self._house(giver, area), self._house(taker, area)
-            if key[1] != key[2]:
+            if key[1] != key[2] and quantity:  # none is left once its trades are recalled
                 before = totals.get(key, (0, 0))
                 totals[key] = before[0] + quantity, before[1] + value
         return tuple(HandOver(*key, quantity, value * MICROEUROS) for key, (quantity, value) in sorted(totals.items()))

@@ -60,6 +60,7 @@ class MarketState:
             commands.HandOverCapacity: allocation.hand_over,
             commands.ReturnCapacity: allocation.take_back,
             commands.BookFlows: allocation.book,
+            commands.UndoAllocation: allocation.undo,
             commands.AnnounceDay: self.gates.announce,
             commands.ContinueBatch: self.batches.resume,
             commands.AdoptRules: self.adopt_rules,

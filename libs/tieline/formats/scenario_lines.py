@@ -347,6 +347,16 @@ class BookingFields(_Fields):
         )
 
 
+class UndoFields(_Fields):
+    start: str
+    end: str
+    areas: tuple[str, ...]
+    flows: list[FlowFields] = []
+
+    def command(self) -> continuous.UndoAllocation:
+        return continuous.UndoAllocation(*self.span_ms(), self.areas, tuple(each.flow() for each in self.flows))
+
+
 class LimitsFields(_Fields):
     min_price: float
     max_price: float
@@ -414,6 +424,7 @@ class CommandLine(_Fields):
     hand_over_capacity: HandOverFields | None = None
     return_capacity: ReturnFields | None = None
     book_flows: BookingFields | None = None
+    undo_allocation: UndoFields | None = None
     price_limits: LimitsFields | None = None
     widen_price_limits: WideningFields | None = None
     announce_day: DayFields | None = None

@@ -31,6 +31,7 @@ _COMMANDS: dict[type, str] = {
     continuous.HandOverCapacity: "hand_over_capacity",
     continuous.ReturnCapacity: "return_capacity",
     continuous.BookFlows: "book_flows",
+    continuous.UndoAllocation: "undo_allocation",
     continuous.SetPriceLimits: "price_limits",
     continuous.WidenPriceLimits: "widen_price_limits",
     continuous.AnnounceDay: "announce_day",

@@ -66,12 +66,15 @@ class TradeSums:
         self._sums: defaultdict[tuple[str, int, int], _Sums] = defaultdict(_Sums)
 
     def add(self, at_ms: int, start_ms: int, end_ms: int, tenths: int, cents: int, buyer: str, seller: str) -> None:
-        """Count one trade. `buyer` and `seller` are zones. A trade inside one counts once for its prices."""
+        """Count one trade, or with its quantity negated take a recalled one out again.
+
+        `buyer` and `seller` are zones. A trade inside one counts once for its prices.
+        """
         self._sums[buyer, start_ms, end_ms].bought_tenths += tenths
         self._sums[seller, start_ms, end_ms].sold_tenths += tenths
         for zone in {buyer, seller}:
             sums = self._sums[zone, start_ms, end_ms]
-            sums.trades += 1
+            sums.trades += 1 if tenths > 0 else -1
             sums.tenths += tenths
             sums.value += tenths * cents
             if at_ms >= start_ms - self._closure_minutes.get(zone, 0) * MINUTE_MS - HOUR_MS:
@@ -95,6 +98,7 @@ class TradeSums:
                 ),
             )
             for (zone, start_ms, end_ms), sums in sorted(self._sums.items())
+            if sums.trades
         ]
 
 

@@ -6,6 +6,7 @@ from typing import Annotated
 
 from msgspec import Meta
 
+from tieline.continuous import recalls
 from tieline.continuous.contracts import ALL_PRODUCTS, Product
 from tieline.continuous.quotas import Quotas
 from tieline.continuous.units import to_cents, to_tenths
@@ -59,6 +60,8 @@ class ContinuousTerms(Entry, frozen=True, kw_only=True):
     products: tuple[Product, ...] = ALL_PRODUCTS
     view_depth: Annotated[int, Meta(ge=1, le=100)] = 10
     """The most orders that a local view shows on each side of a contract."""
+    recall_minutes: Annotated[int, Meta(ge=0, le=60)] = recalls.DEFAULT_MINUTES
+    """How long after a trade its NEMOs may ask for a recall. With 0 they never may."""
     areas: dict[str, AreaTerms] = {}
     borders: dict[str, BorderTerms] = {}
     shippers: dict[str, str] = {}

@@ -101,7 +101,7 @@ class _Recording:
                 if isinstance(command, c.Halt):
                     self.spans[name] = command.start_ms, command.end_ms
                 yield replace(command, id=name), self.spans.get(name)
-            case c.SetCapacity() | c.SetRamp() | c.SetNetPositionLimit() | c.SetLineSetLimit():
+            case c.SetCapacity() | c.SetRamp() | c.SetNetPositionLimit() | c.SetLineSetLimit() | c.UndoAllocation():
                 yield command, (command.start_ms, command.end_ms)
             case c.HandOverCapacity():
                 yield command, self.spans.setdefault(command.auction, (command.start_ms, command.end_ms))

@@ -2,7 +2,7 @@
 
 from array import array
 from collections import defaultdict
-from collections.abc import AsyncGenerator
+from collections.abc import AsyncGenerator, Iterable
 from contextlib import aclosing
 from typing import NamedTuple
 
@@ -31,21 +31,22 @@ class Trades(NamedTuple):
 
 
 async def day_statistics(day: DeliveryDay, *, closed: bool) -> DayStatistics:
-    """A delivery day's volumes and weighted prices, by contract and zone."""
+    """A delivery day's volumes and weighted prices, by contract and zone, without recalled trades."""
     sums = TradeSums(day.closure_minutes)
     zones = day.zones
-    async for _, trades in _own_trades(day):
-        for trade in trades:
+    async for _, made, recalled in _own_trades(day):
+        for sign, trade in (*((1, each) for each in made), *((-1, each) for each in recalled)):
             buyer = zones.get(trade.buy_area) or await day.zone_of(trade.buy_area)
             seller = zones.get(trade.sell_area) or await day.zone_of(trade.sell_area)
-            sums.add(trade.at_ms, trade.start_ms, trade.end_ms, trade.quantity_tenths, trade.price_cents, buyer, seller)
+            tenths = sign * trade.quantity_tenths
+            sums.add(trade.at_ms, trade.start_ms, trade.end_ms, tenths, trade.price_cents, buyer, seller)
     return DayStatistics(day=day.day, closed=closed, contracts=sums.contracts())
 
 
 async def day_trades(day: DeliveryDay) -> Trades:
     """The times and deliveries of a delivery day's trades, as arrays."""
     figures = array("q")
-    async for logged_ms, trades in _own_trades(day):
+    async for logged_ms, trades, _ in _own_trades(day):
         for trade in trades:
             figures.extend((trade.id, trade.at_ms, logged_ms, trade.start_ms, trade.end_ms))
     return Trades(*np.array(figures, np.int64).reshape(-1, len(Trades._fields)).T)
@@ -74,12 +75,16 @@ async def shipped_ms(day: DeliveryDay, trades: Trades, caused_ms: Integers) -> I
     return np.where(lacking, UNKNOWN, latest_ms)
 
 
-async def _own_trades(day: DeliveryDay) -> AsyncGenerator[tuple[int, list[PublicTrade]], None]:
-    """With the time at which the log took them."""
+async def _own_trades(day: DeliveryDay) -> AsyncGenerator[tuple[int, list[PublicTrade], list[PublicTrade]], None]:
+    """The time at which the log took a message, and the day's trades that it makes and recalls."""
+
+    def own(trades: Iterable[PublicTrade]) -> list[PublicTrade]:
+        return [trade for trade in trades if first_ms <= trade.start_ms < end_ms]
+
     first_ms, end_ms = day.start_ms, day.end_ms
     async with aclosing(day.read(topics.PUBLIC_CONTINUOUS)) as entries:
         async for entry in entries:
-            if (message := decoded(entry, PublicTrades)) and message.trades:
-                if message.trades[0].at_ms >= end_ms:
+            if message := decoded(entry, PublicTrades):
+                if message.trades and message.trades[0].at_ms >= end_ms:
                     return
-                yield entry.time_ms, [trade for trade in message.trades if first_ms <= trade.start_ms < end_ms]
+                yield entry.time_ms, own(message.trades), own(message.recalled)

@@ -7,7 +7,7 @@ from typing import NamedTuple, TypeVar
 from google.protobuf.message import Message
 from msgspec.structs import asdict
 
-from tieline.continuous import CapacityGranted, work
+from tieline.continuous import CapacityGranted, RequestRecall, work
 from tieline.continuous.allowances import Allowances
 from tieline.continuous.handover import AuctionHolds
 from tieline.continuous.refusals import refusal
@@ -19,10 +19,12 @@ from tieline_machines.matching.instructions import command_of, explicit_request_
 from tieline_machines.matching.outbox import Outbox, refusal_message
 from tieline_proto.continuous.v1 import capacity_pb2, orders_pb2
 from tieline_proto.continuous.v1.matching_pb2 import CapacityRequests, NemoRequest, NemoRequests
+from tieline_proto.continuous.v1.recalls_pb2 import RecallDecision
 from tieline_proto.continuous.v1.updates_pb2 import Answer, TsoUpdate
 from tieline_runtime.hosting.requests import Request, RequestMemory, digest
 
 _Part = TypeVar("_Part", bound=Message)
+_CapacityPart = capacity_pb2.CapacityUpdate | capacity_pb2.RequestCapacity | RecallDecision
 
 
 class Turn(NamedTuple):
@@ -60,7 +62,11 @@ def answer_nemo(message: NemoRequests, turn: Turn) -> None:
 
     def decide(request: NemoRequest, session: MarketSession, answer: Answer) -> None:
         def carry_out(instruction: orders_pb2.Instruction) -> None:
-            turn.measures.run(session, command_of(instruction, nemo), turn.outbox)
+            command = command_of(instruction, nemo)
+            if isinstance(command, RequestRecall):
+                session.request_recall(command, turn.outbox)
+            else:
+                turn.measures.run(session, command, turn.outbox)
 
         _part_by_part(turn, party, session.market.quotas.nemo_burst_work, request.instructions, carry_out, answer)
 
@@ -74,22 +80,26 @@ def answer_nemo(message: NemoRequests, turn: Turn) -> None:
 
 
 def answer_capacity_request(message: CapacityRequests, turn: Turn) -> None:
-    """Carry out a TSO's updates or a participant's explicit requests, and tell the TSOs what was taken."""
+    """Carry out capacity updates, explicit requests or decisions on recalls, and tell the TSOs what was taken."""
     party = f"party {message.party}"  # the message does not give its sender's role
 
     def decide(request: CapacityRequests, session: MarketSession, answer: Answer) -> None:
         taken: list[capacity_pb2.CapacityUpdate] = []
 
-        def carry_out(part: capacity_pb2.CapacityUpdate | capacity_pb2.RequestCapacity) -> None:
+        def carry_out(part: _CapacityPart) -> None:
             if isinstance(part, capacity_pb2.CapacityUpdate):
                 session.run(update_of(part), turn.outbox)
                 taken.append(part)
-                return
-            for event in session.run(explicit_request_of(part, request.party), turn.outbox):
-                if isinstance(event, CapacityGranted):
-                    answer.granted.add(**asdict(event))
+            elif isinstance(part, RecallDecision):
+                if not part.HasField("grant"):
+                    raise refusal("MISSING_FIELD", part.trade_id, "grant", "say whether the recall is granted")
+                session.decide_recall(part.trade_id, part.grant, part.reason, turn.outbox)
+            else:
+                for event in session.run(explicit_request_of(part, request.party), turn.outbox):
+                    if isinstance(event, CapacityGranted):
+                        answer.granted.add(**asdict(event))
 
-        parts: list[capacity_pb2.CapacityUpdate | capacity_pb2.RequestCapacity] = [*request.updates, *request.requests]
+        parts: list[_CapacityPart] = [*request.updates, *request.requests, *request.recall_decisions]
         _part_by_part(turn, party, session.market.quotas.capacity_burst_work, parts, carry_out, answer)
         if taken or answer.granted:
             turn.outbox.tso().MergeFrom(TsoUpdate(party=request.party, updates=taken, granted=answer.granted))

@@ -23,7 +23,7 @@ _EXECUTIONS: dict[int, Any] = {
 }
 
 
-def command_of(instruction: pb.Instruction, nemo: str) -> c.Command:
+def command_of(instruction: pb.Instruction, nemo: str) -> c.Command | c.RequestRecall:
     """A NEMO's instruction. It is always in the name of `nemo`, so that no NEMO can touch another's orders."""
     kind = instruction.WhichOneof("kind")
     if kind is None:
@@ -116,7 +116,7 @@ def _given(message: Message, field: str) -> int | None:
     return value if message.HasField(field) else None
 
 
-INSTRUCTIONS: dict[str, Callable[[Any, str], c.Command]] = {
+INSTRUCTIONS: dict[str, Callable[[Any, str], c.Command | c.RequestRecall]] = {
     "order": _order,
     "basket": lambda basket, nemo: c.Basket(tuple(_order(order, nemo) for order in basket.orders)),
     "modify": _modify,
@@ -126,6 +126,7 @@ INSTRUCTIONS: dict[str, Callable[[Any, str], c.Command]] = {
     "cancel_all": lambda whose, nemo: c.CancelAll(whose.area, nemo, whose.participant),
     "cancel_all_after": lambda after, nemo: c.CancelAllAfter(after.participant, _given(after, "timeout_s"), nemo),
     "set_participant_limits": _participant_limits,
+    "request_recall": lambda wish, nemo: c.RequestRecall(wish.trade_id, wish.reason, nemo),
 }
 """By the member of `Instruction.kind`."""
 

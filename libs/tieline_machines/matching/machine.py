@@ -195,7 +195,10 @@ class MatchingMachine:
     def _note_day(self, message: TradingDay, time_ms: int, outbox: Outbox) -> None:
         limits = SetPriceLimits(message.min_price_cents, message.max_price_cents)
         gates = decode(message.gates, AnnounceDay)
-        self._announced.append(DayTerms(gates, decode(message.grid, Grid), limits, message.view_depth))
+        terms = DayTerms(gates, decode(message.grid, Grid), limits, message.view_depth)
+        if message.HasField("recall_minutes"):
+            terms.recall_minutes = message.recall_minutes
+        self._announced.append(terms)
 
     def _tick(self, message: Tick, time_ms: int, outbox: Outbox) -> None:
         for terms in self._announced:

@@ -8,6 +8,7 @@ from msgspec.structs import asdict
 
 from tieline.continuous import Event, FlowLimit, Grid, LocalView, OrderReport, ShippingSchedule, Trade, ViewChange
 from tieline.continuous.handover import HandedBorder
+from tieline.continuous.recalls import Recall
 from tieline.errors import Refusal
 from tieline_proto.common.v1 import common_pb2
 from tieline_proto.continuous.v1 import capacity_pb2, orders_pb2
@@ -54,6 +55,14 @@ class Outbox:
         reply = Reply(call_id=call_id)
         self._others.append(Output(topics.continuous_answers(nemo), reply))
         return reply
+
+    def recall(self, recall: Recall) -> None:
+        """Tell both NEMOs where a recall stands, and everybody if it was granted."""
+        state = f"RECALL_STATE_{recall.state.upper()}"
+        for nemo, fill in _fills(recall.trade):
+            self.nemo(nemo).recalls.add(fill=fill, state=state, reason=recall.decision_reason)
+        if recall.state == "granted":
+            self._public_trades().recalled.add(**public_fields(recall.trade))
 
     def warn_tsos(self, refusal: Refusal) -> None:
         """Report settings or flows that the market could not take on."""
@@ -128,38 +137,52 @@ class Outbox:
         yield from self._others
 
     def _trade(self, trade: Trade) -> None:
-        terms: dict[str, Any] = {
-            "at_ms": trade.at_ms,
-            "start_ms": trade.start_ms,
-            "end_ms": trade.end_ms,
-            "quantity_tenths": trade.quantity_tenths,
-            "price_cents": trade.price_cents,
-        }
-        for side, nemo, participant, order, area, left in (
-            (
-                _SIDES["buy"],
-                trade.buy_nemo,
-                trade.buy_participant,
-                trade.buy_order,
-                trade.buy_area,
-                trade.buy_open_tenths,
-            ),
-            (
-                _SIDES["sell"],
-                trade.sell_nemo,
-                trade.sell_participant,
-                trade.sell_order,
-                trade.sell_area,
-                trade.sell_open_tenths,
-            ),
-        ):
-            own = dict(terms, order_id=order, area=area, side=side, open_tenths=left, participant=participant or None)
-            own["trade_id"] = trade.id
-            self.nemo(nemo).reports.add(fill=own)
+        for nemo, fill in _fills(trade):
+            self.nemo(nemo).reports.add(fill=fill)
+        self._public_trades().trades.add(**public_fields(trade))
+
+    def _public_trades(self) -> PublicTrades:
         if not self._public or len(self._public[-1].trades) >= MAX_REPORTS:
             self._public.append(PublicTrades())
-        areas = {"buy_area": trade.buy_area, "sell_area": trade.sell_area}
-        self._public[-1].trades.add(id=trade.id, batch=trade.batch, **areas, **terms)
+        return self._public[-1]
+
+
+def _terms(trade: Trade) -> dict[str, Any]:
+    return {
+        "at_ms": trade.at_ms,
+        "start_ms": trade.start_ms,
+        "end_ms": trade.end_ms,
+        "quantity_tenths": trade.quantity_tenths,
+        "price_cents": trade.price_cents,
+    }
+
+
+def _fills(trade: Trade) -> tuple[tuple[str, dict[str, Any]], ...]:
+    """The buyer's NEMO with the fields of its `Fill`, and then the seller's."""
+    terms = _terms(trade)
+    terms["trade_id"] = trade.id
+    bought = dict(
+        terms,
+        side=_SIDES["buy"],
+        order_id=trade.buy_order,
+        area=trade.buy_area,
+        open_tenths=trade.buy_open_tenths,
+        participant=trade.buy_participant or None,
+    )
+    sold = dict(
+        terms,
+        side=_SIDES["sell"],
+        order_id=trade.sell_order,
+        area=trade.sell_area,
+        open_tenths=trade.sell_open_tenths,
+        participant=trade.sell_participant or None,
+    )
+    return (trade.buy_nemo, bought), (trade.sell_nemo, sold)
+
+
+def public_fields(trade: Trade) -> dict[str, Any]:
+    """The fields of a `PublicTrade` message, which names no order, participant or NEMO."""
+    return dict(_terms(trade), id=trade.id, batch=trade.batch, buy_area=trade.buy_area, sell_area=trade.sell_area)
 
 
 def refusal_message(refusal: Refusal) -> common_pb2.Refusal:

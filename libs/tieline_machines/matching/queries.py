@@ -12,7 +12,7 @@ from tieline.continuous.validation import check_span
 from tieline.errors import InputError
 from tieline.market.party import Party, Role
 from tieline_machines.matching.answers import Turn
-from tieline_machines.matching.outbox import contract_view, refusal_message, report_fields
+from tieline_machines.matching.outbox import contract_view, public_fields, refusal_message, report_fields
 from tieline_proto.continuous.v1 import capacity_pb2, matching_pb2
 from tieline_proto.continuous.v1.matching_pb2 import Query, Reply, Span
 from tieline_runtime import topics
@@ -91,6 +91,18 @@ def _operators_summary(query: Query, session: MarketSession, turn: Turn, reply: 
         reply.contracts.append(contract_view(market.local_view(area, span.start_ms, span.end_ms, session.views.depth)))
 
 
+def _recalls(query: Query, session: MarketSession, turn: Turn, reply: Reply) -> None:
+    for recall in session.recalls.waiting.values():
+        reply.recalls.add(
+            trade=public_fields(recall.trade),
+            nemo=recall.nemo,
+            reason=recall.reason,
+            requested_ms=recall.requested_ms,
+            buy_nemo=recall.trade.buy_nemo,
+            sell_nemo=recall.trade.sell_nemo,
+        )
+
+
 def _empty(query: Query, session: MarketSession, turn: Turn, reply: Reply) -> None:
     raise refusal("UNKNOWN_AREA", "", "area", "there is no scheduling area ''")  # as the first rules answered
 
@@ -107,6 +119,7 @@ QUERIES: dict[str | None, Callable[[Query, MarketSession, Turn, Reply], None]] =
     "capacities": _capacities,
     "schedules": _schedules,
     "glance": _operators_summary,
+    "recalls": _recalls,
     None: _empty,
 }
 """By the member of `Query.kind`."""

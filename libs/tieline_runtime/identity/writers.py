@@ -40,7 +40,7 @@ REQUESTS: Mapping[str, Collection[str]] = {
     "tso": (
         *("submit_network", "get_network", "review_tso_result", "submit_shadow_bids"),
         *("get_overview", "intervene", "announce_measure", "end_measure"),
-        *("capacities", "schedules"),
+        *("capacities", "schedules", "recalls"),
     ),
     INTAKE: (
         *("list_auctions", "submit_orders", "replace_orders", "withdraw_orders", "list_orders", "explain_order"),

@@ -60,7 +60,12 @@ class ContinuousGateway:
                 yield entry
 
 
-NAME_CODES = {"request_id": "INVALID_REQUEST_ID", "tso": "INVALID_TSO", "participant": "INVALID_PARTICIPANT"}
+NAME_CODES = {
+    "request_id": "INVALID_REQUEST_ID",
+    "tso": "INVALID_TSO",
+    "operator": "INVALID_VALUE",
+    "participant": "INVALID_PARTICIPANT",
+}
 
 
 def name_refusal(field: str, name: str) -> Refusal | None:

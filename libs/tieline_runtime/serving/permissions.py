@@ -56,6 +56,8 @@ RULES = {
     f"{CONTINUOUS}.CapacityService/GetBorderSchedules": Rule((*GRID, *OVERSIGHT), narrow=borders.narrow_schedules),
     f"{CONTINUOUS}.CapacityService/GetHubToHub": Rule((*GRID, *OVERSIGHT, Role.PARTICIPANT)),
     f"{CONTINUOUS}.CapacityService/StreamTsoUpdates": Rule((*GRID, *OVERSIGHT), narrow=borders.narrow_updates),
+    f"{CONTINUOUS}.RecallService/ListRecalls": Rule(OVERSIGHT),
+    f"{CONTINUOUS}.RecallService/DecideRecall": Rule([Role.OPERATOR], "operator"),
     f"{AUCTION}.OperatorService/Intervene": Rule([Role.OPERATOR], "operator"),
     f"{AUCTION}.OperatorService/AnnounceMeasure": Rule([Role.OPERATOR], "operator"),
     f"{AUCTION}.OperatorService/EndMeasure": Rule([Role.OPERATOR], "operator"),

@@ -157,6 +157,33 @@ def cancel(auction_id: str, target: Target, operator: str, **why: Any) -> None:
     _act(target, operator, lambda client: client.cancel(auction_id, **why))
 
 
+@command.command("recalls")
+@target_options
+def recalls(target: Target) -> None:
+    """List the recalls of continuous trades that wait for a decision."""
+    from tieline.continuous.units import format_ms
+
+    waiting = call(target, "", lambda client: client.recalls())
+    for each in waiting:
+        trade = each.trade
+        terms = f"{trade.quantity_tenths / 10} MW at {trade.price_cents / 100:.2f} for {format_ms(trade.start_ms)}"
+        sides = f"{each.sell_nemo}@{trade.sell_area} to {each.buy_nemo}@{trade.buy_area}"
+        say(printable(f"Trade {trade.id}: {terms}, from {sides}. {each.nemo} asks: {each.reason}"))
+    if not waiting:
+        say("No recall waits for a decision.")
+
+
+@command.command("decide-recall")
+@click.argument("trade_id", type=click.IntRange(1, 2**63))
+@click.argument("decision", type=click.Choice(["grant", "refuse"]))
+@click.option("--reason", required=True, help="Why. Both NEMOs see it.")
+@change_options
+def decide_recall(trade_id: int, decision: str, target: Target, operator: str, **why: Any) -> None:
+    """Take a continuous trade back, or let it stand."""
+    call(target, operator, lambda client: client.decide_recall(trade_id, grant=decision == "grant", **why))
+    say(f"Trade {trade_id} {'is void' if decision == 'grant' else 'stands'}.")
+
+
 def _act(target: Target, operator: str, ask: Callable[["AsyncOperatorClient"], Awaitable["Outcome"]]) -> "Status":
     outcome = call(target, operator, ask)
     _show(outcome.auction)

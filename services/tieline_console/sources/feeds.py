@@ -106,9 +106,12 @@ class Trades:
         self._latest: deque[PublicTrade] = deque(maxlen=KEPT_TRADES)
 
     async def read(self) -> list[PublicTrade]:
-        """The latest trades, the newest first."""
+        """The latest trades that stand, the newest first."""
         async for _, message in self._tail.news():
             self._latest.extendleft(message.trades[-KEPT_TRADES:])
+            for trade in message.recalled:
+                if trade in self._latest:
+                    self._latest.remove(trade)
         return list(self._latest)
 
 

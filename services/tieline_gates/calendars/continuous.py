@@ -30,5 +30,6 @@ def announcements(settings: Settings, now: datetime) -> Iterator[Announcement]:
             min_price_cents=to_cents(terms.min_price),
             max_price_cents=to_cents(terms.max_price),
             view_depth=terms.view_depth,
+            recall_minutes=terms.recall_minutes,
         )
         yield Announcement(str(day), message, [from_ms(at_ms) for at_ms in due_ms])

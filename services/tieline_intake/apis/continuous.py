@@ -89,9 +89,8 @@ class Trading(TradingServiceServicer):
         after_sequence = request.after_sequence if request.HasField("after_sequence") else None
         async with aclosing(self._gateway.feed(context, topics.PUBLIC_CONTINUOUS, after_sequence)) as entries:
             async for entry in entries:
-                yield pb.StreamTradesResponse(
-                    sequence=entry.sequence, trades=PublicTrades.FromString(entry.value).trades
-                )
+                public = PublicTrades.FromString(entry.value)
+                yield pb.StreamTradesResponse(sequence=entry.sequence, trades=public.trades, recalled=public.recalled)
 
     async def _query(self, call: Call, query: Query) -> Reply:
         query.nemo = self._gateway.nemo

@@ -34,12 +34,12 @@ HEALTH = "/grpc.health.v1.Health/Check"
 # Written out again, so that a change to the product's table has to be made twice.
 READS = {"GetNetwork", "StreamTsoResults", "StreamDocuments", "GetBorderSchedules", "StreamTsoUpdates"}
 CAPACITIES = {"GetCapacities", "GetHubToHub"}
-OVERSIGHT = READS | CAPACITIES | {"GetOverview", "ListIncidents", "GetAnonymousInput"}
+OVERSIGHT = READS | CAPACITIES | {"GetOverview", "ListIncidents", "GetAnonymousInput", "ListRecalls"}
 AT_THE_TSO_PORT = {
     "tso.west": READS | CAPACITIES | {"SubmitNetwork", "UpdateCapacity", "ReviewTsoResult"},
     "calculator.calc": READS | CAPACITIES | {"SubmitNetwork", "UpdateCapacity"},
     "participant.trader": CAPACITIES | {"SubmitShadowBids", "GetShadowRights", "AllocateCapacity"},
-    "operator.ada": OVERSIGHT | {"Intervene", "AnnounceMeasure", "EndMeasure", "UpdateCapacity"},
+    "operator.ada": OVERSIGHT | {"Intervene", "AnnounceMeasure", "EndMeasure", "UpdateCapacity", "DecideRecall"},
     "regulator.agency": OVERSIGHT,
     "parallel.second": {"GetAnonymousInput"},
     "nemo.north": set(),

@@ -25,10 +25,11 @@ _sym_db = _symbol_database.Default()
 from tieline_proto.common.v1 import common_pb2 as tieline__proto_dot_common_dot_v1_dot_common__pb2
 from tieline_proto.continuous.v1 import capacity_pb2 as tieline__proto_dot_continuous_dot_v1_dot_capacity__pb2
 from tieline_proto.continuous.v1 import orders_pb2 as tieline__proto_dot_continuous_dot_v1_dot_orders__pb2
+from tieline_proto.continuous.v1 import recalls_pb2 as tieline__proto_dot_continuous_dot_v1_dot_recalls__pb2
 from tieline_proto.continuous.v1 import updates_pb2 as tieline__proto_dot_continuous_dot_v1_dot_updates__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n*tieline_proto/continuous/v1/matching.proto\x12\x1btieline_proto.continuous.v1\x1a$tieline_proto/common/v1/common.proto\x1a*tieline_proto/continuous/v1/capacity.proto\x1a(tieline_proto/continuous/v1/orders.proto\x1a)tieline_proto/continuous/v1/updates.proto\"2\n\x04\x41rea\x12\n\n\x02id\x18\x01 \x01(\t\x12\x0c\n\x04zone\x18\x02 \x01(\t\x12\x10\n\x08products\x18\x03 \x03(\t\"\x8e\x01\n\x06\x42order\x12\x11\n\tfrom_area\x18\x01 \x01(\t\x12\x0f\n\x07to_area\x18\x02 \x01(\t\x12\n\n\x02id\x18\x03 \x01(\t\x12\x0c\n\x04\x63ost\x18\x04 \x01(\x03\x12\n\n\x02\x64\x63\x18\x05 \x01(\x08\x12\x18\n\x0bramp_tenths\x18\x06 \x01(\x03H\x00\x88\x01\x01\x12\x10\n\x08\x65xplicit\x18\x07 \x01(\x08\x42\x0e\n\x0c_ramp_tenths\"\\\n\x03Hub\x12\x0c\n\x04nemo\x18\x01 \x01(\t\x12\x0c\n\x04\x61rea\x18\x02 \x01(\t\x12\x16\n\x0e\x63learing_house\x18\x03 \x01(\t\x12\x0f\n\x07shipper\x18\x04 \x01(\t\x12\x10\n\x08products\x18\x05 \x03(\t\"\x93\x02\n\x06Quotas\x12\x13\n\x0blive_orders\x18\x01 \x01(\x03\x12\x13\n\x0blive_blocks\x18\x02 \x01(\x03\x12\x16\n\x0eiceberg_slices\x18\x03 \x01(\x03\x12\r\n\x05halts\x18\x04 \x01(\x03\x12\x12\n\norder_work\x18\x05 \x01(\x03\x12\x12\n\nbatch_work\x18\x06 \x01(\x03\x12\x11\n\tview_work\x18\x07 \x01(\x03\x12\x17\n\x0fpublishing_work\x18\x08 \x01(\x03\x12\x17\n\x0fnemo_burst_work\x18\t \x01(\x03\x12\x1b\n\x13\x63\x61pacity_burst_work\x18\n \x01(\x03\x12\x18\n\x10party_work_per_s\x18\x0b \x01(\x03\x12\x14\n\x0cparticipants\x18\x0c \x01(\x03\"\xe5\x01\n\x04Grid\x12\x30\n\x05\x61reas\x18\x01 \x03(\x0b\x32!.tieline_proto.continuous.v1.Area\x12\x34\n\x07\x62orders\x18\x02 \x03(\x0b\x32#.tieline_proto.continuous.v1.Border\x12.\n\x04hubs\x18\x03 \x03(\x0b\x32 .tieline_proto.continuous.v1.Hub\x12\x10\n\x08timezone\x18\x04 \x01(\t\x12\x33\n\x06quotas\x18\x05 \x01(\x0b\x32#.tieline_proto.continuous.v1.Quotas\"\xfd\x02\n\x08\x44\x61yGates\x12\x0b\n\x03\x64\x61y\x18\x01 \x01(\t\x12\x10\n\x08opens_ms\x18\x02 \x01(\x03\x12\x1c\n\x14\x63ross_zonal_opens_ms\x18\x03 \x01(\x03\x12_\n\x16\x62order_closure_minutes\x18\x04 \x03(\x0b\x32?.tieline_proto.continuous.v1.DayGates.BorderClosureMinutesEntry\x12[\n\x14\x61rea_closure_minutes\x18\x05 \x03(\x0b\x32=.tieline_proto.continuous.v1.DayGates.AreaClosureMinutesEntry\x1a;\n\x19\x42orderClosureMinutesEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x05:\x02\x38\x01\x1a\x39\n\x17\x41reaClosureMinutesEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x05:\x02\x38\x01\"\xb9\x01\n\nTradingDay\x12\x34\n\x05gates\x18\x01 \x01(\x0b\x32%.tieline_proto.continuous.v1.DayGates\x12/\n\x04grid\x18\x02 \x01(\x0b\x32!.tieline_proto.continuous.v1.Grid\x12\x17\n\x0fmin_price_cents\x18\x03 \x01(\x12\x12\x17\n\x0fmax_price_cents\x18\x04 \x01(\x12\x12\x12\n\nview_depth\x18\x05 \x01(\r\"\x87\x01\n\x10WidenPriceLimits\x12\x0f\n\x07\x66rom_ms\x18\x01 \x01(\x03\x12\x1c\n\x0fmin_price_cents\x18\x02 \x01(\x12H\x00\x88\x01\x01\x12\x1c\n\x0fmax_price_cents\x18\x03 \x01(\x12H\x01\x88\x01\x01\x42\x12\n\x10_min_price_centsB\x12\n\x10_max_price_cents\"\xa8\x01\n\x0bNemoRequest\x12\x12\n\nrequest_id\x18\x01 \x01(\t\x12>\n\x0cinstructions\x18\x02 \x03(\x0b\x32(.tieline_proto.continuous.v1.Instruction\x12\x31\n\x07refusal\x18\x03 \x01(\x0b\x32 .tieline_proto.common.v1.Refusal\x12\x12\n\nexpires_ms\x18\x1e \x01(\x03\"i\n\x0cNemoRequests\x12\x0f\n\x07\x63\x61ll_id\x18\x01 \x01(\t\x12\x0c\n\x04nemo\x18\x02 \x01(\t\x12:\n\x08requests\x18\x03 \x03(\x0b\x32(.tieline_proto.continuous.v1.NemoRequest\"\xd8\x01\n\x10\x43\x61pacityRequests\x12\x0f\n\x07\x63\x61ll_id\x18\x01 \x01(\t\x12\r\n\x05party\x18\x02 \x01(\t\x12\x12\n\nrequest_id\x18\x03 \x01(\t\x12<\n\x07updates\x18\x04 \x03(\x0b\x32+.tieline_proto.continuous.v1.CapacityUpdate\x12>\n\x08requests\x18\x05 \x03(\x0b\x32,.tieline_proto.continuous.v1.RequestCapacity\x12\x12\n\nexpires_ms\x18\x1e \x01(\x03\"(\n\x04Span\x12\x10\n\x08start_ms\x18\x01 \x01(\x03\x12\x0e\n\x06\x65nd_ms\x18\x02 \x01(\x03\"K\n\x06Glance\x12\x0c\n\x04\x61rea\x18\x01 \x01(\t\x12\x33\n\x08\x63ontract\x18\x02 \x01(\x0b\x32!.tieline_proto.continuous.v1.Span\"\x94\x02\n\x05Query\x12\x0f\n\x07\x63\x61ll_id\x18\x01 \x01(\t\x12\x0c\n\x04nemo\x18\x02 \x01(\t\x12\x15\n\x0blive_orders\x18\x03 \x01(\x08H\x00\x12\x14\n\nlocal_view\x18\x04 \x01(\tH\x00\x12\x0f\n\x05watch\x18\x05 \x01(\tH\x00\x12\x37\n\ncapacities\x18\x06 \x01(\x0b\x32!.tieline_proto.continuous.v1.SpanH\x00\x12\x36\n\tschedules\x18\x07 \x01(\x0b\x32!.tieline_proto.continuous.v1.SpanH\x00\x12\x35\n\x06glance\x18\x08 \x01(\x0b\x32#.tieline_proto.continuous.v1.GlanceH\x00\x42\x06\n\x04kind\"\xa1\x06\n\x05Reply\x12\x0f\n\x07\x63\x61ll_id\x18\x01 \x01(\t\x12\x31\n\x07refusal\x18\x02 \x01(\x0b\x32 .tieline_proto.common.v1.Refusal\x12\x33\n\x06\x61nswer\x18\x03 \x01(\x0b\x32#.tieline_proto.continuous.v1.Answer\x12\x10\n\x08sequence\x18\x04 \x01(\x04\x12\x38\n\x06orders\x18\x05 \x03(\x0b\x32(.tieline_proto.continuous.v1.OrderReport\x12<\n\tcontracts\x18\x06 \x03(\x0b\x32).tieline_proto.continuous.v1.ContractView\x12<\n\x07\x62orders\x18\x07 \x03(\x0b\x32+.tieline_proto.continuous.v1.BorderCapacity\x12/\n\x04grid\x18\x08 \x01(\x0b\x32!.tieline_proto.continuous.v1.Grid\x12>\n\tschedules\x18\t \x03(\x0b\x32+.tieline_proto.continuous.v1.BorderSchedule\x12\x30\n\x05halts\x18\n \x03(\x0b\x32!.tieline_proto.continuous.v1.Halt\x12\x38\n\rauction_halts\x18\x0b \x03(\x0b\x32!.tieline_proto.continuous.v1.Halt\x12@\n\x15\x63ontracts_with_orders\x18\x0c \x03(\x0b\x32!.tieline_proto.continuous.v1.Span\x12\x17\n\x0fmin_price_cents\x18\r \x01(\x12\x12\x17\n\x0fmax_price_cents\x18\x0e \x01(\x12\x12\x37\n\x06limits\x18\x0f \x01(\x0b\x32\'.tieline_proto.continuous.v1.FlowLimits\x12M\n\x12participant_limits\x18\x10 \x03(\x0b\x32\x31.tieline_proto.continuous.v1.SetParticipantLimits\"+\n\x07Publish\x12\r\n\x05views\x18\x01 \x01(\r\x12\x11\n\tschedules\x18\x02 \x01(\rBG\n\x1btieline_proto.continuous.v1Z(tieline/proto/continuous/v1;continuousv1b\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n*tieline_proto/continuous/v1/matching.proto\x12\x1btieline_proto.continuous.v1\x1a$tieline_proto/common/v1/common.proto\x1a*tieline_proto/continuous/v1/capacity.proto\x1a(tieline_proto/continuous/v1/orders.proto\x1a)tieline_proto/continuous/v1/recalls.proto\x1a)tieline_proto/continuous/v1/updates.proto\"2\n\x04\x41rea\x12\n\n\x02id\x18\x01 \x01(\t\x12\x0c\n\x04zone\x18\x02 \x01(\t\x12\x10\n\x08products\x18\x03 \x03(\t\"\x8e\x01\n\x06\x42order\x12\x11\n\tfrom_area\x18\x01 \x01(\t\x12\x0f\n\x07to_area\x18\x02 \x01(\t\x12\n\n\x02id\x18\x03 \x01(\t\x12\x0c\n\x04\x63ost\x18\x04 \x01(\x03\x12\n\n\x02\x64\x63\x18\x05 \x01(\x08\x12\x18\n\x0bramp_tenths\x18\x06 \x01(\x03H\x00\x88\x01\x01\x12\x10\n\x08\x65xplicit\x18\x07 \x01(\x08\x42\x0e\n\x0c_ramp_tenths\"\\\n\x03Hub\x12\x0c\n\x04nemo\x18\x01 \x01(\t\x12\x0c\n\x04\x61rea\x18\x02 \x01(\t\x12\x16\n\x0e\x63learing_house\x18\x03 \x01(\t\x12\x0f\n\x07shipper\x18\x04 \x01(\t\x12\x10\n\x08products\x18\x05 \x03(\t\"\x93\x02\n\x06Quotas\x12\x13\n\x0blive_orders\x18\x01 \x01(\x03\x12\x13\n\x0blive_blocks\x18\x02 \x01(\x03\x12\x16\n\x0eiceberg_slices\x18\x03 \x01(\x03\x12\r\n\x05halts\x18\x04 \x01(\x03\x12\x12\n\norder_work\x18\x05 \x01(\x03\x12\x12\n\nbatch_work\x18\x06 \x01(\x03\x12\x11\n\tview_work\x18\x07 \x01(\x03\x12\x17\n\x0fpublishing_work\x18\x08 \x01(\x03\x12\x17\n\x0fnemo_burst_work\x18\t \x01(\x03\x12\x1b\n\x13\x63\x61pacity_burst_work\x18\n \x01(\x03\x12\x18\n\x10party_work_per_s\x18\x0b \x01(\x03\x12\x14\n\x0cparticipants\x18\x0c \x01(\x03\"\xe5\x01\n\x04Grid\x12\x30\n\x05\x61reas\x18\x01 \x03(\x0b\x32!.tieline_proto.continuous.v1.Area\x12\x34\n\x07\x62orders\x18\x02 \x03(\x0b\x32#.tieline_proto.continuous.v1.Border\x12.\n\x04hubs\x18\x03 \x03(\x0b\x32 .tieline_proto.continuous.v1.Hub\x12\x10\n\x08timezone\x18\x04 \x01(\t\x12\x33\n\x06quotas\x18\x05 \x01(\x0b\x32#.tieline_proto.continuous.v1.Quotas\"\xfd\x02\n\x08\x44\x61yGates\x12\x0b\n\x03\x64\x61y\x18\x01 \x01(\t\x12\x10\n\x08opens_ms\x18\x02 \x01(\x03\x12\x1c\n\x14\x63ross_zonal_opens_ms\x18\x03 \x01(\x03\x12_\n\x16\x62order_closure_minutes\x18\x04 \x03(\x0b\x32?.tieline_proto.continuous.v1.DayGates.BorderClosureMinutesEntry\x12[\n\x14\x61rea_closure_minutes\x18\x05 \x03(\x0b\x32=.tieline_proto.continuous.v1.DayGates.AreaClosureMinutesEntry\x1a;\n\x19\x42orderClosureMinutesEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x05:\x02\x38\x01\x1a\x39\n\x17\x41reaClosureMinutesEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x05:\x02\x38\x01\"\xe9\x01\n\nTradingDay\x12\x34\n\x05gates\x18\x01 \x01(\x0b\x32%.tieline_proto.continuous.v1.DayGates\x12/\n\x04grid\x18\x02 \x01(\x0b\x32!.tieline_proto.continuous.v1.Grid\x12\x17\n\x0fmin_price_cents\x18\x03 \x01(\x12\x12\x17\n\x0fmax_price_cents\x18\x04 \x01(\x12\x12\x12\n\nview_depth\x18\x05 \x01(\r\x12\x1b\n\x0erecall_minutes\x18\x06 \x01(\rH\x00\x88\x01\x01\x42\x11\n\x0f_recall_minutes\"\x87\x01\n\x10WidenPriceLimits\x12\x0f\n\x07\x66rom_ms\x18\x01 \x01(\x03\x12\x1c\n\x0fmin_price_cents\x18\x02 \x01(\x12H\x00\x88\x01\x01\x12\x1c\n\x0fmax_price_cents\x18\x03 \x01(\x12H\x01\x88\x01\x01\x42\x12\n\x10_min_price_centsB\x12\n\x10_max_price_cents\"\xa8\x01\n\x0bNemoRequest\x12\x12\n\nrequest_id\x18\x01 \x01(\t\x12>\n\x0cinstructions\x18\x02 \x03(\x0b\x32(.tieline_proto.continuous.v1.Instruction\x12\x31\n\x07refusal\x18\x03 \x01(\x0b\x32 .tieline_proto.common.v1.Refusal\x12\x12\n\nexpires_ms\x18\x1e \x01(\x03\"i\n\x0cNemoRequests\x12\x0f\n\x07\x63\x61ll_id\x18\x01 \x01(\t\x12\x0c\n\x04nemo\x18\x02 \x01(\t\x12:\n\x08requests\x18\x03 \x03(\x0b\x32(.tieline_proto.continuous.v1.NemoRequest\"\x9f\x02\n\x10\x43\x61pacityRequests\x12\x0f\n\x07\x63\x61ll_id\x18\x01 \x01(\t\x12\r\n\x05party\x18\x02 \x01(\t\x12\x12\n\nrequest_id\x18\x03 \x01(\t\x12<\n\x07updates\x18\x04 \x03(\x0b\x32+.tieline_proto.continuous.v1.CapacityUpdate\x12>\n\x08requests\x18\x05 \x03(\x0b\x32,.tieline_proto.continuous.v1.RequestCapacity\x12\x45\n\x10recall_decisions\x18\x06 \x03(\x0b\x32+.tieline_proto.continuous.v1.RecallDecision\x12\x12\n\nexpires_ms\x18\x1e \x01(\x03\"(\n\x04Span\x12\x10\n\x08start_ms\x18\x01 \x01(\x03\x12\x0e\n\x06\x65nd_ms\x18\x02 \x01(\x03\"K\n\x06Glance\x12\x0c\n\x04\x61rea\x18\x01 \x01(\t\x12\x33\n\x08\x63ontract\x18\x02 \x01(\x0b\x32!.tieline_proto.continuous.v1.Span\"\xa7\x02\n\x05Query\x12\x0f\n\x07\x63\x61ll_id\x18\x01 \x01(\t\x12\x0c\n\x04nemo\x18\x02 \x01(\t\x12\x15\n\x0blive_orders\x18\x03 \x01(\x08H\x00\x12\x14\n\nlocal_view\x18\x04 \x01(\tH\x00\x12\x0f\n\x05watch\x18\x05 \x01(\tH\x00\x12\x37\n\ncapacities\x18\x06 \x01(\x0b\x32!.tieline_proto.continuous.v1.SpanH\x00\x12\x36\n\tschedules\x18\x07 \x01(\x0b\x32!.tieline_proto.continuous.v1.SpanH\x00\x12\x35\n\x06glance\x18\x08 \x01(\x0b\x32#.tieline_proto.continuous.v1.GlanceH\x00\x12\x11\n\x07recalls\x18\t \x01(\x08H\x00\x42\x06\n\x04kind\"\xdb\x06\n\x05Reply\x12\x0f\n\x07\x63\x61ll_id\x18\x01 \x01(\t\x12\x31\n\x07refusal\x18\x02 \x01(\x0b\x32 .tieline_proto.common.v1.Refusal\x12\x33\n\x06\x61nswer\x18\x03 \x01(\x0b\x32#.tieline_proto.continuous.v1.Answer\x12\x10\n\x08sequence\x18\x04 \x01(\x04\x12\x38\n\x06orders\x18\x05 \x03(\x0b\x32(.tieline_proto.continuous.v1.OrderReport\x12<\n\tcontracts\x18\x06 \x03(\x0b\x32).tieline_proto.continuous.v1.ContractView\x12<\n\x07\x62orders\x18\x07 \x03(\x0b\x32+.tieline_proto.continuous.v1.BorderCapacity\x12/\n\x04grid\x18\x08 \x01(\x0b\x32!.tieline_proto.continuous.v1.Grid\x12>\n\tschedules\x18\t \x03(\x0b\x32+.tieline_proto.continuous.v1.BorderSchedule\x12\x30\n\x05halts\x18\n \x03(\x0b\x32!.tieline_proto.continuous.v1.Halt\x12\x38\n\rauction_halts\x18\x0b \x03(\x0b\x32!.tieline_proto.continuous.v1.Halt\x12@\n\x15\x63ontracts_with_orders\x18\x0c \x03(\x0b\x32!.tieline_proto.continuous.v1.Span\x12\x17\n\x0fmin_price_cents\x18\r \x01(\x12\x12\x17\n\x0fmax_price_cents\x18\x0e \x01(\x12\x12\x37\n\x06limits\x18\x0f \x01(\x0b\x32\'.tieline_proto.continuous.v1.FlowLimits\x12M\n\x12participant_limits\x18\x10 \x03(\x0b\x32\x31.tieline_proto.continuous.v1.SetParticipantLimits\x12\x38\n\x07recalls\x18\x11 \x03(\x0b\x32\'.tieline_proto.continuous.v1.OpenRecall\"+\n\x07Publish\x12\r\n\x05views\x18\x01 \x01(\r\x12\x11\n\tschedules\x18\x02 \x01(\rBG\n\x1btieline_proto.continuous.v1Z(tieline/proto/continuous/v1;continuousv1b\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -40,40 +41,40 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_DAYGATES_BORDERCLOSUREMINUTESENTRY']._serialized_options = b'8\001'
   _globals['_DAYGATES_AREACLOSUREMINUTESENTRY']._loaded_options = None
   _globals['_DAYGATES_AREACLOSUREMINUTESENTRY']._serialized_options = b'8\001'
-  _globals['_AREA']._serialized_start=242
-  _globals['_AREA']._serialized_end=292
-  _globals['_BORDER']._serialized_start=295
-  _globals['_BORDER']._serialized_end=437
-  _globals['_HUB']._serialized_start=439
-  _globals['_HUB']._serialized_end=531
-  _globals['_QUOTAS']._serialized_start=534
-  _globals['_QUOTAS']._serialized_end=809
-  _globals['_GRID']._serialized_start=812
-  _globals['_GRID']._serialized_end=1041
-  _globals['_DAYGATES']._serialized_start=1044
-  _globals['_DAYGATES']._serialized_end=1425
-  _globals['_DAYGATES_BORDERCLOSUREMINUTESENTRY']._serialized_start=1307
-  _globals['_DAYGATES_BORDERCLOSUREMINUTESENTRY']._serialized_end=1366
-  _globals['_DAYGATES_AREACLOSUREMINUTESENTRY']._serialized_start=1368
-  _globals['_DAYGATES_AREACLOSUREMINUTESENTRY']._serialized_end=1425
-  _globals['_TRADINGDAY']._serialized_start=1428
-  _globals['_TRADINGDAY']._serialized_end=1613
-  _globals['_WIDENPRICELIMITS']._serialized_start=1616
-  _globals['_WIDENPRICELIMITS']._serialized_end=1751
-  _globals['_NEMOREQUEST']._serialized_start=1754
-  _globals['_NEMOREQUEST']._serialized_end=1922
-  _globals['_NEMOREQUESTS']._serialized_start=1924
-  _globals['_NEMOREQUESTS']._serialized_end=2029
-  _globals['_CAPACITYREQUESTS']._serialized_start=2032
-  _globals['_CAPACITYREQUESTS']._serialized_end=2248
-  _globals['_SPAN']._serialized_start=2250
-  _globals['_SPAN']._serialized_end=2290
-  _globals['_GLANCE']._serialized_start=2292
-  _globals['_GLANCE']._serialized_end=2367
-  _globals['_QUERY']._serialized_start=2370
-  _globals['_QUERY']._serialized_end=2646
-  _globals['_REPLY']._serialized_start=2649
-  _globals['_REPLY']._serialized_end=3450
-  _globals['_PUBLISH']._serialized_start=3452
-  _globals['_PUBLISH']._serialized_end=3495
+  _globals['_AREA']._serialized_start=285
+  _globals['_AREA']._serialized_end=335
+  _globals['_BORDER']._serialized_start=338
+  _globals['_BORDER']._serialized_end=480
+  _globals['_HUB']._serialized_start=482
+  _globals['_HUB']._serialized_end=574
+  _globals['_QUOTAS']._serialized_start=577
+  _globals['_QUOTAS']._serialized_end=852
+  _globals['_GRID']._serialized_start=855
+  _globals['_GRID']._serialized_end=1084
+  _globals['_DAYGATES']._serialized_start=1087
+  _globals['_DAYGATES']._serialized_end=1468
+  _globals['_DAYGATES_BORDERCLOSUREMINUTESENTRY']._serialized_start=1350
+  _globals['_DAYGATES_BORDERCLOSUREMINUTESENTRY']._serialized_end=1409
+  _globals['_DAYGATES_AREACLOSUREMINUTESENTRY']._serialized_start=1411
+  _globals['_DAYGATES_AREACLOSUREMINUTESENTRY']._serialized_end=1468
+  _globals['_TRADINGDAY']._serialized_start=1471
+  _globals['_TRADINGDAY']._serialized_end=1704
+  _globals['_WIDENPRICELIMITS']._serialized_start=1707
+  _globals['_WIDENPRICELIMITS']._serialized_end=1842
+  _globals['_NEMOREQUEST']._serialized_start=1845
+  _globals['_NEMOREQUEST']._serialized_end=2013
+  _globals['_NEMOREQUESTS']._serialized_start=2015
+  _globals['_NEMOREQUESTS']._serialized_end=2120
+  _globals['_CAPACITYREQUESTS']._serialized_start=2123
+  _globals['_CAPACITYREQUESTS']._serialized_end=2410
+  _globals['_SPAN']._serialized_start=2412
+  _globals['_SPAN']._serialized_end=2452
+  _globals['_GLANCE']._serialized_start=2454
+  _globals['_GLANCE']._serialized_end=2529
+  _globals['_QUERY']._serialized_start=2532
+  _globals['_QUERY']._serialized_end=2827
+  _globals['_REPLY']._serialized_start=2830
+  _globals['_REPLY']._serialized_end=3689
+  _globals['_PUBLISH']._serialized_start=3691
+  _globals['_PUBLISH']._serialized_end=3734
 # @@protoc_insertion_point(module_scope)

@@ -10,6 +10,7 @@ from google.protobuf.internal import containers as _containers
 from tieline_proto.common.v1 import common_pb2 as _common_pb2
 from tieline_proto.continuous.v1 import capacity_pb2 as _capacity_pb2
 from tieline_proto.continuous.v1 import orders_pb2 as _orders_pb2
+from tieline_proto.continuous.v1 import recalls_pb2 as _recalls_pb2
 from tieline_proto.continuous.v1 import updates_pb2 as _updates_pb2
 import builtins as _builtins
 import sys
@@ -299,9 +300,12 @@ class TradingDay(_message.Message):
     MIN_PRICE_CENTS_FIELD_NUMBER: _builtins.int
     MAX_PRICE_CENTS_FIELD_NUMBER: _builtins.int
     VIEW_DEPTH_FIELD_NUMBER: _builtins.int
+    RECALL_MINUTES_FIELD_NUMBER: _builtins.int
     min_price_cents: _builtins.int
     max_price_cents: _builtins.int
     view_depth: _builtins.int
+    recall_minutes: _builtins.int
+    """The default, if absent."""
     @_builtins.property
     def gates(self) -> Global___DayGates: ...
     @_builtins.property
@@ -314,12 +318,15 @@ class TradingDay(_message.Message):
         min_price_cents: _builtins.int = ...,
         max_price_cents: _builtins.int = ...,
         view_depth: _builtins.int = ...,
+        recall_minutes: _builtins.int | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["gates", b"gates", "grid", b"grid"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_recall_minutes", b"_recall_minutes", "gates", b"gates", "grid", b"grid", "recall_minutes", b"recall_minutes"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["gates", b"gates", "grid", b"grid", "max_price_cents", b"max_price_cents", "min_price_cents", b"min_price_cents", "view_depth", b"view_depth"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_recall_minutes", b"_recall_minutes", "gates", b"gates", "grid", b"grid", "max_price_cents", b"max_price_cents", "min_price_cents", b"min_price_cents", "recall_minutes", b"recall_minutes", "view_depth", b"view_depth"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    def WhichOneof(self, oneof_group: _Never) -> None: ...
+    _WhichOneofReturnType__recall_minutes: _TypeAlias = _typing.Literal["recall_minutes"]  # noqa: Y015
+    _WhichOneofArgType__recall_minutes: _TypeAlias = _typing.Literal["_recall_minutes", b"_recall_minutes"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__recall_minutes) -> _WhichOneofReturnType__recall_minutes | None: ...
 
 Global___TradingDay: _TypeAlias = TradingDay  # noqa: Y015
 
@@ -425,6 +432,7 @@ class CapacityRequests(_message.Message):
     REQUEST_ID_FIELD_NUMBER: _builtins.int
     UPDATES_FIELD_NUMBER: _builtins.int
     REQUESTS_FIELD_NUMBER: _builtins.int
+    RECALL_DECISIONS_FIELD_NUMBER: _builtins.int
     EXPIRES_MS_FIELD_NUMBER: _builtins.int
     call_id: _builtins.str
     party: _builtins.str
@@ -435,6 +443,10 @@ class CapacityRequests(_message.Message):
     def updates(self) -> _containers.RepeatedCompositeFieldContainer[_capacity_pb2.CapacityUpdate]: ...
     @_builtins.property
     def requests(self) -> _containers.RepeatedCompositeFieldContainer[_capacity_pb2.RequestCapacity]: ...
+    @_builtins.property
+    def recall_decisions(self) -> _containers.RepeatedCompositeFieldContainer[_recalls_pb2.RecallDecision]:
+        """An operator's."""
+
     def __init__(
         self,
         *,
@@ -443,11 +455,12 @@ class CapacityRequests(_message.Message):
         request_id: _builtins.str = ...,
         updates: _abc.Iterable[_capacity_pb2.CapacityUpdate] | None = ...,
         requests: _abc.Iterable[_capacity_pb2.RequestCapacity] | None = ...,
+        recall_decisions: _abc.Iterable[_recalls_pb2.RecallDecision] | None = ...,
         expires_ms: _builtins.int = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["call_id", b"call_id", "expires_ms", b"expires_ms", "party", b"party", "request_id", b"request_id", "requests", b"requests", "updates", b"updates"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["call_id", b"call_id", "expires_ms", b"expires_ms", "party", b"party", "recall_decisions", b"recall_decisions", "request_id", b"request_id", "requests", b"requests", "updates", b"updates"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -513,6 +526,7 @@ class Query(_message.Message):
     CAPACITIES_FIELD_NUMBER: _builtins.int
     SCHEDULES_FIELD_NUMBER: _builtins.int
     GLANCE_FIELD_NUMBER: _builtins.int
+    RECALLS_FIELD_NUMBER: _builtins.int
     call_id: _builtins.str
     nemo: _builtins.str
     """Empty for the TSO service."""
@@ -521,6 +535,7 @@ class Query(_message.Message):
     """An area. Its view is kept from then on."""
     watch: _builtins.str
     """An area whose view is to be kept, with no snapshot in the reply."""
+    recalls: _builtins.bool
     @_builtins.property
     def capacities(self) -> Global___Span: ...
     @_builtins.property
@@ -538,12 +553,13 @@ class Query(_message.Message):
         capacities: Global___Span | None = ...,
         schedules: Global___Span | None = ...,
         glance: Global___Glance | None = ...,
+        recalls: _builtins.bool = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["capacities", b"capacities", "glance", b"glance", "kind", b"kind", "live_orders", b"live_orders", "local_view", b"local_view", "schedules", b"schedules", "watch", b"watch"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["capacities", b"capacities", "glance", b"glance", "kind", b"kind", "live_orders", b"live_orders", "local_view", b"local_view", "recalls", b"recalls", "schedules", b"schedules", "watch", b"watch"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["call_id", b"call_id", "capacities", b"capacities", "glance", b"glance", "kind", b"kind", "live_orders", b"live_orders", "local_view", b"local_view", "nemo", b"nemo", "schedules", b"schedules", "watch", b"watch"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["call_id", b"call_id", "capacities", b"capacities", "glance", b"glance", "kind", b"kind", "live_orders", b"live_orders", "local_view", b"local_view", "nemo", b"nemo", "recalls", b"recalls", "schedules", b"schedules", "watch", b"watch"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    _WhichOneofReturnType_kind: _TypeAlias = _typing.Literal["live_orders", "local_view", "watch", "capacities", "schedules", "glance"]  # noqa: Y015
+    _WhichOneofReturnType_kind: _TypeAlias = _typing.Literal["live_orders", "local_view", "watch", "capacities", "schedules", "glance", "recalls"]  # noqa: Y015
     _WhichOneofArgType_kind: _TypeAlias = _typing.Literal["kind", b"kind"]  # noqa: Y015
     def WhichOneof(self, oneof_group: _WhichOneofArgType_kind) -> _WhichOneofReturnType_kind | None: ...
 
@@ -571,6 +587,7 @@ class Reply(_message.Message):
     MAX_PRICE_CENTS_FIELD_NUMBER: _builtins.int
     LIMITS_FIELD_NUMBER: _builtins.int
     PARTICIPANT_LIMITS_FIELD_NUMBER: _builtins.int
+    RECALLS_FIELD_NUMBER: _builtins.int
     call_id: _builtins.str
     sequence: _builtins.int
     """Of the last message on the topic that the reply is consistent with."""
@@ -604,6 +621,8 @@ class Reply(_message.Message):
     def limits(self) -> _capacity_pb2.FlowLimits: ...
     @_builtins.property
     def participant_limits(self) -> _containers.RepeatedCompositeFieldContainer[_orders_pb2.SetParticipantLimits]: ...
+    @_builtins.property
+    def recalls(self) -> _containers.RepeatedCompositeFieldContainer[_recalls_pb2.OpenRecall]: ...
     def __init__(
         self,
         *,
@@ -623,10 +642,11 @@ class Reply(_message.Message):
         max_price_cents: _builtins.int = ...,
         limits: _capacity_pb2.FlowLimits | None = ...,
         participant_limits: _abc.Iterable[_orders_pb2.SetParticipantLimits] | None = ...,
+        recalls: _abc.Iterable[_recalls_pb2.OpenRecall] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["answer", b"answer", "grid", b"grid", "limits", b"limits", "refusal", b"refusal"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["answer", b"answer", "auction_halts", b"auction_halts", "borders", b"borders", "call_id", b"call_id", "contracts", b"contracts", "contracts_with_orders", b"contracts_with_orders", "grid", b"grid", "halts", b"halts", "limits", b"limits", "max_price_cents", b"max_price_cents", "min_price_cents", b"min_price_cents", "orders", b"orders", "participant_limits", b"participant_limits", "refusal", b"refusal", "schedules", b"schedules", "sequence", b"sequence"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["answer", b"answer", "auction_halts", b"auction_halts", "borders", b"borders", "call_id", b"call_id", "contracts", b"contracts", "contracts_with_orders", b"contracts_with_orders", "grid", b"grid", "halts", b"halts", "limits", b"limits", "max_price_cents", b"max_price_cents", "min_price_cents", b"min_price_cents", "orders", b"orders", "participant_limits", b"participant_limits", "recalls", b"recalls", "refusal", b"refusal", "schedules", b"schedules", "sequence", b"sequence"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

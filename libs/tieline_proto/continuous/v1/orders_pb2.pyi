@@ -91,6 +91,31 @@ ORDER_STATE_CANCELLED: OrderState.ValueType  # 5
 ORDER_STATE_EXPIRED: OrderState.ValueType  # 6
 Global___OrderState: _TypeAlias = OrderState  # noqa: Y015
 
+class _RecallState:
+    ValueType = _typing.NewType("ValueType", _builtins.int)
+    V: _TypeAlias = ValueType  # noqa: Y015
+
+class _RecallStateEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_RecallState.ValueType], _builtins.type):
+    DESCRIPTOR: _descriptor.EnumDescriptor
+    RECALL_STATE_UNSPECIFIED: _RecallState.ValueType  # 0
+    RECALL_STATE_REQUESTED: _RecallState.ValueType  # 1
+    RECALL_STATE_GRANTED: _RecallState.ValueType  # 2
+    """The trade is void. Its orders do not get their volume back."""
+    RECALL_STATE_REFUSED: _RecallState.ValueType  # 3
+    RECALL_STATE_LAPSED: _RecallState.ValueType  # 4
+    """It was not decided in time, and the trade stands."""
+
+class RecallState(_RecallState, metaclass=_RecallStateEnumTypeWrapper): ...
+
+RECALL_STATE_UNSPECIFIED: RecallState.ValueType  # 0
+RECALL_STATE_REQUESTED: RecallState.ValueType  # 1
+RECALL_STATE_GRANTED: RecallState.ValueType  # 2
+"""The trade is void. Its orders do not get their volume back."""
+RECALL_STATE_REFUSED: RecallState.ValueType  # 3
+RECALL_STATE_LAPSED: RecallState.ValueType  # 4
+"""It was not decided in time, and the trade stands."""
+Global___RecallState: _TypeAlias = RecallState  # noqa: Y015
+
 @_typing.final
 class Order(_message.Message):
     DESCRIPTOR: _descriptor.Descriptor
@@ -378,6 +403,31 @@ class SetParticipantLimits(_message.Message):
 Global___SetParticipantLimits: _TypeAlias = SetParticipantLimits  # noqa: Y015
 
 @_typing.final
+class RequestRecall(_message.Message):
+    """Asks the operators to take back one of the NEMO's recent trades."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    TRADE_ID_FIELD_NUMBER: _builtins.int
+    REASON_FIELD_NUMBER: _builtins.int
+    trade_id: _builtins.int
+    reason: _builtins.str
+    """Only the operators see it."""
+    def __init__(
+        self,
+        *,
+        trade_id: _builtins.int = ...,
+        reason: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["reason", b"reason", "trade_id", b"trade_id"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___RequestRecall: _TypeAlias = RequestRecall  # noqa: Y015
+
+@_typing.final
 class Instruction(_message.Message):
     DESCRIPTOR: _descriptor.Descriptor
 
@@ -390,6 +440,7 @@ class Instruction(_message.Message):
     CANCEL_ALL_FIELD_NUMBER: _builtins.int
     CANCEL_ALL_AFTER_FIELD_NUMBER: _builtins.int
     SET_PARTICIPANT_LIMITS_FIELD_NUMBER: _builtins.int
+    REQUEST_RECALL_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def order(self) -> Global___Order: ...
     @_builtins.property
@@ -408,6 +459,8 @@ class Instruction(_message.Message):
     def cancel_all_after(self) -> Global___CancelAllAfter: ...
     @_builtins.property
     def set_participant_limits(self) -> Global___SetParticipantLimits: ...
+    @_builtins.property
+    def request_recall(self) -> Global___RequestRecall: ...
     def __init__(
         self,
         *,
@@ -420,12 +473,13 @@ class Instruction(_message.Message):
         cancel_all: Global___CancelAll | None = ...,
         cancel_all_after: Global___CancelAllAfter | None = ...,
         set_participant_limits: Global___SetParticipantLimits | None = ...,
+        request_recall: Global___RequestRecall | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["basket", b"basket", "cancel", b"cancel", "cancel_all", b"cancel_all", "cancel_all_after", b"cancel_all_after", "deactivate", b"deactivate", "kind", b"kind", "modify", b"modify", "order", b"order", "reactivate", b"reactivate", "set_participant_limits", b"set_participant_limits"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["basket", b"basket", "cancel", b"cancel", "cancel_all", b"cancel_all", "cancel_all_after", b"cancel_all_after", "deactivate", b"deactivate", "kind", b"kind", "modify", b"modify", "order", b"order", "reactivate", b"reactivate", "request_recall", b"request_recall", "set_participant_limits", b"set_participant_limits"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["basket", b"basket", "cancel", b"cancel", "cancel_all", b"cancel_all", "cancel_all_after", b"cancel_all_after", "deactivate", b"deactivate", "kind", b"kind", "modify", b"modify", "order", b"order", "reactivate", b"reactivate", "set_participant_limits", b"set_participant_limits"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["basket", b"basket", "cancel", b"cancel", "cancel_all", b"cancel_all", "cancel_all_after", b"cancel_all_after", "deactivate", b"deactivate", "kind", b"kind", "modify", b"modify", "order", b"order", "reactivate", b"reactivate", "request_recall", b"request_recall", "set_participant_limits", b"set_participant_limits"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    _WhichOneofReturnType_kind: _TypeAlias = _typing.Literal["order", "basket", "modify", "cancel", "deactivate", "reactivate", "cancel_all", "cancel_all_after", "set_participant_limits"]  # noqa: Y015
+    _WhichOneofReturnType_kind: _TypeAlias = _typing.Literal["order", "basket", "modify", "cancel", "deactivate", "reactivate", "cancel_all", "cancel_all_after", "set_participant_limits", "request_recall"]  # noqa: Y015
     _WhichOneofArgType_kind: _TypeAlias = _typing.Literal["kind", b"kind"]  # noqa: Y015
     def WhichOneof(self, oneof_group: _WhichOneofArgType_kind) -> _WhichOneofReturnType_kind | None: ...
 
@@ -532,6 +586,37 @@ class Fill(_message.Message):
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___Fill: _TypeAlias = Fill  # noqa: Y015
+
+@_typing.final
+class RecallReport(_message.Message):
+    """Where the recall of a trade stands, for one side of it."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    FILL_FIELD_NUMBER: _builtins.int
+    STATE_FIELD_NUMBER: _builtins.int
+    REASON_FIELD_NUMBER: _builtins.int
+    state: Global___RecallState.ValueType
+    reason: _builtins.str
+    """The operator's reason, or why it lapsed."""
+    @_builtins.property
+    def fill(self) -> Global___Fill:
+        """As it was first reported."""
+
+    def __init__(
+        self,
+        *,
+        fill: Global___Fill | None = ...,
+        state: Global___RecallState.ValueType = ...,
+        reason: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["fill", b"fill"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["fill", b"fill", "reason", b"reason", "state", b"state"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___RecallReport: _TypeAlias = RecallReport  # noqa: Y015
 
 @_typing.final
 class ExecutionReport(_message.Message):

@@ -264,18 +264,24 @@ class StreamTradesResponse(_message.Message):
 
     SEQUENCE_FIELD_NUMBER: _builtins.int
     TRADES_FIELD_NUMBER: _builtins.int
+    RECALLED_FIELD_NUMBER: _builtins.int
     sequence: _builtins.int
     @_builtins.property
     def trades(self) -> _containers.RepeatedCompositeFieldContainer[_updates_pb2.PublicTrade]: ...
+    @_builtins.property
+    def recalled(self) -> _containers.RepeatedCompositeFieldContainer[_updates_pb2.PublicTrade]:
+        """Earlier trades that are now void."""
+
     def __init__(
         self,
         *,
         sequence: _builtins.int = ...,
         trades: _abc.Iterable[_updates_pb2.PublicTrade] | None = ...,
+        recalled: _abc.Iterable[_updates_pb2.PublicTrade] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["sequence", b"sequence", "trades", b"trades"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["recalled", b"recalled", "sequence", b"sequence", "trades", b"trades"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

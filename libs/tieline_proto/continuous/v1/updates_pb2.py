@@ -29,7 +29,7 @@ from tieline_proto.continuous.v1 import orders_pb2 as tieline__proto_dot_continu
 from tieline_proto.continuous.v1 import shipping_pb2 as tieline__proto_dot_continuous_dot_v1_dot_shipping__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n)tieline_proto/continuous/v1/updates.proto\x12\x1btieline_proto.continuous.v1\x1a$tieline_proto/common/v1/common.proto\x1a*tieline_proto/continuous/v1/capacity.proto\x1a\'tieline_proto/continuous/v1/halts.proto\x1a(tieline_proto/continuous/v1/orders.proto\x1a*tieline_proto/continuous/v1/shipping.proto\"O\n\x0bRefusedPart\x12\r\n\x05index\x18\x01 \x01(\r\x12\x31\n\x07refusal\x18\x02 \x01(\x0b\x32 .tieline_proto.common.v1.Refusal\"\xdb\x01\n\x06\x41nswer\x12\x12\n\nrequest_id\x18\x01 \x01(\t\x12\x31\n\x07refusal\x18\x02 \x01(\x0b\x32 .tieline_proto.common.v1.Refusal\x12\x39\n\x07refused\x18\x03 \x03(\x0b\x32(.tieline_proto.continuous.v1.RefusedPart\x12\x10\n\x08repeated\x18\x04 \x01(\x08\x12=\n\x07granted\x18\x05 \x03(\x0b\x32,.tieline_proto.continuous.v1.CapacityGranted\"\xd4\x01\n\nNemoUpdate\x12=\n\x07reports\x18\x01 \x03(\x0b\x32,.tieline_proto.continuous.v1.ExecutionReport\x12\x34\n\x07\x61nswers\x18\x02 \x03(\x0b\x32#.tieline_proto.continuous.v1.Answer\x12@\n\tschedules\x18\x03 \x03(\x0b\x32-.tieline_proto.continuous.v1.ShippingSchedule\x12\x0f\n\x07\x63\x61ll_id\x18\x04 \x01(\t\"\x9c\x03\n\tTsoUpdate\x12\r\n\x05\x61t_ms\x18\x01 \x01(\x03\x12@\n\tschedules\x18\x02 \x03(\x0b\x32-.tieline_proto.continuous.v1.ShippingSchedule\x12\r\n\x05party\x18\x03 \x01(\t\x12<\n\x07updates\x18\x04 \x03(\x0b\x32+.tieline_proto.continuous.v1.CapacityUpdate\x12=\n\x07granted\x18\x05 \x03(\x0b\x32,.tieline_proto.continuous.v1.CapacityGranted\x12\x32\n\x08refusals\x18\x06 \x03(\x0b\x32 .tieline_proto.common.v1.Refusal\x12=\n\x06halted\x18\x07 \x03(\x0b\x32-.tieline_proto.continuous.v1.AllocationHalted\x12?\n\x07resumed\x18\x08 \x03(\x0b\x32..tieline_proto.continuous.v1.AllocationResumed\"\xac\x01\n\x0bPublicTrade\x12\n\n\x02id\x18\x01 \x01(\x04\x12\r\n\x05\x61t_ms\x18\x02 \x01(\x03\x12\x10\n\x08start_ms\x18\x03 \x01(\x03\x12\x0e\n\x06\x65nd_ms\x18\x04 \x01(\x03\x12\x17\n\x0fquantity_tenths\x18\x05 \x01(\x03\x12\x13\n\x0bprice_cents\x18\x06 \x01(\x12\x12\x10\n\x08\x62uy_area\x18\x07 \x01(\t\x12\x11\n\tsell_area\x18\x08 \x01(\t\x12\r\n\x05\x62\x61tch\x18\t \x01(\x08\"H\n\x0cPublicTrades\x12\x38\n\x06trades\x18\x01 \x03(\x0b\x32(.tieline_proto.continuous.v1.PublicTrade\"I\n\tViewEntry\x12\x0e\n\x06number\x18\x01 \x01(\x04\x12\x13\n\x0bprice_cents\x18\x02 \x01(\x12\x12\x17\n\x0fquantity_tenths\x18\x03 \x01(\x03\"\x9c\x01\n\x0c\x43ontractView\x12\x10\n\x08start_ms\x18\x01 \x01(\x03\x12\x0e\n\x06\x65nd_ms\x18\x02 \x01(\x03\x12\x34\n\x04\x62ids\x18\x03 \x03(\x0b\x32&.tieline_proto.continuous.v1.ViewEntry\x12\x34\n\x04\x61sks\x18\x04 \x03(\x0b\x32&.tieline_proto.continuous.v1.ViewEntry\"K\n\x0bViewChanges\x12<\n\tcontracts\x18\x01 \x03(\x0b\x32).tieline_proto.continuous.v1.ContractViewBG\n\x1btieline_proto.continuous.v1Z(tieline/proto/continuous/v1;continuousv1b\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n)tieline_proto/continuous/v1/updates.proto\x12\x1btieline_proto.continuous.v1\x1a$tieline_proto/common/v1/common.proto\x1a*tieline_proto/continuous/v1/capacity.proto\x1a\'tieline_proto/continuous/v1/halts.proto\x1a(tieline_proto/continuous/v1/orders.proto\x1a*tieline_proto/continuous/v1/shipping.proto\"O\n\x0bRefusedPart\x12\r\n\x05index\x18\x01 \x01(\r\x12\x31\n\x07refusal\x18\x02 \x01(\x0b\x32 .tieline_proto.common.v1.Refusal\"\xdb\x01\n\x06\x41nswer\x12\x12\n\nrequest_id\x18\x01 \x01(\t\x12\x31\n\x07refusal\x18\x02 \x01(\x0b\x32 .tieline_proto.common.v1.Refusal\x12\x39\n\x07refused\x18\x03 \x03(\x0b\x32(.tieline_proto.continuous.v1.RefusedPart\x12\x10\n\x08repeated\x18\x04 \x01(\x08\x12=\n\x07granted\x18\x05 \x03(\x0b\x32,.tieline_proto.continuous.v1.CapacityGranted\"\x90\x02\n\nNemoUpdate\x12=\n\x07reports\x18\x01 \x03(\x0b\x32,.tieline_proto.continuous.v1.ExecutionReport\x12\x34\n\x07\x61nswers\x18\x02 \x03(\x0b\x32#.tieline_proto.continuous.v1.Answer\x12@\n\tschedules\x18\x03 \x03(\x0b\x32-.tieline_proto.continuous.v1.ShippingSchedule\x12\x0f\n\x07\x63\x61ll_id\x18\x04 \x01(\t\x12:\n\x07recalls\x18\x05 \x03(\x0b\x32).tieline_proto.continuous.v1.RecallReport\"\x9c\x03\n\tTsoUpdate\x12\r\n\x05\x61t_ms\x18\x01 \x01(\x03\x12@\n\tschedules\x18\x02 \x03(\x0b\x32-.tieline_proto.continuous.v1.ShippingSchedule\x12\r\n\x05party\x18\x03 \x01(\t\x12<\n\x07updates\x18\x04 \x03(\x0b\x32+.tieline_proto.continuous.v1.CapacityUpdate\x12=\n\x07granted\x18\x05 \x03(\x0b\x32,.tieline_proto.continuous.v1.CapacityGranted\x12\x32\n\x08refusals\x18\x06 \x03(\x0b\x32 .tieline_proto.common.v1.Refusal\x12=\n\x06halted\x18\x07 \x03(\x0b\x32-.tieline_proto.continuous.v1.AllocationHalted\x12?\n\x07resumed\x18\x08 \x03(\x0b\x32..tieline_proto.continuous.v1.AllocationResumed\"\xac\x01\n\x0bPublicTrade\x12\n\n\x02id\x18\x01 \x01(\x04\x12\r\n\x05\x61t_ms\x18\x02 \x01(\x03\x12\x10\n\x08start_ms\x18\x03 \x01(\x03\x12\x0e\n\x06\x65nd_ms\x18\x04 \x01(\x03\x12\x17\n\x0fquantity_tenths\x18\x05 \x01(\x03\x12\x13\n\x0bprice_cents\x18\x06 \x01(\x12\x12\x10\n\x08\x62uy_area\x18\x07 \x01(\t\x12\x11\n\tsell_area\x18\x08 \x01(\t\x12\r\n\x05\x62\x61tch\x18\t \x01(\x08\"\x84\x01\n\x0cPublicTrades\x12\x38\n\x06trades\x18\x01 \x03(\x0b\x32(.tieline_proto.continuous.v1.PublicTrade\x12:\n\x08recalled\x18\x02 \x03(\x0b\x32(.tieline_proto.continuous.v1.PublicTrade\"I\n\tViewEntry\x12\x0e\n\x06number\x18\x01 \x01(\x04\x12\x13\n\x0bprice_cents\x18\x02 \x01(\x12\x12\x17\n\x0fquantity_tenths\x18\x03 \x01(\x03\"\x9c\x01\n\x0c\x43ontractView\x12\x10\n\x08start_ms\x18\x01 \x01(\x03\x12\x0e\n\x06\x65nd_ms\x18\x02 \x01(\x03\x12\x34\n\x04\x62ids\x18\x03 \x03(\x0b\x32&.tieline_proto.continuous.v1.ViewEntry\x12\x34\n\x04\x61sks\x18\x04 \x03(\x0b\x32&.tieline_proto.continuous.v1.ViewEntry\"K\n\x0bViewChanges\x12<\n\tcontracts\x18\x01 \x03(\x0b\x32).tieline_proto.continuous.v1.ContractViewBG\n\x1btieline_proto.continuous.v1Z(tieline/proto/continuous/v1;continuousv1b\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -42,17 +42,17 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_ANSWER']._serialized_start=365
   _globals['_ANSWER']._serialized_end=584
   _globals['_NEMOUPDATE']._serialized_start=587
-  _globals['_NEMOUPDATE']._serialized_end=799
-  _globals['_TSOUPDATE']._serialized_start=802
-  _globals['_TSOUPDATE']._serialized_end=1214
-  _globals['_PUBLICTRADE']._serialized_start=1217
-  _globals['_PUBLICTRADE']._serialized_end=1389
-  _globals['_PUBLICTRADES']._serialized_start=1391
-  _globals['_PUBLICTRADES']._serialized_end=1463
-  _globals['_VIEWENTRY']._serialized_start=1465
-  _globals['_VIEWENTRY']._serialized_end=1538
-  _globals['_CONTRACTVIEW']._serialized_start=1541
-  _globals['_CONTRACTVIEW']._serialized_end=1697
-  _globals['_VIEWCHANGES']._serialized_start=1699
-  _globals['_VIEWCHANGES']._serialized_end=1774
+  _globals['_NEMOUPDATE']._serialized_end=859
+  _globals['_TSOUPDATE']._serialized_start=862
+  _globals['_TSOUPDATE']._serialized_end=1274
+  _globals['_PUBLICTRADE']._serialized_start=1277
+  _globals['_PUBLICTRADE']._serialized_end=1449
+  _globals['_PUBLICTRADES']._serialized_start=1452
+  _globals['_PUBLICTRADES']._serialized_end=1584
+  _globals['_VIEWENTRY']._serialized_start=1586
+  _globals['_VIEWENTRY']._serialized_end=1659
+  _globals['_CONTRACTVIEW']._serialized_start=1662
+  _globals['_CONTRACTVIEW']._serialized_end=1818
+  _globals['_VIEWCHANGES']._serialized_start=1820
+  _globals['_VIEWCHANGES']._serialized_end=1895
 # @@protoc_insertion_point(module_scope)

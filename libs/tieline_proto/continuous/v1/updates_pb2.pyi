@@ -100,6 +100,7 @@ class NemoUpdate(_message.Message):
     ANSWERS_FIELD_NUMBER: _builtins.int
     SCHEDULES_FIELD_NUMBER: _builtins.int
     CALL_ID_FIELD_NUMBER: _builtins.int
+    RECALLS_FIELD_NUMBER: _builtins.int
     call_id: _builtins.str
     """For intake's own use."""
     @_builtins.property
@@ -108,6 +109,8 @@ class NemoUpdate(_message.Message):
     def answers(self) -> _containers.RepeatedCompositeFieldContainer[Global___Answer]: ...
     @_builtins.property
     def schedules(self) -> _containers.RepeatedCompositeFieldContainer[_shipping_pb2.ShippingSchedule]: ...
+    @_builtins.property
+    def recalls(self) -> _containers.RepeatedCompositeFieldContainer[_orders_pb2.RecallReport]: ...
     def __init__(
         self,
         *,
@@ -115,10 +118,11 @@ class NemoUpdate(_message.Message):
         answers: _abc.Iterable[Global___Answer] | None = ...,
         schedules: _abc.Iterable[_shipping_pb2.ShippingSchedule] | None = ...,
         call_id: _builtins.str = ...,
+        recalls: _abc.Iterable[_orders_pb2.RecallReport] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["answers", b"answers", "call_id", b"call_id", "reports", b"reports", "schedules", b"schedules"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["answers", b"answers", "call_id", b"call_id", "recalls", b"recalls", "reports", b"reports", "schedules", b"schedules"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -230,16 +234,22 @@ class PublicTrades(_message.Message):
     DESCRIPTOR: _descriptor.Descriptor
 
     TRADES_FIELD_NUMBER: _builtins.int
+    RECALLED_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def trades(self) -> _containers.RepeatedCompositeFieldContainer[Global___PublicTrade]: ...
+    @_builtins.property
+    def recalled(self) -> _containers.RepeatedCompositeFieldContainer[Global___PublicTrade]:
+        """Earlier trades that are now void."""
+
     def __init__(
         self,
         *,
         trades: _abc.Iterable[Global___PublicTrade] | None = ...,
+        recalled: _abc.Iterable[Global___PublicTrade] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["trades", b"trades"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["recalled", b"recalled", "trades", b"trades"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
