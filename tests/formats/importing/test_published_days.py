@@ -70,6 +70,9 @@ def test_a_greek_day_gives_the_prices_of_the_ready_made_case(day, periods):
         if price is not None
     ]
     assert len(settled) > periods / 2
+    # The official prices that the Greek book leaves open must be among those that it allows.
+    apart = [pair for pair in pairs if abs(pair["price"] - pair["published"]) > 0.011]
+    assert apart and all(pair["fits"] for pair in apart)
     assert [pair["published"] for pair, _ in settled] == [price for _, price in settled]
     assert [pair["price"] for pair, _ in settled] == pytest.approx([price for _, price in settled], abs=0.011)
 

@@ -57,6 +57,14 @@ def test_orders_without_periods_hold_in_those_of_the_other_tables():
     assert [curve.period for curve in case.curves if curve.mw == [70]] == [0, 1]
 
 
+@pytest.mark.parametrize(
+    ("heading", "cell"), [("Time step", "3"), ("Zeitraum", "02-03"), ("Product", "Peak"), ("Wann", "H3")]
+)
+def test_periods_under_an_unknown_heading_do_not_make_orders_hold_throughout(heading, cell):
+    with pytest.raises(InputError, match=f"the column '{heading}' is not understood"):
+        with_market(f"zone,side,price,mw,{heading}\nFR,sell,1,1,{cell}")
+
+
 def test_standing_orders_on_days_of_every_length():
     days = {"2026-03-29": 23, "2026-10-25": 25}
     rows = (f"{day},{hour},FR,buy,90,5\n" for day, hours in days.items() for hour in range(1, hours + 1))

@@ -85,6 +85,8 @@ def _check_zones_meet(draft: CaseDraft, case: Case) -> None:
     """One zone under two names has its orders under one and its borders under the other, and would lose them."""
     trading = {order.zone for order in case.orders()}
     networked = {zone for direction in draft.capacities for zone in direction}.union(*draft.domains)
+    networked |= {hub.far_zone for hub in draft.virtual_hubs.values()} & trading
+    networked -= draft.virtual_hubs.keys()
     idle = networked - trading
     for stranger in sorted(zone for zone in trading | networked if not draft.zones.known(zone)):
         if stranger in idle:

@@ -66,7 +66,8 @@ def import_days(
     holds on all of them.
     """
     options = options or ImportOptions()
-    first, last = _as_day(first_day, "first_day") or options.day, _as_day(last_day, "last_day") or options.day
+    first = _as_day(first_day, "first_day") or options.day
+    last = _as_day(last_day, "last_day") or options.day
     options = replace(options, day=None)
     recognised = Recognised(paths, Reading(options, ZoneNames(options.settings)))
     neighbours = read_neighbours(options)

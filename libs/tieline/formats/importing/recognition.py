@@ -112,7 +112,8 @@ class Recognised:
         return [note for note in self.notes if note.path not in left_out]
 
     def _read(self, file: InputFile) -> None:
-        path, data = file.path, file.content
+        path = file.path
+        data = file.content
         if isinstance(data, Sheet):
             self.sources.append(self._table([data]))
         elif (digest := _identity(path, data)) in self._seen:

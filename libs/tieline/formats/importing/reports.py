@@ -60,7 +60,8 @@ def days_text(outcome: WrittenDays, folder: Path | None) -> str:
     notes = []
     for (verb, text), own in paths.items():
         where = next(iter(own)) + (f" and {count(len(own) - 1, 'more file')}" if len(own) > 1 else "")
-        first, total = min(days[verb, text]), len(days[verb, text])
+        first = min(days[verb, text])
+        total = len(days[verb, text])
         when = f" (on {first})" if total == 1 else f" (on {total} days from {first})"
         notes.append(Note(verb, where, text + when * (total < len(outcome.imported))))
     lines = [notes_text(notes)] if notes else []

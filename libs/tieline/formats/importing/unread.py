@@ -36,15 +36,19 @@ ORDER_TERMS = UNIT_TERMS | _words(
     "loss losses tariff active enabled cancelled include exclude price volume quantity qty mw mwh capacity direction "
     "side sign period hour minute quarter divisible indivisible condition restriction cumulative storage outage"
 )
+TIME_TERMS = _words("time step slot weekday day profile season")
+"""In a table without periods, such a column may be what stands for them."""
 CURRENCIES = _words("bgn chf czk dkk gbp hrk huf nok pln ron rsd sek uah usd")
 UNIT_CELLS = CURRENCIES | _words(
     "kw kwh gw gwh ctkwh ckwh eurkwh utc gmt eet eest intraday ida1 ida2 ida3 continuous imbalance balancing forecast"
 )
 ORDER_CELLS = UNIT_CELLS | _words(
     "block blockorder blockbid linked linkedblock exclusive flexible mic complex fok aon allornothing allornone "
-    "fillorkill indivisible cancelled canceled deleted withdrawn inactive expired buy sell"
+    "fillorkill indivisible cancelled canceled deleted withdrawn inactive expired buy sell peak offpeak"
 )
 FOREIGN_UNIT = re.compile(rf"\b({'|'.join(sorted(CURRENCIES)).upper()}|[kKG]Wh?|[cC]ents?)\b|[$£]")
+NUMBERED = re.compile(r"\d[\d\s./-]*|[HQ]\d+(Q\d)?")
+"""Such as 00-01 and H7."""
 WORD = re.compile(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])|[^\W\d_]+")
 IGNORE_HINT = "if it does not matter, give --ignore {!r}"
 
@@ -105,4 +109,4 @@ def _doubt(heading: str, cells: set[Cell], beside_prices: bool, terms: Collectio
         return "it holds flags"
     if any(map(is_time, texts)):
         return "it holds times"
-    return "it holds numbers" if any(map(is_number, cells)) else ""
+    return "it holds numbers" if any(map(is_number, cells)) or any(map(NUMBERED.fullmatch, texts)) else ""

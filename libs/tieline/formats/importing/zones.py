@@ -91,7 +91,8 @@ class ZoneNames:
         return fold(name)
 
     def _resolve(self, spelling: str) -> str:
-        key, name = self._key(spelling), AREA_TYPE.sub("", plain(spelling)).upper()
+        key = self._key(spelling)
+        name = AREA_TYPE.sub("", plain(spelling)).upper()
         if key in self._wider or key in self._areas:
             self.guesses[f"{name} is the zone {self._ids[key]}"] = None
         if key in self._ids:

@@ -202,7 +202,8 @@ class Row:
         return next(cell for cell in self.cells if cell != "")
 
     def _without_unit(self, name: str) -> str:
-        text, column = plain(self.text(name)), self.table.columns[name]
+        text = plain(self.text(name))
+        column = self.table.columns[name]
         match = WITH_UNIT.fullmatch(text)
         if not (match and column.units and (spelling := match[1] or match[3])):
             return text

@@ -171,7 +171,8 @@ class Table:
         return self.sheet.refuse(code, self.line, name, reason)
 
     def _check_splitting(self, number: int, cells: list[Cell]) -> None:
-        delimiter, extra = self.sheet.delimiter, cells[len(self.header) :]
+        delimiter = self.sheet.delimiter
+        extra = cells[len(self.header) :]
         # Between commas, even a blank cell too many betrays a number that was split at its own comma.
         if any(extra) or (extra and delimiter == ","):
             reason = (

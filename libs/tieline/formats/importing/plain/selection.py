@@ -60,7 +60,8 @@ class RowSelection:
         """The spans whose rows count for the draft's auction."""
         if not any(column.name in self._table for column in (STATUS, AUCTION, SEQUENCE)):
             return spans
-        auction, path = draft.options.auction, self._table.sheet.path
+        auction = draft.options.auction
+        path = self._table.sheet.path
         own = [span for span in spans if self.is_for(span.row, [auction])]
         if spans and not own:
             raise spans[0].row.refuse(

@@ -8,7 +8,7 @@ from tieline.formats.importing.plain.selection import RowSelection
 from tieline.formats.importing.source import Reading, Source
 from tieline.formats.importing.table_source import TableSource
 from tieline.formats.importing.timing import Span, TimingByNumber, TimingByValidity
-from tieline.formats.importing.unread import FOREIGN_UNIT, check_title, check_unread_columns
+from tieline.formats.importing.unread import FOREIGN_UNIT, TIME_TERMS, check_title, check_unread_columns
 from tieline.formats.tables import Row, Table
 from tieline.text.spellings import fold
 
@@ -27,7 +27,8 @@ class PlainTable(TableSource):
     def __init__(self, table: Table, reading: Reading) -> None:
         super().__init__(table, reading)
         check_title(table, "price", "mw")
-        self._unknown_headings = check_unread_columns(table)
+        terms = TIME_TERMS if isinstance(self.timing, TimingByValidity) else ()
+        self._unknown_headings = check_unread_columns(table, terms=terms)
         self._selection = RowSelection(table)
 
     @property
@@ -95,7 +96,8 @@ class PlainTable(TableSource):
         return bool(POWER_HEADING.fullmatch(fold(self.table.heading("mw"))))
 
     def _unit(self, row: Row, name: str) -> str:
-        headed, own = self.table.unit(name), row.text("unit", "")
+        headed = self.table.unit(name)
+        own = row.text("unit", "")
         if not POWER_OR_ENERGY.fullmatch(own):
             return headed
         unit = self.table.columns[name].known_unit(own)

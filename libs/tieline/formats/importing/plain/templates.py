@@ -71,7 +71,8 @@ def _csv(rows: list[list[str | float | None]]) -> bytes:
 def _workbook() -> bytes:
     import openpyxl
 
-    book, data = openpyxl.Workbook(write_only=True), io.BytesIO()
+    book = openpyxl.Workbook(write_only=True)
+    data = io.BytesIO()
     for name, rows in TEMPLATES.items():
         sheet = book.create_sheet(name)
         sheet.freeze_panes = "A2"

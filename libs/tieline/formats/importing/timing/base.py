@@ -95,7 +95,8 @@ class Timing(ABC):
 
     def spans(self, draft: CaseDraft, usual_minutes: int | None) -> list[Span]:
         """Each row of the draft's day. `usual_minutes` is for those that leave their period length open."""
-        rows, path = self.rows_on(draft.day), self.table.sheet.path
+        rows = self.rows_on(draft.day)
+        path = self.table.sheet.path
         if len(self.rows_by_day) > 1 and len(rows) < len(self.table.rows):
             draft.note("dropped", path, f"{len(self.table.rows) - len(rows):,} rows of other days")
         for assumption in self.assumptions(rows):

@@ -92,7 +92,8 @@ class TimingByNumber(Timing):
         row = max(self.rows_on(day), key=self._first, default=None)
         if row is None or self._foreign_timezone(row) or self._reads_the_clock(day):
             return
-        last, stated = self._first(row), self.stated_minutes(row)
+        last = self._first(row)
+        stated = self.stated_minutes(row)
         for minutes in [stated] if stated else PERIOD_MINUTES:
             if last * minutes // 15 in DAY_QUARTERS and last != day.periods(minutes):
                 raise row.refuse("WRONG_DAY_LENGTH", "", f"the table has {last} periods, but {day.length(minutes)}")
