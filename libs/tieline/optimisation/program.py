@@ -111,6 +111,10 @@ class Program:
         self.problem = replace(self.problem, cost=cost)
         self._held.set_costs(self.problem)
 
+    def load(self, columns: Ints) -> None:
+        """Puts these columns into the LP now, where it is known that a solve would come to need them."""
+        self._held.load_columns(columns[self._held.outside[columns]], self.lower, self.upper)
+
     def trim(self, solution: Solution, margin: Floats) -> None:
         """After a solve, takes slack lazy rows and columns further than `margin` from paying out of the LP."""
         idle = (np.abs(self.problem.cost - solution.value) > margin) | (self.lower == self.upper)

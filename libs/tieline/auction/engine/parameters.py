@@ -82,12 +82,17 @@ PUN_POINTS = 2000
 """The most volumes that the thorough search tries in one period."""
 PUN_SWEEPS = 3
 """How often the thorough search goes through periods that affect each other."""
-PUN_ROUGH_ROUNDS = 5
+PUN_ROUGH_ROUNDS = 6
 """The rough solves with which the quick search nears each period's marginal PUN bid, before it solves exactly."""
-PUN_ROUNDS = 40
-"""After this many exact solves, the quick search accepts no PUN order in a period that is still out of balance."""
-PUN_STALE_ROUNDS = 5
-"""An end of a period's bracket is forgotten after this many rounds, since the other periods have moved meanwhile."""
+PUN_ROUNDS = 60
+PUN_GRACE_ROUNDS = 5
+"""After that many exact solves, the quick search gives up on its worst period, and on another after each this many."""
+PUN_GAIN_RANGE = (0.5, 50.0)
+"""How far a zonal price may be moved for each EUR/MWh of the mean. A zone with 2 % of the volume needs the most."""
+PUN_GAIN_CHANGE = 3.0
+"""The factor by which one secant may change that."""
+PUN_WEIGHTS_SHARE = 0.3
+"""Where moved weights explain this share of a change in the imbalance, the next trial is a volume and not a price."""
 
 # The tree
 

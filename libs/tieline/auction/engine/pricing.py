@@ -72,17 +72,20 @@ class Pricing:
             return natural
         lenient = self._decide(replace(self._loosest, lenient=True))
         if lenient is None:
-            return self._find_behind_limits()
+            return self._find_near_duals()
         return self._decide(self._loosest) or lenient
 
-    def _find_behind_limits(self) -> Trial | None:
-        """Behind a price limit or a zone's own limits, burning can pay at the duals and not at the prices."""
+    def _find_near_duals(self) -> Trial | None:
+        """Tries the regime of the LP's own duals, where the search over regimes gave up or could not see it.
+
+        Behind a price limit or a zone's own limits, burning can pay at the duals and not at the prices.
+        """
         model, y = self.model, self.outcome.y
         on_duals = y[model.lines.lossy.grid_rows[self.system.idle]].sum(1) <= self._burning_sum - NOISE
-        if not on_duals.any():
+        if not on_duals.any() and not self.undecided:
             return None
         beyond = y[: model.node_count] - model.published(y)
-        nodes = np.where(np.abs(beyond) > NOISE, np.sign(beyond), self._natural.nodes).astype(np.int64)
+        nodes = np.where(np.abs(beyond) > NOISE, np.sign(beyond), TIED).astype(np.int64)
         regime = Regime(nodes, np.where(on_duals, BURNING_ON_DUALS, OUT_OF_MONEY))
         return self._solve(regime) or self._solve(replace(regime, lenient=True))
 
