@@ -69,7 +69,10 @@ def order_batches(orders: Iterable[Order | Submission]) -> list[list[orders_pb2.
 
 
 def command_messages(commands: Iterable[Any], kinds: dict[Any, str], message_type: Any) -> list[Any]:
-    """`kinds` names the field of `message_type` that each type of command goes in."""
+    """Commands of continuous trading as messages.
+
+    `kinds` names the field of `message_type` that each type of command goes in.
+    """
     messages = []
     for command in commands:
         kind = _kind(command, kinds)

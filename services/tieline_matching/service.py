@@ -1,3 +1,5 @@
+"""The entry point of `matching`."""
+
 import asyncio
 import gc
 import time
@@ -58,6 +60,7 @@ class PacedMachine(MatchingMachine):
 
 
 async def run(context: Context) -> None:
+    """Host the state machine of continuous trading until the service is stopped."""
     nemos = [nemo.id for nemo in context.settings.nemos]
     tally = Tally(context.health.registry, nemos)
     log, machine, caught_up = context.log, PacedMachine(tally.expect), asyncio.Event()
@@ -93,7 +96,10 @@ def _rare_full_collections() -> Iterator[None]:
 
 
 def next_portion(last: Publish, took_s: float, queued_s: float) -> Publish:
-    """Shrinks at once and grows slowly, because a cheap portion may just have had little to do."""
+    """How much work to ask for next.
+
+    Shrinks at once and grows slowly, because a cheap portion may just have had little to do.
+    """
     # Behind a backlog, turns are rare and orders wait long anyway, so views keep their share with larger portions.
     allowed_s = max(PORTION_S, queued_s * PUBLISH_SHARE)
     views = last.views + 1 if took_s <= allowed_s else max(1, int(last.views * allowed_s / took_s))

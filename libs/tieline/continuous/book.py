@@ -130,7 +130,9 @@ class Lane(msgspec.Struct, eq=False):
 
 
 class BookSide:
-    """Orders queue in lanes, such that a counterparty who cannot trade with the head of one can trade with none of it.
+    """The sales or the purchases of one contract.
+
+    Orders queue in lanes, such that a counterparty who cannot trade with the head of one can trade with none of it.
 
     A lane is a zone, and for blocks a zone and a quantity. So no search ever passes over more than the heads.
     """

@@ -263,7 +263,7 @@ class SetPriceLimits(_Command, frozen=True):
 
 
 class WidenPriceLimits(_Command, frozen=True):
-    """For contracts that start at `from_ms` or later. None leaves that limit as it is."""
+    """Widen the price limits, for contracts that start at `from_ms` or later. None leaves that limit as it is."""
 
     from_ms: int
     min_price_cents: int | None = None

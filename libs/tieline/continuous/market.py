@@ -94,7 +94,7 @@ class ContinuousMarket:
 
     @property
     def halts(self) -> list[Halt]:
-        """Those of TSOs and operators that have not been lifted."""
+        """The halts in force: those of TSOs and operators that have not been lifted."""
         return list(self._state.allocation.halts.values())
 
     @property

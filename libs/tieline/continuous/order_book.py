@@ -170,7 +170,7 @@ class SharedOrderBook:
             self._widened = {}
 
     def limits_for(self, start_ms: int) -> SetPriceLimits:
-        """Those of the trading day in which a contract starts."""
+        """A contract's price limits: those of the trading day in which a contract starts."""
         count = bisect_right(self.widenings, start_ms, key=_FROM_MS)
         if count not in self._widened:
             self._widened[count] = reduce(_widened, self.widenings[:count], self.limits)

@@ -185,7 +185,7 @@ def _encode(fields: dict[str, Any], orders: list[_StoredOrder]) -> Steps[bytes]:
 
 
 def load(data: bytes, grid: Grid | None = None) -> MarketState:
-    """`grid` must have grown from the stored one."""
+    """Restore a market's state from a snapshot. `grid` must have grown from the stored one."""
     snapshot = decode_versioned(data, _Snapshot, FORMAT_VERSION)
     if grid is not None:
         _move_to(snapshot, grid)

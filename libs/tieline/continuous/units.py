@@ -27,6 +27,7 @@ def to_ms(time: datetime | str) -> int:
 
 
 def format_ms(time_ms: int) -> str:
+    """A time as ISO 8601 text in UTC."""
     spec = "milliseconds" if time_ms % 1000 else "seconds"
     return from_ms(time_ms).isoformat(timespec=spec).replace("+00:00", "Z")
 

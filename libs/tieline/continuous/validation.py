@@ -59,7 +59,10 @@ def check_limits(limits: SetPriceLimits) -> None:
 
 
 def check_terms(order: Order, is_block: bool, limits: SetPriceLimits, now_ms: int) -> None:
-    """Everything about an order but its hub, its contract and whether its id is taken."""
+    """Refuse an order whose terms are unsound.
+
+    Everything about an order but its hub, its contract and whether its id is taken.
+    """
     subject, execution = order.id, order.execution
     check_id(subject)
     check_span(subject, order.start_ms, order.end_ms, now_ms)

@@ -93,7 +93,10 @@ class Outbox:
                 self._trade(event)
 
     def ship(self, schedule: ShippingSchedule, grid: Grid) -> None:
-        """TSOs get all zones and areas. A NEMO gets those where it trades, its hubs, and its own hand-overs."""
+        """Publish shipping's schedules.
+
+        TSOs get all zones and areas. A NEMO gets those where it trades, its hubs, and its own hand-overs.
+        """
         zones = {area.id: area.zone or area.id for area in grid.areas}
         in_zone: defaultdict[str, set[str]] = defaultdict(set)
         for hub in grid.hubs:
