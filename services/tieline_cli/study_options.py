@@ -165,7 +165,8 @@ def _bench(arguments: dict[str, Any]) -> Bench:
     from tieline.studies.trials.running import Runner
 
     take = arguments.pop
-    settings, years = load_settings(take("settings_path")), take("horizon_years", None)
+    settings = load_settings(take("settings_path"))
+    years = take("horizon_years", None)
     monitoring = replace(
         settings.monitoring,
         growth=settings.monitoring.growth | dict(take("growth", ())),

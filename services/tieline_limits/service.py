@@ -36,7 +36,8 @@ class Announcer:
 
     def __init__(self, context: Context) -> None:
         settings = context.settings
-        self._log, self._timezone = context.log, settings.timezone
+        self._log = context.log
+        self._timezone = settings.timezone
         intraday = [auction for auction in settings.auctions if auction.name != "SDAC"]
         low = max([settings.continuous.min_price, *(auction.min_price for auction in intraday)])
         high = min([settings.continuous.max_price, *(auction.max_price for auction in intraday)])
@@ -69,7 +70,8 @@ class Announcer:
         if not isinstance(message, FinalPrices):
             raise UnreadableError(f"{message.DESCRIPTOR.full_name} holds no final prices")
         try:
-            timeframe, day = TIMEFRAMES[message.timeframe], date.fromisoformat(message.day)
+            timeframe = TIMEFRAMES[message.timeframe]
+            day = date.fromisoformat(message.day)
             extremes = {LIMITS[e.limit]: Extreme(e.price, e.zone, e.limit_value) for e in message.extremes}
             self._today = max(self._today, market_day(from_ms(message.final_at_ms), self._timezone))
         except (KeyError, ValueError, OverflowError) as error:
@@ -80,6 +82,7 @@ class Announcer:
     async def _enforce(self, change: LimitChange) -> None:
         await send(self._log, topics.AUCTION_COMMANDS, to_message(change, notices_pb2.LimitChange))
         if change.timeframe == "intraday":
-            start_ms, cents = to_ms(day_bounds(change.effective, self._timezone)[0]), round(change.value * 100)
+            start_ms = to_ms(day_bounds(change.effective, self._timezone)[0])
+            cents = round(change.value * 100)
             widening = WidenPriceLimits(start_ms, **{f"{change.limit}_price_cents": cents})
             await send(self._log, topics.CONTINUOUS_COMMANDS, encode(widening, matching_pb2.WidenPriceLimits))

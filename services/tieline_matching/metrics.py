@@ -43,7 +43,8 @@ class Tally:
 
     def note(self, outputs: Sequence[Output]) -> None:
         """Count the events among a batch's outputs."""
-        asked, self._asked = self._asked, {}
+        asked = self._asked
+        self._asked = {}
         answers: dict[str, list[Answer]] = {topic: [] for topic in asked}
         for topic, message in outputs:
             if isinstance(message, NemoUpdate) and topic in answers:
@@ -63,7 +64,8 @@ class Tally:
             self._count(records, answers[topic])
 
     def _count(self, records: list[NemoRequests], answers: list[Answer]) -> None:
-        nemo, taken = records[0].nemo, 0
+        nemo = records[0].nemo
+        taken = 0
         requests = [request for record in records for request in record.requests]
         # Each request has one answer, in order. After a restart, the first of them may be on the log already.
         for request, answer in zip(requests[len(requests) - len(answers) :], answers, strict=True):

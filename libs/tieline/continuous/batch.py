@@ -103,7 +103,8 @@ class BatchMatcher:
                 if not progress.next_round:
                     progress.reached = None
                     return True
-                progress.this_round, progress.next_round = progress.next_round, []
+                progress.this_round = progress.next_round
+                progress.next_round = []
             progress.reached = heappop(progress.this_round)
             book = self._orders.book_by_priority(progress.reached)
             if book and not self._match_contract(book, stop_at, events):
@@ -155,7 +156,8 @@ class BatchMatcher:
         reach = matcher.planner.reach(book.quarters)
         book.settled &= reach
         suspects = reach if book.is_block else reach ^ book.settled
-        tried, progress.tried = progress.tried, None
+        tried = progress.tried
+        progress.tried = None
         book.waiting = tried is not None
         for rank, buy, sell in self._crossed_pairs(book, suspects) if suspects else ():
             if tried and rank <= tried:

@@ -153,7 +153,8 @@ class BookSide:
             self.lanes[order.lane] = Lane([level], {level: [order]})
             self._change_head(None, order)
             return
-        queue, best = lane.queues.get(level), lane.levels[-1]
+        queue = lane.queues.get(level)
+        best = lane.levels[-1]
         if queue is None:
             lane.queues[level] = [order]
             insort(lane.levels, level)
@@ -172,7 +173,8 @@ class BookSide:
         """Take an order out of its queue."""
         level = self.sign * order.price_cents
         lane = self.lanes[order.lane]
-        queue, levels = lane.queues[level], lane.levels
+        queue = lane.queues[level]
+        levels = lane.levels
         if queue[0] is not order:
             del queue[bisect_left(queue, order.time, key=by_time)]
             return
@@ -248,7 +250,8 @@ class Book:
     @property
     def is_crossed(self) -> bool:
         """Whether some bid is at or above some ask, in whichever zones."""
-        bids, asks = self.bids.heads, self.asks.heads
+        bids = self.bids.heads
+        asks = self.asks.heads
         return bool(bids and asks) and bids[-1].price_cents >= asks[-1].price_cents
 
     @property

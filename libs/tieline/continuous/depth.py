@@ -41,9 +41,11 @@ def local_view(state: MarketState, area: str, start_ms: int, end_ms: int, depth:
     book = state.orders.books.get((start_ms, end_ms, state.orders.is_block_in(number, start_ms, end_ms)))
     if book is None or state.gates.now_ms >= book.closes_ms[number]:
         return LocalView(start_ms, end_ms)
-    ledger, zone = state.ledger, state.topology.zone_of[area]
+    ledger = state.ledger
+    zone = state.topology.zone_of[area]
     # Trial allocations are taken back, so batch matching need not hear of them.
-    changed, ledger.changed = ledger.changed, {}
+    changed = ledger.changed
+    ledger.changed = {}
     bids, asks = (_side(state, book, side, zone, depth) for side in (book.bids, book.asks))
     ledger.changed = changed
     return LocalView(start_ms, end_ms, bids, asks)
@@ -53,7 +55,8 @@ def _side(state: MarketState, book: Book, side: BookSide, zone: int, depth: int 
     ledger, planner = state.ledger, state.planner
     entries: list[ViewEntry] = []
     tried: list[Route] = []
-    zones, reach = planner.zones, planner.reach(book.quarters)
+    zones = planner.zones
+    reach = planner.reach(book.quarters)
     # A sweep only ever uses capacity up, so a lane that is out of reach stays so.
     waiting = [(-side.sign * head.price_cents, head.time, head) for head in reversed(side.heads)]  # sorted, so a heap
     followers: dict[int, Iterator[LiveOrder]] = {}

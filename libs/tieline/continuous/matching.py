@@ -90,7 +90,8 @@ class Matcher:
             events += made
             return
         self._take_back(journal)
-        self.last_time, self.last_trade = last_time, last_trade
+        self.last_time = last_time
+        self.last_trade = last_trade
         for order in orders:
             order.open_tenths = order.terms.quantity_tenths
             events.append(order.report("killed", reason))
@@ -198,7 +199,8 @@ class Matcher:
         sell.open_tenths -= quantity_tenths
         self.last_trade += 1
         self._meter.spent += work.TRADE + len(buy.book.quarters)
-        bought, sold = buy.terms, sell.terms
+        bought = buy.terms
+        sold = sell.terms
         if bought.participant and buy.shown_tenths:
             buy.hub.nemo.participants[bought.participant].open_tenths -= quantity_tenths
         if sold.participant and sell.shown_tenths:

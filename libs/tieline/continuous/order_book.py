@@ -265,11 +265,15 @@ class SharedOrderBook:
             self._sweep_at = 2 * len(self.expiries) + SPARE_EXPIRIES
 
     def _admit(self, terms: Order) -> LiveOrder:
-        subject, quantity, price, side = terms.id, terms.quantity_tenths, terms.price_cents, terms.side
+        subject = terms.id
+        quantity = terms.quantity_tenths
+        price = terms.price_cents
+        side = terms.side
         hub = self._hubs.get((terms.nemo, terms.area)) or self.hub(terms.nemo, terms.area, subject)
         known = None if terms.execution == "AON" else self.books.get((terms.start_ms, terms.end_ms, False))
         book = known or self._book_for(terms, hub)
-        limits, now_ms = self.limits_for(book.start_ms) if self.widenings else self.limits, self._gates.now_ms
+        limits = self.limits_for(book.start_ms) if self.widenings else self.limits
+        now_ms = self._gates.now_ms
         # The plain order is most of the traffic, and passes here without a call.
         if not (
             type(quantity) is type(price) is type(terms.start_ms) is type(terms.end_ms) is int

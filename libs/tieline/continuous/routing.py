@@ -93,7 +93,8 @@ class Router:
             tables = self._pairs_of_byte
             for table, byte in zip(tables, arcs.to_bytes(len(tables), "little"), strict=True):
                 pairs |= table[byte]
-            first_column, first_row = self._first_column, (1 << self.zones) - 1
+            first_column = self._first_column
+            first_row = (1 << self.zones) - 1
             for column, row in self._transit:
                 # Warshall's step: the product copies this zone's row into every row that reaches the zone.
                 pairs |= (pairs >> column & first_column) * (pairs >> row & first_row)
@@ -130,7 +131,8 @@ class Router:
         """
         free, entering, leaving = limits
         potentials = self._distances[sink].copy()
-        out_of_source, into_sink = self._arcs_out[source], self._arcs_in[sink]
+        out_of_source = self._arcs_out[source]
+        into_sink = self._arcs_in[sink]
         used: dict[int, int] = {}
         undoing = 0  # the arcs that run against this flow, at a negative cost
         moved = 0

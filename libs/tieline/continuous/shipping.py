@@ -133,7 +133,8 @@ class Shipping:
                     carried[border] = carried.get(border, 0) + flow
 
     def _schedule(self, start_ms: int, final: bool) -> ShippingSchedule:
-        accounts, zones = self._accounts[start_ms], self._zones
+        accounts = self._accounts[start_ms]
+        zones = self._zones
         area_positions, zone_positions = dict.fromkeys(zones, 0), dict.fromkeys(self._topology.zones, 0)
         for (_, area), position in accounts.positions.items():
             area_positions[area] += position
@@ -230,7 +231,8 @@ def _inner_links(topology: Topology) -> list[tuple[str, str]]:
         neighbours[border.from_area].append(border.to_area)
         neighbours[border.to_area].append(border.from_area)
     roots: dict[str, str] = {}
-    links, seen = [], set()
+    links = []
+    seen = set()
     for area in topology.areas:
         if area.id in seen:
             continue

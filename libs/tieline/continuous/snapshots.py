@@ -268,7 +268,8 @@ def _move_to(snapshot: _Snapshot, grid: Grid) -> None:
 
 
 def _load_order(state: MarketState, stored: _StoredOrder) -> None:
-    terms, orders = stored.terms, state.orders
+    terms = stored.terms
+    orders = state.orders
     book = _kept_book(state, terms.start_ms, terms.end_ms, terms.execution == "AON")
     hub = orders.hub(terms.nemo, terms.area, terms.id)
     buys = terms.side == "buy"

@@ -94,7 +94,8 @@ def check_basket(basket: Basket) -> None:
     """What a basket's orders must have in common. Each is then checked by itself."""
     if not 0 < len(basket.orders) <= MAX_BASKET_ORDERS:
         raise refusal("INVALID_BASKET", "", "orders", f"a basket holds 1 to {MAX_BASKET_ORDERS} orders")
-    first, seen = basket.orders[0], set()
+    first = basket.orders[0]
+    seen = set()
     for order in basket.orders:
         if order.execution != "FOK":
             raise refusal("BASKET_NOT_FOK", order.id, "execution", "every order in a basket must be FOK")
@@ -106,7 +107,9 @@ def check_basket(basket: Basket) -> None:
 
 
 def _check_iceberg(order: Order, peak_tenths: int, limits: SetPriceLimits) -> None:
-    subject, delta, field = order.id, order.peak_price_delta_cents, "peak_price_delta_cents"
+    subject = order.id
+    delta = order.peak_price_delta_cents
+    field = "peak_price_delta_cents"
     if type(peak_tenths) is not int or not 0 < peak_tenths <= MAX_QUANTITY_TENTHS:
         reason = f"a peak is a whole number of tenths of a MW, from 0.1 to {MAX_QUANTITY_TENTHS // 10} MW"
         raise refusal("INVALID_PEAK", subject, "peak_tenths", reason)

@@ -132,11 +132,13 @@ def decode(path: FilePath, data: bytes, encoding: str | None = None) -> tuple[st
     marked = next((name for mark, name in BYTE_ORDER_MARKS if data.startswith(mark)), None)
     known = marked or ZERO_PATTERNS.get(tuple(byte == 0 for byte in data[:4])) or encoding
     try:
-        text, assumed = data.decode(known or "utf-8"), False
+        text = data.decode(known or "utf-8")
+        assumed = False
     except LookupError as error:
         raise _refuse(path, "BAD_ENCODING", f"there is no text encoding {known!r}") from error
     except UnicodeDecodeError as error:
-        text, assumed = data.decode(WESTERN_CODE_PAGE, "replace"), True
+        text = data.decode(WESTERN_CODE_PAGE, "replace")
+        assumed = True
         partly_utf8 = not data.decode("utf-8", "ignore").isascii()
         if known or partly_utf8 or NOT_WESTERN.search(text):
             line = data[: error.start].decode(known or "utf-8", "replace").count("\n") + 1

@@ -110,9 +110,11 @@ def _misfits(tree: Any, kind: type[msgspec.Struct]) -> list[Refusal]:
     """The first misfit of each entry in the document's lists and tables, and of the rest."""
     if not isinstance(tree, dict):
         return [Refusal("WRONG_TYPE", "", "", "the file must hold one JSON object")]
-    rest, refusals = dict(tree), []
+    rest = dict(tree)
+    refusals = []
     for field in msgspec.structs.fields(kind):
-        entries, container = tree.get(field.name), get_origin(field.type)
+        entries = tree.get(field.name)
+        container = get_origin(field.type)
         if container in (list, dict) and isinstance(entries, container):
             rest[field.name] = container()
             for key, entry in entries.items() if isinstance(entries, dict) else enumerate(entries):
@@ -140,11 +142,14 @@ def _misfit(tree: Any, place: Place, node: Any, kind: Any) -> list[Refusal]:
 
 def _refusal(tree: Any, place: Place, code: RefusalCode, reason: str) -> Refusal:
     """Name the innermost entry that has an id, and the field from there on."""
-    node, subject, depth = tree, "", 0
+    node = tree
+    subject = ""
+    depth = 0
     with suppress(LookupError, TypeError):
         for level, key in enumerate(place[:-1], 1):
             node = node[key]
             if isinstance(node, dict) and isinstance(node.get("id"), str) and node["id"]:
-                subject, depth = node["id"], level
+                subject = node["id"]
+                depth = level
     parts = (f".{key}" if isinstance(key, str) and key.isidentifier() else f"[{key!r}]" for key in place[depth:])
     return Refusal(code, subject, "".join(parts).removeprefix("."), reason)

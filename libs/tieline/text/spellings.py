@@ -145,7 +145,9 @@ def _date(parts: dict[str, str], order: DateOrder | None) -> date:
 
 
 def _at(day: date, clock: re.Match[str]) -> datetime:
-    hour, minute, second = int(clock["hour"]), int(clock["minute"]), float(clock["second"] or 0)
+    hour = int(clock["hour"])
+    minute = int(clock["minute"])
+    second = float(clock["second"] or 0)
     if minute > 59 or second >= 60 or (hour, minute, second) > (24, 0, 0) or (clock["half"] and not 1 <= hour <= 12):
         raise ValueError("no such time of day")
     if clock["half"]:

@@ -132,5 +132,6 @@ def _broadcast(event: AuctionEvent, nemos: list[str]) -> Iterator[Output]:
         if public.HasField("status"):
             public.status.ClearField("faults")
         elif public.HasField("incident"):
-            public.incident.who = public.incident.why = ""
+            public.incident.who = ""
+            public.incident.why = ""
         yield Output(topics.PUBLIC_AUCTIONS, public)

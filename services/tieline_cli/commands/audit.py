@@ -36,7 +36,8 @@ def command(settings_path: Path | None, skip_documents: bool, **log: Any) -> Non
     from tieline_history.reading.replaying import stored_log
     from tieline_runtime import topics
 
-    settings, where = None if skip_documents else load_settings(settings_path), location(**log)
+    settings = None if skip_documents else load_settings(settings_path)
+    where = location(**log)
 
     async def main() -> "Report":
         async with stored_log(where) as stored:

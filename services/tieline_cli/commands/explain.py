@@ -22,7 +22,8 @@ def command(
 
     if (zone_id is None) != (period is None) or (zone_id is None and not order_ids):
         raise click.UsageError("Give --order, or --zone with --period.")
-    case, result = read_valid_case(case_path), read_result(result_path)
+    case = read_valid_case(case_path)
+    result = read_result(result_path)
     if faults := verify(case, result, case_checked=True):
         raise click.ClickException(
             f"{result_path} is not a valid result of {case_path}, so it cannot be explained. {faults[0]} "

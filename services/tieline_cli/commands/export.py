@@ -38,7 +38,8 @@ def command(
         raise click.UsageError("--attempt and --result go with --auction")
     if day and not 2000 <= day.year < 2200:
         raise click.BadParameter("the year must lie between 2000 and 2199", param_hint="--day")
-    where, paths = location(**log), [path.resolve() for path in (out, result_path) if path]
+    where = location(**log)
+    paths = [path.resolve() for path in (out, result_path) if path]
     if len(set(paths)) < len(paths) or any(path.name.startswith(FILE_NAME) for path in paths):
         raise click.UsageError("--out and --result must differ from each other, and from the log's own files")
 

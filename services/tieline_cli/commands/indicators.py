@@ -49,7 +49,8 @@ def command(
 
     if auction is not None and (first or last or recorded):
         raise click.UsageError("--auction goes without --from, --to and --recorded")
-    again, where = reruns(recorded, repeat, longer_factor, longer_s), location(**log)
+    again = reruns(recorded, repeat, longer_factor, longer_s)
+    where = location(**log)
     monitoring = load_settings(settings_path).monitoring
 
     async def main() -> None:
@@ -63,7 +64,9 @@ def command(
                 )
             else:
                 one = await measure_auction(await logged_auction(stored, auction), monitoring, again)
-                span, auctions, days = Span(one.day, one.day), [one], []
+                span = Span(one.day, one.day)
+                auctions = [one]
+                days = []
         if as_json:
             say_json(span, auctions=auctions, continuous=days)
         elif auction is None:

@@ -46,7 +46,8 @@ def command(case_file: Path, result_file: Path, hubs_file: Path | None, out_file
     inputs = {os.path.realpath(path) for path in (case_file, result_file, hubs_file) if path}
     if inputs & {os.path.realpath(path) for path in (out_file, *extras.paths(beside))}:
         raise click.BadParameter("it would overwrite an input", param_hint="--out")
-    case, result = read_valid_case(case_file), read_result(result_file)
+    case = read_valid_case(case_file)
+    result = read_result(result_file)
     hubs = _read_hubs(hubs_file, case) if hubs_file else HubsFile()
     if faults := verify(case, result):
         raise FileError(result_file, [Refusal("INVALID_RESULT", "", "", str(fault)) for fault in faults])
@@ -67,7 +68,8 @@ def _read_hubs(path: Path, case: "Case") -> "HubsFile":
     from tieline.text.files import FileError
 
     hubs = read_hubs(path)
-    order_ids, line_ids = {order.id for order in case.orders()}, {None, *(line.id for line in case.lines)}
+    order_ids = {order.id for order in case.orders()}
+    line_ids = {None, *(line.id for line in case.lines)}
     refusals = check_layout(hubs, [zone.id for zone in case.zones])
     refusals += [
         Refusal("UNKNOWN_ORDER", name, "orders", "the case has no such order")

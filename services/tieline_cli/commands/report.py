@@ -56,11 +56,9 @@ def command(
     from tieline_history.reading.calendar import logged_span
     from tieline_history.reading.replaying import stored_log
 
-    again, where, settings = (
-        reruns(recorded, repeat, longer_factor, longer_s),
-        location(**log),
-        load_settings(settings_path),
-    )
+    again = reruns(recorded, repeat, longer_factor, longer_s)
+    where = location(**log)
+    settings = load_settings(settings_path)
     folder = out or (None if as_json else FOLDER)
     if (
         folder

@@ -47,7 +47,8 @@ def command(
     from tieline_history.study_records import record
 
     history, days = bench.history(list(dict.fromkeys(markets or MARKET.choices)))
-    usages, ends_s = history.usage(bench.settings), time.monotonic() + budget_s
+    usages = history.usage(bench.settings)
+    ends_s = time.monotonic() + budget_s
     found: list[MarketStudy] = []
     for usage in usages:
         share_s = max(ends_s - time.monotonic(), 0) / (len(usages) - len(found))

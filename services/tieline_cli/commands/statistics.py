@@ -45,13 +45,16 @@ def command(
     where = location(**log)
 
     async def main() -> None:
-        days, known, timezone = [], set[str](), "UTC"
+        days = []
+        known = set[str]()
+        timezone = "UTC"
         async with stored_log(where) as stored:
             span = await logged_span(stored, first, last)
             async for day, closed in opened_days(stored, span):
                 whole = await day_statistics(day, closed=closed)
                 days.append(replace(whole, contracts=[c for c in whole.contracts if not zones or c.zone in zones]))
-                known, timezone = known.union(day.zones.values()), day.grid.timezone
+                known = known.union(day.zones.values())
+                timezone = day.grid.timezone
         if not days:
             raise NoDataError(span, "continuous trading")
         reason = f"the market has only {', '.join(sorted(known))}"

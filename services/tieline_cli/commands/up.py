@@ -56,7 +56,8 @@ def command(
     from tieline_cli.launch import all_instances, serve_until_signal
 
     settings = settings_with_warnings(settings_path)
-    instances, on_ready = all_instances(settings, port), None
+    instances = all_instances(settings, port)
+    on_ready = None
     if console_port and port and port <= console_port <= port + len(settings.nemos):
         raise click.BadParameter("tso or an intake listens there", param_hint="--console-port")
     if tls and not (no_console or console_users or console_port is not None):
@@ -66,7 +67,8 @@ def command(
         usual_port = DEFAULT_PORT if port == TSO_PORT else 0
         own_port = usual_port if console_port is None else console_port
         room = ControlRoom(own_port, console_users, tls=tls is not None, any_port=console_port is None)
-        instances, on_ready = [*instances, room.instance], room.announce
+        instances = [*instances, room.instance]
+        on_ready = room.announce
     serve_until_signal(
         location(**log),
         settings,

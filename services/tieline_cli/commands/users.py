@@ -48,7 +48,8 @@ def add(name: str, role: "Role", password_stdin: bool, path: Path) -> None:
         password = click.prompt("Password", hide_input=True, confirmation_prompt=True)
     if not (passwords.SHORTEST <= len(password) <= passwords.LONGEST and password.isprintable()):
         raise click.UsageError(f"a password has {passwords.SHORTEST} to {passwords.LONGEST} printable characters")
-    user, users = User(role, passwords.hashed(password)), read_users(path) if path.exists() else {}
+    user = User(role, passwords.hashed(password))
+    users = read_users(path) if path.exists() else {}
     write_users(path, users | {name: user})
     say(f"{'Changed' if name in users else 'Added'} {role} {name}")
 

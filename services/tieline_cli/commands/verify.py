@@ -17,7 +17,8 @@ def command(case_path: str, result_path: str, show_all: bool) -> None:
     from tieline.auction.verification import verify
     from tieline.formats.auction_files import read_result, read_valid_case
 
-    case, result = read_valid_case(case_path), read_result(result_path)
+    case = read_valid_case(case_path)
+    result = read_result(result_path)
     faults = verify(case, result, case_checked=True)
     if not faults:
         click.echo(f"The result is valid, with a surplus of {result.surplus:,.2f} EUR.")

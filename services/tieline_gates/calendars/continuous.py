@@ -18,7 +18,8 @@ TOPIC = topics.CONTINUOUS_COMMANDS
 
 def announcements(settings: Settings, now: datetime) -> Iterator[Announcement]:
     """An announcement for each delivery day that trades or is within its notice."""
-    terms, grid = settings.continuous, encode(continuous_grid(settings), Grid)
+    terms = settings.continuous
+    grid = encode(continuous_grid(settings), Grid)
     for day in upcoming_days(settings, now):
         gates = day_gates(settings, day)
         leads = {*gates.border_closure_minutes.values(), *gates.area_closure_minutes.values()}
