@@ -422,6 +422,8 @@ class BookingFields(_Fields):
 
 
 class UndoFields(_Fields):
+    """Giving back the capacity that a recalled trade had taken."""
+
     start: str
     end: str
     areas: tuple[str, ...]
