@@ -1,4 +1,4 @@
-"""The requests that hold up `auctions` longest, against a book that is full by the default limits.
+"""The requests that hold up `auctions` longest, against a large book with all the blocks that it may have.
 
 It feeds the state machine directly, with the commands that intake would make, and gives the processor time of the
 slowest command of each request. That is how long another NEMO can have to wait for it.
@@ -10,7 +10,7 @@ import random
 import sys
 import time
 from datetime import date
-from typing import Any
+from typing import Any, get_args
 
 from msgspec.structs import replace
 
@@ -22,6 +22,7 @@ from tieline.generator import generate_case
 from tieline.lifecycle.book import Submission
 from tieline.lifecycle.network import Network
 from tieline.market.calendar import to_ms
+from tieline.market.products import Product
 from tieline.settings.file import load_settings
 from tieline_demo.sharing import share_out
 from tieline_machines.auctions.machine import AuctionsMachine
@@ -31,6 +32,7 @@ from tieline_proto.common.v1.common_pb2 import Tick
 from tieline_runtime.codecs import request_work
 from tieline_runtime.codecs.auction_wire import order_message
 from tieline_runtime.codecs.wire import from_message, to_message
+from tieline_runtime.hosting.garbage import rare_full_collections
 
 DAY = date(2026, 1, 15)
 NEMO, ZONE = "EPEX", "FR"
@@ -42,7 +44,7 @@ class Bench:
         settings = load_settings()
         terms = define_auction(settings, settings.auctions[0], DAY)
         # Volume limits make every order dearer.
-        hubs = [replace(hub, max_mw=1e12) for hub in terms.hubs]
+        hubs = [replace(hub, max_mw=1e12, products=list(get_args(Product))) for hub in terms.hubs]
         self.terms = replace(terms, hubs=hubs, await_books=False, await_network=False, trial=None)
         self.machine = AuctionsMachine()
         self.time_ms = to_ms(terms.opens)
@@ -86,17 +88,17 @@ def hostile(count: int) -> Bench:
     curves = [Curve(id=name, zone=ZONE, side="buy", mw=[1.0], price=[9.0]) for name in names]
     bench.show(f"{len(curves):,} curves", *bench.enter(curves))
     chain = [block(f"c{n}", parent=f"c{n - 1}" if n else None) for n in range(100)]
-    children = [block(f"k{n}", parents=["c0", "c1"]) for n in range(9_900)]
-    bench.show("one family of 10,000 blocks", *bench.enter(chain + children))
-    bench.show("10,001 more blocks", *bench.enter([block(f"b{n}") for n in range(10_001)]))
+    children = [block(f"k{n}", parents=["c0", "c1"]) for n in range(4_900)]
+    bench.enter(chain)
+    bench.show("1,350 children", *bench.enter(children[:1_350]))
+    for first in range(1_350, len(children), 1_350):
+        bench.enter(children[first : first + 1_350])
+    bench.show("blocks up to the limit", *bench.enter([block(f"b{n}") for n in range(15_001)]))
     moved = [replace(each, zone="BE") for each in chain[:-1]]
-    bench.show("links that fail in turn", *bench.enter(moved, "replace_orders"))
+    bench.show("1,450 blocks whose links fail in turn", *bench.enter(moved[2:] + children[:1_350], "replace_orders"))
+    steps = [Step(period=n % 96, mw=1.0, price=5.0) for n in range(20_000)]
     bench.show(
-        "the family replaced, with one bad link", *bench.enter(children + chain[3:-1] + moved[2:3], "replace_orders")
-    )
-    steps = [Step(period=n % 96, mw=1.0, price=5.0) for n in range(100_000)]
-    bench.show(
-        "100,000 steps", *bench.enter([ComplexOrder(id="s", zone=ZONE, side="sell", kind="scalable", steps=steps)])
+        "20,000 steps", *bench.enter([ComplexOrder(id="s", zone=ZONE, side="sell", kind="scalable", steps=steps)])
     )
     wide = [Curve(id=f"w{n}", zone=ZONE, side="buy", mw=[0.1] * 100_000, price=[9.0] * 100_000) for n in range(5)]
     bench.show("curves of 100,000 segments", *bench.enter(wide))
@@ -125,7 +127,10 @@ def european_day(time_limit_s: float) -> Bench:
     took_s, outputs = bench.apply(Tick())
     print(f"{took_s:5.2f} s  (no request) gate closure")
     frozen = next(each for each in outputs if isinstance(each, FrozenBook))
-    result = to_message(clear(from_message(frozen.case, type(case)), time_limit_s=time_limit_s), result_pb2.Result)
+    result = to_message(
+        clear(from_message(frozen.case, type(case)), time_limit_s=time_limit_s, extended_time_limit_s=1800),
+        result_pb2.Result,
+    )
     took_s, _ = bench.apply(SolverFinished(auction_id=terms.id, attempt=1, result=result))
     print(f"{took_s:5.2f} s  (no request) verifying and passing on its result")
     bench.show("an explanation", *bench.ask("explain_order", order_id=books[NEMO][0].order.id))
@@ -140,7 +145,7 @@ def european_day(time_limit_s: float) -> Bench:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--orders", type=int, default=1_000_000, help="In the full book, at least 50,000.")
+    parser.add_argument("--orders", type=int, default=200_000, help="In the book, at least 50,000.")
     parser.add_argument("--skip-europe", action="store_true", help="Leave out the day that has to be cleared.")
     options = parser.parse_args()
     worst_s = hostile(options.orders).worst_s
@@ -152,4 +157,5 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    with rare_full_collections():
+        main()

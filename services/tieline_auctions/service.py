@@ -11,6 +11,7 @@ from tieline_machines.auctions.machine import AuctionsMachine
 from tieline_proto.common.v1.common_pb2 import Tick
 from tieline_runtime import topics
 from tieline_runtime.codecs.wire import timestamp
+from tieline_runtime.hosting.garbage import rare_full_collections
 from tieline_runtime.hosting.host import Host
 from tieline_runtime.log.messages import send
 from tieline_runtime.service import Context
@@ -33,12 +34,13 @@ async def run(context: Context) -> None:
         return auction_metrics(machine.statuses(), now_s) if (now_s := host.market_time_s) else ()
 
     context.health.collect(metrics)
-    async with asyncio.TaskGroup() as tasks:
-        tasks.create_task(host.run(caught_up.set))
-        await caught_up.wait()
-        context.ready("")
-        # The calendar knows neither a postponed gate nor the end of a confirmation, so `gates` has no tick for them.
-        while not log.simulated_clock:
-            await asyncio.sleep(WATCH_S)
-            if machine.next_deadline and machine.next_deadline <= (now := datetime.now(UTC)):
-                await send(log, topics.AUCTION_COMMANDS, Tick(time=timestamp(now)))
+    with rare_full_collections():
+        async with asyncio.TaskGroup() as tasks:
+            tasks.create_task(host.run(caught_up.set))
+            await caught_up.wait()
+            context.ready("")
+            # `gates` has no tick for a postponed gate or the end of a confirmation: the calendar knows neither.
+            while not log.simulated_clock:
+                await asyncio.sleep(WATCH_S)
+                if machine.next_deadline and machine.next_deadline <= (now := datetime.now(UTC)):
+                    await send(log, topics.AUCTION_COMMANDS, Tick(time=timestamp(now)))

@@ -1,10 +1,8 @@
 """The entry point of `matching`."""
 
 import asyncio
-import gc
 import time
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable
 
 from google.protobuf.message import Message
 
@@ -13,6 +11,7 @@ from tieline_machines.matching.machine import MatchingMachine
 from tieline_matching.metrics import Tally, halt_metrics
 from tieline_proto.continuous.v1.matching_pb2 import NemoRequests, Publish
 from tieline_runtime import topics
+from tieline_runtime.hosting.garbage import rare_full_collections
 from tieline_runtime.hosting.host import Host, Output
 from tieline_runtime.log.interface import Log
 from tieline_runtime.log.messages import send
@@ -27,7 +26,6 @@ PORTION_S = 0.015
 """Orders wait while a portion is made. A view costs from microseconds to milliseconds, so its size follows the cost."""
 MAX_PORTION_VIEWS = 24
 VIEWS_PER_SCHEDULE = 12
-COLLECTIONS_PER_FULL_ONE = 1_000
 SNAPSHOT_AFTER_S = 8.0
 
 
@@ -76,23 +74,12 @@ async def run(context: Context) -> None:
         on_written=tally.note,
     )
     context.health.collect(lambda: halt_metrics(machine, now_s) if (now_s := host.market_time_s) else ())
-    with _rare_full_collections():
+    with rare_full_collections():
         async with asyncio.TaskGroup() as tasks:
             tasks.create_task(host.run(caught_up.set))
             await caught_up.wait()
             context.ready("")
             await _pace(log, machine)
-
-
-@contextmanager
-def _rare_full_collections() -> Iterator[None]:
-    """A full collection stops the market to walk the whole book, though orders that leave it make no cycles."""
-    thresholds = gc.get_threshold()
-    gc.set_threshold(*thresholds[:2], COLLECTIONS_PER_FULL_ONE)
-    try:
-        yield
-    finally:
-        gc.set_threshold(*thresholds)
 
 
 def next_portion(last: Publish, took_s: float, queued_s: float) -> Publish:

@@ -80,7 +80,7 @@ def test_links_are_limited_in_a_book_and_in_how_often_they_may_fail_in_turn(term
     assert refused(auction, *chain, block("x", parents=["c0", "c1"])) == [("x", "PRODUCT_LIMIT")]
     # Each block that may not move to A keeps its parent in B, which shows only in the next round.
     outcome = dict(refused(auction, *(replace(each, zone="A") for each in chain[:-1]), replace=True))
-    assert [outcome[f"c{n}"] for n in range(7)] == ["LINKS_UNSETTLED"] * 4 + ["HAS_CHILDREN"] * 3
+    assert [outcome[f"c{n}"] for n in range(7)] == ["LINKS_UNSETTLED"] * 5 + ["HAS_CHILDREN"] * 2
     assert {each.order.zone for each in auction.orders_from("North", "")} == {"B"}
 
 

@@ -24,6 +24,7 @@ from tieline.market.products import Product
 from tieline.market.rule_versions import RULE_VERSION
 
 MAX_PARTICIPANT_LENGTH = 128
+MAX_LINK_ROUNDS = 3
 
 
 class Submission(NamedTuple):
@@ -120,7 +121,7 @@ class Book(msgspec.Struct, dict=True):
         hubs = [hub for hub in definition.hubs if hub.nemo == self.nemo]
         taken: dict[str, BookedOrder] = {}
         refusals = []
-        volumes = self._volumes(definition, hubs, holdings)
+        volumes = self._volumes(holdings)
         usage = HubUsage(definition, holdings)
         limits = ProductLimits(definition, holdings) if holdings.rule_version >= 2 else None
         held = self._segments()
@@ -169,7 +170,10 @@ class Book(msgspec.Struct, dict=True):
             del taken[refusal.subject]
         entering = {name: booked.order for name, booked in taken.items()}
         if replace or any(isinstance(order, Block) and (order.parent_ids or order.loop) for order in entering.values()):
-            for refusal in unsound_links(self._blocks(), entering, bounded=holdings.rule_version >= 2):
+            # One round tells whether a first screening of replacements has to be done again.
+            rounds = 1 if replace and frees_room else MAX_LINK_ROUNDS
+            max_rounds = rounds if holdings.rule_version >= 2 else None
+            for refusal in unsound_links(self._blocks(), entering, max_rounds=max_rounds):
                 refusals.append(refusal)
                 taken.pop(refusal.subject, None)
         return _Screening(taken, refusals, volumes.warnings, links_refused=len(taken) < len(entering))
@@ -193,12 +197,12 @@ class Book(msgspec.Struct, dict=True):
         """Kept beside the fields, so that no snapshot has them."""
         return vars(self).get("running totals")
 
-    def _volumes(self, definition: AuctionDefinition, hubs: list[Hub], holdings: Holdings) -> HubVolumes:
+    def _volumes(self, holdings: Holdings) -> HubVolumes:
         """Rule version 1 added up floats, whose last digit chose which of two equal periods a refusal names."""
         if holdings.rule_version < 2:
-            return HubVolumes(definition, hubs, self._placed())
+            return HubVolumes(holdings.profiles, self._placed(), {})
         return HubVolumes(
-            definition, hubs, (), {place: tenths / 10 for place, tenths in holdings.volumes_tenths.items()}
+            holdings.profiles, (), {place: tenths / 10 for place, tenths in holdings.volumes_tenths.items()}
         )
 
     def _placed(self) -> Iterator[Placed]:

@@ -10,15 +10,13 @@ from tieline.auction.validation import check_families
 from tieline.errors import Refusal
 from tieline.lifecycle.sizes import too_deep
 
-MAX_ROUNDS = 4
-
 
 def unsound_links(
-    booked: Mapping[str, Block], entering: Mapping[str, Order], *, bounded: bool = False
+    booked: Mapping[str, Block], entering: Mapping[str, Order], *, max_rounds: int | None = None
 ) -> list[Refusal]:
     """Refuse entering orders until the rest, laid over the booked blocks, form sound families.
 
-    Each refusal can break another link. If `bounded`, every change to a block is refused after `MAX_ROUNDS` of that.
+    Each refusal can break another link. If some still fail in round `max_rounds`, every change to a block is refused.
     """
     remaining = dict(entering)
     refusals: list[Refusal] = []
@@ -27,7 +25,7 @@ def unsound_links(
         faults = check_families(list(blocks.values())) or too_deep(blocks, remaining)
         if not faults:
             break
-        if bounded and round_number == MAX_ROUNDS:
+        if round_number == max_rounds:
             reason = (
                 "too many of this batch's links fail one after another; mend those that are refused, and send it again"
             )

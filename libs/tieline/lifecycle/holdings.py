@@ -23,7 +23,7 @@ class Holdings:
     def __init__(self, definition: AuctionDefinition, nemo: str, rule_version: int, book: Iterable[Placed]) -> None:
         self.rule_version = rule_version
         self._period_minutes = definition.period_minutes
-        self._profiles = VolumeProfiles(definition, [hub for hub in definition.hubs if hub.nemo == nemo])
+        self.profiles = VolumeProfiles(definition, [hub for hub in definition.hubs if hub.nemo == nemo])
         self.by_area: defaultdict[str, Counter[str]] = defaultdict(Counter)
         """The orders in each scheduling area, by product."""
         self.link_count = 0
@@ -47,6 +47,7 @@ class Holdings:
     def remove(self, area: str, order: Order) -> None:
         """For an order that leaves the book."""
         self._count(area, order, -1)
+        self.profiles.forget(order)
         self.ids.remove(order.id)
 
     def _count(self, area: str, order: Order, sign: int) -> None:
@@ -54,8 +55,10 @@ class Holdings:
         for product in self.products(order):
             held[product] += sign
         self.link_count += sign * link_count(order)
-        if area in self._profiles.hubs:
-            for side, mw in self._profiles.of(order).items():
+        if area in self.profiles.hubs:
+            if sign > 0:
+                self.profiles.keep(order)
+            for side, mw in self.profiles.of(order).items():
                 tenths = sign * np.rint(10 * mw).astype(np.int64)
                 self.volumes_tenths[area, side] = self.volumes_tenths.get((area, side), 0) + tenths
 

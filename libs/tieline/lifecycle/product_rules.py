@@ -8,7 +8,7 @@ from tieline.errors import Refusal
 from tieline.lifecycle.holdings import Holdings, link_count
 from tieline.market.products import Product, product_limit
 
-MAX_BOOK_LINKS = 20_000
+MAX_BOOK_LINKS = 10_000
 """Between children and their parents. Every change to a family has all of them checked."""
 
 

@@ -11,6 +11,7 @@ from tieline.errors import Refusal
 from tieline.optimisation.arrays import Floats
 
 NOISE_MW = 0.01
+KEPT_ABOVE_SEGMENTS = 20
 Placed = tuple[str, Order]
 """An order and its scheduling area."""
 
@@ -19,14 +20,26 @@ class VolumeProfiles:
     """What orders count for, by period, in those of a NEMO's hubs that have limits."""
 
     def __init__(self, definition: AuctionDefinition, hubs: list[Hub]) -> None:
-        self._periods = definition.periods
+        self.periods = definition.periods
         self._units = {zone.id: (zone.period_minutes or 0) // definition.period_minutes for zone in definition.zones}
         self.hubs = {hub.area: hub for hub in hubs if hub.warning_mw is not None or hub.max_mw is not None}
+        self._kept: dict[str, tuple[Order, dict[Side, Floats]]] = {}
+
+    def keep(self, order: Order) -> None:
+        """Remember a large order's profiles, since a small request can withdraw or replace many such orders."""
+        if order.segment_count > KEPT_ABOVE_SEGMENTS:
+            self._kept[order.id] = order, self.of(order)
+
+    def forget(self, order: Order) -> None:
+        """For an order that has left the book."""
+        self._kept.pop(order.id, None)
 
     def of(self, order: Order) -> dict[Side, Floats]:
-        """In MW, for each side of the order."""
-        profiles = {side: np.zeros(self._periods) for side in order.sides}
-        for offer in order.offers(self._units[order.zone] or 1, self._periods):
+        """In MW, for each side of the order. They must not be changed."""
+        if (kept := self._kept.get(order.id)) and kept[0] is order:
+            return kept[1]
+        profiles = {side: np.zeros(self.periods) for side in order.sides}
+        for offer in order.offers(self._units[order.zone] or 1, self.periods):
             profiles[offer.side][offer.period : offer.period + len(offer.mw)] += offer.mw
         return profiles
 
@@ -38,17 +51,12 @@ class HubVolumes:
     """
 
     def __init__(
-        self,
-        definition: AuctionDefinition,
-        hubs: list[Hub],
-        book: Iterable[Placed],
-        held_mw: Mapping[tuple[str, Side], Floats] | None = None,
+        self, profiles: VolumeProfiles, book: Iterable[Placed], held_mw: Mapping[tuple[str, Side], Floats]
     ) -> None:
         """The totals start from `held_mw`, by area and side, plus the orders of `book`."""
-        profiles = VolumeProfiles(definition, hubs)
         self._hubs = profiles.hubs
         self._profiles = profiles.of
-        self._totals = defaultdict(lambda: np.zeros(definition.periods), held_mw or {})
+        self._totals = defaultdict(lambda: np.zeros(profiles.periods), held_mw)
         self._warned: dict[tuple[str, str], Refusal] = {}
         for area, order in book if self._hubs else ():
             self._add(area, order, 1)

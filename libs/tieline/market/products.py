@@ -38,7 +38,7 @@ PRODUCT_LIMITS: dict[Product, int] = {
     "merit": 1_000_000,
     "pun": 500_000,
     "block": 20_000,
-    "linked_block": 10_000,
+    "linked_block": 5_000,
     "exclusive_block": 10_000,
 }
 OTHER_PRODUCTS_LIMIT = 2_000

@@ -1,6 +1,6 @@
 """How much work one request may give `auctions`, which answers all NEMOs in turn.
 
-Work is counted from the message alone, in units of about one step of a complex order. Intake cuts a larger batch into
+Work is counted from the message alone, in units of a few microseconds. Intake cuts a larger batch into
 parts and sends them one after another, so that other NEMOs' requests come in between.
 """
 
@@ -15,13 +15,14 @@ from tieline_proto.auction.v1.orders_pb2 import Order
 from tieline_proto.auction.v1.tso_pb2 import SubmitNetworkRequest, SubmitShadowBidsRequest
 from tieline_runtime.codecs.auction_wire import order_id
 
-ORDER_WORK = 10
+ORDER_WORK = 50
+STEP_WORK = 4
+"""Of a complex order's step, and of a link to a parent."""
 NUMBERS_PER_WORK = 10
-MAX_BATCH_WORK = 110_000
-"""It admits the largest order that a book takes."""
-PART_WORK = 40_000
+MAX_BATCH_WORK = 81_000
+PART_WORK = 60_000
 """Where intake cuts. A family of blocks is never cut, so a part may be larger."""
-MAX_WITHDRAWALS = 20_000
+MAX_WITHDRAWALS = 10_000
 MAX_SHADOW_BIDS = 50_000
 MAX_NETWORK_WORK = 150_000
 
@@ -61,7 +62,9 @@ def _batch_excess(orders: Sequence[Order]) -> Refusal | None:
     if len(orders) * ORDER_WORK <= MAX_BATCH_WORK and sum(map(_order_work, orders)) <= MAX_BATCH_WORK:
         return None
     if len(orders) == 1:
-        return Refusal("ORDER_TOO_LARGE", order_id(orders[0]), "", "it has far more segments than an order may have")
+        return Refusal(
+            "ORDER_TOO_LARGE", order_id(orders[0]), "", "it has more steps or segments than one request may hold"
+        )
     return Refusal("REQUEST_TOO_LARGE", "", "orders", f"{len(orders):,} orders are too many to decide together")
 
 
@@ -70,7 +73,7 @@ def _order_work(order: Order) -> int:
     work = ORDER_WORK
     for field, value in getattr(order, kind).ListFields() if kind else ():
         if field.is_repeated:
-            work += len(value) // NUMBERS_PER_WORK if field.type == field.TYPE_DOUBLE else len(value)
+            work += len(value) // NUMBERS_PER_WORK if field.type == field.TYPE_DOUBLE else len(value) * STEP_WORK
     return work
 
 

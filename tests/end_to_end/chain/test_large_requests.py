@@ -15,6 +15,8 @@ from tieline_runtime.log.messages import follow, history, send
 @pytest.fixture(autouse=True)
 def tiny_parts(monkeypatch):
     """Three orders to a part, and five to a command."""
+    monkeypatch.setattr(request_work, "ORDER_WORK", 10)
+    monkeypatch.setattr(request_work, "STEP_WORK", 1)
     monkeypatch.setattr(request_work, "PART_WORK", 35)
     monkeypatch.setattr(request_work, "MAX_BATCH_WORK", 55)
     monkeypatch.setattr(request_work, "MAX_WITHDRAWALS", 3)
