@@ -1,7 +1,9 @@
 """Logs that earlier releases wrote. If one of these fails, the change needs a migration: never record them again."""
 
+import json
 import lzma
 import sqlite3
+from base64 import b64decode
 from contextlib import closing
 from datetime import timedelta
 from pathlib import Path
@@ -22,6 +24,7 @@ from tieline_history.study_records import latest_usage, read_register
 from tieline_proto.auction.v1.chain_pb2 import SolverFinished
 from tieline_runtime.codecs.measures import public_list
 from tieline_runtime.codecs.wire import unknown_field
+from tieline_runtime.identity.signatures import writer_of
 from tieline_runtime.log.embedded import FILE_NAME
 from tieline_runtime.log.location import LogLocation, open_log
 from tieline_runtime.log.messages import history
@@ -29,7 +32,7 @@ from tieline_runtime.log.messages import history
 MACHINES = ("auctions", "matching", "publisher", "documents")
 
 
-@pytest.fixture(params=["day-v1", "day-v2"])
+@pytest.fixture(params=["day-v1", "day-v2", "day-v3"])
 def recorded(request, tmp_path):
     packed = Path(__file__).with_name(f"{request.param}.sqlite.xz").read_bytes()
     (tmp_path / FILE_NAME).write_bytes(lzma.decompress(packed))
@@ -53,12 +56,12 @@ async def test_every_record_is_read_whole_and_replays_to_what_was_published(reco
     async with open_log(recorded) as log:
         for name in names:
             assert not any([unknown_field(entry.message()) async for entry in history(log, name)])
-        report = await review(log, load_settings(settings_file(tmp_path, SETTINGS)))
+        # Another kind of machine may take other steps, so the results are verified and not found again.
+        report = await review(log, load_settings(settings_file(tmp_path, SETTINGS)), clearing=False)
         for auction in ("SDAC", "IDA1"):
             _, case, result = await logged_auction(log, f"{auction}-{DAY}", None)
             assert verify(case, result) == []
     assert (report.findings, report.quarantined, report.trades) == ([], [], 2)
-    assert report.auctions == 2
 
 
 @pytest.mark.parametrize("start", ["snapshots", "first record"])
@@ -103,7 +106,7 @@ async def test_measures_studies_and_decisions_are_kept(recorded, tmp_path):
         assert [refusal.code, *await today.trade("North", *orders)] == ["CORRECTIVE_MEASURE"] * 2
 
 
-@pytest.mark.parametrize("recorded", ["day-v2"], indirect=True)
+@pytest.mark.parametrize("recorded", ["day-v1", "day-v2"], indirect=True)
 def test_the_audit_verifies_an_earlier_engine_s_results_and_says_so(recorded):
     def dearer(finished):
         finished.result.zones["A"].price[0] += 1
@@ -114,3 +117,9 @@ def test_the_audit_verifies_an_earlier_engine_s_results_and_says_so(recorded):
     assert "2 results were only checked by the verifier" in done.output
     alter(recorded.data_dir, "auctions.commands", SolverFinished, dearer)
     assert f"SDAC-{DAY}, attempt 1, breaks rule version 1: " in audit(recorded.data_dir, "--skip-documents").output
+
+
+def test_a_stored_signature_still_names_its_writer():
+    stored = json.loads(Path(__file__).with_name("signed-command-v1.json").read_text(encoding="utf-8"))
+    value, authority = b64decode(stored["value"]), b64decode(stored["authority"])
+    assert writer_of(stored["topic"], stored["headers"], value, stored["time_ms"], [authority]) == "service.gates"
