@@ -121,10 +121,13 @@ class PriceSystem:
         trading = np.flatnonzero(supply.side * self.outcome.x[supply.columns] > AMOUNT_TOLERANCE)
         columns = supply.columns[trading]
         sells = supply.side[trading] > 0
-        rows = builder.rows(
-            len(columns), np.where(sells, low[columns], -np.inf), np.where(sells, np.inf, high[columns])
-        )
         entries = self.model.delivery.rows(columns)
+        asked = np.where(sells, low[columns], high[columns])
+        # A cutback ends where the loss is within the noise, and that much must then be allowed.
+        earned = entries @ self.model.published(self.outcome.y)
+        loss = supply.side[trading] * (asked - earned)
+        asked = np.where((loss > 0) & (loss <= 2 * NOISE + self.outcome.solution.dual_error), earned, asked)
+        rows = builder.rows(len(columns), np.where(sells, asked, -np.inf), np.where(sells, np.inf, asked))
         builder.entries(rows[entries.row], entries.column, entries.value)
 
     def _keep_cut_schedules_content(self, builder: ProblemBuilder, duals: Ints) -> None:
