@@ -3,6 +3,7 @@
 import threading
 
 import pytest
+from click.testing import CliRunner
 
 from tests.support.cases import block, buy, line, make_case, sell, zone
 from tieline import clear
@@ -10,6 +11,8 @@ from tieline.auction.engine import finishing
 from tieline.auction.engine.search import tree
 from tieline.auction.network import Constraint, LineSet, Region
 from tieline.errors import InfeasibleNetworkError, NoValidResultError, SolverError
+from tieline.formats.auction_files import write_case
+from tieline_cli.main import main
 
 # The dive rejects the large block and gives 1,550 EUR. The tree then finds 5,700 EUR.
 TWO_RESULTS = make_case(
@@ -43,6 +46,28 @@ def test_a_finished_search_reports_its_gain_and_repeats():
     assert set(result.statistics.phases_s) == {"validation", "model", "search", "tie_rules", "verification"}
     again = clear(TWO_RESULTS, work_limit=result.statistics.work)
     assert (again.status, again.statistics.work) == ("optimal", result.statistics.work)
+
+
+@pytest.mark.parametrize(
+    ("enough", "surplus"),
+    [
+        ({"gap_eur": 5000}, 1550),
+        ({"gap_eur": 1000}, 5700),
+        ({"gap_percent": 400}, 1550),
+        ({"gap_percent": 50}, 5700),
+        ({"patience_s": 0}, 1550),
+        ({"patience_s": 500}, 5700),
+    ],
+)
+def test_the_search_ends_when_the_user_is_content(enough, surplus):
+    assert clear(TWO_RESULTS, **enough).surplus == surplus
+
+
+@pytest.mark.parametrize(("gap", "expected"), [("5000", "1,550"), ("50%", "5,700"), ("-1", "such as 500")])
+def test_the_command_takes_a_gap_in_either_unit(gap, expected, tmp_path):
+    write_case(TWO_RESULTS, tmp_path / "a.json")
+    run = CliRunner().invoke(main, ["clear", str(tmp_path / "a.json"), "--out-dir", str(tmp_path), "--gap", gap])
+    assert expected in run.output
 
 
 def test_with_no_result_at_the_second_limit_it_fails_clearly():

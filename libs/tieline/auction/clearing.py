@@ -29,6 +29,9 @@ def clear(
     workers: int | None = None,
     on_progress: Callable[[Progress], None] | None = None,
     stop: threading.Event | None = None,
+    gap_eur: float | None = None,
+    gap_percent: float | None = None,
+    patience_s: float | None = None,
 ) -> Result:
     """The best valid result found within the limits.
 
@@ -36,13 +39,24 @@ def clear(
     defaults to twice the limit and at least a minute more. Setting `stop` ends it at once. A result's
     `statistics.work` as `work_limit` gives that result again, and the time limits then do not apply.
     `workers` is the most threads to use; it never changes the result.
+
+    The search also ends once the proved gap is within `gap_eur`, or within `gap_percent` of the surplus, and after
+    `patience_s` without a better result.
     """
     stopwatch = Stopwatch()
     if work_limit is not None or time_limit_s is None:
         time_limit_s = extended_time_limit_s = inf
     elif extended_time_limit_s is None:
         extended_time_limit_s = max(2 * time_limit_s, time_limit_s + LEAST_EXTENSION_S)
-    limits = Limits(time_limit_s, max(extended_time_limit_s, time_limit_s), work_limit, stop or threading.Event())
+    limits = Limits(
+        time_s=time_limit_s,
+        extended_time_s=max(extended_time_limit_s, time_limit_s),
+        work=work_limit,
+        stop=stop or threading.Event(),
+        gap_eur=gap_eur,
+        gap_percent=gap_percent,
+        patience_s=patience_s if work_limit is None else None,
+    )
     with stopwatch.phase("validation"):
         if refusals := check_case(case):
             raise InputError(refusals)

@@ -33,6 +33,9 @@ class Options:
     work_limit: int | None
     write_improvements: bool
     extras: Extras
+    gap_eur: float | None = None
+    gap_percent: float | None = None
+    patience_s: float | None = None
 
 
 @dataclass(frozen=True)
@@ -148,6 +151,9 @@ def _clear_file(
         workers=threads,
         on_progress=on_progress,
         stop=stop,
+        gap_eur=job.options.gap_eur,
+        gap_percent=job.options.gap_percent,
+        patience_s=job.options.patience_s,
     )
     # A file cannot hold the time of its own writing, so it holds that of the copy just before it.
     writing = time.monotonic()

@@ -1,6 +1,7 @@
 """What `clear` and `clear-days` share in their options and exit statuses."""
 
 import math
+from typing import NamedTuple
 
 import click
 
@@ -14,3 +15,23 @@ def seconds(context: click.Context, parameter: click.Parameter, value: float | N
     if value is not None and not 0 < value < math.inf:
         raise click.BadParameter("give a number of seconds above 0")
     return value
+
+
+class Gap(NamedTuple):
+    """The gap that a user is content with, in one of two units."""
+
+    eur: float | None = None
+    percent: float | None = None
+
+
+def gap(context: click.Context, parameter: click.Parameter, text: str | None) -> Gap:
+    """Reads `500` as EUR and `0.01%` as a share of the surplus."""
+    if text is None:
+        return Gap()
+    try:
+        value = float(text.strip().removesuffix("%"))
+    except ValueError:
+        value = math.nan
+    if not 0 <= value < math.inf:
+        raise click.BadParameter("give EUR, such as 500, or a share of the surplus, such as 0.01%")
+    return Gap(percent=value) if text.strip().endswith("%") else Gap(eur=value)

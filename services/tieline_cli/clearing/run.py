@@ -19,6 +19,8 @@ from tieline_cli.signals import STOP_SIGNALS
 from tieline_cli.terminal import StatusLine, say
 
 SOLVER_THREADS = 2
+LONG_RUN_S = 30.0
+LONG_RUN_HINT = "To end a long search sooner, give --gap or --patience. Ctrl-C keeps the best result so far."
 
 
 def clear_files(case_paths: Sequence[Path], out_dir: Path, options: Options, cores: int | None, started: float) -> int:
@@ -33,6 +35,7 @@ def clear_files(case_paths: Sequence[Path], out_dir: Path, options: Options, cor
     searches: dict[Job, SearchProgress] = {}
     summaries: dict[Job, Summary] = {}
     extras: list[str] = []
+    needs_hint = options.gap_eur is options.gap_percent is options.patience_s is options.work_limit is None
 
     with _stop_on_signal() as stop:
         if len(jobs) == 1:
@@ -58,6 +61,10 @@ def clear_files(case_paths: Sequence[Path], out_dir: Path, options: Options, cor
                 status_line.erase()
                 _tell(report, earlier.set_aside(report))
             elapsed_s = time.monotonic() - started
+            if needs_hint and elapsed_s >= LONG_RUN_S and any(each.surplus is not None for each in searches.values()):
+                needs_hint = False
+                status_line.erase()
+                say(LONG_RUN_HINT, err=True)
             done = len(summaries) + len(failures)
             status_line.show(elapsed_s, _status(elapsed_s, done, total, searches, stop.is_set()))
         status_line.erase()

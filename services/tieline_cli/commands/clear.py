@@ -9,7 +9,7 @@ import click
 
 from tieline.file_jobs.extras import Extras
 from tieline_cli.clearing.extras import extras_options
-from tieline_cli.clearing.options import DEFAULT_TIME_LIMIT_S, seconds
+from tieline_cli.clearing.options import DEFAULT_TIME_LIMIT_S, Gap, gap, seconds
 
 LONGEST_START_UP_S = 0.5
 
@@ -42,6 +42,16 @@ LONGEST_START_UP_S = 0.5
     metavar="N",
     help="Stop after this much work, whatever the time. A result's statistics.work repeats it exactly.",
 )
+@click.option(
+    "--gap",
+    "enough",
+    callback=gap,
+    metavar="EUR|PERCENT%",
+    help="Stop once no result can be better by more than this, such as 500 or 0.01%.",
+)
+@click.option(
+    "--patience", type=float, callback=seconds, metavar="SECONDS", help="Stop after this long without a better result."
+)
 @click.option("--workers", type=click.IntRange(min=1), metavar="N", help="Cores to use.  [default: all]")
 @click.option("--write-improvements", is_flag=True, help="Rewrite the result file each time a better result is found.")
 @extras_options
@@ -51,6 +61,8 @@ def command(
     time_limit: float | None,
     extended_time_limit: float | None,
     work_limit: int | None,
+    enough: Gap,
+    patience: float | None,
     workers: int | None,
     write_improvements: bool,
     extras: Extras,
@@ -65,7 +77,7 @@ def command(
     from tieline.file_jobs.job import Options
     from tieline_cli.clearing.run import clear_files
 
-    if work_limit is not None and (time_limit or extended_time_limit):
+    if work_limit is not None and (time_limit or extended_time_limit or patience):
         click.echo("Note: with --work-limit the time limits do not apply, so that the run repeats exactly.", err=True)
     if time_limit is None:
         time_limit = min(DEFAULT_TIME_LIMIT_S, extended_time_limit or math.inf)
@@ -74,5 +86,7 @@ def command(
     out_dir.mkdir(parents=True, exist_ok=True)
     if not os.access(out_dir, os.W_OK | os.X_OK):
         raise click.BadParameter(f"{str(out_dir)!r} is not writable", param_hint="--out-dir")
-    options = Options(time_limit, extended_time_limit, work_limit, write_improvements, extras)
+    options = Options(
+        time_limit, extended_time_limit, work_limit, write_improvements, extras, enough.eur, enough.percent, patience
+    )
     raise SystemExit(clear_files(cases, out_dir, options, workers, started))

@@ -66,6 +66,15 @@ class Limits:
     """Applies instead while there is no result."""
     work: int | None
     stop: threading.Event
+    gap_eur: float | None = None
+    gap_percent: float | None = None
+    patience_s: float | None = None
+    """How long the search may go without a better result."""
+
+    def allow_gap(self, gap_eur: float, surplus: float) -> bool:
+        """Whether the user is content with this gap."""
+        within_eur = self.gap_eur is not None and gap_eur <= self.gap_eur
+        return within_eur or (self.gap_percent is not None and gap_eur <= self.gap_percent / 100 * abs(surplus))
 
 
 @dataclass(frozen=True)
@@ -102,6 +111,8 @@ class Run:
         self._reserve_s = 0.0
         self._step_s = 0.0
         self._checkpoint_s = 0.0
+        self._improved_s = 0.0
+        self._has_ended = False
         self._reported: Candidate | None = None
         self._reported_s = 0.0
 
@@ -117,6 +128,7 @@ class Run:
                 if self._incumbent.best is None:
                     self._explain_lack_of_result()
         finally:
+            self._has_ended = True
             if self._floor is not None:
                 self._floor.close()
         self._report()
@@ -144,8 +156,10 @@ class Run:
             simplex_iterations=counter.iterations,
             valid_results=incumbent.valid_results,
         )
-        self._checkpoint = _Checkpoint(incumbent.best, incumbent.bound, counts)
         now_s = self._stopwatch.elapsed_s()
+        if incumbent.best is not self._checkpoint.best:
+            self._improved_s = now_s
+        self._checkpoint = _Checkpoint(incumbent.best, incumbent.bound, counts)
         self._step_s = min(now_s - self._checkpoint_s, parameters.LONGEST_STEP_S)
         self._checkpoint_s = now_s
 
@@ -154,7 +168,8 @@ class Run:
         limits, now_s = self._limits, self._stopwatch.elapsed_s()
         time_is_up = limits.stop.is_set() or now_s + self._reserve_s + self._step_s / 2 >= limits.time_s
         if self._checkpoint.best is not None:
-            return time_is_up or (limits.work is not None and self._counter.work >= limits.work)
+            out_of_work = limits.work is not None and self._counter.work >= limits.work
+            return time_is_up or out_of_work or self._is_good_enough(self._checkpoint.best, now_s)
         if self._falls_back_on_floor(now_s, time_is_up=time_is_up):
             return True
         if limits.stop.is_set():
@@ -162,6 +177,12 @@ class Run:
         if now_s >= limits.extended_time_s:
             raise NoValidResultError(f"no valid result within the extended time limit of {limits.extended_time_s:g} s")
         return False
+
+    def _is_good_enough(self, best: Candidate, now_s: float) -> bool:
+        limits = self._limits
+        if limits.patience_s is not None and now_s - self._improved_s >= limits.patience_s:
+            return True
+        return limits.allow_gap(self._model.surplus(self._checkpoint.bound - best.objective), best.surplus)
 
     def _falls_back_on_floor(self, now_s: float, *, time_is_up: bool) -> bool:
         if self._floor is None or self._counter.effort < parameters.LATE_EFFORT:
@@ -198,7 +219,8 @@ class Run:
         def result() -> Result:
             if best is None:
                 raise NoValidResultError("there is no valid result yet")
-            return self._completed(checkpoint, self._with_tie_rules(best, np.inf))
+            deadline_s = np.inf if self._has_ended else self._limits.time_s
+            return self._completed(checkpoint, self._with_tie_rules(best, deadline_s))
 
         known_bound = bound if np.isfinite(bound) else None
         surplus = best.surplus if best else None
@@ -211,6 +233,7 @@ class Run:
         self._first_result = first, self._with_tie_rules(first, deadline_s)
         self._first = self._stopwatch.elapsed_s(), first.surplus
         self._reserve_s = self._first[0] - started_s
+        self._improved_s = self._first[0]
 
     def _with_tie_rules(self, candidate: Candidate, deadline_s: float) -> Result:
         started_cpu_s = time.thread_time()
