@@ -18,6 +18,7 @@ from google.protobuf.message import Message
 
 from tieline import continuous as c
 from tieline.continuous import work
+from tieline.continuous.constraints import MAX_LINE_SET_MEMBERS, MAX_LINE_SETS
 from tieline.continuous.units import DAY_MS, HOUR_MS, QUARTER_MS
 from tieline.definitions.trading_days import continuous_grid
 from tieline.settings.file import load_settings
@@ -203,12 +204,35 @@ def halts(bench: Bench) -> None:
     bench.measure("50 hours of capacities", pb.Query(capacities=two_days))
 
 
+def line_sets(bench: Bench) -> None:
+    """As many as a quarter-hour takes."""
+    day = MIDNIGHT_MS, MIDNIGHT_MS + DAY_MS
+    two_days = MIDNIGHT_MS, MIDNIGHT_MS + 50 * HOUR_MS
+    bench.send(bench.updates(bench.offers(day, range(300, 900))))
+    size = MAX_LINE_SET_MEMBERS // MAX_LINE_SETS
+    sets = [
+        c.SetLineSetLimit(str(n), *two_days, 5_000, 5_000, tuple(b.id for b in bench.rng.sample(bench.borders, size)))
+        for n in range(MAX_LINE_SETS)
+    ]
+    for each in sets:
+        bench.market.apply(bench.market.now_ms, each)
+    bench.measure("1,000 changes of a line set, with 50 of them in force", bench.updates(sets * 20))
+    bench.enter([bench.order("FR", "sell", 900, 5_000, day, execution="AON") for _ in range(100)], OTHER_NEMO)
+    buys = [bench.order("PL", "buy", 900, 5_000, day, execution="AON") for _ in range(100)]
+    bench.measure("100 day blocks across them", bench.instructions(buys))
+    bench.icebergs("FR", "sell", 5_000, OTHER_NEMO)
+    bench.measure(
+        "1,000 sweeps across them", bench.instructions(bench.order("PL", "buy", 10**7, 5_000) for _ in range(1_000))
+    )
+
+
 CASES: dict[str, Callable[[Bench], None]] = {
     "icebergs": icebergs,
     "batches": batches,
     "blocks": blocks,
     "full-books": full_books,
     "halts": halts,
+    "line-sets": line_sets,
 }
 
 

@@ -183,6 +183,8 @@ def test_an_auction_gets_what_the_limits_leave_and_its_own_hold_afterwards():
         (SetRamp("A", "B", *HOUR, -1), "INVALID_QUANTITY"),
         (SetRamp("A", "B", NINE + 4_000 * Q, NINE + 4_001 * Q, 1), "INVALID_PERIOD"),
         (SetNetPositionLimit("Z", *HOUR, 1), "UNKNOWN_AREA"),
+        (SetNetPositionLimit("A", NINE, NINE + 201 * Q, 1), "INVALID_PERIOD"),
+        (SetNetPositionLimit("A", NINE + 700 * Q, NINE + 701 * Q, 1), "INVALID_PERIOD"),
         (SetNetPositionLimit("A", *HOUR, 10**9), "INVALID_QUANTITY"),
         (SetLineSetLimit("set", *HOUR, 1), "EMPTY_LIST"),
         (SetLineSetLimit("set", *HOUR, 1, borders=("A-Z",)), "UNKNOWN_BORDER"),
@@ -192,7 +194,7 @@ def test_an_auction_gets_what_the_limits_leave_and_its_own_hold_afterwards():
     ],
 )
 def test_a_bad_constraint_changes_nothing(command, code):
-    full = (SetLineSetLimit(str(number), *QUARTER, 9, borders=("A-B",)) for number in range(100))
+    full = (SetLineSetLimit(str(number), *QUARTER, 9, borders=("A-B",)) for number in range(50))
     assert refusal_code(market_with(grid("AB"), *full), command) == code
 
 

@@ -119,7 +119,7 @@ class BatchMatcher:
         progress = self.progress
         for start_ms, opened in self._ledger.changed.items():
             books = self._orders.books_by_quarter.get(start_ms, ())
-            self._meter.scan(len(books))
+            self._meter.spent += len(books) // work.SCANNED_PER_UNIT
             for book in books:
                 if not (opened or book.waiting):
                     continue

@@ -64,6 +64,7 @@ class CapacityLedger:
     def limit(self, quarter: Quarter, limits: QuarterLimits) -> None:
         """Set the limits on net positions and line sets."""
         quarter.limits = limits
+        self._refresh_limits(quarter, limits)
         self.allocate([quarter], [{}])
         if not limits.zones and not limits.line_sets:
             quarter.limits = None
@@ -136,16 +137,20 @@ class CapacityLedger:
             arcs = free_open & quarter.gate_open & ~quarter.halted
             if trading := arcs & quarter.unscheduled:  # a day that can be traded has a schedule, if only of zeros
                 self.mark_scheduled(quarter, both_arcs(_borders_of(trading)))
-            freed = False
             if quarter.limits:
-                self.meter.spent += work.LIMIT_TERM * quarter.limits.size
-                freed = quarter.limits.refresh(allocated, self.topology)
+                if any(flows.values()):
+                    self._refresh_limits(quarter, quarter.limits)
                 arcs &= ~quarter.limits.closed_arcs
-            if freed or arcs & ~quarter.open:
+            if arcs & ~quarter.open:
                 changed[quarter.start_ms] = True
             elif quarter.start_ms not in changed:
                 changed[quarter.start_ms] = False
             quarter.open = arcs
+
+    def _refresh_limits(self, quarter: Quarter, limits: QuarterLimits) -> None:
+        self.meter.spent += limits.refresh_work
+        if limits.refresh(quarter.allocated, self.topology):
+            self.changed[quarter.start_ms] = True
 
     def _blank(self, start_ms: int) -> Quarter:
         """Its neighbours have no flow and no exception, or they would have made it."""

@@ -1,5 +1,6 @@
 """The allocation constraints that TSOs set beside capacities: ramps, and limits on net positions and line sets."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
@@ -12,11 +13,15 @@ from tieline.continuous.events import CapacityChanged, Event
 from tieline.continuous.flow_limits import QuarterLimits, SumLimit, export_factors
 from tieline.continuous.quarters import Quarter
 from tieline.continuous.refusals import refusal
-from tieline.continuous.units import DAY_MS, QUARTER_MS
+from tieline.continuous.units import DAY_MS, HOUR_MS, QUARTER_MS
 from tieline.continuous.validation import MAX_QUANTITY_TENTHS, MAX_SPAN_MS, check_id, check_quantity, check_span
 
-MAX_LINE_SETS = 100
-"""In one quarter-hour. Every search for a route looks at each."""
+MAX_LINE_SETS = 50
+MAX_LINE_SET_MEMBERS = 300
+"""Both in one quarter-hour. Every change of a flow there works out each sum again."""
+MAX_LIMIT_SPAN_MS = 50 * HOUR_MS
+LIMIT_HORIZON_MS = 7 * DAY_MS
+"""Every snapshot walks all limits."""
 
 
 class _Resolved(NamedTuple):
@@ -39,7 +44,7 @@ class Constraints:
         """Give one direction of a border another ramp in some quarter-hours."""
         subject = f"{command.from_area}-{command.to_area}"
         arc = self._topology.arc(command.from_area, command.to_area, command.border, subject)
-        self._check_delivery(subject, command.start_ms, command.end_ms, now_ms)
+        self._check_delivery(subject, command, now_ms, MAX_SPAN_MS, MAX_SPAN_MS)
         if command.ramp_tenths is not None:
             check_quantity(subject, "ramp_tenths", command.ramp_tenths, least=0)
         for quarter in self._quarters(range(command.start_ms, command.end_ms, QUARTER_MS)):
@@ -50,11 +55,7 @@ class Constraints:
         """Replace a zone's limit, or that of the line set with the same id."""
         self.check([command], now_ms)
         if isinstance(command, SetLineSetLimit) and command.bounds_tenths != (None, None):
-            for at_ms in range(command.start_ms, command.end_ms, QUARTER_MS):
-                quarter = self._ledger.quarters.get(at_ms)
-                if quarter and quarter.limits and len(quarter.limits.line_sets.keys() - {command.id}) >= MAX_LINE_SETS:
-                    reason = f"a quarter-hour may have {MAX_LINE_SETS} line sets"
-                    raise refusal("TOO_MANY_LINE_SETS", command.id, "id", reason)
+            self._check_room(command)
         self.load([command])
         events.append(CapacityChanged(command.start_ms, command.end_ms))
 
@@ -63,7 +64,7 @@ class Constraints:
         for each in limits:
             subject = each.id if isinstance(each, SetLineSetLimit) else each.zone
             check_id(subject)
-            self._check_delivery(subject, each.start_ms, each.end_ms, now_ms)
+            self._check_delivery(subject, each, now_ms, MAX_LIMIT_SPAN_MS, LIMIT_HORIZON_MS)
             self._resolve(each)
             for field, bound in zip(_bound_fields(each), each.bounds_tenths, strict=True):
                 if bound is not None:
@@ -71,9 +72,12 @@ class Constraints:
 
     def load(self, limits: Iterable[FlowLimit]) -> None:
         """Set limits that were checked, or that `in_force` gave."""
+        by_time: defaultdict[int, dict[int | str, SumLimit]] = defaultdict(dict)
         for key, limit, times_ms in map(self._resolve, limits):
             for quarter in self._quarters(times_ms):
-                self._put(quarter, key, limit)
+                by_time[quarter.start_ms][key] = limit
+        for start_ms, changes in by_time.items():
+            self._put(self._ledger.quarter(start_ms), changes)
 
     def carry_over(self, limits_left: Iterable[FlowLimit], events: list[Event]) -> None:
         """Take on what an auction has left of its limits, once its flows are booked. None of ours gets looser."""
@@ -86,7 +90,7 @@ class Constraints:
                 if old and old.factors == left.factors:
                     forward = _tighter(forward, old.max_forward_tenths)
                     backward = _tighter(backward, old.max_backward_tenths)
-                self._put(quarter, key, SumLimit(left.factors, forward, backward))
+                self._put(quarter, {key: SumLimit(left.factors, forward, backward)})
             events.append(CapacityChanged(times_ms.start, times_ms.stop))
 
     def in_force(self, times_ms: Iterable[int], *, as_room: bool = False) -> list[FlowLimit]:
@@ -104,12 +108,26 @@ class Constraints:
                     runs.append(self._command(key, limit, quarter.start_ms))
         return runs
 
-    def _check_delivery(self, subject: str, start_ms: int, end_ms: int, now_ms: int) -> None:
+    def _check_room(self, command: SetLineSetLimit) -> None:
+        members = len(command.borders) + len(command.reversed_borders)
+        for quarter in map(self._ledger.quarters.get, range(command.start_ms, command.end_ms, QUARTER_MS)):
+            line_sets = quarter.limits.line_sets if quarter and quarter.limits else {}
+            others = [len(limit.factors) for name, limit in line_sets.items() if name != command.id]
+            self._ledger.meter.scan(len(others))
+            if len(others) >= MAX_LINE_SETS or sum(others) + members > MAX_LINE_SET_MEMBERS:
+                reason = (
+                    f"a quarter-hour may have {MAX_LINE_SETS} line sets, with {MAX_LINE_SET_MEMBERS} members in all"
+                )
+                raise refusal("TOO_MANY_LINE_SETS", command.id, "id", reason)
+
+    def _check_delivery(
+        self, subject: str, command: SetRamp | FlowLimit, now_ms: int, longest_ms: int, horizon_ms: int
+    ) -> None:
         if self._ledger.rules.version < 2:
             raise refusal("INVALID_COMMAND", subject, "", "it needs rule version 2")
-        check_span(subject, start_ms, end_ms, now_ms)
-        if end_ms > now_ms + MAX_SPAN_MS:
-            raise refusal("INVALID_PERIOD", subject, "end_ms", f"it is more than {MAX_SPAN_MS // DAY_MS} days ahead")
+        check_span(subject, command.start_ms, command.end_ms, now_ms, longest_ms)
+        if command.end_ms > now_ms + horizon_ms:
+            raise refusal("INVALID_PERIOD", subject, "end_ms", f"it is more than {horizon_ms // DAY_MS} days ahead")
 
     def _quarters(self, times_ms: range) -> list[Quarter]:
         self._ledger.meter.spent += work.CAPACITY_QUARTER * len(times_ms)
@@ -138,11 +156,13 @@ class Constraints:
         forward, backward = (tuple(name for name, factor in ids if factor == sign) for sign in (1, -1))
         return SetLineSetLimit(key, *terms, borders=forward, reversed_borders=backward)
 
-    def _put(self, quarter: Quarter, key: int | str, limit: SumLimit) -> None:
+    def _put(self, quarter: Quarter, changes: dict[int | str, SumLimit]) -> None:
         limits = quarter.limits or QuarterLimits()
-        kept = dict(_limits_of(quarter)) | {key: limit}
-        if limit.max_forward_tenths is None and limit.max_backward_tenths is None:
-            del kept[key]
+        kept = {
+            key: limit
+            for key, limit in (dict(_limits_of(quarter)) | changes).items()
+            if limit.max_forward_tenths is not None or limit.max_backward_tenths is not None
+        }
         limits.zones = {zone: each for zone, each in kept.items() if isinstance(zone, int)}
         limits.line_sets = {name: each for name, each in kept.items() if isinstance(name, str)}
         self._ledger.limit(quarter, limits)

@@ -11,6 +11,7 @@ same amount off the set elsewhere. That is safe, but can move less than an exact
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from tieline.continuous import work
 from tieline.continuous.grid import Topology
 from tieline.continuous.routing import SetRoom
 from tieline.continuous.units import UNLIMITED_TENTHS
@@ -60,9 +61,9 @@ class QuarterLimits:
         self.closed_arcs = 0
 
     @property
-    def size(self) -> int:
-        """How many terms its sums have."""
-        return sum(len(limit.factors) for limits in (self.zones, self.line_sets) for limit in limits.values())
+    def refresh_work(self) -> int:
+        """What `refresh` costs."""
+        return sum(work.LIMIT + len(each.factors) for each in (*self.zones.values(), *self.line_sets.values()))
 
     def refresh(self, allocated: Sequence[int], topology: Topology) -> bool:
         """Follow a change of flows or limits. Says whether a pair of zones has come free."""

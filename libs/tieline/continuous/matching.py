@@ -176,7 +176,7 @@ class Matcher:
         book.settled &= reach  # the order may come to rest crossed with those that it cannot reach
         # Bit `other zone * stride` of `pairs` says whether the seller's zone reaches the buyer's.
         pairs, stride = (reach >> zone, self.zones) if buys else (reach >> zone * self.zones, 1)
-        self._meter.scan(len(heads))
+        self._meter.spent += len(heads) // work.SCANNED_PER_UNIT
         for head in reversed(heads):
             if head.price_cents > order.price_cents if buys else head.price_cents < order.price_cents:
                 break

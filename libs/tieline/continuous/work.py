@@ -19,8 +19,8 @@ VOLUME_ORDER = 2
 """Counting one resting order towards the volume that a FOK order needs."""
 FLOW = 3
 """Allocating and shipping the flow on one border in one quarter-hour."""
-LIMIT_TERM = 2
-"""One border of a limit on a net position or line set, whenever a flow changes in its quarter-hour."""
+LIMIT = 10
+"""Working out a limit on a net position or line set, when its quarter-hour changes. Each of its borders adds one."""
 REPORT = 10
 """Dropping or listing one order."""
 REACH_QUARTER = 4
