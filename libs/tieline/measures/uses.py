@@ -11,7 +11,7 @@ from tieline.measures.measure import CONTINUOUS
 CONTINUOUS_PRODUCTS = ("hour", "half_hour", "quarter_hour", "block", "iceberg", "basket")
 ORDER_REQUIREMENTS = ("min_ratio", "load_gradient", "scheduled_stop")
 DAY_AHEAD_REQUIREMENTS = ("losses", "tariff", "line_ramp", "flow_based", "long_term_allocation")
-"""An intraday auction gets its lines from continuous trading, and has no regions."""
+"""A measure can limit these in the day-ahead auction only."""
 REQUIREMENTS = (*ORDER_REQUIREMENTS, *DAY_AHEAD_REQUIREMENTS, "line_set", "net_position_limit", "net_position_ramp")
 PARAMETERS = ("time_limit_s", "extended_time_limit_s", "pun_tolerance")
 
