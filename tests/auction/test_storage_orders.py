@@ -4,8 +4,11 @@ import pytest
 from msgspec.structs import replace
 
 from tests.support.cases import buy, make_case, sell, storage, zone
-from tests.support.outcomes import assert_clears_to
+from tests.support.extended_auctions import Extension
+from tests.support.outcomes import assert_clears_to, differences, flat
+from tests.support.random_auctions import random_case
 from tieline.auction.clearing import clear
+from tieline.auction.engine.search import relaxation
 from tieline.auction.explanation import explain_order
 from tieline.auction.network import Constraint, Region
 from tieline.auction.publication import round_result
@@ -145,3 +148,13 @@ def test_a_store_is_explained_and_published_by_side():
 def test_a_malformed_store_is_refused(terms, code, field):
     (refusal,) = check_case(at_prices([20, 80], storage("x", [10, 10], 8, **terms)))
     assert (refusal.code, refusal.subject, refusal.field) == (code, "x", field)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_stores_that_enter_the_solver_only_as_needed_change_nothing(monkeypatch, seed):
+    extension = Extension(seed)
+    extension.features = ["storage", "gradients"]
+    case = extension.applied(random_case(seed))
+    whole = clear(case, workers=1)
+    monkeypatch.setattr(relaxation, "MANY_SCHEDULED_COLUMNS", 0)
+    assert differences(flat(clear(case, workers=1)), flat(whole), 1e-4) == {}

@@ -32,6 +32,10 @@ LARGE_CURVE_COUNT = 1000
 """Beyond this many, the price check takes its quick ways, since the thorough ones need dozens of exact solves."""
 MANY_FLEXIBLE_OPTIONS = 5000
 """With more pairs of a flexible order and a time unit than this, most of them are kept out of the LP."""
+MANY_SCHEDULED_COLUMNS = 10_000
+"""With more purchases and sales of schedules than this, some fifty stores' worth, they enter the LP as they pay."""
+SCHEDULE_RUN_COLUMNS = 48
+"""Of so many neighbouring columns, only a few enter in one round. Longer runs mean fewer columns but more rounds."""
 
 # Rough solves. Each figure is the objective that a solve may miss, in EUR/h for each curve in its LP.
 

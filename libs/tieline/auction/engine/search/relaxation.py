@@ -10,10 +10,15 @@ import numpy as np
 
 from tieline.auction.engine.model import Model
 from tieline.auction.engine.model.draft import Trait
-from tieline.auction.engine.parameters import ESTIMATE_BORDER_MW, ESTIMATE_GAP_PER_CURVE
+from tieline.auction.engine.parameters import (
+    ESTIMATE_BORDER_MW,
+    ESTIMATE_GAP_PER_CURVE,
+    MANY_SCHEDULED_COLUMNS,
+    SCHEDULE_RUN_COLUMNS,
+)
 from tieline.auction.engine.search.incumbent import tolerating_failure
 from tieline.auction.engine.search.pooling import PooledRelaxation
-from tieline.optimisation.arrays import Floats, Mask
+from tieline.optimisation.arrays import Floats, Ints, Mask
 from tieline.optimisation.highs import Spend
 from tieline.optimisation.problem import Solution
 from tieline.optimisation.program import Program
@@ -63,11 +68,23 @@ def relax(model: Model, spend: Spend) -> tuple[Program, Solution | None]:
 def start_program(model: Model, spend: Spend, unused: Mask | None = None) -> Program:
     """The relaxation's LP, not yet solved. `unused` marks columns that will be held at 0."""
     guess, resting = _first_guess(model)
-    if model.alternatives is not None:
-        resting |= model.alternatives >= 0
-    return Program(model.problem, spend, model.alternatives).start(
-        guess, resting if unused is None else resting | unused
-    )
+    alternatives = _alternatives(model)
+    if alternatives is not None:
+        resting |= alternatives >= 0
+    return Program(model.problem, spend, alternatives).start(guess, resting if unused is None else resting | unused)
+
+
+def _alternatives(model: Model) -> Ints | None:
+    """The model's alternatives and, where there are many schedules, a group for each run of their columns.
+
+    A store trades in few of its periods, but ties them all together, and every column of it slows each pivot. If they
+    enter a few at a time, most never come in, and the prices have settled before the stores weigh on them.
+    """
+    if len(model.scheduled) <= MANY_SCHEDULED_COLUMNS:
+        return model.alternatives
+    alternatives = np.full(len(model.problem.cost), -1) if model.alternatives is None else model.alternatives.copy()
+    alternatives[model.scheduled] = alternatives.max() + 1 + np.arange(len(model.scheduled)) // SCHEDULE_RUN_COLUMNS
+    return alternatives
 
 
 def _first_guess(model: Model) -> tuple[Floats, Mask]:
