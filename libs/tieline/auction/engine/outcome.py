@@ -11,6 +11,8 @@ from tieline.auction.engine.schedules import scheduled_nodes
 from tieline.optimisation.arrays import Floats, Ints, Mask, positions
 from tieline.optimisation.problem import AMOUNT_TOLERANCE, DUAL_TOLERANCE, ProblemBuilder, Solution
 
+LAST_DIGITS_MW = 1e-9
+"""A volume this far past the end of a step still stands at that end, and has not reached the next step's price."""
 NOISE = 1e-5
 """How far the solver's duals may miss a marginal cost and still be taken as meeting it."""
 
@@ -126,9 +128,8 @@ class Outcome:
         numbers = np.arange(len(supply.columns))
         amount = self.x[supply.columns]
         value = self.value[supply.columns]
-        marginal = np.clip(
-            value, curves.marginal_at(numbers, amount, "left"), curves.marginal_at(numbers, amount, "right")
-        )
+        least = curves.marginal_at(numbers, amount - LAST_DIGITS_MW, "left")
+        marginal = np.clip(value, least, curves.marginal_at(numbers, amount + LAST_DIGITS_MW, "right"))
         vertex = curves.stretch_at_marginal(numbers, marginal, "right")
         for near in (vertex, vertex + 1):
             close = np.abs(curves.marginal[near] - marginal) <= DUAL_TOLERANCE
