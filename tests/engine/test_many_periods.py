@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from tests.support.cases import block, buy, line, make_case, sell
+from tests.support.cases import block, buy, flexible, line, make_case, sell
 from tieline import clear
 from tieline.auction.network import Line
 
@@ -15,6 +15,13 @@ def test_lossy_directions_are_proved_period_by_period():
     result = clear(make_case(*orders, line("AB", [500] * 48, loss=0.1), periods=48))
     assert (result.status, result.surplus, result.statistics.nodes) == ("optimal", pytest.approx(48 * 1450), 1)
     assert result.lines["AB"].forward_mw == pytest.approx([10] * 48) and not any(result.lines["AB"].backward_mw)
+
+
+def test_the_search_for_ties_among_interchangeable_flexible_orders_soon_ends():
+    orders = [order for t in range(24) for order in (sell(f"s{t}", 100, 30, period=t), buy(f"d{t}", 50, 90, period=t))]
+    result = clear(make_case(*orders, *(flexible(f"x{k}", 1, 10) for k in range(10)), periods=24))
+    assert (result.status, result.surplus) == ("optimal", 24 * 50 * 60 + 10 * 20)
+    assert result.statistics.nodes <= 210
 
 
 def test_every_block_that_is_exactly_at_the_money_adds_its_volume():

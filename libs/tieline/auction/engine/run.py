@@ -190,6 +190,7 @@ class Run:
         repeats_a_run = self._counter.work == self._limits.work
         if repeats_a_run or now_s >= parameters.LATE_SHARE * self._limits.time_s:
             self._floor.start(wait=repeats_a_run or self._workers == 1, check=self._check_hard_limits)
+        time_is_up = time_is_up or self._stopwatch.elapsed_s() >= self._limits.time_s
         if not (repeats_a_run or time_is_up) or (floor := self._floor.found()) is None:
             return False
         bound = max(self._checkpoint.bound, bound_from(self._model, floor))
@@ -198,7 +199,9 @@ class Run:
         return True
 
     def _check_hard_limits(self) -> None:
-        if self._limits.stop.is_set() or self._stopwatch.elapsed_s() >= self._limits.extended_time_s:
+        has_floor = self._floor is not None and self._floor.found() is not None
+        limit_s = self._limits.time_s if has_floor else self._limits.extended_time_s
+        if self._limits.stop.is_set() or self._stopwatch.elapsed_s() >= limit_s:
             raise Stopped
 
     def _report(self) -> None:
@@ -255,7 +258,7 @@ class Run:
         """The result with its bound, its status and the search's statistics."""
         model, best = self._model, checkpoint.best
         assert best is not None and self._first is not None
-        bound = min(checkpoint.bound, best.objective)
+        bound = min(checkpoint.bound if checkpoint.bound > -np.inf else bound_from(model, best), best.objective)
         statistics = msgspec.structs.replace(
             checkpoint.counts,
             surplus_gain_eur=round(best.surplus - self._first[1], 6) + 0.0,
@@ -307,5 +310,6 @@ class _FloorInReserve:
 
         with suppress(Stopped), interruptible(check_both):
             self._candidate = find_floor(self._model)
+            # There will be no time for them once the floor is needed.
             if self._candidate is not None:
                 self._candidate.with_tie_rules()

@@ -13,7 +13,7 @@ from tieline.auction.engine.finishing import Candidate
 from tieline.auction.engine.model import Model
 from tieline.auction.engine.search.directions import solve_one_way
 from tieline.auction.engine.search.incumbent import tolerating_failure
-from tieline.auction.engine.search.price_check import check_prices, price_solution
+from tieline.auction.engine.search.price_check import check_prices, price_with_cutback
 from tieline.auction.engine.search.relaxation import start_program
 from tieline.optimisation.arrays import Floats
 from tieline.optimisation.highs import Spend
@@ -30,16 +30,16 @@ def find_floor(model: Model, spend: Spend = lambda iterations, size: None) -> Ca
             if balances_pun:
                 verdict = check_prices(model, program, solution, none, quick=True)
             else:
-                verdict = price_solution(model, solution, none)
+                verdict = price_with_cutback(model, program, solution, none, quick=True)
             if verdict.candidate is not None:
                 return verdict.candidate
     return None
 
 
-def bound_from(model: Model, floor: Candidate) -> float:
-    """A true but weak bound on the objective, for when there is no relaxation: the Lagrangian at the floor's duals."""
+def bound_from(model: Model, candidate: Candidate) -> float:
+    """A true but weak bound on the objective, for when there is no relaxation: the Lagrangian at a result's duals."""
     problem = model.problem
-    solution = floor.solution
+    solution = candidate.solution
     return problem.lagrangian(solution.x, solution.y, solution.value, problem.lower, problem.upper)
 
 

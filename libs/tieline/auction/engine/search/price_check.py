@@ -66,11 +66,11 @@ def check_prices(
         if balanced is None:
             return Verdict(None, verdict.proved and proved, verdict.solution)
         verdict = Verdict(None, verdict.proved and proved, balanced)
-    priced = _price_with_cutback(model, program, verdict.solution, on, quick=quick)
+    priced = price_with_cutback(model, program, verdict.solution, on, quick=quick)
     return replace(priced, proved=verdict.proved and priced.proved)
 
 
-def _price_with_cutback(model: Model, program: Program, solution: Solution, on: Mask, *, quick: bool) -> Verdict:
+def price_with_cutback(model: Model, program: Program, solution: Solution, on: Mask, *, quick: bool) -> Verdict:
     """Cutting back a schedule moves prices, and may leave longer curves or other schedules at a loss in turn."""
     verdict = _price_with_curves_cut(model, program, solution, on, quick=quick)
     for sweep in range(SCHEDULE_CUTBACK_SWEEPS):
@@ -92,19 +92,19 @@ def _needs_schedules_cut(model: Model, solution: Solution, on: Mask) -> bool:
 
 
 def _price_with_curves_cut(model: Model, program: Program, solution: Solution, on: Mask, *, quick: bool) -> Verdict:
-    verdict = price_solution(model, solution, on)
+    verdict = _price_solution(model, solution, on)
     if verdict.candidate is not None or not losing_curves(model, solution).any():
         return verdict
     if not quick and (cut := cut_back_thoroughly(model, program, solution, on)) is not None:
-        verdict = price_solution(model, cut, on)
+        verdict = _price_solution(model, cut, on)
         if verdict.candidate is not None or _has_loser(model, cut, on):
             return verdict
     if (cut := cut_back_quickly(model, program, solution, on)) is not None:
-        verdict = price_solution(model, cut, on)
+        verdict = _price_solution(model, cut, on)
     return replace(verdict, proved=False)
 
 
-def price_solution(model: Model, solution: Solution, on: Mask) -> Verdict:
+def _price_solution(model: Model, solution: Solution, on: Mask) -> Verdict:
     """Looks for prices that fit these volumes, or others of equal surplus. Failing that, it tries the LP's duals."""
     pricing = Pricing(Outcome(model, solution, on))
     failure = None

@@ -19,11 +19,13 @@ from tieline.auction.engine.search.break_even import break_even_cost
 from tieline.auction.engine.search.incumbent import Incumbent, tolerating_failure
 from tieline.auction.engine.search.price_check import check_prices
 from tieline.optimisation.arrays import Floats, Ints, Mask
+from tieline.optimisation.interruption import allow_interruption
 from tieline.optimisation.problem import Solution
-from tieline.optimisation.program import Program
+from tieline.optimisation.program import CLOSE_ENOUGH, Program
 
 OPTIMAL_GAP_EUR = 0.01
 OPTIMAL_GAP_SHARE = 1e-9
+CHILDREN_BETWEEN_CHECKS = 10_000
 
 
 def proof_margin(model: Model, objective: float) -> float:
@@ -39,11 +41,17 @@ class Node:
     off: Mask
     turned_on: Ints = field(default_factory=lambda: np.empty(0, np.int64))
     turned_off: Ints = field(default_factory=lambda: np.empty(0, np.int64))
+    flipped: tuple[int, bool] | None = None
+    """One more binary and whether it is on. Kept apart, so that the two arrays can be views of shared ones."""
 
     def decisions(self) -> tuple[Mask, Mask]:
         """The binaries that the node forces on, and those that it forces off."""
         on, off = self.on.copy(), self.off.copy()
-        on[self.turned_on], off[self.turned_off] = True, True
+        on[self.turned_on] = True
+        off[self.turned_off] = True
+        if self.flipped is not None:
+            binary, is_on = self.flipped
+            (on if is_on else off)[binary] = True
         return on, off
 
 
@@ -83,6 +91,8 @@ class Tree:
                 explored = True
             if not explored:
                 self._branch_blindly(*node.decisions())
+            if (best := self.incumbent.best) is not None:
+                self._tie_nodes += self._current_bound > best.objective - proof_margin(self.model, best.objective)
         self._current_bound = np.inf
 
     def _branch_blindly(self, on: Mask, off: Mask) -> None:
@@ -127,8 +137,6 @@ class Tree:
             if (fractional := model.fractional(solution.x)).any():
                 break
         assert solution is not None
-        best = self.incumbent.best
-        self._tie_nodes += best is not None and solution.bound > best.objective - proof_margin(model, best.objective)
         if fractional.any():
             self._branch_on_ratio(on, off, solution, fractional)
         else:
@@ -137,7 +145,7 @@ class Tree:
             with tolerating_failure(self.incumbent):
                 verdict = check_prices(model, program, solution, selection)
                 self.incumbent.offer(verdict.candidate)
-                proved = verdict.proved
+                proved = verdict.proved and solution.dual_error <= CLOSE_ENOUGH
             if not proved:
                 self._closed_bound = min(self._closed_bound, solution.bound)
             self._branch_away_from(on, off, solution, selection)
@@ -179,10 +187,8 @@ class Tree:
         kept_on, kept_off = free[selection[free]], free[~selection[free]]
         ons = 0
         for position, binary in enumerate(free.tolist()):
-            offs = position - ons
-            if selection[binary]:
-                child = Node(on, off, kept_on[:ons], np.append(kept_off[:offs], binary))
-            else:
-                child = Node(on, off, np.append(kept_on[:ons], binary), kept_off[:offs])
+            if not position % CHILDREN_BETWEEN_CHECKS:
+                allow_interruption()
+            child = Node(on, off, kept_on[:ons], kept_off[: position - ons], (binary, not selection[binary]))
             self._push(solution.bound + penalty[binary], child)
             ons += bool(selection[binary])
