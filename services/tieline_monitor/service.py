@@ -42,7 +42,7 @@ logger = logging.getLogger(__name__)
 
 async def run(context: Context) -> None:
     """Measure auctions and days as they end, until the service is stopped."""
-    timeline = Timeline(context.log, paced=True)
+    timeline = Timeline(context.log, paced=True, past_gaps=True)
     await context.log.create(*OUTPUTS)
     journal = Journal(timeline, context.settings, await _alerts_from_ms(timeline))
     await journal.catch_up(*OUTPUTS)

@@ -7,12 +7,17 @@ import pytest
 from msgspec.structs import replace
 
 from tests.support.chain import DAY, settings_file
+from tests.support.market_day import ROW
+from tieline.auction.network import Line
 from tieline.auction.orders import Block, ComplexOrder, Curve, FlexibleOrder, Step
 from tieline.definitions.auction import define_auction
+from tieline.errors import InputError
 from tieline.lifecycle import product_rules
 from tieline.lifecycle.auction import Auction
 from tieline.lifecycle.book import Submission
 from tieline.lifecycle.measures import under_measures
+from tieline.lifecycle.network import Network, Removals
+from tieline.measures.checks import check_measure
 from tieline.measures.measure import ListedMeasure, Measure
 from tieline.monitoring.usage import usage_totals
 from tieline.settings.file import load_settings
@@ -135,3 +140,16 @@ def test_running_totals_decide_as_those_that_a_restart_adds_up(terms, seed):
         assert [each.order.id for each in steady.orders_from("North", "")] == sorted(steady.book("North").orders)
         codes.update(each.code for each in first.refusals)
     assert {"PRODUCT_LIMIT", "VOLUME_LIMIT"} <= codes
+
+
+def test_a_measure_can_withdraw_losses_from_an_intraday_auction(tmp_path):
+    settings = load_settings(settings_file(tmp_path, ROW))
+    terms = define_auction(settings, settings.auctions[1], DAY)
+    ban = Measure(id="ban", kind="requirement", reason="why", first_day=DAY, markets=["IDA1"], requirements=["losses"])
+    assert check_measure(ban, settings) == []
+    times = {"announced_at": terms.opens, "end_announced_at": terms.opens, "starts": terms.opens, "ends": terms.end}
+    auction = opened(under_measures(terms, [ListedMeasure(measure=ban, **times)]))
+    with pytest.raises(InputError, match="CORRECTIVE_MEASURE"):
+        auction.update_network(
+            Network(lines=[Line(id="A-B", from_zone="A", to_zone="B", loss=0.1)]), Removals(), terms.opens
+        )

@@ -140,7 +140,7 @@ def test_a_cap_is_shared_in_proportion(fields, shares):
         ({"cap": CAP}, "cap", "has none"),
         ({"kind": "combination"}, "products", "two products"),
         (
-            {"kind": "requirement", "products": [], "requirements": ["losses"], "markets": ["IDA1"]},
+            {"kind": "requirement", "products": [], "requirements": ["line_ramp"], "markets": ["IDA1"]},
             "requirements",
             "SDAC only",
         ),

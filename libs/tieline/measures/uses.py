@@ -10,9 +10,10 @@ from tieline.measures.measure import CONTINUOUS
 
 CONTINUOUS_PRODUCTS = ("hour", "half_hour", "quarter_hour", "block", "iceberg", "basket")
 ORDER_REQUIREMENTS = ("min_ratio", "load_gradient", "scheduled_stop")
-DAY_AHEAD_REQUIREMENTS = ("losses", "tariff", "line_ramp", "flow_based", "long_term_allocation")
+DAY_AHEAD_REQUIREMENTS = ("line_ramp", "long_term_allocation")
 """A measure can limit these in the day-ahead auction only."""
-REQUIREMENTS = (*ORDER_REQUIREMENTS, *DAY_AHEAD_REQUIREMENTS, "line_set", "net_position_limit", "net_position_ramp")
+NETWORK_REQUIREMENTS = ("losses", "tariff", "flow_based", "line_set", "net_position_limit", "net_position_ramp")
+REQUIREMENTS = (*ORDER_REQUIREMENTS, *NETWORK_REQUIREMENTS, *DAY_AHEAD_REQUIREMENTS)
 PARAMETERS = ("time_limit_s", "extended_time_limit_s", "pun_tolerance")
 
 

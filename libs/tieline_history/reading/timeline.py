@@ -25,8 +25,12 @@ M = TypeVar("M", bound=Message)
 class Timeline:
     """Converts between market time and positions on a log, on a real clock or a simulated one."""
 
-    def __init__(self, log: Log, *, paced: bool = False) -> None:
-        """The readers of a `paced` one work in short turns, and leave most of the event loop to other services."""
+    def __init__(self, log: Log, *, paced: bool = False, past_gaps: bool = False) -> None:
+        """The readers of a `paced` one work in short turns, and leave most of the event loop to other services.
+
+        With `past_gaps` they only warn of a gap in the auctions' events, since a repair leaves it on that topic.
+        """
+        self._past_gaps = past_gaps
         self.log = log
         self._paced = paced
         self._rested_s = 0.0
@@ -75,7 +79,8 @@ class Timeline:
         if topic in (topics.AUCTION_COMMANDS, topics.CONTINUOUS_COMMANDS):
             await self._read_quarantine()
         offset = await self.offset(topic, market_ms)
-        async with aclosing(history(self.log, topic, offset, past_gaps=True)) as entries:
+        past_gaps = self._past_gaps and topic == topics.AUCTION_EVENTS
+        async with aclosing(history(self.log, topic, offset, past_gaps=past_gaps)) as entries:
             async for entry in entries:
                 if (topic, entry.offset) not in self._quarantined:
                     yield entry
