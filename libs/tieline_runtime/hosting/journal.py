@@ -23,6 +23,8 @@ class Journal:
         self._opened: JournalOpened | None = None
         self.rules: set[bytes] = set()
         """Each `Rules` as its record's value."""
+        self._rules_offsets: dict[str, int] = {}
+        """By their ids."""
         self.verdicts: dict[int, Quarantined] = {}
         self.skips: dict[int, Repair] = {}
         """What operators have asked for. The host makes a verdict of it, unless that contradicts what is published."""
@@ -52,8 +54,13 @@ class Journal:
             self._next_offset = entry.offset + 1
             if entry.type == Rules.DESCRIPTOR.full_name:
                 self.rules.add(entry.value)
+                self._rules_offsets.setdefault(Rules.FromString(entry.value).id, entry.offset)
             else:
                 self._take(entry.message())
+
+    def supersedes(self, rules: Rules, in_force: Rules) -> bool:
+        """Whether `rules` came later. Whoever can read the input can write a copy of earlier ones to it."""
+        return self._rules_offsets[rules.id] > self._rules_offsets.get(in_force.id, -1)
 
     async def write(self, message: Message) -> None:
         """It takes effect at the next reading."""

@@ -137,7 +137,8 @@ class Feeder:
     def feed(self, entry: Entry) -> list[Output]:
         """Give the machine one entry. If the machine raises, its state is no longer to be trusted."""
         if entry.type == RULES_TYPE and entry.value in self.journal.rules:
-            self._adopt(Rules.FromString(entry.value))
+            if self.journal.supersedes(rules := Rules.FromString(entry.value), self.rules):
+                self._adopt(rules)
             return []
         try:
             message = self._command(entry) if self._topic in topics.COMMANDS else entry.message()

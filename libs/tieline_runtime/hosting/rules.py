@@ -3,7 +3,7 @@
 A log begins under version 1. When the host of `auctions` or `matching` finds an older version in force, or other
 authorities than its own, it writes a `Rules` record to the machine's input. The records after it follow the new rules,
 in this run and in every replay. Any gateway can write to that input, so the record counts only if it is also on the
-machine's journal.
+machine's journal, after the rules in force.
 """
 
 import logging

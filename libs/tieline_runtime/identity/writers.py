@@ -49,6 +49,8 @@ REQUESTS: Mapping[str, Collection[str]] = {
     ),
 }
 """The members of a `Command` or a `Query` that each gateway may fill."""
+OPERATORS_UPDATES = ("halt", "resume")
+"""The members of a `CapacityUpdate` that the console may fill."""
 TOPIC_WORD = re.compile(r"[A-Za-z0-9._-]{0,100}")
 
 
@@ -72,6 +74,12 @@ def check_writer(user: str, message: Message, nemos: Collection[str]) -> None:
         raise UntrustedError(f"{user} may not send this {message.DESCRIPTOR.name}")
     if (request := _request(message)) is not None and request not in REQUESTS[name]:
         raise UntrustedError(f"{user} may not send {request or 'an empty request'}")
+    if name == "console" and isinstance(message, CapacityRequests) and not _is_operators(message):
+        raise UntrustedError(f"{user} may not offer, limit or request capacity")
+
+
+def _is_operators(message: CapacityRequests) -> bool:
+    return not message.requests and all(each.WhichOneof("kind") in OPERATORS_UPDATES for each in message.updates)
 
 
 def _nemo(message: Message) -> str:

@@ -60,6 +60,15 @@ def test_each_service_says_its_own_part_and_no_other(user):
     assert [each for each in everything if may_say(user, each) != (each in SAYINGS[user])] == []
 
 
+def test_the_console_halts_and_resumes_and_speaks_for_no_tso_or_participant():
+    assert may_say("service.console", CapacityRequests(updates=[{"halt": {}}, {"resume": {}}]))
+    kinds = ("set_capacity", "set_ramp", "set_net_position_limit", "set_line_set_limit")
+    others = [CapacityRequests(requests=[{}]), *(CapacityRequests(updates=[{"halt": {}}, {k: {}}]) for k in kinds)]
+    for message in others:
+        assert may_say("service.tso", message)
+        assert not may_say("service.console", message)
+
+
 def test_every_request_has_a_gateway():
     members = [*Command.DESCRIPTOR.oneofs_by_name["request"].fields, *Query.DESCRIPTOR.oneofs_by_name["kind"].fields]
     assert {each.name for each in members} == {name for names in REQUESTS.values() for name in names}
@@ -118,6 +127,17 @@ async def test_an_upgraded_market_takes_its_old_services_commands_for_ten_minute
             await log.append(INPUT, to_records(LimitChange()))
             reasons = [notice.reason for notice in await outputs(log, 2, topics.QUARANTINE)]
         assert reasons == ["service.solver may not send this Incident", "it has no signature"]
+
+
+async def test_a_copy_of_the_rules_from_before_signatures_does_not_bring_them_back(embedded_location, keys, echo):
+    async with open_log(embedded_location) as log:
+        async with hosted(log):
+            (trusting,) = [entry.message() async for entry in history(log, INPUT)]
+        log.signer = Signer(keys["service.auctions"])
+        async with hosted(log):
+            forged = signed(log, keys["service.monitor"], Command(intervene={"cancel": {}}))
+            await log.append(INPUT, [*to_records(trusting), forged, signed(log, keys["service.gates"], Tick())])
+            assert await outputs(log, 1) == [Tick()]
 
 
 async def test_a_new_authority_counts_from_the_machine_s_next_start(embedded_location, keys, tmp_path, echo):
