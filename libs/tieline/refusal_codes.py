@@ -186,6 +186,7 @@ RefusalCode = (
         Literal["TOO_MANY_PARTICIPANTS"], "As many of the NEMO's participants have controls as its quota allows"
     ]
     | Annotated[Literal["TOO_MANY_RECALLS"], "As many of the NEMO's recalls wait for a decision as may"]
+    | Annotated[Literal["TOO_MANY_REQUESTS"], "The party's remembered answers fill its share of memory for now"]
     | Annotated[Literal["TOO_MANY_SLICES"], "The NEMO's live icebergs would have more slices than its quota allows"]
     | Annotated[Literal["UNKNOWN_AREA"], "There is no such scheduling area"]
     | Annotated[Literal["UNKNOWN_AUCTION"], "There is no such auction, or it is over"]

@@ -14,7 +14,10 @@ from tieline_runtime.codecs.wire import from_message
 from tieline_runtime.hosting.requests import digest
 from tieline_runtime.serving.auction_gateway import AuctionGateway
 
-OF_THE_WHOLE_REQUEST = ("INVALID_REQUEST_ID", "REQUEST_ID_REUSED", "REQUEST_EXPIRED", "INVALID_EXPIRY", "QUARANTINED")
+OF_THE_WHOLE_REQUEST = (
+    *("INVALID_REQUEST_ID", "REQUEST_ID_REUSED", "REQUEST_EXPIRED", "INVALID_EXPIRY"),
+    *("TOO_MANY_REQUESTS", "QUARANTINED"),
+)
 """After one of these, no further part is sent."""
 SMALL_BYTES = 20_000
 

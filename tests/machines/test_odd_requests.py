@@ -8,8 +8,10 @@ import pytest
 
 from tests.support.chain import DAY
 from tieline.auction.case import Case
+from tieline.auction.orders import Block
 from tieline.auction.validation import check_case
 from tieline.definitions.auction import define_auction
+from tieline.lifecycle.families import incomplete_loops
 from tieline.market.calendar import to_ms
 from tieline.settings.file import load_settings
 from tieline_machines.auctions.answers import HANDLERS, OVERVIEWS
@@ -93,3 +95,25 @@ def test_every_request_and_every_action_has_a_handler():
 
     assert members(Command, "request") == members(Answer, "response") == {*HANDLERS, *OVERVIEWS}
     assert members(InterveneRequest, "action") == set(ACTIONS)
+
+
+LONG_ID = "x" * 50_000
+
+
+@pytest.mark.parametrize(("parts", "members"), [("line_sets", "lines"), ("regions", "zones")])
+def test_a_long_id_is_not_repeated_for_each_unknown_member(iberia, parts, members):
+    machine, settings = AuctionsMachine(), load_settings(iberia)
+    auction = define_auction(settings, settings.auctions[0], DAY)
+    time_ms = to_ms(auction.opens + timedelta(hours=1))
+    list(machine.apply(to_message(auction, AuctionDefinition), time_ms))
+    network = {parts: [{"id": LONG_ID, members: map(str, range(1_000))}]}
+    command = Command(submit_network={"request_id": "1", "auction_id": auction.id, "network": network})
+    ((_, answer),) = machine.apply(command, time_ms)
+    assert answer.ByteSize() < command.ByteSize()
+    assert [each.code for each in answer.submit_network.refusals] == ["REQUEST_TOO_LARGE"]
+
+
+def test_a_long_id_is_not_repeated_for_each_block_of_its_loop():
+    terms = {"zone": "ES", "side": "sell", "period": 0, "mw": [1.0], "price": 1.0, "loop": "pump"}
+    (refusal,) = incomplete_loops([Block(id=LONG_ID, **terms)], [Block(id="sound", **terms)])
+    assert len(refusal.reason) < 300

@@ -17,6 +17,7 @@ from tieline_client import AsyncNemoClient, ServiceError
 from tieline_history.audit.review import review
 from tieline_proto.auction.v1.chain_pb2 import Answer
 from tieline_runtime import topics
+from tieline_runtime.hosting.requests import Arrival, Request, RequestMemory
 from tieline_runtime.log import embedded
 from tieline_runtime.log.interface import LogError
 from tieline_runtime.log.location import open_log
@@ -128,3 +129,19 @@ async def test_a_client_sets_its_own_expiry_within_the_memory_of_request_ids(day
     assert not (await north.trade([order], request_id="one", expires_ms=now_ms + 400_000)).repeated
     assert (await north.trade([order], request_id="one", expires_ms=now_ms - 1)).repeated
     assert await on_offer_mw(day) == 40
+
+
+def test_a_party_whose_answers_fill_its_share_of_memory_waits_and_no_other_does():
+    def send(memory, party, request_id, time_ms):
+        memory.arrival = Arrival(time_ms, 0)
+        answer = Answer(call_id="x" * 1_000)
+        return memory.decide_once(Request(party, request_id, b"", 0), time_ms, answer, lambda: None, "")
+
+    first = RequestMemory(keep_ms=100, party_bytes=2_000)
+    assert [send(first, "A", "1", 0), send(first, "A", "2", 50)] == [False, False]
+    for memory in (RequestMemory(first.stored(), 100, 2_000), first):
+        with pytest.raises(InputError, match="TOO_MANY_REQUESTS"):
+            send(memory, "A", "3", 60)
+        assert send(memory, "A", "2", 60)
+        assert not send(memory, "B", "3", 60)
+        assert not send(memory, "A", "3", 101)

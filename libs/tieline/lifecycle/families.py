@@ -7,6 +7,7 @@ from itertools import count
 from tieline.auction.orders import Block, Order
 from tieline.auction.orders.blocks import blocks_by_loop
 from tieline.auction.validation import check_families
+from tieline.auction.validation.fields import MAX_ID_LENGTH
 from tieline.errors import Refusal
 from tieline.lifecycle.sizes import too_deep
 
@@ -53,8 +54,9 @@ def unsound_links(
 def incomplete_loops(refused: Iterable[Order], entering: Iterable[Order]) -> list[Refusal]:
     """Refuse the entering blocks whose loop lost a block in this batch. The rest would trade what nobody offered."""
     lost = blocks_by_loop(order for order in refused if isinstance(order, Block))
+    names = {loop: blocks[0].id[:MAX_ID_LENGTH] for loop, blocks in lost.items()}
     return [
-        Refusal("LOOP_INCOMPLETE", order.id, "loop", f"block {lost[order.loop][0].id!r} of its loop was refused")
+        Refusal("LOOP_INCOMPLETE", order.id, "loop", f"block {names[order.loop]!r} of its loop was refused")
         for order in entering
         if isinstance(order, Block) and order.loop in lost
     ]

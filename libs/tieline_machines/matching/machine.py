@@ -40,6 +40,8 @@ from tieline_runtime.hosting.requests import Remembered, RequestMemory
 FORMAT_VERSION = 3
 """Version 1 has no corrective measures, and 2 no allowances or wall-clock times. Both open as they are."""
 REMEMBERED_MS = 10 * MINUTE_MS
+PARTY_BYTES = 2**30
+"""Room for the answers to 5,000 plain requests a second, which is what a port lets through."""
 
 Handler = Callable[[Any, Turn], None]
 _REQUESTS: dict[type[Message], Handler] = {NemoRequests: answer_nemo, CapacityRequests: answer_capacity_request}
@@ -69,7 +71,7 @@ class MatchingMachine:
         self.session: MarketSession | None = None
         """None until the first day is announced."""
         self.holds = AuctionHolds()
-        self.requests = RequestMemory(keep_ms=REMEMBERED_MS)
+        self.requests = RequestMemory(keep_ms=REMEMBERED_MS, party_bytes=PARTY_BYTES)
         self.rule_version = RULE_VERSION
         self._watcher = watcher
         self._measures = ContinuousMeasures()
@@ -148,7 +150,7 @@ class MatchingMachine:
         stored = decode_versioned(state, _Stored, FORMAT_VERSION)
         self._open(MarketSession.restore(stored.session) if stored.session else None)
         self.holds = stored.holds
-        self.requests = RequestMemory(stored.requests, REMEMBERED_MS)
+        self.requests = RequestMemory(stored.requests, REMEMBERED_MS, PARTY_BYTES)
         self._measures = stored.measures
         self._allowances = stored.allowances
         self._sequences = Counter(stored.sequences)

@@ -9,6 +9,7 @@ from collections.abc import Iterator, Sequence
 
 from google.protobuf.message import Message
 
+from tieline.auction.validation.fields import MAX_ID_LENGTH
 from tieline.errors import Refusal
 from tieline_proto.auction.v1.intake_pb2 import ReplaceOrdersRequest, SubmitOrdersRequest, WithdrawOrdersRequest
 from tieline_proto.auction.v1.orders_pb2 import Order
@@ -88,7 +89,12 @@ def _work(message: Message, limit: int) -> int:
                     return work
         elif field.is_repeated:
             work += len(value) // NUMBERS_PER_WORK if field.type == field.TYPE_DOUBLE else len(value)
-    return work
+    return work * _id_weight(getattr(message, "id", ""))
+
+
+def _id_weight(name: str) -> int:
+    """1 for a legal id. The refusal of each bad member repeats the id, so a long one multiplies the answer's size."""
+    return 1 + max(0, len(name) - 1) // MAX_ID_LENGTH
 
 
 def _decided_together(orders: Sequence[Order]) -> Iterator[list[int]]:

@@ -6,7 +6,7 @@ still would count as a new request, so every request expires well before its id 
 
 import asyncio
 import hashlib
-from collections import OrderedDict
+from collections import Counter, OrderedDict
 from collections.abc import Callable
 from contextlib import aclosing
 from typing import Any, Generic, NamedTuple, Protocol, Self, TypeVar
@@ -22,6 +22,10 @@ ANSWER_DEADLINE_S = 60.0
 REMEMBERED_MS = 48 * 3_600_000
 EXPIRY_SHARE = 0.8
 """An expiry may lie this share of the memory's span ahead. The rest allows for the brokers' clocks to differ."""
+PARTY_BYTES = 256 * 2**20
+"""What one party's remembered answers may weigh. None may be forgotten early, so further requests are refused."""
+ENTRY_BYTES = 300
+"""What a remembered request weighs beside its answer."""
 
 
 class Answer(Protocol):
@@ -112,9 +116,15 @@ class Arrival(NamedTuple):
 class RequestMemory:
     """The answers of the last `keep_ms` of log time, as part of a machine's state."""
 
-    def __init__(self, stored: list[Remembered] | None = None, keep_ms: int = REMEMBERED_MS) -> None:
+    def __init__(
+        self, stored: list[Remembered] | None = None, keep_ms: int = REMEMBERED_MS, party_bytes: int = PARTY_BYTES
+    ) -> None:
         self._keep_ms = keep_ms
-        self._answers = OrderedDict(((each.party, each.request_id), each) for each in stored or [])
+        self._party_bytes = party_bytes
+        self._answers: OrderedDict[tuple[str, str], Remembered] = OrderedDict()
+        self._held_bytes: Counter[str] = Counter()
+        for each in stored or []:
+            self.remember(each)
         self.arrival: Arrival | None = None
         """Of the command in hand. None under rule version 1, which knows no expiry."""
 
@@ -123,8 +133,8 @@ class RequestMemory:
     ) -> bool:
         """Have `decide` fill in `answer`, or give a retry the first answer. Says whether it was a retry.
 
-        Raises `InputError` if the request has expired, or with the reason `reused` if another request had its id.
-        A request that raises, also in `decide`, is not remembered.
+        Raises `InputError` if the request has expired or its party's share of the memory is full, or with the reason
+        `reused` if another request had its id. A request that raises, also in `decide`, is not remembered.
         """
         earlier = self.recall(request.party, request.request_id, time_ms)
         if earlier is not None:
@@ -137,6 +147,7 @@ class RequestMemory:
             logged_ms = self.arrival.logged_ms
             self._check_expiry(request.expires_ms, logged_ms, "the request")
             self._check_expiry(self.arrival.expires_ms, logged_ms, "the gateway's command")
+            self._check_room(request.party)
         decide()
         self.remember(
             Remembered(
@@ -148,12 +159,16 @@ class RequestMemory:
     def recall(self, party: str, request_id: str, time_ms: int) -> Remembered | None:
         """Forget what is too old at `time_ms`, and then look a request up."""
         while self._answers and self._is_stale(next(iter(self._answers.values())), time_ms):
-            self._answers.popitem(last=False)
+            _, oldest = self._answers.popitem(last=False)
+            self._held_bytes[oldest.party] -= ENTRY_BYTES + len(oldest.answer)
+            if not self._held_bytes[oldest.party]:
+                del self._held_bytes[oldest.party]
         return self._answers.get((party, request_id))
 
     def remember(self, remembered: Remembered) -> None:
         """Keep an answer. They must come in the order of time."""
         self._answers[remembered.party, remembered.request_id] = remembered
+        self._held_bytes[remembered.party] += ENTRY_BYTES + len(remembered.answer)
 
     def stored(self) -> list[Remembered]:
         """For a snapshot, oldest first."""
@@ -165,6 +180,14 @@ class RequestMemory:
         if self.arrival and remembered.logged_ms >= self.arrival.logged_ms - self._keep_ms:
             return False
         return remembered.time_ms < time_ms - self._keep_ms
+
+    def _check_room(self, party: str) -> None:
+        if self._held_bytes[party] >= self._party_bytes:
+            reason = (
+                f"the answers to your requests of the last {self._keep_ms // 1000:,} s fill your share of the market's"
+                " memory; send this one again once older ones are forgotten"
+            )
+            raise InputError([Refusal("TOO_MANY_REQUESTS", "", "", reason)])
 
     def _check_expiry(self, expires_ms: int, logged_ms: int, what: str) -> None:
         if expires_ms and expires_ms <= logged_ms:
