@@ -221,4 +221,5 @@ class TsoClient(Client[AsyncTsoClient]):
     shadow_rights = blocking(AsyncTsoClient.shadow_rights)
     border_schedules = blocking(AsyncTsoClient.border_schedules)
     hub_to_hub = blocking(AsyncTsoClient.hub_to_hub)
+    flow_limits = blocking(AsyncTsoClient.flow_limits)
     updates = blocking_stream(AsyncTsoClient.updates)
