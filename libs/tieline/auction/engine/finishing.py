@@ -76,9 +76,11 @@ class Candidate:
         return _bought_mw(self.with_tie_rules()) > _bought_mw(other.with_tie_rules()) + SAME_VOLUME_MW
 
     def _middle_prices(self, skipped: SkippedRules) -> Prices:
+        if self._regime is None:
+            # Only the solver's own duals are known to fit, as where curtailment penalties make them huge.
+            skipped.names.append("prices")
+            return self._prices
         with skipped.attempt("prices"):
-            if self._regime is None:
-                raise SolverError("only the solver's own prices fit")
             return self._pricing.middle_prices(self._regime)
         return self._prices
 
