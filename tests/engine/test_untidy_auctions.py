@@ -19,7 +19,8 @@ def test_an_untidy_auction_has_a_valid_result_or_a_true_proof_of_none(seed):
 
 
 # In 28 and 40, a store that is cut back moves the prices at which it wants to trade.
-@pytest.mark.parametrize("seed", [*range(9), 28, 40])
+# In 10142, a forced flow needs a store that would lose.
+@pytest.mark.parametrize("seed", [*range(9), 28, 40, 10142])
 def test_so_has_one_with_the_further_products_and_rules(seed):
     assert outcome(seed, extended_untidy_case) in [(VALID, []), (NONE_EXISTS, [])]
 

@@ -78,7 +78,7 @@ def price_with_cutback(model: Model, program: Program, solution: Solution, on: M
             break
         thorough = not quick and not sweep
         if (cut := cut_back_schedules(model, program, verdict.solution, on, thorough=thorough)) is None:
-            return replace(verdict, proved=False)
+            return replace(verdict, proved=verdict.proved and thorough)
         priced = _price_with_curves_cut(model, program, cut, on, quick=quick)
         verdict = replace(priced, proved=verdict.proved and priced.proved and not quick)
     return verdict
@@ -95,7 +95,11 @@ def _price_with_curves_cut(model: Model, program: Program, solution: Solution, o
     verdict = _price_solution(model, solution, on)
     if verdict.candidate is not None or not losing_curves(model, solution).any():
         return verdict
-    if not quick and (cut := cut_back_thoroughly(model, program, solution, on)) is not None:
+    if not quick:
+        if (cut := cut_back_thoroughly(model, program, solution, on)) is None:
+            # The selection or the grid needs more of a curve than it can trade without a loss.
+            cut = cut_back_quickly(model, program, solution, on)
+            return verdict if cut is None else replace(_price_solution(model, cut, on), proved=False)
         verdict = _price_solution(model, cut, on)
         if verdict.candidate is not None or _has_loser(model, cut, on):
             return verdict
