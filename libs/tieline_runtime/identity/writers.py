@@ -52,12 +52,19 @@ REQUESTS: Mapping[str, Collection[str]] = {
 OPERATORS_UPDATES = ("halt", "resume")
 """The members of a `CapacityUpdate` that the console may fill."""
 TOPIC_WORD = re.compile(r"[A-Za-z0-9._-]{0,100}")
+MAX_RECORD_PARTS = 10_000
+"""Requests and instructions in one record of a NEMO. An intake sends 2,000 at most, and even a refusal takes time."""
 
 
 def check_form(message: Message) -> None:
-    """Whoever wrote it, the answer must have a topic to go to."""
+    """Whoever wrote it, the answer must have a topic to go to, and must not take long."""
     if not TOPIC_WORD.fullmatch(_nemo(message)):
         raise UntrustedError("its NEMO's id cannot be part of a topic's name")
+    if isinstance(message, NemoRequests) and (
+        len(message.requests) > MAX_RECORD_PARTS
+        or sum(1 + len(request.instructions) for request in message.requests) > MAX_RECORD_PARTS
+    ):
+        raise UntrustedError(f"it has more than {MAX_RECORD_PARTS:,} requests and instructions")
 
 
 def check_writer(user: str, message: Message, nemos: Collection[str]) -> None:

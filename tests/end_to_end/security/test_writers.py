@@ -22,7 +22,7 @@ from tieline_runtime.hosting.host import Output
 from tieline_runtime.identity.authority import Authority
 from tieline_runtime.identity.names import service
 from tieline_runtime.identity.signatures import Signer, UntrustedError, writer_of
-from tieline_runtime.identity.writers import REQUESTS, check_writer
+from tieline_runtime.identity.writers import REQUESTS, check_form, check_writer
 from tieline_runtime.log import messages
 from tieline_runtime.log.interface import LogError, Record, StoredRecord
 from tieline_runtime.log.location import open_log
@@ -67,6 +67,13 @@ def test_the_console_halts_and_resumes_and_speaks_for_no_tso_or_participant():
     for message in others:
         assert may_say("service.tso", message)
         assert not may_say("service.console", message)
+
+
+def test_a_record_far_larger_than_any_that_an_intake_makes_is_set_aside():
+    check_form(NemoRequests(nemo="North", requests=[*[{}] * 999, {"instructions": [{}] * 1_000}]))
+    for requests in ([{}] * 10_001, [{"instructions": [{}] * 5_000}] * 2):
+        with pytest.raises(UntrustedError, match="more than 10,000 requests and instructions"):
+            check_form(NemoRequests(nemo="North", requests=requests))
 
 
 def test_every_request_has_a_gateway():
