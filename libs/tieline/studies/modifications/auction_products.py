@@ -41,7 +41,10 @@ STORAGE_EFFICIENCY = 0.95
 
 def is_used(case: Case, product: str, zones: Collection[str]) -> bool:
     """Whether any order in these zones, or in any if none is given, uses the product."""
-    return any(product in order.products() and (not zones or order.zone in zones) for order in case.orders())
+    return any(
+        product in order.listed_products(case.period_minutes) and (not zones or order.zone in zones)
+        for order in case.orders()
+    )
 
 
 def can_take(case: Case, zone: Zone, product: str) -> bool:
@@ -51,7 +54,11 @@ def can_take(case: Case, zone: Zone, product: str) -> bool:
 
 def withdraw(case: Case, change: WithdrawnProduct, prices: Mapping[str, Sequence[float]]) -> Case:
     """The case without a product. With `rebid`, its orders come back in a simpler form."""
-    hit = [o for o in case.orders() if change.product in o.products() and o.zone in (change.zones or [o.zone])]
+    hit = [
+        order
+        for order in case.orders()
+        if change.product in order.listed_products(case.period_minutes) and order.zone in (change.zones or [order.zone])
+    ]
     gone = {order.id for order in hit}
     if not change.rebid:
         gone = _with_descendants(gone, case.blocks)
@@ -147,9 +154,9 @@ class _Inventor:
                     group = group if number % GROUP_SIZE else self.copier.names.new()
                     yield replace(self._block(name, side), exclusive_group=group)
                 case "loop_block":
-                    loop = self.copier.names.new()
-                    yield replace(self._block(name, "buy"), loop=loop)
-                    yield replace(self._block(self.copier.names.new(), "sell"), loop=loop)
+                    # A purchase opens each loop, and a sale closes it.
+                    group = group if number % 2 else self.copier.names.new()
+                    yield replace(self._block(name, "sell" if number % 2 else "buy"), loop=group)
                 case "storage":
                     yield self._storage(name, mw)
                 case "flexible":
