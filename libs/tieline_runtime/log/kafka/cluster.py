@@ -11,6 +11,7 @@ request can then be broken off without harm to another.
 
 import asyncio
 import itertools
+import logging
 import socket
 import struct
 from collections import defaultdict
@@ -274,6 +275,11 @@ class Cluster:
                 pause_s = FIRST_PAUSE_S
             self._hurry.clear()
             # Not for the full timeout: a network that comes back is noticed sooner on a new connection.
-            with suppress(OutageError, KafkaError, TimeoutError):
+            try:
                 async with asyncio.timeout(REQUEST_TIMEOUT_S / 2):
                     await self.locate(self._in_use)
+            except (OutageError, KafkaError, TimeoutError):
+                pass
+            except Exception:
+                # If this task ended, no change of leader would ever be noticed again.
+                logging.getLogger(__name__).exception("could not learn where the topics are")
