@@ -98,7 +98,9 @@ def test_a_sequence_gap_is_scraped_before_it_ends_the_service(embedded_location)
         gaps = Scrape(get(address, "/metrics")[1].encode()).by("tieline_sequence_gaps_total", "topic", certain="true")
         assert gaps == {"auctions.events": 1}
         (last,) = map(json.loads, process.stderr)
-        assert (last["level"], last["message"]) == ("critical", "auctions.events lacks messages 1 to 2 from auctions")
+        cause = "auctions.events lacks messages 1 to 2 from auctions"
+        assert last["level"] == "critical"
+        assert last["message"] == f"{cause}; `tieline repair gap publisher` makes them again"
         assert process.wait(60) == 1
 
 
