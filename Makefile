@@ -6,7 +6,7 @@ export PATH := $(BIN):$(PATH)
 include deploy/versions.env
 KUSTOMIZE := $(or $(XDG_CACHE_HOME),$(HOME)/.cache)/tieline/kustomize-$(KUSTOMIZE_VERSION)/kustomize
 
-.PHONY: demo install tools kafka test check-deploy kustomize manifests lint protos bench chaos
+.PHONY: demo install tools kafka test test-slow hunt check-deploy kustomize manifests lint protos bench chaos
 
 # The demo needs the product alone, so the pins only constrain here.
 $(INSTALLED): requirements.txt pyproject.toml
@@ -31,8 +31,18 @@ kafka: $(INSTALLED)
 	"$(BIN)/tieline" kafka --data-dir .cache/kafka $(ARGS)
 
 # Three workers keep two cores busy, since many tests wait for a service.
+PYTEST := "$(BIN)/pytest" --numprocesses 3 --dist loadfile --no-loadscope-reorder --one-broker
+# Outages, and whole European days from a fresh install.
+SLOW_TESTS := tests/chaos tests/end_to_end/chain/test_demo.py tests/end_to_end/market_day/test_capacity_chain.py
+
 test: $(INSTALLED)-tools
-	"$(BIN)/pytest" --numprocesses 3 --dist loadfile --no-loadscope-reorder --one-broker --ignore tests/deploy $(ARGS)
+	$(PYTEST) $(addprefix --ignore ,tests/deploy $(SLOW_TESTS)) $(ARGS)
+
+test-slow: $(INSTALLED)-tools
+	$(PYTEST) $(SLOW_TESTS) $(ARGS)
+
+hunt: $(INSTALLED)-tools
+	"$(BIN)/python" -m tests.engine.hunt $(or $(ARGS),0 1000)
 
 check-deploy: $(INSTALLED)-tools kustomize
 	"$(BIN)/pytest" --numprocesses 2 --dist loadfile -rs tests/deploy $(ARGS)
