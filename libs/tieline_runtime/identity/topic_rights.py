@@ -152,6 +152,7 @@ def _monitor(settings: Settings) -> Rights:
     writes += [topics.AUCTION_COMMANDS, topics.QUARANTINE, topics.snapshots("monitor")]
     reads = [topics.AUCTION_EVENTS, *topics.SOLVER_BOOKS, topics.CLOCK, topics.INCIDENTS, *PUBLIC]
     reads += [topics.CONTINUOUS_COMMANDS, topics.TSO_CONTINUOUS]
+    reads += map(topics.journal, ["auctions", "matching"])  # exports and reports replay these two machines
     reads += [topics.nemo_continuous(nemo.id) for nemo in settings.nemos]
     return Rights([*reads, *writes], writes)
 

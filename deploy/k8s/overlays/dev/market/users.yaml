@@ -173,6 +173,8 @@ spec:
     - {resource: {type: topic, name: tieline.public.changes}, operations: [Read, Write, DescribeConfigs]}
     - {resource: {type: topic, name: tieline.continuous.commands}, operations: [Read]}
     - {resource: {type: topic, name: tieline.tso.continuous}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.auctions.journal}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.matching.journal}, operations: [Read]}
     - {resource: {type: topic, name: tieline.nemo.EPEX.continuous}, operations: [Read]}
     - {resource: {type: topic, name: tieline.nemo.OMIE.continuous}, operations: [Read]}
     - {resource: {type: topic, name: tieline.operator.indicators}, operations: [Read, Write, DescribeConfigs]}

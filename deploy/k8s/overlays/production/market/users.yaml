@@ -260,6 +260,8 @@ spec:
     - {resource: {type: topic, name: tieline.public.changes}, operations: [Read, Write, DescribeConfigs]}
     - {resource: {type: topic, name: tieline.continuous.commands}, operations: [Read]}
     - {resource: {type: topic, name: tieline.tso.continuous}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.auctions.journal}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.matching.journal}, operations: [Read]}
     - {resource: {type: topic, name: tieline.nemo.EPEX.continuous}, operations: [Read]}
     - {resource: {type: topic, name: tieline.nemo.NordPool.continuous}, operations: [Read]}
     - {resource: {type: topic, name: tieline.nemo.OTE.continuous}, operations: [Read]}
