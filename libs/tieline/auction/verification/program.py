@@ -11,6 +11,9 @@ from tieline.optimisation.scheduler import run_highs
 
 ROUTES: tuple[dict[str, str], ...] = ({"presolve": "off"}, {"presolve": "on"}, {"presolve": "off", "solver": "ipx"})
 """The options to try in turn, until one gives an optimum."""
+ITERATIONS_PER_SIZE = 100
+INTERIOR_POINT_ITERATIONS = 300
+"""Far more than a sound solve needs. Without them, HiGHS can go on for ever on nearly parallel rows."""
 
 
 class Program:
@@ -58,6 +61,8 @@ class Program:
         starts, columns, values = self._matrix(kept, (lower != 0) | (upper != 0))
         highs = highspy.Highs()  # type: ignore[no-untyped-call]
         highs.setOptionValue("output_flag", False)
+        highs.setOptionValue("simplex_iteration_limit", ITERATIONS_PER_SIZE * (len(gain) + len(starts) + 1))
+        highs.setOptionValue("ipm_iteration_limit", INTERIOR_POINT_ITERATIONS)
         none = np.zeros(0, np.int32)
         highs.addCols(len(gain), -gain, lower, upper, 0, none, none, np.zeros(0))
         highs.addRows(len(starts), row_lower[kept], row_upper[kept], len(values), starts, columns, values)
