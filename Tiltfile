@@ -1,4 +1,4 @@
-# `tilt up` runs the dev overlay on a local cluster. docs/operations.md says what it needs.
+# `tilt up` runs the dev overlay on a local cluster. docs/operating/operations.md says what it needs.
 
 NAMESPACE = "tieline"
 TSO_PORT = 7400  # the console is one below, and the intakes follow in the order of their names

@@ -1,7 +1,7 @@
 """The one registry of refusal codes, each with its meaning.
 
 Users' programs test these codes, so none is ever renamed or given another meaning. To add one, add its line in
-alphabetical order and run `python docs/refusals.py`, which writes docs/refusals.md.
+alphabetical order and run `python docs/refusals.py`, which writes docs/reference/refusals.md.
 """
 
 from typing import Annotated, Literal, get_args

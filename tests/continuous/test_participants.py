@@ -146,7 +146,7 @@ def test_a_bad_control_changes_nothing(command, code):
 
 
 def test_the_documented_example_works(capsys):
-    page = (Path(__file__).parents[2] / "docs" / "trading-controls.md").read_text(encoding="utf-8")
+    page = (Path(__file__).parents[2] / "docs/how-to/trading-controls.md").read_text(encoding="utf-8")
     (example,) = re.findall(r"```python\n(.*?)```", page, re.DOTALL)
     exec(example, {})
     assert capsys.readouterr().out.splitlines() == re.findall(r"# prints: (.*)", example) != []

@@ -140,7 +140,9 @@ def test_a_day_that_lacks_tie_rules_is_named_and_cleared_again_with_more_time(tm
 
 
 def test_the_documented_way_from_a_spreadsheet_to_a_month(tmp_path):
-    page = (Path(__file__).parents[2] / "docs/many-days.md").read_text(encoding="utf-8").partition("## Options")[0]
+    page = (
+        (Path(__file__).parents[2] / "docs/how-to/many-days.md").read_text(encoding="utf-8").partition("## Options")[0]
+    )
     for name, text in re.findall(r"`(\w+\.csv)`:\n\n```csv\n(.*?)```", page, re.DOTALL):
         (tmp_path / name).write_text(text)
     commands, ending, script = (

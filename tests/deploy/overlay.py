@@ -15,7 +15,7 @@ VERSIONS = dict(line.split("=") for line in (ROOT / "deploy/versions.env").read_
 CACHE = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
 KUSTOMIZE = CACHE / "tieline" / f"kustomize-{VERSIONS['KUSTOMIZE_VERSION']}" / "kustomize"
 BY_HAND = {"console-users": {"users.toml"}}
-"""The secrets that docs/operations.md has the reader make, with their keys."""
+"""The secrets that docs/operating/operations.md has the reader make, with their keys."""
 
 
 def require(present, what):

@@ -1,4 +1,4 @@
-"""The recipes of docs/operations.md, as far as they go without a cluster."""
+"""The recipes of docs/operating/operations.md, as far as they go without a cluster."""
 
 import re
 import shutil
@@ -12,7 +12,7 @@ from tests.deploy.references import dangling
 from tests.deploy.test_schemas import all_faults
 from tieline_runtime.identity.names import Identity, Role
 
-BLOCKS = re.findall(r"(?s)```\w+\n(.*?)```", (ROOT / "docs/operations.md").read_text())
+BLOCKS = re.findall(r"(?s)```\w+\n(.*?)```", (ROOT / "docs/operating/operations.md").read_text())
 
 
 def block(word):

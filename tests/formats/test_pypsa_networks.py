@@ -155,7 +155,7 @@ def test_all_that_a_case_cannot_represent_is_named_and_may_be_ignored():
 
 
 def test_the_documented_examples_print_what_they_say():
-    page = (Path(__file__).parents[2] / "docs/pypsa.md").read_text(encoding="utf-8")
+    page = (Path(__file__).parents[2] / "docs/how-to/pypsa.md").read_text(encoding="utf-8")
     printed = []
     with patch("logging.basicConfig"):
         exec("".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL)), {"print": printed.append})

@@ -19,7 +19,7 @@ DOCS = Path(__file__).parents[2] / "docs"
 
 async def test_the_documented_examples_print_what_they_say(embedded_location, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    page, printed = (DOCS / "python.md").read_text(), []
+    page, printed = (DOCS / "how-to/python.md").read_text(), []
     *before_closure, after_closure = re.findall(r"```python\n(.*?)```", page, re.DOTALL)
     async with market(embedded_location, settings_file(tmp_path)) as m:
         names = {"tso_address": m.addresses["tso"], "intake_address": m.addresses["intake North"]}
@@ -33,9 +33,9 @@ async def test_the_documented_examples_print_what_they_say(embedded_location, tm
 
 
 def test_the_pages_name_everything():
-    page = (DOCS / "python.md").read_text()
+    page = (DOCS / "how-to/python.md").read_text()
     assert [name for name in tieline.__all__ if not re.search(rf"[`.]{name}\b", page)] == []
-    page, auction = (DOCS / "outputs.md").read_text(), cleared(iberian_case())
+    page, auction = (DOCS / "reference/outputs.md").read_text(), cleared(iberian_case())
     for name in TABLES:
         documented = re.findall(r"`(\w+)`", re.search(rf"^\| `{name}` \|(.*)", page, re.MULTILINE)[1])
         assert documented == [column for column in auction.table(name) if column not in ("period", "start", "end")]

@@ -1,6 +1,7 @@
 """Work, counted and never timed, so that a limit on it falls at the same place in every replay.
 
-One unit is about a microsecond of the `matching` service on the machine of docs/performance.md, reports included.
+One unit is about a microsecond of the `matching` service, reports included, on the machine of
+docs/reference/performance.md.
 `benchmarks/worst_cases.py` compares the two. The costs decide where a command is cut off, so they are market rules: a
 change to one is a new rule version. No cost may depend on a cache that a restored market would lack.
 """

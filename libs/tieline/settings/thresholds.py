@@ -119,7 +119,7 @@ def _check_thresholds(field: str, thresholds: Mapping[str, Threshold], known: li
         critical = threshold.critical
         if name not in known:
             near = get_close_matches(name, known, 1)
-            hint = f"did you mean {near[0]}?" if near else "docs/monitoring.md lists them"
+            hint = f"did you mean {near[0]}?" if near else "docs/how-to/monitoring.md lists them"
             reason = "it is not measured on auctions" if name in INDICATORS else f"there is no such indicator; {hint}"
             yield Refusal("UNKNOWN_INDICATOR", "monitoring", where, reason)
         elif not all(level is None or math.isfinite(level) for level in (warning, critical)):

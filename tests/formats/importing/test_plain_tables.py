@@ -13,7 +13,7 @@ from tieline.errors import InputError
 from tieline.formats.auction_files import read_case
 from tieline.formats.importing import import_case
 
-DOCS = Path(__file__).parents[3] / "docs" / "importing.md"
+DOCS = Path(__file__).parents[3] / "docs/how-to/importing.md"
 DAY = date(2026, 3, 11)
 HEADER = "period,minutes,zone,side,price,mw"
 

@@ -208,17 +208,19 @@ def test_promtool_finds_no_fault_in_the_rules(tmp_path):
 
 
 def test_each_alert_has_its_entry_in_the_runbook():
-    entries = dict(re.findall(r"^### (\w+)\n(.*?)(?=^#|\Z)", (CHECKOUT / "docs/runbook.md").read_text(), re.M | re.S))
+    entries = dict(
+        re.findall(r"^### (\w+)\n(.*?)(?=^#|\Z)", (CHECKOUT / "docs/operating/runbook.md").read_text(), re.M | re.S)
+    )
     assert set(entries) == set(ALERTS)
     for name, rule in ALERTS.items():
-        assert rule["annotations"]["runbook"] == f"docs/runbook.md#{name.lower()}"
+        assert rule["annotations"]["runbook"] == f"docs/operating/runbook.md#{name.lower()}"
         assert "\n1. " in entries[name], f"{name} does not say what to do"
 
 
 def test_the_runbook_uses_commands_and_options_that_exist():
     from tieline_cli.main import main
 
-    calls = re.findall(r"`tieline ([^`]+)`", (CHECKOUT / "docs/runbook.md").read_text())
+    calls = re.findall(r"`tieline ([^`]+)`", (CHECKOUT / "docs/operating/runbook.md").read_text())
     assert calls
     for call in calls:
         command, words = main, call.split()

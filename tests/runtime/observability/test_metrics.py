@@ -109,6 +109,6 @@ def test_a_scrape_of_many_services_is_well_formed(bad_day, tmp_path):
 
 
 def test_the_reference_names_every_metric(bad_day):
-    page = (CHECKOUT / "docs/observability.md").read_text()
+    page = (CHECKOUT / "docs/operating/observability.md").read_text()
     texts = "".join(scrape.text for scrape in bad_day.scrapes.values())
     assert [name for name in set(re.findall(r"# TYPE tieline_(\w+)", texts)) if f"`{name}`" not in page] == []

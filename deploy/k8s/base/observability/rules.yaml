@@ -18,7 +18,7 @@ spec:
             severity: warning
           annotations:
             summary: "{{ $labels.auction_id }} closes within 5 minutes, and the book of {{ $labels.nemo }} is missing"
-            runbook: docs/runbook.md#tielinebookmissing
+            runbook: docs/operating/runbook.md#tielinebookmissing
         - alert: TielineBookOverdue
           expr: |
             max by (namespace, auction_id, nemo) (tieline_auction_book_missing) == 1
@@ -27,7 +27,7 @@ spec:
             severity: critical
           annotations:
             summary: "{{ $labels.auction_id }} has closed without the book of {{ $labels.nemo }}, and will decouple it"
-            runbook: docs/runbook.md#tielinebookoverdue
+            runbook: docs/operating/runbook.md#tielinebookoverdue
         - alert: TielineCapacityMissing
           expr: |
             max by (namespace, auction_id) (tieline_auction_borders_missing) > 0
@@ -36,7 +36,7 @@ spec:
             severity: warning
           annotations:
             summary: "{{ $labels.auction_id }} lacks the capacity of {{ $value }} borders after their deadline"
-            runbook: docs/runbook.md#tielinecapacitymissing
+            runbook: docs/operating/runbook.md#tielinecapacitymissing
         - alert: TielineNoFirstSolution
           # Attempt 0 is the trial before closure, whose limit is to stop at once.
           expr: |
@@ -47,14 +47,14 @@ spec:
             severity: critical
           annotations:
             summary: "{{ $labels.auction_id }} has no valid result after half of the solver's time limit"
-            runbook: docs/runbook.md#tielinenofirstsolution
+            runbook: docs/operating/runbook.md#tielinenofirstsolution
         - alert: TielineAttemptFailed
           expr: max by (namespace, auction_id, phase) (tieline_auction_phase{phase=~"failed|rejected"})
           labels:
             severity: critical
           annotations:
             summary: "The last attempt at {{ $labels.auction_id }} is {{ $labels.phase }}"
-            runbook: docs/runbook.md#tielineattemptfailed
+            runbook: docs/operating/runbook.md#tielineattemptfailed
         - alert: TielineResultLate
           expr: |
             max by (namespace, auction_id) (tieline_auction_phase{phase=~"delayed|closed|failed|rejected"})
@@ -63,7 +63,7 @@ spec:
             severity: critical
           annotations:
             summary: "The preliminary result of {{ $labels.auction_id }} is overdue"
-            runbook: docs/runbook.md#tielineresultlate
+            runbook: docs/operating/runbook.md#tielineresultlate
         - alert: TielineDecoupled
           # Until an hour after the auction has ended.
           expr: |
@@ -76,7 +76,7 @@ spec:
             severity: critical
           annotations:
             summary: "{{ $labels.auction_id }} is decoupled, in part or in full"
-            runbook: docs/runbook.md#tielinedecoupled
+            runbook: docs/operating/runbook.md#tielinedecoupled
         - alert: TielineCancelled
           expr: |
             max by (namespace, auction_id) (tieline_auction_phase{phase="cancelled"})
@@ -85,14 +85,14 @@ spec:
             severity: critical
           annotations:
             summary: "{{ $labels.auction_id }} is cancelled"
-            runbook: docs/runbook.md#tielinecancelled
+            runbook: docs/operating/runbook.md#tielinecancelled
         - alert: TielineThresholdBreached
           expr: max by (namespace, auction, indicator, level) (tieline_threshold_breached) == 1
           labels:
             severity: "{{ $labels.level }}"
           annotations:
             summary: "{{ $labels.indicator }} of {{ $labels.auction }} is past its {{ $labels.level }} threshold"
-            runbook: docs/runbook.md#tielinethresholdbreached
+            runbook: docs/operating/runbook.md#tielinethresholdbreached
 
     - name: tieline-continuous
       interval: 15s
@@ -109,7 +109,7 @@ spec:
             severity: critical
           annotations:
             summary: "Cross-zonal trading should have resumed, and is still halted for {{ $labels.auction_id }}"
-            runbook: docs/runbook.md#tielinehaltoverrun
+            runbook: docs/operating/runbook.md#tielinehaltoverrun
         - alert: TielineTradingSlow
           expr: |
             histogram_quantile(0.99, sum by (namespace, le) (
@@ -120,7 +120,7 @@ spec:
             severity: warning
           annotations:
             summary: "More than 1 % of the requests to continuous trading take over a second"
-            runbook: docs/runbook.md#tielinetradingslow
+            runbook: docs/operating/runbook.md#tielinetradingslow
 
     - name: tieline-services
       interval: 15s
@@ -136,14 +136,14 @@ spec:
             severity: warning
           annotations:
             summary: "{{ $labels.service }} is {{ $value | humanizeDuration }} behind on {{ $labels.topic }}"
-            runbook: docs/runbook.md#tielinelag
+            runbook: docs/operating/runbook.md#tielinelag
         - alert: TielineBookWaiting
           expr: max by (namespace) (tieline_lag_seconds{service="solver"}) > 120
           labels:
             severity: warning
           annotations:
             summary: "A book has waited {{ $value | humanizeDuration }} for a solver"
-            runbook: docs/runbook.md#tielinebookwaiting
+            runbook: docs/operating/runbook.md#tielinebookwaiting
         # These three look back over times, as a counter may be born at 1 in a process that then ends.
         - alert: TielineSequenceGap
           expr: |
@@ -154,7 +154,7 @@ spec:
             severity: critical
           annotations:
             summary: "{{ $labels.service }} finds messages missing from {{ $labels.topic }}"
-            runbook: docs/runbook.md#tielinesequencegap
+            runbook: docs/operating/runbook.md#tielinesequencegap
         - alert: TielineSequenceJump
           expr: |
             time() - max by (namespace, service, nemo, topic) (
@@ -164,7 +164,7 @@ spec:
             severity: warning
           annotations:
             summary: "{{ $labels.service }} may have missed messages of {{ $labels.topic }}"
-            runbook: docs/runbook.md#tielinesequencejump
+            runbook: docs/operating/runbook.md#tielinesequencejump
         - alert: TielineRecordQuarantined
           expr: |
             time() - max by (namespace, service, topic) (
@@ -174,7 +174,7 @@ spec:
             severity: critical
           annotations:
             summary: "{{ $labels.service }} has set aside a record of {{ $labels.topic }}"
-            runbook: docs/runbook.md#tielinerecordquarantined
+            runbook: docs/operating/runbook.md#tielinerecordquarantined
         - alert: TielineServiceDown
           # Looking back finds a service whose pods are all gone, and `up` one that always ends before a scrape.
           expr: |
@@ -186,7 +186,7 @@ spec:
             severity: critical
           annotations:
             summary: "No copy of {{ $labels.service }}{{ with $labels.nemo }} {{ . }}{{ end }} is ready"
-            runbook: docs/runbook.md#tielineservicedown
+            runbook: docs/operating/runbook.md#tielineservicedown
         - alert: TielineCallsFailing
           # By method, so that many good reads cannot hide failing orders. A feed may rightly end at its deadline.
           expr: |
@@ -199,7 +199,7 @@ spec:
             severity: critical
           annotations:
             summary: "More than 5 % of the calls to {{ $labels.method }} fail at {{ $labels.service }}{{ with $labels.nemo }} {{ . }}{{ end }}"
-            runbook: docs/runbook.md#tielinecallsfailing
+            runbook: docs/operating/runbook.md#tielinecallsfailing
         - alert: TielineCopyNotReady
           expr: min by (namespace, service, pod) (up{job="tieline"} == 0 or tieline_ready == 0)
           for: 5m
@@ -207,7 +207,7 @@ spec:
             severity: warning
           annotations:
             summary: "{{ $labels.pod }}, a copy of {{ $labels.service }}, is not ready or does not answer"
-            runbook: docs/runbook.md#tielinecopynotready
+            runbook: docs/operating/runbook.md#tielinecopynotready
         - alert: TielineCertificateExpiring
           # cert-manager renews the file, and its own metrics then show no fault. The process still has the old one.
           expr: |
@@ -216,7 +216,7 @@ spec:
             severity: warning
           annotations:
             summary: "The {{ $labels.file }} that {{ $labels.service }} has loaded expires in {{ $value | humanizeDuration }}"
-            runbook: docs/runbook.md#tielinecertificateexpiring
+            runbook: docs/operating/runbook.md#tielinecertificateexpiring
         - alert: TielineNotScraped
           expr: absent(up{job="tieline"})
           for: 5m
@@ -224,4 +224,4 @@ spec:
             severity: critical
           annotations:
             summary: "Prometheus knows no service of Tieline, so no other alert can fire"
-            runbook: docs/runbook.md#tielinenotscraped
+            runbook: docs/operating/runbook.md#tielinenotscraped

@@ -1,4 +1,4 @@
-# The European market on the wall clock. Copy this folder for your own: docs/operations.md says what to change.
+# The European market on the wall clock. Copy this folder for your own: docs/operating/operations.md says what to change.
 apiVersion: kustomize.config.k8s.io/v1beta1
 kind: Kustomization
 namespace: tieline

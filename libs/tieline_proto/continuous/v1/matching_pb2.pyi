@@ -126,7 +126,7 @@ Global___Hub: _TypeAlias = Hub  # noqa: Y015
 
 @_typing.final
 class Quotas(_message.Message):
-    """The limits on memory and work. docs/continuous-trading.md explains each."""
+    """The limits on memory and work. docs/concepts/continuous-trading.md explains each."""
 
     DESCRIPTOR: _descriptor.Descriptor
 

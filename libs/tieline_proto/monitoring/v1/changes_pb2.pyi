@@ -21,7 +21,7 @@ DESCRIPTOR: _descriptor.FileDescriptor
 
 @_typing.final
 class RequestForm(_message.Message):
-    """Requests for change, which docs/changes.md explains. Dates are YYYY-MM-DD.
+    """Requests for change, which docs/how-to/changes.md explains. Dates are YYYY-MM-DD.
 
     The fields of Article 15(3).
     """

@@ -21,7 +21,7 @@ DESCRIPTOR: _descriptor.FileDescriptor
 
 @_typing.final
 class OrderUsage(_message.Message):
-    """On `operator.indicators`. docs/monitoring.md defines each indicator. One that was not measured is absent.
+    """On `operator.indicators`. docs/how-to/monitoring.md defines each indicator. One that was not measured is absent.
     Two copies of `monitor` may both write a message: drop one whose auction or day you have seen.
 
     One product in one zone, both sides together.

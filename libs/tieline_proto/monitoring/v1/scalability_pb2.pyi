@@ -21,7 +21,7 @@ DESCRIPTOR: _descriptor.FileDescriptor
 
 @_typing.final
 class Usage(_message.Message):
-    """A count per auction, or per day of continuous trading. docs/scalability.md defines each figure."""
+    """A count per auction, or per day of continuous trading. docs/how-to/scalability.md defines each figure."""
 
     DESCRIPTOR: _descriptor.Descriptor
 
