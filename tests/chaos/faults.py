@@ -1,4 +1,11 @@
-"""What can go wrong. Each fault is a context: it strikes on entry, and its cause is gone on exit."""
+"""What can go wrong. Each fault is a context: it strikes on entry, and its cause is gone on exit.
+
+A freeze is SIGSTOP for up to 3 s, or on Kafka 20 s. A long one lasts 130 s, which outlasts every timeout of a request,
+a group or a broker, and a command's expiry. A partition lasts up to 8 s, or on Kafka 25 s, and half of the time loses
+the connections too. It cuts a broker off from the controller and its followers, but not from its clients. A late
+delivery arrives 20, 45 or 150 s later, and half of the time its sender has been killed by then. A clock steps by 5 s to
+a day, and the machine's own clock is never touched.
+"""
 
 import asyncio
 import itertools

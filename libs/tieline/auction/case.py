@@ -19,10 +19,15 @@ class Case(Entry, CaseEdits, metaclass=FitsPeriods, frozen=True, kw_only=True):
     """An anonymous order book and its grid. The `with_...` methods give changed copies."""
 
     auction: AuctionName
+    """`SDAC` is the day-ahead auction, and the others are the intraday auctions."""
     start: datetime
+    """When period 0 begins. It needs an offset from UTC, or `Z`."""
     period_minutes: int
+    """15, 30 or 60."""
     periods: int
+    """How many periods there are."""
     zones: list[Zone] = []
+    """At least one."""
     lines: list[Line] = []
     line_sets: list[LineSet] = []
     regions: list[Region] = []
@@ -33,6 +38,7 @@ class Case(Entry, CaseEdits, metaclass=FitsPeriods, frozen=True, kw_only=True):
     merit_orders: list[MeritOrder] = []
     storage_orders: list[StorageOrder] = []
     pun_tolerance: float = 1.0
+    """By how many EUR a period's PUN payments may differ from the same energy at zonal prices."""
     format_version: int = 1
 
     @property

@@ -1,4 +1,11 @@
-"""The allocation constraints that TSOs set beside capacities: ramps, and limits on net positions and line sets."""
+"""The allocation constraints that TSOs set beside capacities: ramps, and limits on net positions and line sets.
+
+A ramp reaches 32 days ahead. A limit spans up to 50 hours and reaches 7 days ahead, and a quarter-hour takes 50 line
+sets with 300 members in all.
+
+A day's last quarter-hour is not ramped against a next day that has no schedule yet. A border has one once flows are
+booked for that day's first quarter-hour, or its capacity can be traded or is lent there.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator

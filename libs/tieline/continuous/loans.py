@@ -1,4 +1,9 @@
-"""Capacity that is lent to an auction, and what its flows must fit when it comes back."""
+"""Capacity that is lent to an auction, and what its flows must fit when it comes back.
+
+An intraday auction owns the ramp at both edges of its delivery: on a ramped border, the quarter-hours before and after
+take no new flow until it ends. It is told what each ramp leaves, and in its last quarter-hour is handed no more than
+the step after it allows. When its flows come back, a step may be 0.5 MW too steep, for rounding.
+"""
 
 from collections.abc import Mapping
 

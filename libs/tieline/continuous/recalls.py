@@ -3,6 +3,9 @@
 A granted recall undoes the trade's flows and its shipping, and leaves the orders as they are. Later trades may have
 built on those flows, so undoing them is checked like any new allocation. A recall that cannot be granted now stays
 open, until the operator refuses it or its contract closes.
+
+It also lapses when the settings change a hub. A NEMO can ask about its latest 20,000 trades, where a trade across zones
+counts once more for each hour of its delivery, and may have 100 recalls open.
 """
 
 from collections import OrderedDict

@@ -2,6 +2,8 @@
 
 A sale to another area passes from the seller's hub to its preferred shipper, which carries it along the route
 and passes it to the buyer's hub. Wherever the clearing house changes on the way, that is a hand-over.
+
+A border lands in one area at each end, and inside a zone the energy follows a fixed tree of the area borders.
 """
 
 from collections import defaultdict

@@ -2,6 +2,9 @@
 
 What a hub receives from a hub of another clearing house is owed at the receiving zone's price. Two clearing houses
 net what they owe each other over the whole auction, and the sum of those net amounts is minimised.
+
+The same linear program charges flow 0.0001 EUR/MWh, so that flow only decides what exposure leaves open. No exchange
+inside an area exceeds all the power in that area. Rounding can leave an exposure a few ticks' worth above the least.
 """
 
 from collections import defaultdict

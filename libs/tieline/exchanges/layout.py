@@ -21,8 +21,11 @@ class AreaBorder(Entry, frozen=True, kw_only=True):
     from_area: str
     to_area: str
     thermal_capacity_mw: float
+    """An exchange between two zones is split over their area borders in proportion to it."""
     line: str | None = None
-    """Ties the border to one line of the case, such as a DC link that lands in one area."""
+    """Ties the border to one line of the case, such as a DC link that lands in one area. Without it, the border shares
+    every exchange between its zones, except on lines that other borders name.
+    """
 
 
 class Hub(Entry, frozen=True, kw_only=True):

@@ -1,4 +1,11 @@
-"""Taking hubs out of an auction. Their orders clear in local auctions, which are auctions like any other."""
+"""Taking hubs out of an auction. Their orders clear in local auctions, which are auctions like any other.
+
+An exclusive group that is torn apart stays in the coupled auction, or else with its earliest block. Its other blocks
+and their descendants are dropped, and the NEMO is told.
+
+Local auctions use the same solvers, so their time limits share a quarter of the time left: until the coupled auction's
+last deadline, or after full decoupling until delivery.
+"""
 
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Sequence

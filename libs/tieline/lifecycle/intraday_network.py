@@ -3,6 +3,10 @@
 Continuous trading hands the auction a line for each border. TSOs can give such a line a loss and a tariff, and can put
 a flow-based region in the place of the lines inside it. A region's margins count from no exchange at all, as they do
 day-ahead, so what earlier stages have allocated is taken off them here.
+
+A margin that this overdraws counts as 0, and long-term allocations are refused. The scheduled exchanges are booked on
+the borders, whatever those had free. Each margin that is left is shared among the borders as after the day-ahead
+auction, and replaces their free capacity. A TSO's own total holds where it is lower.
 """
 
 import math

@@ -2,6 +2,11 @@
 
 Such a zone leaves the coupled auction, and has no price there. Neighbouring ones that have the same single NEMO form an
 island, which stays coupled in itself. Every other border of a zone that leaves is decoupled.
+
+An island has the lines, line sets and flow-based constraints of its zones, and their limits on net positions, but no
+ramps on net positions. A virtual zone goes with it if it leads nowhere else. An island that finds no valid result, or
+has none by the coupled auction's last deadline, falls apart into a local auction for each zone, and its inner borders
+go to shadow auctions too. It always has at least 15 minutes.
 """
 
 from collections import defaultdict

@@ -1,4 +1,8 @@
-"""What an auction leaves of its limits on net positions and line sets, for the stages after it."""
+"""What an auction leaves of its limits on net positions and line sets, for the stages after it.
+
+They hold in continuous trading once the auction's flows are booked, and never loosen a limit that is there already. In
+a day-ahead line set, a line stands for its whole border. Ramps on a net position or a line set are not carried over.
+"""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence

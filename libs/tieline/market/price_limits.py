@@ -23,12 +23,17 @@ class LimitRule(Entry, frozen=True, kw_only=True):
     """The figures of the rule that widens a price limit."""
 
     threshold_percent: Annotated[int, Meta(ge=1, le=100)] = 70
+    """A price beyond this share of a limit is a spike."""
     window_days: Days = 30
-    """The day of the first spike is day one."""
+    """Two spikes within this many days widen the limit. The day of the first is day one."""
     transition_days: Days = 28
+    """From the second spike to the new limit."""
     notice_days: Days = 21
+    """The least notice of a change."""
     max_step: Step = 500
+    """By how many EUR/MWh the maximum rises."""
     min_step: Step = 100
+    """By how many the minimum falls."""
 
     def check(self) -> Iterator[Refusal]:
         """Why these figures do not fit each other."""

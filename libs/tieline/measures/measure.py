@@ -15,15 +15,22 @@ Market = Literal["SDAC", "IDA1", "IDA2", "IDA3", "continuous"]
 class UsageCap(Entry, frozen=True, kw_only=True):
     """A limit on each hub's usage of a product.
 
-    Usage counts the orders of one product in one auction, or in one day of continuous trading.
+    Usage is the mean number of its orders in an auction, or in a day of continuous trading. Under Article 12(8), the
+    total falls by its excess over the usage range, and by the safeguard on that excess. Each hub keeps that part of its
+    own usage, rounded down. So a usage of 90 and 30 with a range of 100 falls by 20 + 2, to caps of 73 and 24.
+
+    In an auction the cap counts the orders in the book, and a withdrawal makes room. So does a replacement by another
+    product, from the next request on. In continuous trading it counts the day's accepted orders.
     """
 
     why_last_resort: str
     """Why no other kind of measure will do."""
     usage_range: float
+    """The most usage that the algorithm can bear. Usage within it is refused a cap, with `NO_EXCESS`."""
     effective_usage: dict[str, float]
-    """By hub. One that is not listed has no share."""
+    """By hub. One that is not listed gets nothing, so list a newcomer with its anticipated usage."""
     safeguard_percent: float = 10.0
+    """The default is assumed."""
 
     def shares(self) -> dict[str, int]:
         """Each hub's cap.
@@ -44,18 +51,30 @@ class Measure(Entry, frozen=True, kw_only=True):
     format_version: Literal[1] | None = None
     id: str
     kind: Kind
+    """`product` bans each of `products`. `combination` bans a hub from using all of two or more `products` in one
+    auction, or in one day of continuous trading. `requirement` bans `requirements` in auctions. `parameter` sets
+    `parameters`. `usage_cap` shares out one product by `cap`.
+    """
     reason: str
+    """It is published, as is all of a measure."""
     request: str = ""
     """The request for change that proposed it."""
     first_day: date
     last_day: date | None = None
     """By default, the last of six months."""
     markets: list[Market]
+    """Auctions, or `continuous` alone."""
     zones: list[str] = []
-    """If empty, all."""
+    """If empty, all. A line, line set or region falls under the measure if it touches one of them."""
     products: list[str] = []
+    """Products of auctions, or `hour`, `half_hour`, `quarter_hour`, `block`, `iceberg` and `basket`."""
     requirements: list[str] = []
+    """Of orders: `min_ratio` (below 1), `load_gradient`, `scheduled_stop`. Of the network: `losses`, `tariff`,
+    `flow_based`, `line_set`, `net_position_limit`, `net_position_ramp`, and in SDAC also `line_ramp` and
+    `long_term_allocation`.
+    """
     parameters: dict[str, float] = {}
+    """`time_limit_s`, `extended_time_limit_s` or `pun_tolerance`, for the whole auction. A later measure prevails."""
     cap: UsageCap | None = None
 
     def reaches(self, *zones: str) -> bool:

@@ -2,6 +2,9 @@
 
 Only orders that are judged on that one price can be drawn at their prices. Imports, exports and all other orders are
 given, and shift their curve by the volume that they got.
+
+Those drawn are curves of one time unit, merit orders, and the steps of active complex orders without a gradient or a
+minimum volume. Net imports shift supply, and net exports shift demand.
 """
 
 from collections import defaultdict

@@ -24,7 +24,9 @@ class AreaTerms(Entry, frozen=True, kw_only=True):
     """Where one scheduling area differs from the rest of continuous trading."""
 
     products: tuple[Product, ...] | None = None
+    """The contracts that it trades. Its orders expire with one that it drops."""
     closure_minutes: Minutes | None = None
+    """How long before delivery it closes."""
 
 
 class Closure(Entry, frozen=True, kw_only=True):
@@ -39,35 +41,55 @@ class BorderTerms(Entry, frozen=True, kw_only=True):
     """Where one border differs from the rest of continuous trading."""
 
     closures: list[Closure] = []
+    """Its own gate closures."""
     cost: Annotated[int, Meta(ge=0, le=10**6)] = 1
+    """What routing a trade over it costs, against other borders."""
     ramp_mw: Annotated[float, Meta(ge=0, le=1e6)] | None = None
-    """From one quarter-hour to the next. By default, a quarter of the border's `ramp_mw_per_hour`."""
+    """The most that its flow may change from one quarter-hour to the next. By default, a quarter of the border's
+    `ramp_mw_per_hour`, which is an assumption.
+    """
     explicit: bool = False
+    """Whether participants may request its capacity explicitly."""
 
 
 class ContinuousTerms(Entry, frozen=True, kw_only=True):
     """The gates, limits and products of continuous trading.
 
-    Closures count back from the start of delivery. `areas` and `borders` hold the exceptions.
+    Each delivery day is announced 12 hours before it opens. Once `gates` restarts with a changed file, new areas,
+    borders, hubs, products, costs, ramps and limits apply at once. A dropped area trades no more, while dropped borders
+    and hubs stay known. The gates of an announced day, the time zone, an area's zone and a border's ends cannot change:
+    such a change is reported on the TSO topic, and trading goes on.
     """
 
     opens: Deadline = Deadline(days_before=1, time=time(15))
+    """When trading within zones opens. The default is assumed."""
     cross_zonal_opens: Deadline = Deadline(days_before=1, time=time(15))
+    """When trading across borders opens."""
     cross_zonal_closure_minutes: Minutes = 60
+    """How long before delivery borders close. Some real ones close at 30, but the European default lists none."""
     closure_minutes: Minutes = 5
+    """How long before delivery trading within an area closes. The default is assumed."""
     min_price: PriceLimit = -9999.0
+    """EUR/MWh, until the rule on price limits widens it."""
     max_price: PriceLimit = 9999.0
+    """Likewise."""
     products: tuple[Product, ...] = ALL_PRODUCTS
+    """The contracts that are traded. The default is assumed."""
     view_depth: Annotated[int, Meta(ge=1, le=100)] = 10
     """The most orders that a local view shows on each side of a contract."""
     recall_minutes: Annotated[int, Meta(ge=0, le=60)] = recalls.DEFAULT_MINUTES
     """How long after a trade its NEMOs may ask for a recall. With 0 they never may."""
     areas: dict[str, AreaTerms] = {}
+    """Exceptions, by scheduling area."""
     borders: dict[str, BorderTerms] = {}
+    """Exceptions, by border, named FROM-TO."""
     shippers: dict[str, str] = {}
     """The NEMO that carries the sales of a hub, such as `EPEX@FR`, if not its own."""
     nemo_products: dict[str, Annotated[tuple[Product, ...], Meta(min_length=1)]] = {}
-    """What a NEMO offers, or one hub such as `EPEX@FR`, if not all that its areas trade."""
+    """What a NEMO offers, or one hub such as `EPEX@FR`, if not all that its areas trade.
+
+    Its orders expire with a product that it drops.
+    """
     quotas: Quotas | None = None
 
     @property

@@ -28,19 +28,26 @@ class Settings(Entry, frozen=True, kw_only=True):
 
     format_version: Literal[1] = 1
     timezone: str = MARKET_TIMEZONE
+    """Of the market day, and of all times in the file."""
     operator_eic: str = ""
-    """The sender of ENTSO-E documents."""
+    """The EIC code of the sender of ENTSO-E documents."""
     curtailment: Curtailment | None = None
-    """How price-taking orders are served in a shortage or a glut, in the zones that name no rule of their own."""
+    """How price-taking orders are served in a shortage or a glut, in the zones that name no rule of their own. Without
+    it, surplus alone decides. The European default has `share`.
+    """
     zones: list[BiddingZone]
     borders: list[ZoneBorder] = []
     area_borders: list[AreaBorder] = []
+    """They split scheduled exchanges over scheduling areas."""
     hybrid_regions: list[HybridRegion] = []
-    """For generated days with hybrid coupling."""
+    """For `tieline generate --hybrid` and for imports. A running market does not use them: there a TSO can name a
+    virtual hub only if `zones` lists it as `virtual` and `borders` has its borders.
+    """
     nemos: list[Nemo]
     tsos: list[Name] = []
-    """Those that confirm results. With none, any TSO answers for all."""
+    """The TSOs that confirm results. With none, any TSO answers for all."""
     auctions: list[DailyAuction] = []
+    """The timetable of each day."""
     continuous: ContinuousTerms = msgspec.field(default_factory=ContinuousTerms)
     limit_rule: LimitRule = msgspec.field(default_factory=LimitRule)
     parties: list[ListedParty] = []

@@ -16,6 +16,7 @@ class ListedParty(Entry, frozen=True, kw_only=True):
 
     id: Name
     role: Literal["tso", "calculator", "participant", "operator", "regulator", "parallel"]
+    """`parallel` may only fetch an auction's anonymous input, to calculate it in parallel."""
     zones: list[str] = []
     """A TSO has every border of these zones, and a capacity calculator those between them."""
     borders: list[str] = []
@@ -28,14 +29,18 @@ class ListedParty(Entry, frozen=True, kw_only=True):
 
 
 class Rates(Entry, frozen=True, kw_only=True):
-    """How much each party may send to each port."""
+    """How much each party may send to each port, on TLS. Each copy of a service counts by itself."""
 
     calls_per_s: Annotated[float, Meta(ge=0.01, le=1e9)] = 500.0
+    """Further calls get `RATE_EXCEEDED`, with the time to wait."""
     stream_requests_per_s: Annotated[float, Meta(ge=0.01, le=1e9)] = 5_000.0
+    """A faster `Trade` stream is slowed and not refused, so that no request's fate is left open."""
     bytes_per_s: Annotated[float, Meta(ge=1, le=1e12)] = 32e6
+    """Past it, calls get `RATE_EXCEEDED` and a `Trade` stream is slowed."""
     burst_s: Annotated[float, Meta(ge=1, le=3_600)] = 20.0
     """A party that was quiet may use this many seconds' worth at once."""
     open_calls: Annotated[int, Meta(ge=1)] = 256
+    """Further calls get `TOO_MANY_CALLS`."""
 
 
 def check_parties(

@@ -20,7 +20,8 @@ GrowthRate = Annotated[float, Meta(gt=-1, le=100)]
 class Threshold(Entry, frozen=True, kw_only=True):
     """An indicator's warning and critical levels.
 
-    A value that is worse than a level breaches it. With neither level, the indicator is not watched.
+    A value above a level breaches it, and for `surplus_eur` a value below. Only the worse level is reported. With
+    neither level, the indicator is not watched.
     """
 
     warning: float | None = None
@@ -65,13 +66,15 @@ class Monitoring(Entry, frozen=True, kw_only=True):
     thresholds: dict[str, Threshold] = {}
     """By indicator. Each takes the place of its default."""
     auctions: dict[AuctionName, dict[str, Threshold]] = {}
-    """Thresholds that hold for one auction of the day only."""
+    """Thresholds that hold for one auction of the day only, and for its local auctions."""
     growth: dict[str, GrowthRate] = {}
-    """By functionality, per year: 0.1 is ten per cent."""
+    """Yearly growth of usage, by product, part of the network, `segments` or `continuous_orders`. 0.1 is ten per cent,
+    and the default for all but the network, which has 0.
+    """
     horizon_years: Annotated[float, Meta(ge=0, le=30)] = 1
     """How far ahead anticipated usage looks."""
     go_live_windows: Literal[1, 2, 3, 4, 6, 12] = 4
-    """In a calendar year, of equal length."""
+    """For requests for change: how many a calendar year has, of equal length."""
 
     def growth_rate(self, functionality: Functionality) -> float:
         """The yearly growth that is expected in a functionality's usage."""

@@ -41,7 +41,14 @@ def explain_order(case: Case, result: Result, order_id: str) -> str:
 
 
 def explain_price(case: Case, result: Result, zone_id: str, period: int) -> str:
-    """Which order or constraint set a price. It names anybody's orders, so it is for those who may see the book."""
+    """Which order or constraint set a price. It names anybody's orders, so it is for those who may see the book.
+
+    It gives the first cause that applies: the zone's price limit; an order at the money, here or in the nearest coupled
+    zone; a partly accepted block or longer curve; binding flow-based constraints; in a zone with a longer time unit,
+    the mean of a neighbour's prices; or the middle of the range that the zone's orders leave open. It then lists the
+    capacities, ramps and limits that part this price from its neighbours. Where several causes hold, the one named is
+    sufficient but not the only one.
+    """
     if all(zone.id != zone_id for zone in case.zones):
         raise InputError([Refusal("UNKNOWN_ZONE", zone_id, "", "the case has no zone with this id")])
     if not 0 <= period < case.periods:

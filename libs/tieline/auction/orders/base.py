@@ -66,7 +66,9 @@ class Order(Entry, metaclass=TakesArrays, frozen=True, kw_only=True):
     """
 
     id: str
+    """Unique among the orders of a case."""
     zone: str
+    """The id of its bidding zone."""
 
     @property
     @abstractmethod

@@ -13,18 +13,28 @@ from tieline.market.products import Product
 
 @final
 class Block(OneSidedOrder, frozen=True, kw_only=True):
-    """A profile from `period` on, accepted at one ratio or not at all."""
+    """Volumes in consecutive periods, accepted at one ratio or not at all."""
 
     price: float = 0.0
+    """The limit for the mean price, weighted by the block's volumes."""
     period: int = 0
+    """The first period of delivery."""
     mw: list[float] = []
+    """A volume for each period from `period` on."""
     min_ratio: float = 1.0
+    """The least share that may be accepted, from 0 to 1. With 1 it is all or nothing."""
     parent: str | None = None
+    """The id of a block in the same zone. A child's ratio is at most its parent's, and its gain may cover the parent's
+    loss.
+    """
     parents: list[str] = []
-    """Further parents, for a block that has several."""
+    """Further parents, for a block that has several. Its gain still counts only once."""
     exclusive_group: str | None = None
+    """The ratios of the blocks that share this name sum to at most 1, across zones and sides."""
     loop: str | None = None
-    """The blocks that share this name have one ratio, and are judged on their joint gain."""
+    """The blocks that share this name have one ratio, at least the largest `min_ratio`, and are judged on their joint
+    gain. They lie in one zone, and have no parent, child or exclusive group.
+    """
 
     @property
     def parent_ids(self) -> list[str]:

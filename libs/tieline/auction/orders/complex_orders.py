@@ -13,16 +13,32 @@ from tieline.market.products import Product
 
 @final
 class ComplexOrder(OneSidedOrder, frozen=True, kw_only=True):
-    """Steps that are active together, under an economic condition and load gradients."""
+    """Steps that are active together, under an economic condition and load gradients.
+
+    An order with neither a term nor a minimum volume is always active.
+    """
 
     kind: Literal["mic", "scalable"]
+    """`mic` sets a minimum income for a sale, or a maximum payment for a purchase: `fixed_term` plus `variable_term`
+    for each MWh. Two zeros mean no condition.
+
+    A `scalable` sale earns at least `fixed_term` plus its accepted steps at their own prices, and a `scalable` purchase
+    pays at most that.
+    """
     steps: list[Step] = []
+    """At least one."""
     fixed_term: float = 0.0
+    """EUR."""
     variable_term: float = 0.0
+    """EUR/MWh. It must be 0 in a scalable order."""
     min_mw: list[float] = []
+    """By period: the least that it trades while active."""
     ramp_up_mw: float | None = None
+    """A load gradient: the most that its volume may rise from one period to the next."""
     ramp_down_mw: float | None = None
+    """The most that it may fall."""
     scheduled_stop_periods: int = 0
+    """In this many opening periods, the lowest-priced step (the first of equals) can trade although it is inactive."""
 
     @property
     def always_active(self) -> bool:

@@ -16,14 +16,18 @@ CURVE_MINUTES = (15, 30, 60)
 
 @final
 class Curve(OneSidedOrder, metaclass=TakesSegments, frozen=True, kw_only=True):
-    """Step or sloped segments in any order, delivering the same MW in each of `length` periods."""
+    """Supply or demand as step or sloped segments, in any order."""
 
     period: int = 0
+    """The first period of delivery."""
     length: int = 1
+    """It delivers the same MW in this many periods, and is judged on their mean price."""
     mw: list[float] = []
+    """Each segment's own volume, not a running total."""
     price: list[float] = []
+    """The price of each segment's first MW."""
     price_end: list[float] = []
-    """The price of each segment's last MW. Empty if all are steps."""
+    """The price of each segment's last MW: no lower for a sale, no higher for a purchase. Empty if all are steps."""
 
     @property
     def segment_count(self) -> int:

@@ -13,13 +13,15 @@ from tieline.market.products import Product
 
 @final
 class MeritOrder(OneSidedOrder, frozen=True, kw_only=True):
-    """A step whose rank breaks ties. A `pun` purchase is judged on the national price."""
+    """One step, with a rank that breaks ties."""
 
     period: int = 0
     mw: float = 0.0
     price: float = 0.0
     rank: int = 0
+    """Among merit orders at one price, lower ranks are served first."""
     pun: bool = False
+    """Has a purchase judged on the national price (PUN) instead of its zone's."""
 
     @property
     def segment_count(self) -> int:

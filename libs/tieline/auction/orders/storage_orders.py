@@ -13,17 +13,23 @@ from tieline.market.products import Product
 
 @final
 class StorageOrder(Order, frozen=True, kw_only=True):
-    """A store that buys and sells on the schedule that earns it most, and ends no lower than it began."""
+    """A store that buys and sells on the schedule that earns it most, and ends no lower than it began.
+
+    Its rules are Tieline's own: the real coupling only plans such orders.
+    """
 
     charge_mw: list[float] = []
+    """The most that it may buy in each period. Required."""
     discharge_mw: list[float] = []
-    """The most that it may buy, and sell, in each period. The shares that it uses of the two sum to at most 1."""
+    """The most that it may sell. Required. A period may be split: the shares used of the two sum to at most 1."""
     capacity_mwh: float = 0.0
+    """The most that it holds."""
     initial_mwh: float = 0.0
+    """What it holds at the start."""
     charge_efficiency: float = 1.0
-    """The share of a purchase that reaches the store."""
+    """The share of a purchase that reaches the store, from 0.01 to 1."""
     discharge_efficiency: float = 1.0
-    """The share of what leaves the store that is sold."""
+    """The share of what leaves the store that is sold, from 0.01 to 1."""
     spread: float = 0.0
     """What it asks for each MWh sold, on top of its losses."""
 

@@ -1,4 +1,15 @@
-"""Published values: a result rounded to the ticks, so that it still balances exactly."""
+"""Published values: a result rounded to the ticks, so that it still balances exactly.
+
+Each value goes to the tick above or below it. Among the ways that balance, a linear program finds the one of least
+total error, which gives spare ticks to the largest remainders. Ties do not depend on the order of the case file.
+
+For one period such a rounding always exists, as the balances are those of a flow network. Orders that span periods, and
+line sets, can rule it out. A short search then takes the first rounding that it finds. Failing that, some values move
+further, by as little as will do: flows and totals first, then partly accepted orders, wholly accepted ones, blocks, and
+last of all a forced flow.
+
+A volume or limit that is itself off the tick counts as the next tick out.
+"""
 
 import numpy as np
 

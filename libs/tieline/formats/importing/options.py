@@ -35,7 +35,9 @@ class ImportOptions:
     max_price: float | None = None
     """In place of the auction's limits in the settings."""
     conventions: Conventions = field(default_factory=Conventions)
+    """The encoding, decimal mark, order of dates and time zone of tables, and the columns to leave unread."""
     settings: Settings = field(default_factory=load_settings)
+    """For the zones' ids and EIC codes, and the price limits."""
     jao_pages: Mapping[str, JaoPage] = field(default_factory=dict)
     """By file name or pattern: whether JAO's figures by border are capacities or long-term allocations."""
     omie_curves: OmieCurves = "offered"

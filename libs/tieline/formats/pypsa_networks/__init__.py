@@ -37,6 +37,9 @@ def from_pypsa(
     `snapshots` picks some of the network's. Times without a zone are UTC, and snapshots that are not times are hours
     from `start`. Loads bid `max_price`, and output that must run bids `min_price`. What a case cannot represent raises
     `InputError`, unless `ignore` names that attribute or component.
+
+    The price limits are by default -500 and 4,000, or ten times the most extreme marginal cost if that is beyond them.
+    Where PyPSA is infeasible for lack of supply, the price is the maximum and load is curtailed.
     """
     reader = NetworkReader(network, snapshots, [ignore] if isinstance(ignore, str) else ignore)
     first, period_minutes = _times(reader.snapshots, start)

@@ -1,6 +1,17 @@
 """Which of PyPSA's inputs a case represents, and which have no bearing on its dispatch.
 
 Any other input must have its default value. So an attribute that a later PyPSA adds is refused, and never passed over.
+
+A case cannot represent extendable capacities, unit commitment, maintenance, energy sums, piecewise costs and phase
+shifts; nor stores, processes and global constraints. Investment periods and scenarios cannot even be ignored.
+
+A storage unit may have no inflow, standing loss, set schedule, or `stores` weighting other than a snapshot's hours. A
+storage order begins at a given charge and ends no lower, so a unit that is cyclic or begins charged is refused too. If
+that is ignored, it begins at `state_of_charge_initial`.
+
+A link may have no third bus, delay or ramp limit, and no efficiency or cost that varies in time. One with a loss or a
+cost may not run backwards, where PyPSA makes it gain. A generator with ramp limits may have no minimum output or
+quadratic cost, and needs equal snapshot weightings.
 """
 
 import re

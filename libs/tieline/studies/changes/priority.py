@@ -1,4 +1,11 @@
-"""The order in which requests go live when not all of them can: Article 17(7) to (9)."""
+"""The order in which requests go live when not all of them can: Article 17(7) to (9).
+
+Type II comes first, then requests on the roadmap, and then the others. Within each: new zones and lines; then limits,
+margins, gates, the solver, or a product withdrawn in some zones; then grown products; then a product withdrawn
+everywhere; and last a request that its originator postponed and that is not on the roadmap. Next count a postponement
+by an earlier decision, and then a positive preliminary assessment. The older request wins a tie, and one that is
+accepted already comes before all.
+"""
 
 from datetime import date, timedelta
 from typing import NamedTuple

@@ -54,6 +54,15 @@ class Form(Entry, frozen=True, kw_only=True, omit_defaults=False):
     issuing_date: date
     go_live_date: date
     type: ChangeType
+    """I is non-notifiable: it is tested alone and its decision is not public. It becomes III if it modifies more than
+    the solver, or fails.
+
+    II is fast-track: first in priority, and never late. A corrective measure is always II.
+
+    III is standard. It is marked late if issued after the second window before its own (Article 16(4)).
+
+    IV is research: tested alone, and only for information.
+    """
     technical_requirement: str
     anticipated_usage: str
     performance_impact: str

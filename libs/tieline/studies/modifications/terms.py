@@ -28,7 +28,7 @@ Seconds = Annotated[float, Meta(gt=0, le=43_200)]
 
 
 class NewZone(Entry, frozen=True, kw_only=True):
-    """A further bidding zone, whose orders are drawn from those of an existing one."""
+    """A further bidding zone, with varied copies of the orders of an existing one. `new_lines` connect it."""
 
     id: Id
     like: Id
@@ -57,14 +57,17 @@ class NewLine(Entry, frozen=True, kw_only=True):
 
 
 class ChangedLine(Entry, frozen=True, kw_only=True):
-    """Other capacities, losses or ramps on a line. Capacities are totals, which include what is already allocated."""
+    """Other capacities, losses or ramps on a line. Capacities are totals, which include what is already allocated.
+
+    Continuous trading has no losses or tariffs.
+    """
 
     line: Id
-    """Its id, or FROM-TO for every line between two zones. Forward then runs from FROM."""
+    """Its id, or FROM-TO for all lines between two zones, which share the capacity equally. Forward is from FROM."""
     forward_mw: Megawatts | None = None
     backward_mw: Megawatts | None = None
     factor: Factor | None = None
-    """For each direction that is given no capacity."""
+    """Multiplies the capacity in each direction that is given none."""
     loss: Loss | None = None
     tariff: Tariff | None = None
     ramp_mw: Megawatts | None = None
@@ -78,7 +81,7 @@ class ChangedLine(Entry, frozen=True, kw_only=True):
 
 
 class ChangedRegion(Entry, frozen=True, kw_only=True):
-    """More or less margin, or more or fewer constraints, in a flow-based region."""
+    """More or less margin, or more or fewer constraints, in a flow-based region. Auctions only."""
 
     region: Id
     ram_factor: Factor = 1.0
@@ -86,20 +89,25 @@ class ChangedRegion(Entry, frozen=True, kw_only=True):
 
 
 class PriceLimits(Entry, frozen=True, kw_only=True):
-    """Other price limits."""
+    """Other price limits. Orders at the old limit, or beyond the new one, move to the new one."""
 
     min_price: Price | None = None
     max_price: Price | None = None
 
 
 class WithdrawnProduct(Entry, frozen=True, kw_only=True):
-    """A product that is no longer offered."""
+    """A product that is no longer offered. Its orders go, with their children and their baskets."""
 
     product: Product
+    """`block` is a product of the auctions and of continuous trading."""
     zones: list[Id] = []
     """With none listed, all."""
     rebid: bool = False
-    """In auctions: its orders come back as the nearest simpler product. Otherwise they are gone."""
+    """In auctions: its orders come back as the nearest simpler product.
+
+    Linked and loop blocks lose their links, an exclusive group keeps its first block, PUN orders become merit orders
+    and storage orders stay out. The other products become steps at their own prices.
+    """
 
 
 class GrownProduct(Entry, frozen=True, kw_only=True):
@@ -110,7 +118,11 @@ class GrownProduct(Entry, frozen=True, kw_only=True):
     factor: Factor | None = None
     """Times the orders that there are."""
     orders: Annotated[int, Meta(ge=1, le=100_000)] | None = None
-    """New orders in each zone and day, as for a product that is introduced there."""
+    """Invented orders in each zone and day, as for a product that is introduced there.
+
+    In an auction they lie near the zone's price, at about 2 % of its offered volume each. In continuous trading they
+    are modelled on the zone's other orders.
+    """
 
 
 class SolverParameters(Entry, frozen=True, kw_only=True):
@@ -147,13 +159,18 @@ Modification = (
 
 
 class Modifications(Entry, frozen=True, kw_only=True):
-    """All that a what-if or a request changes. They are applied in the order of these fields."""
+    """All that a what-if or a request changes. They are applied in the order of these fields.
+
+    One that fits no day, such as an unknown line, is an error. One that fits only some markets is left out of the
+    others with a remark, unless `markets` names them. No day may grow beyond 10 million orders or segments.
+    """
 
     format_version: Literal[1] = 1
     markets: list[Market] = []
-    """With none listed, all that the modifications bear on."""
+    """With none listed, all that the modifications bear on and that have orders."""
     new_zones: list[NewZone] = []
     removed_lines: list[Id] = []
+    """Ids, or FROM-TO. In continuous trading the border stays, and carries nothing."""
     changed_lines: list[ChangedLine] = []
     new_lines: list[NewLine] = []
     changed_regions: list[ChangedRegion] = []
@@ -161,7 +178,9 @@ class Modifications(Entry, frozen=True, kw_only=True):
     withdrawn_products: list[WithdrawnProduct] = []
     grown_products: list[GrownProduct] = []
     gate_closures: list[GateClosure] = []
+    """Continuous trading only."""
     solver: SolverParameters | None = None
+    """Auctions only."""
 
     def parts(self) -> Iterator[tuple[str, Modification]]:
         """Each modification, after its field's name."""
