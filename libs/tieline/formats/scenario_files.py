@@ -13,7 +13,8 @@ from tieline.continuous.refusals import refusal
 from tieline.continuous.units import format_ms
 from tieline.continuous.validation import LAST_TIME_MS
 from tieline.errors import InputError, Refusal, RefusalCode
-from tieline.formats.scenario_lines import CommandLine, MarketLine, NamedOrder
+from tieline.formats.scenario_lines import CommandLine, MarketLine
+from tieline.formats.scenario_lines.orders import NamedOrder
 from tieline.market.rule_versions import RULE_VERSION
 from tieline.refusal_codes import MEANINGS
 from tieline.text.files import FileError, FilePath, read_text
