@@ -28,6 +28,7 @@ _HOMES = {
     "tieline.formats.pypsa_networks": ["from_pypsa"],
     "tieline.outputs.trades": ["trades_frame", "write_trades"],
     "tieline.formats.importing": ["ImportOptions", "ImportedDay", "compare_prices", "import_case", "import_days"],
+    "tieline.samples": ["sample_case", "sample_month"],
     "tieline.studies.what_if": ["WhatIf", "what_if"],
     "tieline.outputs.cleared_auction": ["ClearedAuction"],
     "tieline_client": ["AsyncNemoClient", "AsyncTsoClient", "NemoClient", "ServiceError", "TsoClient"],
@@ -55,6 +56,7 @@ if TYPE_CHECKING:
     from tieline.lifecycle.network import Network
     from tieline.outputs.cleared_auction import ClearedAuction
     from tieline.outputs.trades import trades_frame, write_trades
+    from tieline.samples import sample_case, sample_month
     from tieline.studies.what_if import WhatIf, what_if
     from tieline_client import AsyncNemoClient, AsyncTsoClient, NemoClient, ServiceError, TsoClient
 else:
@@ -117,6 +119,8 @@ __all__ = [
     "read_case",
     "read_result",
     "replace",
+    "sample_case",
+    "sample_month",
     "trades_frame",
     "verify",
     "what_if",

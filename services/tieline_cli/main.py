@@ -13,7 +13,7 @@ from tieline_cli.listing import ListingGroup
 from tieline_cli.terminal import tolerate_any_character
 
 SECTIONS = {
-    "To see it work": ["demo", "generate"],
+    "To see it work": ["demo", "sample", "generate"],
     "For analysts, on files": [
         "import",
         "clear",
