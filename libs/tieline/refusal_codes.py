@@ -1,7 +1,7 @@
 """The one registry of refusal codes, each with its meaning.
 
 Users' programs test these codes, so none is ever renamed or given another meaning. To add one, add its line in
-alphabetical order and run `python docs/refusals.py`, which writes docs/reference/refusals.md.
+alphabetical order. The manual's page of refusal codes is generated from this list.
 """
 
 from typing import Annotated, Literal, get_args
@@ -46,7 +46,6 @@ RefusalCode = (
     | Annotated[Literal["EXPLICIT_NOT_OFFERED"], "The border's capacity is allocated only by trades"]
     | Annotated[Literal["FAMILY_TOO_DEEP"], "A family of linked blocks has too many generations"]
     | Annotated[Literal["FLOW_BASED_BORDER"], "A border in a flow-based region cannot be decoupled alone"]
-    | Annotated[Literal["FLOW_LIMIT_EXCEEDED"], "A flow would break a limit on a net position or a line set"]
     | Annotated[Literal["FLOW_LIMIT_EXCEEDED"], "A flow would break a limit on a net position or a line set"]
     | Annotated[Literal["FULL_DECOUPLING"], "The auction was decoupled in full"]
     | Annotated[Literal["GATE_CLOSED"], "The auction takes no more orders"]
@@ -122,7 +121,6 @@ RefusalCode = (
     | Annotated[Literal["NOT_ASSESSED"], "The request for change has no assessment to decide on"]
     | Annotated[Literal["NOT_FINITE"], "A number is infinite or not a number"]
     | Annotated[Literal["NOT_PRELIMINARY"], "That attempt has no result under review"]
-    | Annotated[Literal["NOT_RECALLABLE"], "The trade is not the NEMO's, is too old, or was asked about already"]
     | Annotated[Literal["NOT_RECALLABLE"], "The trade is not the NEMO's, is too old, or was asked about already"]
     | Annotated[Literal["NOT_REPRESENTABLE"], "A case cannot represent this part of a PyPSA network"]
     | Annotated[Literal["NO_CAPACITY"], "The border has too little capacity left"]

@@ -19,7 +19,7 @@ class LimitsLeftFields(Fields):
 
 
 class HandOverFields(Fields):
-    """Handing capacity to an auction."""
+    """Handing capacity to an auction: a halt, and a report of what was free and held by no other halt or auction."""
 
     auction: str
     start: str
@@ -59,11 +59,15 @@ class LeftoverFields(Fields):
 
 
 class ReturnFields(Fields):
-    """Taking capacity back from an auction, with its flows."""
+    """Taking capacity back from an auction. Its flows must fit the capacity and ramps that it was handed.
+
+    It counts once, so a result after a cancellation is refused.
+    """
 
     auction: str
     flows: list[FlowFields] = []
     leftovers: list[LeftoverFields] = []
+    """For the borders of a flow-based region."""
     limits_left: LimitsLeftFields = msgspec.field(default_factory=LimitsLeftFields)
 
     def command(self) -> continuous.ReturnCapacity:
@@ -77,11 +81,12 @@ class ReturnFields(Fields):
 
 
 class BookingFields(Fields):
-    """Booking flows that were allocated elsewhere."""
+    """Booking firm flows that were allocated elsewhere, such as day-ahead. Ramps count from them."""
 
     id: str
     flows: list[FlowFields]
     leftovers: list[LeftoverFields] = []
+    """Offered wherever no TSO has set a total."""
     limits_left: LimitsLeftFields = msgspec.field(default_factory=LimitsLeftFields)
 
     def command(self) -> continuous.BookFlows:

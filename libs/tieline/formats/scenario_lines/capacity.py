@@ -5,14 +5,16 @@ from tieline.formats.scenario_lines.fields import Fields
 
 
 class CapacityFields(Fields):
-    """A border's capacity in one direction."""
+    """A border's capacity in one direction, for up to 32 days."""
 
     from_area: str
     to_area: str
     start: str
     end: str
     mw: float
+    """The total offered. It includes what is already allocated."""
     border: str = ""
+    """Needed only to choose among parallel links."""
 
     def command(self) -> continuous.SetCapacity:
         """The `SetCapacity` that it stands for."""
@@ -79,6 +81,7 @@ class RequestFields(Fields):
     mw: float
     participant: str = ""
     partial: bool = False
+    """Take what there is, if that is less."""
     border: str = ""
 
     def command(self) -> continuous.RequestCapacity:
@@ -94,6 +97,7 @@ class HaltFields(Fields):
     start: str
     end: str
     borders: tuple[str, ...] = ()
+    """With none listed, all."""
 
     def command(self) -> continuous.Halt:
         """The `Halt` that it stands for."""

@@ -17,24 +17,37 @@ class BorderFields(Fields):
     from_area: str
     to_area: str
     id: str = ""
+    """By default FROM-TO."""
     cost: int = 1
+    """What routing a trade over it costs, against other borders."""
     dc: bool = False
+    """Whether it is a DC link."""
     ramp_mw: float | None = None
+    """The most that its flow may change from one quarter-hour to the next."""
     explicit: bool = False
+    """Whether its capacity can be requested explicitly."""
 
 
 class MarketFields(Fields):
     """The market that a scenario is played on."""
 
     areas: list[str | continuous.Area]
+    """An area that is given by its id alone is its own bidding zone."""
     borders: list[BorderFields] = []
     hubs: tuple[continuous.Hub, ...] = ()
+    """With none, any NEMO trades anywhere."""
     gated: bool = False
+    """If true, only announced days trade. Otherwise an unannounced contract is open until its delivery starts, and a
+    day must be announced before any order or request names it.
+    """
     timezone: str = MARKET_TIMEZONE
+    """Of the delivery day."""
     format_version: int = 1
     quotas: continuous.Quotas | None = None
     paced: bool = False
+    """If true, a long batch waits for `continue_batch`, as in a running market. An exported day is paced."""
     rule_version: Annotated[int, msgspec.Meta(ge=FIRST_RULE_VERSION, le=RULE_VERSION)] = RULE_VERSION
+    """For the rules of an earlier release."""
 
     def grid(self) -> continuous.Grid:
         """Its areas, borders and hubs."""
@@ -79,7 +92,9 @@ class DayFields(Fields):
     opens: str
     cross_zonal_opens: str
     border_closure_minutes: dict[str, int] = {}
+    """By border: how long before delivery it closes, from 0 to 1,440."""
     area_closure_minutes: dict[str, int] = {}
+    """The same by area."""
 
     def command(self) -> continuous.AnnounceDay:
         """The `AnnounceDay` that it stands for."""

@@ -13,14 +13,19 @@ class OrderFields(Fields):
     id: str
     area: str
     side: str
+    """`buy` or `sell`."""
     start: str
     end: str
     mw: float
     price: float
     execution: str | None = None
+    """`NON`, which is the default, `IOC`, `FOK`, or for a block `AON`."""
     good_till: str | None = None
+    """When it expires. By default, when its contract closes."""
     peak_mw: float | None = None
+    """Makes it an iceberg that shows this much at a time, in up to 10,000 slices."""
     peak_price_delta: float | None = None
+    """How an iceberg's price moves with each slice."""
     nemo: str = ""
     participant: str = ""
 
@@ -44,7 +49,7 @@ class OrderFields(Fields):
 
 
 class BasketFields(Fields):
-    """Orders that trade together or not at all."""
+    """Up to 200 FOK orders of one hub, which trade together or not at all."""
 
     orders: list[OrderFields]
 
