@@ -217,6 +217,7 @@ RefusalCode = (
     | Annotated[Literal["UNREADABLE_FILE"], "The file cannot be opened or unpacked"]
     | Annotated[Literal["UNWRITABLE_FILE"], "The file cannot be written"]
     | Annotated[Literal["VALIDITY_NOT_ALLOWED"], "An order that never rests has a good-till time"]
+    | Annotated[Literal["VALUE_NOT_GIVEN"], "A number may be forgotten. A warning, unless the party asks for refusal"]
     | Annotated[Literal["VALUE_TOO_LARGE"], "A number is beyond what Tieline handles"]
     | Annotated[Literal["VIRTUAL_ZONE"], "A virtual zone takes no orders"]
     | Annotated[Literal["VOLUME_LIMIT"], "The order would take its hub over its volume limit"]

@@ -1,5 +1,6 @@
 """What the auctions answer. `..._cents` are cents per MWh and `..._tenths` are tenths of a MW."""
 
+import logging
 from collections.abc import Iterable
 from datetime import datetime
 from typing import Literal, Self
@@ -20,12 +21,16 @@ from tieline_proto.auction.v1.intake_pb2 import Review
 from tieline_proto.common.v1 import common_pb2
 from tieline_runtime.codecs.wire import from_message
 
+logger = logging.getLogger(__name__)
+
 
 class Decision(Part, frozen=True, kw_only=True):
     """The market's answer to a batch of orders. Each order is taken or refused by itself."""
 
     accepted_ids: list[str]
     refusals: list[Refusal]
+    warnings: list[Refusal] = []
+    """Values that accepted orders may have forgotten. They are logged too."""
 
     def check(self) -> Self:
         """Raise `InputError` if any order was refused. The accepted ones stand all the same."""
@@ -121,6 +126,17 @@ def review_of(attempt: int, reject: str | None) -> Review:
 def refusals_of(messages: Iterable[common_pb2.Refusal]) -> list[Refusal]:
     """Refusals from their messages."""
     return [from_message(message, Refusal) for message in messages]
+
+
+def logged_warnings(messages: Iterable[common_pb2.Refusal]) -> list[Refusal]:
+    """An answer's warnings. Each is logged, which Python shows on standard error unless the program says otherwise.
+
+    They are no Python warnings, since a filter could raise those after the request has taken effect.
+    """
+    warnings = refusals_of(messages)
+    for warning in warnings:
+        logger.warning("Warning: %s", warning)
+    return warnings
 
 
 def raise_on(messages: Iterable[common_pb2.Refusal]) -> None:

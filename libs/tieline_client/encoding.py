@@ -13,6 +13,7 @@ from tieline.errors import InputError, Refusal
 from tieline.lifecycle.book import Submission
 from tieline_proto.auction.v1 import orders_pb2
 from tieline_runtime.codecs.auction_wire import order_message
+from tieline_runtime.codecs.explicit_fields import mark_explicit
 
 BATCH_BYTES = 800_000
 INSTRUCTIONS: dict[type, str] = {
@@ -53,9 +54,10 @@ def order_batches(orders: Iterable[Order | Submission]) -> list[list[orders_pb2.
     size = 0
     for each in orders:
         submission = each if isinstance(each, Submission) else Submission(each)
-        _kind(submission.order, KIND_NAMES)
+        kind = _kind(submission.order, KIND_NAMES)
         with encodable(submission.order.id):
             message = order_message(submission)
+            mark_explicit(getattr(message, kind), submission.order)
         if message.HasField("block"):
             blocks.append(message)
             continue

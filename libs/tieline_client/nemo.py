@@ -7,7 +7,7 @@ from tieline import continuous
 from tieline.auction.orders import Order
 from tieline.lifecycle.auction import Status
 from tieline.lifecycle.book import Submission
-from tieline_client.answers import Decision, raise_on, refusals_of, review_of
+from tieline_client.answers import Decision, logged_warnings, raise_on, refusals_of, review_of
 from tieline_client.base import AsyncClient, Client, blocking, blocking_stream
 from tieline_client.connection import ServiceError
 from tieline_client.encoding import INSTRUCTIONS, command_messages, order_batches
@@ -187,6 +187,7 @@ class AsyncNemoClient(AsyncClient):
             response = await self._connection.call(method, request, request_id)
             decision.accepted_ids.extend(response.accepted_ids)
             decision.refusals.extend(refusals_of(response.refusals))
+            decision.warnings.extend(logged_warnings(response.warnings))
         return decision
 
 

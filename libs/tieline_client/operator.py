@@ -14,7 +14,7 @@ from tieline.lifecycle.book import Submission
 from tieline.lifecycle.status import Incident, Status
 from tieline.market.price_limits import LimitChange
 from tieline.measures.measure import ListedMeasure, Measure
-from tieline_client.answers import raise_on
+from tieline_client.answers import logged_warnings, raise_on
 from tieline_client.base import RETRY_S, TIMEOUT_S
 from tieline_client.connection import Connection
 from tieline_client.encoding import order_batches
@@ -42,6 +42,8 @@ class Outcome(Part, frozen=True, kw_only=True):
     auction: Status
     """After the action."""
     refused_orders: list[Refusal]
+    warnings: list[Refusal] = []
+    """Values that a book's accepted orders may have forgotten. They are logged too."""
 
 
 class AsyncOperatorClient:
@@ -177,7 +179,9 @@ class AsyncOperatorClient:
 
     async def _intervene(self, auction_id: str, reason: str, request_id: str | None, **action: Any) -> Outcome:
         request = pb.InterveneRequest(auction_id=auction_id, reason=reason, **action)
-        return from_message(await self._change(self._stub.Intervene, request, request_id), Outcome)
+        response = await self._change(self._stub.Intervene, request, request_id)
+        logged_warnings(response.warnings)
+        return from_message(response, Outcome)
 
     async def _change(self, method: Any, request: Any, request_id: str | None) -> Any:
         request.request_id = chosen(request_id)

@@ -1,6 +1,6 @@
 """The client of a TSO, a capacity calculator or a participant who requests capacity explicitly."""
 
-from collections.abc import AsyncGenerator, Iterable
+from collections.abc import AsyncGenerator, Collection, Iterable
 from contextlib import aclosing
 from typing import Any
 
@@ -10,7 +10,7 @@ from tieline.errors import InputError, Refusal
 from tieline.lifecycle.auction import Status
 from tieline.lifecycle.network import Network
 from tieline.lifecycle.shadow import ShadowAuction, ShadowBid
-from tieline_client.answers import raise_on, review_of
+from tieline_client.answers import logged_warnings, raise_on, review_of
 from tieline_client.base import AsyncClient, Client, blocking, blocking_stream
 from tieline_client.encoding import CAPACITY_UPDATES, command_messages, encodable
 from tieline_client.expiry import CONTINUOUS_LIFETIME_S, chosen
@@ -22,6 +22,7 @@ from tieline_proto.continuous.v1 import tso_pb2 as continuous_pb2
 from tieline_proto.continuous.v1.tso_pb2_grpc import CapacityServiceStub
 from tieline_proto.continuous.v1.updates_pb2 import Answer
 from tieline_runtime.codecs.continuous_wire import decode, encode, limits_of
+from tieline_runtime.codecs.explicit_fields import mark_explicit
 from tieline_runtime.codecs.wire import from_message, to_message
 
 
@@ -37,9 +38,14 @@ class AsyncTsoClient(AsyncClient):
         removed_lines: Iterable[str] = (),
         removed_line_sets: Iterable[str] = (),
         removed_regions: Iterable[str] = (),
+        unlimited: Collection[str] = (),
         request_id: str | None = None,
-    ) -> None:
-        """Add each zone limit, line, line set and region, or replace the one with its id. All or nothing."""
+    ) -> list[Refusal]:
+        """Add each zone limit, line, line set and region, or replace the one with its id. All or nothing.
+
+        Logs and gives the market's warnings about values that may have been forgotten. `unlimited` names the limits
+        that are left out on purpose, such as `max_import_mw`.
+        """
         parts = Network(zones=network.zones, lines=network.lines, line_sets=network.line_sets, regions=network.regions)
         with encodable():
             request = tso_pb2.SubmitNetworkRequest(
@@ -51,7 +57,10 @@ class AsyncTsoClient(AsyncClient):
                 removed_line_sets=removed_line_sets,
                 removed_regions=removed_regions,
             )
-        raise_on((await self._connection.call(self._tso.SubmitNetwork, request, request.request_id)).refusals)
+            mark_explicit(request.network, parts, unlimited)
+        response = await self._connection.call(self._tso.SubmitNetwork, request, request.request_id)
+        raise_on(response.refusals)
+        return logged_warnings(response.warnings)
 
     async def auction(self, auction_id: str) -> Status:
         """An auction's status."""
@@ -92,12 +101,17 @@ class AsyncTsoClient(AsyncClient):
 
         For explicit capacity, should a border be decoupled. They replace the participant's earlier bids.
         """
-        with encodable():
-            messages = [to_message(bid, tso_pb2.ShadowBid) for bid in bids]
+        messages = []
+        for bid in bids:
+            with encodable():
+                messages.append(to_message(bid, tso_pb2.ShadowBid))
+            mark_explicit(messages[-1], bid)
         request = tso_pb2.SubmitShadowBidsRequest(
             request_id=chosen(request_id), auction_id=auction_id, participant=participant, bids=messages
         )
-        raise_on((await self._connection.call(self._tso.SubmitShadowBids, request, request.request_id)).refusals)
+        response = await self._connection.call(self._tso.SubmitShadowBids, request, request.request_id)
+        raise_on(response.refusals)
+        logged_warnings(response.warnings)
 
     async def shadow_rights(self, auction_id: str, *, participant: str) -> list[ShadowAuction]:
         """What the participant has won, in each direction that was sold. Empty if no border was decoupled."""
@@ -111,14 +125,19 @@ class AsyncTsoClient(AsyncClient):
         updates: Iterable[SetCapacity | SetRamp | FlowLimit | Halt | Resume],
         *,
         tso: str,
+        unlimited: Collection[str] = (),
         request_id: str | None = None,
         expires_ms: int = 0,
     ) -> Answer:
         """Set capacities, and halt or resume borders, for continuous trading.
 
-        All have taken effect but those in `refused`.
+        All have taken effect but those in `refused`. Logs the market's warning about a limit with only one bound,
+        unless `unlimited` names the other, such as `max_import_tenths`.
         """
+        updates = list(updates)
         messages = command_messages(updates, CAPACITY_UPDATES, capacity_pb2.CapacityUpdate)
+        for message, update in zip(messages, updates, strict=True):
+            mark_explicit(getattr(message, CAPACITY_UPDATES[type(update)]), update, unlimited)
         request = continuous_pb2.UpdateCapacityRequest(
             request_id=chosen(request_id), tso=tso, updates=messages, expires_ms=expires_ms
         )
@@ -197,10 +216,10 @@ class AsyncTsoClient(AsyncClient):
         return response
 
     async def _decide(self, method: Any, request: Any) -> Answer:
-        answer: Answer = (
-            await self._connection.call(method, request, request.request_id, CONTINUOUS_LIFETIME_S)
-        ).answer
+        response = await self._connection.call(method, request, request.request_id, CONTINUOUS_LIFETIME_S)
+        answer: Answer = response.answer
         raise_on([answer.refusal])
+        logged_warnings(getattr(response, "warnings", ()))  # an explicit request's answer has none
         return answer
 
 

@@ -85,6 +85,8 @@ class Nemo(Entry, frozen=True, kw_only=True):
     """By area and auction: exceptions to `products`."""
     volume_limits: dict[str, VolumeLimits] = {}
     """By area."""
+    explicit_values: bool = False
+    """Refuse its orders that may have forgotten a number, instead of taking them with a warning."""
 
 
 def hub_id(nemo: str, area: str) -> str:

@@ -21,6 +21,8 @@ class ListedParty(Entry, frozen=True, kw_only=True):
     """A TSO has every border of these zones, and a capacity calculator those between them."""
     borders: list[str] = []
     """Further borders, as FROM-TO."""
+    explicit_values: bool = False
+    """Refuse its requests that may have forgotten a number, instead of taking them with a warning. Also without TLS."""
 
     def own_borders(self, borders: Sequence[ZoneBorder]) -> list[ZoneBorder]:
         """The borders that it names or that touch its zones. Unless it is a TSO, both ends must be its own."""
@@ -57,3 +59,5 @@ def check_parties(
             yield Refusal("UNKNOWN_BORDER", party.id, "borders", f"there is no border {name!r}")
         if (party.zones or party.borders) and party.role not in ("tso", "calculator"):
             yield Refusal("INVALID_VALUE", party.id, "role", "only TSOs and calculators have zones or borders")
+        if party.explicit_values and party.role in ("regulator", "parallel"):
+            yield Refusal("INVALID_VALUE", party.id, "explicit_values", f"the role {party.role} sends no values")

@@ -27,6 +27,7 @@ def encode(struct: msgspec.Struct, message_type: type[M]) -> M:
 def decode(message: Message, struct_type: type[S]) -> S:
     """A message as the struct of continuous trading with its field names."""
     fields = MessageToDict(message, preserving_proto_field_name=True, always_print_fields_with_no_presence=True)
+    fields.pop("explicit_fields", None)  # only for the gateway
     for name, value in fields.items():
         if isinstance(value, dict):  # a protobuf map comes in another order in each process
             fields[name] = dict(sorted(value.items()))

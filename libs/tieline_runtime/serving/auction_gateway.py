@@ -74,9 +74,14 @@ class AuctionGateway:
         self._requests.note(name, request, response)
         return response
 
-    async def change(self, call: "Call[Any, Any]", name: str, request: Message) -> Any:
-        """As `ask`, for a request that is refused as a whole if it has a field that this release does not know."""
-        if refusals := unknown_field_refusals(request):
+    async def change(
+        self, call: "Call[Any, Any]", name: str, request: Message, *, refusals: Sequence[Refusal] = ()
+    ) -> Any:
+        """As `ask`, for a request that is refused as a whole if it has a field that this release does not know.
+
+        So it is if the caller has found `refusals` of its own.
+        """
+        if refusals := unknown_field_refusals(request) or refusals:
             response = getattr(Answer(), name)
             response.refusals.extend(refusal_messages(refusals))
             self._requests.note(name, request, response)

@@ -26,6 +26,12 @@ if TYPE_CHECKING:
 @click.option("--intake", metavar="HOST:PORT", help="Send the orders to this NEMO's intake.")
 @click.option("--tso", metavar="HOST:PORT", help="Send the lines, regions and zone limits to this service.")
 @click.option("--tso-name", help="Who sends the network. Needed with --tso.")
+@click.option(
+    "--unlimited",
+    multiple=True,
+    type=click.Choice(["forward_mw", "backward_mw", "max_export_mw", "max_import_mw"]),
+    help="A limit that the network leaves out on purpose, so that the market need not warn. May be repeated.",
+)
 @click.option("--auction-id", help="[default: the case's auction and day, such as SDAC-2025-06-21]")
 @click.option("--zone", "zones", multiple=True, help="Send only this zone's orders. May be repeated.")
 @click.option("--area", "areas", multiple=True, help="The scheduling area, in a zone with several. May be repeated.")
@@ -40,6 +46,7 @@ def command(
     intake: str | None,
     tso: str | None,
     tso_name: str | None,
+    unlimited: tuple[str, ...],
     auction_id: str | None,
     zones: tuple[str, ...],
     areas: tuple[str, ...],
@@ -58,6 +65,8 @@ def command(
         raise click.UsageError("give --intake for the orders, --tso for the network, or both")
     if complete and not intake:
         raise click.UsageError("--complete needs --intake")
+    if unlimited and not tso:
+        raise click.UsageError("--unlimited needs --tso")
     if bool(tso) != bool(tso_name):
         raise click.UsageError("--tso and --tso-name go together")
     from tieline.formats.auction_files import read_valid_case
@@ -76,7 +85,7 @@ def command(
             operator = stack.enter_context(TsoClient(tso, credentials=credentials(tso_tls or tls), retry_s=retry_s))
             network = Fitting(case, operator.auction(auction_id).definition).network()
             summary = _describe(network)
-            operator.submit_network(auction_id, network, tso=tso_name)
+            operator.submit_network(auction_id, network, tso=tso_name, unlimited=unlimited)
             say(f"{printable(auction_id)} took the network: {summary}")
         if intake and not _send(nemo, auction_id, orders, replace):
             raise SystemExit(1)

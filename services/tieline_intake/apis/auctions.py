@@ -7,18 +7,21 @@ from typing import Any
 
 import grpc
 
-from tieline.errors import Refusal
+from tieline_intake.order_form import sound_orders
 from tieline_intake.parts import PartSender
 from tieline_proto.auction.v1 import intake_pb2 as pb
 from tieline_proto.auction.v1.intake_pb2_grpc import IntakeServiceServicer, add_IntakeServiceServicer_to_server
-from tieline_runtime.codecs.auction_wire import order_id, refusal_messages
+from tieline_runtime.codecs.auction_wire import refusal_messages
 from tieline_runtime.service import Context
 from tieline_runtime.serving.auction_gateway import AuctionGateway, unknown_field_refusals
+from tieline_runtime.serving.forgotten_values import ForgottenValues, demanding_nemos
 
 
 async def attach(server: grpc.aio.Server, context: Context, tasks: asyncio.TaskGroup) -> str:
     """Add this gRPC service to the server, and give its name."""
-    add_IntakeServiceServicer_to_server(Intake(await AuctionGateway(context.log, context.nemo).start(tasks)), server)
+    gateway = await AuctionGateway(context.log, context.nemo).start(tasks)
+    explicit_values = context.nemo in demanding_nemos(context.settings)
+    add_IntakeServiceServicer_to_server(Intake(gateway, explicit_values=explicit_values), server)
     return str(pb.DESCRIPTOR.services_by_name["IntakeService"].full_name)
 
 
@@ -28,8 +31,9 @@ class Intake(IntakeServiceServicer):
     Checks the form of a request. The market's rules are for `auctions` to apply, at the request's log time.
     """
 
-    def __init__(self, gateway: AuctionGateway) -> None:
+    def __init__(self, gateway: AuctionGateway, *, explicit_values: bool = False) -> None:
         self._gateway = gateway
+        self._explicit_values = explicit_values
         self._parts = PartSender(gateway)
 
     async def ListAuctions(self, request: pb.ListAuctionsRequest, context: Any) -> Any:
@@ -75,15 +79,9 @@ class Intake(IntakeServiceServicer):
         envelope.ClearField("orders")
         if refusals := unknown_field_refusals(envelope):
             return response_type(refusals=refusal_messages(refusals))
-        orders = []
-        for index, order in enumerate(request.orders):
-            subject = order_id(order) or f"orders[{index}]"
-            if faults := unknown_field_refusals(order, subject):
-                refusals += faults
-            elif not order.WhichOneof("product"):
-                refusals.append(Refusal("MISSING_FIELD", subject, "product", "the order holds no product"))
-            elif not order_id(order):
-                refusals.append(Refusal("INVALID_ID", subject, "id", "the order has no id"))
-            else:
-                orders.append(order)
-        return await self._parts.enter(call, name, request, orders, refusals)
+        forgotten = await ForgottenValues.of(request, demanded=self._explicit_values)
+        orders, refusals = sound_orders(request.orders, forgotten.refusals_by_subject())
+        response = await self._parts.enter(call, name, request, orders, refusals)
+        accepted_ids = set(response.accepted_ids)
+        response.warnings.extend(forgotten.warnings(lambda each: each.subject in accepted_ids))
+        return response

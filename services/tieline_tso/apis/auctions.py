@@ -1,7 +1,7 @@
 """Capacities for the auctions, and their results."""
 
 import asyncio
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Container
 from typing import Any
 
 import grpc
@@ -14,31 +14,35 @@ from tieline_runtime.codecs.auction_wire import refusal_messages
 from tieline_runtime.log.interface import Log
 from tieline_runtime.service import Context
 from tieline_runtime.serving.auction_gateway import AuctionGateway
+from tieline_runtime.serving.forgotten_values import ForgottenValues, demanding_parties
 from tieline_runtime.serving.grpc_server import unavailable_without_log
 from tieline_tso.lookups import shadow_rights
 
 
 async def attach(server: grpc.aio.Server, context: Context, tasks: asyncio.TaskGroup) -> str:
     """Add this gRPC service to the server, and give its name."""
-    add_TsoServiceServicer_to_server(Tso(await AuctionGateway(context.log).start(tasks), context.log), server)
+    gateway = await AuctionGateway(context.log).start(tasks)
+    add_TsoServiceServicer_to_server(Tso(gateway, context.log, demanding_parties(context.settings)), server)
     return str(pb.DESCRIPTOR.services_by_name["TsoService"].full_name)
 
 
 class Tso(TsoServiceServicer):
     """The calls of TSOs and participants to the auctions."""
 
-    def __init__(self, gateway: AuctionGateway, log: Log) -> None:
+    def __init__(self, gateway: AuctionGateway, log: Log, demanding: Container[str] = ()) -> None:
+        """`demanding` are the parties whose settings demand explicit values."""
         self._gateway = gateway
+        self._demanding = demanding
         self._log = log
 
     async def SubmitNetwork(self, request: pb.SubmitNetworkRequest, context: Any) -> Any:
-        return await self._gateway.change(context, "submit_network", request)
+        return await self._submit(context, "submit_network", request, request.tso)
 
     async def ReviewTsoResult(self, request: pb.ReviewTsoResultRequest, context: Any) -> Any:
         return await self._gateway.change(context, "review_tso_result", request)
 
     async def SubmitShadowBids(self, request: pb.SubmitShadowBidsRequest, context: Any) -> Any:
-        return await self._gateway.change(context, "submit_shadow_bids", request)
+        return await self._submit(context, "submit_shadow_bids", request, request.participant)
 
     async def GetNetwork(self, request: pb.GetNetworkRequest, context: Any) -> Any:
         return await self._gateway.ask(context, "get_network", request)
@@ -57,3 +61,9 @@ class Tso(TsoServiceServicer):
     ) -> AsyncIterator[pb.StreamTsoResultsResponse]:
         async for sequence, event in self._gateway.events(context, request.after_sequence, request.auction_id):
             yield pb.StreamTsoResultsResponse(sequence=sequence, event=event)
+
+    async def _submit(self, call: Any, name: str, request: Any, party: str) -> Any:
+        forgotten = await ForgottenValues.of(request, demanded=party in self._demanding)
+        response = await self._gateway.change(call, name, request, refusals=forgotten.refusals())
+        response.warnings.extend(forgotten.warnings(lambda _: not response.refusals))
+        return response

@@ -1,7 +1,7 @@
 """Capacity management for continuous trading, and its schedules."""
 
 import asyncio
-from collections.abc import AsyncIterator, Iterable
+from collections.abc import AsyncIterator, Container, Iterable
 from contextlib import aclosing
 from typing import Any
 
@@ -24,6 +24,7 @@ from tieline_runtime import topics
 from tieline_runtime.codecs.continuous_wire import decode, limits_of
 from tieline_runtime.service import Context
 from tieline_runtime.serving.continuous_gateway import Call, ContinuousGateway, form_refusal, name_refusal
+from tieline_runtime.serving.forgotten_values import ForgottenValues, demanding_parties
 
 MAX_QUARTERS = 50_000
 """Bounds how long one request holds up the market."""
@@ -32,20 +33,32 @@ MAX_REQUEST_BYTES = 2_000_000
 
 async def attach(server: grpc.aio.Server, context: Context, tasks: asyncio.TaskGroup) -> str:
     """Add this gRPC service to the server, and give its name."""
-    add_CapacityServiceServicer_to_server(Capacity(await ContinuousGateway(context.log).start(tasks)), server)
+    gateway = await ContinuousGateway(context.log).start(tasks)
+    add_CapacityServiceServicer_to_server(Capacity(gateway, demanding_parties(context.settings)), server)
     return str(pb.DESCRIPTOR.services_by_name["CapacityService"].full_name)
 
 
 class Capacity(CapacityServiceServicer):
     """The calls of TSOs and participants to continuous trading."""
 
-    def __init__(self, gateway: ContinuousGateway) -> None:
+    def __init__(self, gateway: ContinuousGateway, demanding: Container[str] = ()) -> None:
+        """`demanding` are the parties whose settings demand explicit values."""
         self._gateway = gateway
+        self._demanding = demanding
 
     async def UpdateCapacity(self, request: pb.UpdateCapacityRequest, context: Any) -> Any:
+        forgotten = await ForgottenValues.of(request, demanded=request.tso in self._demanding)
+        if refusals := forgotten.refusals():
+            refused = Answer(request_id=request.request_id[:1_000], refusal=Refusal(**asdict(refusals[0])))
+            return pb.UpdateCapacityResponse(answer=refused)
         command = CapacityRequests(party=request.tso, request_id=request.request_id, updates=request.updates)
         spans = map(_delivery, request.updates)
-        return pb.UpdateCapacityResponse(answer=await self._decide(context, request, command, "tso", spans))
+        answer = await self._decide(context, request, command, "tso", spans)
+        if answer.HasField("refusal"):
+            return pb.UpdateCapacityResponse(answer=answer)
+        left_out = {f"updates[{part.index}]" for part in answer.refused}
+        warnings = forgotten.warnings(lambda each: each.subject not in left_out)
+        return pb.UpdateCapacityResponse(answer=answer, warnings=warnings)
 
     async def AllocateCapacity(self, request: pb.AllocateCapacityRequest, context: Any) -> Any:
         command = CapacityRequests(party=request.participant, request_id=request.request_id, requests=request.requests)

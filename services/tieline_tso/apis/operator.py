@@ -20,6 +20,7 @@ from tieline_runtime.log.interface import Log
 from tieline_runtime.log.messages import history
 from tieline_runtime.service import Context
 from tieline_runtime.serving.auction_gateway import AuctionGateway
+from tieline_runtime.serving.forgotten_values import ForgottenValues, demanding_nemos, demanding_parties
 from tieline_runtime.serving.grpc_server import unavailable_without_log
 from tieline_tso.lookups import frozen_book
 
@@ -40,7 +41,14 @@ class Operator(OperatorServiceServicer):
         self._settings = settings
 
     async def Intervene(self, request: pb.InterveneRequest, context: Any) -> Any:
-        return await self._gateway.change(context, "intervene", request)
+        demanded = request.submit_book.nemo in demanding_nemos(self._settings)
+        demanded |= request.operator in demanding_parties(self._settings)
+        forgotten = await ForgottenValues.of(request, demanded=demanded)
+        response = await self._gateway.change(context, "intervene", request, refusals=forgotten.refusals())
+        if not response.refusals:
+            left_out = {refusal.subject for refusal in response.refused_orders}
+            response.warnings.extend(forgotten.warnings(lambda each: each.subject not in left_out))
+        return response
 
     async def AnnounceMeasure(self, request: pb.AnnounceMeasureRequest, context: Any) -> Any:
         # `auctions` has no settings to check zones and hubs against.

@@ -30,7 +30,7 @@ from tieline_proto.auction.v1 import publication_pb2 as tieline__proto_dot_aucti
 from tieline_proto.common.v1 import common_pb2 as tieline__proto_dot_common_dot_v1_dot_common__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n%tieline_proto/auction/v1/intake.proto\x12\x18tieline_proto.auction.v1\x1a)tieline_proto/auction/v1/definition.proto\x1a\'tieline_proto/auction/v1/measures.proto\x1a&tieline_proto/auction/v1/notices.proto\x1a%tieline_proto/auction/v1/orders.proto\x1a*tieline_proto/auction/v1/publication.proto\x1a$tieline_proto/common/v1/common.proto\"\x15\n\x13ListAuctionsRequest\"\xca\x01\n\x14ListAuctionsResponse\x12\x39\n\x08\x61uctions\x18\x01 \x03(\x0b\x32\'.tieline_proto.auction.v1.AuctionStatus\x12<\n\rlimit_changes\x18\x02 \x03(\x0b\x32%.tieline_proto.auction.v1.LimitChange\x12\x39\n\x08measures\x18\x03 \x03(\x0b\x32\'.tieline_proto.auction.v1.ListedMeasure\"\x82\x01\n\x13SubmitOrdersRequest\x12\x12\n\nrequest_id\x18\x01 \x01(\t\x12\x12\n\nauction_id\x18\x02 \x01(\t\x12/\n\x06orders\x18\x03 \x03(\x0b\x32\x1f.tieline_proto.auction.v1.Order\x12\x12\n\nexpires_ms\x18\x1e \x01(\x03\"`\n\x14SubmitOrdersResponse\x12\x14\n\x0c\x61\x63\x63\x65pted_ids\x18\x01 \x03(\t\x12\x32\n\x08refusals\x18\x02 \x03(\x0b\x32 .tieline_proto.common.v1.Refusal\"\x83\x01\n\x14ReplaceOrdersRequest\x12\x12\n\nrequest_id\x18\x01 \x01(\t\x12\x12\n\nauction_id\x18\x02 \x01(\t\x12/\n\x06orders\x18\x03 \x03(\x0b\x32\x1f.tieline_proto.auction.v1.Order\x12\x12\n\nexpires_ms\x18\x1e \x01(\x03\"a\n\x15ReplaceOrdersResponse\x12\x14\n\x0c\x61\x63\x63\x65pted_ids\x18\x01 \x03(\t\x12\x32\n\x08refusals\x18\x02 \x03(\x0b\x32 .tieline_proto.common.v1.Refusal\"f\n\x15WithdrawOrdersRequest\x12\x12\n\nrequest_id\x18\x01 \x01(\t\x12\x12\n\nauction_id\x18\x02 \x01(\t\x12\x11\n\torder_ids\x18\x03 \x03(\t\x12\x12\n\nexpires_ms\x18\x1e \x01(\x03\"b\n\x16WithdrawOrdersResponse\x12\x14\n\x0c\x61\x63\x63\x65pted_ids\x18\x01 \x03(\t\x12\x32\n\x08refusals\x18\x02 \x03(\x0b\x32 .tieline_proto.common.v1.Refusal\";\n\x11ListOrdersRequest\x12\x12\n\nauction_id\x18\x01 \x01(\t\x12\x12\n\npage_token\x18\x02 \x01(\t\"\x92\x01\n\x12ListOrdersResponse\x12/\n\x06orders\x18\x01 \x03(\x0b\x32\x1f.tieline_proto.auction.v1.Order\x12\x17\n\x0fnext_page_token\x18\x02 \x01(\t\x12\x32\n\x08refusals\x18\x03 \x03(\x0b\x32 .tieline_proto.common.v1.Refusal\";\n\x13\x45xplainOrderRequest\x12\x12\n\nauction_id\x18\x01 \x01(\t\x12\x10\n\x08order_id\x18\x02 \x01(\t\"_\n\x14\x45xplainOrderResponse\x12\x13\n\x0b\x65xplanation\x18\x01 \x01(\t\x12\x32\n\x08refusals\x18\x02 \x03(\x0b\x32 .tieline_proto.common.v1.Refusal\"B\n\x14StreamResultsRequest\x12\x16\n\x0e\x61\x66ter_sequence\x18\x01 \x01(\x04\x12\x12\n\nauction_id\x18\x02 \x01(\t\"`\n\x15StreamResultsResponse\x12\x10\n\x08sequence\x18\x01 \x01(\x04\x12\x35\n\x05\x65vent\x18\x02 \x01(\x0b\x32&.tieline_proto.auction.v1.AuctionEvent\"X\n\x1a\x44\x65\x63lareBookCompleteRequest\x12\x12\n\nrequest_id\x18\x01 \x01(\t\x12\x12\n\nauction_id\x18\x02 \x01(\t\x12\x12\n\nexpires_ms\x18\x1e \x01(\x03\"Q\n\x1b\x44\x65\x63lareBookCompleteResponse\x12\x32\n\x08refusals\x18\x01 \x03(\x0b\x32 .tieline_proto.common.v1.Refusal\"I\n\x06Review\x12\x0f\n\x07\x61ttempt\x18\x01 \x01(\r\x12\x11\n\x07\x63onfirm\x18\x02 \x01(\x08H\x00\x12\x10\n\x06reject\x18\x03 \x01(\tH\x00\x42\t\n\x07verdict\"\x83\x01\n\x13ReviewResultRequest\x12\x12\n\nrequest_id\x18\x01 \x01(\t\x12\x12\n\nauction_id\x18\x02 \x01(\t\x12\x30\n\x06review\x18\x03 \x01(\x0b\x32 .tieline_proto.auction.v1.Review\x12\x12\n\nexpires_ms\x18\x1e \x01(\x03\"J\n\x14ReviewResultResponse\x12\x32\n\x08refusals\x18\x01 \x03(\x0b\x32 .tieline_proto.common.v1.Refusal2\x94\x08\n\rIntakeService\x12m\n\x0cListAuctions\x12-.tieline_proto.auction.v1.ListAuctionsRequest\x1a..tieline_proto.auction.v1.ListAuctionsResponse\x12m\n\x0cSubmitOrders\x12-.tieline_proto.auction.v1.SubmitOrdersRequest\x1a..tieline_proto.auction.v1.SubmitOrdersResponse\x12p\n\rReplaceOrders\x12..tieline_proto.auction.v1.ReplaceOrdersRequest\x1a/.tieline_proto.auction.v1.ReplaceOrdersResponse\x12s\n\x0eWithdrawOrders\x12/.tieline_proto.auction.v1.WithdrawOrdersRequest\x1a\x30.tieline_proto.auction.v1.WithdrawOrdersResponse\x12g\n\nListOrders\x12+.tieline_proto.auction.v1.ListOrdersRequest\x1a,.tieline_proto.auction.v1.ListOrdersResponse\x12\x82\x01\n\x13\x44\x65\x63lareBookComplete\x12\x34.tieline_proto.auction.v1.DeclareBookCompleteRequest\x1a\x35.tieline_proto.auction.v1.DeclareBookCompleteResponse\x12m\n\x0cReviewResult\x12-.tieline_proto.auction.v1.ReviewResultRequest\x1a..tieline_proto.auction.v1.ReviewResultResponse\x12m\n\x0c\x45xplainOrder\x12-.tieline_proto.auction.v1.ExplainOrderRequest\x1a..tieline_proto.auction.v1.ExplainOrderResponse\x12r\n\rStreamResults\x12..tieline_proto.auction.v1.StreamResultsRequest\x1a/.tieline_proto.auction.v1.StreamResultsResponse0\x01\x42>\n\x18tieline_proto.auction.v1Z\"tieline/proto/auction/v1;auctionv1b\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n%tieline_proto/auction/v1/intake.proto\x12\x18tieline_proto.auction.v1\x1a)tieline_proto/auction/v1/definition.proto\x1a\'tieline_proto/auction/v1/measures.proto\x1a&tieline_proto/auction/v1/notices.proto\x1a%tieline_proto/auction/v1/orders.proto\x1a*tieline_proto/auction/v1/publication.proto\x1a$tieline_proto/common/v1/common.proto\"\x15\n\x13ListAuctionsRequest\"\xca\x01\n\x14ListAuctionsResponse\x12\x39\n\x08\x61uctions\x18\x01 \x03(\x0b\x32\'.tieline_proto.auction.v1.AuctionStatus\x12<\n\rlimit_changes\x18\x02 \x03(\x0b\x32%.tieline_proto.auction.v1.LimitChange\x12\x39\n\x08measures\x18\x03 \x03(\x0b\x32\'.tieline_proto.auction.v1.ListedMeasure\"\x82\x01\n\x13SubmitOrdersRequest\x12\x12\n\nrequest_id\x18\x01 \x01(\t\x12\x12\n\nauction_id\x18\x02 \x01(\t\x12/\n\x06orders\x18\x03 \x03(\x0b\x32\x1f.tieline_proto.auction.v1.Order\x12\x12\n\nexpires_ms\x18\x1e \x01(\x03\"\x94\x01\n\x14SubmitOrdersResponse\x12\x14\n\x0c\x61\x63\x63\x65pted_ids\x18\x01 \x03(\t\x12\x32\n\x08refusals\x18\x02 \x03(\x0b\x32 .tieline_proto.common.v1.Refusal\x12\x32\n\x08warnings\x18\x03 \x03(\x0b\x32 .tieline_proto.common.v1.Refusal\"\x83\x01\n\x14ReplaceOrdersRequest\x12\x12\n\nrequest_id\x18\x01 \x01(\t\x12\x12\n\nauction_id\x18\x02 \x01(\t\x12/\n\x06orders\x18\x03 \x03(\x0b\x32\x1f.tieline_proto.auction.v1.Order\x12\x12\n\nexpires_ms\x18\x1e \x01(\x03\"\x95\x01\n\x15ReplaceOrdersResponse\x12\x14\n\x0c\x61\x63\x63\x65pted_ids\x18\x01 \x03(\t\x12\x32\n\x08refusals\x18\x02 \x03(\x0b\x32 .tieline_proto.common.v1.Refusal\x12\x32\n\x08warnings\x18\x03 \x03(\x0b\x32 .tieline_proto.common.v1.Refusal\"f\n\x15WithdrawOrdersRequest\x12\x12\n\nrequest_id\x18\x01 \x01(\t\x12\x12\n\nauction_id\x18\x02 \x01(\t\x12\x11\n\torder_ids\x18\x03 \x03(\t\x12\x12\n\nexpires_ms\x18\x1e \x01(\x03\"b\n\x16WithdrawOrdersResponse\x12\x14\n\x0c\x61\x63\x63\x65pted_ids\x18\x01 \x03(\t\x12\x32\n\x08refusals\x18\x02 \x03(\x0b\x32 .tieline_proto.common.v1.Refusal\";\n\x11ListOrdersRequest\x12\x12\n\nauction_id\x18\x01 \x01(\t\x12\x12\n\npage_token\x18\x02 \x01(\t\"\x92\x01\n\x12ListOrdersResponse\x12/\n\x06orders\x18\x01 \x03(\x0b\x32\x1f.tieline_proto.auction.v1.Order\x12\x17\n\x0fnext_page_token\x18\x02 \x01(\t\x12\x32\n\x08refusals\x18\x03 \x03(\x0b\x32 .tieline_proto.common.v1.Refusal\";\n\x13\x45xplainOrderRequest\x12\x12\n\nauction_id\x18\x01 \x01(\t\x12\x10\n\x08order_id\x18\x02 \x01(\t\"_\n\x14\x45xplainOrderResponse\x12\x13\n\x0b\x65xplanation\x18\x01 \x01(\t\x12\x32\n\x08refusals\x18\x02 \x03(\x0b\x32 .tieline_proto.common.v1.Refusal\"B\n\x14StreamResultsRequest\x12\x16\n\x0e\x61\x66ter_sequence\x18\x01 \x01(\x04\x12\x12\n\nauction_id\x18\x02 \x01(\t\"`\n\x15StreamResultsResponse\x12\x10\n\x08sequence\x18\x01 \x01(\x04\x12\x35\n\x05\x65vent\x18\x02 \x01(\x0b\x32&.tieline_proto.auction.v1.AuctionEvent\"X\n\x1a\x44\x65\x63lareBookCompleteRequest\x12\x12\n\nrequest_id\x18\x01 \x01(\t\x12\x12\n\nauction_id\x18\x02 \x01(\t\x12\x12\n\nexpires_ms\x18\x1e \x01(\x03\"Q\n\x1b\x44\x65\x63lareBookCompleteResponse\x12\x32\n\x08refusals\x18\x01 \x03(\x0b\x32 .tieline_proto.common.v1.Refusal\"I\n\x06Review\x12\x0f\n\x07\x61ttempt\x18\x01 \x01(\r\x12\x11\n\x07\x63onfirm\x18\x02 \x01(\x08H\x00\x12\x10\n\x06reject\x18\x03 \x01(\tH\x00\x42\t\n\x07verdict\"\x83\x01\n\x13ReviewResultRequest\x12\x12\n\nrequest_id\x18\x01 \x01(\t\x12\x12\n\nauction_id\x18\x02 \x01(\t\x12\x30\n\x06review\x18\x03 \x01(\x0b\x32 .tieline_proto.auction.v1.Review\x12\x12\n\nexpires_ms\x18\x1e \x01(\x03\"J\n\x14ReviewResultResponse\x12\x32\n\x08refusals\x18\x01 \x03(\x0b\x32 .tieline_proto.common.v1.Refusal2\x94\x08\n\rIntakeService\x12m\n\x0cListAuctions\x12-.tieline_proto.auction.v1.ListAuctionsRequest\x1a..tieline_proto.auction.v1.ListAuctionsResponse\x12m\n\x0cSubmitOrders\x12-.tieline_proto.auction.v1.SubmitOrdersRequest\x1a..tieline_proto.auction.v1.SubmitOrdersResponse\x12p\n\rReplaceOrders\x12..tieline_proto.auction.v1.ReplaceOrdersRequest\x1a/.tieline_proto.auction.v1.ReplaceOrdersResponse\x12s\n\x0eWithdrawOrders\x12/.tieline_proto.auction.v1.WithdrawOrdersRequest\x1a\x30.tieline_proto.auction.v1.WithdrawOrdersResponse\x12g\n\nListOrders\x12+.tieline_proto.auction.v1.ListOrdersRequest\x1a,.tieline_proto.auction.v1.ListOrdersResponse\x12\x82\x01\n\x13\x44\x65\x63lareBookComplete\x12\x34.tieline_proto.auction.v1.DeclareBookCompleteRequest\x1a\x35.tieline_proto.auction.v1.DeclareBookCompleteResponse\x12m\n\x0cReviewResult\x12-.tieline_proto.auction.v1.ReviewResultRequest\x1a..tieline_proto.auction.v1.ReviewResultResponse\x12m\n\x0c\x45xplainOrder\x12-.tieline_proto.auction.v1.ExplainOrderRequest\x1a..tieline_proto.auction.v1.ExplainOrderResponse\x12r\n\rStreamResults\x12..tieline_proto.auction.v1.StreamResultsRequest\x1a/.tieline_proto.auction.v1.StreamResultsResponse0\x01\x42>\n\x18tieline_proto.auction.v1Z\"tieline/proto/auction/v1;auctionv1b\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -44,38 +44,38 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_LISTAUCTIONSRESPONSE']._serialized_end=538
   _globals['_SUBMITORDERSREQUEST']._serialized_start=541
   _globals['_SUBMITORDERSREQUEST']._serialized_end=671
-  _globals['_SUBMITORDERSRESPONSE']._serialized_start=673
-  _globals['_SUBMITORDERSRESPONSE']._serialized_end=769
-  _globals['_REPLACEORDERSREQUEST']._serialized_start=772
-  _globals['_REPLACEORDERSREQUEST']._serialized_end=903
-  _globals['_REPLACEORDERSRESPONSE']._serialized_start=905
-  _globals['_REPLACEORDERSRESPONSE']._serialized_end=1002
-  _globals['_WITHDRAWORDERSREQUEST']._serialized_start=1004
-  _globals['_WITHDRAWORDERSREQUEST']._serialized_end=1106
-  _globals['_WITHDRAWORDERSRESPONSE']._serialized_start=1108
-  _globals['_WITHDRAWORDERSRESPONSE']._serialized_end=1206
-  _globals['_LISTORDERSREQUEST']._serialized_start=1208
-  _globals['_LISTORDERSREQUEST']._serialized_end=1267
-  _globals['_LISTORDERSRESPONSE']._serialized_start=1270
-  _globals['_LISTORDERSRESPONSE']._serialized_end=1416
-  _globals['_EXPLAINORDERREQUEST']._serialized_start=1418
-  _globals['_EXPLAINORDERREQUEST']._serialized_end=1477
-  _globals['_EXPLAINORDERRESPONSE']._serialized_start=1479
-  _globals['_EXPLAINORDERRESPONSE']._serialized_end=1574
-  _globals['_STREAMRESULTSREQUEST']._serialized_start=1576
-  _globals['_STREAMRESULTSREQUEST']._serialized_end=1642
-  _globals['_STREAMRESULTSRESPONSE']._serialized_start=1644
-  _globals['_STREAMRESULTSRESPONSE']._serialized_end=1740
-  _globals['_DECLAREBOOKCOMPLETEREQUEST']._serialized_start=1742
-  _globals['_DECLAREBOOKCOMPLETEREQUEST']._serialized_end=1830
-  _globals['_DECLAREBOOKCOMPLETERESPONSE']._serialized_start=1832
-  _globals['_DECLAREBOOKCOMPLETERESPONSE']._serialized_end=1913
-  _globals['_REVIEW']._serialized_start=1915
-  _globals['_REVIEW']._serialized_end=1988
-  _globals['_REVIEWRESULTREQUEST']._serialized_start=1991
-  _globals['_REVIEWRESULTREQUEST']._serialized_end=2122
-  _globals['_REVIEWRESULTRESPONSE']._serialized_start=2124
-  _globals['_REVIEWRESULTRESPONSE']._serialized_end=2198
-  _globals['_INTAKESERVICE']._serialized_start=2201
-  _globals['_INTAKESERVICE']._serialized_end=3245
+  _globals['_SUBMITORDERSRESPONSE']._serialized_start=674
+  _globals['_SUBMITORDERSRESPONSE']._serialized_end=822
+  _globals['_REPLACEORDERSREQUEST']._serialized_start=825
+  _globals['_REPLACEORDERSREQUEST']._serialized_end=956
+  _globals['_REPLACEORDERSRESPONSE']._serialized_start=959
+  _globals['_REPLACEORDERSRESPONSE']._serialized_end=1108
+  _globals['_WITHDRAWORDERSREQUEST']._serialized_start=1110
+  _globals['_WITHDRAWORDERSREQUEST']._serialized_end=1212
+  _globals['_WITHDRAWORDERSRESPONSE']._serialized_start=1214
+  _globals['_WITHDRAWORDERSRESPONSE']._serialized_end=1312
+  _globals['_LISTORDERSREQUEST']._serialized_start=1314
+  _globals['_LISTORDERSREQUEST']._serialized_end=1373
+  _globals['_LISTORDERSRESPONSE']._serialized_start=1376
+  _globals['_LISTORDERSRESPONSE']._serialized_end=1522
+  _globals['_EXPLAINORDERREQUEST']._serialized_start=1524
+  _globals['_EXPLAINORDERREQUEST']._serialized_end=1583
+  _globals['_EXPLAINORDERRESPONSE']._serialized_start=1585
+  _globals['_EXPLAINORDERRESPONSE']._serialized_end=1680
+  _globals['_STREAMRESULTSREQUEST']._serialized_start=1682
+  _globals['_STREAMRESULTSREQUEST']._serialized_end=1748
+  _globals['_STREAMRESULTSRESPONSE']._serialized_start=1750
+  _globals['_STREAMRESULTSRESPONSE']._serialized_end=1846
+  _globals['_DECLAREBOOKCOMPLETEREQUEST']._serialized_start=1848
+  _globals['_DECLAREBOOKCOMPLETEREQUEST']._serialized_end=1936
+  _globals['_DECLAREBOOKCOMPLETERESPONSE']._serialized_start=1938
+  _globals['_DECLAREBOOKCOMPLETERESPONSE']._serialized_end=2019
+  _globals['_REVIEW']._serialized_start=2021
+  _globals['_REVIEW']._serialized_end=2094
+  _globals['_REVIEWRESULTREQUEST']._serialized_start=2097
+  _globals['_REVIEWRESULTREQUEST']._serialized_end=2228
+  _globals['_REVIEWRESULTRESPONSE']._serialized_start=2230
+  _globals['_REVIEWRESULTRESPONSE']._serialized_end=2304
+  _globals['_INTAKESERVICE']._serialized_start=2307
+  _globals['_INTAKESERVICE']._serialized_end=3351
 # @@protoc_insertion_point(module_scope)

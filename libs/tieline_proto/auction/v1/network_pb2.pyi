@@ -35,6 +35,10 @@ class Curtailment(_Curtailment, metaclass=_CurtailmentEnumTypeWrapper):
     """The grid of an auction, with the fields of a case file.
     Repeated `..._mw` fields have a value per period. An empty limit is no limit.
 
+    Protobuf sends neither a 0 nor an empty list, so the market cannot tell one from a field that was forgotten. It answers
+    with the warning VALUE_NOT_GIVEN, or with that refusal to a party whose settings have `explicit_values`, unless
+    `explicit_fields` names the field. The market does not store `explicit_fields`, so its own messages never have them.
+
     How a zone's price-taking orders are served in a shortage or a glut.
     """
 
@@ -60,6 +64,7 @@ class Zone(_message.Message):
     INITIAL_NET_POSITION_MW_FIELD_NUMBER: _builtins.int
     ALLOCATED_MW_FIELD_NUMBER: _builtins.int
     CURTAILMENT_FIELD_NUMBER: _builtins.int
+    EXPLICIT_FIELDS_FIELD_NUMBER: _builtins.int
     id: _builtins.str
     min_price: _builtins.float
     max_price: _builtins.float
@@ -76,6 +81,10 @@ class Zone(_message.Message):
     def max_import_mw(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]: ...
     @_builtins.property
     def allocated_mw(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]: ...
+    @_builtins.property
+    def explicit_fields(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Name `max_export_mw` or `max_import_mw` here if only the other one is meant to be a limit."""
+
     def __init__(
         self,
         *,
@@ -90,10 +99,11 @@ class Zone(_message.Message):
         initial_net_position_mw: _builtins.float | None = ...,
         allocated_mw: _abc.Iterable[_builtins.float] | None = ...,
         curtailment: Global___Curtailment.ValueType | None = ...,
+        explicit_fields: _abc.Iterable[_builtins.str] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_curtailment", b"_curtailment", "_initial_net_position_mw", b"_initial_net_position_mw", "_max_price", b"_max_price", "_min_price", b"_min_price", "_period_minutes", b"_period_minutes", "_ramp_mw", b"_ramp_mw", "curtailment", b"curtailment", "initial_net_position_mw", b"initial_net_position_mw", "max_price", b"max_price", "min_price", b"min_price", "period_minutes", b"period_minutes", "ramp_mw", b"ramp_mw"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_curtailment", b"_curtailment", "_initial_net_position_mw", b"_initial_net_position_mw", "_max_price", b"_max_price", "_min_price", b"_min_price", "_period_minutes", b"_period_minutes", "_ramp_mw", b"_ramp_mw", "allocated_mw", b"allocated_mw", "curtailment", b"curtailment", "id", b"id", "initial_net_position_mw", b"initial_net_position_mw", "max_export_mw", b"max_export_mw", "max_import_mw", b"max_import_mw", "max_price", b"max_price", "min_price", b"min_price", "period_minutes", b"period_minutes", "ramp_mw", b"ramp_mw", "virtual", b"virtual"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_curtailment", b"_curtailment", "_initial_net_position_mw", b"_initial_net_position_mw", "_max_price", b"_max_price", "_min_price", b"_min_price", "_period_minutes", b"_period_minutes", "_ramp_mw", b"_ramp_mw", "allocated_mw", b"allocated_mw", "curtailment", b"curtailment", "explicit_fields", b"explicit_fields", "id", b"id", "initial_net_position_mw", b"initial_net_position_mw", "max_export_mw", b"max_export_mw", "max_import_mw", b"max_import_mw", "max_price", b"max_price", "min_price", b"min_price", "period_minutes", b"period_minutes", "ramp_mw", b"ramp_mw", "virtual", b"virtual"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__curtailment: _TypeAlias = _typing.Literal["curtailment"]  # noqa: Y015
     _WhichOneofArgType__curtailment: _TypeAlias = _typing.Literal["_curtailment", b"_curtailment"]  # noqa: Y015
@@ -143,6 +153,7 @@ class Line(_message.Message):
     RAMP_UP_MW_FIELD_NUMBER: _builtins.int
     RAMP_DOWN_MW_FIELD_NUMBER: _builtins.int
     PERIOD_MINUTES_FIELD_NUMBER: _builtins.int
+    EXPLICIT_FIELDS_FIELD_NUMBER: _builtins.int
     id: _builtins.str
     from_zone: _builtins.str
     to_zone: _builtins.str
@@ -169,6 +180,10 @@ class Line(_message.Message):
 
     @_builtins.property
     def ramp_down_mw(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]: ...
+    @_builtins.property
+    def explicit_fields(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Which of `forward_mw` and `backward_mw` are empty on purpose."""
+
     def __init__(
         self,
         *,
@@ -187,10 +202,11 @@ class Line(_message.Message):
         ramp_up_mw: _abc.Iterable[_builtins.float] | None = ...,
         ramp_down_mw: _abc.Iterable[_builtins.float] | None = ...,
         period_minutes: _builtins.int | None = ...,
+        explicit_fields: _abc.Iterable[_builtins.str] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_initial_flow_mw", b"_initial_flow_mw", "_linear_cost", b"_linear_cost", "_period_minutes", b"_period_minutes", "_quadratic_cost", b"_quadratic_cost", "_ramp_mw", b"_ramp_mw", "initial_flow_mw", b"initial_flow_mw", "linear_cost", b"linear_cost", "period_minutes", b"period_minutes", "quadratic_cost", b"quadratic_cost", "ramp_mw", b"ramp_mw"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_initial_flow_mw", b"_initial_flow_mw", "_linear_cost", b"_linear_cost", "_period_minutes", b"_period_minutes", "_quadratic_cost", b"_quadratic_cost", "_ramp_mw", b"_ramp_mw", "allocated_mw", b"allocated_mw", "backward_mw", b"backward_mw", "forward_mw", b"forward_mw", "from_zone", b"from_zone", "id", b"id", "initial_flow_mw", b"initial_flow_mw", "linear_cost", b"linear_cost", "loss", b"loss", "period_minutes", b"period_minutes", "quadratic_cost", b"quadratic_cost", "ramp_down_mw", b"ramp_down_mw", "ramp_mw", b"ramp_mw", "ramp_up_mw", b"ramp_up_mw", "tariff", b"tariff", "to_zone", b"to_zone"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_initial_flow_mw", b"_initial_flow_mw", "_linear_cost", b"_linear_cost", "_period_minutes", b"_period_minutes", "_quadratic_cost", b"_quadratic_cost", "_ramp_mw", b"_ramp_mw", "allocated_mw", b"allocated_mw", "backward_mw", b"backward_mw", "explicit_fields", b"explicit_fields", "forward_mw", b"forward_mw", "from_zone", b"from_zone", "id", b"id", "initial_flow_mw", b"initial_flow_mw", "linear_cost", b"linear_cost", "loss", b"loss", "period_minutes", b"period_minutes", "quadratic_cost", b"quadratic_cost", "ramp_down_mw", b"ramp_down_mw", "ramp_mw", b"ramp_mw", "ramp_up_mw", b"ramp_up_mw", "tariff", b"tariff", "to_zone", b"to_zone"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__initial_flow_mw: _TypeAlias = _typing.Literal["initial_flow_mw"]  # noqa: Y015
     _WhichOneofArgType__initial_flow_mw: _TypeAlias = _typing.Literal["_initial_flow_mw", b"_initial_flow_mw"]  # noqa: Y015
@@ -230,6 +246,7 @@ class LineSet(_message.Message):
     INITIAL_FLOW_MW_FIELD_NUMBER: _builtins.int
     RAMP_UP_MW_FIELD_NUMBER: _builtins.int
     RAMP_DOWN_MW_FIELD_NUMBER: _builtins.int
+    EXPLICIT_FIELDS_FIELD_NUMBER: _builtins.int
     id: _builtins.str
     ramp_mw: _builtins.float
     initial_flow_mw: _builtins.float
@@ -245,6 +262,10 @@ class LineSet(_message.Message):
     def ramp_up_mw(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]: ...
     @_builtins.property
     def ramp_down_mw(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]: ...
+    @_builtins.property
+    def explicit_fields(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Which of `forward_mw` and `backward_mw` are empty on purpose. A set that only limits ramps needs neither."""
+
     def __init__(
         self,
         *,
@@ -257,10 +278,11 @@ class LineSet(_message.Message):
         initial_flow_mw: _builtins.float | None = ...,
         ramp_up_mw: _abc.Iterable[_builtins.float] | None = ...,
         ramp_down_mw: _abc.Iterable[_builtins.float] | None = ...,
+        explicit_fields: _abc.Iterable[_builtins.str] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_initial_flow_mw", b"_initial_flow_mw", "_ramp_mw", b"_ramp_mw", "initial_flow_mw", b"initial_flow_mw", "ramp_mw", b"ramp_mw"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_initial_flow_mw", b"_initial_flow_mw", "_ramp_mw", b"_ramp_mw", "backward_mw", b"backward_mw", "forward_mw", b"forward_mw", "id", b"id", "initial_flow_mw", b"initial_flow_mw", "lines", b"lines", "ramp_down_mw", b"ramp_down_mw", "ramp_mw", b"ramp_mw", "ramp_up_mw", b"ramp_up_mw", "reversed_lines", b"reversed_lines"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_initial_flow_mw", b"_initial_flow_mw", "_ramp_mw", b"_ramp_mw", "backward_mw", b"backward_mw", "explicit_fields", b"explicit_fields", "forward_mw", b"forward_mw", "id", b"id", "initial_flow_mw", b"initial_flow_mw", "lines", b"lines", "ramp_down_mw", b"ramp_down_mw", "ramp_mw", b"ramp_mw", "ramp_up_mw", b"ramp_up_mw", "reversed_lines", b"reversed_lines"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__initial_flow_mw: _TypeAlias = _typing.Literal["initial_flow_mw"]  # noqa: Y015
     _WhichOneofArgType__initial_flow_mw: _TypeAlias = _typing.Literal["_initial_flow_mw", b"_initial_flow_mw"]  # noqa: Y015
@@ -283,11 +305,16 @@ class Constraint(_message.Message):
     PERIOD_FIELD_NUMBER: _builtins.int
     RAM_MW_FIELD_NUMBER: _builtins.int
     PTDF_FIELD_NUMBER: _builtins.int
+    EXPLICIT_FIELDS_FIELD_NUMBER: _builtins.int
     id: _builtins.str
     period: _builtins.int
     ram_mw: _builtins.float
     @_builtins.property
     def ptdf(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]: ...
+    @_builtins.property
+    def explicit_fields(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Which of `period` and `ram_mw` are 0 on purpose."""
+
     def __init__(
         self,
         *,
@@ -295,10 +322,11 @@ class Constraint(_message.Message):
         period: _builtins.int = ...,
         ram_mw: _builtins.float = ...,
         ptdf: _abc.Iterable[_builtins.float] | None = ...,
+        explicit_fields: _abc.Iterable[_builtins.str] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["id", b"id", "period", b"period", "ptdf", b"ptdf", "ram_mw", b"ram_mw"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["explicit_fields", b"explicit_fields", "id", b"id", "period", b"period", "ptdf", b"ptdf", "ram_mw", b"ram_mw"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -213,6 +213,7 @@ class InterveneResponse(_message.Message):
     REFUSALS_FIELD_NUMBER: _builtins.int
     AUCTION_FIELD_NUMBER: _builtins.int
     REFUSED_ORDERS_FIELD_NUMBER: _builtins.int
+    WARNINGS_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def refusals(self) -> _containers.RepeatedCompositeFieldContainer[_common_pb2.Refusal]:
         """Empty if the action was taken."""
@@ -223,16 +224,21 @@ class InterveneResponse(_message.Message):
     def refused_orders(self) -> _containers.RepeatedCompositeFieldContainer[_common_pb2.Refusal]:
         """The orders that were left out of a book that was taken."""
 
+    @_builtins.property
+    def warnings(self) -> _containers.RepeatedCompositeFieldContainer[_common_pb2.Refusal]:
+        """Values that a book's accepted orders may have forgotten. They refuse nothing."""
+
     def __init__(
         self,
         *,
         refusals: _abc.Iterable[_common_pb2.Refusal] | None = ...,
         auction: _definition_pb2.AuctionStatus | None = ...,
         refused_orders: _abc.Iterable[_common_pb2.Refusal] | None = ...,
+        warnings: _abc.Iterable[_common_pb2.Refusal] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["auction", b"auction"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["auction", b"auction", "refusals", b"refusals", "refused_orders", b"refused_orders"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["auction", b"auction", "refusals", b"refusals", "refused_orders", b"refused_orders", "warnings", b"warnings"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -32,6 +32,10 @@ class _SideEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_Side.ValueType],
 class Side(_Side, metaclass=_SideEnumTypeWrapper):
     """The products of an auction, with the fields of a case file.
     Power is in MW, prices are in EUR/MWh, money is in EUR, and periods count from 0.
+
+    Protobuf sends neither a 0 nor an empty list, so the market cannot tell one from a field that was forgotten. It answers
+    with the warning VALUE_NOT_GIVEN, or with that refusal to a party whose settings have `explicit_values`, unless
+    `explicit_fields` names the field. The market does not store `explicit_fields`, so its own messages never have them.
     """
 
 SIDE_UNSPECIFIED: Side.ValueType  # 0
@@ -72,6 +76,7 @@ class Curve(_message.Message):
     MW_FIELD_NUMBER: _builtins.int
     PRICE_FIELD_NUMBER: _builtins.int
     PRICE_END_FIELD_NUMBER: _builtins.int
+    EXPLICIT_FIELDS_FIELD_NUMBER: _builtins.int
     id: _builtins.str
     zone: _builtins.str
     side: Global___Side.ValueType
@@ -86,6 +91,10 @@ class Curve(_message.Message):
     def price_end(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
         """The price of each segment's last MW. Empty if all are steps."""
 
+    @_builtins.property
+    def explicit_fields(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Name `period` here if it is 0 on purpose."""
+
     def __init__(
         self,
         *,
@@ -97,10 +106,11 @@ class Curve(_message.Message):
         mw: _abc.Iterable[_builtins.float] | None = ...,
         price: _abc.Iterable[_builtins.float] | None = ...,
         price_end: _abc.Iterable[_builtins.float] | None = ...,
+        explicit_fields: _abc.Iterable[_builtins.str] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_length", b"_length", "length", b"length"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_length", b"_length", "id", b"id", "length", b"length", "mw", b"mw", "period", b"period", "price", b"price", "price_end", b"price_end", "side", b"side", "zone", b"zone"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_length", b"_length", "explicit_fields", b"explicit_fields", "id", b"id", "length", b"length", "mw", b"mw", "period", b"period", "price", b"price", "price_end", b"price_end", "side", b"side", "zone", b"zone"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__length: _TypeAlias = _typing.Literal["length"]  # noqa: Y015
     _WhichOneofArgType__length: _TypeAlias = _typing.Literal["_length", b"_length"]  # noqa: Y015
@@ -125,6 +135,7 @@ class Block(_message.Message):
     PARENTS_FIELD_NUMBER: _builtins.int
     EXCLUSIVE_GROUP_FIELD_NUMBER: _builtins.int
     LOOP_FIELD_NUMBER: _builtins.int
+    EXPLICIT_FIELDS_FIELD_NUMBER: _builtins.int
     id: _builtins.str
     zone: _builtins.str
     side: Global___Side.ValueType
@@ -142,6 +153,10 @@ class Block(_message.Message):
     def parents(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """Further parents, for a block that has several."""
 
+    @_builtins.property
+    def explicit_fields(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Which of `price` and `period` are 0 on purpose."""
+
     def __init__(
         self,
         *,
@@ -156,10 +171,11 @@ class Block(_message.Message):
         parents: _abc.Iterable[_builtins.str] | None = ...,
         exclusive_group: _builtins.str | None = ...,
         loop: _builtins.str | None = ...,
+        explicit_fields: _abc.Iterable[_builtins.str] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_exclusive_group", b"_exclusive_group", "_loop", b"_loop", "_min_ratio", b"_min_ratio", "_parent", b"_parent", "exclusive_group", b"exclusive_group", "loop", b"loop", "min_ratio", b"min_ratio", "parent", b"parent"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_exclusive_group", b"_exclusive_group", "_loop", b"_loop", "_min_ratio", b"_min_ratio", "_parent", b"_parent", "exclusive_group", b"exclusive_group", "id", b"id", "loop", b"loop", "min_ratio", b"min_ratio", "mw", b"mw", "parent", b"parent", "parents", b"parents", "period", b"period", "price", b"price", "side", b"side", "zone", b"zone"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_exclusive_group", b"_exclusive_group", "_loop", b"_loop", "_min_ratio", b"_min_ratio", "_parent", b"_parent", "exclusive_group", b"exclusive_group", "explicit_fields", b"explicit_fields", "id", b"id", "loop", b"loop", "min_ratio", b"min_ratio", "mw", b"mw", "parent", b"parent", "parents", b"parents", "period", b"period", "price", b"price", "side", b"side", "zone", b"zone"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__exclusive_group: _TypeAlias = _typing.Literal["exclusive_group"]  # noqa: Y015
     _WhichOneofArgType__exclusive_group: _TypeAlias = _typing.Literal["_exclusive_group", b"_exclusive_group"]  # noqa: Y015
@@ -191,11 +207,16 @@ class FlexibleOrder(_message.Message):
     SIDE_FIELD_NUMBER: _builtins.int
     PRICE_FIELD_NUMBER: _builtins.int
     MW_FIELD_NUMBER: _builtins.int
+    EXPLICIT_FIELDS_FIELD_NUMBER: _builtins.int
     id: _builtins.str
     zone: _builtins.str
     side: Global___Side.ValueType
     price: _builtins.float
     mw: _builtins.float
+    @_builtins.property
+    def explicit_fields(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Which of `price` and `mw` are 0 on purpose."""
+
     def __init__(
         self,
         *,
@@ -204,10 +225,11 @@ class FlexibleOrder(_message.Message):
         side: Global___Side.ValueType = ...,
         price: _builtins.float = ...,
         mw: _builtins.float = ...,
+        explicit_fields: _abc.Iterable[_builtins.str] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["id", b"id", "mw", b"mw", "price", b"price", "side", b"side", "zone", b"zone"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["explicit_fields", b"explicit_fields", "id", b"id", "mw", b"mw", "price", b"price", "side", b"side", "zone", b"zone"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -220,19 +242,25 @@ class Step(_message.Message):
     PERIOD_FIELD_NUMBER: _builtins.int
     MW_FIELD_NUMBER: _builtins.int
     PRICE_FIELD_NUMBER: _builtins.int
+    EXPLICIT_FIELDS_FIELD_NUMBER: _builtins.int
     period: _builtins.int
     mw: _builtins.float
     price: _builtins.float
+    @_builtins.property
+    def explicit_fields(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Which of `period`, `mw` and `price` are 0 on purpose."""
+
     def __init__(
         self,
         *,
         period: _builtins.int = ...,
         mw: _builtins.float = ...,
         price: _builtins.float = ...,
+        explicit_fields: _abc.Iterable[_builtins.str] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["mw", b"mw", "period", b"period", "price", b"price"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["explicit_fields", b"explicit_fields", "mw", b"mw", "period", b"period", "price", b"price"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -255,6 +283,7 @@ class ComplexOrder(_message.Message):
     RAMP_UP_MW_FIELD_NUMBER: _builtins.int
     RAMP_DOWN_MW_FIELD_NUMBER: _builtins.int
     SCHEDULED_STOP_PERIODS_FIELD_NUMBER: _builtins.int
+    EXPLICIT_FIELDS_FIELD_NUMBER: _builtins.int
     id: _builtins.str
     zone: _builtins.str
     side: Global___Side.ValueType
@@ -268,6 +297,10 @@ class ComplexOrder(_message.Message):
     def steps(self) -> _containers.RepeatedCompositeFieldContainer[Global___Step]: ...
     @_builtins.property
     def min_mw(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]: ...
+    @_builtins.property
+    def explicit_fields(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Which of `fixed_term` and, in a MIC order, `variable_term` are 0 on purpose."""
+
     def __init__(
         self,
         *,
@@ -282,10 +315,11 @@ class ComplexOrder(_message.Message):
         ramp_up_mw: _builtins.float | None = ...,
         ramp_down_mw: _builtins.float | None = ...,
         scheduled_stop_periods: _builtins.int = ...,
+        explicit_fields: _abc.Iterable[_builtins.str] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_ramp_down_mw", b"_ramp_down_mw", "_ramp_up_mw", b"_ramp_up_mw", "ramp_down_mw", b"ramp_down_mw", "ramp_up_mw", b"ramp_up_mw"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_ramp_down_mw", b"_ramp_down_mw", "_ramp_up_mw", b"_ramp_up_mw", "fixed_term", b"fixed_term", "id", b"id", "kind", b"kind", "min_mw", b"min_mw", "ramp_down_mw", b"ramp_down_mw", "ramp_up_mw", b"ramp_up_mw", "scheduled_stop_periods", b"scheduled_stop_periods", "side", b"side", "steps", b"steps", "variable_term", b"variable_term", "zone", b"zone"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_ramp_down_mw", b"_ramp_down_mw", "_ramp_up_mw", b"_ramp_up_mw", "explicit_fields", b"explicit_fields", "fixed_term", b"fixed_term", "id", b"id", "kind", b"kind", "min_mw", b"min_mw", "ramp_down_mw", b"ramp_down_mw", "ramp_up_mw", b"ramp_up_mw", "scheduled_stop_periods", b"scheduled_stop_periods", "side", b"side", "steps", b"steps", "variable_term", b"variable_term", "zone", b"zone"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__ramp_down_mw: _TypeAlias = _typing.Literal["ramp_down_mw"]  # noqa: Y015
     _WhichOneofArgType__ramp_down_mw: _TypeAlias = _typing.Literal["_ramp_down_mw", b"_ramp_down_mw"]  # noqa: Y015
@@ -312,6 +346,7 @@ class MeritOrder(_message.Message):
     PRICE_FIELD_NUMBER: _builtins.int
     RANK_FIELD_NUMBER: _builtins.int
     PUN_FIELD_NUMBER: _builtins.int
+    EXPLICIT_FIELDS_FIELD_NUMBER: _builtins.int
     id: _builtins.str
     zone: _builtins.str
     side: Global___Side.ValueType
@@ -320,6 +355,10 @@ class MeritOrder(_message.Message):
     price: _builtins.float
     rank: _builtins.int
     pun: _builtins.bool
+    @_builtins.property
+    def explicit_fields(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Which of `period`, `mw`, `price` and `rank` are 0 on purpose."""
+
     def __init__(
         self,
         *,
@@ -331,10 +370,11 @@ class MeritOrder(_message.Message):
         price: _builtins.float = ...,
         rank: _builtins.int = ...,
         pun: _builtins.bool = ...,
+        explicit_fields: _abc.Iterable[_builtins.str] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["id", b"id", "mw", b"mw", "period", b"period", "price", b"price", "pun", b"pun", "rank", b"rank", "side", b"side", "zone", b"zone"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["explicit_fields", b"explicit_fields", "id", b"id", "mw", b"mw", "period", b"period", "price", b"price", "pun", b"pun", "rank", b"rank", "side", b"side", "zone", b"zone"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -355,6 +395,7 @@ class StorageOrder(_message.Message):
     CHARGE_EFFICIENCY_FIELD_NUMBER: _builtins.int
     DISCHARGE_EFFICIENCY_FIELD_NUMBER: _builtins.int
     SPREAD_FIELD_NUMBER: _builtins.int
+    EXPLICIT_FIELDS_FIELD_NUMBER: _builtins.int
     id: _builtins.str
     zone: _builtins.str
     capacity_mwh: _builtins.float
@@ -370,6 +411,10 @@ class StorageOrder(_message.Message):
 
     @_builtins.property
     def discharge_mw(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]: ...
+    @_builtins.property
+    def explicit_fields(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Which of `capacity_mwh`, `initial_mwh`, `spread` and the two efficiencies are 0 or absent on purpose."""
+
     def __init__(
         self,
         *,
@@ -382,10 +427,11 @@ class StorageOrder(_message.Message):
         charge_efficiency: _builtins.float | None = ...,
         discharge_efficiency: _builtins.float | None = ...,
         spread: _builtins.float = ...,
+        explicit_fields: _abc.Iterable[_builtins.str] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_charge_efficiency", b"_charge_efficiency", "_discharge_efficiency", b"_discharge_efficiency", "charge_efficiency", b"charge_efficiency", "discharge_efficiency", b"discharge_efficiency"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_charge_efficiency", b"_charge_efficiency", "_discharge_efficiency", b"_discharge_efficiency", "capacity_mwh", b"capacity_mwh", "charge_efficiency", b"charge_efficiency", "charge_mw", b"charge_mw", "discharge_efficiency", b"discharge_efficiency", "discharge_mw", b"discharge_mw", "id", b"id", "initial_mwh", b"initial_mwh", "spread", b"spread", "zone", b"zone"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_charge_efficiency", b"_charge_efficiency", "_discharge_efficiency", b"_discharge_efficiency", "capacity_mwh", b"capacity_mwh", "charge_efficiency", b"charge_efficiency", "charge_mw", b"charge_mw", "discharge_efficiency", b"discharge_efficiency", "discharge_mw", b"discharge_mw", "explicit_fields", b"explicit_fields", "id", b"id", "initial_mwh", b"initial_mwh", "spread", b"spread", "zone", b"zone"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__charge_efficiency: _TypeAlias = _typing.Literal["charge_efficiency"]  # noqa: Y015
     _WhichOneofArgType__charge_efficiency: _TypeAlias = _typing.Literal["_charge_efficiency", b"_charge_efficiency"]  # noqa: Y015

@@ -29,7 +29,7 @@ from tieline_proto.auction.v1 import publication_pb2 as tieline__proto_dot_aucti
 from tieline_proto.common.v1 import common_pb2 as tieline__proto_dot_common_dot_v1_dot_common__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\"tieline_proto/auction/v1/tso.proto\x12\x18tieline_proto.auction.v1\x1a)tieline_proto/auction/v1/definition.proto\x1a%tieline_proto/auction/v1/intake.proto\x1a&tieline_proto/auction/v1/network.proto\x1a*tieline_proto/auction/v1/publication.proto\x1a$tieline_proto/common/v1/common.proto\"\xde\x01\n\x14SubmitNetworkRequest\x12\x12\n\nrequest_id\x18\x01 \x01(\t\x12\x12\n\nauction_id\x18\x02 \x01(\t\x12\x0b\n\x03tso\x18\x03 \x01(\t\x12\x32\n\x07network\x18\x04 \x01(\x0b\x32!.tieline_proto.auction.v1.Network\x12\x15\n\rremoved_lines\x18\x05 \x03(\t\x12\x19\n\x11removed_line_sets\x18\x06 \x03(\t\x12\x17\n\x0fremoved_regions\x18\x07 \x03(\t\x12\x12\n\nexpires_ms\x18\x1e \x01(\x03\"K\n\x15SubmitNetworkResponse\x12\x32\n\x08refusals\x18\x01 \x03(\x0b\x32 .tieline_proto.common.v1.Refusal\"\'\n\x11GetNetworkRequest\x12\x12\n\nauction_id\x18\x01 \x01(\t\"\xb6\x01\n\x12GetNetworkResponse\x12\x38\n\x07\x61uction\x18\x01 \x01(\x0b\x32\'.tieline_proto.auction.v1.AuctionStatus\x12\x32\n\x07network\x18\x02 \x01(\x0b\x32!.tieline_proto.auction.v1.Network\x12\x32\n\x08refusals\x18\x03 \x03(\x0b\x32 .tieline_proto.common.v1.Refusal\"E\n\x17StreamTsoResultsRequest\x12\x16\n\x0e\x61\x66ter_sequence\x18\x01 \x01(\x04\x12\x12\n\nauction_id\x18\x02 \x01(\t\"c\n\x18StreamTsoResultsResponse\x12\x10\n\x08sequence\x18\x01 \x01(\x04\x12\x35\n\x05\x65vent\x18\x02 \x01(\x0b\x32&.tieline_proto.auction.v1.AuctionEvent\"\x93\x01\n\x16ReviewTsoResultRequest\x12\x12\n\nrequest_id\x18\x01 \x01(\t\x12\x12\n\nauction_id\x18\x02 \x01(\t\x12\x0b\n\x03tso\x18\x03 \x01(\t\x12\x30\n\x06review\x18\x04 \x01(\x0b\x32 .tieline_proto.auction.v1.Review\x12\x12\n\nexpires_ms\x18\x1e \x01(\x03\"M\n\x17ReviewTsoResultResponse\x12\x32\n\x08refusals\x18\x01 \x03(\x0b\x32 .tieline_proto.common.v1.Refusal\"Z\n\tShadowBid\x12\x11\n\tfrom_zone\x18\x01 \x01(\t\x12\x0f\n\x07to_zone\x18\x02 \x01(\t\x12\x0e\n\x06period\x18\x03 \x01(\x05\x12\n\n\x02mw\x18\x04 \x01(\x01\x12\r\n\x05price\x18\x05 \x01(\x01\"\x9d\x01\n\x17SubmitShadowBidsRequest\x12\x12\n\nrequest_id\x18\x01 \x01(\t\x12\x12\n\nauction_id\x18\x02 \x01(\t\x12\x13\n\x0bparticipant\x18\x03 \x01(\t\x12\x31\n\x04\x62ids\x18\x04 \x03(\x0b\x32#.tieline_proto.auction.v1.ShadowBid\x12\x12\n\nexpires_ms\x18\x1e \x01(\x03\"N\n\x18SubmitShadowBidsResponse\x12\x32\n\x08refusals\x18\x01 \x03(\x0b\x32 .tieline_proto.common.v1.Refusal\"A\n\x16GetShadowRightsRequest\x12\x12\n\nauction_id\x18\x01 \x01(\t\x12\x13\n\x0bparticipant\x18\x02 \x01(\t\"\x8a\x01\n\x17GetShadowRightsResponse\x12\x32\n\x08refusals\x18\x01 \x03(\x0b\x32 .tieline_proto.common.v1.Refusal\x12;\n\ndirections\x18\x02 \x03(\x0b\x32\'.tieline_proto.auction.v1.ShadowAuction2\xcf\x05\n\nTsoService\x12p\n\rSubmitNetwork\x12..tieline_proto.auction.v1.SubmitNetworkRequest\x1a/.tieline_proto.auction.v1.SubmitNetworkResponse\x12g\n\nGetNetwork\x12+.tieline_proto.auction.v1.GetNetworkRequest\x1a,.tieline_proto.auction.v1.GetNetworkResponse\x12v\n\x0fReviewTsoResult\x12\x30.tieline_proto.auction.v1.ReviewTsoResultRequest\x1a\x31.tieline_proto.auction.v1.ReviewTsoResultResponse\x12y\n\x10SubmitShadowBids\x12\x31.tieline_proto.auction.v1.SubmitShadowBidsRequest\x1a\x32.tieline_proto.auction.v1.SubmitShadowBidsResponse\x12v\n\x0fGetShadowRights\x12\x30.tieline_proto.auction.v1.GetShadowRightsRequest\x1a\x31.tieline_proto.auction.v1.GetShadowRightsResponse\x12{\n\x10StreamTsoResults\x12\x31.tieline_proto.auction.v1.StreamTsoResultsRequest\x1a\x32.tieline_proto.auction.v1.StreamTsoResultsResponse0\x01\x42>\n\x18tieline_proto.auction.v1Z\"tieline/proto/auction/v1;auctionv1b\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\"tieline_proto/auction/v1/tso.proto\x12\x18tieline_proto.auction.v1\x1a)tieline_proto/auction/v1/definition.proto\x1a%tieline_proto/auction/v1/intake.proto\x1a&tieline_proto/auction/v1/network.proto\x1a*tieline_proto/auction/v1/publication.proto\x1a$tieline_proto/common/v1/common.proto\"\xde\x01\n\x14SubmitNetworkRequest\x12\x12\n\nrequest_id\x18\x01 \x01(\t\x12\x12\n\nauction_id\x18\x02 \x01(\t\x12\x0b\n\x03tso\x18\x03 \x01(\t\x12\x32\n\x07network\x18\x04 \x01(\x0b\x32!.tieline_proto.auction.v1.Network\x12\x15\n\rremoved_lines\x18\x05 \x03(\t\x12\x19\n\x11removed_line_sets\x18\x06 \x03(\t\x12\x17\n\x0fremoved_regions\x18\x07 \x03(\t\x12\x12\n\nexpires_ms\x18\x1e \x01(\x03\"\x7f\n\x15SubmitNetworkResponse\x12\x32\n\x08refusals\x18\x01 \x03(\x0b\x32 .tieline_proto.common.v1.Refusal\x12\x32\n\x08warnings\x18\x02 \x03(\x0b\x32 .tieline_proto.common.v1.Refusal\"\'\n\x11GetNetworkRequest\x12\x12\n\nauction_id\x18\x01 \x01(\t\"\xb6\x01\n\x12GetNetworkResponse\x12\x38\n\x07\x61uction\x18\x01 \x01(\x0b\x32\'.tieline_proto.auction.v1.AuctionStatus\x12\x32\n\x07network\x18\x02 \x01(\x0b\x32!.tieline_proto.auction.v1.Network\x12\x32\n\x08refusals\x18\x03 \x03(\x0b\x32 .tieline_proto.common.v1.Refusal\"E\n\x17StreamTsoResultsRequest\x12\x16\n\x0e\x61\x66ter_sequence\x18\x01 \x01(\x04\x12\x12\n\nauction_id\x18\x02 \x01(\t\"c\n\x18StreamTsoResultsResponse\x12\x10\n\x08sequence\x18\x01 \x01(\x04\x12\x35\n\x05\x65vent\x18\x02 \x01(\x0b\x32&.tieline_proto.auction.v1.AuctionEvent\"\x93\x01\n\x16ReviewTsoResultRequest\x12\x12\n\nrequest_id\x18\x01 \x01(\t\x12\x12\n\nauction_id\x18\x02 \x01(\t\x12\x0b\n\x03tso\x18\x03 \x01(\t\x12\x30\n\x06review\x18\x04 \x01(\x0b\x32 .tieline_proto.auction.v1.Review\x12\x12\n\nexpires_ms\x18\x1e \x01(\x03\"M\n\x17ReviewTsoResultResponse\x12\x32\n\x08refusals\x18\x01 \x03(\x0b\x32 .tieline_proto.common.v1.Refusal\"s\n\tShadowBid\x12\x11\n\tfrom_zone\x18\x01 \x01(\t\x12\x0f\n\x07to_zone\x18\x02 \x01(\t\x12\x0e\n\x06period\x18\x03 \x01(\x05\x12\n\n\x02mw\x18\x04 \x01(\x01\x12\r\n\x05price\x18\x05 \x01(\x01\x12\x17\n\x0f\x65xplicit_fields\x18\x1e \x03(\t\"\x9d\x01\n\x17SubmitShadowBidsRequest\x12\x12\n\nrequest_id\x18\x01 \x01(\t\x12\x12\n\nauction_id\x18\x02 \x01(\t\x12\x13\n\x0bparticipant\x18\x03 \x01(\t\x12\x31\n\x04\x62ids\x18\x04 \x03(\x0b\x32#.tieline_proto.auction.v1.ShadowBid\x12\x12\n\nexpires_ms\x18\x1e \x01(\x03\"\x82\x01\n\x18SubmitShadowBidsResponse\x12\x32\n\x08refusals\x18\x01 \x03(\x0b\x32 .tieline_proto.common.v1.Refusal\x12\x32\n\x08warnings\x18\x02 \x03(\x0b\x32 .tieline_proto.common.v1.Refusal\"A\n\x16GetShadowRightsRequest\x12\x12\n\nauction_id\x18\x01 \x01(\t\x12\x13\n\x0bparticipant\x18\x02 \x01(\t\"\x8a\x01\n\x17GetShadowRightsResponse\x12\x32\n\x08refusals\x18\x01 \x03(\x0b\x32 .tieline_proto.common.v1.Refusal\x12;\n\ndirections\x18\x02 \x03(\x0b\x32\'.tieline_proto.auction.v1.ShadowAuction2\xcf\x05\n\nTsoService\x12p\n\rSubmitNetwork\x12..tieline_proto.auction.v1.SubmitNetworkRequest\x1a/.tieline_proto.auction.v1.SubmitNetworkResponse\x12g\n\nGetNetwork\x12+.tieline_proto.auction.v1.GetNetworkRequest\x1a,.tieline_proto.auction.v1.GetNetworkResponse\x12v\n\x0fReviewTsoResult\x12\x30.tieline_proto.auction.v1.ReviewTsoResultRequest\x1a\x31.tieline_proto.auction.v1.ReviewTsoResultResponse\x12y\n\x10SubmitShadowBids\x12\x31.tieline_proto.auction.v1.SubmitShadowBidsRequest\x1a\x32.tieline_proto.auction.v1.SubmitShadowBidsResponse\x12v\n\x0fGetShadowRights\x12\x30.tieline_proto.auction.v1.GetShadowRightsRequest\x1a\x31.tieline_proto.auction.v1.GetShadowRightsResponse\x12{\n\x10StreamTsoResults\x12\x31.tieline_proto.auction.v1.StreamTsoResultsRequest\x1a\x32.tieline_proto.auction.v1.StreamTsoResultsResponse0\x01\x42>\n\x18tieline_proto.auction.v1Z\"tieline/proto/auction/v1;auctionv1b\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -40,29 +40,29 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_SUBMITNETWORKREQUEST']._serialized_start=269
   _globals['_SUBMITNETWORKREQUEST']._serialized_end=491
   _globals['_SUBMITNETWORKRESPONSE']._serialized_start=493
-  _globals['_SUBMITNETWORKRESPONSE']._serialized_end=568
-  _globals['_GETNETWORKREQUEST']._serialized_start=570
-  _globals['_GETNETWORKREQUEST']._serialized_end=609
-  _globals['_GETNETWORKRESPONSE']._serialized_start=612
-  _globals['_GETNETWORKRESPONSE']._serialized_end=794
-  _globals['_STREAMTSORESULTSREQUEST']._serialized_start=796
-  _globals['_STREAMTSORESULTSREQUEST']._serialized_end=865
-  _globals['_STREAMTSORESULTSRESPONSE']._serialized_start=867
-  _globals['_STREAMTSORESULTSRESPONSE']._serialized_end=966
-  _globals['_REVIEWTSORESULTREQUEST']._serialized_start=969
-  _globals['_REVIEWTSORESULTREQUEST']._serialized_end=1116
-  _globals['_REVIEWTSORESULTRESPONSE']._serialized_start=1118
-  _globals['_REVIEWTSORESULTRESPONSE']._serialized_end=1195
-  _globals['_SHADOWBID']._serialized_start=1197
-  _globals['_SHADOWBID']._serialized_end=1287
-  _globals['_SUBMITSHADOWBIDSREQUEST']._serialized_start=1290
-  _globals['_SUBMITSHADOWBIDSREQUEST']._serialized_end=1447
-  _globals['_SUBMITSHADOWBIDSRESPONSE']._serialized_start=1449
-  _globals['_SUBMITSHADOWBIDSRESPONSE']._serialized_end=1527
-  _globals['_GETSHADOWRIGHTSREQUEST']._serialized_start=1529
-  _globals['_GETSHADOWRIGHTSREQUEST']._serialized_end=1594
-  _globals['_GETSHADOWRIGHTSRESPONSE']._serialized_start=1597
-  _globals['_GETSHADOWRIGHTSRESPONSE']._serialized_end=1735
-  _globals['_TSOSERVICE']._serialized_start=1738
-  _globals['_TSOSERVICE']._serialized_end=2457
+  _globals['_SUBMITNETWORKRESPONSE']._serialized_end=620
+  _globals['_GETNETWORKREQUEST']._serialized_start=622
+  _globals['_GETNETWORKREQUEST']._serialized_end=661
+  _globals['_GETNETWORKRESPONSE']._serialized_start=664
+  _globals['_GETNETWORKRESPONSE']._serialized_end=846
+  _globals['_STREAMTSORESULTSREQUEST']._serialized_start=848
+  _globals['_STREAMTSORESULTSREQUEST']._serialized_end=917
+  _globals['_STREAMTSORESULTSRESPONSE']._serialized_start=919
+  _globals['_STREAMTSORESULTSRESPONSE']._serialized_end=1018
+  _globals['_REVIEWTSORESULTREQUEST']._serialized_start=1021
+  _globals['_REVIEWTSORESULTREQUEST']._serialized_end=1168
+  _globals['_REVIEWTSORESULTRESPONSE']._serialized_start=1170
+  _globals['_REVIEWTSORESULTRESPONSE']._serialized_end=1247
+  _globals['_SHADOWBID']._serialized_start=1249
+  _globals['_SHADOWBID']._serialized_end=1364
+  _globals['_SUBMITSHADOWBIDSREQUEST']._serialized_start=1367
+  _globals['_SUBMITSHADOWBIDSREQUEST']._serialized_end=1524
+  _globals['_SUBMITSHADOWBIDSRESPONSE']._serialized_start=1527
+  _globals['_SUBMITSHADOWBIDSRESPONSE']._serialized_end=1657
+  _globals['_GETSHADOWRIGHTSREQUEST']._serialized_start=1659
+  _globals['_GETSHADOWRIGHTSREQUEST']._serialized_end=1724
+  _globals['_GETSHADOWRIGHTSRESPONSE']._serialized_start=1727
+  _globals['_GETSHADOWRIGHTSRESPONSE']._serialized_end=1865
+  _globals['_TSOSERVICE']._serialized_start=1868
+  _globals['_TSOSERVICE']._serialized_end=2587
 # @@protoc_insertion_point(module_scope)

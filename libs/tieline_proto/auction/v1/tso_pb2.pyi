@@ -76,18 +76,24 @@ class SubmitNetworkResponse(_message.Message):
     DESCRIPTOR: _descriptor.Descriptor
 
     REFUSALS_FIELD_NUMBER: _builtins.int
+    WARNINGS_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def refusals(self) -> _containers.RepeatedCompositeFieldContainer[_common_pb2.Refusal]:
         """Empty if it was taken."""
+
+    @_builtins.property
+    def warnings(self) -> _containers.RepeatedCompositeFieldContainer[_common_pb2.Refusal]:
+        """Values that the network may have forgotten. They refuse nothing."""
 
     def __init__(
         self,
         *,
         refusals: _abc.Iterable[_common_pb2.Refusal] | None = ...,
+        warnings: _abc.Iterable[_common_pb2.Refusal] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["refusals", b"refusals"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["refusals", b"refusals", "warnings", b"warnings"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -255,12 +261,17 @@ class ShadowBid(_message.Message):
     PERIOD_FIELD_NUMBER: _builtins.int
     MW_FIELD_NUMBER: _builtins.int
     PRICE_FIELD_NUMBER: _builtins.int
+    EXPLICIT_FIELDS_FIELD_NUMBER: _builtins.int
     from_zone: _builtins.str
     to_zone: _builtins.str
     period: _builtins.int
     mw: _builtins.float
     price: _builtins.float
     """EUR/MWh, at least 0."""
+    @_builtins.property
+    def explicit_fields(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Which of `period`, `mw` and `price` are 0 on purpose."""
+
     def __init__(
         self,
         *,
@@ -269,10 +280,11 @@ class ShadowBid(_message.Message):
         period: _builtins.int = ...,
         mw: _builtins.float = ...,
         price: _builtins.float = ...,
+        explicit_fields: _abc.Iterable[_builtins.str] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["from_zone", b"from_zone", "mw", b"mw", "period", b"period", "price", b"price", "to_zone", b"to_zone"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["explicit_fields", b"explicit_fields", "from_zone", b"from_zone", "mw", b"mw", "period", b"period", "price", b"price", "to_zone", b"to_zone"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -318,18 +330,24 @@ class SubmitShadowBidsResponse(_message.Message):
     DESCRIPTOR: _descriptor.Descriptor
 
     REFUSALS_FIELD_NUMBER: _builtins.int
+    WARNINGS_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def refusals(self) -> _containers.RepeatedCompositeFieldContainer[_common_pb2.Refusal]:
         """Empty if it was taken."""
+
+    @_builtins.property
+    def warnings(self) -> _containers.RepeatedCompositeFieldContainer[_common_pb2.Refusal]:
+        """Values that the bids may have forgotten. They refuse nothing."""
 
     def __init__(
         self,
         *,
         refusals: _abc.Iterable[_common_pb2.Refusal] | None = ...,
+        warnings: _abc.Iterable[_common_pb2.Refusal] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["refusals", b"refusals"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["refusals", b"refusals", "warnings", b"warnings"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -24,7 +24,7 @@ _sym_db = _symbol_database.Default()
 
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n*tieline_proto/continuous/v1/capacity.proto\x12\x1btieline_proto.continuous.v1\"|\n\x0bSetCapacity\x12\x11\n\tfrom_area\x18\x01 \x01(\t\x12\x0f\n\x07to_area\x18\x02 \x01(\t\x12\x10\n\x08start_ms\x18\x03 \x01(\x03\x12\x0e\n\x06\x65nd_ms\x18\x04 \x01(\x03\x12\x17\n\x0f\x63\x61pacity_tenths\x18\x05 \x01(\x03\x12\x0e\n\x06\x62order\x18\x06 \x01(\t\"\x89\x01\n\x07SetRamp\x12\x11\n\tfrom_area\x18\x01 \x01(\t\x12\x0f\n\x07to_area\x18\x02 \x01(\t\x12\x10\n\x08start_ms\x18\x03 \x01(\x03\x12\x0e\n\x06\x65nd_ms\x18\x04 \x01(\x03\x12\x18\n\x0bramp_tenths\x18\x05 \x01(\x03H\x00\x88\x01\x01\x12\x0e\n\x06\x62order\x18\x06 \x01(\tB\x0e\n\x0c_ramp_tenths\"\xb1\x01\n\x13SetNetPositionLimit\x12\x0c\n\x04zone\x18\x01 \x01(\t\x12\x10\n\x08start_ms\x18\x02 \x01(\x03\x12\x0e\n\x06\x65nd_ms\x18\x03 \x01(\x03\x12\x1e\n\x11max_export_tenths\x18\x04 \x01(\x12H\x00\x88\x01\x01\x12\x1e\n\x11max_import_tenths\x18\x05 \x01(\x12H\x01\x88\x01\x01\x42\x14\n\x12_max_export_tenthsB\x14\n\x12_max_import_tenths\"\xdc\x01\n\x0fSetLineSetLimit\x12\n\n\x02id\x18\x01 \x01(\t\x12\x10\n\x08start_ms\x18\x02 \x01(\x03\x12\x0e\n\x06\x65nd_ms\x18\x03 \x01(\x03\x12\x1f\n\x12max_forward_tenths\x18\x04 \x01(\x12H\x00\x88\x01\x01\x12 \n\x13max_backward_tenths\x18\x05 \x01(\x12H\x01\x88\x01\x01\x12\x0f\n\x07\x62orders\x18\x06 \x03(\t\x12\x18\n\x10reversed_borders\x18\x07 \x03(\tB\x15\n\x13_max_forward_tenthsB\x16\n\x14_max_backward_tenths\"\x96\x01\n\nFlowLimits\x12G\n\rnet_positions\x18\x01 \x03(\x0b\x32\x30.tieline_proto.continuous.v1.SetNetPositionLimit\x12?\n\tline_sets\x18\x02 \x03(\x0b\x32,.tieline_proto.continuous.v1.SetLineSetLimit\"\xb2\x01\n\x0fRequestCapacity\x12\n\n\x02id\x18\x01 \x01(\t\x12\x13\n\x0bparticipant\x18\x02 \x01(\t\x12\x11\n\tfrom_area\x18\x03 \x01(\t\x12\x0f\n\x07to_area\x18\x04 \x01(\t\x12\x10\n\x08start_ms\x18\x05 \x01(\x03\x12\x0e\n\x06\x65nd_ms\x18\x06 \x01(\x03\x12\x17\n\x0fquantity_tenths\x18\x07 \x01(\x03\x12\x0f\n\x07partial\x18\x08 \x01(\x08\x12\x0e\n\x06\x62order\x18\t \x01(\t\"\xa1\x01\n\x0f\x43\x61pacityGranted\x12\n\n\x02id\x18\x01 \x01(\t\x12\x13\n\x0bparticipant\x18\x02 \x01(\t\x12\x0e\n\x06\x62order\x18\x03 \x01(\t\x12\x11\n\tfrom_area\x18\x04 \x01(\t\x12\x0f\n\x07to_area\x18\x05 \x01(\t\x12\x10\n\x08start_ms\x18\x06 \x01(\x03\x12\x0e\n\x06\x65nd_ms\x18\x07 \x01(\x03\x12\x17\n\x0fquantity_tenths\x18\x08 \x01(\x03\"E\n\x04Halt\x12\n\n\x02id\x18\x01 \x01(\t\x12\x10\n\x08start_ms\x18\x02 \x01(\x03\x12\x0e\n\x06\x65nd_ms\x18\x03 \x01(\x03\x12\x0f\n\x07\x62orders\x18\x04 \x03(\t\"\x14\n\x06Resume\x12\n\n\x02id\x18\x01 \x01(\t\"\x9e\x03\n\x0e\x43\x61pacityUpdate\x12@\n\x0cset_capacity\x18\x01 \x01(\x0b\x32(.tieline_proto.continuous.v1.SetCapacityH\x00\x12\x31\n\x04halt\x18\x02 \x01(\x0b\x32!.tieline_proto.continuous.v1.HaltH\x00\x12\x35\n\x06resume\x18\x03 \x01(\x0b\x32#.tieline_proto.continuous.v1.ResumeH\x00\x12\x38\n\x08set_ramp\x18\x04 \x01(\x0b\x32$.tieline_proto.continuous.v1.SetRampH\x00\x12R\n\x16set_net_position_limit\x18\x05 \x01(\x0b\x32\x30.tieline_proto.continuous.v1.SetNetPositionLimitH\x00\x12J\n\x12set_line_set_limit\x18\x06 \x01(\x0b\x32,.tieline_proto.continuous.v1.SetLineSetLimitH\x00\x42\x06\n\x04kind\"\x9f\x02\n\x0e\x42orderCapacity\x12\x0e\n\x06\x62order\x18\x01 \x01(\t\x12\x10\n\x08start_ms\x18\x02 \x01(\x03\x12\x1e\n\x16offered_forward_tenths\x18\x03 \x03(\x03\x12\x1f\n\x17offered_backward_tenths\x18\x04 \x03(\x03\x12\x18\n\x10\x61llocated_tenths\x18\x05 \x03(\x12\x12\x1b\n\x13\x66ree_forward_tenths\x18\x06 \x03(\x03\x12\x1c\n\x14\x66ree_backward_tenths\x18\x07 \x03(\x03\x12\x0e\n\x06halted\x18\x08 \x03(\x08\x12\x11\n\tgate_open\x18\t \x03(\x08\x12\x18\n\x10rise_room_tenths\x18\n \x03(\x03\x12\x18\n\x10\x66\x61ll_room_tenths\x18\x0b \x03(\x03\"1\n\nStageFlows\x12\r\n\x05stage\x18\x01 \x01(\t\x12\x14\n\x0c\x66lows_tenths\x18\x02 \x03(\x12\"\x81\x01\n\x0e\x42orderSchedule\x12\x0e\n\x06\x62order\x18\x01 \x01(\t\x12\x10\n\x08start_ms\x18\x02 \x01(\x03\x12\x14\n\x0ctotal_tenths\x18\x03 \x03(\x12\x12\x37\n\x06stages\x18\x04 \x03(\x0b\x32\'.tieline_proto.continuous.v1.StageFlowsBG\n\x1btieline_proto.continuous.v1Z(tieline/proto/continuous/v1;continuousv1b\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n*tieline_proto/continuous/v1/capacity.proto\x12\x1btieline_proto.continuous.v1\"\x95\x01\n\x0bSetCapacity\x12\x11\n\tfrom_area\x18\x01 \x01(\t\x12\x0f\n\x07to_area\x18\x02 \x01(\t\x12\x10\n\x08start_ms\x18\x03 \x01(\x03\x12\x0e\n\x06\x65nd_ms\x18\x04 \x01(\x03\x12\x17\n\x0f\x63\x61pacity_tenths\x18\x05 \x01(\x03\x12\x0e\n\x06\x62order\x18\x06 \x01(\t\x12\x17\n\x0f\x65xplicit_fields\x18\x1e \x03(\t\"\x89\x01\n\x07SetRamp\x12\x11\n\tfrom_area\x18\x01 \x01(\t\x12\x0f\n\x07to_area\x18\x02 \x01(\t\x12\x10\n\x08start_ms\x18\x03 \x01(\x03\x12\x0e\n\x06\x65nd_ms\x18\x04 \x01(\x03\x12\x18\n\x0bramp_tenths\x18\x05 \x01(\x03H\x00\x88\x01\x01\x12\x0e\n\x06\x62order\x18\x06 \x01(\tB\x0e\n\x0c_ramp_tenths\"\xca\x01\n\x13SetNetPositionLimit\x12\x0c\n\x04zone\x18\x01 \x01(\t\x12\x10\n\x08start_ms\x18\x02 \x01(\x03\x12\x0e\n\x06\x65nd_ms\x18\x03 \x01(\x03\x12\x1e\n\x11max_export_tenths\x18\x04 \x01(\x12H\x00\x88\x01\x01\x12\x1e\n\x11max_import_tenths\x18\x05 \x01(\x12H\x01\x88\x01\x01\x12\x17\n\x0f\x65xplicit_fields\x18\x1e \x03(\tB\x14\n\x12_max_export_tenthsB\x14\n\x12_max_import_tenths\"\xf5\x01\n\x0fSetLineSetLimit\x12\n\n\x02id\x18\x01 \x01(\t\x12\x10\n\x08start_ms\x18\x02 \x01(\x03\x12\x0e\n\x06\x65nd_ms\x18\x03 \x01(\x03\x12\x1f\n\x12max_forward_tenths\x18\x04 \x01(\x12H\x00\x88\x01\x01\x12 \n\x13max_backward_tenths\x18\x05 \x01(\x12H\x01\x88\x01\x01\x12\x0f\n\x07\x62orders\x18\x06 \x03(\t\x12\x18\n\x10reversed_borders\x18\x07 \x03(\t\x12\x17\n\x0f\x65xplicit_fields\x18\x1e \x03(\tB\x15\n\x13_max_forward_tenthsB\x16\n\x14_max_backward_tenths\"\x96\x01\n\nFlowLimits\x12G\n\rnet_positions\x18\x01 \x03(\x0b\x32\x30.tieline_proto.continuous.v1.SetNetPositionLimit\x12?\n\tline_sets\x18\x02 \x03(\x0b\x32,.tieline_proto.continuous.v1.SetLineSetLimit\"\xb2\x01\n\x0fRequestCapacity\x12\n\n\x02id\x18\x01 \x01(\t\x12\x13\n\x0bparticipant\x18\x02 \x01(\t\x12\x11\n\tfrom_area\x18\x03 \x01(\t\x12\x0f\n\x07to_area\x18\x04 \x01(\t\x12\x10\n\x08start_ms\x18\x05 \x01(\x03\x12\x0e\n\x06\x65nd_ms\x18\x06 \x01(\x03\x12\x17\n\x0fquantity_tenths\x18\x07 \x01(\x03\x12\x0f\n\x07partial\x18\x08 \x01(\x08\x12\x0e\n\x06\x62order\x18\t \x01(\t\"\xa1\x01\n\x0f\x43\x61pacityGranted\x12\n\n\x02id\x18\x01 \x01(\t\x12\x13\n\x0bparticipant\x18\x02 \x01(\t\x12\x0e\n\x06\x62order\x18\x03 \x01(\t\x12\x11\n\tfrom_area\x18\x04 \x01(\t\x12\x0f\n\x07to_area\x18\x05 \x01(\t\x12\x10\n\x08start_ms\x18\x06 \x01(\x03\x12\x0e\n\x06\x65nd_ms\x18\x07 \x01(\x03\x12\x17\n\x0fquantity_tenths\x18\x08 \x01(\x03\"E\n\x04Halt\x12\n\n\x02id\x18\x01 \x01(\t\x12\x10\n\x08start_ms\x18\x02 \x01(\x03\x12\x0e\n\x06\x65nd_ms\x18\x03 \x01(\x03\x12\x0f\n\x07\x62orders\x18\x04 \x03(\t\"\x14\n\x06Resume\x12\n\n\x02id\x18\x01 \x01(\t\"\x9e\x03\n\x0e\x43\x61pacityUpdate\x12@\n\x0cset_capacity\x18\x01 \x01(\x0b\x32(.tieline_proto.continuous.v1.SetCapacityH\x00\x12\x31\n\x04halt\x18\x02 \x01(\x0b\x32!.tieline_proto.continuous.v1.HaltH\x00\x12\x35\n\x06resume\x18\x03 \x01(\x0b\x32#.tieline_proto.continuous.v1.ResumeH\x00\x12\x38\n\x08set_ramp\x18\x04 \x01(\x0b\x32$.tieline_proto.continuous.v1.SetRampH\x00\x12R\n\x16set_net_position_limit\x18\x05 \x01(\x0b\x32\x30.tieline_proto.continuous.v1.SetNetPositionLimitH\x00\x12J\n\x12set_line_set_limit\x18\x06 \x01(\x0b\x32,.tieline_proto.continuous.v1.SetLineSetLimitH\x00\x42\x06\n\x04kind\"\x9f\x02\n\x0e\x42orderCapacity\x12\x0e\n\x06\x62order\x18\x01 \x01(\t\x12\x10\n\x08start_ms\x18\x02 \x01(\x03\x12\x1e\n\x16offered_forward_tenths\x18\x03 \x03(\x03\x12\x1f\n\x17offered_backward_tenths\x18\x04 \x03(\x03\x12\x18\n\x10\x61llocated_tenths\x18\x05 \x03(\x12\x12\x1b\n\x13\x66ree_forward_tenths\x18\x06 \x03(\x03\x12\x1c\n\x14\x66ree_backward_tenths\x18\x07 \x03(\x03\x12\x0e\n\x06halted\x18\x08 \x03(\x08\x12\x11\n\tgate_open\x18\t \x03(\x08\x12\x18\n\x10rise_room_tenths\x18\n \x03(\x03\x12\x18\n\x10\x66\x61ll_room_tenths\x18\x0b \x03(\x03\"1\n\nStageFlows\x12\r\n\x05stage\x18\x01 \x01(\t\x12\x14\n\x0c\x66lows_tenths\x18\x02 \x03(\x12\"\x81\x01\n\x0e\x42orderSchedule\x12\x0e\n\x06\x62order\x18\x01 \x01(\t\x12\x10\n\x08start_ms\x18\x02 \x01(\x03\x12\x14\n\x0ctotal_tenths\x18\x03 \x03(\x12\x12\x37\n\x06stages\x18\x04 \x03(\x0b\x32\'.tieline_proto.continuous.v1.StageFlowsBG\n\x1btieline_proto.continuous.v1Z(tieline/proto/continuous/v1;continuousv1b\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -32,30 +32,30 @@ _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'tieline_proto.continuous.v1
 if not _descriptor._USE_C_DESCRIPTORS:
   _globals['DESCRIPTOR']._loaded_options = None
   _globals['DESCRIPTOR']._serialized_options = b'\n\033tieline_proto.continuous.v1Z(tieline/proto/continuous/v1;continuousv1'
-  _globals['_SETCAPACITY']._serialized_start=75
-  _globals['_SETCAPACITY']._serialized_end=199
-  _globals['_SETRAMP']._serialized_start=202
-  _globals['_SETRAMP']._serialized_end=339
-  _globals['_SETNETPOSITIONLIMIT']._serialized_start=342
-  _globals['_SETNETPOSITIONLIMIT']._serialized_end=519
-  _globals['_SETLINESETLIMIT']._serialized_start=522
-  _globals['_SETLINESETLIMIT']._serialized_end=742
-  _globals['_FLOWLIMITS']._serialized_start=745
-  _globals['_FLOWLIMITS']._serialized_end=895
-  _globals['_REQUESTCAPACITY']._serialized_start=898
-  _globals['_REQUESTCAPACITY']._serialized_end=1076
-  _globals['_CAPACITYGRANTED']._serialized_start=1079
-  _globals['_CAPACITYGRANTED']._serialized_end=1240
-  _globals['_HALT']._serialized_start=1242
-  _globals['_HALT']._serialized_end=1311
-  _globals['_RESUME']._serialized_start=1313
-  _globals['_RESUME']._serialized_end=1333
-  _globals['_CAPACITYUPDATE']._serialized_start=1336
-  _globals['_CAPACITYUPDATE']._serialized_end=1750
-  _globals['_BORDERCAPACITY']._serialized_start=1753
-  _globals['_BORDERCAPACITY']._serialized_end=2040
-  _globals['_STAGEFLOWS']._serialized_start=2042
-  _globals['_STAGEFLOWS']._serialized_end=2091
-  _globals['_BORDERSCHEDULE']._serialized_start=2094
-  _globals['_BORDERSCHEDULE']._serialized_end=2223
+  _globals['_SETCAPACITY']._serialized_start=76
+  _globals['_SETCAPACITY']._serialized_end=225
+  _globals['_SETRAMP']._serialized_start=228
+  _globals['_SETRAMP']._serialized_end=365
+  _globals['_SETNETPOSITIONLIMIT']._serialized_start=368
+  _globals['_SETNETPOSITIONLIMIT']._serialized_end=570
+  _globals['_SETLINESETLIMIT']._serialized_start=573
+  _globals['_SETLINESETLIMIT']._serialized_end=818
+  _globals['_FLOWLIMITS']._serialized_start=821
+  _globals['_FLOWLIMITS']._serialized_end=971
+  _globals['_REQUESTCAPACITY']._serialized_start=974
+  _globals['_REQUESTCAPACITY']._serialized_end=1152
+  _globals['_CAPACITYGRANTED']._serialized_start=1155
+  _globals['_CAPACITYGRANTED']._serialized_end=1316
+  _globals['_HALT']._serialized_start=1318
+  _globals['_HALT']._serialized_end=1387
+  _globals['_RESUME']._serialized_start=1389
+  _globals['_RESUME']._serialized_end=1409
+  _globals['_CAPACITYUPDATE']._serialized_start=1412
+  _globals['_CAPACITYUPDATE']._serialized_end=1826
+  _globals['_BORDERCAPACITY']._serialized_start=1829
+  _globals['_BORDERCAPACITY']._serialized_end=2116
+  _globals['_STAGEFLOWS']._serialized_start=2118
+  _globals['_STAGEFLOWS']._serialized_end=2167
+  _globals['_BORDERSCHEDULE']._serialized_start=2170
+  _globals['_BORDERSCHEDULE']._serialized_end=2299
 # @@protoc_insertion_point(module_scope)

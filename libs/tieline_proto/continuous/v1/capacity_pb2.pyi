@@ -34,6 +34,7 @@ class SetCapacity(_message.Message):
     END_MS_FIELD_NUMBER: _builtins.int
     CAPACITY_TENTHS_FIELD_NUMBER: _builtins.int
     BORDER_FIELD_NUMBER: _builtins.int
+    EXPLICIT_FIELDS_FIELD_NUMBER: _builtins.int
     from_area: _builtins.str
     to_area: _builtins.str
     start_ms: _builtins.int
@@ -41,6 +42,10 @@ class SetCapacity(_message.Message):
     capacity_tenths: _builtins.int
     border: _builtins.str
     """Needed only to choose among parallel links."""
+    @_builtins.property
+    def explicit_fields(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Name `capacity_tenths` here if it is 0 on purpose."""
+
     def __init__(
         self,
         *,
@@ -50,10 +55,11 @@ class SetCapacity(_message.Message):
         end_ms: _builtins.int = ...,
         capacity_tenths: _builtins.int = ...,
         border: _builtins.str = ...,
+        explicit_fields: _abc.Iterable[_builtins.str] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["border", b"border", "capacity_tenths", b"capacity_tenths", "end_ms", b"end_ms", "from_area", b"from_area", "start_ms", b"start_ms", "to_area", b"to_area"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["border", b"border", "capacity_tenths", b"capacity_tenths", "end_ms", b"end_ms", "explicit_fields", b"explicit_fields", "from_area", b"from_area", "start_ms", b"start_ms", "to_area", b"to_area"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -110,11 +116,16 @@ class SetNetPositionLimit(_message.Message):
     END_MS_FIELD_NUMBER: _builtins.int
     MAX_EXPORT_TENTHS_FIELD_NUMBER: _builtins.int
     MAX_IMPORT_TENTHS_FIELD_NUMBER: _builtins.int
+    EXPLICIT_FIELDS_FIELD_NUMBER: _builtins.int
     zone: _builtins.str
     start_ms: _builtins.int
     end_ms: _builtins.int
     max_export_tenths: _builtins.int
     max_import_tenths: _builtins.int
+    @_builtins.property
+    def explicit_fields(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Name the absent bound here if only the other one is meant to hold."""
+
     def __init__(
         self,
         *,
@@ -123,10 +134,11 @@ class SetNetPositionLimit(_message.Message):
         end_ms: _builtins.int = ...,
         max_export_tenths: _builtins.int | None = ...,
         max_import_tenths: _builtins.int | None = ...,
+        explicit_fields: _abc.Iterable[_builtins.str] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_max_export_tenths", b"_max_export_tenths", "_max_import_tenths", b"_max_import_tenths", "max_export_tenths", b"max_export_tenths", "max_import_tenths", b"max_import_tenths"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_max_export_tenths", b"_max_export_tenths", "_max_import_tenths", b"_max_import_tenths", "end_ms", b"end_ms", "max_export_tenths", b"max_export_tenths", "max_import_tenths", b"max_import_tenths", "start_ms", b"start_ms", "zone", b"zone"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_max_export_tenths", b"_max_export_tenths", "_max_import_tenths", b"_max_import_tenths", "end_ms", b"end_ms", "explicit_fields", b"explicit_fields", "max_export_tenths", b"max_export_tenths", "max_import_tenths", b"max_import_tenths", "start_ms", b"start_ms", "zone", b"zone"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__max_export_tenths: _TypeAlias = _typing.Literal["max_export_tenths"]  # noqa: Y015
     _WhichOneofArgType__max_export_tenths: _TypeAlias = _typing.Literal["_max_export_tenths", b"_max_export_tenths"]  # noqa: Y015
@@ -152,6 +164,7 @@ class SetLineSetLimit(_message.Message):
     MAX_BACKWARD_TENTHS_FIELD_NUMBER: _builtins.int
     BORDERS_FIELD_NUMBER: _builtins.int
     REVERSED_BORDERS_FIELD_NUMBER: _builtins.int
+    EXPLICIT_FIELDS_FIELD_NUMBER: _builtins.int
     id: _builtins.str
     start_ms: _builtins.int
     end_ms: _builtins.int
@@ -161,6 +174,10 @@ class SetLineSetLimit(_message.Message):
     def borders(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]: ...
     @_builtins.property
     def reversed_borders(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]: ...
+    @_builtins.property
+    def explicit_fields(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Name the absent bound here if only the other one is meant to hold."""
+
     def __init__(
         self,
         *,
@@ -171,10 +188,11 @@ class SetLineSetLimit(_message.Message):
         max_backward_tenths: _builtins.int | None = ...,
         borders: _abc.Iterable[_builtins.str] | None = ...,
         reversed_borders: _abc.Iterable[_builtins.str] | None = ...,
+        explicit_fields: _abc.Iterable[_builtins.str] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_max_backward_tenths", b"_max_backward_tenths", "_max_forward_tenths", b"_max_forward_tenths", "max_backward_tenths", b"max_backward_tenths", "max_forward_tenths", b"max_forward_tenths"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_max_backward_tenths", b"_max_backward_tenths", "_max_forward_tenths", b"_max_forward_tenths", "borders", b"borders", "end_ms", b"end_ms", "id", b"id", "max_backward_tenths", b"max_backward_tenths", "max_forward_tenths", b"max_forward_tenths", "reversed_borders", b"reversed_borders", "start_ms", b"start_ms"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_max_backward_tenths", b"_max_backward_tenths", "_max_forward_tenths", b"_max_forward_tenths", "borders", b"borders", "end_ms", b"end_ms", "explicit_fields", b"explicit_fields", "id", b"id", "max_backward_tenths", b"max_backward_tenths", "max_forward_tenths", b"max_forward_tenths", "reversed_borders", b"reversed_borders", "start_ms", b"start_ms"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__max_backward_tenths: _TypeAlias = _typing.Literal["max_backward_tenths"]  # noqa: Y015
     _WhichOneofArgType__max_backward_tenths: _TypeAlias = _typing.Literal["_max_backward_tenths", b"_max_backward_tenths"]  # noqa: Y015

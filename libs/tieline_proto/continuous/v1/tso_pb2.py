@@ -27,7 +27,7 @@ from tieline_proto.continuous.v1 import capacity_pb2 as tieline__proto_dot_conti
 from tieline_proto.continuous.v1 import updates_pb2 as tieline__proto_dot_continuous_dot_v1_dot_updates__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n%tieline_proto/continuous/v1/tso.proto\x12\x1btieline_proto.continuous.v1\x1a$tieline_proto/common/v1/common.proto\x1a*tieline_proto/continuous/v1/capacity.proto\x1a)tieline_proto/continuous/v1/updates.proto\"\x8a\x01\n\x15UpdateCapacityRequest\x12\x12\n\nrequest_id\x18\x01 \x01(\t\x12\x0b\n\x03tso\x18\x02 \x01(\t\x12<\n\x07updates\x18\x03 \x03(\x0b\x32+.tieline_proto.continuous.v1.CapacityUpdate\x12\x12\n\nexpires_ms\x18\x1e \x01(\x03\"M\n\x16UpdateCapacityResponse\x12\x33\n\x06\x61nswer\x18\x01 \x01(\x0b\x32#.tieline_proto.continuous.v1.Answer\"\x96\x01\n\x17\x41llocateCapacityRequest\x12\x12\n\nrequest_id\x18\x01 \x01(\t\x12\x13\n\x0bparticipant\x18\x02 \x01(\t\x12>\n\x08requests\x18\x03 \x03(\x0b\x32,.tieline_proto.continuous.v1.RequestCapacity\x12\x12\n\nexpires_ms\x18\x1e \x01(\x03\"O\n\x18\x41llocateCapacityResponse\x12\x33\n\x06\x61nswer\x18\x01 \x01(\x0b\x32#.tieline_proto.continuous.v1.Answer\"8\n\x14GetCapacitiesRequest\x12\x10\n\x08start_ms\x18\x01 \x01(\x03\x12\x0e\n\x06\x65nd_ms\x18\x02 \x01(\x03\"\xc1\x01\n\x15GetCapacitiesResponse\x12<\n\x07\x62orders\x18\x01 \x03(\x0b\x32+.tieline_proto.continuous.v1.BorderCapacity\x12\x31\n\x07refusal\x18\x02 \x01(\x0b\x32 .tieline_proto.common.v1.Refusal\x12\x37\n\x06limits\x18\x03 \x01(\x0b\x32\'.tieline_proto.continuous.v1.FlowLimits\"=\n\x19GetBorderSchedulesRequest\x12\x10\n\x08start_ms\x18\x01 \x01(\x03\x12\x0e\n\x06\x65nd_ms\x18\x02 \x01(\x03\"\x8f\x01\n\x1aGetBorderSchedulesResponse\x12>\n\tschedules\x18\x01 \x03(\x0b\x32+.tieline_proto.continuous.v1.BorderSchedule\x12\x31\n\x07refusal\x18\x02 \x01(\x0b\x32 .tieline_proto.common.v1.Refusal\"6\n\x12GetHubToHubRequest\x12\x10\n\x08start_ms\x18\x01 \x01(\x03\x12\x0e\n\x06\x65nd_ms\x18\x02 \x01(\x03\"G\n\x08HubToHub\x12\x11\n\tfrom_zone\x18\x01 \x01(\t\x12\x0f\n\x07to_zone\x18\x02 \x01(\t\x12\x17\n\x0f\x63\x61pacity_tenths\x18\x03 \x01(\x03\"~\n\x13GetHubToHubResponse\x12\x34\n\x05pairs\x18\x01 \x03(\x0b\x32%.tieline_proto.continuous.v1.HubToHub\x12\x31\n\x07refusal\x18\x02 \x01(\x0b\x32 .tieline_proto.common.v1.Refusal\"1\n\x17StreamTsoUpdatesRequest\x12\x16\n\x0e\x61\x66ter_sequence\x18\x01 \x01(\x04\"d\n\x18StreamTsoUpdatesResponse\x12\x10\n\x08sequence\x18\x01 \x01(\x04\x12\x36\n\x06update\x18\x02 \x01(\x0b\x32&.tieline_proto.continuous.v1.TsoUpdate2\x83\x06\n\x0f\x43\x61pacityService\x12y\n\x0eUpdateCapacity\x12\x32.tieline_proto.continuous.v1.UpdateCapacityRequest\x1a\x33.tieline_proto.continuous.v1.UpdateCapacityResponse\x12\x7f\n\x10\x41llocateCapacity\x12\x34.tieline_proto.continuous.v1.AllocateCapacityRequest\x1a\x35.tieline_proto.continuous.v1.AllocateCapacityResponse\x12v\n\rGetCapacities\x12\x31.tieline_proto.continuous.v1.GetCapacitiesRequest\x1a\x32.tieline_proto.continuous.v1.GetCapacitiesResponse\x12\x85\x01\n\x12GetBorderSchedules\x12\x36.tieline_proto.continuous.v1.GetBorderSchedulesRequest\x1a\x37.tieline_proto.continuous.v1.GetBorderSchedulesResponse\x12p\n\x0bGetHubToHub\x12/.tieline_proto.continuous.v1.GetHubToHubRequest\x1a\x30.tieline_proto.continuous.v1.GetHubToHubResponse\x12\x81\x01\n\x10StreamTsoUpdates\x12\x34.tieline_proto.continuous.v1.StreamTsoUpdatesRequest\x1a\x35.tieline_proto.continuous.v1.StreamTsoUpdatesResponse0\x01\x42G\n\x1btieline_proto.continuous.v1Z(tieline/proto/continuous/v1;continuousv1b\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n%tieline_proto/continuous/v1/tso.proto\x12\x1btieline_proto.continuous.v1\x1a$tieline_proto/common/v1/common.proto\x1a*tieline_proto/continuous/v1/capacity.proto\x1a)tieline_proto/continuous/v1/updates.proto\"\x8a\x01\n\x15UpdateCapacityRequest\x12\x12\n\nrequest_id\x18\x01 \x01(\t\x12\x0b\n\x03tso\x18\x02 \x01(\t\x12<\n\x07updates\x18\x03 \x03(\x0b\x32+.tieline_proto.continuous.v1.CapacityUpdate\x12\x12\n\nexpires_ms\x18\x1e \x01(\x03\"\x81\x01\n\x16UpdateCapacityResponse\x12\x33\n\x06\x61nswer\x18\x01 \x01(\x0b\x32#.tieline_proto.continuous.v1.Answer\x12\x32\n\x08warnings\x18\x02 \x03(\x0b\x32 .tieline_proto.common.v1.Refusal\"\x96\x01\n\x17\x41llocateCapacityRequest\x12\x12\n\nrequest_id\x18\x01 \x01(\t\x12\x13\n\x0bparticipant\x18\x02 \x01(\t\x12>\n\x08requests\x18\x03 \x03(\x0b\x32,.tieline_proto.continuous.v1.RequestCapacity\x12\x12\n\nexpires_ms\x18\x1e \x01(\x03\"O\n\x18\x41llocateCapacityResponse\x12\x33\n\x06\x61nswer\x18\x01 \x01(\x0b\x32#.tieline_proto.continuous.v1.Answer\"8\n\x14GetCapacitiesRequest\x12\x10\n\x08start_ms\x18\x01 \x01(\x03\x12\x0e\n\x06\x65nd_ms\x18\x02 \x01(\x03\"\xc1\x01\n\x15GetCapacitiesResponse\x12<\n\x07\x62orders\x18\x01 \x03(\x0b\x32+.tieline_proto.continuous.v1.BorderCapacity\x12\x31\n\x07refusal\x18\x02 \x01(\x0b\x32 .tieline_proto.common.v1.Refusal\x12\x37\n\x06limits\x18\x03 \x01(\x0b\x32\'.tieline_proto.continuous.v1.FlowLimits\"=\n\x19GetBorderSchedulesRequest\x12\x10\n\x08start_ms\x18\x01 \x01(\x03\x12\x0e\n\x06\x65nd_ms\x18\x02 \x01(\x03\"\x8f\x01\n\x1aGetBorderSchedulesResponse\x12>\n\tschedules\x18\x01 \x03(\x0b\x32+.tieline_proto.continuous.v1.BorderSchedule\x12\x31\n\x07refusal\x18\x02 \x01(\x0b\x32 .tieline_proto.common.v1.Refusal\"6\n\x12GetHubToHubRequest\x12\x10\n\x08start_ms\x18\x01 \x01(\x03\x12\x0e\n\x06\x65nd_ms\x18\x02 \x01(\x03\"G\n\x08HubToHub\x12\x11\n\tfrom_zone\x18\x01 \x01(\t\x12\x0f\n\x07to_zone\x18\x02 \x01(\t\x12\x17\n\x0f\x63\x61pacity_tenths\x18\x03 \x01(\x03\"~\n\x13GetHubToHubResponse\x12\x34\n\x05pairs\x18\x01 \x03(\x0b\x32%.tieline_proto.continuous.v1.HubToHub\x12\x31\n\x07refusal\x18\x02 \x01(\x0b\x32 .tieline_proto.common.v1.Refusal\"1\n\x17StreamTsoUpdatesRequest\x12\x16\n\x0e\x61\x66ter_sequence\x18\x01 \x01(\x04\"d\n\x18StreamTsoUpdatesResponse\x12\x10\n\x08sequence\x18\x01 \x01(\x04\x12\x36\n\x06update\x18\x02 \x01(\x0b\x32&.tieline_proto.continuous.v1.TsoUpdate2\x83\x06\n\x0f\x43\x61pacityService\x12y\n\x0eUpdateCapacity\x12\x32.tieline_proto.continuous.v1.UpdateCapacityRequest\x1a\x33.tieline_proto.continuous.v1.UpdateCapacityResponse\x12\x7f\n\x10\x41llocateCapacity\x12\x34.tieline_proto.continuous.v1.AllocateCapacityRequest\x1a\x35.tieline_proto.continuous.v1.AllocateCapacityResponse\x12v\n\rGetCapacities\x12\x31.tieline_proto.continuous.v1.GetCapacitiesRequest\x1a\x32.tieline_proto.continuous.v1.GetCapacitiesResponse\x12\x85\x01\n\x12GetBorderSchedules\x12\x36.tieline_proto.continuous.v1.GetBorderSchedulesRequest\x1a\x37.tieline_proto.continuous.v1.GetBorderSchedulesResponse\x12p\n\x0bGetHubToHub\x12/.tieline_proto.continuous.v1.GetHubToHubRequest\x1a\x30.tieline_proto.continuous.v1.GetHubToHubResponse\x12\x81\x01\n\x10StreamTsoUpdates\x12\x34.tieline_proto.continuous.v1.StreamTsoUpdatesRequest\x1a\x35.tieline_proto.continuous.v1.StreamTsoUpdatesResponse0\x01\x42G\n\x1btieline_proto.continuous.v1Z(tieline/proto/continuous/v1;continuousv1b\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -37,30 +37,30 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['DESCRIPTOR']._serialized_options = b'\n\033tieline_proto.continuous.v1Z(tieline/proto/continuous/v1;continuousv1'
   _globals['_UPDATECAPACITYREQUEST']._serialized_start=196
   _globals['_UPDATECAPACITYREQUEST']._serialized_end=334
-  _globals['_UPDATECAPACITYRESPONSE']._serialized_start=336
-  _globals['_UPDATECAPACITYRESPONSE']._serialized_end=413
-  _globals['_ALLOCATECAPACITYREQUEST']._serialized_start=416
-  _globals['_ALLOCATECAPACITYREQUEST']._serialized_end=566
-  _globals['_ALLOCATECAPACITYRESPONSE']._serialized_start=568
-  _globals['_ALLOCATECAPACITYRESPONSE']._serialized_end=647
-  _globals['_GETCAPACITIESREQUEST']._serialized_start=649
-  _globals['_GETCAPACITIESREQUEST']._serialized_end=705
-  _globals['_GETCAPACITIESRESPONSE']._serialized_start=708
-  _globals['_GETCAPACITIESRESPONSE']._serialized_end=901
-  _globals['_GETBORDERSCHEDULESREQUEST']._serialized_start=903
-  _globals['_GETBORDERSCHEDULESREQUEST']._serialized_end=964
-  _globals['_GETBORDERSCHEDULESRESPONSE']._serialized_start=967
-  _globals['_GETBORDERSCHEDULESRESPONSE']._serialized_end=1110
-  _globals['_GETHUBTOHUBREQUEST']._serialized_start=1112
-  _globals['_GETHUBTOHUBREQUEST']._serialized_end=1166
-  _globals['_HUBTOHUB']._serialized_start=1168
-  _globals['_HUBTOHUB']._serialized_end=1239
-  _globals['_GETHUBTOHUBRESPONSE']._serialized_start=1241
-  _globals['_GETHUBTOHUBRESPONSE']._serialized_end=1367
-  _globals['_STREAMTSOUPDATESREQUEST']._serialized_start=1369
-  _globals['_STREAMTSOUPDATESREQUEST']._serialized_end=1418
-  _globals['_STREAMTSOUPDATESRESPONSE']._serialized_start=1420
-  _globals['_STREAMTSOUPDATESRESPONSE']._serialized_end=1520
-  _globals['_CAPACITYSERVICE']._serialized_start=1523
-  _globals['_CAPACITYSERVICE']._serialized_end=2294
+  _globals['_UPDATECAPACITYRESPONSE']._serialized_start=337
+  _globals['_UPDATECAPACITYRESPONSE']._serialized_end=466
+  _globals['_ALLOCATECAPACITYREQUEST']._serialized_start=469
+  _globals['_ALLOCATECAPACITYREQUEST']._serialized_end=619
+  _globals['_ALLOCATECAPACITYRESPONSE']._serialized_start=621
+  _globals['_ALLOCATECAPACITYRESPONSE']._serialized_end=700
+  _globals['_GETCAPACITIESREQUEST']._serialized_start=702
+  _globals['_GETCAPACITIESREQUEST']._serialized_end=758
+  _globals['_GETCAPACITIESRESPONSE']._serialized_start=761
+  _globals['_GETCAPACITIESRESPONSE']._serialized_end=954
+  _globals['_GETBORDERSCHEDULESREQUEST']._serialized_start=956
+  _globals['_GETBORDERSCHEDULESREQUEST']._serialized_end=1017
+  _globals['_GETBORDERSCHEDULESRESPONSE']._serialized_start=1020
+  _globals['_GETBORDERSCHEDULESRESPONSE']._serialized_end=1163
+  _globals['_GETHUBTOHUBREQUEST']._serialized_start=1165
+  _globals['_GETHUBTOHUBREQUEST']._serialized_end=1219
+  _globals['_HUBTOHUB']._serialized_start=1221
+  _globals['_HUBTOHUB']._serialized_end=1292
+  _globals['_GETHUBTOHUBRESPONSE']._serialized_start=1294
+  _globals['_GETHUBTOHUBRESPONSE']._serialized_end=1420
+  _globals['_STREAMTSOUPDATESREQUEST']._serialized_start=1422
+  _globals['_STREAMTSOUPDATESREQUEST']._serialized_end=1471
+  _globals['_STREAMTSOUPDATESRESPONSE']._serialized_start=1473
+  _globals['_STREAMTSOUPDATESRESPONSE']._serialized_end=1573
+  _globals['_CAPACITYSERVICE']._serialized_start=1576
+  _globals['_CAPACITYSERVICE']._serialized_end=2347
 # @@protoc_insertion_point(module_scope)
