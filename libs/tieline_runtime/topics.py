@@ -5,6 +5,7 @@ CLOCK = "clock"
 QUARANTINE = "quarantine"
 
 AUCTION_COMMANDS = "auctions.commands"
+AUCTION_QUERIES = "auctions.queries"
 AUCTION_EVENTS = "auctions.events"
 SOLVER_BOOKS = tuple(f"solver.books.{lane}" for lane in range(4))
 """A consumer group deals these out, so up to four solvers work at once."""
@@ -27,11 +28,14 @@ LIMIT_PRICES = "limits.prices"
 LIMIT_CHANGES = "limits.changes"
 
 CONTINUOUS_COMMANDS = "continuous.commands"
+CONTINUOUS_QUERIES = "continuous.queries"
 CONTINUOUS_TSO_ANSWERS = "continuous.answers.tso"
 TSO_CONTINUOUS = "tso.continuous"
 PUBLIC_CONTINUOUS = "public.continuous"
 
 COMMANDS = (AUCTION_COMMANDS, CONTINUOUS_COMMANDS)
+QUERIES = (AUCTION_QUERIES, CONTINUOUS_QUERIES)
+SIGNED = (*COMMANDS, *QUERIES)
 """The topics with many writers, none of which is trusted."""
 MACHINE_INPUTS = {
     "auctions": AUCTION_COMMANDS,
@@ -44,6 +48,16 @@ MACHINE_INPUTS = {
 def auction_answers(nemo: str) -> str:
     """Without a NEMO, the answers to tso."""
     return f"auctions.answers.nemo.{nemo}" if nemo else "auctions.answers.tso"
+
+
+def query_answers(query_topic: str, nemo: str) -> str:
+    """The answers to a NEMO's intake on one of the `QUERIES`, or without a NEMO to tso and the console."""
+    return f"{query_topic}.answers.nemo.{nemo}" if nemo else f"{query_topic}.answers.tso"
+
+
+def carries_queries(topic: str) -> bool:
+    """Whether it holds queries or their answers, which are kept for minutes. No replay or backup needs them."""
+    return any(topic == each or topic.startswith(f"{each}.answers.") for each in QUERIES)
 
 
 def nemo_auctions(nemo: str) -> str:

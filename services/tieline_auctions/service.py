@@ -13,6 +13,7 @@ from tieline_runtime import topics
 from tieline_runtime.codecs.wire import timestamp
 from tieline_runtime.hosting.garbage import rare_full_collections
 from tieline_runtime.hosting.host import Host
+from tieline_runtime.hosting.queries import QueryServer
 from tieline_runtime.log.messages import send
 from tieline_runtime.service import Context
 
@@ -38,6 +39,8 @@ async def run(context: Context) -> None:
         async with asyncio.TaskGroup() as tasks:
             tasks.create_task(host.run(caught_up.set))
             await caught_up.wait()
+            queries = QueryServer(log, host, topics.AUCTION_QUERIES, machine.answer, machine.refuse_query)
+            tasks.create_task(queries.run())
             context.ready("")
             # `gates` has no tick for a postponed gate or the end of a confirmation: the calendar knows neither.
             while not log.simulated_clock:

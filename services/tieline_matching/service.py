@@ -13,6 +13,7 @@ from tieline_proto.continuous.v1.matching_pb2 import NemoRequests, Publish
 from tieline_runtime import topics
 from tieline_runtime.hosting.garbage import rare_full_collections
 from tieline_runtime.hosting.host import Host, Output
+from tieline_runtime.hosting.queries import QueryServer
 from tieline_runtime.log.interface import Log
 from tieline_runtime.log.messages import send
 from tieline_runtime.service import Context
@@ -78,6 +79,8 @@ async def run(context: Context) -> None:
         async with asyncio.TaskGroup() as tasks:
             tasks.create_task(host.run(caught_up.set))
             await caught_up.wait()
+            queries = QueryServer(log, host, topics.CONTINUOUS_QUERIES, machine.answer, machine.refuse_query)
+            tasks.create_task(queries.run())
             context.ready("")
             await _pace(log, machine)
 

@@ -75,6 +75,7 @@ async def control_room(location, folder, *, text=ROW, without=("monitor",)):
         connected(log, addresses, "Eve") as parties,
     ):
         room = Room(log, settings, parties, users_file(folder))
+        room.addresses = addresses
         await room.start_console()
         try:
             yield room

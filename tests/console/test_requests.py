@@ -149,7 +149,8 @@ async def test_watching_a_quiet_market_writes_next_to_nothing_and_outlives_fault
     async with control_room(embedded_location, tmp_path) as room:
 
         async def answers():
-            return [len(entry.value) async for entry in history(room.log, topics.auction_answers(""))]
+            topic = topics.query_answers(topics.AUCTION_QUERIES, "")
+            return [len(entry.value) async for entry in history(room.log, topic)]
 
         await room.parties.at(room.day.sdac.network_closes - 9 * MINUTE)
         async with caller(room.url, "vic") as vic:

@@ -84,6 +84,11 @@ class LocalViews:
         """Whether `changes` has work left."""
         return bool(self._stale or self._stale_quarters or self._unfinished)
 
+    def is_watched(self, area: str) -> bool:
+        """Whether an area's view is being kept."""
+        self._check(area)
+        return area in self._watched
+
     def watch(self, area: str) -> list[ViewChange]:
         """Keep an area's view from now on. Returns the changes that bring it up to date."""
         self._check(area)

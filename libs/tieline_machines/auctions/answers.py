@@ -88,6 +88,12 @@ def answer(auctions: Auctions, memory: RequestMemory, command: Command, now: dat
     return reply
 
 
+def is_query(command: Command) -> bool:
+    """Whether it changes nothing. That is so of a later release's kinds too, whose answers have no member."""
+    name = command.WhichOneof("request")
+    return name is None or name in OVERVIEWS or not HANDLERS[name].is_change
+
+
 def quarantined(memory: RequestMemory, command: Command) -> Answer | None:
     """For a command that is set aside unread. A retry still gets its first answer."""
     name = command.WhichOneof("request")

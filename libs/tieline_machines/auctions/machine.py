@@ -17,7 +17,7 @@ from tieline.lifecycle.status import OPERATORS, Incident, Status
 from tieline.market.calendar import from_ms
 from tieline.market.price_limits import LimitChange
 from tieline_machines.auctions import reports
-from tieline_machines.auctions.answers import answer, quarantined
+from tieline_machines.auctions.answers import answer, is_query, quarantined
 from tieline_proto.auction.v1 import definition_pb2, notices_pb2
 from tieline_proto.auction.v1.chain_pb2 import Command, FrozenBook, Notice, SolverFinished
 from tieline_proto.continuous.v1 import halts_pb2
@@ -89,6 +89,19 @@ class AuctionsMachine:
         """Answer a quarantined command, and change nothing."""
         if isinstance(message, Command) and (reply := quarantined(self.requests, message)):
             yield Output(topics.auction_answers(message.nemo), reply)
+
+    def answer(self, query: Message, logged_ms: int) -> Output | None:
+        """Answer a query that is not in the input, and change nothing. A change gets no answer."""
+        if not isinstance(query, Command) or not is_query(query):
+            return None
+        reply = answer(self._auctions, self.requests, query, from_ms(logged_ms), [])
+        return Output(topics.query_answers(topics.AUCTION_QUERIES, query.nemo), reply)
+
+    def refuse_query(self, query: Message) -> Output | None:
+        """In the place of `answer`, once that has raised."""
+        if isinstance(query, Command) and (reply := quarantined(self.requests, query)):
+            return Output(topics.query_answers(topics.AUCTION_QUERIES, query.nemo), reply)
+        return None
 
     def snapshot(self) -> bytes:
         """The whole state."""

@@ -26,7 +26,7 @@ from tieline.measures.measure import ListedMeasure
 from tieline_machines.matching.answers import Turn, answer_capacity_request, answer_nemo
 from tieline_machines.matching.instructions import outcome_of
 from tieline_machines.matching.outbox import Outbox
-from tieline_machines.matching.queries import answer_query
+from tieline_machines.matching.queries import answer_query, reply_off_the_log
 from tieline_proto.auction.v1 import measures_pb2
 from tieline_proto.common.v1.common_pb2 import Tick
 from tieline_proto.continuous.v1 import matching_pb2
@@ -76,6 +76,8 @@ class MatchingMachine:
         self._watcher = watcher
         self._measures = ContinuousMeasures()
         self._allowances = Allowances()
+        self._query_allowances = Allowances()
+        """For the queries that are not in the input. No replay sees those, so this is no part of the state."""
         self._sequences: Counter[str] = Counter()
         # A day waits for the tick that follows it, because on a simulated clock only that brings the time.
         self._announced: list[DayTerms] = []
@@ -112,6 +114,21 @@ class MatchingMachine:
         if answer := handlers.get(type(message)):
             answer(message, self._turn(0, outbox)._replace(quarantined=True))
         return self._count(outbox)
+
+    def answer(self, query: Message, logged_ms: int) -> Output | None:
+        """Answer a query that is not in the input, and change nothing. `logged_ms` is on the wall clock."""
+        if not isinstance(query, Query):
+            return None
+        allowances = self._query_allowances
+        if self.session:
+            allowances.refill(max(logged_ms, allowances.refilled_ms), self.session.market.quotas.party_work_per_s)
+        return reply_off_the_log(query, self._turn(0, Outbox(0))._replace(allowances=allowances))
+
+    def refuse_query(self, query: Message) -> Output | None:
+        """In the place of `answer`, once that has raised."""
+        if not isinstance(query, Query):
+            return None
+        return reply_off_the_log(query, self._turn(0, Outbox(0))._replace(quarantined=True))
 
     def snapshot(self) -> bytes:
         """The whole state."""

@@ -1,4 +1,8 @@
-"""Questions that leave the orders and the capacity as they are."""
+"""Questions that leave the orders and the capacity as they are.
+
+They come on `continuous.queries`, apart from the machine's input, so they must change nothing that a snapshot holds.
+The one exception is the first question about an area's view. It is in the input, as are those of earlier releases.
+"""
 
 from collections.abc import Callable
 
@@ -17,6 +21,7 @@ from tieline_proto.continuous.v1 import capacity_pb2, matching_pb2
 from tieline_proto.continuous.v1.matching_pb2 import Query, Reply, Span
 from tieline_runtime import topics
 from tieline_runtime.codecs.continuous_wire import encode, put_limits
+from tieline_runtime.hosting.host import Output
 
 MAX_QUERY_MS = 50 * HOUR_MS
 MAX_CONTRACTS = 400
@@ -24,12 +29,26 @@ MAX_CONTRACTS = 400
 
 def answer_query(query: Query, turn: Turn) -> None:
     """Reply on the asker's own topic. A NEMO's query draws on its allowance."""
-    reply = turn.outbox.reply(query.nemo, query.call_id)
+    _fill(turn.outbox.reply(query.nemo, query.call_id), query, turn, may_watch=True)
+
+
+def reply_off_the_log(query: Query, turn: Turn) -> Output:
+    """The reply to a query that is not in the machine's input."""
+    reply = Reply(call_id=query.call_id)
+    _fill(reply, query, turn, may_watch=False)
+    return Output(topics.query_answers(topics.CONTINUOUS_QUERIES, query.nemo), reply)
+
+
+def _fill(reply: Reply, query: Query, turn: Turn, *, may_watch: bool) -> None:
     party = str(Party(Role.NEMO, query.nemo))
     try:
         session = turn.open_session()
         if query.nemo and (used_up := turn.allowances.refusal(party, session.market.quotas.nemo_burst_work)):
             raise InputError([used_up])
+        asks_for_view = query.WhichOneof("kind") in ("local_view", "watch")
+        if asks_for_view and not may_watch and not session.views.is_watched(query.local_view or query.watch):
+            reply.area_unwatched = True
+            return
         started = session.market.work_done
         QUERIES[query.WhichOneof("kind")](query, session, turn, reply)
         if query.nemo:

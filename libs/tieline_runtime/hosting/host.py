@@ -6,7 +6,7 @@ the repeats that a second copy of the service may write.
 
 A record on which the machine raises is tried once more from the last snapshot. If it raises again, it is quarantined,
 and the state is rebuilt without it. `crashes` finds a record that kills the process instead, and `rules` tells how a
-new release's rules take effect.
+new release's rules take effect. `queries` answers reads between two batches of the input.
 """
 
 import asyncio
@@ -15,10 +15,11 @@ import time
 from collections import defaultdict
 from collections.abc import Callable, Generator, Sequence
 from contextlib import aclosing, suppress
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 from google.protobuf.message import Message
 
+from tieline.errors import TielineError
 from tieline_proto.common.v1.storage_pb2 import OutputPosition, Quarantined, Snapshot
 from tieline_runtime import topics
 from tieline_runtime.hosting.crashes import FATAL_STARTS, CrashTrail
@@ -26,20 +27,27 @@ from tieline_runtime.hosting.quarantine import alert
 from tieline_runtime.hosting.replay import Feeder, Machine, Output, Stepwise, TakingCommands, cause_of
 from tieline_runtime.hosting.rules import next_rules
 from tieline_runtime.log.interface import Log, LogError, StoredRecord
-from tieline_runtime.log.messages import SequenceGapError, history, send, to_records
+from tieline_runtime.log.messages import Entry, SequenceGapError, history, send, to_records
 from tieline_runtime.observability.hosting import HostMetrics
 from tieline_runtime.observability.inputs import Input
 from tieline_runtime.observability.service_health import current_health
 
-__all__ = ["Host", "Machine", "Output"]
+__all__ = ["Host", "Machine", "Output", "StateSpoiltError"]
 
 SNAPSHOT_VERSION = 2
 """Version 1 has no rules, and opens as it is."""
 BETWEEN_STEPS_S = 0.005
 SNAPSHOT_SHARE = 0.2
 LAST_WRITES_S = 2.0
+UNSETTLED = -1
+
+T = TypeVar("T")
 
 logger = logging.getLogger(__name__)
+
+
+class StateSpoiltError(TielineError):
+    """A machine has raised while it was consulted. Its host is rebuilding its state."""
 
 
 class _Failure(NamedTuple):
@@ -86,6 +94,11 @@ class Host:
         self._ready = False
         self._made: defaultdict[str, OutputPosition] = defaultdict(OutputPosition)
         self._found_in_log: dict[str, int] = {}
+        self._turn = asyncio.Condition()
+        """Held by whoever uses the machine's state."""
+        self._settled_offset = UNSETTLED
+        """The input before it has taken effect, and its outputs are on the log. Nothing after it has."""
+        self._interruption = asyncio.Timeout(None)
         self._work_s = 0.0
         self._storing: asyncio.Task[None] | None = None
         self._on_written = on_written
@@ -107,10 +120,12 @@ class Host:
         try:
             await self._journal.open()
             while True:
-                failure = await self._work(await self._restore(blank), on_ready)
+                failure = await self._work_until_spoilt(await self._restore(blank), on_ready)
                 if self._storing:  # one that is taken in steps must not see the spoilt state
                     self._storing.cancel()
                     self._storing = None
+                if failure is None:
+                    continue
                 if last and failure.offset == last.offset:
                     await self._quarantine_failure(failure)
                 else:
@@ -124,12 +139,48 @@ class Host:
                 with suppress(TimeoutError, LogError):
                     await asyncio.wait_for(self._trail.leave(), LAST_WRITES_S)
 
-    async def _work(self, offset: int, on_ready: Callable[[], None]) -> _Failure:
+    async def input_end(self) -> int:
+        """The offset that the next record of the input will get."""
+        return await self._log.end_offset(self._input_topic)
+
+    def trusted(self, topic: str, entry: Entry) -> Message:
+        """A message of another signed topic. Raises unless its writer may say it under the rules in force."""
+        return self._feeder.trusted(topic, entry)
+
+    async def consult(self, input_end: int, look: Callable[[], T]) -> T:
+        """Call `look` once the input before `input_end` has taken effect. It must leave the state as it was."""
+        async with self._turn:
+            await self._turn.wait_for(lambda: self._settled_offset >= input_end)
+            try:
+                return await asyncio.to_thread(look) if self._in_thread else look()
+            except Exception as error:
+                # It may have been halfway through a trial, such as that of a local view.
+                self._settled_offset = UNSETTLED
+                self._interruption.reschedule(0)
+                raise StateSpoiltError(cause_of(error)) from error
+
+    async def _work_until_spoilt(self, offset: int, on_ready: Callable[[], None]) -> _Failure | None:
+        """None if it was not a record that spoilt the state, but `consult`."""
+        try:
+            async with asyncio.timeout(None) as self._interruption:
+                return await self._work(offset, on_ready)
+        except TimeoutError:
+            if not self._interruption.expired():
+                raise
+            return None
+
+    def _settle(self, offset: int) -> None:
+        self._settled_offset = offset
+        self._turn.notify_all()
+
+    async def _work(self, offset: int, on_ready: Callable[[], None]) -> _Failure | None:
         snapshot_offset = position = self._feeder.next_offset
         backlog_end = ready_at = await self._log.end_offset(self._input_topic)
         self._input.replay_until = backlog_end
         self._input.advance(position, 0)
         self._health.inputs[self._input_topic] = self._input  # only now, or the whole topic would count as lag
+        async with self._turn:
+            self._settle(position)
         async with aclosing(self._log.read(self._input_topic, offset)) as batches:
             while True:
                 if position >= backlog_end:
@@ -142,7 +193,13 @@ class Host:
                 batch = await anext(batches)
                 version = self._feeder.rules.version
                 await self._feeder.prepare(batch)
-                if failure := await (self._replay(batch) if position < backlog_end else self._process(batch)):
+                async with self._turn:
+                    if self._settled_offset == UNSETTLED:  # by `consult`, whose interruption is still on its way
+                        return None
+                    self._settled_offset = UNSETTLED
+                    failure = await (self._replay(batch) if position < backlog_end else self._process(batch))
+                    self._settle(UNSETTLED if failure else self._feeder.next_offset)
+                if failure:
                     self._input.replay_until = batch[-1].offset + 1
                     self._input.advance(failure.offset, 0)
                     return failure

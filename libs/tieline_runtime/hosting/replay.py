@@ -163,14 +163,17 @@ class Feeder:
             self._taking_commands.adopt_rules(version)
 
     def _command(self, entry: Entry) -> Message | None:
+        if self.rules.version <= FIRST_RULE_VERSION:
+            return self._unchecked_command(entry)
+        return self.trusted(self._topic, entry)
+
+    def trusted(self, topic: str, entry: Entry) -> Message:
         """Raises unless its writer may say it. The signature comes first, so that no stranger's bytes are decoded."""
         rules = self.rules
-        if rules.version <= FIRST_RULE_VERSION:
-            return self._unchecked_command(entry)
         excused = "signature" not in entry.headers and entry.time_ms < rules.unsigned_until_ms
         user = ""
         if rules.authorities and not excused:
-            user = writer_of(self._topic, entry.headers, entry.value, entry.time_ms, rules.authorities)
+            user = writer_of(topic, entry.headers, entry.value, entry.time_ms, rules.authorities)
         if entry.source:
             raise UntrustedError("a command has no source and no sequence number")
         check_form(message := entry.message())

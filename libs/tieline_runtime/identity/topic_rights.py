@@ -100,10 +100,12 @@ def _service_rights(settings: Settings) -> dict[Identity, Rights]:
     nemos = [nemo.id for nemo in settings.nemos]
     auction_outputs = [topics.AUCTION_EVENTS, topics.INCIDENTS, *topics.SOLVER_BOOKS]
     auction_outputs += map(topics.auction_answers, ["", *nemos])
+    auction_outputs += (topics.query_answers(topics.AUCTION_QUERIES, nemo) for nemo in ["", *nemos])
     publications = [topics.PUBLIC_AUCTIONS, topics.PUBLIC_MEASURES, *RESULTS, topics.HALT_EVENTS, topics.LIMIT_PRICES]
     publications += map(topics.nemo_auctions, nemos)
     trading_outputs = [topics.TSO_CONTINUOUS, topics.PUBLIC_CONTINUOUS, topics.HALT_EVENTS]
     trading_outputs += [*map(topics.continuous_answers, ["", *nemos]), *map(topics.nemo_continuous, nemos)]
+    trading_outputs += (topics.query_answers(topics.CONTINUOUS_QUERIES, nemo) for nemo in ["", *nemos])
     trading_outputs += map(topics.local_views, settings.area_zones)
     rights = {
         service("gates"): _agent("gates", [topics.CLOCK], [topics.CLOCK, *COMMANDS]),
@@ -117,11 +119,13 @@ def _service_rights(settings: Settings) -> dict[Identity, Rights]:
             [topics.SOLVER_PROGRESS, topics.AUCTION_COMMANDS],
         ),
         service("auctions"): _machine(
-            ["auctions"], topics.AUCTION_COMMANDS, [*auction_outputs, topics.AUCTION_COMMANDS]
+            ["auctions"], [topics.AUCTION_COMMANDS, topics.AUCTION_QUERIES], [*auction_outputs, topics.AUCTION_COMMANDS]
         ),
-        service("publisher"): _machine(["publisher", "documents"], topics.AUCTION_EVENTS, publications),
+        service("publisher"): _machine(["publisher", "documents"], [topics.AUCTION_EVENTS], publications),
         service("matching"): _machine(
-            ["matching"], topics.CONTINUOUS_COMMANDS, [*trading_outputs, topics.CONTINUOUS_COMMANDS]
+            ["matching"],
+            [topics.CONTINUOUS_COMMANDS, topics.CONTINUOUS_QUERIES],
+            [*trading_outputs, topics.CONTINUOUS_COMMANDS],
         ),
         service("monitor"): _monitor(settings),
         service("console"): _gateway("", CONSOLE_READS),
@@ -139,11 +143,11 @@ def _agent(group: str, reads: Sequence[str], writes: Sequence[str]) -> Rights:
     return Rights(reads, [*writes, topics.QUARANTINE], groups=[group])
 
 
-def _machine(names: Sequence[str], input_topic: str, outputs: Sequence[str]) -> Rights:
+def _machine(names: Sequence[str], inputs: Sequence[str], outputs: Sequence[str]) -> Rights:
     """It reads its outputs back after a restart, to see which are already written."""
     snapshots = [topics.snapshots(name) for name in names]
     writes = [*outputs, *snapshots, *map(topics.journal, names), topics.QUARANTINE]
-    return Rights([input_topic, *writes], writes, snapshots)
+    return Rights([*inputs, *writes], writes, snapshots)
 
 
 def _monitor(settings: Settings) -> Rights:
@@ -159,4 +163,6 @@ def _monitor(settings: Settings) -> Rights:
 
 def _gateway(nemo: str, reads: Sequence[str]) -> Rights:
     """It cannot read the commands, which hold every NEMO's orders."""
-    return Rights([*reads, topics.auction_answers(nemo), topics.continuous_answers(nemo)], COMMANDS)
+    answers = [topics.auction_answers(nemo), topics.continuous_answers(nemo)]
+    answers += (topics.query_answers(topic, nemo) for topic in topics.QUERIES)
+    return Rights([*reads, *answers], topics.SIGNED)

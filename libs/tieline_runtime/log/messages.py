@@ -101,7 +101,7 @@ def _chunks(value: bytes, headers: dict[str, str]) -> list[Record]:
 
 async def send(log: Log, topic: str, *messages: Message) -> int:
     """Append messages without sequence numbers, as commands are. Gives the first record's offset."""
-    encode = partial(command_records, log, topic) if topic in topics.COMMANDS else to_records
+    encode = partial(command_records, log, topic) if topic in topics.SIGNED else to_records
     return await log.append(topic, [record for message in messages for record in encode(message)])
 
 
@@ -149,7 +149,7 @@ class Assembler:
         if value is None or seen:
             return None
         source = headers.get("source", "")
-        if source and not self._raw and record.topic not in topics.COMMANDS:
+        if source and not self._raw and record.topic not in topics.SIGNED:
             expected = self.sequences.get(source, 0 if self._whole else sequence - 1) + 1
             if sequence < expected:
                 return None
@@ -185,7 +185,7 @@ class Assembler:
         parts.values[index] = record.value
         parts.size_bytes += len(record.value) + sum(len(name) + len(text) for name, text in record.headers.items())
         if len(parts.values) < count:
-            if record.topic in topics.COMMANDS:
+            if record.topic in topics.SIGNED:
                 self._drop_oldest_unfinished()
             return None
         del self._unfinished[chunk_id]

@@ -24,6 +24,8 @@ from tieline_runtime.serving.grpc_server import unavailable_without_log
 
 Call = grpc.aio.ServicerContext
 LAST_SEQUENCE = 2**62
+QUERIES = ("list_auctions", "get_overview", "list_orders", "explain_order", "get_network")
+"""The members of `Command.request` that change nothing, and so stay off the permanent log."""
 
 
 class AuctionGateway:
@@ -36,12 +38,14 @@ class AuctionGateway:
         self._timezone = timezone
         self._results = topics.nemo_auctions(nemo) if nemo else topics.TSO_AUCTIONS
         self._caller = Caller(log, topics.AUCTION_COMMANDS, Answer)
+        self._querier = Caller(log, topics.AUCTION_QUERIES, Answer)
         self._requests = AuctionRequests(current_health(), nemo)
 
     async def start(self, tasks: asyncio.TaskGroup) -> Self:
         """Begin to read the answers. Comes before any request."""
         await self._log.create(self._results)
         await self._caller.listen(topics.auction_answers(self._nemo), tasks)
+        await self._querier.listen(topics.query_answers(topics.AUCTION_QUERIES, self._nemo), tasks)
         return self
 
     async def ask(
@@ -66,8 +70,9 @@ class AuctionGateway:
         )
         getattr(command, name).CopyFrom(request)
         getattr(command, name).SetInParent()
+        caller = self._querier if name in QUERIES else self._caller
         async with unavailable_without_log(call):
-            answer = await self._caller.call(command.call_id, command)
+            answer = await caller.call(command.call_id, command)
         if answer.WhichOneof("response") != name:
             await call.abort(grpc.StatusCode.UNIMPLEMENTED, f"the release that runs `auctions` does not know {name}")
         response = getattr(answer, name)

@@ -29,17 +29,23 @@ class ContinuousGateway:
         self.log = log
         self.nemo = nemo
         self._caller = Caller(log, topics.CONTINUOUS_COMMANDS, Reply)
+        self._querier = Caller(log, topics.CONTINUOUS_QUERIES, Reply)
 
     async def start(self, tasks: asyncio.TaskGroup) -> Self:
         """Begin to read the replies. Comes before any request."""
         await self._caller.listen(topics.continuous_answers(self.nemo), tasks)
+        await self._querier.listen(topics.query_answers(topics.CONTINUOUS_QUERIES, self.nemo), tasks)
         return self
 
     async def ask(self, call: Call, command: Query | CapacityRequests) -> Reply:
-        """Send a command, and wait for its reply."""
-        command.call_id = uuid.uuid4().hex
-        async with unavailable_without_log(call):
-            return await self._caller.call(command.call_id, command)
+        """Send a command, and wait for its reply. A query stays off the permanent log."""
+        if not isinstance(command, Query):
+            return await self._send(call, self._caller, command)
+        reply = await self._send(call, self._querier, command)
+        if reply.area_unwatched:
+            # The market keeps this view from now on. That is a change, which every replay must make.
+            reply = await self._send(call, self._caller, command)
+        return reply
 
     async def open_feed(self, call: Call, topic: str, after_sequence: int | None) -> AsyncGenerator[Entry, None]:
         """The messages after a sequence number, or after this call. Each feed reads the log at its own pace."""
@@ -58,6 +64,11 @@ class ContinuousGateway:
         async with unavailable_without_log(call), aclosing(entries):
             async for entry in entries:
                 yield entry
+
+    async def _send(self, call: Call, caller: Caller[Reply], command: Query | CapacityRequests) -> Reply:
+        command.call_id = uuid.uuid4().hex
+        async with unavailable_without_log(call):
+            return await caller.call(command.call_id, command)
 
 
 NAME_CODES = {

@@ -1,4 +1,4 @@
-"""Questions and commands to `auctions` and `matching`. Each stays on the log, so questions are few and small."""
+"""Questions and commands to `auctions` and `matching`. Only the commands stay on the log."""
 
 import asyncio
 import time
@@ -36,6 +36,7 @@ class Auctions:
     def __init__(self, log: Log) -> None:
         self._log = log
         self._caller = Caller(log, topics.AUCTION_COMMANDS, Answer)
+        self._querier = Caller(log, topics.AUCTION_QUERIES, Answer)
         self._overview = Overview({}, [], [])
         self._digest = b"none yet"
         self._known_end = -1
@@ -44,12 +45,13 @@ class Auctions:
     async def start(self, tasks: asyncio.TaskGroup) -> None:
         """Begin to listen for answers."""
         await self._caller.listen(topics.auction_answers(""), tasks)
+        await self._querier.listen(topics.query_answers(topics.AUCTION_QUERIES, ""), tasks)
 
     async def overview(self) -> Overview:
         """The present overview. It is asked for only if `auctions` has had new input."""
         async with self._asking:
             end = await self._log.end_offset(topics.AUCTION_COMMANDS)
-            # Nothing changes without a record, and our last question was one.
+            # Nothing changes without a record.
             if end != self._known_end:
                 request = GetOverviewRequest(unless_digest=self._digest)
                 response = (await self._ask(Command(get_overview=request))).get_overview
@@ -59,7 +61,7 @@ class Auctions:
                     measures = [from_message(each, ListedMeasure) for each in response.measures]
                     self._overview = Overview(statuses, changes, measures)
                     self._digest = response.digest
-                self._known_end = end + 1
+                self._known_end = end
             return self._overview
 
     async def intervene(self, request: InterveneRequest) -> list[Refusal]:
@@ -69,7 +71,8 @@ class Auctions:
 
     async def _ask(self, command: Command) -> Answer:
         command.call_id = uuid.uuid4().hex
-        return await self._caller.call(command.call_id, command)
+        caller = self._querier if command.HasField("get_overview") else self._caller
+        return await caller.call(command.call_id, command)
 
 
 class Matching:
@@ -78,6 +81,7 @@ class Matching:
     def __init__(self, log: Log) -> None:
         self._log = log
         self._caller = Caller(log, topics.CONTINUOUS_COMMANDS, Reply)
+        self._querier = Caller(log, topics.CONTINUOUS_QUERIES, Reply)
         self._state = Reply()
         self._known_end = -1
         self.round_trips: deque[tuple[int, float]] = deque(maxlen=KEPT_ROUND_TRIPS)
@@ -86,13 +90,14 @@ class Matching:
     async def start(self, tasks: asyncio.TaskGroup) -> None:
         """Begin to listen for answers."""
         await self._caller.listen(topics.continuous_answers(""), tasks)
+        await self._querier.listen(topics.query_answers(topics.CONTINUOUS_QUERIES, ""), tasks)
 
     async def state(self) -> Reply:
         """The halts and price limits. Empty before the first trading day."""
         end = await self._log.end_offset(topics.CONTINUOUS_COMMANDS)
         if end != self._known_end:
             self._state = await self._glance(Glance())
-            self._known_end = end + 1
+            self._known_end = end
         return self._state
 
     async def contract(self, area: str, start_ms: int, end_ms: int) -> Reply:
@@ -115,4 +120,5 @@ class Matching:
 
     async def _ask(self, command: Query | CapacityRequests) -> Reply:
         command.call_id = uuid.uuid4().hex
-        return await self._caller.call(command.call_id, command)
+        caller = self._querier if isinstance(command, Query) else self._caller
+        return await caller.call(command.call_id, command)

@@ -68,8 +68,6 @@ class Operator(OperatorServiceServicer):
 
     async def GetAnonymousInput(self, request: pb.GetAnonymousInputRequest, context: Any) -> Any:
         overview = await self._gateway.ask(context, "get_overview", pb.GetOverviewRequest())
-        # Outputs are written a batch at a time, so a second answer comes after every book that the first one knew of.
-        await self._gateway.ask(context, "get_overview", pb.GetOverviewRequest())
         try:
             async with unavailable_without_log(context):
                 book = await frozen_book(self._log, overview.auctions, request.auction_id, request.attempt)
@@ -80,7 +78,7 @@ class Operator(OperatorServiceServicer):
     async def ListIncidents(
         self, request: pb.ListIncidentsRequest, context: Any
     ) -> AsyncIterator[pb.ListIncidentsResponse]:
-        # Outputs are written a batch at a time, so this answer comes after the incidents of earlier requests.
+        # This answer comes once the incidents of all earlier requests are on the log.
         await self._gateway.ask(context, "get_overview", pb.GetOverviewRequest())
         async with unavailable_without_log(context), aclosing(history(self._log, topics.INCIDENTS)) as entries:
             async for entry in entries:

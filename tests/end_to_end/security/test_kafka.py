@@ -167,7 +167,8 @@ async def test_a_nemo_reads_its_own_topics_and_no_others(broker, keys):
     public = {f"public.{name}" for name in ("auctions", "continuous", "statistics", "measures", "changes")}
     south = {"nemo.South.auctions", "nemo.South.continuous", "continuous.views.A", "continuous.views.B", *public}
     assert await readable(broker, keys, "nemo.south") == south
-    answers = {"auctions.answers.nemo.South", "continuous.answers.nemo.South"}
+    asked = ("auctions", "auctions.queries", "continuous", "continuous.queries")
+    answers = {f"{each}.answers.nemo.South" for each in asked}
     assert await readable(broker, keys, "service.intake.south") == {*south, *answers, "format"}
     assert await readable(broker, keys, "tso.west") == {"tso.auctions", "tso.documents", *public}
     assert await readable(broker, keys, "participant.trader") == public

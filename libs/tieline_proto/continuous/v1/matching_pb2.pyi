@@ -516,6 +516,8 @@ Global___Glance: _TypeAlias = Glance  # noqa: Y015
 
 @_typing.final
 class Query(_message.Message):
+    """On `continuous.queries`. Only one that has an area watched needs to be on `continuous.commands`."""
+
     DESCRIPTOR: _descriptor.Descriptor
 
     CALL_ID_FIELD_NUMBER: _builtins.int
@@ -567,7 +569,7 @@ Global___Query: _TypeAlias = Query  # noqa: Y015
 
 @_typing.final
 class Reply(_message.Message):
-    """On `continuous.answers.nemo.<id>` and `continuous.answers.tso`."""
+    """On `continuous.answers.nemo.<id>` and `continuous.answers.tso`, or their namesakes under `continuous.queries`."""
 
     DESCRIPTOR: _descriptor.Descriptor
 
@@ -588,11 +590,14 @@ class Reply(_message.Message):
     LIMITS_FIELD_NUMBER: _builtins.int
     PARTICIPANT_LIMITS_FIELD_NUMBER: _builtins.int
     RECALLS_FIELD_NUMBER: _builtins.int
+    AREA_UNWATCHED_FIELD_NUMBER: _builtins.int
     call_id: _builtins.str
     sequence: _builtins.int
     """Of the last message on the topic that the reply is consistent with."""
     min_price_cents: _builtins.int
     max_price_cents: _builtins.int
+    area_unwatched: _builtins.bool
+    """No view of the area is kept yet. The same query on `continuous.commands` begins one."""
     @_builtins.property
     def refusal(self) -> _common_pb2.Refusal: ...
     @_builtins.property
@@ -643,10 +648,11 @@ class Reply(_message.Message):
         limits: _capacity_pb2.FlowLimits | None = ...,
         participant_limits: _abc.Iterable[_orders_pb2.SetParticipantLimits] | None = ...,
         recalls: _abc.Iterable[_recalls_pb2.OpenRecall] | None = ...,
+        area_unwatched: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["answer", b"answer", "grid", b"grid", "limits", b"limits", "refusal", b"refusal"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["answer", b"answer", "auction_halts", b"auction_halts", "borders", b"borders", "call_id", b"call_id", "contracts", b"contracts", "contracts_with_orders", b"contracts_with_orders", "grid", b"grid", "halts", b"halts", "limits", b"limits", "max_price_cents", b"max_price_cents", "min_price_cents", b"min_price_cents", "orders", b"orders", "participant_limits", b"participant_limits", "recalls", b"recalls", "refusal", b"refusal", "schedules", b"schedules", "sequence", b"sequence"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["answer", b"answer", "area_unwatched", b"area_unwatched", "auction_halts", b"auction_halts", "borders", b"borders", "call_id", b"call_id", "contracts", b"contracts", "contracts_with_orders", b"contracts_with_orders", "grid", b"grid", "halts", b"halts", "limits", b"limits", "max_price_cents", b"max_price_cents", "min_price_cents", b"min_price_cents", "orders", b"orders", "participant_limits", b"participant_limits", "recalls", b"recalls", "refusal", b"refusal", "schedules", b"schedules", "sequence", b"sequence"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -33,7 +33,7 @@ from tieline_runtime.log.kafka.topic_settings import (
     topic_configs,
     wrong_settings,
 )
-from tieline_runtime.topics import HEALTH
+from tieline_runtime.topics import HEALTH, carries_queries
 
 SPREAD_S = 1.0
 """A change that another service has just made reaches every broker within this time."""
@@ -134,8 +134,9 @@ class TopicAdmin:
             return _Faults([], [], 0)
         placement = self._cluster.placements[name]
         replicas = replicas_wanted(placement, list(self._cluster.brokers))
+        permanent = not carries_queries(name.removeprefix(self._prefix))
         return _Faults(
-            settings=list(wrong_settings(settings, len(replicas))),
+            settings=list(wrong_settings(settings, len(replicas), permanent=permanent)),
             replicas=replicas if replicas != placement.replicas else [],
             partitions=placement.partitions if placement.partitions > 1 else 0,
         )

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 from tieline_runtime.log.kafka.cluster import Placement
-from tieline_runtime.topics import HEALTH
+from tieline_runtime.topics import HEALTH, carries_queries
 
 REPLICAS = 3
 IN_SYNC_REPLICAS = 2
@@ -16,6 +16,7 @@ TOPIC_CONFIGS = {
 }
 # Kafka only drops whole segments.
 HEARTBEAT_CONFIGS = {"retention.ms": "3600000", "segment.ms": "600000"}
+QUERY_CONFIGS = {"retention.ms": "600000", "segment.ms": "600000"}
 EXACT_SETTINGS = {
     "retention.ms": ("-1", "old records would be deleted"),
     "retention.bytes": ("-1", "old records would be deleted"),
@@ -40,13 +41,15 @@ class WrongSetting(NamedTuple):
 
 def topic_configs(topic: str) -> dict[str, str]:
     """The Kafka settings of a topic, which is named without its prefix."""
+    if carries_queries(topic):
+        return TOPIC_CONFIGS | QUERY_CONFIGS
     return TOPIC_CONFIGS | (HEARTBEAT_CONFIGS if topic == HEALTH else {})
 
 
-def wrong_settings(settings: Mapping[str, str], replicas: int) -> Iterator[WrongSetting]:
+def wrong_settings(settings: Mapping[str, str], replicas: int, *, permanent: bool = True) -> Iterator[WrongSetting]:
     """Those that a topic with so many replicas must not have. One that the cluster does not show is left alone."""
     for name, (needed, harm) in EXACT_SETTINGS.items():
-        if settings.get(name, needed) != needed:
+        if settings.get(name, needed) != needed and (permanent or not name.startswith("retention.")):
             yield WrongSetting(name, settings[name], needed, harm)
     if int(found := settings.get("max.message.bytes", LARGEST_BATCH_BYTES)) < LARGEST_BATCH_BYTES:
         yield WrongSetting("max.message.bytes", str(found), str(LARGEST_BATCH_BYTES), "large books would be refused")

@@ -31,6 +31,26 @@ spec: {topicName: tieline.auctions.journal, partitions: 1, config: {retention.ms
 ---
 apiVersion: kafka.strimzi.io/v1
 kind: KafkaTopic
+metadata: {name: auctions.queries, labels: {strimzi.io/cluster: tieline}}
+spec: {topicName: tieline.auctions.queries, partitions: 1, config: {retention.ms: '600000', message.timestamp.type: LogAppendTime, segment.ms: '600000'}}
+---
+apiVersion: kafka.strimzi.io/v1
+kind: KafkaTopic
+metadata: {name: auctions.queries.answers.nemo.epex, labels: {strimzi.io/cluster: tieline}}
+spec: {topicName: tieline.auctions.queries.answers.nemo.EPEX, partitions: 1, config: {retention.ms: '600000', message.timestamp.type: LogAppendTime, segment.ms: '600000'}}
+---
+apiVersion: kafka.strimzi.io/v1
+kind: KafkaTopic
+metadata: {name: auctions.queries.answers.nemo.omie, labels: {strimzi.io/cluster: tieline}}
+spec: {topicName: tieline.auctions.queries.answers.nemo.OMIE, partitions: 1, config: {retention.ms: '600000', message.timestamp.type: LogAppendTime, segment.ms: '600000'}}
+---
+apiVersion: kafka.strimzi.io/v1
+kind: KafkaTopic
+metadata: {name: auctions.queries.answers.tso, labels: {strimzi.io/cluster: tieline}}
+spec: {topicName: tieline.auctions.queries.answers.tso, partitions: 1, config: {retention.ms: '600000', message.timestamp.type: LogAppendTime, segment.ms: '600000'}}
+---
+apiVersion: kafka.strimzi.io/v1
+kind: KafkaTopic
 metadata: {name: auctions.snapshots, labels: {strimzi.io/cluster: tieline}}
 spec: {topicName: tieline.auctions.snapshots, partitions: 1, config: {retention.ms: '-1', message.timestamp.type: LogAppendTime}}
 ---
@@ -58,6 +78,26 @@ apiVersion: kafka.strimzi.io/v1
 kind: KafkaTopic
 metadata: {name: continuous.commands, labels: {strimzi.io/cluster: tieline}}
 spec: {topicName: tieline.continuous.commands, partitions: 1, config: {retention.ms: '-1', message.timestamp.type: LogAppendTime}}
+---
+apiVersion: kafka.strimzi.io/v1
+kind: KafkaTopic
+metadata: {name: continuous.queries, labels: {strimzi.io/cluster: tieline}}
+spec: {topicName: tieline.continuous.queries, partitions: 1, config: {retention.ms: '600000', message.timestamp.type: LogAppendTime, segment.ms: '600000'}}
+---
+apiVersion: kafka.strimzi.io/v1
+kind: KafkaTopic
+metadata: {name: continuous.queries.answers.nemo.epex, labels: {strimzi.io/cluster: tieline}}
+spec: {topicName: tieline.continuous.queries.answers.nemo.EPEX, partitions: 1, config: {retention.ms: '600000', message.timestamp.type: LogAppendTime, segment.ms: '600000'}}
+---
+apiVersion: kafka.strimzi.io/v1
+kind: KafkaTopic
+metadata: {name: continuous.queries.answers.nemo.omie, labels: {strimzi.io/cluster: tieline}}
+spec: {topicName: tieline.continuous.queries.answers.nemo.OMIE, partitions: 1, config: {retention.ms: '600000', message.timestamp.type: LogAppendTime, segment.ms: '600000'}}
+---
+apiVersion: kafka.strimzi.io/v1
+kind: KafkaTopic
+metadata: {name: continuous.queries.answers.tso, labels: {strimzi.io/cluster: tieline}}
+spec: {topicName: tieline.continuous.queries.answers.tso, partitions: 1, config: {retention.ms: '600000', message.timestamp.type: LogAppendTime, segment.ms: '600000'}}
 ---
 apiVersion: kafka.strimzi.io/v1
 kind: KafkaTopic

@@ -82,6 +82,7 @@ spec:
     type: simple
     acls:
     - {resource: {type: topic, name: tieline.auctions.commands}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.auctions.queries}, operations: [Read]}
     - {resource: {type: topic, name: tieline.auctions.events}, operations: [Read, Write, DescribeConfigs]}
     - {resource: {type: topic, name: tieline.operator.incidents}, operations: [Read, Write, DescribeConfigs]}
     - {resource: {type: topic, name: tieline.solver.books.0}, operations: [Read, Write, DescribeConfigs]}
@@ -91,6 +92,9 @@ spec:
     - {resource: {type: topic, name: tieline.auctions.answers.tso}, operations: [Read, Write, DescribeConfigs]}
     - {resource: {type: topic, name: tieline.auctions.answers.nemo.EPEX}, operations: [Read, Write, DescribeConfigs]}
     - {resource: {type: topic, name: tieline.auctions.answers.nemo.OMIE}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.auctions.queries.answers.tso}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.auctions.queries.answers.nemo.EPEX}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.auctions.queries.answers.nemo.OMIE}, operations: [Read, Write, DescribeConfigs]}
     - {resource: {type: topic, name: tieline.auctions.snapshots}, operations: [Read, Write, DescribeConfigs, Delete]}
     - {resource: {type: topic, name: tieline.auctions.journal}, operations: [Read, Write, DescribeConfigs]}
     - {resource: {type: topic, name: tieline.quarantine}, operations: [Read, Write, DescribeConfigs]}
@@ -133,6 +137,7 @@ spec:
     type: simple
     acls:
     - {resource: {type: topic, name: tieline.continuous.commands}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.continuous.queries}, operations: [Read]}
     - {resource: {type: topic, name: tieline.tso.continuous}, operations: [Read, Write, DescribeConfigs]}
     - {resource: {type: topic, name: tieline.public.continuous}, operations: [Read, Write, DescribeConfigs]}
     - {resource: {type: topic, name: tieline.halts.events}, operations: [Read, Write, DescribeConfigs]}
@@ -141,6 +146,9 @@ spec:
     - {resource: {type: topic, name: tieline.continuous.answers.nemo.OMIE}, operations: [Read, Write, DescribeConfigs]}
     - {resource: {type: topic, name: tieline.nemo.EPEX.continuous}, operations: [Read, Write, DescribeConfigs]}
     - {resource: {type: topic, name: tieline.nemo.OMIE.continuous}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.continuous.queries.answers.tso}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.continuous.queries.answers.nemo.EPEX}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.continuous.queries.answers.nemo.OMIE}, operations: [Read, Write, DescribeConfigs]}
     - {resource: {type: topic, name: tieline.continuous.views.ES}, operations: [Read, Write, DescribeConfigs]}
     - {resource: {type: topic, name: tieline.continuous.views.FR}, operations: [Read, Write, DescribeConfigs]}
     - {resource: {type: topic, name: tieline.continuous.views.PT}, operations: [Read, Write, DescribeConfigs]}
@@ -208,9 +216,13 @@ spec:
     - {resource: {type: topic, name: tieline.public.continuous}, operations: [Read]}
     - {resource: {type: topic, name: tieline.auctions.answers.tso}, operations: [Read]}
     - {resource: {type: topic, name: tieline.continuous.answers.tso}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.auctions.queries.answers.tso}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.continuous.queries.answers.tso}, operations: [Read]}
     - {resource: {type: topic, name: tieline.format}, operations: [Read, Write, DescribeConfigs]}
     - {resource: {type: topic, name: tieline.auctions.commands}, operations: [Write, DescribeConfigs]}
     - {resource: {type: topic, name: tieline.continuous.commands}, operations: [Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.auctions.queries}, operations: [Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.continuous.queries}, operations: [Write, DescribeConfigs]}
     - {resource: {type: cluster}, operations: [IdempotentWrite]}
 ---
 apiVersion: kafka.strimzi.io/v1
@@ -231,9 +243,13 @@ spec:
     - {resource: {type: topic, name: tieline.solver.books.3}, operations: [Read]}
     - {resource: {type: topic, name: tieline.auctions.answers.tso}, operations: [Read]}
     - {resource: {type: topic, name: tieline.continuous.answers.tso}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.auctions.queries.answers.tso}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.continuous.queries.answers.tso}, operations: [Read]}
     - {resource: {type: topic, name: tieline.format}, operations: [Read, Write, DescribeConfigs]}
     - {resource: {type: topic, name: tieline.auctions.commands}, operations: [Write, DescribeConfigs]}
     - {resource: {type: topic, name: tieline.continuous.commands}, operations: [Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.auctions.queries}, operations: [Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.continuous.queries}, operations: [Write, DescribeConfigs]}
     - {resource: {type: topic, name: tieline.operator.health}, operations: [Write, DescribeConfigs]}
     - {resource: {type: cluster}, operations: [IdempotentWrite]}
 ---
@@ -255,9 +271,13 @@ spec:
     - {resource: {type: topic, name: tieline.public.changes}, operations: [Read]}
     - {resource: {type: topic, name: tieline.auctions.answers.nemo.EPEX}, operations: [Read]}
     - {resource: {type: topic, name: tieline.continuous.answers.nemo.EPEX}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.auctions.queries.answers.nemo.EPEX}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.continuous.queries.answers.nemo.EPEX}, operations: [Read]}
     - {resource: {type: topic, name: tieline.format}, operations: [Read, Write, DescribeConfigs]}
     - {resource: {type: topic, name: tieline.auctions.commands}, operations: [Write, DescribeConfigs]}
     - {resource: {type: topic, name: tieline.continuous.commands}, operations: [Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.auctions.queries}, operations: [Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.continuous.queries}, operations: [Write, DescribeConfigs]}
     - {resource: {type: topic, name: tieline.operator.health}, operations: [Write, DescribeConfigs]}
     - {resource: {type: cluster}, operations: [IdempotentWrite]}
 ---
@@ -280,9 +300,13 @@ spec:
     - {resource: {type: topic, name: tieline.public.changes}, operations: [Read]}
     - {resource: {type: topic, name: tieline.auctions.answers.nemo.OMIE}, operations: [Read]}
     - {resource: {type: topic, name: tieline.continuous.answers.nemo.OMIE}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.auctions.queries.answers.nemo.OMIE}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.continuous.queries.answers.nemo.OMIE}, operations: [Read]}
     - {resource: {type: topic, name: tieline.format}, operations: [Read, Write, DescribeConfigs]}
     - {resource: {type: topic, name: tieline.auctions.commands}, operations: [Write, DescribeConfigs]}
     - {resource: {type: topic, name: tieline.continuous.commands}, operations: [Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.auctions.queries}, operations: [Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.continuous.queries}, operations: [Write, DescribeConfigs]}
     - {resource: {type: topic, name: tieline.operator.health}, operations: [Write, DescribeConfigs]}
     - {resource: {type: cluster}, operations: [IdempotentWrite]}
 ---
@@ -300,12 +324,20 @@ spec:
     - {resource: {type: topic, name: tieline.auctions.commands}, operations: [Read]}
     - {resource: {type: topic, name: tieline.auctions.events}, operations: [Read]}
     - {resource: {type: topic, name: tieline.auctions.journal}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.auctions.queries}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.auctions.queries.answers.nemo.EPEX}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.auctions.queries.answers.nemo.OMIE}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.auctions.queries.answers.tso}, operations: [Read]}
     - {resource: {type: topic, name: tieline.auctions.snapshots}, operations: [Read]}
     - {resource: {type: topic, name: tieline.clock}, operations: [Read]}
     - {resource: {type: topic, name: tieline.continuous.answers.nemo.EPEX}, operations: [Read]}
     - {resource: {type: topic, name: tieline.continuous.answers.nemo.OMIE}, operations: [Read]}
     - {resource: {type: topic, name: tieline.continuous.answers.tso}, operations: [Read]}
     - {resource: {type: topic, name: tieline.continuous.commands}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.continuous.queries}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.continuous.queries.answers.nemo.EPEX}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.continuous.queries.answers.nemo.OMIE}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.continuous.queries.answers.tso}, operations: [Read]}
     - {resource: {type: topic, name: tieline.continuous.views.ES}, operations: [Read]}
     - {resource: {type: topic, name: tieline.continuous.views.FR}, operations: [Read]}
     - {resource: {type: topic, name: tieline.continuous.views.PT}, operations: [Read]}

@@ -91,6 +91,86 @@ spec: {topicName: tieline.auctions.journal, partitions: 1, config: {retention.ms
 ---
 apiVersion: kafka.strimzi.io/v1
 kind: KafkaTopic
+metadata: {name: auctions.queries, labels: {strimzi.io/cluster: tieline}}
+spec: {topicName: tieline.auctions.queries, partitions: 1, config: {retention.ms: '600000', message.timestamp.type: LogAppendTime, segment.ms: '600000'}}
+---
+apiVersion: kafka.strimzi.io/v1
+kind: KafkaTopic
+metadata: {name: auctions.queries.answers.nemo.bsp, labels: {strimzi.io/cluster: tieline}}
+spec: {topicName: tieline.auctions.queries.answers.nemo.BSP, partitions: 1, config: {retention.ms: '600000', message.timestamp.type: LogAppendTime, segment.ms: '600000'}}
+---
+apiVersion: kafka.strimzi.io/v1
+kind: KafkaTopic
+metadata: {name: auctions.queries.answers.nemo.cropex, labels: {strimzi.io/cluster: tieline}}
+spec: {topicName: tieline.auctions.queries.answers.nemo.CROPEX, partitions: 1, config: {retention.ms: '600000', message.timestamp.type: LogAppendTime, segment.ms: '600000'}}
+---
+apiVersion: kafka.strimzi.io/v1
+kind: KafkaTopic
+metadata: {name: auctions.queries.answers.nemo.epex, labels: {strimzi.io/cluster: tieline}}
+spec: {topicName: tieline.auctions.queries.answers.nemo.EPEX, partitions: 1, config: {retention.ms: '600000', message.timestamp.type: LogAppendTime, segment.ms: '600000'}}
+---
+apiVersion: kafka.strimzi.io/v1
+kind: KafkaTopic
+metadata: {name: auctions.queries.answers.nemo.exaa, labels: {strimzi.io/cluster: tieline}}
+spec: {topicName: tieline.auctions.queries.answers.nemo.EXAA, partitions: 1, config: {retention.ms: '600000', message.timestamp.type: LogAppendTime, segment.ms: '600000'}}
+---
+apiVersion: kafka.strimzi.io/v1
+kind: KafkaTopic
+metadata: {name: auctions.queries.answers.nemo.gme, labels: {strimzi.io/cluster: tieline}}
+spec: {topicName: tieline.auctions.queries.answers.nemo.GME, partitions: 1, config: {retention.ms: '600000', message.timestamp.type: LogAppendTime, segment.ms: '600000'}}
+---
+apiVersion: kafka.strimzi.io/v1
+kind: KafkaTopic
+metadata: {name: auctions.queries.answers.nemo.henex, labels: {strimzi.io/cluster: tieline}}
+spec: {topicName: tieline.auctions.queries.answers.nemo.HEnEx, partitions: 1, config: {retention.ms: '600000', message.timestamp.type: LogAppendTime, segment.ms: '600000'}}
+---
+apiVersion: kafka.strimzi.io/v1
+kind: KafkaTopic
+metadata: {name: auctions.queries.answers.nemo.hupx, labels: {strimzi.io/cluster: tieline}}
+spec: {topicName: tieline.auctions.queries.answers.nemo.HUPX, partitions: 1, config: {retention.ms: '600000', message.timestamp.type: LogAppendTime, segment.ms: '600000'}}
+---
+apiVersion: kafka.strimzi.io/v1
+kind: KafkaTopic
+metadata: {name: auctions.queries.answers.nemo.ibex, labels: {strimzi.io/cluster: tieline}}
+spec: {topicName: tieline.auctions.queries.answers.nemo.IBEX, partitions: 1, config: {retention.ms: '600000', message.timestamp.type: LogAppendTime, segment.ms: '600000'}}
+---
+apiVersion: kafka.strimzi.io/v1
+kind: KafkaTopic
+metadata: {name: auctions.queries.answers.nemo.nordpool, labels: {strimzi.io/cluster: tieline}}
+spec: {topicName: tieline.auctions.queries.answers.nemo.NordPool, partitions: 1, config: {retention.ms: '600000', message.timestamp.type: LogAppendTime, segment.ms: '600000'}}
+---
+apiVersion: kafka.strimzi.io/v1
+kind: KafkaTopic
+metadata: {name: auctions.queries.answers.nemo.okte, labels: {strimzi.io/cluster: tieline}}
+spec: {topicName: tieline.auctions.queries.answers.nemo.OKTE, partitions: 1, config: {retention.ms: '600000', message.timestamp.type: LogAppendTime, segment.ms: '600000'}}
+---
+apiVersion: kafka.strimzi.io/v1
+kind: KafkaTopic
+metadata: {name: auctions.queries.answers.nemo.omie, labels: {strimzi.io/cluster: tieline}}
+spec: {topicName: tieline.auctions.queries.answers.nemo.OMIE, partitions: 1, config: {retention.ms: '600000', message.timestamp.type: LogAppendTime, segment.ms: '600000'}}
+---
+apiVersion: kafka.strimzi.io/v1
+kind: KafkaTopic
+metadata: {name: auctions.queries.answers.nemo.opcom, labels: {strimzi.io/cluster: tieline}}
+spec: {topicName: tieline.auctions.queries.answers.nemo.OPCOM, partitions: 1, config: {retention.ms: '600000', message.timestamp.type: LogAppendTime, segment.ms: '600000'}}
+---
+apiVersion: kafka.strimzi.io/v1
+kind: KafkaTopic
+metadata: {name: auctions.queries.answers.nemo.ote, labels: {strimzi.io/cluster: tieline}}
+spec: {topicName: tieline.auctions.queries.answers.nemo.OTE, partitions: 1, config: {retention.ms: '600000', message.timestamp.type: LogAppendTime, segment.ms: '600000'}}
+---
+apiVersion: kafka.strimzi.io/v1
+kind: KafkaTopic
+metadata: {name: auctions.queries.answers.nemo.tge, labels: {strimzi.io/cluster: tieline}}
+spec: {topicName: tieline.auctions.queries.answers.nemo.TGE, partitions: 1, config: {retention.ms: '600000', message.timestamp.type: LogAppendTime, segment.ms: '600000'}}
+---
+apiVersion: kafka.strimzi.io/v1
+kind: KafkaTopic
+metadata: {name: auctions.queries.answers.tso, labels: {strimzi.io/cluster: tieline}}
+spec: {topicName: tieline.auctions.queries.answers.tso, partitions: 1, config: {retention.ms: '600000', message.timestamp.type: LogAppendTime, segment.ms: '600000'}}
+---
+apiVersion: kafka.strimzi.io/v1
+kind: KafkaTopic
 metadata: {name: auctions.snapshots, labels: {strimzi.io/cluster: tieline}}
 spec: {topicName: tieline.auctions.snapshots, partitions: 1, config: {retention.ms: '-1', message.timestamp.type: LogAppendTime}}
 ---
@@ -178,6 +258,86 @@ apiVersion: kafka.strimzi.io/v1
 kind: KafkaTopic
 metadata: {name: continuous.commands, labels: {strimzi.io/cluster: tieline}}
 spec: {topicName: tieline.continuous.commands, partitions: 1, config: {retention.ms: '-1', message.timestamp.type: LogAppendTime}}
+---
+apiVersion: kafka.strimzi.io/v1
+kind: KafkaTopic
+metadata: {name: continuous.queries, labels: {strimzi.io/cluster: tieline}}
+spec: {topicName: tieline.continuous.queries, partitions: 1, config: {retention.ms: '600000', message.timestamp.type: LogAppendTime, segment.ms: '600000'}}
+---
+apiVersion: kafka.strimzi.io/v1
+kind: KafkaTopic
+metadata: {name: continuous.queries.answers.nemo.bsp, labels: {strimzi.io/cluster: tieline}}
+spec: {topicName: tieline.continuous.queries.answers.nemo.BSP, partitions: 1, config: {retention.ms: '600000', message.timestamp.type: LogAppendTime, segment.ms: '600000'}}
+---
+apiVersion: kafka.strimzi.io/v1
+kind: KafkaTopic
+metadata: {name: continuous.queries.answers.nemo.cropex, labels: {strimzi.io/cluster: tieline}}
+spec: {topicName: tieline.continuous.queries.answers.nemo.CROPEX, partitions: 1, config: {retention.ms: '600000', message.timestamp.type: LogAppendTime, segment.ms: '600000'}}
+---
+apiVersion: kafka.strimzi.io/v1
+kind: KafkaTopic
+metadata: {name: continuous.queries.answers.nemo.epex, labels: {strimzi.io/cluster: tieline}}
+spec: {topicName: tieline.continuous.queries.answers.nemo.EPEX, partitions: 1, config: {retention.ms: '600000', message.timestamp.type: LogAppendTime, segment.ms: '600000'}}
+---
+apiVersion: kafka.strimzi.io/v1
+kind: KafkaTopic
+metadata: {name: continuous.queries.answers.nemo.exaa, labels: {strimzi.io/cluster: tieline}}
+spec: {topicName: tieline.continuous.queries.answers.nemo.EXAA, partitions: 1, config: {retention.ms: '600000', message.timestamp.type: LogAppendTime, segment.ms: '600000'}}
+---
+apiVersion: kafka.strimzi.io/v1
+kind: KafkaTopic
+metadata: {name: continuous.queries.answers.nemo.gme, labels: {strimzi.io/cluster: tieline}}
+spec: {topicName: tieline.continuous.queries.answers.nemo.GME, partitions: 1, config: {retention.ms: '600000', message.timestamp.type: LogAppendTime, segment.ms: '600000'}}
+---
+apiVersion: kafka.strimzi.io/v1
+kind: KafkaTopic
+metadata: {name: continuous.queries.answers.nemo.henex, labels: {strimzi.io/cluster: tieline}}
+spec: {topicName: tieline.continuous.queries.answers.nemo.HEnEx, partitions: 1, config: {retention.ms: '600000', message.timestamp.type: LogAppendTime, segment.ms: '600000'}}
+---
+apiVersion: kafka.strimzi.io/v1
+kind: KafkaTopic
+metadata: {name: continuous.queries.answers.nemo.hupx, labels: {strimzi.io/cluster: tieline}}
+spec: {topicName: tieline.continuous.queries.answers.nemo.HUPX, partitions: 1, config: {retention.ms: '600000', message.timestamp.type: LogAppendTime, segment.ms: '600000'}}
+---
+apiVersion: kafka.strimzi.io/v1
+kind: KafkaTopic
+metadata: {name: continuous.queries.answers.nemo.ibex, labels: {strimzi.io/cluster: tieline}}
+spec: {topicName: tieline.continuous.queries.answers.nemo.IBEX, partitions: 1, config: {retention.ms: '600000', message.timestamp.type: LogAppendTime, segment.ms: '600000'}}
+---
+apiVersion: kafka.strimzi.io/v1
+kind: KafkaTopic
+metadata: {name: continuous.queries.answers.nemo.nordpool, labels: {strimzi.io/cluster: tieline}}
+spec: {topicName: tieline.continuous.queries.answers.nemo.NordPool, partitions: 1, config: {retention.ms: '600000', message.timestamp.type: LogAppendTime, segment.ms: '600000'}}
+---
+apiVersion: kafka.strimzi.io/v1
+kind: KafkaTopic
+metadata: {name: continuous.queries.answers.nemo.okte, labels: {strimzi.io/cluster: tieline}}
+spec: {topicName: tieline.continuous.queries.answers.nemo.OKTE, partitions: 1, config: {retention.ms: '600000', message.timestamp.type: LogAppendTime, segment.ms: '600000'}}
+---
+apiVersion: kafka.strimzi.io/v1
+kind: KafkaTopic
+metadata: {name: continuous.queries.answers.nemo.omie, labels: {strimzi.io/cluster: tieline}}
+spec: {topicName: tieline.continuous.queries.answers.nemo.OMIE, partitions: 1, config: {retention.ms: '600000', message.timestamp.type: LogAppendTime, segment.ms: '600000'}}
+---
+apiVersion: kafka.strimzi.io/v1
+kind: KafkaTopic
+metadata: {name: continuous.queries.answers.nemo.opcom, labels: {strimzi.io/cluster: tieline}}
+spec: {topicName: tieline.continuous.queries.answers.nemo.OPCOM, partitions: 1, config: {retention.ms: '600000', message.timestamp.type: LogAppendTime, segment.ms: '600000'}}
+---
+apiVersion: kafka.strimzi.io/v1
+kind: KafkaTopic
+metadata: {name: continuous.queries.answers.nemo.ote, labels: {strimzi.io/cluster: tieline}}
+spec: {topicName: tieline.continuous.queries.answers.nemo.OTE, partitions: 1, config: {retention.ms: '600000', message.timestamp.type: LogAppendTime, segment.ms: '600000'}}
+---
+apiVersion: kafka.strimzi.io/v1
+kind: KafkaTopic
+metadata: {name: continuous.queries.answers.nemo.tge, labels: {strimzi.io/cluster: tieline}}
+spec: {topicName: tieline.continuous.queries.answers.nemo.TGE, partitions: 1, config: {retention.ms: '600000', message.timestamp.type: LogAppendTime, segment.ms: '600000'}}
+---
+apiVersion: kafka.strimzi.io/v1
+kind: KafkaTopic
+metadata: {name: continuous.queries.answers.tso, labels: {strimzi.io/cluster: tieline}}
+spec: {topicName: tieline.continuous.queries.answers.tso, partitions: 1, config: {retention.ms: '600000', message.timestamp.type: LogAppendTime, segment.ms: '600000'}}
 ---
 apiVersion: kafka.strimzi.io/v1
 kind: KafkaTopic

@@ -82,6 +82,7 @@ spec:
     type: simple
     acls:
     - {resource: {type: topic, name: tieline.auctions.commands}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.auctions.queries}, operations: [Read]}
     - {resource: {type: topic, name: tieline.auctions.events}, operations: [Read, Write, DescribeConfigs]}
     - {resource: {type: topic, name: tieline.operator.incidents}, operations: [Read, Write, DescribeConfigs]}
     - {resource: {type: topic, name: tieline.solver.books.0}, operations: [Read, Write, DescribeConfigs]}
@@ -103,6 +104,21 @@ spec:
     - {resource: {type: topic, name: tieline.auctions.answers.nemo.OMIE}, operations: [Read, Write, DescribeConfigs]}
     - {resource: {type: topic, name: tieline.auctions.answers.nemo.HEnEx}, operations: [Read, Write, DescribeConfigs]}
     - {resource: {type: topic, name: tieline.auctions.answers.nemo.IBEX}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.auctions.queries.answers.tso}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.auctions.queries.answers.nemo.EPEX}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.auctions.queries.answers.nemo.NordPool}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.auctions.queries.answers.nemo.OTE}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.auctions.queries.answers.nemo.EXAA}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.auctions.queries.answers.nemo.CROPEX}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.auctions.queries.answers.nemo.HUPX}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.auctions.queries.answers.nemo.TGE}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.auctions.queries.answers.nemo.OPCOM}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.auctions.queries.answers.nemo.BSP}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.auctions.queries.answers.nemo.OKTE}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.auctions.queries.answers.nemo.GME}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.auctions.queries.answers.nemo.OMIE}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.auctions.queries.answers.nemo.HEnEx}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.auctions.queries.answers.nemo.IBEX}, operations: [Read, Write, DescribeConfigs]}
     - {resource: {type: topic, name: tieline.auctions.snapshots}, operations: [Read, Write, DescribeConfigs, Delete]}
     - {resource: {type: topic, name: tieline.auctions.journal}, operations: [Read, Write, DescribeConfigs]}
     - {resource: {type: topic, name: tieline.quarantine}, operations: [Read, Write, DescribeConfigs]}
@@ -157,6 +173,7 @@ spec:
     type: simple
     acls:
     - {resource: {type: topic, name: tieline.continuous.commands}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.continuous.queries}, operations: [Read]}
     - {resource: {type: topic, name: tieline.tso.continuous}, operations: [Read, Write, DescribeConfigs]}
     - {resource: {type: topic, name: tieline.public.continuous}, operations: [Read, Write, DescribeConfigs]}
     - {resource: {type: topic, name: tieline.halts.events}, operations: [Read, Write, DescribeConfigs]}
@@ -189,6 +206,21 @@ spec:
     - {resource: {type: topic, name: tieline.nemo.OMIE.continuous}, operations: [Read, Write, DescribeConfigs]}
     - {resource: {type: topic, name: tieline.nemo.HEnEx.continuous}, operations: [Read, Write, DescribeConfigs]}
     - {resource: {type: topic, name: tieline.nemo.IBEX.continuous}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.continuous.queries.answers.tso}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.continuous.queries.answers.nemo.EPEX}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.continuous.queries.answers.nemo.NordPool}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.continuous.queries.answers.nemo.OTE}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.continuous.queries.answers.nemo.EXAA}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.continuous.queries.answers.nemo.CROPEX}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.continuous.queries.answers.nemo.HUPX}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.continuous.queries.answers.nemo.TGE}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.continuous.queries.answers.nemo.OPCOM}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.continuous.queries.answers.nemo.BSP}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.continuous.queries.answers.nemo.OKTE}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.continuous.queries.answers.nemo.GME}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.continuous.queries.answers.nemo.OMIE}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.continuous.queries.answers.nemo.HEnEx}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.continuous.queries.answers.nemo.IBEX}, operations: [Read, Write, DescribeConfigs]}
     - {resource: {type: topic, name: tieline.continuous.views.AT}, operations: [Read, Write, DescribeConfigs]}
     - {resource: {type: topic, name: tieline.continuous.views.BE}, operations: [Read, Write, DescribeConfigs]}
     - {resource: {type: topic, name: tieline.continuous.views.CZ}, operations: [Read, Write, DescribeConfigs]}
@@ -307,9 +339,13 @@ spec:
     - {resource: {type: topic, name: tieline.public.continuous}, operations: [Read]}
     - {resource: {type: topic, name: tieline.auctions.answers.tso}, operations: [Read]}
     - {resource: {type: topic, name: tieline.continuous.answers.tso}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.auctions.queries.answers.tso}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.continuous.queries.answers.tso}, operations: [Read]}
     - {resource: {type: topic, name: tieline.format}, operations: [Read, Write, DescribeConfigs]}
     - {resource: {type: topic, name: tieline.auctions.commands}, operations: [Write, DescribeConfigs]}
     - {resource: {type: topic, name: tieline.continuous.commands}, operations: [Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.auctions.queries}, operations: [Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.continuous.queries}, operations: [Write, DescribeConfigs]}
     - {resource: {type: cluster}, operations: [IdempotentWrite]}
 ---
 apiVersion: kafka.strimzi.io/v1
@@ -330,9 +366,13 @@ spec:
     - {resource: {type: topic, name: tieline.solver.books.3}, operations: [Read]}
     - {resource: {type: topic, name: tieline.auctions.answers.tso}, operations: [Read]}
     - {resource: {type: topic, name: tieline.continuous.answers.tso}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.auctions.queries.answers.tso}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.continuous.queries.answers.tso}, operations: [Read]}
     - {resource: {type: topic, name: tieline.format}, operations: [Read, Write, DescribeConfigs]}
     - {resource: {type: topic, name: tieline.auctions.commands}, operations: [Write, DescribeConfigs]}
     - {resource: {type: topic, name: tieline.continuous.commands}, operations: [Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.auctions.queries}, operations: [Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.continuous.queries}, operations: [Write, DescribeConfigs]}
     - {resource: {type: topic, name: tieline.operator.health}, operations: [Write, DescribeConfigs]}
     - {resource: {type: cluster}, operations: [IdempotentWrite]}
 ---
@@ -375,9 +415,13 @@ spec:
     - {resource: {type: topic, name: tieline.public.changes}, operations: [Read]}
     - {resource: {type: topic, name: tieline.auctions.answers.nemo.EPEX}, operations: [Read]}
     - {resource: {type: topic, name: tieline.continuous.answers.nemo.EPEX}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.auctions.queries.answers.nemo.EPEX}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.continuous.queries.answers.nemo.EPEX}, operations: [Read]}
     - {resource: {type: topic, name: tieline.format}, operations: [Read, Write, DescribeConfigs]}
     - {resource: {type: topic, name: tieline.auctions.commands}, operations: [Write, DescribeConfigs]}
     - {resource: {type: topic, name: tieline.continuous.commands}, operations: [Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.auctions.queries}, operations: [Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.continuous.queries}, operations: [Write, DescribeConfigs]}
     - {resource: {type: topic, name: tieline.operator.health}, operations: [Write, DescribeConfigs]}
     - {resource: {type: cluster}, operations: [IdempotentWrite]}
 ---
@@ -423,9 +467,13 @@ spec:
     - {resource: {type: topic, name: tieline.public.changes}, operations: [Read]}
     - {resource: {type: topic, name: tieline.auctions.answers.nemo.NordPool}, operations: [Read]}
     - {resource: {type: topic, name: tieline.continuous.answers.nemo.NordPool}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.auctions.queries.answers.nemo.NordPool}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.continuous.queries.answers.nemo.NordPool}, operations: [Read]}
     - {resource: {type: topic, name: tieline.format}, operations: [Read, Write, DescribeConfigs]}
     - {resource: {type: topic, name: tieline.auctions.commands}, operations: [Write, DescribeConfigs]}
     - {resource: {type: topic, name: tieline.continuous.commands}, operations: [Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.auctions.queries}, operations: [Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.continuous.queries}, operations: [Write, DescribeConfigs]}
     - {resource: {type: topic, name: tieline.operator.health}, operations: [Write, DescribeConfigs]}
     - {resource: {type: cluster}, operations: [IdempotentWrite]}
 ---
@@ -447,9 +495,13 @@ spec:
     - {resource: {type: topic, name: tieline.public.changes}, operations: [Read]}
     - {resource: {type: topic, name: tieline.auctions.answers.nemo.OTE}, operations: [Read]}
     - {resource: {type: topic, name: tieline.continuous.answers.nemo.OTE}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.auctions.queries.answers.nemo.OTE}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.continuous.queries.answers.nemo.OTE}, operations: [Read]}
     - {resource: {type: topic, name: tieline.format}, operations: [Read, Write, DescribeConfigs]}
     - {resource: {type: topic, name: tieline.auctions.commands}, operations: [Write, DescribeConfigs]}
     - {resource: {type: topic, name: tieline.continuous.commands}, operations: [Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.auctions.queries}, operations: [Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.continuous.queries}, operations: [Write, DescribeConfigs]}
     - {resource: {type: topic, name: tieline.operator.health}, operations: [Write, DescribeConfigs]}
     - {resource: {type: cluster}, operations: [IdempotentWrite]}
 ---
@@ -475,9 +527,13 @@ spec:
     - {resource: {type: topic, name: tieline.public.changes}, operations: [Read]}
     - {resource: {type: topic, name: tieline.auctions.answers.nemo.EXAA}, operations: [Read]}
     - {resource: {type: topic, name: tieline.continuous.answers.nemo.EXAA}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.auctions.queries.answers.nemo.EXAA}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.continuous.queries.answers.nemo.EXAA}, operations: [Read]}
     - {resource: {type: topic, name: tieline.format}, operations: [Read, Write, DescribeConfigs]}
     - {resource: {type: topic, name: tieline.auctions.commands}, operations: [Write, DescribeConfigs]}
     - {resource: {type: topic, name: tieline.continuous.commands}, operations: [Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.auctions.queries}, operations: [Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.continuous.queries}, operations: [Write, DescribeConfigs]}
     - {resource: {type: topic, name: tieline.operator.health}, operations: [Write, DescribeConfigs]}
     - {resource: {type: cluster}, operations: [IdempotentWrite]}
 ---
@@ -499,9 +555,13 @@ spec:
     - {resource: {type: topic, name: tieline.public.changes}, operations: [Read]}
     - {resource: {type: topic, name: tieline.auctions.answers.nemo.CROPEX}, operations: [Read]}
     - {resource: {type: topic, name: tieline.continuous.answers.nemo.CROPEX}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.auctions.queries.answers.nemo.CROPEX}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.continuous.queries.answers.nemo.CROPEX}, operations: [Read]}
     - {resource: {type: topic, name: tieline.format}, operations: [Read, Write, DescribeConfigs]}
     - {resource: {type: topic, name: tieline.auctions.commands}, operations: [Write, DescribeConfigs]}
     - {resource: {type: topic, name: tieline.continuous.commands}, operations: [Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.auctions.queries}, operations: [Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.continuous.queries}, operations: [Write, DescribeConfigs]}
     - {resource: {type: topic, name: tieline.operator.health}, operations: [Write, DescribeConfigs]}
     - {resource: {type: cluster}, operations: [IdempotentWrite]}
 ---
@@ -523,9 +583,13 @@ spec:
     - {resource: {type: topic, name: tieline.public.changes}, operations: [Read]}
     - {resource: {type: topic, name: tieline.auctions.answers.nemo.HUPX}, operations: [Read]}
     - {resource: {type: topic, name: tieline.continuous.answers.nemo.HUPX}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.auctions.queries.answers.nemo.HUPX}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.continuous.queries.answers.nemo.HUPX}, operations: [Read]}
     - {resource: {type: topic, name: tieline.format}, operations: [Read, Write, DescribeConfigs]}
     - {resource: {type: topic, name: tieline.auctions.commands}, operations: [Write, DescribeConfigs]}
     - {resource: {type: topic, name: tieline.continuous.commands}, operations: [Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.auctions.queries}, operations: [Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.continuous.queries}, operations: [Write, DescribeConfigs]}
     - {resource: {type: topic, name: tieline.operator.health}, operations: [Write, DescribeConfigs]}
     - {resource: {type: cluster}, operations: [IdempotentWrite]}
 ---
@@ -547,9 +611,13 @@ spec:
     - {resource: {type: topic, name: tieline.public.changes}, operations: [Read]}
     - {resource: {type: topic, name: tieline.auctions.answers.nemo.TGE}, operations: [Read]}
     - {resource: {type: topic, name: tieline.continuous.answers.nemo.TGE}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.auctions.queries.answers.nemo.TGE}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.continuous.queries.answers.nemo.TGE}, operations: [Read]}
     - {resource: {type: topic, name: tieline.format}, operations: [Read, Write, DescribeConfigs]}
     - {resource: {type: topic, name: tieline.auctions.commands}, operations: [Write, DescribeConfigs]}
     - {resource: {type: topic, name: tieline.continuous.commands}, operations: [Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.auctions.queries}, operations: [Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.continuous.queries}, operations: [Write, DescribeConfigs]}
     - {resource: {type: topic, name: tieline.operator.health}, operations: [Write, DescribeConfigs]}
     - {resource: {type: cluster}, operations: [IdempotentWrite]}
 ---
@@ -571,9 +639,13 @@ spec:
     - {resource: {type: topic, name: tieline.public.changes}, operations: [Read]}
     - {resource: {type: topic, name: tieline.auctions.answers.nemo.OPCOM}, operations: [Read]}
     - {resource: {type: topic, name: tieline.continuous.answers.nemo.OPCOM}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.auctions.queries.answers.nemo.OPCOM}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.continuous.queries.answers.nemo.OPCOM}, operations: [Read]}
     - {resource: {type: topic, name: tieline.format}, operations: [Read, Write, DescribeConfigs]}
     - {resource: {type: topic, name: tieline.auctions.commands}, operations: [Write, DescribeConfigs]}
     - {resource: {type: topic, name: tieline.continuous.commands}, operations: [Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.auctions.queries}, operations: [Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.continuous.queries}, operations: [Write, DescribeConfigs]}
     - {resource: {type: topic, name: tieline.operator.health}, operations: [Write, DescribeConfigs]}
     - {resource: {type: cluster}, operations: [IdempotentWrite]}
 ---
@@ -595,9 +667,13 @@ spec:
     - {resource: {type: topic, name: tieline.public.changes}, operations: [Read]}
     - {resource: {type: topic, name: tieline.auctions.answers.nemo.BSP}, operations: [Read]}
     - {resource: {type: topic, name: tieline.continuous.answers.nemo.BSP}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.auctions.queries.answers.nemo.BSP}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.continuous.queries.answers.nemo.BSP}, operations: [Read]}
     - {resource: {type: topic, name: tieline.format}, operations: [Read, Write, DescribeConfigs]}
     - {resource: {type: topic, name: tieline.auctions.commands}, operations: [Write, DescribeConfigs]}
     - {resource: {type: topic, name: tieline.continuous.commands}, operations: [Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.auctions.queries}, operations: [Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.continuous.queries}, operations: [Write, DescribeConfigs]}
     - {resource: {type: topic, name: tieline.operator.health}, operations: [Write, DescribeConfigs]}
     - {resource: {type: cluster}, operations: [IdempotentWrite]}
 ---
@@ -619,9 +695,13 @@ spec:
     - {resource: {type: topic, name: tieline.public.changes}, operations: [Read]}
     - {resource: {type: topic, name: tieline.auctions.answers.nemo.OKTE}, operations: [Read]}
     - {resource: {type: topic, name: tieline.continuous.answers.nemo.OKTE}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.auctions.queries.answers.nemo.OKTE}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.continuous.queries.answers.nemo.OKTE}, operations: [Read]}
     - {resource: {type: topic, name: tieline.format}, operations: [Read, Write, DescribeConfigs]}
     - {resource: {type: topic, name: tieline.auctions.commands}, operations: [Write, DescribeConfigs]}
     - {resource: {type: topic, name: tieline.continuous.commands}, operations: [Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.auctions.queries}, operations: [Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.continuous.queries}, operations: [Write, DescribeConfigs]}
     - {resource: {type: topic, name: tieline.operator.health}, operations: [Write, DescribeConfigs]}
     - {resource: {type: cluster}, operations: [IdempotentWrite]}
 ---
@@ -649,9 +729,13 @@ spec:
     - {resource: {type: topic, name: tieline.public.changes}, operations: [Read]}
     - {resource: {type: topic, name: tieline.auctions.answers.nemo.GME}, operations: [Read]}
     - {resource: {type: topic, name: tieline.continuous.answers.nemo.GME}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.auctions.queries.answers.nemo.GME}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.continuous.queries.answers.nemo.GME}, operations: [Read]}
     - {resource: {type: topic, name: tieline.format}, operations: [Read, Write, DescribeConfigs]}
     - {resource: {type: topic, name: tieline.auctions.commands}, operations: [Write, DescribeConfigs]}
     - {resource: {type: topic, name: tieline.continuous.commands}, operations: [Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.auctions.queries}, operations: [Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.continuous.queries}, operations: [Write, DescribeConfigs]}
     - {resource: {type: topic, name: tieline.operator.health}, operations: [Write, DescribeConfigs]}
     - {resource: {type: cluster}, operations: [IdempotentWrite]}
 ---
@@ -674,9 +758,13 @@ spec:
     - {resource: {type: topic, name: tieline.public.changes}, operations: [Read]}
     - {resource: {type: topic, name: tieline.auctions.answers.nemo.OMIE}, operations: [Read]}
     - {resource: {type: topic, name: tieline.continuous.answers.nemo.OMIE}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.auctions.queries.answers.nemo.OMIE}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.continuous.queries.answers.nemo.OMIE}, operations: [Read]}
     - {resource: {type: topic, name: tieline.format}, operations: [Read, Write, DescribeConfigs]}
     - {resource: {type: topic, name: tieline.auctions.commands}, operations: [Write, DescribeConfigs]}
     - {resource: {type: topic, name: tieline.continuous.commands}, operations: [Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.auctions.queries}, operations: [Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.continuous.queries}, operations: [Write, DescribeConfigs]}
     - {resource: {type: topic, name: tieline.operator.health}, operations: [Write, DescribeConfigs]}
     - {resource: {type: cluster}, operations: [IdempotentWrite]}
 ---
@@ -698,9 +786,13 @@ spec:
     - {resource: {type: topic, name: tieline.public.changes}, operations: [Read]}
     - {resource: {type: topic, name: tieline.auctions.answers.nemo.HEnEx}, operations: [Read]}
     - {resource: {type: topic, name: tieline.continuous.answers.nemo.HEnEx}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.auctions.queries.answers.nemo.HEnEx}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.continuous.queries.answers.nemo.HEnEx}, operations: [Read]}
     - {resource: {type: topic, name: tieline.format}, operations: [Read, Write, DescribeConfigs]}
     - {resource: {type: topic, name: tieline.auctions.commands}, operations: [Write, DescribeConfigs]}
     - {resource: {type: topic, name: tieline.continuous.commands}, operations: [Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.auctions.queries}, operations: [Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.continuous.queries}, operations: [Write, DescribeConfigs]}
     - {resource: {type: topic, name: tieline.operator.health}, operations: [Write, DescribeConfigs]}
     - {resource: {type: cluster}, operations: [IdempotentWrite]}
 ---
@@ -722,9 +814,13 @@ spec:
     - {resource: {type: topic, name: tieline.public.changes}, operations: [Read]}
     - {resource: {type: topic, name: tieline.auctions.answers.nemo.IBEX}, operations: [Read]}
     - {resource: {type: topic, name: tieline.continuous.answers.nemo.IBEX}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.auctions.queries.answers.nemo.IBEX}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.continuous.queries.answers.nemo.IBEX}, operations: [Read]}
     - {resource: {type: topic, name: tieline.format}, operations: [Read, Write, DescribeConfigs]}
     - {resource: {type: topic, name: tieline.auctions.commands}, operations: [Write, DescribeConfigs]}
     - {resource: {type: topic, name: tieline.continuous.commands}, operations: [Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.auctions.queries}, operations: [Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.continuous.queries}, operations: [Write, DescribeConfigs]}
     - {resource: {type: topic, name: tieline.operator.health}, operations: [Write, DescribeConfigs]}
     - {resource: {type: cluster}, operations: [IdempotentWrite]}
 ---
@@ -754,6 +850,22 @@ spec:
     - {resource: {type: topic, name: tieline.auctions.commands}, operations: [Read]}
     - {resource: {type: topic, name: tieline.auctions.events}, operations: [Read]}
     - {resource: {type: topic, name: tieline.auctions.journal}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.auctions.queries}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.auctions.queries.answers.nemo.BSP}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.auctions.queries.answers.nemo.CROPEX}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.auctions.queries.answers.nemo.EPEX}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.auctions.queries.answers.nemo.EXAA}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.auctions.queries.answers.nemo.GME}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.auctions.queries.answers.nemo.HEnEx}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.auctions.queries.answers.nemo.HUPX}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.auctions.queries.answers.nemo.IBEX}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.auctions.queries.answers.nemo.NordPool}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.auctions.queries.answers.nemo.OKTE}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.auctions.queries.answers.nemo.OMIE}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.auctions.queries.answers.nemo.OPCOM}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.auctions.queries.answers.nemo.OTE}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.auctions.queries.answers.nemo.TGE}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.auctions.queries.answers.tso}, operations: [Read]}
     - {resource: {type: topic, name: tieline.auctions.snapshots}, operations: [Read]}
     - {resource: {type: topic, name: tieline.clock}, operations: [Read]}
     - {resource: {type: topic, name: tieline.continuous.answers.nemo.BSP}, operations: [Read]}
@@ -772,6 +884,22 @@ spec:
     - {resource: {type: topic, name: tieline.continuous.answers.nemo.TGE}, operations: [Read]}
     - {resource: {type: topic, name: tieline.continuous.answers.tso}, operations: [Read]}
     - {resource: {type: topic, name: tieline.continuous.commands}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.continuous.queries}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.continuous.queries.answers.nemo.BSP}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.continuous.queries.answers.nemo.CROPEX}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.continuous.queries.answers.nemo.EPEX}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.continuous.queries.answers.nemo.EXAA}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.continuous.queries.answers.nemo.GME}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.continuous.queries.answers.nemo.HEnEx}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.continuous.queries.answers.nemo.HUPX}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.continuous.queries.answers.nemo.IBEX}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.continuous.queries.answers.nemo.NordPool}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.continuous.queries.answers.nemo.OKTE}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.continuous.queries.answers.nemo.OMIE}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.continuous.queries.answers.nemo.OPCOM}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.continuous.queries.answers.nemo.OTE}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.continuous.queries.answers.nemo.TGE}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.continuous.queries.answers.tso}, operations: [Read]}
     - {resource: {type: topic, name: tieline.continuous.views.AT}, operations: [Read]}
     - {resource: {type: topic, name: tieline.continuous.views.BE}, operations: [Read]}
     - {resource: {type: topic, name: tieline.continuous.views.BG}, operations: [Read]}
