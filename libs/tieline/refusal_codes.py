@@ -38,6 +38,7 @@ RefusalCode = (
     | Annotated[Literal["DUPLICATE_FIELD"], "A field is given more than once"]
     | Annotated[Literal["DUPLICATE_ID"], "The id is in use already"]
     | Annotated[Literal["DUPLICATE_MEMBER"], "A line set or region has a member twice"]
+    | Annotated[Literal["EIC_CHECK_CHARACTER"], "A warning: the check character of an EIC shows a mistake in it"]
     | Annotated[Literal["EMPTY_FILE"], "The file is empty"]
     | Annotated[Literal["EMPTY_LIST"], "A list needs at least one value"]
     | Annotated[Literal["EMPTY_TABLE"], "A table has a header and no rows"]

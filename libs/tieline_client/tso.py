@@ -81,9 +81,10 @@ class AsyncTsoClient(AsyncClient):
         request = documents_pb2.StreamDocumentsRequest(auction_id=auction_id, zone=zone)
         method = DocumentServiceStub(self._connection.channel).StreamDocuments
         async with aclosing(self._connection.follow(method, request, timeout_s)) as responses:
-            offered = (await anext(responses)).documents
-        raise_on(offered.faults)
-        return {document.name: document.xml for document in offered.documents}
+            response = await anext(responses)
+        raise_on(response.documents.faults)
+        logged_warnings(response.warnings)
+        return {document.name: document.xml for document in response.documents.documents}
 
     async def review(
         self, auction_id: str, attempt: int, *, tso: str, reject: str | None = None, request_id: str | None = None

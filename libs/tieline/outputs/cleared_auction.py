@@ -1,5 +1,6 @@
 """The Python face of a result: data frames, plots and files."""
 
+import warnings
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
@@ -11,6 +12,7 @@ from tieline.auction.validation import check_case
 from tieline.auction.verification import verify
 from tieline.errors import InputError, Refusal
 from tieline.market.calendar import MARKET_TIMEZONE
+from tieline.market.eic import EIC, eic_mistake
 from tieline.outputs import files
 from tieline.outputs.auction_tables import TABLES
 from tieline.outputs.curves import Curves
@@ -112,8 +114,12 @@ class ClearedAuction:
     ) -> list[Path]:
         """Write the ENTSO-E documents.
 
-        `eics` adds to the EICs of the European zones. `sender` and `receiver` are the parties' EICs.
+        `eics` adds to the EICs of the European zones. `sender` and `receiver` are the parties' EICs. A code whose
+        check character shows a mistake is written as it is, with a `UserWarning`.
         """
+        for code in dict.fromkeys([*(eics or {}).values(), sender, receiver]):
+            if EIC.fullmatch(code) and (mistake := eic_mistake(code)):
+                warnings.warn(mistake, stacklevel=2)
         return files.write_entsoe(self._day, Path(folder), eics or {}, sender, receiver)
 
     def write_report(self, path: FilePath) -> None:

@@ -5,7 +5,6 @@ entsoe-py take all its series for one quantity.
 """
 
 import hashlib
-import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
@@ -17,6 +16,8 @@ from lxml import etree
 
 from tieline.auction.published import Publication
 from tieline.errors import InputError, Refusal
+from tieline.market.eic import EIC as EIC
+from tieline.market.eic import eic_mistake
 
 if TYPE_CHECKING:
     from tieline.exchanges.schedule import Exchange
@@ -25,7 +26,6 @@ Element = etree._Element
 
 PUBLICATION = "urn:iec62325.351:tc57wg16:451-3:publicationdocument:7:3"
 SCHEDULE = "urn:iec62325.351:tc57wg16:451-2:scheduledocument:5:2"
-EIC = re.compile(r"[0-9A-Z-]{16}")
 # The schemas demand parties. These stand in where no EIC was given, and cannot be taken for one.
 NO_SENDER = "TIELINE"
 NO_RECEIVER = "TSO"
@@ -66,6 +66,14 @@ def check_eics(zone_ids: Iterable[str], eics: Mapping[str, str], sender: str = "
     ]
     if refusals:
         raise InputError(refusals)
+
+
+def eic_warnings(documents: Iterable[bytes]) -> list[Refusal]:
+    """One for each EIC in these documents whose check character shows a mistake."""
+    path = f".//*[@codingScheme='{EIC_SCHEME}']"
+    codes = {element.text or "" for xml in documents for element in etree.fromstring(xml).iterfind(path)}
+    mistakes = map(eic_mistake, sorted(codes - {NO_SENDER, NO_RECEIVER, REST_OF_THE_REGION}))
+    return [Refusal("EIC_CHECK_CHARACTER", "", "", mistake) for mistake in mistakes if mistake]
 
 
 @dataclass(frozen=True)

@@ -1,9 +1,10 @@
-"""Settings that a market can run on, but that depart from the Algorithm methodology or the one on price limits."""
+"""Settings that a market can run on, but that depart from the methodologies or hold a mistyped EIC."""
 
 from collections.abc import Iterator
 from datetime import date, datetime, time, timedelta
 
 from tieline.market.calendar import MARKET_TIMEZONE, local_instant
+from tieline.market.eic import LOOKS_LIKE_EIC, eic_mistake
 from tieline.settings.checks import ANY_DAY
 from tieline.settings.file import Settings
 from tieline.settings.timetable import DailyAuction
@@ -15,9 +16,22 @@ NOTICE_DAYS = 21
 
 
 def settings_warnings(settings: Settings) -> list[str]:
-    """Each departure from the texts, in a sentence that names the key and the article."""
+    """Each departure from the texts, in a sentence that names the key and the article, and each mistyped EIC."""
     found = [warning for auction in settings.auctions for warning in _timing(auction, settings.timezone)]
-    return [*found, *_price_limits(settings)]
+    return [*found, *_price_limits(settings), *mistyped_eics(settings)]
+
+
+def mistyped_eics(settings: Settings) -> list[str]:
+    """A sentence for each code that is no valid EIC. An id counts as one if it looks like one."""
+    codes = [("operator_eic", settings.operator_eic), *((f"zone {zone.id}", zone.eic) for zone in settings.zones)]
+    ids = {
+        "zones": [name for zone in settings.zones for name in (zone.id, *zone.areas)],
+        "nemos": [name for nemo in settings.nemos for name in (nemo.id, nemo.clearing_house or "")],
+        "tsos": settings.tsos,
+        "parties": [party.id for party in settings.parties],
+    }
+    codes += [(key, name) for key, names in ids.items() for name in names if LOOKS_LIKE_EIC.fullmatch(name)]
+    return [f"{key}: {mistake}" for key, code in codes if code and (mistake := eic_mistake(code))]
 
 
 def late_results_warning(delivery_day: date, last_deadline: datetime, timezone: str = MARKET_TIMEZONE) -> str:

@@ -7,14 +7,14 @@ from typing import Any
 import click
 
 from tieline.file_jobs.extras import TABLE_FORMATS, Extras
+from tieline.market.eic import EIC, eic_mistake
 
 
 def _eic(context: click.Context, parameter: click.Parameter, code: str) -> str:
-    if code:
-        from tieline.outputs.entsoe import EIC
-
+    if code and (mistake := eic_mistake(code)):
         if not EIC.fullmatch(code):
-            raise click.BadParameter(f"{code!r} is not an EIC, which has 16 capitals, digits and hyphens")
+            raise click.BadParameter(mistake)
+        click.echo(f"Warning: {parameter.opts[0]}: {mistake}", err=True)
     return code
 
 

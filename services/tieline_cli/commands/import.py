@@ -65,6 +65,7 @@ def command(
     from tieline.formats.importing.plain.templates import write_templates
     from tieline.formats.importing.reports import case_summary, notes_text
     from tieline.settings.file import load_settings
+    from tieline.settings.warnings import mistyped_eics
 
     if bool(files) == bool(template):
         raise click.UsageError("give either files to import or --template")
@@ -79,6 +80,8 @@ def command(
         raise click.BadParameter("it lies in a folder of inputs", param_hint="--out-dir")
     jao_pages: dict[str, Any] = {name: page.lower() for name, _, page in (each.rpartition("=") for each in pages)}
     settings = load_settings(settings_path)
+    for mistake in mistyped_eics(settings) if settings_path else ():
+        say(printable(f"Warning: {settings_path}: {mistake}"), err=True)
     options = ImportOptions(neighbours=prices, jao_pages=jao_pages, settings=settings, **other_options)
     if out_dir or first_day or last_day:
         if out_file or (options.day and (first_day or last_day)):

@@ -7,9 +7,11 @@ from typing import Any
 
 import grpc
 
+from tieline.outputs.entsoe import eic_warnings
 from tieline_proto.auction.v1 import documents_pb2 as pb
 from tieline_proto.auction.v1.documents_pb2_grpc import DocumentServiceServicer, add_DocumentServiceServicer_to_server
 from tieline_runtime import topics
+from tieline_runtime.codecs.auction_wire import refusal_messages
 from tieline_runtime.log.interface import Log
 from tieline_runtime.log.messages import follow_after
 from tieline_runtime.service import Context
@@ -41,4 +43,5 @@ class Documents(DocumentServiceServicer):
             async for entry in entries:
                 documents = pb.ZoneDocuments.FromString(entry.value)
                 if request.auction_id in ("", documents.auction_id) and request.zone in ("", documents.zone):
-                    yield pb.StreamDocumentsResponse(sequence=entry.sequence, documents=documents)
+                    warnings = refusal_messages(eic_warnings(each.xml for each in documents.documents))
+                    yield pb.StreamDocumentsResponse(sequence=entry.sequence, documents=documents, warnings=warnings)

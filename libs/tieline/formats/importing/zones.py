@@ -6,13 +6,13 @@ from difflib import SequenceMatcher
 
 from tieline.formats.importing.virtual_hubs import VIRTUAL_HUBS, VirtualHub
 from tieline.formats.importing.zone_spellings import COUNTRIES, SPELLINGS, SPLIT_COUNTRIES, UNCOUPLED
+from tieline.market.eic import LOOKS_LIKE_EIC, is_valid_eic
 from tieline.settings.file import Settings
 from tieline.text.spellings import fold, plain
 
 # The Transparency Platform writes BZN|FR, FR BZN and France (FR).
 AREA_TYPE = re.compile(r"^(BZN|CTA|CTY|MBA|SCA) ?\| ?| BZN$", re.IGNORECASE)
 NAME_AND_CODE = re.compile(r"(.+?) ?\((.+)\)")
-EIC = re.compile(r"\d\d[A-Z][A-Z0-9-]{13}")
 LEAST_LIKENESS = 0.8
 """Two names this much alike are taken for a slip of the pen."""
 SHORTEST_SLIP = 4
@@ -76,7 +76,7 @@ class ZoneNames:
         country = next((prefix for prefix, names in SPLIT_COUNTRIES.items() if key in map(fold, names)), None)
         if country:
             return zone in self.coupled and zone.startswith(country)
-        if EIC.fullmatch(stranger) and _is_valid_eic(stranger):
+        if LOOKS_LIKE_EIC.fullmatch(stranger) and is_valid_eic(stranger):
             return False
         # Made-up names, such as AREA1 and AREA2, are meant to be alike, so only known ones are compared.
         names = (name for name, own in self._ids.items() if own == zone)
@@ -97,7 +97,7 @@ class ZoneNames:
             self.guesses[f"{name} is the zone {self._ids[key]}"] = None
         if key in self._ids:
             return self._ids[key]
-        if EIC.fullmatch(name) and not _is_valid_eic(name):
+        if LOOKS_LIKE_EIC.fullmatch(name) and not is_valid_eic(name):
             self.guesses[f"{name} is a zone, although its check character shows a mistake in this EIC code"] = None
         return self._strangers.setdefault(key or name, name)
 
@@ -113,9 +113,3 @@ def flow_based_regions(settings: Settings) -> list[set[str]]:
 
 def _is_slip(one: str, other: str) -> bool:
     return SequenceMatcher(None, one, other).ratio() >= LEAST_LIKENESS
-
-
-def _is_valid_eic(code: str) -> bool:
-    from stdnum.eu import eic  # most imports meet no unknown code
-
-    return bool(eic.is_valid(code))

@@ -26,7 +26,7 @@ from tieline_proto.auction.v1 import publication_pb2 as tieline__proto_dot_aucti
 from tieline_proto.common.v1 import common_pb2 as tieline__proto_dot_common_dot_v1_dot_common__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n(tieline_proto/auction/v1/documents.proto\x12\x18tieline_proto.auction.v1\x1a*tieline_proto/auction/v1/publication.proto\x1a$tieline_proto/common/v1/common.proto\"R\n\x16StreamDocumentsRequest\x12\x16\n\x0e\x61\x66ter_sequence\x18\x01 \x01(\x04\x12\x12\n\nauction_id\x18\x02 \x01(\t\x12\x0c\n\x04zone\x18\x03 \x01(\t\"g\n\x17StreamDocumentsResponse\x12\x10\n\x08sequence\x18\x01 \x01(\x04\x12:\n\tdocuments\x18\x02 \x01(\x0b\x32\'.tieline_proto.auction.v1.ZoneDocuments\"%\n\x08\x44ocument\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0b\n\x03xml\x18\x02 \x01(\x0c\"\xab\x01\n\rZoneDocuments\x12\x12\n\nauction_id\x18\x01 \x01(\t\x12\x0f\n\x07\x61ttempt\x18\x02 \x01(\r\x12\x0c\n\x04zone\x18\x03 \x01(\t\x12\x35\n\tdocuments\x18\x04 \x03(\x0b\x32\".tieline_proto.auction.v1.Document\x12\x30\n\x06\x66\x61ults\x18\x05 \x03(\x0b\x32 .tieline_proto.common.v1.Refusal\"J\n\x0ePendingResults\x12\x38\n\x07results\x18\x01 \x03(\x0b\x32\'.tieline_proto.auction.v1.AuctionResult2\x8b\x01\n\x0f\x44ocumentService\x12x\n\x0fStreamDocuments\x12\x30.tieline_proto.auction.v1.StreamDocumentsRequest\x1a\x31.tieline_proto.auction.v1.StreamDocumentsResponse0\x01\x42>\n\x18tieline_proto.auction.v1Z\"tieline/proto/auction/v1;auctionv1b\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n(tieline_proto/auction/v1/documents.proto\x12\x18tieline_proto.auction.v1\x1a*tieline_proto/auction/v1/publication.proto\x1a$tieline_proto/common/v1/common.proto\"R\n\x16StreamDocumentsRequest\x12\x16\n\x0e\x61\x66ter_sequence\x18\x01 \x01(\x04\x12\x12\n\nauction_id\x18\x02 \x01(\t\x12\x0c\n\x04zone\x18\x03 \x01(\t\"\x9b\x01\n\x17StreamDocumentsResponse\x12\x10\n\x08sequence\x18\x01 \x01(\x04\x12:\n\tdocuments\x18\x02 \x01(\x0b\x32\'.tieline_proto.auction.v1.ZoneDocuments\x12\x32\n\x08warnings\x18\x03 \x03(\x0b\x32 .tieline_proto.common.v1.Refusal\"%\n\x08\x44ocument\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0b\n\x03xml\x18\x02 \x01(\x0c\"\xab\x01\n\rZoneDocuments\x12\x12\n\nauction_id\x18\x01 \x01(\t\x12\x0f\n\x07\x61ttempt\x18\x02 \x01(\r\x12\x0c\n\x04zone\x18\x03 \x01(\t\x12\x35\n\tdocuments\x18\x04 \x03(\x0b\x32\".tieline_proto.auction.v1.Document\x12\x30\n\x06\x66\x61ults\x18\x05 \x03(\x0b\x32 .tieline_proto.common.v1.Refusal\"J\n\x0ePendingResults\x12\x38\n\x07results\x18\x01 \x03(\x0b\x32\'.tieline_proto.auction.v1.AuctionResult2\x8b\x01\n\x0f\x44ocumentService\x12x\n\x0fStreamDocuments\x12\x30.tieline_proto.auction.v1.StreamDocumentsRequest\x1a\x31.tieline_proto.auction.v1.StreamDocumentsResponse0\x01\x42>\n\x18tieline_proto.auction.v1Z\"tieline/proto/auction/v1;auctionv1b\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -36,14 +36,14 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['DESCRIPTOR']._serialized_options = b'\n\030tieline_proto.auction.v1Z\"tieline/proto/auction/v1;auctionv1'
   _globals['_STREAMDOCUMENTSREQUEST']._serialized_start=152
   _globals['_STREAMDOCUMENTSREQUEST']._serialized_end=234
-  _globals['_STREAMDOCUMENTSRESPONSE']._serialized_start=236
-  _globals['_STREAMDOCUMENTSRESPONSE']._serialized_end=339
-  _globals['_DOCUMENT']._serialized_start=341
-  _globals['_DOCUMENT']._serialized_end=378
-  _globals['_ZONEDOCUMENTS']._serialized_start=381
-  _globals['_ZONEDOCUMENTS']._serialized_end=552
-  _globals['_PENDINGRESULTS']._serialized_start=554
-  _globals['_PENDINGRESULTS']._serialized_end=628
-  _globals['_DOCUMENTSERVICE']._serialized_start=631
-  _globals['_DOCUMENTSERVICE']._serialized_end=770
+  _globals['_STREAMDOCUMENTSRESPONSE']._serialized_start=237
+  _globals['_STREAMDOCUMENTSRESPONSE']._serialized_end=392
+  _globals['_DOCUMENT']._serialized_start=394
+  _globals['_DOCUMENT']._serialized_end=431
+  _globals['_ZONEDOCUMENTS']._serialized_start=434
+  _globals['_ZONEDOCUMENTS']._serialized_end=605
+  _globals['_PENDINGRESULTS']._serialized_start=607
+  _globals['_PENDINGRESULTS']._serialized_end=681
+  _globals['_DOCUMENTSERVICE']._serialized_start=684
+  _globals['_DOCUMENTSERVICE']._serialized_end=823
 # @@protoc_insertion_point(module_scope)
