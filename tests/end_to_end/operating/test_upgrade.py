@@ -50,7 +50,10 @@ async def test_no_order_is_lost_or_doubled_and_the_audit_passes(location, releas
                         assert await old.by_name[instance.name].wait() == 0
                     old.addresses.update(await new.enter_async_context(running(log, settings, step)))
                     await orders.some_more()
-            assert await orders.held() == orders.acknowledged
+            assert await orders.held() == await orders.bids() == orders.acknowledged
+            await new.enter_async_context(running(log, settings, [Instance("solver")]))
+            assert await orders.cleared(log, settings) == orders.acknowledged
         assert await log.end_offset("matching.journal") > 0
         report = await review(log, settings)
     assert (report.findings, report.quarantined, report.trades) == ([], [], len(orders.acknowledged))
+    assert report.auctions == 1
