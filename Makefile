@@ -6,7 +6,7 @@ export PATH := $(BIN):$(PATH)
 include deploy/versions.env
 KUSTOMIZE := $(or $(XDG_CACHE_HOME),$(HOME)/.cache)/tieline/kustomize-$(KUSTOMIZE_VERSION)/kustomize
 
-.PHONY: demo install tools kafka test test-slow hunt check-deploy kustomize manifests lint protos bench chaos
+.PHONY: demo install tools kafka test test-slow hunt check-deploy kustomize go-client manifests lint protos bench chaos
 
 # The demo needs the product alone, so the pins only constrain here.
 $(INSTALLED): requirements.txt pyproject.toml
@@ -32,8 +32,9 @@ kafka: $(INSTALLED)
 
 # Three workers keep two cores busy, since many tests wait for a service.
 PYTEST := "$(BIN)/pytest" --numprocesses 3 --dist loadfile --no-loadscope-reorder --one-broker
-# Outages, and whole European days from a fresh install.
+# Outages, a restore of Kafka, and whole European days from a fresh install.
 SLOW_TESTS := tests/chaos tests/end_to_end/chain/test_demo.py tests/end_to_end/market_day/test_capacity_chain.py
+SLOW_TESTS += tests/end_to_end/operating/test_kafka_backup.py
 
 test: $(INSTALLED)-tools
 	$(PYTEST) $(addprefix --ignore ,tests/deploy $(SLOW_TESTS)) $(ARGS)
@@ -44,15 +45,29 @@ test-slow: $(INSTALLED)-tools
 hunt: $(INSTALLED)-tools
 	"$(BIN)/python" -m tests.engine.hunt $(or $(ARGS),0 1000)
 
-check-deploy: $(INSTALLED)-tools kustomize
+check-deploy: $(INSTALLED)-tools kustomize go-client
 	"$(BIN)/pytest" --numprocesses 2 --dist loadfile -rs tests/deploy $(ARGS)
 
 kustomize: $(KUSTOMIZE)
 
-# Unoptimised, since it runs for less time than optimising it takes.
+# Unoptimised, since these programs run for less time than optimising takes. With the same flags they share a cache.
+GO_FLAGS := -gcflags=all="-N -l" -ldflags="-s -w"
+$(KUSTOMIZE) go-client: export CGO_ENABLED := 0
+
 $(KUSTOMIZE):
 	@command -v go >/dev/null || { echo "Building kustomize needs Go" >&2; exit 1; }
-	GOBIN="$(@D)" CGO_ENABLED=0 go install -gcflags=all="-N -l" -ldflags="-s -w" sigs.k8s.io/kustomize/kustomize/v5@$(KUSTOMIZE_VERSION)
+	GOBIN="$(@D)" go install $(GO_FLAGS) sigs.k8s.io/kustomize/kustomize/v5@$(KUSTOMIZE_VERSION)
+
+# go.mod pins protoc's two plugins, and grpcio-tools brings protoc itself.
+go-client: $(INSTALLED)-tools
+	@command -v go >/dev/null || { echo "Building the Go client needs Go" >&2; exit 1; }
+	go -C examples/go build $(GO_FLAGS) -o "$(CURDIR)/.cache/go-tools/" tool
+	rm -rf examples/go/proto
+	PATH="$(CURDIR)/.cache/go-tools:$$PATH" "$(BIN)/python" -m grpc_tools.protoc -I protos \
+		--go_out=examples/go --go-grpc_out=examples/go --go_opt=module=tieline --go-grpc_opt=module=tieline \
+		$$(find protos -name '*.proto')
+	go -C examples/go build $(GO_FLAGS) ./proto/...
+	go -C examples/go build $(GO_FLAGS) -o "$(CURDIR)/.cache/go-client" .
 
 manifests: $(INSTALLED)
 	"$(BIN)/tieline" manifests -o deploy/k8s/overlays/dev/market --settings deploy/k8s/overlays/dev/market.toml --party-certificates $(ARGS)
