@@ -206,6 +206,13 @@ async def test_no_number_of_any_order_or_capacity_can_be_left_out_in_silence(mar
     assert warned == {(kind, name) for kind, names in EXPECTED.items() for name in names} - always_refused
 
 
+def test_every_product_and_capacity_update_has_its_sample():
+    for kind, oneof in ((orders_pb2.Order, "product"), (capacity_pb2.CapacityUpdate, "kind")):
+        sampled = {each.WhichOneof(oneof) for each in COMPLETE if isinstance(each, kind)}
+        without_numbers = {"resume"}
+        assert sampled == {field.name for field in kind.DESCRIPTOR.oneofs_by_name[oneof].fields} - without_numbers
+
+
 def block(name, **terms):
     return orders_pb2.Order(block={"id": name, **SALE, "period": 1, "mw": [500], **terms})
 

@@ -19,7 +19,7 @@ from tieline_proto.auction.v1.publication_pb2 import AuctionEvent
 
 pytestmark = pytest.mark.filterwarnings("ignore::bs4.XMLParsedAsHTMLWarning")
 
-ES, PT, OPERATOR = "10YES-REE------0", "10YPT-REN------W", "10XTEST-OPERATOR"
+ES, PT, OPERATOR = "10YES-REE------0", "10YPT-REN------W", "10XTEST-SENDER-M"
 SCHEMAS = {"Publication": "iec62325-451-3-publication_v7_3.xsd", "Schedule": "iec62325-451-2-schedule_v5_2.xsd"}
 WITH_EICS = IBERIA.replace('id = "ES" }', f'id = "ES", eic = "{ES}" }}').replace('"PT" }', f'"PT", eic = "{PT}" }}', 1)
 

@@ -186,6 +186,14 @@ async def test_a_log_keeps_its_kind_of_clock(location):
             pass
 
 
+async def test_the_embedded_log_asks_for_full_syncs_each_time_that_it_is_opened(tmp_path):
+    """SQLite keeps these with the connection, and not in the file. Only macOS acts on the last two."""
+    for _ in range(2):
+        async with open_log(LogLocation(data_dir=tmp_path)) as log:
+            for pragma, wanted in {"synchronous": 2, "fullfsync": 1, "checkpoint_fullfsync": 1}.items():
+                assert await log.execute(f"PRAGMA {pragma}") == [(wanted,)]
+
+
 async def test_a_log_from_a_later_release_is_refused(tmp_path):
     log = await EmbeddedLog.open(tmp_path)
     await send(log, topics.FORMAT, LogFormat(version=99))

@@ -16,16 +16,19 @@ from aiokafka.protocol.fetch import FetchRequest
 from msgspec.structs import replace
 
 from tests.support.chain import TIELINE, run
-from tests.support.market_day import Day, prices
+from tests.support.market_day import Day, curves, prices
 from tieline.continuous.units import HOUR_MS
+from tieline.definitions.auction import define_auction
 from tieline_cli.launch import Instance, all_instances, running
 from tieline_cli.options import SERVICES
 from tieline_client import AsyncNemoClient
 from tieline_demo import parties
 from tieline_proto.auction.v1.chain_pb2 import Command, SolverFinished
+from tieline_proto.auction.v1.definition_pb2 import AuctionDefinition
 from tieline_proto.common.v1.common_pb2 import Tick
 from tieline_proto.continuous.v1.halts_pb2 import AllocationResumed
 from tieline_runtime import topics
+from tieline_runtime.codecs.wire import timestamp, to_message
 from tieline_runtime.identity.authority import Authority
 from tieline_runtime.identity.certificate import Certificate
 from tieline_runtime.identity.names import ADMIN, SINGLE_SERVICES, service
@@ -36,7 +39,7 @@ from tieline_runtime.log.location import LogLocation, connect, open_log
 from tieline_runtime.log.messages import follow, send, to_records
 from tieline_runtime.log.provision import provision
 
-PASSWORDS = {ADMIN.user: "first secret", "service.halts": "second secret"}
+PASSWORDS = {ADMIN.user: "first secret", "service.halts": "second secret", "service.intake.south": "third secret"}
 
 
 @pytest.fixture(scope="module")
@@ -249,6 +252,32 @@ async def test_a_service_logs_in_by_sasl_and_has_its_own_rights(started, keys, t
         with pytest.raises(LogError, match="no right to"):
             await own.end_offset(topics.nemo_auctions("North"))
     assert "secret" not in caplog.text + repr(own.login)
+
+
+async def test_an_intake_that_logs_in_by_sasl_takes_an_order_and_prints_no_password(started, keys, tmp_path):
+    user = "service.intake.south"
+    command = [*TIELINE, "serve", "intake", "--nemo", "South", "--port", "0", "--simulated-clock"]
+    command += ["--settings", keys.settings_path, "--tls", keys[user], "--kafka-tls", keys[user]]
+    command += ["--kafka", started.sasl_address, "--kafka-sasl", login_folder(tmp_path, keys, user)]
+    auction = define_auction(keys.settings, keys.settings.auctions[0], date(2025, 6, 30))
+    async with (
+        open_log(as_user(started.address, keys, "service.all"), simulated_clock=True) as log,
+        running(log, keys.settings, [Instance("auctions")]),
+    ):
+        opening = to_message(auction, AuctionDefinition), Tick(time=timestamp(auction.opens))
+        await send(log, topics.AUCTION_COMMANDS, *opening)
+        intake = await asyncio.create_subprocess_exec(*command, stdout=subprocess.PIPE, stderr=subprocess.PIPE)
+        try:
+            ready = (await intake.stdout.readline()).decode()
+            assert ready.startswith("intake South is ready on "), await intake.stderr.read()
+            async with keys.client(AsyncNemoClient, ready.split()[-1], "nemo.south") as nemo:
+                order = curves(auction, [("B", "buy", 5, 40)])[0]
+                assert (await nemo.submit(auction.id, [order])).accepted_ids == [order.id]
+        finally:
+            if intake.returncode is None:
+                intake.terminate()
+            printed = b"".join(await intake.communicate()).decode()
+    assert intake.returncode == 0 and PASSWORDS[user] not in ready + printed
 
 
 @pytest.mark.parametrize(
