@@ -92,7 +92,9 @@ def one_area(count: int, levels: int, tick_cents: int) -> bool:
 def europe(resting: int, count: int) -> bool:
     grid = continuous_grid(load_settings())
     # The 39th zone, Ireland, has no border with the others.
-    grid = c.Grid((*grid.areas, c.Area("IE_SEM")), grid.borders, (*grid.hubs, c.Hub("SEMOpx", "IE_SEM")))
+    areas, hubs = (*grid.areas, c.Area("IE_SEM")), (*grid.hubs, c.Hub("SEMOpx", "IE_SEM"))
+    # The larger NEMOs have more orders than the default quota, and a refusal would be cheaper than an order.
+    grid = c.Grid(areas, grid.borders, hubs, quotas=c.Quotas(live_orders=resting + count))
     traffic = Traffic(grid, DAY, NOW_MS, seed=1)
     traffic.fill(resting)
     snapshot = traffic.market.snapshot()
@@ -102,6 +104,8 @@ def europe(resting: int, count: int) -> bool:
     full = [not (a and b) for e in borders for a, b in zip(e.free_forward_tenths, e.free_backward_tenths, strict=True)]
     counts, left, ending = traffic.counts, traffic.number - len(traffic.gone), traffic.market.snapshot()
     del traffic
+    if counts["refused"]:
+        raise SystemExit(f"{counts['refused']:,} commands were refused")
 
     def replay(shipping: c.Shipping | None) -> list[float]:
         market = c.ContinuousMarket.restore(snapshot)
@@ -126,7 +130,7 @@ def europe(resting: int, count: int) -> bool:
         f"{count / sum(alone):,.0f} commands/s; {count / sum(shipped):,.0f} with shipping's accounts\n"
         f"  by quarter of the run: {', '.join(f'{count / 4 / each:,.0f}' for each in alone)}\n"
         f"  {count:,} commands: {counts['trades']:,} trades, {counts['cross_zonal']:,} cross-zonal, "
-        f"{counts['batch']:,} in batches; {counts['refused']:,} refused; {sum(full) / len(full):.0%} of borders full\n"
+        f"{counts['batch']:,} in batches; {sum(full) / len(full):.0%} of borders full\n"
         f"  snapshot: {len(snapshot) / 1e6:.0f} MB, restored in {restore_s:.1f} s"
     )
     return count / sum(alone) >= TARGET_COMMANDS_PER_S

@@ -10,6 +10,7 @@ In a paced market a batch pauses once it has used its quota of work. It keeps it
 
 from collections.abc import Iterator
 from heapq import heappop, heappush
+from operator import attrgetter
 from typing import NamedTuple
 
 import msgspec
@@ -25,6 +26,7 @@ from tieline.continuous.matching import Matcher
 from tieline.continuous.order_book import SharedOrderBook
 
 QUOTA_PERIOD_MS = 1_000
+_is_waiting = attrgetter("waiting")
 
 PairRank = tuple[int, int, int]
 """The spread negated, the older order's time and the other's. The lowest trades first."""
@@ -120,9 +122,7 @@ class BatchMatcher:
         for start_ms, opened in self._ledger.changed.items():
             books = self._orders.books_by_quarter.get(start_ms, ())
             self._meter.spent += len(books) // work.SCANNED_PER_UNIT
-            for book in books:
-                if not (opened or book.waiting):
-                    continue
+            for book in books if opened else filter(_is_waiting, books):
                 if book.priority == progress.reached and progress.tried:
                     # The pairs that were tried before the pause need another look, so it has a turn in each round.
                     if book.priority not in progress.next_round:

@@ -65,12 +65,24 @@ class LiveOrder(msgspec.Struct, eq=False):
     lane: int
     open_tenths: int
     price_cents: int
+    is_counted: bool = False
+    """An iceberg, a block or a participant's order counts towards totals of its own. Plain orders skip that work."""
     shown_tenths: int = 0
     """Above 0 exactly while the order is in the book."""
     time: int = 0
     """Its place among everything that ever rested, and so unique."""
     rank: int = 0
     """Price and time in one number, while it heads one of several lanes: the highest goes first."""
+
+    @classmethod
+    def of(cls, terms: Order, book: Book, hub: HubOrders) -> LiveOrder:
+        """An order that has not traded, and is not in its book yet."""
+        buys = terms.side == "buy"
+        side = book.bids if buys else book.asks
+        is_counted = book.is_block or terms.peak_tenths is not None or terms.participant != ""
+        return cls(
+            terms, book, hub, side, buys, hub.zone, hub.zone, terms.quantity_tenths, terms.price_cents, is_counted
+        )
 
     def report(self, state: OrderState, reason: RefusalCode | None = None) -> OrderReport:
         """Tell its NEMO where it stands."""
@@ -119,13 +131,14 @@ class Lane(msgspec.Struct, eq=False):
     def volume_within(self, limit_cents: int, enough_tenths: int, meter: WorkMeter) -> int:
         """The volume that an order with this limit crosses, counted until it is enough."""
         volume = 0
-        for order in self:
-            meter.spent += work.VOLUME_ORDER
-            if order.price_cents < limit_cents if order.buys else order.price_cents > limit_cents:
-                break
-            volume += order.volume_within(limit_cents)
-            if volume >= enough_tenths:
-                break
+        for level in reversed(self.levels):
+            for order in self.queues[level]:
+                meter.spent += work.VOLUME_ORDER
+                if order.price_cents < limit_cents if order.buys else order.price_cents > limit_cents:
+                    return volume
+                volume += order.volume_within(limit_cents) if order.is_counted else order.open_tenths
+                if volume >= enough_tenths:
+                    return volume
         return volume
 
 
@@ -147,31 +160,34 @@ class BookSide:
 
     def add(self, order: LiveOrder) -> None:
         """Queue an order by its price and time."""
-        level = self.sign * order.price_cents
+        level = order.price_cents if order.buys else -order.price_cents
         lane = self.lanes.get(order.lane)
         if lane is None:
             self.lanes[order.lane] = Lane([level], {level: [order]})
             self._change_head(None, order)
             return
         queue = lane.queues.get(level)
-        best = lane.levels[-1]
         if queue is None:
+            best = lane.levels[-1]
             lane.queues[level] = [order]
-            insort(lane.levels, level)
-            if level > best and len(self.heads) == 1:
+            if level < best:
+                insort(lane.levels, level)
+                return
+            lane.levels.append(level)
+            if len(self.heads) == 1:
                 self.heads[0] = order
-            elif level > best:
+            else:
                 self._change_head(lane.queues[best][0], order)
         elif order.time > queue[-1].time:
             queue.append(order)
         else:  # a trade is being taken back, so the order was first in its queue
             queue.insert(0, order)
-            if level == best:
+            if level == lane.levels[-1]:
                 self._change_head(queue[1], order)
 
     def remove(self, order: LiveOrder) -> None:
         """Take an order out of its queue."""
-        level = self.sign * order.price_cents
+        level = order.price_cents if order.buys else -order.price_cents
         lane = self.lanes[order.lane]
         queue = lane.queues[level]
         levels = lane.levels
@@ -198,9 +214,10 @@ class BookSide:
     def _change_head(self, old: LiveOrder | None, new: LiveOrder) -> None:
         heads = self.heads
         if old is not None:
-            heads.remove(old)
-        for head in (new, *heads) if len(heads) == 1 else (new,):
-            head.rank = (self.sign * head.price_cents << TIME_BITS) - head.time
+            del heads[bisect_left(heads, old.rank, key=by_rank) if len(heads) > 1 else 0]
+        if len(heads) == 1:
+            heads[0].rank = (self.sign * heads[0].price_cents << TIME_BITS) - heads[0].time
+        new.rank = (self.sign * new.price_cents << TIME_BITS) - new.time
         insort(heads, new, key=by_rank)
 
 
@@ -218,6 +235,7 @@ class Book:
         "quarters",
         "settled",
         "start_ms",
+        "trade_work",
         "waiting",
     )
 
@@ -226,6 +244,7 @@ class Book:
         self.end_ms = end_ms
         self.is_block = is_block
         self.quarters = quarters
+        self.trade_work = work.TRADE + len(quarters)
         self.closes_ms = closes_ms
         """By area number; 0 where the product is not traded."""
         self.priority: Priority = (start_ms - end_ms, start_ms, is_block)

@@ -134,14 +134,17 @@ class CapacityLedger:
                     self._measure_step(self.quarter(quarter.start_ms - QUARTER_MS), quarter, border)
                     self._measure_step(quarter, self.quarter(quarter.start_ms + QUARTER_MS), border)
             quarter.free_open = free_open
-            arcs = free_open & quarter.gate_open & ~quarter.halted
-            if trading := arcs & quarter.unscheduled:  # a day that can be traded has a schedule, if only of zeros
+            arcs = free_open & quarter.gate_open
+            if quarter.halted:
+                arcs &= ~quarter.halted
+            # A day that can be traded has a schedule, if only of zeros.
+            if quarter.unscheduled and (trading := arcs & quarter.unscheduled):
                 self.mark_scheduled(quarter, both_arcs(_borders_of(trading)))
             if quarter.limits:
                 if any(flows.values()):
                     self._refresh_limits(quarter, quarter.limits)
                 arcs &= ~quarter.limits.closed_arcs
-            if arcs & ~quarter.open:
+            if arcs != quarter.open and arcs & ~quarter.open:
                 changed[quarter.start_ms] = True
             elif quarter.start_ms not in changed:
                 changed[quarter.start_ms] = False
@@ -168,8 +171,13 @@ class CapacityLedger:
     def _measure_step(self, earlier: Quarter, later: Quarter, border: int) -> None:
         arc = 2 * border
         step = later.allocated[border] - earlier.allocated[border]
-        up = self._step_room(later, arc, step)
-        down = self._step_room(later, arc + 1, -step)
+        ramp = self._own_ramps[arc]
+        if later.frozen or later.stated_ramps or later.unscheduled or ramp == UNLIMITED_TENTHS:
+            up = self._step_room(later, arc, step)
+            down = self._step_room(later, arc + 1, -step)
+        else:
+            up = ramp - step if ramp > step else 0
+            down = ramp + step if ramp > -step else 0
         opened = False
         if (not up) is not (not later.entering[arc]):
             later.entering_open ^= 1 << arc
@@ -183,8 +191,11 @@ class CapacityLedger:
         earlier.leaving[arc + 1] = up
         later.entering[arc + 1] = down
         earlier.leaving[arc] = down
-        for start_ms in (earlier.start_ms, later.start_ms):
-            self.changed[start_ms] = opened or self.changed.get(start_ms, False)
+        changed = self.changed
+        if opened or earlier.start_ms not in changed:
+            changed[earlier.start_ms] = opened
+        if opened or later.start_ms not in changed:
+            changed[later.start_ms] = opened
 
     def _step_room(self, quarter: Quarter, arc: int, step_tenths: int) -> int:
         """A step that is already too steep may shrink, but not grow."""

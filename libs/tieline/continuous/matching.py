@@ -12,13 +12,14 @@ from typing import NamedTuple
 from tieline.continuous import work
 from tieline.continuous.book import TIME_BITS, Book, LiveOrder, ParticipantOrders
 from tieline.continuous.capacity import CapacityLedger, Route
-from tieline.continuous.events import Event, Trade
+from tieline.continuous.events import Event, OrderReport, OrderState, Trade
 from tieline.continuous.gates import Gates
 from tieline.continuous.planning import Planner
 from tieline.continuous.work import OrderStoppedError
 from tieline.errors import RefusalCode
 
 _NO_ROUTE: Route = []
+_MAY_REST = ("NON", "AON")
 
 
 class _BeforeTrade(NamedTuple):
@@ -50,28 +51,89 @@ class Matcher:
         self._meter = ledger.meter
         self._border_ids = [border.id for border in ledger.topology.borders]
         self._journal: list[_BeforeTrade] | None = None
+        zones = range(self.zones)
+        self._pairs_out_of = [[1 << source * self.zones + sink for sink in zones] for source in zones]
+        """The bit of `Planner.reach` for each pair of zones, by the seller's and then the buyer's."""
+        self._pairs_into = [[self._pairs_out_of[source][sink] for source in zones] for sink in zones]
 
-    def take(self, order: LiveOrder, events: list[Event]) -> None:
-        """Trade an incoming order with the best that it crosses and can reach, and rest what may rest."""
-        may_rest = order.terms.execution in ("NON", "AON")
-        heads = order.book.asks.heads if order.buys else order.book.bids.heads
-        if heads and (
-            heads[-1].price_cents <= order.price_cents if order.buys else heads[-1].price_cents >= order.price_cents
-        ):
-            try:
-                self._sweep(order, heads, self._meter.spent + self._rules.quotas.order_work, events)
-            except OrderStoppedError as stop:
-                # It cannot rest, as it may still cross orders that it reaches.
-                events.append(order.report("cancelled" if may_rest else "killed", stop.reason))
-                return
-            if not order.open_tenths:
-                events.append(order.report("filled"))
-                return
-        if may_rest:
+    def take(self, order: LiveOrder, events: list[Event], stop_at: int | None = None) -> RefusalCode | None:
+        """Trade an incoming order with the best that it crosses and can reach, and rest what may rest.
+
+        Gives the reason if the market stopped it. The orders of a basket share `stop_at`, a reading of the work meter.
+        """
+        buys = order.buys
+        limit = order.price_cents
+        heads = order.book.asks.heads if buys else order.book.bids.heads
+        try:
+            while heads:
+                best = heads[-1]
+                price = best.price_cents
+                if price > limit if buys else price < limit:
+                    break
+                if stop_at is None:
+                    stop_at = self._meter.spent + self._rules.quotas.order_work
+                elif self._meter.spent >= stop_at:
+                    raise OrderStoppedError("WORK_LIMIT")
+                if best.zone == order.zone and not order.book.is_block:
+                    quantity = order.open_tenths if order.open_tenths < best.shown_tenths else best.shown_tenths
+                    route = _NO_ROUTE
+                elif found := self._best_in_reach(order, heads, stop_at):
+                    best, quantity, route = found
+                    price = best.price_cents
+                else:
+                    break
+                if best.is_counted and best.terms.participant and order.may_not_meet(best):
+                    raise OrderStoppedError("SELF_TRADE")
+                if self._journal is not None:
+                    before = _BeforeTrade(best, best.open_tenths, best.shown_tenths, price, best.time, route)
+                    self._journal.append(before)
+                if buys:
+                    events.append(self.trade(order, best, quantity, price, route))
+                else:
+                    events.append(self.trade(best, order, quantity, price, route))
+                if best.is_counted:
+                    self.use_up(best, quantity, events)
+                elif best.open_tenths:
+                    best.shown_tenths = best.open_tenths
+                else:
+                    self.withdraw(best)
+                if not order.open_tenths:
+                    break
+        except OrderStoppedError as stop:
+            # It cannot rest, as it may still cross orders that it reaches.
+            events.append(order.report("cancelled" if order.terms.execution in _MAY_REST else "killed", stop.reason))
+            return stop.reason
+        # What follows spells out `rest` and `order.report`, as each call would cost a plain order 3 % of its time.
+        terms = order.terms
+        if not order.open_tenths:
+            state: OrderState = "filled"
+        elif terms.execution not in _MAY_REST:
+            state = "killed"
+        elif order.is_counted:
             self.rest(order)
-            events.append(order.report("resting"))
+            state = "resting"
         else:
-            events.append(order.report("killed"))
+            order.time = self.last_time = self.last_time + 1
+            order.shown_tenths = order.open_tenths
+            order.hub.orders[terms.id] = order.hub.nemo.orders[terms.id] = order
+            order.side.add(order)
+            state = "resting"
+        events.append(
+            OrderReport(
+                terms.id,
+                terms.nemo,
+                terms.area,
+                terms.side,
+                terms.start_ms,
+                terms.end_ms,
+                state,
+                order.open_tenths,
+                limit,
+                None,
+                terms.participant,
+            )
+        )
+        return None
 
     def take_all_or_none(self, orders: list[LiveOrder], events: list[Event]) -> None:
         """Fill every one of these FOK orders, or leave no trace of any."""
@@ -102,10 +164,10 @@ class Matcher:
         if not all(self._has_volume(order, stop_at, capacity_counts=order is orders[0]) for order in orders):
             return False
         for order in orders:
-            self._sweep(order, order.book.asks.heads if order.buys else order.book.bids.heads, stop_at, events)
+            if reason := self.take(order, events, stop_at):
+                raise OrderStoppedError(reason)
             if order.open_tenths:
                 return False
-            events.append(order.report("filled"))
         return True
 
     def _has_volume(self, order: LiveOrder, stop_at: int, *, capacity_counts: bool) -> bool:
@@ -117,12 +179,19 @@ class Matcher:
             missing -= own.volume_within(order.price_cents, missing, self._meter)
         if missing > 0 and capacity_counts and missing > self.planner.zone_room(book.quarters, order.zone, order.buys):
             return False
+        meter = self._meter
+        limit = order.price_cents
         for head in reversed(side.heads):
             if missing <= 0:
                 break
-            self._meter.check(stop_at)
-            if head.zone != order.zone:
-                missing -= side.lanes[head.zone].volume_within(order.price_cents, missing, self._meter)
+            if meter.spent >= stop_at:
+                raise OrderStoppedError("WORK_LIMIT")
+            if head.zone == order.zone:
+                continue
+            if head.price_cents > limit if order.buys else head.price_cents < limit:
+                meter.spent += work.VOLUME_ORDER  # as its lane would count, without the call
+            else:
+                missing -= side.lanes[head.zone].volume_within(limit, missing, meter)
         return missing <= 0
 
     def _take_back(self, journal: list[_BeforeTrade]) -> None:
@@ -135,37 +204,6 @@ class Matcher:
             if route:
                 self.ledger.allocate(resting.book.quarters, route, -1)
 
-    def _sweep(self, order: LiveOrder, heads: list[LiveOrder], stop_at: int, events: list[Event]) -> None:
-        buys = order.buys
-        limit = order.price_cents
-        while heads and order.open_tenths:
-            best = heads[-1]
-            price = best.price_cents
-            if price > limit if buys else price < limit:
-                break
-            if self._meter.spent >= stop_at:
-                raise OrderStoppedError("WORK_LIMIT")
-            if best.zone == order.zone and not order.book.is_block:
-                quantity = order.open_tenths if order.open_tenths < best.shown_tenths else best.shown_tenths
-                route = _NO_ROUTE
-            elif found := self._best_in_reach(order, heads, stop_at):
-                best, quantity, route = found
-                price = best.price_cents
-            else:
-                break
-            if order.terms.participant and order.may_not_meet(best):
-                raise OrderStoppedError("SELF_TRADE")
-            if self._journal is not None:
-                self._journal.append(_BeforeTrade(best, best.open_tenths, best.shown_tenths, price, best.time, route))
-            if buys:
-                events.append(self.trade(order, best, quantity, price, route))
-            else:
-                events.append(self.trade(best, order, quantity, price, route))
-            if quantity < best.shown_tenths:
-                best.shown_tenths -= quantity
-            else:
-                self.use_up(best, quantity, events)
-
     def _best_in_reach(
         self, order: LiveOrder, heads: list[LiveOrder], stop_at: int
     ) -> tuple[LiveOrder, int, Route] | None:
@@ -174,15 +212,15 @@ class Matcher:
         zone = order.zone
         reach = self.planner.reach(book.quarters)
         book.settled &= reach  # the order may come to rest crossed with those that it cannot reach
-        # Bit `other zone * stride` of `pairs` says whether the seller's zone reaches the buyer's.
-        pairs, stride = (reach >> zone, self.zones) if buys else (reach >> zone * self.zones, 1)
+        pair_with = self._pairs_into[zone] if buys else self._pairs_out_of[zone]
+        limit = order.price_cents
         self._meter.spent += len(heads) // work.SCANNED_PER_UNIT
         for head in reversed(heads):
-            if head.price_cents > order.price_cents if buys else head.price_cents < order.price_cents:
+            if head.price_cents > limit if buys else head.price_cents < limit:
                 break
-            if not pairs >> head.zone * stride & 1 or (book.is_block and head.open_tenths != order.open_tenths):
+            if not reach & pair_with[head.zone] or (book.is_block and head.open_tenths != order.open_tenths):
                 continue
-            wanted = min(order.open_tenths, head.shown_tenths)
+            wanted = order.open_tenths if order.open_tenths < head.shown_tenths else head.shown_tenths
             if head.zone == zone:
                 return head, wanted, _NO_ROUTE
             self._meter.check(stop_at)
@@ -198,13 +236,9 @@ class Matcher:
         buy.open_tenths -= quantity_tenths
         sell.open_tenths -= quantity_tenths
         self.last_trade += 1
-        self._meter.spent += work.TRADE + len(buy.book.quarters)
+        self._meter.spent += buy.book.trade_work
         bought = buy.terms
         sold = sell.terms
-        if bought.participant and buy.shown_tenths:
-            buy.hub.nemo.participants[bought.participant].open_tenths -= quantity_tenths
-        if sold.participant and sell.shown_tenths:
-            sell.hub.nemo.participants[sold.participant].open_tenths -= quantity_tenths
         return Trade(
             self.last_trade,
             self._gates.now_ms,
@@ -233,11 +267,12 @@ class Matcher:
 
     def use_up(self, resting: LiveOrder, quantity_tenths: int, events: list[Event]) -> None:
         """Take a trade off what a resting order shows. An iceberg then shows its next slice."""
-        resting.shown_tenths -= quantity_tenths
-        if resting.shown_tenths:
+        if participant := resting.terms.participant:
+            resting.hub.nemo.participants[participant].open_tenths -= quantity_tenths
+        if quantity_tenths < resting.shown_tenths:
+            resting.shown_tenths -= quantity_tenths
             return
-        resting.side.remove(resting)
-        self._unlist(resting)
+        self.withdraw(resting)
         if resting.open_tenths:
             resting.price_cents += resting.terms.peak_price_delta_cents
             self.rest(resting)
@@ -245,16 +280,17 @@ class Matcher:
 
     def rest(self, order: LiveOrder, earlier: tuple[int, int] | None = None) -> None:
         """Put an order in the book behind all others at its price, or back with its `earlier` shown part and time."""
+        terms = order.terms
         if earlier:
             order.shown_tenths, order.time = earlier
         else:
-            self.last_time += 1
-            order.time = self.last_time
-            peak = order.terms.peak_tenths
-            order.shown_tenths = peak if peak and peak < order.open_tenths else order.open_tenths
-        if order.book.is_block:
-            order.lane = order.zone + order.shown_tenths * self.zones
-        self._list(order)
+            order.time = self.last_time = self.last_time + 1
+            order.shown_tenths = min(terms.peak_tenths, order.open_tenths) if terms.peak_tenths else order.open_tenths
+        order.hub.orders[terms.id] = order.hub.nemo.orders[terms.id] = order
+        if order.is_counted:
+            self._count(order)
+            if order.book.is_block:
+                order.lane = order.zone + order.shown_tenths * self.zones
         order.side.add(order)
 
     def withdraw(self, order: LiveOrder) -> None:
@@ -264,7 +300,9 @@ class Matcher:
             order.shown_tenths = 0
         else:
             order.book.inactive.remove(order)
-        self._unlist(order)
+        del order.hub.orders[order.terms.id], order.hub.nemo.orders[order.terms.id]
+        if order.is_counted:
+            self._uncount(order)
 
     def withdraw_all(self, orders: Iterable[LiveOrder]) -> None:
         """Best price first and newest first, since a long list is shortened fastest from its end."""
@@ -274,12 +312,11 @@ class Matcher:
     def set_aside(self, order: LiveOrder) -> None:
         """Keep an order that is not in the book as an inactive one."""
         order.book.inactive.add(order)
-        self._list(order)
+        order.hub.orders[order.terms.id] = order.hub.nemo.orders[order.terms.id] = order
+        self._count(order)
 
-    def _list(self, order: LiveOrder) -> None:
+    def _count(self, order: LiveOrder) -> None:
         terms, hub = order.terms, order.hub
-        hub.orders[terms.id] = order
-        hub.nemo.orders[terms.id] = order
         if terms.peak_tenths:
             hub.nemo.iceberg_slices += terms.slices
         elif order.book.is_block:
@@ -289,10 +326,8 @@ class Matcher:
             own.orders[terms.id] = order
             own.open_tenths += order.open_tenths
 
-    def _unlist(self, order: LiveOrder) -> None:
+    def _uncount(self, order: LiveOrder) -> None:
         terms, hub = order.terms, order.hub
-        del hub.orders[terms.id]
-        del hub.nemo.orders[terms.id]
         if terms.peak_tenths:
             hub.nemo.iceberg_slices -= terms.slices
         elif order.book.is_block:

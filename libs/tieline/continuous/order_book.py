@@ -72,6 +72,49 @@ class SharedOrderBook:
 
     def enter(self, terms: Order, events: list[Event]) -> None:
         """Match a new order, and rest what may rest."""
+        try:
+            hub = self._hubs[terms.nemo, terms.area]
+            book = self.books[terms.start_ms, terms.end_ms, False]
+        except KeyError:
+            self._enter_with_all_checks(terms, events)
+            return
+        limits = self.limits_for(book.start_ms) if self.widenings else self.limits
+        live = hub.nemo.orders
+        subject = terms.id
+        quantity = terms.quantity_tenths
+        price = terms.price_cents
+        # The plain order is most of the traffic. If `_admit` would find no fault with it, it passes without a call.
+        if not (
+            (terms.execution == "NON" or terms.execution == "IOC")
+            and terms.good_till_ms is None
+            and terms.peak_tenths is None
+            and not terms.peak_price_delta_cents
+            and terms.participant == ""
+            and type(quantity) is int
+            and type(price) is int
+            and type(terms.start_ms) is int
+            and type(terms.end_ms) is int
+            and type(subject) is str
+            and subject
+            and len(subject) <= MAX_ID_LENGTH
+            and 0 < quantity <= MAX_QUANTITY_TENTHS
+            and limits.min_price_cents <= price <= limits.max_price_cents
+            and self._gates.now_ms < book.closes_ms[hub.area]
+            and (not hub.products or book.product in hub.products)
+            and subject not in live
+            and len(live) < self._rules.quotas.live_orders
+        ):
+            self._enter_with_all_checks(terms, events)
+        elif terms.side == "buy":
+            order = LiveOrder(terms, book, hub, book.bids, True, hub.zone, hub.zone, quantity, price)
+            self._matcher.take(order, events)
+        elif terms.side == "sell":
+            order = LiveOrder(terms, book, hub, book.asks, False, hub.zone, hub.zone, quantity, price)
+            self._matcher.take(order, events)
+        else:
+            self._enter_with_all_checks(terms, events)
+
+    def _enter_with_all_checks(self, terms: Order, events: list[Event]) -> None:
         order = self._admit(terms)
         if terms.execution == "FOK":
             self._matcher.take_all_or_none([order], events)
@@ -91,7 +134,8 @@ class SharedOrderBook:
         """Enter an order again on new terms. A deactivated one stays so."""
         order = self._find(command.nemo, command.id)
         terms = self._renewed_terms(order, command.quantity_tenths, command.price_cents)
-        self._check_slices(terms, order.hub.nemo, terms.slices - order.terms.slices)
+        if terms.peak_tenths:
+            self._check_slices(terms, order.hub.nemo, terms.slices - order.terms.slices)
         active = order.shown_tenths > 0
         self._matcher.withdraw(order)
         order.terms = terms
@@ -171,6 +215,8 @@ class SharedOrderBook:
 
     def limits_for(self, start_ms: int) -> SetPriceLimits:
         """A contract's price limits: those of the trading day in which a contract starts."""
+        if not self.widenings:
+            return self.limits
         count = bisect_right(self.widenings, start_ms, key=_FROM_MS)
         if count not in self._widened:
             self._widened[count] = reduce(_widened, self.widenings[:count], self.limits)
@@ -266,29 +312,11 @@ class SharedOrderBook:
 
     def _admit(self, terms: Order) -> LiveOrder:
         subject = terms.id
-        quantity = terms.quantity_tenths
-        price = terms.price_cents
-        side = terms.side
-        hub = self._hubs.get((terms.nemo, terms.area)) or self.hub(terms.nemo, terms.area, subject)
+        hub = self.hub(terms.nemo, terms.area, subject)
         known = None if terms.execution == "AON" else self.books.get((terms.start_ms, terms.end_ms, False))
         book = known or self._book_for(terms, hub)
-        limits = self.limits_for(book.start_ms) if self.widenings else self.limits
         now_ms = self._gates.now_ms
-        # The plain order is most of the traffic, and passes here without a call.
-        if not (
-            type(quantity) is type(price) is type(terms.start_ms) is type(terms.end_ms) is int
-            and type(subject) is str
-            and 0 < quantity <= MAX_QUANTITY_TENTHS
-            and limits.min_price_cents <= price <= limits.max_price_cents
-            and 0 < len(subject) <= MAX_ID_LENGTH
-            and side in ("buy", "sell")
-            and terms.execution in ("NON", "IOC", "FOK")
-            and terms.good_till_ms is None
-            and terms.peak_tenths is None
-            and not terms.peak_price_delta_cents
-            and not book.is_block
-        ):
-            check_terms(terms, book.is_block, limits, now_ms)
+        check_terms(terms, book.is_block, self.limits_for(book.start_ms), now_ms)
         closes_ms = book.closes_ms[hub.area]
         if now_ms >= closes_ms:
             if not closes_ms:
@@ -308,8 +336,7 @@ class SharedOrderBook:
             controls.check_orders(hub.nemo, [terms])
         if known is None and book.key not in self.books:
             self.keep(book)
-        buys = side == "buy"
-        return LiveOrder(terms, book, hub, book.bids if buys else book.asks, buys, hub.zone, hub.zone, quantity, price)
+        return LiveOrder.of(terms, book, hub)
 
     def _orders_of(self, nemo: str, participant: str) -> list[LiveOrder]:
         own = self.by_nemo[nemo].participants.get(participant) if nemo in self.by_nemo else None

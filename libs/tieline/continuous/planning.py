@@ -7,7 +7,6 @@ neither changes such a step. Whenever `reach` joins two zones, `plan` moves at l
 """
 
 from collections.abc import Sequence
-from itertools import pairwise
 
 from tieline.continuous import work
 from tieline.continuous.capacity import CapacityLedger, Route
@@ -27,24 +26,25 @@ class Planner:
 
     def reach(self, quarters: Sequence[Quarter]) -> int:
         """The pairs of zones between which something can move in all of these quarter-hours."""
-        closure = self._router.closure
+        closures = self._router.closures
         self._meter.spent += work.REACH_QUARTER * len(quarters)
         first = quarters[0]
         common = first.entering_open & quarters[-1].leaving_open
         if len(quarters) == 1:
-            pairs = closure(common & first.open)
+            pairs = closures[common & first.open]
             return pairs & ~first.limits.blocked_pairs if first.limits else pairs
         ramped = self._ledger.ramped
         pairs = -1
         blocked = 0
+        unramped = ~ramped
         for quarter in quarters:
             common &= quarter.open
-            pairs &= closure(quarter.open & ~ramped)
+            pairs &= closures[quarter.open & unramped]
             if quarter.limits:
                 blocked |= quarter.limits.blocked_pairs
         if common & ramped:
-            pairs |= closure(common)
-        return pairs & ~blocked
+            pairs |= closures[common]
+        return pairs & ~blocked if blocked else pairs
 
     def plan(self, quarters: Sequence[Quarter], source: int, sink: int, wanted_tenths: int) -> tuple[int, Route]:
         """How much of `wanted_tenths` can move between two zones that `reach` joins, and the cheapest route for it."""
@@ -92,10 +92,11 @@ class Planner:
         arcs = self._router.arcs_at(zone, imports)
         self._meter.scan(len(arcs) * len(quarters))
         # Not `open`: a full line set may come free on the way, as a trade's route relieves it.
-        return min(
-            sum(quarter.free[arc] for arc in arcs if (quarter.gate_open & ~quarter.halted) >> arc & 1)
-            for quarter in quarters
-        )
+        rooms = []
+        for quarter in quarters:
+            allowed = quarter.gate_open & ~quarter.halted
+            rooms.append(sum([quarter.free[arc] for arc in arcs if allowed >> arc & 1]))
+        return min(rooms)
 
     def _plan_each(
         self, quarters: Sequence[Quarter], source: int, sink: int, quantity: int, allowed: int
@@ -122,10 +123,13 @@ class Planner:
                     break
             else:
                 found.append([(path, quantity)])
-        self._meter.spent += sum(len(path) for paths in found for path, _ in paths)
-        route = [net_flows(found[0], quantity)]
-        for before, paths in pairwise(found):
+        route: Route = []
+        before = None
+        for paths in found:
+            for path, _ in paths:
+                self._meter.spent += len(path)
             route.append(route[-1] if paths == before else net_flows(paths, quantity))
+            before = paths
         return quantity, route
 
     def _plan_level(

@@ -1,9 +1,7 @@
-"""Reachability and cheapest flows between zones, over whichever arcs are open.
+"""Cheapest flows between zones, over whichever arcs are open.
 
-Reachability is Warshall's transitive closure, on one integer. A cheapest flow is found by successive shortest paths:
-send all that the cheapest path takes, and search again in what is left, where a flow may also be undone.
-
-A set of arcs is a bit mask. So is a set of ordered zone pairs: bit `source * zones + sink`.
+A cheapest flow is found by successive shortest paths: send all that the cheapest path takes, and search again in what
+is left, where a flow may also be undone. A set of arcs is a bit mask.
 """
 
 from collections.abc import Sequence
@@ -11,6 +9,7 @@ from heapq import heappop, heappush
 from typing import NamedTuple
 
 from tieline.continuous import work
+from tieline.continuous.closures import Closures
 from tieline.continuous.grid import Topology
 from tieline.continuous.work import WorkMeter
 
@@ -18,7 +17,8 @@ Path = tuple[int, ...]
 Augmentations = list[tuple[Path, int]]
 """Paths with their quantities, cheapest first. Any beginning of the list is the cheapest flow of its own size."""
 
-_CACHED_CLOSURES = 1 << 15
+_CACHED_STEPS = 1 << 12
+"""For each zone."""
 
 
 class SetRoom(NamedTuple):
@@ -70,38 +70,15 @@ class Router:
             self._leaving[tail].append((1 << arc, arc, head, cost))
             self._arcs_out[tail] |= 1 << arc
             self._arcs_in[head] |= 1 << arc
+        self._steps: list[dict[int, list[tuple[int, int, int]]]] = [{} for _ in range(zones)]
+        """For each zone, by the set of its arcs that are open: each such arc, its head and its cost."""
         self._distances = [self._distances_to(sink) for sink in range(zones)]
         self._direct: dict[tuple[int, int], tuple[Path, int]] = {}
-        self._closures: dict[int, int] = {}
-        self._first_column = sum(1 << zone * zones for zone in range(zones))
-        self._diagonal = sum(1 << zone * (zones + 1) for zone in range(zones))
-        self._pairs_of_byte = [self._byte_table(first) for first in range(0, len(self._ends), 8)]
-        # A zone with one neighbour lies on no path between others.
-        self._transit = [
-            (zone, zone * zones) for zone in range(zones) if len({arc[2] for arc in self._leaving[zone]}) > 1
-        ]
+        self.closures = Closures(topology)
 
     def arcs_at(self, zone: int, inward: bool) -> list[int]:
         """The arcs that enter a zone, or those that leave it."""
         return [arc ^ inward for _, arc, _, _ in self._leaving[zone]]
-
-    def closure(self, arcs: int) -> int:
-        """The pairs of zones that some path joins."""
-        pairs = self._closures.get(arcs)
-        if pairs is None:
-            pairs = self._diagonal
-            tables = self._pairs_of_byte
-            for table, byte in zip(tables, arcs.to_bytes(len(tables), "little"), strict=True):
-                pairs |= table[byte]
-            first_column = self._first_column
-            first_row = (1 << self.zones) - 1
-            for column, row in self._transit:
-                # Warshall's step: the product copies this zone's row into every row that reaches the zone.
-                pairs |= (pairs >> column & first_column) * (pairs >> row & first_row)
-            if len(self._closures) >= _CACHED_CLOSURES:
-                self._closures.clear()
-            self._closures[arcs] = pairs
-        return pairs
 
     def first_path(self, source: int, sink: int, arcs: int) -> Path:
         """The cheapest path, or an empty one if there is none."""
@@ -170,9 +147,10 @@ class Router:
 
     def _search(self, source: int, sink: int, arcs: int, undoing: int, potentials: list[int]) -> Path:
         """Dijkstra on reduced costs, which it keeps at 0 or more. They start as A*'s, so it heads for the sink."""
-        leaving = self._leaving
+        arcs_out = self._arcs_out
+        known_steps = self._steps
         found = {source: 0}
-        came_by: dict[int, tuple[int, int]] = {}
+        came_by: dict[int, int] = {}
         settled: list[int] = []
         frontier = [(0, source)]
         while frontier:
@@ -183,26 +161,34 @@ class Router:
                     potentials[each] += distance - found[each]
                 path = []
                 while zone != source:
-                    arc, zone = came_by[zone]
-                    path.append(arc)
+                    path.append(came_by[zone])
+                    zone = self._ends[came_by[zone]][0]
                 return tuple(path)
             if distance > found[zone]:
                 continue
             settled.append(zone)
             distance -= potentials[zone]
-            for bit, arc, head, cost in leaving[zone]:
-                if undoing and undoing & bit:
-                    further = distance - cost + potentials[head]
-                elif arcs & bit:
-                    further = distance + cost + potentials[head]
-                else:
-                    continue
+            if undoing and undoing & arcs_out[zone]:
+                steps = self._steps_from(zone, arcs, undoing)
+            elif (steps := known_steps[zone].get(arcs & arcs_out[zone])) is None:
+                steps = self._steps_from(zone, arcs, 0)
+                if len(known_steps[zone]) < _CACHED_STEPS:
+                    known_steps[zone][arcs & arcs_out[zone]] = steps
+            for arc, head, cost in steps:
+                further = distance + cost + potentials[head]
                 if head not in found or further < found[head]:
                     found[head] = further
-                    came_by[head] = arc, zone
+                    came_by[head] = arc
                     heappush(frontier, (further, head))
         self._meter.spent += work.SEARCH + work.SEARCH_ZONE * len(found)
         return ()
+
+    def _steps_from(self, zone: int, arcs: int, undoing: int) -> list[tuple[int, int, int]]:
+        return [
+            (arc, head, -cost if undoing & bit else cost)
+            for bit, arc, head, cost in self._leaving[zone]
+            if undoing & bit or arcs & bit
+        ]
 
     def _distances_to(self, sink: int) -> list[int]:
         distances: dict[int, int] = {}
@@ -215,15 +201,11 @@ class Router:
                     heappush(frontier, (distance + cost, head))
         return [distances.get(zone, 0) for zone in range(self.zones)]
 
-    def _byte_table(self, first_arc: int) -> list[int]:
-        table = [0]
-        for tail, head in self._ends[first_arc : first_arc + 8]:
-            table += [pairs | 1 << tail * self.zones + head for pairs in table]
-        return table
-
 
 def net_flows(augmentations: Augmentations, quantity_tenths: int) -> dict[int, int]:
     """The forward flow on each border, for the first `quantity_tenths` of a flow."""
+    if len(augmentations) == 1 and 0 < quantity_tenths <= augmentations[0][1]:
+        return {arc >> 1: -quantity_tenths if arc & 1 else quantity_tenths for arc in augmentations[0][0]}
     flows: dict[int, int] = {}
     for path, step in augmentations:
         step = min(step, quantity_tenths)

@@ -272,11 +272,13 @@ def _load_order(state: MarketState, stored: _StoredOrder) -> None:
     orders = state.orders
     book = _kept_book(state, terms.start_ms, terms.end_ms, terms.execution == "AON")
     hub = orders.hub(terms.nemo, terms.area, terms.id)
-    buys = terms.side == "buy"
-    place = book, hub, book.bids if buys else book.asks, buys, hub.zone, hub.zone
-    order = LiveOrder(terms, *place, stored.open_tenths, stored.price_cents, time=stored.time)
+    order = LiveOrder.of(terms, book, hub)
+    order.open_tenths = stored.open_tenths
+    order.price_cents = stored.price_cents
+    order.time = stored.time
     if stored.shown_tenths:
         state.matcher.rest(order, (stored.shown_tenths, stored.time))
     else:
         state.matcher.set_aside(order)
-    orders.watch_expiry(order)
+    if terms.good_till_ms is not None:
+        orders.watch_expiry(order)

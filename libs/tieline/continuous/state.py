@@ -36,7 +36,9 @@ class MarketState:
         self.allocation = Allocation(self.ledger, self.planner, self.gates)
         self.scheduled: dict[str, commands.Schedule] = {}
         self.next_scheduled_ms = NEVER_MS
-        self._forgotten_ms = 0
+        self._next_forgetting_ms = RETENTION_MS + 2 * DAY_MS
+        self._due_heaps = self.orders.expiries, self.orders.deadlines.due, self.gates.due
+        """Their owners change them in place."""
         orders, allocation = self.orders, self.allocation
         self.handlers: dict[type, Callable[[Any, list[Event]], None]] = {
             commands.Order: orders.enter,
@@ -95,7 +97,7 @@ class MarketState:
     def next_due_ms(self) -> int:
         """The first expiry, deadline, gate or scheduled command, or `NEVER_MS`."""
         due_ms = self.next_scheduled_ms
-        for heap in (self.orders.expiries, self.orders.deadlines.due, self.gates.due):
+        for heap in self._due_heaps:
             if heap and heap[0][0] < due_ms:
                 due_ms = heap[0][0]
         return due_ms
@@ -104,23 +106,24 @@ class MarketState:
         """Let everything that falls due happen at its own time, so that the outcome does not depend on when we look."""
         if type(to_ms) is not int or to_ms > LAST_TIME_MS:
             raise refusal("INVALID_TIME", "", "at_ms", f"{to_ms!r} is not a time in whole milliseconds since 1970")
-        gates, orders = self.gates, self.orders
+        gates = self.gates
         while (due_ms := self.next_due_ms()) <= to_ms:
             gates.now_ms = due_ms
-            orders.expire_due(events)
-            orders.cancel_overdue(events)
+            self.orders.expire_due(events)
+            self.orders.cancel_overdue(events)
             while gates.due and gates.due[0][0] <= due_ms:
                 if closed := gates.move_next(events):
-                    orders.close(closed, events)
+                    self.orders.close(closed, events)
                     events.append(closed)
             if self.next_scheduled_ms <= due_ms:
                 self._run_scheduled(events)
             self.settle(events)
         gates.now_ms = to_ms
-        if to_ms - RETENTION_MS >= self._forgotten_ms + 2 * DAY_MS:
-            self._forgotten_ms = (to_ms - RETENTION_MS) // DAY_MS * DAY_MS - DAY_MS
+        if to_ms >= self._next_forgetting_ms:
+            before_ms = (to_ms - RETENTION_MS) // DAY_MS * DAY_MS - DAY_MS
+            self._next_forgetting_ms = before_ms + RETENTION_MS + 2 * DAY_MS
             for part in (self.ledger, self.gates, self.allocation):
-                part.forget(self._forgotten_ms)
+                part.forget(before_ms)
 
     def schedule(self, entry: commands.Schedule, events: list[Event]) -> None:
         """Keep a command until its time, or run it now if that has come."""

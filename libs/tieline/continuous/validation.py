@@ -15,6 +15,7 @@ RETENTION_MS = 2 * DAY_MS
 """How long after delivery the market remembers a quarter-hour's capacity."""
 LAST_TIME_MS = 200_000_000_000_000
 """In the year 8307, well inside what `datetime` can hold."""
+_ON_A_QUARTER_HOUR = "delivery starts and ends on a quarter-hour"
 
 
 def check_id(subject: str, field: str = "id") -> None:
@@ -36,9 +37,10 @@ def check_quantity(subject: str, field: str, quantity_tenths: int, least: int = 
 
 def check_span(subject: str, start_ms: int, end_ms: int, now_ms: int, longest_ms: int = MAX_SPAN_MS) -> None:
     """Raises `InputError` unless a delivery is whole quarter-hours, and neither long past nor far ahead."""
-    for field, time_ms in (("start_ms", start_ms), ("end_ms", end_ms)):
-        if type(time_ms) is not int or time_ms % QUARTER_MS:
-            raise refusal("INVALID_PERIOD", subject, field, "delivery starts and ends on a quarter-hour")
+    if type(start_ms) is not int or start_ms % QUARTER_MS:
+        raise refusal("INVALID_PERIOD", subject, "start_ms", _ON_A_QUARTER_HOUR)
+    if type(end_ms) is not int or end_ms % QUARTER_MS:
+        raise refusal("INVALID_PERIOD", subject, "end_ms", _ON_A_QUARTER_HOUR)
     if not 0 < end_ms - start_ms <= longest_ms:
         reason = f"delivery must end after it starts, and within {longest_ms // (4 * QUARTER_MS)} hours"
         raise refusal("INVALID_PERIOD", subject, "end_ms", reason)
