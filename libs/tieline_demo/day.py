@@ -87,7 +87,8 @@ class DayScript:
         """Send a network that no flows satisfy, if the scenario has this intraday auction fail."""
         if self.scenario == "failed-ida" and auction.auction == FAILING_AUCTION:
             impossible = Zone(id=SCARCE_ZONE, max_export_mw=[-90_000.0] + [90_000.0] * (auction.periods - 1))
-            await self._parties.tso.submit_network(auction.id, Network(zones=[impossible]), tso=TSO)
+            network = Network(zones=[impossible])
+            await self._parties.tso.submit_network(auction.id, network, tso=TSO, unlimited=["max_import_mw"])
             self._timeline.say(auction.id, f"A TSO sent a limit for {SCARCE_ZONE} that no flows can meet")
 
     async def _day_ahead(self, auction: AuctionDefinition) -> AuctionResult:
