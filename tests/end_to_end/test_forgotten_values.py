@@ -16,6 +16,7 @@ from tests.support.continuous_clients import Clients
 from tieline import continuous
 from tieline.auction.network import Constraint, Line, Region, Zone
 from tieline.auction.orders import Block, ComplexOrder, Curve, Step, StorageOrder
+from tieline.auction.validation.fields import MAX_ID_LENGTH
 from tieline.continuous.units import HOUR_MS
 from tieline.errors import InputError
 from tieline.generator import generate_case
@@ -261,6 +262,9 @@ async def test_many_warnings_are_abridged_and_hide_none_about_another_field(mark
         ("forgot", "price"),
     ]
     assert warnings[-2].reason == "it is absent from 980 more"
+    network = network_pb2.Network(lines=[{"id": "x" * 100_000, **BORDER}])
+    refusals, _ = await answer_to(market, None, "Strict", network)
+    assert [each.subject for each in refusals] == ["x" * MAX_ID_LENGTH] * 2
 
 
 async def test_the_python_clients_send_the_zeros_that_they_were_given_and_log_the_warnings(market, caplog):
@@ -328,6 +332,11 @@ async def test_submit_warns_of_what_a_case_file_leaves_out(market, tmp_path, cap
         f"Warning: {CODE}: 'ES-PT', field backward_mw",
         f"Warning: {CODE}: 'forgot', field price",
     ]
+
+
+def test_a_party_that_sends_no_values_cannot_demand_explicit_ones(tmp_path):
+    with pytest.raises(InputError, match="explicit_values: the role regulator sends no values"):
+        load_settings(settings_file(tmp_path, SETTINGS.replace('role = "tso"', 'role = "regulator"')))
 
 
 def test_a_generated_day_forgets_nothing():

@@ -8,6 +8,7 @@ from typing import Self
 
 from google.protobuf.message import Message
 
+from tieline.auction.validation.fields import MAX_ID_LENGTH
 from tieline.errors import Refusal
 from tieline.settings.file import Settings
 from tieline_proto.common.v1 import common_pb2
@@ -63,7 +64,9 @@ class ForgottenValues:
             by_field[each.name].append(each)
         listed: list[Refusal] = []
         for name, alike in by_field.items():
-            listed += map(self._refusal, alike[:LISTED_PER_FIELD])
+            # An overlong id would be repeated for each field.
+            shown = (each._replace(subject=each.subject[:MAX_ID_LENGTH]) for each in alike[:LISTED_PER_FIELD])
+            listed += map(self._refusal, shown)
             if unlisted := len(alike[LISTED_PER_FIELD:]):
                 listed.append(Refusal("VALUE_NOT_GIVEN", "", name, f"it is absent from {unlisted:,} more"))
         return listed
