@@ -32,9 +32,9 @@ kafka: $(INSTALLED)
 
 # Three workers keep two cores busy, since many tests wait for a service.
 PYTEST := "$(BIN)/pytest" --numprocesses 3 --dist loadfile --no-loadscope-reorder --one-broker
-# Outages, a restore of Kafka, and whole European days from a fresh install.
+# Outages, restores, upgrades, and whole European days from a fresh install.
 SLOW_TESTS := tests/chaos tests/end_to_end/chain/test_demo.py tests/end_to_end/market_day/test_capacity_chain.py
-SLOW_TESTS += tests/end_to_end/operating/test_kafka_backup.py
+SLOW_TESTS += tests/end_to_end/operating
 
 test: $(INSTALLED)-tools
 	$(PYTEST) $(addprefix --ignore ,tests/deploy $(SLOW_TESTS)) $(ARGS)
