@@ -6,7 +6,7 @@ export PATH := $(BIN):$(PATH)
 include deploy/versions.env
 KUSTOMIZE := $(or $(XDG_CACHE_HOME),$(HOME)/.cache)/tieline/kustomize-$(KUSTOMIZE_VERSION)/kustomize
 
-.PHONY: demo install tools kafka test test-slow hunt check-deploy kustomize go-client manifests lint protos bench chaos
+.PHONY: demo install tools kafka test test-quick test-slow hunt check-deploy kustomize go-client manifests lint docs pictures protos bench chaos
 
 # The demo needs the product alone, so the pins only constrain here.
 $(INSTALLED): requirements.txt pyproject.toml
@@ -32,12 +32,17 @@ kafka: $(INSTALLED)
 
 # Three workers keep two cores busy, since many tests wait for a service.
 PYTEST := "$(BIN)/pytest" --numprocesses 3 --dist loadfile --no-loadscope-reorder --one-broker
+QUICK_TESTS := $(addprefix tests/,auction continuous exchanges lifecycle market measures samples settings)
 # Outages, restores, upgrades, and whole European days from a fresh install.
 SLOW_TESTS := tests/chaos tests/end_to_end/chain/test_demo.py tests/end_to_end/market_day/test_capacity_chain.py
 SLOW_TESTS += tests/end_to_end/operating
 
 test: $(INSTALLED)-tools
 	$(PYTEST) $(addprefix --ignore ,tests/deploy $(SLOW_TESTS)) $(ARGS)
+
+# The inner loop: the market's rules, without a broker, a service or a browser.
+test-quick: $(INSTALLED)-tools
+	"$(BIN)/pytest" --numprocesses auto --maxprocesses 4 -q $(QUICK_TESTS) $(ARGS)
 
 test-slow: $(INSTALLED)-tools
 	$(PYTEST) $(SLOW_TESTS) $(ARGS)
@@ -81,6 +86,15 @@ lint: $(INSTALLED)-tools
 	"$(BIN)/buf" lint protos
 	"$(BIN)/buf" breaking protos --against protos/baseline.binpb
 	"$(BIN)/python" protos/generate.py --check
+
+# Always from scratch, since Sphinx cannot see that the code behind a generated page has changed.
+docs: $(INSTALLED)-tools
+	rm -rf site
+	"$(BIN)/sphinx-build" --quiet --fail-on-warning --fresh-env --doctree-dir .cache/doctrees docs site
+
+# Runs the tutorials, and writes their charts and the notebook again.
+pictures: $(INSTALLED)-tools
+	"$(BIN)/python" -m tests.docs.pictures
 
 # What is added to the contracts joins the baseline, and is guarded from then on.
 protos: $(INSTALLED)-tools

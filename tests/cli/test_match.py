@@ -16,7 +16,7 @@ from tieline_cli.main import main
 MARKET = {"market": {"areas": ["A", "B"], "borders": [{"from_area": "A", "to_area": "B", "explicit": True}]}}
 AT = "2026-03-10T15:00:00Z"
 SPAN = {"start": "2026-03-11T09:00:00Z", "end": "2026-03-11T09:15:00Z"}
-DOCS = Path(__file__).parents[2] / "docs/concepts/continuous-trading.md"
+DOCS = Path(__file__).parents[2] / "docs/reference/scenario-files.md"
 
 
 def order(name, side, mw=10, price=50, area="A", **more):

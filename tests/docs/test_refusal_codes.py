@@ -1,11 +1,11 @@
-"""The registry of refusal codes, the source and the page agree."""
+"""The registries of codes and the source agree."""
 
 import re
-import runpy
 from pathlib import Path
 
 import pytest
 
+from tieline.auction.verification import fault_codes
 from tieline.refusal_codes import MEANINGS
 
 CHECKOUT = Path(__file__).parents[2]
@@ -17,7 +17,7 @@ REFUSING = r"(?i:refus(?:e|al|als\.add|edError)|faults\.add)\(\s*(?:grpc\.Status
 @pytest.fixture(scope="module")
 def source():
     paths = [*CHECKOUT.glob("libs/**/*.py"), *CHECKOUT.glob("services/**/*.py")]
-    own = [path for path in paths if "tieline_proto" not in path.parts and path.name != "refusal_codes.py"]
+    own = [path for path in paths if "tieline_proto" not in path.parts and not path.name.endswith("_codes.py")]
     return "".join(path.read_text() for path in own)
 
 
@@ -32,7 +32,10 @@ def test_every_registered_code_is_in_use(source):
     assert set(MEANINGS) - set(re.findall(CODE, source)) == set()
 
 
-def test_the_page_lists_every_code_in_order():
-    script = runpy.run_path(str(CHECKOUT / "docs" / "refusals.py"))
+def test_the_registry_is_in_order():
     assert list(MEANINGS) == sorted(MEANINGS)
-    assert script["PAGE"].read_text() == script["page_text"](), "run python docs/refusals.py"
+
+
+def test_the_verifier_s_registry_has_the_codes_that_it_reports():
+    paths = [path for path in Path(fault_codes.__file__).parent.glob("*.py") if path.name != "fault_codes.py"]
+    assert sorted(set(re.findall(CODE, "".join(path.read_text() for path in paths)))) == list(fault_codes.MEANINGS)

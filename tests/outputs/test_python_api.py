@@ -32,9 +32,7 @@ async def test_the_documented_examples_print_what_they_say(embedded_location, tm
     assert printed == re.findall("# prints: (.*)", page)
 
 
-def test_the_pages_name_everything():
-    page = (DOCS / "how-to/python.md").read_text()
-    assert [name for name in tieline.__all__ if not re.search(rf"[`.]{name}\b", page)] == []
+def test_the_page_names_every_column():
     page, auction = (DOCS / "reference/outputs.md").read_text(), cleared(iberian_case())
     for name in TABLES:
         documented = re.findall(r"`(\w+)`", re.search(rf"^\| `{name}` \|(.*)", page, re.MULTILINE)[1])

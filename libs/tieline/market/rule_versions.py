@@ -2,4 +2,4 @@
 
 FIRST_RULE_VERSION = 1
 RULE_VERSION = 2
-"""The latest. docs/operating/guarantees.md lists what each version changes."""
+"""The latest. docs/operating/upgrades.md lists what each version changes."""

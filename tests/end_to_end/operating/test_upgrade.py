@@ -33,7 +33,7 @@ def release(tmp_path_factory):
 
 
 async def test_no_order_is_lost_or_doubled_and_the_audit_passes(location, release, tmp_path, monkeypatch):
-    """In the order of docs/operating/operations.md: the state machines together, and then each other service."""
+    """In the order of docs/operating/upgrades.md: the state machines together, and then each other service."""
     settings_path = settings_file(tmp_path)
     settings = load_settings(settings_path)
     monkeypatch.setenv("PYTHONPATH", release)
