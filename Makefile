@@ -32,7 +32,9 @@ kafka: $(INSTALLED)
 
 # Three workers keep two cores busy, since many tests wait for a service.
 PYTEST := "$(BIN)/pytest" --numprocesses 3 --dist loadfile --no-loadscope-reorder --one-broker
-QUICK_TESTS := $(addprefix tests/,auction continuous exchanges lifecycle market measures samples settings)
+QUICK_TESTS := $(addprefix tests/,lifecycle measures samples settings docs/test_links.py)
+QUICK_TESTS += $(patsubst %,tests/auction/test_%.py,worked_orders worked_network worked_ties order_types validation)
+QUICK_TESTS += $(patsubst %,tests/continuous/test_%.py,orders capacity gates products)
 # Outages, restores, upgrades, and whole European days from a fresh install.
 SLOW_TESTS := tests/chaos tests/end_to_end/chain/test_demo.py tests/end_to_end/market_day/test_capacity_chain.py
 SLOW_TESTS += tests/end_to_end/operating
@@ -40,9 +42,9 @@ SLOW_TESTS += tests/end_to_end/operating
 test: $(INSTALLED)-tools
 	$(PYTEST) $(addprefix --ignore ,tests/deploy $(SLOW_TESTS)) $(ARGS)
 
-# The inner loop: the market's rules, without a broker, a service or a browser.
+# The inner loop: the market's rules on worked examples, without a broker, a service or a browser.
 test-quick: $(INSTALLED)-tools
-	"$(BIN)/pytest" --numprocesses auto --maxprocesses 4 -q $(QUICK_TESTS) $(ARGS)
+	"$(BIN)/pytest" -q $(QUICK_TESTS) $(ARGS)
 
 test-slow: $(INSTALLED)-tools
 	$(PYTEST) $(SLOW_TESTS) $(ARGS)
