@@ -30,7 +30,7 @@ def tidy_signature(*event: Any) -> tuple[str, str | None] | None:
 
 def _class(name: str, kind: type) -> str:
     if name.startswith("Async") and (twin := name.removeprefix("Async")) in tieline.__all__:
-        return f".. autoclass:: {name}\n\n   It has the methods of :class:`{twin}`, as coroutines and asynchronous streams."
+        return f".. autoclass:: {name}\n\n   It has the methods of :class:`{twin}`, for asyncio."
     directive = "autoexception" if issubclass(kind, Exception) else "autoclass"
     members = ", ".join(_members(kind))
     return f".. {directive}:: {name}" + f"\n   :members: {members}" * bool(members)
