@@ -1,4 +1,17 @@
-"""Continuous intraday trading across zones, in integers. No clock, socket or randomness is inside."""
+"""Continuous intraday trading across zones, in integers. No clock, socket or randomness is inside.
+
+`commands` go in and `events` come out of `market`, whose `state` has the table that sends each command to its part.
+`order_book`, `controls`, `book`, `matching` and `batch` admit, queue and match orders. `capacity`, `quarters`,
+`flow_limits`, `planning` and `routing` are the ledger, and what can move on it. `allocation`, `constraints`, `loans`
+and `gates` change capacity without a trade. `work`, `quotas` and `allowances` bound each command, and `depth`, `views`
+and `shipping` give views and schedules. `session`, `handover` and `recalls` make the running market that `matching`
+hosts.
+
+It stays fast because orders queue by contract, side and zone, and a search looks only at the head of each queue. Which
+zones reach which is one integer of bits, cached by the set of open borders. Batch matching looks only at pairs of zones
+that have just come within reach. Closed contracts are dropped at once, and their capacity three to four days after
+delivery.
+"""
 
 from tieline.continuous.commands import (
     AdoptRules,

@@ -1,4 +1,10 @@
-"""Synthetic European days. The zones and borders are real; every order, capacity and constraint is invented."""
+"""Synthetic European days. The zones and borders are real; every order, capacity and constraint is invented.
+
+Curves are steps in the south and south-east and slopes elsewhere, with at least four segments, and the 26 largest zones
+also bid by the hour. Blocks are priced around the expected price, and complex orders lie in Spain and Portugal. DC
+links have losses and ramps. Core's constraints come from a load flow on an invented grid of three buses a zone. The
+weather does not follow the season.
+"""
 
 from collections.abc import Iterator
 from datetime import UTC, datetime

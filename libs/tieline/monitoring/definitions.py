@@ -1,6 +1,9 @@
 """How each indicator is defined. The manual's table is generated from this.
 
 The methodology leaves the formulas to annexes that we have not seen, so these definitions are Tieline's own.
+
+An auction counts from its gate closure or cancellation. Only a preliminary, confirmed or final one has the figures of a
+result. Sums count the orders of a fully decoupled auction in its local auctions only.
 """
 
 from typing import get_args

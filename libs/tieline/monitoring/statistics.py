@@ -1,4 +1,9 @@
-"""What Article 24(6) asks to publish of continuous trading. Integers throughout, rounded once at the end."""
+"""What Article 24(6) asks to publish of continuous trading. Integers throughout, rounded once at the end.
+
+A zone's price is the mean, weighted by volume, of the trades with either side in it. One with both counts once, and
+half a cent rounds away from zero. The last trading hour is the 60 minutes before the contract closes in the last of the
+zone's areas. The trading day is taken to be the delivery day.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping

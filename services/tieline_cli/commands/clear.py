@@ -70,6 +70,9 @@ def command(
     """Clear auctions from case files.
 
     Ctrl-C writes the best result so far. A bad file does not stop the others, and makes the exit status 1.
+
+    Of two cases that would get one result name, the second is refused. So is a case whose result would overwrite an
+    input.
     """
     # Python's own start counts against the time limit, and processor time is the portable measure of it.
     started = time.monotonic() - min(time.process_time(), LONGEST_START_UP_S)

@@ -40,6 +40,8 @@ def from_pypsa(
 
     The price limits are by default -500 and 4,000, or ten times the most extreme marginal cost if that is beyond them.
     Where PyPSA is infeasible for lack of supply, the price is the maximum and load is curtailed.
+
+    Snapshots must be 15, 30 or 60 minutes apart. Components that are not `active` are left out.
     """
     reader = NetworkReader(network, snapshots, [ignore] if isinstance(ignore, str) else ignore)
     first, period_minutes = _times(reader.snapshots, start)
