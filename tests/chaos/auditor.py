@@ -8,6 +8,7 @@ ROW = "ABC"
 BORDERS = {"A-B": ("A", "B"), "B-C": ("B", "C")}
 BUY, SELL = 1, 2
 ENDED_STATES = {4: "killed", 5: "cancelled", 6: "expired"}
+REQUESTED, GRANTED, REFUSED = 1, 2, 3
 TSO = "tso"
 
 
@@ -28,6 +29,10 @@ class Record:
     granted: list = field(default_factory=list)
     offered_tenths: dict = field(default_factory=dict)
     """By border, either way."""
+    ramps: list = field(default_factory=list)
+    """(border, first quarter-hour, end, tenths): the most that its flow may change into each, either way."""
+    recalls: dict = field(default_factory=dict)
+    """`GRANTED` or `REFUSED` by trade id, as the operator's decision was acknowledged."""
     schedules: list = field(default_factory=list)
     still_halted: list = field(default_factory=list)
     limit_changes_due: list = field(default_factory=list)
@@ -43,14 +48,21 @@ class Record:
     def trades(self):
         return [trade for response in self.streams["trades", "public"] for trade in response.trades]
 
-    def reports(self, kind):
+    @property
+    def recalled(self):
+        return [trade for response in self.streams["trades", "public"] for trade in response.recalled]
+
+    def nemo_updates(self):
         for nemo in (reader for stream, reader in list(self.streams) if stream == "updates" and reader != TSO):
-            for response in self.streams["updates", nemo]:
-                yield from ((nemo, getattr(each, kind)) for each in response.update.reports if each.HasField(kind))
+            yield from ((nemo, response.update) for response in self.streams["updates", nemo])
+
+    def reports(self, kind):
+        for nemo, update in self.nemo_updates():
+            yield from ((nemo, getattr(each, kind)) for each in update.reports if each.HasField(kind))
 
 
 def violations(record):
-    checks = streams, auction_orders, gates, results, continuous_orders, trades, capacity, halts, limits
+    checks = streams, auction_orders, gates, results, continuous_orders, trades, recalls, capacity, halts, limits
     return [f"{check.__name__}: {text}" for check in checks for text in check(record)]
 
 
@@ -122,8 +134,33 @@ def trades(record):
         yield f"trade {number} and its two fills disagree"
 
 
+def recalls(record):
+    """Both sides hear of the request and of the decision, and the public of each grant. Nobody hears of any other."""
+    told = defaultdict(list)
+    for nemo, update in record.nemo_updates():
+        for report in update.recalls:
+            told[report.fill.trade_id].append((nemo, report.fill, report.state))
+    withdrawn = defaultdict(list)
+    for trade in record.recalled:
+        withdrawn[trade.id].append(trade)
+    concerned = record.recalls.keys() | told.keys() | withdrawn.keys()
+    trades_by_id = {trade.id: trade for trade in record.trades if trade.id in concerned}
+    fills = [(nemo, fill) for nemo, fill in record.reports("fill") if fill.trade_id in concerned]
+    for number in sorted(concerned):
+        decision = record.recalls.get(number)
+        word = {GRANTED: "granted", REFUSED: "refused", None: "never asked for"}[decision]
+        steps = [REQUESTED, decision] if decision else []
+        heard = [
+            [state for *side, state in told[number] if side == [*own]] for own in fills if own[1].trade_id == number
+        ]
+        if heard != [steps, steps] or len(told[number]) != 2 * len(steps):
+            yield f"the recall of trade {number} was {word}, and its two sides heard the states {heard}"
+        if withdrawn[number] != [trades_by_id.get(number)] * (decision == GRANTED):
+            yield f"the recall of trade {number} was {word}, and the public heard of {len(withdrawn[number])} grants"
+
+
 def capacity(record):
-    """The zones lie in a row, so each transfer has one route."""
+    """The zones lie in a row, so each transfer has one route. A recalled trade's flow is taken back."""
     flows = Counter()
 
     def transfer(source, sink, start_ms, end_ms, tenths):
@@ -140,11 +177,17 @@ def capacity(record):
                 transfer(*BORDERS[border], start_ms, start_ms + period_ms, forward - backward)
     for trade in record.trades:
         transfer(trade.sell_area, trade.buy_area, trade.start_ms, trade.end_ms, trade.quantity_tenths)
+    for trade in record.recalled:
+        transfer(trade.sell_area, trade.buy_area, trade.start_ms, trade.end_ms, -trade.quantity_tenths)
     for grant in record.granted:
         transfer(grant.from_area, grant.to_area, grant.start_ms, grant.end_ms, grant.quantity_tenths)
     for (border, quarter_ms), tenths in flows.items():
         if abs(tenths) > record.offered_tenths[border]:
             yield f"{border} at {quarter_ms} has {tenths} tenths allocated, of {record.offered_tenths[border]} offered"
+    for border, first_ms, end_ms, ramp_tenths in record.ramps:
+        for quarter_ms in range(first_ms, end_ms, QUARTER_MS):
+            if abs(step := flows[border, quarter_ms] - flows[border, quarter_ms - QUARTER_MS]) > ramp_tenths:
+                yield f"{border} changes by {step} tenths into {quarter_ms}, with a ramp of {ramp_tenths}"
     for schedule in record.schedules:
         for quarter, tenths in enumerate(schedule.total_tenths):
             if tenths != (own := flows[schedule.border, schedule.start_ms + quarter * QUARTER_MS]):

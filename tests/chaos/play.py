@@ -7,12 +7,12 @@ import random
 from contextlib import aclosing, suppress
 from datetime import date, timedelta
 
-from tests.chaos.auditor import TSO, Record
+from tests.chaos.auditor import GRANTED, REFUSED, TSO, Record
 from tests.chaos.traffic import Traffic, steady_hours_ms
 from tests.support.market_day import DAY_AHEAD, MINUTE, Day, curves, lines
 from tieline import continuous
 from tieline.auction.orders import Curve
-from tieline.continuous.units import HOUR_MS
+from tieline.continuous.units import HOUR_MS, QUARTER_MS
 from tieline.lifecycle.network import Network
 from tieline_client import AsyncNemoClient, ServiceError
 from tieline_runtime.hosting.clock import reach
@@ -25,6 +25,10 @@ SPIKE = ("C", "buy", 200, 2801)
 SPIKE_DAYS = 2
 INTRADAY = {"North": [("A", "sell", 100, 20)], "South": [("B", "buy", 15, 90), ("B", "sell", 100, 70)]}
 RESENT_SHARE = 0.15
+RAMP_TENTHS = 50
+"""On B-C. No auction changes that flow within a day, so only continuous trades could break it."""
+RECALL_HOUR = 16
+"""Only the trades that are then recalled deliver in this hour of a day."""
 
 
 class Player:
@@ -98,7 +102,10 @@ class Player:
         await self._conclude(day, sdac)
         offers = [(ends, tenths) for name, tenths in OFFERED_TENTHS.items() for ends in (name[::2], name[::-2])]
         offers = [continuous.SetCapacity(*ends, *day.span_ms, tenths) for ends, tenths in offers]
-        self._expect_none("capacity", (await tso.update_capacity(offers, tso="West")).refused)
+        ramped_ms = day.span_ms[0] + QUARTER_MS, day.span_ms[1]
+        ramps = [continuous.SetRamp(*ends, *ramped_ms, RAMP_TENTHS) for ends in ("BC", "CB")]
+        self._expect_none("capacity", (await tso.update_capacity([*offers, *ramps], tso="West")).refused)
+        self.record.ramps.append(("B-C", *ramped_ms, RAMP_TENTHS))
         for number, auction in enumerate(day.intraday):
             # The first halt comes before continuous trading opens.
             trading = [self._trade(day, nemo) for nemo in AREAS if number]
@@ -110,7 +117,11 @@ class Player:
                 self._conclude(day, auction, cancel=(self.days + number) % 4 == 1),
                 *(self._trade(day, nemo) for nemo in AREAS),
             )
-            await asyncio.gather(self._request_capacity(day), *(self._trade(day, nemo) for nemo in AREAS))
+            await asyncio.gather(
+                self._request_capacity(day),
+                self._recall(day, grant=number != 1),
+                *(self._trade(day, nemo) for nemo in AREAS),
+            )
         if self._plant and not self.days:
             await self._plant_double_order(day)
         # The steady orders go on trading in their hours, whose schedules are read at the end of the run.
@@ -273,9 +284,33 @@ class Player:
             answer = await self._send(self._parties.tso.allocate_capacity, [wish], participant="trader")
             self.record.granted += answer.granted
 
+    async def _recall(self, day, grant):
+        """Makes a trade against the day's flow, which always finds room, and has its recall decided."""
+        start_ms = day.span_ms[0] + RECALL_HOUR * HOUR_MS
+        terms = start_ms, start_ms + HOUR_MS, 10 * self._chance.randint(1, 5), 100
+        sale = continuous.Order(next(self._names), "B", "sell", *terms)
+        updates = self.record.streams["updates", "South"]
+        unread = len(updates)
+        await self.enter_orders("South", [sale])
+        await self.enter_orders("North", [continuous.Order(next(self._names), "A", "buy", *terms, "IOC")])
+        while not (ids := _trades_of(sale, updates[unread:])):  # noqa: ASYNC110
+            await asyncio.sleep(0.05)
+        asker = self._chance.choice(list(AREAS))
+        answer = await self._send(self._parties.nemos[asker].trade, [continuous.RequestRecall(ids[0], "a slip")])
+        self._expect_none("a recall", answer.refused)
+        # What is planted looks as if the market had taken back a trade that the operator let stand.
+        planted = self._plant and not self.days
+        await self._send(self._parties.operator.decide_recall, ids[0], grant=grant or planted, reason="as drawn")
+        self.record.recalls[ids[0]] = GRANTED if grant else REFUSED
+
     async def _plant_double_order(self, day):
         """Under two request ids, as if the market had forgotten the first."""
         order = continuous.Order("twice", "A", "buy", *self._hour(day), 10, 100, "IOC")
         for _ in range(2):
             await self._parties.nemos["North"].trade([order])
         self.record.entered["North", order.id] = order.quantity_tenths
+
+
+def _trades_of(order, responses):
+    fills = (report.fill for response in responses for report in response.update.reports)
+    return [fill.trade_id for fill in fills if fill.order_id == order.id]

@@ -7,7 +7,7 @@ import os
 import pytest
 from msgspec.structs import replace
 
-from tests.chaos.auditor import TSO, violations
+from tests.chaos.auditor import GRANTED, REFUSED, TSO, violations
 from tests.chaos.run import Options, run
 from tieline_runtime.log.broker import missing_tools
 
@@ -32,12 +32,15 @@ def planted(tmp_path_factory):
     return asyncio.run(run(options, folder))
 
 
-def test_on_the_embedded_log_the_auditor_finds_the_two_planted_violations_and_no_other(planted):
-    lost, cleared, doubled = planted.violations
+def test_on_the_embedded_log_the_auditor_finds_the_three_planted_violations_and_no_other(planted):
+    lost, cleared, doubled, told_sides, told_public = planted.violations
     assert "of North in SDAC-2025-06-21: acknowledged as" in lost
     assert lost.endswith("held as None")
     assert cleared == "auction_orders: SDAC-2025-06-21 was not cleared on the acknowledged orders of North"
     assert doubled == "continuous_orders: ('North', 'twice') was acknowledged with 10 tenths, and 20 took effect"
+    assert told_sides.endswith("was refused, and its two sides heard the states [[1, 2], [1, 2]]")
+    assert told_public.endswith("was refused, and the public heard of 1 grants")
+    assert list(planted.record.recalls.values())[:6] == [GRANTED, REFUSED, GRANTED] * 2
     assert len(planted.recoveries_s) == 6
 
 
@@ -81,6 +84,18 @@ def capacity_exceeded(record):
     record.offered_tenths = {"A-B": 700, "B-C": 500}
 
 
+def ramp_exceeded(record):
+    record.ramps = [(*ramp[:3], 0) for ramp in record.ramps]
+
+
+def lost_grant(record):
+    next(each for each in record.streams["trades", "public"] if each.recalled).ClearField("recalled")
+
+
+def side_not_told_of_recall(record):
+    next(update for _, update in record.nemo_updates() if update.recalls).ClearField("recalls")
+
+
 def lost_resumption(record):
     for response in record.streams["updates", TSO]:
         response.update.ClearField("resumed")
@@ -98,10 +113,14 @@ def lost_resumption(record):
         (lost_limit_change, "limits"),
         (capacity_granted_twice, "capacity"),
         (capacity_exceeded, "capacity"),
+        (ramp_exceeded, "capacity"),
+        (lost_grant, "recalls"),
+        (lost_grant, "capacity"),
+        (side_not_told_of_recall, "recalls"),
         (lost_resumption, "halts"),
     ],
 )
 def test_each_check_of_the_auditor_can_fail(planted, harm, check):
     record = copy.deepcopy(planted.record)
     harm(record)
-    assert any(violation.startswith(f"{check}:") for violation in violations(record))
+    assert any(violation.startswith(f"{check}:") for violation in set(violations(record)) - set(planted.violations))
