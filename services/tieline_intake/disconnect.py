@@ -1,7 +1,8 @@
 """Cancelling participants' orders when the stream that guards them breaks.
 
 The intake asks for the cancellation as soon as it sees the break. It may itself be what fails, so it also keeps a
-deadline running in the market, and moves that on for as long as the stream lives.
+deadline running in the market, and moves that on for as long as the stream lives. Each request names its stream,
+so that the market can tell an old one from its successor.
 """
 
 import asyncio
@@ -12,7 +13,7 @@ from contextlib import asynccontextmanager, suppress
 
 import grpc
 
-from tieline_proto.continuous.v1.matching_pb2 import NemoRequest, NemoRequests
+from tieline_proto.continuous.v1.matching_pb2 import GuardingStream, NemoRequest, NemoRequests
 from tieline_proto.continuous.v1.orders_pb2 import CancelAllAfter, Instruction
 from tieline_runtime import topics
 from tieline_runtime.log.interface import LogError
@@ -36,6 +37,7 @@ class DisconnectGuard:
         self._gateway = gateway
         self._call = call
         self._participants = list(dict.fromkeys(participants))
+        self._stream_id = uuid.uuid4().hex
         self._renewing: asyncio.Task[None] | None = None
         self.released = False
         """Set once the client has ended the call in good order. Its orders then stay."""
@@ -49,8 +51,10 @@ class DisconnectGuard:
         await self._check()
         try:
             # A simulated clock jumps, and would pass any deadline between two renewals.
-            if not self._gateway.log.simulated_clock:
-                await self._send(TIMEOUT_S)
+            if self._gateway.log.simulated_clock:
+                await self._send(None, opens=True)
+            else:
+                await self._send(TIMEOUT_S, opens=True)
                 self._renewing = asyncio.create_task(self._renew())
             yield
         finally:
@@ -72,15 +76,17 @@ class DisconnectGuard:
                 text = f"{refusal.code}: a name in cancel_on_disconnect: {refusal.reason}"
                 await self._call.abort(grpc.StatusCode.INVALID_ARGUMENT, text)
 
-    def _request(self, timeout_s: int | None) -> NemoRequest:
+    def _request(self, timeout_s: int | None, *, opens: bool = False) -> NemoRequest:
         deadlines = [
             Instruction(cancel_all_after=CancelAllAfter(participant=name, timeout_s=timeout_s))
             for name in self._participants
         ]
-        return NemoRequest(request_id=REQUEST_PREFIX + uuid.uuid4().hex, instructions=deadlines)
+        guard = GuardingStream(id=self._stream_id, opens=opens)
+        return NemoRequest(request_id=REQUEST_PREFIX + uuid.uuid4().hex, instructions=deadlines, guard=guard)
 
-    async def _send(self, timeout_s: int) -> None:
-        record = NemoRequests(call_id=uuid.uuid4().hex, nemo=self._gateway.nemo, requests=[self._request(timeout_s)])
+    async def _send(self, timeout_s: int | None, *, opens: bool = False) -> None:
+        request = self._request(timeout_s, opens=opens)
+        record = NemoRequests(call_id=uuid.uuid4().hex, nemo=self._gateway.nemo, requests=[request])
         await send(self._gateway.log, topics.CONTINUOUS_COMMANDS, record)
 
     async def _renew(self) -> None:

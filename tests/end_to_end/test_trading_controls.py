@@ -2,6 +2,7 @@
 
 import asyncio
 import json
+import uuid
 from contextlib import aclosing
 from datetime import UTC, datetime
 
@@ -10,17 +11,31 @@ import pytest
 from click.testing import CliRunner
 
 from tests.end_to_end.test_continuous_trading import INSTANCES, SETTINGS, answers, first, reports
+from tests.history.test_audit import alter
 from tests.support.chain import settings_file
 from tests.support.continuous import HOUR, NOW, Q, buy, offer, sell
 from tests.support.continuous_clients import Clients, trade_request
-from tieline.continuous import CancelAll, RequestRecall, SetParticipantLimits, from_ms, to_ms
+from tieline.continuous import (
+    Cancel,
+    CancelAll,
+    CancelAllAfter,
+    Modify,
+    RequestRecall,
+    SetParticipantLimits,
+    from_ms,
+    to_ms,
+)
+from tieline.errors import InputError
 from tieline.settings.file import load_settings
 from tieline_cli.launch import running
 from tieline_cli.main import main
-from tieline_client import AsyncNemoClient
+from tieline_client import AsyncNemoClient, AsyncOperatorClient
 from tieline_intake import disconnect
 from tieline_proto.continuous.v1 import orders_pb2, trading_pb2, tso_pb2
+from tieline_proto.continuous.v1.updates_pb2 import PublicTrades
+from tieline_runtime import topics
 from tieline_runtime.hosting.clock import set_clock
+from tieline_runtime.hosting.requests import RequestMemory
 from tieline_runtime.log.location import open_log
 
 pytestmark = pytest.mark.timeout(180)
@@ -102,6 +117,71 @@ async def test_a_broken_stream_cancels_its_participants_orders_and_one_that_ends
         await clients.trading("West").StreamUpdates(trading_pb2.StreamUpdatesRequest(cancel_on_disconnect=[""])).read()
 
 
+async def guarding(clients, *orders):
+    """An open stream that guards Ann, once the market has answered its first request."""
+    call = clients.trading("West").Trade()
+    await call.write(trade_request(*orders, request_id=(name := uuid.uuid4().hex), cancel_on_disconnect=["Ann"]))
+    while name not in [each.request_id for each in answers([await call.read()])]:
+        pass
+    return call
+
+
+@pytest.mark.parametrize("market", [True, False], indirect=True)
+async def test_an_old_stream_that_breaks_late_spares_what_was_entered_after_the_reconnection(market):
+    clients, west, _, span = market
+    old = await guarding(clients, sell("before", "FR", 10, 50, span, participant="Ann"))
+    new = await guarding(clients, sell("after", "FR", 10, 50, span, participant="Ann"))
+    old.cancel()
+    assert await lost_orders(west, 1) == ["before"]
+    assert [each.id for each in await west.live_orders()] == ["after"]
+    new.cancel()
+    assert await lost_orders(west, 2) == ["before", "after"]
+
+
+async def test_a_nemo_whose_answers_fill_its_share_can_still_get_out_of_the_market(market, monkeypatch):
+    clients, west, _, span = market
+    await west.trade([sell(name, "FR", 10, 50, span, participant=name) for name in ("Ann", "Bob", "Cy")])
+    call = await guarding(clients)
+    monkeypatch.setattr(RequestMemory, "is_full", lambda memory, party: party == "nemo West")
+    for refused in ([sell("more", "FR", 10, 50, span)], [Cancel("nobody's")], [Cancel("Cy"), Modify("Bob", 20)]):
+        with pytest.raises(InputError, match="TOO_MANY_REQUESTS"):
+            await west.trade(refused)
+    tries = [await west.trade([Cancel("Bob")], request_id="once") for _ in range(2)]
+    assert [(each.repeated, list(each.refused)) for each in tries] == [(False, []), (True, [])]
+    await west.trade([CancelAll(participant="Cy")])
+    call.cancel()
+    assert await lost_orders(west, 1) == ["Ann"]
+    assert await west.live_orders() == []
+
+
+async def test_each_limit_and_deadline_holds_for_its_own_nemo_alone(market):
+    _, west, north, span = market
+    await west.trade([SetParticipantLimits("Ann", max_open_tenths=15, max_price_cents=60)])
+    orders = [("s", 10, 50), ("too much", 10, 50), ("too dear", 1, 61)]
+    for nemo, area, codes in ((west, "FR", ["OPEN_VOLUME_LIMIT", "PRICE_OUTSIDE_BAND"]), (north, "NO", [])):
+        answer = await nemo.trade([sell(name, area, *terms, span, participant="Ann") for name, *terms in orders])
+        assert [each.refusal.code for each in answer.refused] == codes
+    await north.trade([CancelAllAfter("Ann", 0)])
+    assert ([each.id for each in await west.live_orders()], await north.live_orders()) == (["s"], [])
+
+
+async def test_only_a_side_of_a_trade_can_ask_for_its_recall_and_a_refusal_lets_it_stand(market):
+    clients, west, north, span = market
+    await west.trade([sell("s", "FR", 10, 50, span), buy("b", "FR", 10, 50, span)])
+    assert [each.refusal.code for each in (await north.trade([RequestRecall(1, "not mine")])).refused] == [
+        "NOT_RECALLABLE"
+    ]
+    assert not (await west.trade([RequestRecall(1, "a slip")])).refused
+    async with AsyncOperatorClient(clients._addresses["tso"], operator="Ada") as operator:
+        await operator.decide_recall(1, grant=False, reason="within the market")
+        assert await operator.recalls() == []
+    told = await clients.send("West", trade_request(after_sequence=0))
+    assert [each.state for update in told for each in update.update.recalls][2:] == [
+        orders_pb2.RECALL_STATE_REFUSED
+    ] * 2
+    assert "recalls" not in str(await clients.send("North", trade_request(after_sequence=0)))
+
+
 @pytest.mark.parametrize("market", [False], indirect=True)
 async def test_the_market_cancels_the_orders_by_itself_once_the_intake_falls_silent(market, monkeypatch):
     async def short_and_last(guard, timeout_s, send=disconnect.DisconnectGuard._send):
@@ -169,3 +249,7 @@ async def test_a_recalled_trade_leaves_the_flows_the_schedules_the_statistics_an
     ]
     assert "the 2 trades" in await tieline("export", *log, "--day", "2026-03-11", "-o", tmp_path / "day.jsonl")
     assert "refused" not in await tieline("match", tmp_path / "day.jsonl", "--out-dir", tmp_path)
+    audit = "audit", *log, "--settings", tmp_path / "market.toml"
+    await tieline(*audit)
+    alter(embedded_location.data_dir, topics.PUBLIC_CONTINUOUS, PublicTrades, lambda each: each.ClearField("recalled"))
+    assert f"of {topics.PUBLIC_CONTINUOUS} differs from what matching makes" in await tieline(*audit, status=1)

@@ -9,7 +9,7 @@ import pytest
 
 from tests.stored.record import SETTINGS
 from tests.support.chain import settings_file
-from tests.support.market_day import MINUTE, hour_order, whole_market
+from tests.support.market_day import MINUTE, curves, hour_order, whole_market
 from tieline.errors import InputError
 from tieline.settings.file import load_settings
 from tieline_cli.launch import Instance, running
@@ -145,3 +145,15 @@ def test_a_party_whose_answers_fill_its_share_of_memory_waits_and_no_other_does(
         assert send(memory, "A", "2", 60)
         assert not send(memory, "B", "3", 60)
         assert not send(memory, "A", "3", 101)
+
+
+async def test_a_nemo_whose_answers_fill_its_share_can_still_withdraw_from_an_auction(day, monkeypatch):
+    north = day.parties.nemos["North"]
+    auction = day.intraday[1]
+    await day.parties.at(auction.opens)
+    orders = curves(auction, [("A", "sell", 1, 30)])[:1]
+    (await north.submit(auction.id, orders)).check()
+    monkeypatch.setattr(RequestMemory, "is_full", lambda memory, party: True)
+    assert [each.code for each in (await north.replace(auction.id, orders)).refusals] == ["TOO_MANY_REQUESTS"]
+    assert list((await north.withdraw(auction.id, [orders[0].id])).accepted_ids) == [orders[0].id]
+    assert [each.code for each in (await north.withdraw(auction.id, [orders[0].id])).refusals] == ["TOO_MANY_REQUESTS"]

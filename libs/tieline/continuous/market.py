@@ -88,6 +88,11 @@ class ContinuousMarket:
         return self._state.gates.now_ms
 
     @property
+    def last_order_number(self) -> int:
+        """That of the last order to take a place in a book, as local views number them."""
+        return self._state.matcher.last_time
+
+    @property
     def price_limits(self) -> SetPriceLimits:
         """Those last set, before any widening."""
         return self._state.orders.limits
@@ -131,6 +136,13 @@ class ContinuousMarket:
         events: list[Event] = [CapacityChanged(*day_span_ms(day, grid.timezone)) for day in sorted(state.gates.days)]
         state.orders.expire_untraded(events)
         state.settle(events)
+        return events
+
+    def cancel_older_orders(self, nemo: str, participant: str, last_order_number: int) -> list[Event]:
+        """Cancel for a lost session those of a participant's orders whose number is at most this."""
+        events: list[Event] = []
+        self._state.orders.cancel_older(nemo, participant, last_order_number, events)
+        self._state.settle(events)
         return events
 
     def orders(self, nemo: str = "") -> list[OrderReport]:

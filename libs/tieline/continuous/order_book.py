@@ -174,6 +174,12 @@ class SharedOrderBook:
         for nemo, participant in self.deadlines.passed(self._gates.now_ms):
             self._drop_all(self._orders_of(nemo, participant), "cancelled", events, "SESSION_LOST")
 
+    def cancel_older(self, nemo: str, participant: str, last_time: int, events: list[Event]) -> None:
+        """As for a deadline, but only the orders that took their place in a book by `last_time`."""
+        orders = self._orders_of(nemo, participant)
+        self._meter.scan(len(orders))
+        self._drop_all((order for order in orders if order.time <= last_time), "cancelled", events, "SESSION_LOST")
+
     def set_participant_limits(self, command: SetParticipantLimits, events: list[Event]) -> None:
         """Replace a participant's limits."""
         self._check_nemo(command.nemo, command.participant)

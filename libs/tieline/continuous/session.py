@@ -19,7 +19,7 @@ from tieline.continuous.views import LocalViews, ViewChange
 from tieline.errors import InputError, Refusal
 
 Watcher = Callable[[ContinuousMarket, Command | None, list[Event]], None]
-"""Hears of each command that the market took, with its events. Without a command, time or new settings caused them."""
+"""Hears of each command that the market took, with its events. Time, settings and reconnections bring no command."""
 
 
 class Audience(Protocol):
@@ -121,6 +121,10 @@ class MarketSession:
             raise InputError([events[0].refusal])
         self._tell(command, events, audience)
         return events
+
+    def cancel_older_orders(self, nemo: str, participant: str, last_order_number: int, audience: Audience) -> None:
+        """Cancel what a participant had in the books before it reconnected."""
+        self._tell(None, self.market.cancel_older_orders(nemo, participant, last_order_number), audience)
 
     def announce(self, terms: DayTerms, audience: Audience) -> None:
         """Open a day. What cannot be taken on is reported to the TSOs, and the day opens all the same."""

@@ -130,6 +130,7 @@ def _overview(auctions: Auctions, known_digest: bytes, response: Any) -> None:
 
 def _change(call: Call, memory: RequestMemory, name: str, command: Command, response: Any) -> None:
     request = getattr(command, name)
+    may_overdraw = name == "withdraw_orders" and command.may_always_withdraw
     try:
         if not 0 < len(request.request_id) <= MAX_NAME_LENGTH:
             reason = f"every change needs one of 1 to {MAX_NAME_LENGTH} characters, so that a retry is harmless"
@@ -140,6 +141,7 @@ def _change(call: Call, memory: RequestMemory, name: str, command: Command, resp
             response,
             lambda: _respond(call, name, request, response),
             reused=f"{request.request_id!r} was used for another request",
+            took_orders_out=(lambda: bool(response.accepted_ids)) if may_overdraw else None,
         )
     except InputError as error:
         _refuse(name, request, response, error.refusals)

@@ -7,11 +7,12 @@ from typing import NamedTuple, TypeVar
 from google.protobuf.message import Message
 from msgspec.structs import asdict
 
-from tieline.continuous import CapacityGranted, RequestRecall, work
+from tieline.continuous import CancelAllAfter, CapacityGranted, RequestRecall, work
 from tieline.continuous.allowances import Allowances
 from tieline.continuous.handover import AuctionHolds
 from tieline.continuous.refusals import refusal
 from tieline.continuous.session import MarketSession
+from tieline.continuous.stream_guards import StreamGuards
 from tieline.errors import InputError
 from tieline.market.party import Party, Role
 from tieline.measures.continuous import ContinuousMeasures
@@ -25,6 +26,8 @@ from tieline_runtime.hosting.requests import Request, RequestMemory, digest
 
 _Part = TypeVar("_Part", bound=Message)
 _CapacityPart = capacity_pb2.CapacityUpdate | capacity_pb2.RequestCapacity | RecallDecision
+_CANCELLATIONS = ("cancel", "cancel_all", "deactivate")
+"""The instructions that can only take orders out of the books."""
 
 
 class Turn(NamedTuple):
@@ -36,6 +39,7 @@ class Turn(NamedTuple):
     holds: AuctionHolds
     measures: ContinuousMeasures
     allowances: Allowances
+    guards: StreamGuards
     requests: RequestMemory
     sequences: Counter[str]
     """Of the last output on each topic."""
@@ -73,10 +77,55 @@ def answer_nemo(message: NemoRequests, turn: Turn) -> None:
     for request in message.requests:
         if request.HasField("refusal"):
             answer = Answer(request_id=request.request_id, refusal=request.refusal)
+        elif request.HasField("guard"):
+            answer = _answer_guard(turn, nemo, request)
+        elif message.may_always_cancel and turn.requests.is_full(party) and _only_cancels(request):
+            answer = _once(turn, party, request, decide, _reports_from_now(turn.outbox, nemo))
         else:
             answer = _once(turn, party, request, decide)
         turn.outbox.nemo(nemo).answers.append(answer)
     turn.outbox.nemo(nemo).call_id = message.call_id
+
+
+def _only_cancels(request: NemoRequest) -> bool:
+    return all(instruction.WhichOneof("kind") in _CANCELLATIONS for instruction in request.instructions)
+
+
+def _reports_from_now(outbox: Outbox, nemo: str) -> Callable[[], bool]:
+    """A test of whether the NEMO has got a report since this call."""
+    before = outbox.count_reports(nemo)
+    return lambda: outbox.count_reports(nemo) > before
+
+
+def _answer_guard(turn: Turn, nemo: str, request: NemoRequest) -> Answer:
+    """The intake's word on a stream. It has an allowance of its own, and is never retried, so it is not remembered.
+
+    Neither the NEMO's traffic nor a large cancellation uses that allowance up: an order is only cancelled once.
+    """
+    party = f"guards of {nemo}"
+    answer = Answer(request_id=request.request_id)
+    try:
+        session = turn.open_session()
+        turn.requests.check_arrival()
+        if used_up := turn.allowances.refusal(party, session.market.quotas.nemo_burst_work):
+            raise InputError([used_up])
+    except InputError as error:
+        answer.refusal.CopyFrom(refusal_message(error.refusals[0]))
+        return answer
+    started = session.market.work_done
+    reports_before = turn.outbox.count_reports(nemo)
+    for index, instruction in enumerate(request.instructions):
+        try:
+            command = command_of(instruction, nemo)
+            if not isinstance(command, CancelAllAfter):
+                raise refusal("INVALID_COMMAND", "", "kind", "a guard only sets deadlines")
+            turn.guards.run(session, command, request.guard.id, request.guard.opens, turn.outbox)
+        except InputError as error:
+            answer.refused.add(index=index, refusal=refusal_message(error.refusals[0]))
+    cancelling = work.REPORT * (turn.outbox.count_reports(nemo) - reports_before)
+    searching = max(0, session.market.work_done - started - cancelling)
+    turn.charge(party, work.REQUEST + work.INSTRUCTION * len(request.instructions) + searching)
+    return answer
 
 
 def answer_capacity_request(message: CapacityRequests, turn: Turn) -> None:
@@ -114,7 +163,13 @@ def answer_capacity_request(message: CapacityRequests, turn: Turn) -> None:
 _Asked = TypeVar("_Asked", NemoRequest, CapacityRequests)
 
 
-def _once(turn: Turn, party: str, request: _Asked, decide: Callable[[_Asked, MarketSession, Answer], None]) -> Answer:
+def _once(
+    turn: Turn,
+    party: str,
+    request: _Asked,
+    decide: Callable[[_Asked, MarketSession, Answer], None],
+    took_orders_out: Callable[[], bool] | None = None,
+) -> Answer:
     answer = Answer(request_id=request.request_id)
     try:
         answer.repeated = turn.requests.decide_once(
@@ -123,6 +178,7 @@ def _once(turn: Turn, party: str, request: _Asked, decide: Callable[[_Asked, Mar
             answer,
             lambda: decide(request, turn.open_session(), answer),
             "another request had this id",
+            took_orders_out,
         )
     except InputError as error:
         answer.refusal.CopyFrom(refusal_message(error.refusals[0]))

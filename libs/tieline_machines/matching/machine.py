@@ -18,6 +18,7 @@ from tieline.continuous.handover import AuctionHolds
 from tieline.continuous.session import DayTerms, MarketSession, StoredSession, Watcher
 from tieline.continuous.snapshots import decode_versioned
 from tieline.continuous.steps import Steps, encode_fields, encode_list, finish
+from tieline.continuous.stream_guards import StreamGuards
 from tieline.continuous.units import MINUTE_MS
 from tieline.errors import InputError
 from tieline.market.rule_versions import RULE_VERSION
@@ -37,8 +38,8 @@ from tieline_runtime.codecs.wire import from_message
 from tieline_runtime.hosting.host import Output
 from tieline_runtime.hosting.requests import Remembered, RequestMemory
 
-FORMAT_VERSION = 3
-"""Version 1 has no corrective measures, and 2 no allowances or wall-clock times. Both open as they are."""
+FORMAT_VERSION = 4
+"""Version 1 has no corrective measures, 2 no allowances or wall-clock times, and 3 no guards. All open as they are."""
 REMEMBERED_MS = 10 * MINUTE_MS
 PARTY_BYTES = 2**30
 """Room for the answers to 5,000 plain requests a second, which is what a port lets through."""
@@ -59,6 +60,7 @@ class _Stored(msgspec.Struct):
     early_widenings: list[WidenPriceLimits] = []
     measures: ContinuousMeasures = msgspec.field(default_factory=ContinuousMeasures)
     allowances: Allowances = msgspec.field(default_factory=Allowances)
+    guards: StreamGuards = msgspec.field(default_factory=StreamGuards)
 
 
 class MatchingMachine:
@@ -78,6 +80,7 @@ class MatchingMachine:
         self._allowances = Allowances()
         self._query_allowances = Allowances()
         """For the queries that are not in the input. No replay sees those, so this is no part of the state."""
+        self._guards = StreamGuards()
         self._sequences: Counter[str] = Counter()
         # A day waits for the tick that follows it, because on a simulated clock only that brings the time.
         self._announced: list[DayTerms] = []
@@ -150,6 +153,7 @@ class MatchingMachine:
                 early_widenings=self._widenings,
                 measures=self._measures,
                 allowances=self._allowances,
+                guards=self._guards,
             )
         )
 
@@ -170,6 +174,7 @@ class MatchingMachine:
         self.requests = RequestMemory(stored.requests, REMEMBERED_MS, PARTY_BYTES)
         self._measures = stored.measures
         self._allowances = stored.allowances
+        self._guards = stored.guards
         self._sequences = Counter(stored.sequences)
         self._announced = stored.announced
         self._resumptions = stored.early_resumptions
@@ -181,8 +186,8 @@ class MatchingMachine:
             session.watcher = self._watcher
 
     def _turn(self, time_ms: int, outbox: Outbox) -> Turn:
-        parts = self.session, self.holds, self._measures, self._allowances, self.requests, self._sequences
-        return Turn(time_ms, outbox, *parts)
+        parts = self.session, self.holds, self._measures, self._allowances, self._guards, self.requests
+        return Turn(time_ms, outbox, *parts, self._sequences)
 
     def _pass_time(self, session: MarketSession, time_ms: int, outbox: Outbox) -> None:
         if session.market.rule_version < self.rule_version:

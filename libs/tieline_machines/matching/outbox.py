@@ -44,6 +44,10 @@ class Outbox:
             updates.append(NemoUpdate())
         return updates[-1]
 
+    def count_reports(self, nemo: str) -> int:
+        """How many reports on orders and fills the NEMO has got so far."""
+        return sum(len(update.reports) for update in self._nemos.get(nemo, ()))
+
     def tso(self) -> TsoUpdate:
         """The TSOs' last update, with room for more."""
         if not self._tso or len(self._tso[-1].schedules) >= MAX_SCHEDULES:

@@ -23,7 +23,7 @@ REMEMBERED_MS = 48 * 3_600_000
 EXPIRY_SHARE = 0.8
 """An expiry may lie this share of the memory's span ahead. The rest allows for the brokers' clocks to differ."""
 PARTY_BYTES = 256 * 2**20
-"""What one party's remembered answers may weigh. None may be forgotten early, so further requests are refused."""
+"""What one party's remembered answers may weigh. None may be forgotten early, so new requests are refused."""
 ENTRY_BYTES = 300
 """What a remembered request weighs beside its answer."""
 
@@ -129,12 +129,21 @@ class RequestMemory:
         """Of the command in hand. None under rule version 1, which knows no expiry."""
 
     def decide_once(
-        self, request: Request, time_ms: int, answer: Message, decide: Callable[[], None], reused: str
+        self,
+        request: Request,
+        time_ms: int,
+        answer: Message,
+        decide: Callable[[], None],
+        reused: str,
+        took_orders_out: Callable[[], bool] | None = None,
     ) -> bool:
         """Have `decide` fill in `answer`, or give a retry the first answer. Says whether it was a retry.
 
         Raises `InputError` if the request has expired or its party's share of the memory is full, or with the reason
         `reused` if another request had its id. A request that raises, also in `decide`, is not remembered.
+
+        A request that can only take orders out comes with `took_orders_out`, and is decided even if the share is full.
+        It is then refused only if it took none out, so the party's orders bound what it adds to the memory.
         """
         earlier = self.recall(request.party, request.request_id, time_ms)
         if earlier is not None:
@@ -146,15 +155,26 @@ class RequestMemory:
         if self.arrival:
             logged_ms = self.arrival.logged_ms
             self._check_expiry(request.expires_ms, logged_ms, "the request")
-            self._check_expiry(self.arrival.expires_ms, logged_ms, "the gateway's command")
-            self._check_room(request.party)
-        decide()
+            self.check_arrival()
+        if not self.is_full(request.party):
+            decide()
+        elif not (took_orders_out and _is_worth_keeping(answer, decide, took_orders_out)):
+            raise InputError([self._share_full()])
         self.remember(
             Remembered(
                 request.party, request.request_id, time_ms, request.digest, answer.SerializeToString(), logged_ms
             )
         )
         return False
+
+    def check_arrival(self) -> None:
+        """Raises `InputError` if the command in hand reached the log after its gateway wanted it to expire."""
+        if self.arrival:
+            self._check_expiry(self.arrival.expires_ms, self.arrival.logged_ms, "the gateway's command")
+
+    def is_full(self, party: str) -> bool:
+        """Whether a party's remembered answers fill its share. Rule version 1 has no such limit."""
+        return self.arrival is not None and self._held_bytes.get(party, 0) >= self._party_bytes
 
     def recall(self, party: str, request_id: str, time_ms: int) -> Remembered | None:
         """Forget what is too old at `time_ms`, and then look a request up."""
@@ -181,13 +201,12 @@ class RequestMemory:
             return False
         return remembered.time_ms < time_ms - self._keep_ms
 
-    def _check_room(self, party: str) -> None:
-        if self._held_bytes[party] >= self._party_bytes:
-            reason = (
-                f"the answers to your requests of the last {self._keep_ms // 1000:,} s fill your share of the market's"
-                " memory; send this one again once older ones are forgotten"
-            )
-            raise InputError([Refusal("TOO_MANY_REQUESTS", "", "", reason)])
+    def _share_full(self) -> Refusal:
+        reason = (
+            f"the answers to your requests of the last {self._keep_ms // 1000:,} s fill your share of the market's"
+            " memory; send this one again once older ones are forgotten"
+        )
+        return Refusal("TOO_MANY_REQUESTS", "", "", reason)
 
     def _check_expiry(self, expires_ms: int, logged_ms: int, what: str) -> None:
         if expires_ms and expires_ms <= logged_ms:
@@ -199,6 +218,16 @@ class RequestMemory:
         if expires_ms > logged_ms + (furthest_ms := int(self._keep_ms * EXPIRY_SHARE)):
             reason = f"{what} may expire at most {furthest_ms // 1000:,} s ahead of the log's clock"
             raise InputError([Refusal("INVALID_EXPIRY", "", "expires_ms", reason)])
+
+
+def _is_worth_keeping(answer: Message, decide: Callable[[], None], took_orders_out: Callable[[], bool]) -> bool:
+    """Decide a request, and take its answer back if it changed nothing."""
+    blank = answer.SerializeToString()
+    decide()
+    if took_orders_out():
+        return True
+    answer.ParseFromString(blank)
+    return False
 
 
 def digest(request: Any) -> bytes:

@@ -15,6 +15,7 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
 from prometheus_client.registry import Collector
 
 from tieline_runtime.observability.inputs import Input, Locate
+from tieline_runtime.observability.order_latency import OrderWaits
 
 STALLED_AFTER_S = 300.0
 """Far beyond the longest step of a state machine, and beyond each of the log's deadlines."""
@@ -31,6 +32,7 @@ class ServiceHealth:
         self.started_ms = time.time_ns() // 1_000_000
         self.registry = CollectorRegistry()
         self.inputs: dict[str, Input] = {}
+        self.order_waits = OrderWaits()
         self.started = False
         self.stopping = False
         self.log_problem = ""

@@ -136,4 +136,5 @@ def _heartbeat(service: ServiceHealth, stopped: bool) -> Heartbeat:
         lag_s=max((each.lag_s for each in inputs), default=0.0),
         interval_s=HEARTBEAT_EVERY_S,
         started_ms=service.started_ms,
+        order_latency=service.order_waits.take_summary(),
     )

@@ -67,6 +67,7 @@ class AuctionGateway:
             digest=whole or digest(request),
             refusals=refusal_messages(refusals),
             timezone=self._timezone,
+            may_always_withdraw=name == "withdraw_orders",
         )
         getattr(command, name).CopyFrom(request)
         getattr(command, name).SetInParent()

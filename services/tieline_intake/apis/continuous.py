@@ -15,6 +15,7 @@ from tieline_proto.continuous.v1.trading_pb2_grpc import TradingServiceServicer,
 from tieline_proto.continuous.v1.updates_pb2 import NemoUpdate, PublicTrades, ViewChanges
 from tieline_runtime import topics
 from tieline_runtime.log.messages import follow_after
+from tieline_runtime.observability.order_latency import OrderWaits
 from tieline_runtime.service import Context
 from tieline_runtime.serving.continuous_gateway import Call, ContinuousGateway
 from tieline_runtime.serving.grpc_server import unavailable_without_log
@@ -26,20 +27,21 @@ async def attach(server: grpc.aio.Server, context: Context, tasks: asyncio.TaskG
     """Add this gRPC service to the server, and give its name."""
     areas = {area for nemo in context.settings.nemos if nemo.id == context.nemo for area in nemo.areas}
     gateway = await ContinuousGateway(context.log, context.nemo).start(tasks)
-    add_TradingServiceServicer_to_server(Trading(gateway, areas), server)
+    add_TradingServiceServicer_to_server(Trading(gateway, areas, context.health.order_waits), server)
     return str(pb.DESCRIPTOR.services_by_name["TradingService"].full_name)
 
 
 class Trading(TradingServiceServicer):
     """One NEMO's calls to continuous trading."""
 
-    def __init__(self, gateway: ContinuousGateway, areas: set[str]) -> None:
+    def __init__(self, gateway: ContinuousGateway, areas: set[str], waits: OrderWaits) -> None:
         self._gateway = gateway
         self._areas = areas
+        self._waits = waits
 
     async def Trade(self, request_iterator: Any, context: Any) -> None:  # type: ignore[override]  # it uses write()
         async with unavailable_without_log(context):
-            await TradingSession(self._gateway, context).run(aiter(request_iterator))
+            await TradingSession(self._gateway, context, self._waits).run(aiter(request_iterator))
 
     async def StreamUpdates(
         self, request: pb.StreamUpdatesRequest, context: Any

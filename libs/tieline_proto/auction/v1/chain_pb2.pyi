@@ -42,6 +42,7 @@ class Command(_message.Message):
     DIGEST_FIELD_NUMBER: _builtins.int
     REFUSALS_FIELD_NUMBER: _builtins.int
     TIMEZONE_FIELD_NUMBER: _builtins.int
+    MAY_ALWAYS_WITHDRAW_FIELD_NUMBER: _builtins.int
     LIST_AUCTIONS_FIELD_NUMBER: _builtins.int
     SUBMIT_ORDERS_FIELD_NUMBER: _builtins.int
     REPLACE_ORDERS_FIELD_NUMBER: _builtins.int
@@ -66,6 +67,10 @@ class Command(_message.Message):
     """Of the request as the client sent it, which tells a retry from another request under the same id."""
     timezone: _builtins.str
     """The market's, for a request that names days."""
+    may_always_withdraw: _builtins.bool
+    """A withdrawal goes through even if the NEMO's remembered answers fill its share. Intakes set this on each one.
+    Older records lack it, and so replay as they were decided.
+    """
     @_builtins.property
     def refusals(self) -> _containers.RepeatedCompositeFieldContainer[_common_pb2.Refusal]:
         """For the orders that intake took out of the batch."""
@@ -110,6 +115,7 @@ class Command(_message.Message):
         digest: _builtins.bytes = ...,
         refusals: _abc.Iterable[_common_pb2.Refusal] | None = ...,
         timezone: _builtins.str = ...,
+        may_always_withdraw: _builtins.bool = ...,
         list_auctions: _intake_pb2.ListAuctionsRequest | None = ...,
         submit_orders: _intake_pb2.SubmitOrdersRequest | None = ...,
         replace_orders: _intake_pb2.ReplaceOrdersRequest | None = ...,
@@ -129,7 +135,7 @@ class Command(_message.Message):
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["announce_measure", b"announce_measure", "declare_book_complete", b"declare_book_complete", "end_measure", b"end_measure", "explain_order", b"explain_order", "get_network", b"get_network", "get_overview", b"get_overview", "intervene", b"intervene", "list_auctions", b"list_auctions", "list_orders", b"list_orders", "replace_orders", b"replace_orders", "request", b"request", "review_result", b"review_result", "review_tso_result", b"review_tso_result", "submit_network", b"submit_network", "submit_orders", b"submit_orders", "submit_shadow_bids", b"submit_shadow_bids", "withdraw_orders", b"withdraw_orders"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["announce_measure", b"announce_measure", "call_id", b"call_id", "declare_book_complete", b"declare_book_complete", "digest", b"digest", "end_measure", b"end_measure", "explain_order", b"explain_order", "get_network", b"get_network", "get_overview", b"get_overview", "intervene", b"intervene", "list_auctions", b"list_auctions", "list_orders", b"list_orders", "nemo", b"nemo", "refusals", b"refusals", "replace_orders", b"replace_orders", "request", b"request", "review_result", b"review_result", "review_tso_result", b"review_tso_result", "submit_network", b"submit_network", "submit_orders", b"submit_orders", "submit_shadow_bids", b"submit_shadow_bids", "timezone", b"timezone", "withdraw_orders", b"withdraw_orders"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["announce_measure", b"announce_measure", "call_id", b"call_id", "declare_book_complete", b"declare_book_complete", "digest", b"digest", "end_measure", b"end_measure", "explain_order", b"explain_order", "get_network", b"get_network", "get_overview", b"get_overview", "intervene", b"intervene", "list_auctions", b"list_auctions", "list_orders", b"list_orders", "may_always_withdraw", b"may_always_withdraw", "nemo", b"nemo", "refusals", b"refusals", "replace_orders", b"replace_orders", "request", b"request", "review_result", b"review_result", "review_tso_result", b"review_tso_result", "submit_network", b"submit_network", "submit_orders", b"submit_orders", "submit_shadow_bids", b"submit_shadow_bids", "timezone", b"timezone", "withdraw_orders", b"withdraw_orders"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType_request: _TypeAlias = _typing.Literal["list_auctions", "submit_orders", "replace_orders", "withdraw_orders", "list_orders", "explain_order", "submit_network", "get_network", "declare_book_complete", "review_result", "review_tso_result", "submit_shadow_bids", "intervene", "get_overview", "announce_measure", "end_measure"]  # noqa: Y015
     _WhichOneofArgType_request: _TypeAlias = _typing.Literal["request", b"request"]  # noqa: Y015

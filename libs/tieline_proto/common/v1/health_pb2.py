@@ -24,7 +24,7 @@ _sym_db = _symbol_database.Default()
 
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n$tieline_proto/common/v1/health.proto\x12\x17tieline_proto.common.v1\"\xb9\x01\n\tHeartbeat\x12\x0f\n\x07service\x18\x01 \x01(\t\x12\x0c\n\x04nemo\x18\x02 \x01(\t\x12\x10\n\x08instance\x18\x03 \x01(\t\x12\r\n\x05ready\x18\x04 \x01(\x08\x12\x0f\n\x07problem\x18\x05 \x01(\t\x12\x0f\n\x07stopped\x18\x06 \x01(\x08\x12\x13\n\x0blag_records\x18\x07 \x01(\x04\x12\r\n\x05lag_s\x18\x08 \x01(\x01\x12\x12\n\ninterval_s\x18\t \x01(\x01\x12\x12\n\nstarted_ms\x18\n \x01(\x03\x42;\n\x17tieline_proto.common.v1Z tieline/proto/common/v1;commonv1b\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n$tieline_proto/common/v1/health.proto\x12\x17tieline_proto.common.v1\"\xf7\x01\n\tHeartbeat\x12\x0f\n\x07service\x18\x01 \x01(\t\x12\x0c\n\x04nemo\x18\x02 \x01(\t\x12\x10\n\x08instance\x18\x03 \x01(\t\x12\r\n\x05ready\x18\x04 \x01(\x08\x12\x0f\n\x07problem\x18\x05 \x01(\t\x12\x0f\n\x07stopped\x18\x06 \x01(\x08\x12\x13\n\x0blag_records\x18\x07 \x01(\x04\x12\r\n\x05lag_s\x18\x08 \x01(\x01\x12\x12\n\ninterval_s\x18\t \x01(\x01\x12\x12\n\nstarted_ms\x18\n \x01(\x03\x12<\n\rorder_latency\x18\x0b \x01(\x0b\x32%.tieline_proto.common.v1.OrderLatency\"U\n\x0cOrderLatency\x12\x10\n\x08requests\x18\x01 \x01(\x04\x12\x0f\n\x07mean_ms\x18\x02 \x01(\x01\x12\x0e\n\x06p99_ms\x18\x03 \x01(\x01\x12\x12\n\nslowest_ms\x18\x04 \x01(\x01\x42;\n\x17tieline_proto.common.v1Z tieline/proto/common/v1;commonv1b\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -33,5 +33,7 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['DESCRIPTOR']._loaded_options = None
   _globals['DESCRIPTOR']._serialized_options = b'\n\027tieline_proto.common.v1Z tieline/proto/common/v1;commonv1'
   _globals['_HEARTBEAT']._serialized_start=66
-  _globals['_HEARTBEAT']._serialized_end=251
+  _globals['_HEARTBEAT']._serialized_end=313
+  _globals['_ORDERLATENCY']._serialized_start=315
+  _globals['_ORDERLATENCY']._serialized_end=400
 # @@protoc_insertion_point(module_scope)

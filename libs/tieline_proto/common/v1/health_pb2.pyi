@@ -32,6 +32,7 @@ class Heartbeat(_message.Message):
     LAG_S_FIELD_NUMBER: _builtins.int
     INTERVAL_S_FIELD_NUMBER: _builtins.int
     STARTED_MS_FIELD_NUMBER: _builtins.int
+    ORDER_LATENCY_FIELD_NUMBER: _builtins.int
     service: _builtins.str
     """Such as "matching" or "intake"."""
     nemo: _builtins.str
@@ -49,6 +50,10 @@ class Heartbeat(_message.Message):
     interval_s: _builtins.float
     """When the next one is due."""
     started_ms: _builtins.int
+    @_builtins.property
+    def order_latency(self) -> Global___OrderLatency:
+        """Of an intake that has answered trading requests since its last heartbeat."""
+
     def __init__(
         self,
         *,
@@ -62,11 +67,42 @@ class Heartbeat(_message.Message):
         lag_s: _builtins.float = ...,
         interval_s: _builtins.float = ...,
         started_ms: _builtins.int = ...,
+        order_latency: Global___OrderLatency | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["order_latency", b"order_latency"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["instance", b"instance", "interval_s", b"interval_s", "lag_records", b"lag_records", "lag_s", b"lag_s", "nemo", b"nemo", "problem", b"problem", "ready", b"ready", "service", b"service", "started_ms", b"started_ms", "stopped", b"stopped"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["instance", b"instance", "interval_s", b"interval_s", "lag_records", b"lag_records", "lag_s", b"lag_s", "nemo", b"nemo", "order_latency", b"order_latency", "problem", b"problem", "ready", b"ready", "service", b"service", "started_ms", b"started_ms", "stopped", b"stopped"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___Heartbeat: _TypeAlias = Heartbeat  # noqa: Y015
+
+@_typing.final
+class OrderLatency(_message.Message):
+    """From when an intake reads a request of `Trade` until it has written the market's durable answer to that stream."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    REQUESTS_FIELD_NUMBER: _builtins.int
+    MEAN_MS_FIELD_NUMBER: _builtins.int
+    P99_MS_FIELD_NUMBER: _builtins.int
+    SLOWEST_MS_FIELD_NUMBER: _builtins.int
+    requests: _builtins.int
+    mean_ms: _builtins.float
+    p99_ms: _builtins.float
+    slowest_ms: _builtins.float
+    def __init__(
+        self,
+        *,
+        requests: _builtins.int = ...,
+        mean_ms: _builtins.float = ...,
+        p99_ms: _builtins.float = ...,
+        slowest_ms: _builtins.float = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["mean_ms", b"mean_ms", "p99_ms", b"p99_ms", "requests", b"requests", "slowest_ms", b"slowest_ms"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___OrderLatency: _TypeAlias = OrderLatency  # noqa: Y015

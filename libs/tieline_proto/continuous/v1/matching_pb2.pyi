@@ -371,6 +371,7 @@ class NemoRequest(_message.Message):
     REQUEST_ID_FIELD_NUMBER: _builtins.int
     INSTRUCTIONS_FIELD_NUMBER: _builtins.int
     REFUSAL_FIELD_NUMBER: _builtins.int
+    GUARD_FIELD_NUMBER: _builtins.int
     EXPIRES_MS_FIELD_NUMBER: _builtins.int
     request_id: _builtins.str
     expires_ms: _builtins.int
@@ -381,21 +382,51 @@ class NemoRequest(_message.Message):
     def refusal(self) -> _common_pb2.Refusal:
         """Set by intake on a request that it found malformed, so that the answer keeps its place in the stream."""
 
+    @_builtins.property
+    def guard(self) -> Global___GuardingStream:
+        """Set on the intake's own requests for `cancel_on_disconnect`. All their instructions are `cancel_all_after`."""
+
     def __init__(
         self,
         *,
         request_id: _builtins.str = ...,
         instructions: _abc.Iterable[_orders_pb2.Instruction] | None = ...,
         refusal: _common_pb2.Refusal | None = ...,
+        guard: Global___GuardingStream | None = ...,
         expires_ms: _builtins.int = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["refusal", b"refusal"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["guard", b"guard", "refusal", b"refusal"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["expires_ms", b"expires_ms", "instructions", b"instructions", "refusal", b"refusal", "request_id", b"request_id"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["expires_ms", b"expires_ms", "guard", b"guard", "instructions", b"instructions", "refusal", b"refusal", "request_id", b"request_id"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___NemoRequest: _TypeAlias = NemoRequest  # noqa: Y015
+
+@_typing.final
+class GuardingStream(_message.Message):
+    """A stream whose participants' orders are cancelled if it breaks."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    ID_FIELD_NUMBER: _builtins.int
+    OPENS_FIELD_NUMBER: _builtins.int
+    id: _builtins.str
+    opens: _builtins.bool
+    """This is its first request, with which it takes over from any earlier stream."""
+    def __init__(
+        self,
+        *,
+        id: _builtins.str = ...,
+        opens: _builtins.bool = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["id", b"id", "opens", b"opens"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___GuardingStream: _TypeAlias = GuardingStream  # noqa: Y015
 
 @_typing.final
 class NemoRequests(_message.Message):
@@ -404,8 +435,13 @@ class NemoRequests(_message.Message):
     CALL_ID_FIELD_NUMBER: _builtins.int
     NEMO_FIELD_NUMBER: _builtins.int
     REQUESTS_FIELD_NUMBER: _builtins.int
+    MAY_ALWAYS_CANCEL_FIELD_NUMBER: _builtins.int
     call_id: _builtins.str
     nemo: _builtins.str
+    may_always_cancel: _builtins.bool
+    """A request that only takes orders out goes through even if the NEMO's remembered answers fill its share. Intakes
+    always set this. Older records lack it, and so replay as they were decided.
+    """
     @_builtins.property
     def requests(self) -> _containers.RepeatedCompositeFieldContainer[Global___NemoRequest]: ...
     def __init__(
@@ -414,10 +450,11 @@ class NemoRequests(_message.Message):
         call_id: _builtins.str = ...,
         nemo: _builtins.str = ...,
         requests: _abc.Iterable[Global___NemoRequest] | None = ...,
+        may_always_cancel: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["call_id", b"call_id", "nemo", b"nemo", "requests", b"requests"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["call_id", b"call_id", "may_always_cancel", b"may_always_cancel", "nemo", b"nemo", "requests", b"requests"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

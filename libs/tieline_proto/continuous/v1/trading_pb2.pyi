@@ -46,6 +46,7 @@ class TradeRequest(_message.Message):
     def cancel_on_disconnect(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """Read in a stream's first request: up to 1,000 participants whose orders are cancelled if the stream breaks. They
         stay if the client finishes sending and reads to the end.
+        If a newer stream guards a participant by then, the orders that were entered since it opened stay too.
         """
 
     def __init__(
@@ -100,7 +101,9 @@ class StreamUpdatesRequest(_message.Message):
     """The last sequence number that the client has. 0 starts at the beginning."""
     @_builtins.property
     def cancel_on_disconnect(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
-        """Up to 1,000 participants whose orders are cancelled when this stream ends, for whatever reason."""
+        """Up to 1,000 participants whose orders are cancelled when this stream ends, for whatever reason.
+        If a newer stream guards a participant by then, the orders that were entered since it opened stay.
+        """
 
     def __init__(
         self,
