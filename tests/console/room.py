@@ -25,6 +25,12 @@ SDAC = f"SDAC-{DAY}"
 HOSTILE = '<img src=x onerror="alert(1)"><b>bold</b> <a href="javascript:alert(2)">%{x}</a> &lt;'
 POLL_SOONER = """const wait = setTimeout;
 window.setTimeout = (call, ms, ...rest) => wait(call, call.name === "poll" ? 300 : ms, ...rest);"""
+WIDTHS = (1280, 1400, 1920)
+CUT_OFF = """() => [...document.querySelectorAll(".scroll, td, th, button, .state, h2, .note")].filter((each) => {
+  if (!each.checkVisibility()) return false;
+  const frame = (each.closest(".card") ?? document.documentElement).getBoundingClientRect();
+  return each.scrollWidth > each.clientWidth + 1 || each.getBoundingClientRect().right > frame.right + 1;
+}).map((each) => each.textContent.slice(0, 80))"""
 
 expect.set_options(timeout=PATIENCE_S * 1_000)
 
@@ -172,6 +178,16 @@ async def log_in(page, name):
 async def open_view(page, name):
     await page.locator(f"nav a[href='#{name}']").click()
     await expect(page.locator(f"#view-{name}")).to_be_visible()
+
+
+async def expect_nothing_cut_off(page, *views):
+    """At each width, no table needs scrolling sideways, and no cell, button or label sticks out or is clipped."""
+    for view in views:
+        await open_view(page, view)
+        for width in WIDTHS:
+            await page.set_viewport_size({"width": width, "height": 900})
+            assert await page.evaluate(CUT_OFF) == [], f"{view} at {width} pixels"
+    await page.set_viewport_size({"width": 1440, "height": 900})
 
 
 async def expect_rows(page, where, *rows):

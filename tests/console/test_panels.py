@@ -5,7 +5,16 @@ from datetime import date, timedelta
 
 from playwright.async_api import expect
 
-from tests.console.room import HOSTILE, SDAC, browser_page, control_room, expect_rows, expect_verdict, open_view
+from tests.console.room import (
+    HOSTILE,
+    SDAC,
+    browser_page,
+    control_room,
+    expect_nothing_cut_off,
+    expect_rows,
+    expect_verdict,
+    open_view,
+)
 from tests.support.chain import DAY
 from tests.support.market_day import DAY_AHEAD, MINUTE, ROW, Day, hour_order, lines
 from tieline.auction.orders import Block
@@ -89,11 +98,15 @@ async def test_a_day_on_kafka(kafka_location, tmp_path):
         await expect_rows(page, "#depth", ["7.0", "20.00", "45.00", "9.0"], ["2.0", "18.00", "", ""])
         await expect_rows(page, "#trades", ["15:00:00", "21 Jun 18:00\u201319:00", "B → A", "5.0", "30.00"])
         await expect_rows(page, "#capacity", ["A-B", "Open", "5.0", "95.0"], ["B-C", "Open", "40.0", "60.0"])
-        await expect(page.locator("#latency-note")).to_have_text(re.compile(r"Median [\d,.]+ ms, slowest [\d,.]+ ms"))
-        assert all(ms > 0 for (points,) in [(await traces(page, "latency-chart")).values()] for _, ms in points)
+        latency = re.compile(r"3 requests: mean [\d,]+ ms, slowest [\d,]+ ms")
+        await expect(page.locator("#latency-note")).to_have_text(latency)
+        points = await traces(page, "latency-chart")
+        assert all(0 < mean <= p99 for (_, mean), (_, p99) in zip(*points.values(), strict=True))
 
+        views = "today", "prices", "continuous", "limits", "incidents", "services"
+        await expect_nothing_cut_off(page, *views)
         await page.set_viewport_size({"width": 390, "height": 800})
-        for view in ("today", "prices", "continuous", "limits", "incidents", "services"):
+        for view in views:
             await open_view(page, view)
             await page.wait_for_function("() => document.documentElement.scrollWidth <= innerWidth")
 
@@ -129,6 +142,7 @@ async def test_limits_measures_and_breaches(embedded_location, tmp_path):
         await expect_rows(
             page, "#measures", ["M1", "Announced", "2025-07-01", "2025-12-31", "no block orders, for SDAC", HOSTILE]
         )
+        await expect_nothing_cut_off(page, "incidents", "limits")
 
         await parties.at(day.sdac.closes + timedelta(days=29))
         await expect(page.locator("#limits-in-force tbody tr").first).to_contain_text("4,500")

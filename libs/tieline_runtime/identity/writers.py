@@ -36,7 +36,7 @@ MESSAGES: Mapping[str, Collection[type[Message]]] = {
     INTAKE: (Command, Query, NemoRequests),
 }
 REQUESTS: Mapping[str, Collection[str]] = {
-    "console": ("get_overview", "intervene", "glance"),
+    "console": ("get_overview", "intervene", "glance", "recalls"),
     "tso": (
         *("submit_network", "get_network", "review_tso_result", "submit_shadow_bids"),
         *("get_overview", "intervene", "announce_measure", "end_measure"),

@@ -3,13 +3,10 @@
 from collections.abc import Sequence
 
 from tieline.continuous.validation import check_span
-from tieline.lifecycle.status import OPERATORS
 from tieline.market.calendar import from_ms, to_ms
-from tieline.market.party import Party, Role
 from tieline.settings.file import Settings
-from tieline_console.actions.plan import ActionError, Halt, Plan, Resume
+from tieline_console.actions.plan import ActionError, Halt, Plan, Resume, record_of
 from tieline_console.words import LocalTime, halt_name, listed
-from tieline_proto.auction.v1.notices_pb2 import Incident
 from tieline_proto.continuous.v1 import capacity_pb2
 from tieline_proto.continuous.v1.matching_pb2 import CapacityRequests
 
@@ -30,7 +27,7 @@ def plan_halt(wish: Halt, settings: Settings, command: CapacityRequests, time: L
         "An intraday auction that takes its capacity meanwhile gets none here. The day-ahead one is not affected.",
         "What is allocated stays. Trading goes on within zones and over the other borders.",
     ]
-    return Plan(f"Halt {wish.border}", consequences, command, _record("HALT", wish, command, [wish.border, name]))
+    return Plan(f"Halt {wish.border}", consequences, command, record_of("HALT", wish, command, [wish.border, name]))
 
 
 def plan_resumption(
@@ -48,15 +45,10 @@ def plan_resumption(
     ]
     # A TSO may use a halt's id again, and incidents that are alike count as repeats.
     subjects = [*halt.borders, halt.id, f"request {command.request_id[:8]}"]
-    return Plan(f"Resume {borders}", consequences, command, _record("RESUME", wish, command, subjects))
+    return Plan(f"Resume {borders}", consequences, command, record_of("RESUME", wish, command, subjects))
 
 
 def _delivery(halt: capacity_pb2.Halt, time: LocalTime) -> str:
     start, end = from_ms(halt.start_ms), from_ms(halt.end_ms)
     today = " today" * (time.is_today(start) and not time.is_today(end))
     return f"delivery from {time(start)}{today} to {time(end)}"
-
-
-def _record(action: str, wish: Halt | Resume, command: CapacityRequests, subjects: list[str]) -> Incident:
-    who = str(Party(Role.OPERATOR, command.party))
-    return Incident(code=f"OPERATOR_{action}", who=who, why=wish.reason, subjects=subjects, audience=OPERATORS)

@@ -5,6 +5,8 @@ from typing import Annotated
 import msgspec
 
 from tieline.errors import TielineError
+from tieline.lifecycle.status import OPERATORS
+from tieline.market.party import Party, Role
 from tieline_proto.auction.v1.notices_pb2 import Incident
 from tieline_proto.auction.v1.operator_pb2 import InterveneRequest
 from tieline_proto.continuous.v1.matching_pb2 import CapacityRequests
@@ -66,8 +68,15 @@ class Resume(Wish):
     halt: Name
 
 
+class DecideRecall(Wish, tag="decide_recall"):
+    """Grant or refuse a NEMO's wish to have a trade taken back."""
+
+    trade: Annotated[int, msgspec.Meta(ge=1, le=2**53)]
+    grant: bool
+
+
 AuctionWish = Postpone | Decouple | Rerun | Cancel
-AnyWish = AuctionWish | Halt | Resume
+AnyWish = AuctionWish | Halt | Resume | DecideRecall
 
 
 class Plan(msgspec.Struct):
@@ -77,4 +86,10 @@ class Plan(msgspec.Struct):
     consequences: list[str]
     command: InterveneRequest | CapacityRequests
     record: Incident | None = None
-    """For a command that has no place for a reason."""
+    """For a command whose reason would not reach the incidents by itself."""
+
+
+def record_of(action: str, wish: Wish, command: CapacityRequests, subjects: list[str]) -> Incident:
+    """The entry among the incidents for an action in continuous trading."""
+    who = str(Party(Role.OPERATOR, command.party))
+    return Incident(code=f"OPERATOR_{action}", who=who, why=wish.reason, subjects=subjects, audience=OPERATORS)

@@ -4,23 +4,31 @@ import asyncio
 import logging
 import time
 import uuid
+from collections.abc import Awaitable
 from dataclasses import dataclass, field
+from typing import TypeVar
 
 from tieline.errors import Refusal
 from tieline.lifecycle.status import Status
 from tieline.market.calendar import from_ms
 from tieline_console.actions.auctions import plan_intervention
 from tieline_console.actions.borders import plan_halt, plan_resumption
-from tieline_console.actions.plan import ActionError, AnyWish, Halt, Plan, Resume
+from tieline_console.actions.plan import ActionError, AnyWish, DecideRecall, Halt, Plan, Resume
+from tieline_console.actions.recalls import plan_decision
 from tieline_console.sources.market import Market
 from tieline_console.words import LocalTime
 from tieline_proto.auction.v1.operator_pb2 import InterveneRequest
 from tieline_proto.continuous.v1.matching_pb2 import CapacityRequests
 from tieline_runtime import topics
+from tieline_runtime.log.interface import LogError
 from tieline_runtime.log.messages import send
 
 KEPT_TICKETS = 500
 CONFIRMED_WITHIN_S = 600
+PATIENCE_S = 5.0
+"""For each answer. An operator who has minutes until a deadline must soon learn that a service is down."""
+
+T = TypeVar("T")
 
 logger = logging.getLogger(__name__)
 
@@ -61,7 +69,9 @@ class ActionPlanner:
         if isinstance(wish, Halt):
             plan = plan_halt(wish, market.settings, update, local)
         elif isinstance(wish, Resume):
-            plan = plan_resumption(wish, (await market.matching.state()).halts, update, local)
+            plan = plan_resumption(wish, (await _ask("matching", market.matching.state())).halts, update, local)
+        elif isinstance(wish, DecideRecall):
+            plan = plan_decision(wish, await _ask("matching", market.matching.recalls()), update, local)
         else:
             seen = await self._status(wish.auction)
             request = InterveneRequest(request_id=name, auction_id=wish.auction, operator=operator, reason=wish.reason)
@@ -84,7 +94,7 @@ class ActionPlanner:
                 ticket.refusals = await self._send(ticket.plan.command)
                 logger.info("%s: %r by %s", "refused" if ticket.refusals else "done", ticket.plan.title, operator)
             if ticket.plan.record and not (ticket.refusals or ticket.recorded):
-                await send(self._market.log, topics.AUCTION_COMMANDS, ticket.plan.record)
+                await _tell("the log", send(self._market.log, topics.AUCTION_COMMANDS, ticket.plan.record))
                 ticket.recorded = True
         self._market.expire()
         if ticket.refusals:
@@ -94,8 +104,8 @@ class ActionPlanner:
 
     async def _send(self, command: InterveneRequest | CapacityRequests) -> list[Refusal]:
         if isinstance(command, InterveneRequest):
-            return await self._market.auctions.intervene(command)
-        return await self._market.matching.update(command)
+            return await _tell("auctions", self._market.auctions.intervene(command))
+        return await _tell("matching", self._market.matching.update(command))
 
     async def _check_still_true(self, ticket: Ticket) -> None:
         """The operator agreed to consequences that were worked out for one state of the auction."""
@@ -108,10 +118,28 @@ class ActionPlanner:
                 raise ActionError(f"{changed}; nothing was done, so review it again")
 
     async def _status(self, auction_id: str) -> Status:
-        status = (await self._market.auctions.overview()).statuses.get(auction_id)
+        """Asked afresh, so that no command is sent to an `auctions` that is down, to take effect who knows when."""
+        status = (await _ask("auctions", self._market.auctions.overview(ask=True))).statuses.get(auction_id)
         if status is None:
             raise ActionError(f"there is no auction {auction_id!r}")
         return status
+
+
+async def _ask(service: str, question: Awaitable[T]) -> T:
+    """Without an answer, nothing has been done."""
+    try:
+        return await _tell(service, question)
+    except LogError as error:
+        raise ActionError(f"{error}, so nothing was done") from error
+
+
+async def _tell(service: str, command: Awaitable[T]) -> T:
+    """Without an answer, the outcome is open."""
+    try:
+        async with asyncio.timeout(PATIENCE_S):
+            return await command
+    except TimeoutError:
+        raise LogError(f"{service} has not answered in {PATIENCE_S:g} s") from None
 
 
 def _grounds(status: Status) -> tuple[object, ...]:

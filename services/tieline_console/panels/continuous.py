@@ -1,9 +1,11 @@
 """Continuous trading: one contract's depth and free capacity, the last trades, and latency."""
 
 import asyncio
+import time
 from collections import Counter
 from collections.abc import Iterable
 
+from tieline_console.panels.latency import order_latency
 from tieline_console.sources.market import Market
 from tieline_console.words import Json
 from tieline_proto.continuous.v1.capacity_pb2 import BorderCapacity
@@ -16,7 +18,7 @@ SHOWN_TRADES = 50
 async def continuous(market: Market, area: str, start_ms: int, end_ms: int) -> Json:
     """What the page shows of continuous trading, for one area and contract."""
     source = market.contract(area, start_ms, end_ms)
-    glance, trades = await asyncio.gather(source.get(), market.trades.get())
+    glance, trades, _ = await asyncio.gather(source.get(), market.trades.get(), market.heartbeats.get())
     reply = glance or Reply()
     view = reply.contracts[0] if reply.contracts else ContractView()
     return {
@@ -26,8 +28,8 @@ async def continuous(market: Market, area: str, start_ms: int, end_ms: int) -> J
         "bids": _levels(view.bids),
         "asks": _levels(view.asks),
         "borders": list(map(_border, reply.borders)),
-        "trades": list(map(_trade, (trades or [])[:SHOWN_TRADES])),
-        "round_trips": list(market.matching.round_trips),
+        "trades": list(map(trade, (trades or [])[:SHOWN_TRADES])),
+        "latency": order_latency(market.heartbeat_feed.with_latency, time.time_ns() // 1_000_000),
     }
 
 
@@ -49,6 +51,7 @@ def _border(border: BorderCapacity) -> Json:
     }
 
 
-def _trade(trade: PublicTrade) -> Json:
+def trade(message: PublicTrade) -> Json:
+    """One trade, for the page."""
     fields = "id", "at_ms", "start_ms", "end_ms", "quantity_tenths", "price_cents", "buy_area", "sell_area"
-    return {name: getattr(trade, name) for name in fields}
+    return {name: getattr(message, name) for name in fields}

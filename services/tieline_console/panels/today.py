@@ -7,14 +7,17 @@ from datetime import timedelta
 from tieline.lifecycle.phases import ENDED
 from tieline.market.calendar import day_bounds, from_ms, to_ms
 from tieline_console.panels.auctions import auction
+from tieline_console.panels.continuous import trade
 from tieline_console.panels.health import WORKING, health
 from tieline_console.panels.incidents import incident
 from tieline_console.panels.outlook import Circumstances, Outlook, next_deadline, outlook, verdict
 from tieline_console.sources.market import Market
 from tieline_console.words import Json, LocalTime, halt_name
 from tieline_proto.continuous.v1.capacity_pb2 import Halt
+from tieline_proto.continuous.v1.recalls_pb2 import OpenRecall
 
 SHOWN_INCIDENTS = 4
+SHOWN_RECALLS = 20
 
 
 async def today(market: Market) -> Json:
@@ -60,6 +63,8 @@ async def today(market: Market) -> Json:
         "auctions": [auction(each, around) for each in statuses],
         "halts": trading and [_halt(each) for each in trading.halts if each.end_ms > now_ms],
         "auction_halts": trading and [_halt(each) for each in trading.auction_halts],
+        "recalls": trading and [_recall(each) for each in trading.recalls[:SHOWN_RECALLS]],
+        "open_recalls": len(trading.recalls) if trading else 0,
         "incidents": [incident(each, around.time) for each in (incidents or [])[:SHOWN_INCIDENTS]],
         "services": services,
         "problems": list(dict.fromkeys(each.problem for each in sources if each.problem)),
@@ -72,6 +77,11 @@ def _without_auctions(*, asked: bool, now_ms: int) -> Outlook:
     if not now_ms:
         return Outlook("unknown", "Market time has not started", "The clock is simulated. Set it with `tieline clock`.")
     return Outlook("unknown", "No auction is announced", "An auction is announced 12 hours before it opens.")
+
+
+def _recall(recall: OpenRecall) -> Json:
+    fields = "nemo", "reason", "requested_ms", "buy_nemo", "sell_nemo"
+    return {"trade": trade(recall.trade)} | {name: getattr(recall, name) for name in fields}
 
 
 def _halt(halt: Halt) -> Json:

@@ -19,6 +19,7 @@ KEPT_INCIDENTS = 300
 KEPT_SEARCHES = 300
 KEPT_TRADES = 200
 KEPT_COPIES = 500
+KEPT_LATENCIES = 2_000
 
 
 class SimulatedClock:
@@ -81,11 +82,13 @@ class Heard(NamedTuple):
 
 
 class Heartbeats:
-    """Follows the last heartbeat of each copy of each service."""
+    """Follows the last heartbeat of each copy of each service, and the order latency that the intakes report."""
 
     def __init__(self, log: Log) -> None:
         self._tail = Tail(log, topics.HEALTH, Heartbeat, 1_000)
         self._latest: dict[tuple[str, str, str], Heard] = {}
+        self.with_latency: deque[Heard] = deque(maxlen=KEPT_LATENCIES)
+        """The latest of the heartbeats that report on orders, the oldest first."""
 
     async def read(self) -> list[Heard]:
         """The last heartbeat of each copy of a service, the oldest first."""
@@ -93,6 +96,8 @@ class Heartbeats:
             key = heartbeat.service, heartbeat.nemo, heartbeat.instance
             self._latest.pop(key, None)
             self._latest[key] = Heard(entry.time_ms, heartbeat)
+            if heartbeat.order_latency.requests:
+                self.with_latency.append(self._latest[key])
             if len(self._latest) > KEPT_COPIES:
                 del self._latest[next(iter(self._latest))]
         return list(self._latest.values())

@@ -1,9 +1,8 @@
 """Questions and commands to `auctions` and `matching`. Only the commands stay on the log."""
 
 import asyncio
-import time
 import uuid
-from collections import deque
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from tieline.errors import Refusal, TielineError
@@ -13,12 +12,12 @@ from tieline.measures.measure import ListedMeasure
 from tieline_proto.auction.v1.chain_pb2 import Answer, Command
 from tieline_proto.auction.v1.operator_pb2 import GetOverviewRequest, InterveneRequest
 from tieline_proto.continuous.v1.matching_pb2 import CapacityRequests, Glance, Query, Reply, Span
+from tieline_proto.continuous.v1.recalls_pb2 import OpenRecall
 from tieline_runtime import topics
 from tieline_runtime.codecs.wire import from_message
 from tieline_runtime.hosting.requests import Caller, digest
 from tieline_runtime.log.interface import Log
 
-KEPT_ROUND_TRIPS = 150
 NOT_OPEN = "MARKET_NOT_OPEN"
 
 
@@ -47,12 +46,12 @@ class Auctions:
         await self._caller.listen(topics.auction_answers(""), tasks)
         await self._querier.listen(topics.query_answers(topics.AUCTION_QUERIES, ""), tasks)
 
-    async def overview(self) -> Overview:
-        """The present overview. It is asked for only if `auctions` has had new input."""
+    async def overview(self, *, ask: bool = False) -> Overview:
+        """The present overview. Without `ask`, it is asked for only if `auctions` has had new input."""
         async with self._asking:
             end = await self._log.end_offset(topics.AUCTION_COMMANDS)
             # Nothing changes without a record.
-            if end != self._known_end:
+            if ask or end != self._known_end:
                 request = GetOverviewRequest(unless_digest=self._digest)
                 response = (await self._ask(Command(get_overview=request))).get_overview
                 if not response.unchanged:
@@ -84,8 +83,6 @@ class Matching:
         self._querier = Caller(log, topics.CONTINUOUS_QUERIES, Reply)
         self._state = Reply()
         self._known_end = -1
-        self.round_trips: deque[tuple[int, float]] = deque(maxlen=KEPT_ROUND_TRIPS)
-        """When each question was answered, by the wall clock, and after how many milliseconds."""
 
     async def start(self, tasks: asyncio.TaskGroup) -> None:
         """Begin to listen for answers."""
@@ -93,27 +90,31 @@ class Matching:
         await self._querier.listen(topics.query_answers(topics.CONTINUOUS_QUERIES, ""), tasks)
 
     async def state(self) -> Reply:
-        """The halts and price limits. Empty before the first trading day."""
+        """The halts, price limits and open recalls. Empty before the first trading day."""
         end = await self._log.end_offset(topics.CONTINUOUS_COMMANDS)
         if end != self._known_end:
-            self._state = await self._glance(Glance())
+            state = await self._query(Query(glance=Glance()))
+            state.recalls.extend(await self.recalls())
+            self._state = state
             self._known_end = end
         return self._state
 
     async def contract(self, area: str, start_ms: int, end_ms: int) -> Reply:
         """One contract's depth and free capacity, as an area sees them."""
-        return await self._glance(Glance(area=area, contract=Span(start_ms=start_ms, end_ms=end_ms)))
+        return await self._query(Query(glance=Glance(area=area, contract=Span(start_ms=start_ms, end_ms=end_ms))))
+
+    async def recalls(self) -> Sequence[OpenRecall]:
+        """The recalls that wait for a decision, oldest first."""
+        return (await self._query(Query(recalls=True))).recalls
 
     async def update(self, command: CapacityRequests) -> list[Refusal]:
-        """Send a halt or a resumption, and give its refusals."""
+        """Send a halt, a resumption or a decision on a recall, and give its refusals."""
         answer = (await self._ask(command)).answer
         refusals = [answer.refusal] if answer.HasField("refusal") else [each.refusal for each in answer.refused]
         return [from_message(each, Refusal) for each in refusals]
 
-    async def _glance(self, glance: Glance) -> Reply:
-        started = time.perf_counter()
-        reply = await self._ask(Query(glance=glance))
-        self.round_trips.append((round(time.time() * 1_000), round((time.perf_counter() - started) * 1_000, 1)))
+    async def _query(self, query: Query) -> Reply:
+        reply = await self._ask(query)
         if reply.refusal.code not in ("", NOT_OPEN):
             raise TielineError(reply.refusal.reason)
         return reply

@@ -33,7 +33,8 @@ class Market:
         self.clock = Fresh("the log", feeds.SimulatedClock(log).read, tasks, 0.3)
         self.incidents = Fresh("the log", feeds.Incidents(log).read, tasks, MAX_AGE_S)
         self.searches = Fresh("the log", feeds.Searches(log).read, tasks, MAX_AGE_S)
-        self.heartbeats = Fresh("the log", feeds.Heartbeats(log).read, tasks, GLANCE_EVERY_S)
+        self.heartbeat_feed = feeds.Heartbeats(log)
+        self.heartbeats = Fresh("the log", self.heartbeat_feed.read, tasks, GLANCE_EVERY_S)
         self.trades = Fresh("the log", feeds.Trades(log).read, tasks, MAX_AGE_S)
         self.spikes = Fresh("the log", feeds.Spikes(log, settings.limit_rule).read, tasks, MAX_AGE_S)
         self._contracts: dict[tuple[str, int, int], Fresh[Reply]] = {}

@@ -68,3 +68,9 @@ export function haltBorder() {
 
 export const resume = (halt) =>
   openAction({ title: `End the ${halt.name}`, verb: "Resume allocation", wish: () => ({ action: "resume", halt: halt.id }) });
+
+export const decideRecall = ({ trade }, grant) => openAction({
+  title: `${grant ? "Grant" : "Refuse"} the recall of trade ${trade.id}`,
+  verb: grant ? "Take the trade back" : "Let the trade stand",
+  wish: () => ({ action: "decide_recall", trade: trade.id, grant }),
+});

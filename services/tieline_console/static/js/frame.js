@@ -17,7 +17,10 @@ export function drawFrame(views, open, lost) {
   const verdict = lost
     ? { level: "unknown", headline: "Disconnected", detail: `${format.capital(lost)}. What is shown is ${silence} old. The page keeps trying.` }
     : isOld() ? WAITING : today.verdict;
-  const badges = { services: servicesBadge(today.services) };
+  const badges = {
+    continuous: today.open_recalls > 0 && state("action", format.counted(today.open_recalls, "recall")),
+    services: servicesBadge(today.services),
+  };
   show(document.querySelector("nav"), views.map((name) =>
     h("a", { href: `#${name}`, "aria-current": name === open ? "page" : null }, format.capital(name), !lost && badges[name])));
   show(byId("user"), market.user, market.user !== market.role && note(` \u00b7 ${market.role}`));

@@ -1,13 +1,14 @@
-// One contract as an area sees it, with the last trades and the latency.
+// One contract as an area sees it, with the last trades, open recalls and the orders' latency.
 
-import { COLOURS, chart, noChart } from "../charts.js";
+import { COLOURS, chart, noChart, plain } from "../charts.js";
 import { byId, h, show, showOptions } from "../dom.js";
 import * as format from "../format.js";
 import { empty, heading, state, table } from "../parts.js";
 import { Resource, choose, now, store } from "../store.js";
 import { haltsPanel } from "./halts.js";
+import { recallsPanel } from "./recalls.js";
 
-const NOTHING = { answered: false, bids: [], asks: [], borders: [], trades: [], round_trips: [], contracts_with_orders: [] };
+const NOTHING = { answered: false, bids: [], asks: [], borders: [], trades: [], latency: null, contracts_with_orders: [] };
 const STATES = { halted: ["watch", "Halted"], closed: ["unknown", "Closed"], open: ["good", "Open"] };
 const source = new Resource("continuous", () => 900);
 const [areaSelect, contractSelect] = [byId("area"), byId("contract")];
@@ -29,11 +30,13 @@ export function drawContinuous() {
   showOptions(areaSelect, areas.map((name) => [name, name]), area);
   showOptions(contractSelect, [...contracts], contract);
   show(byId("trading-note"), source.error || last.problem || "");
+  byId("recalls").hidden = !store.today.open_recalls;
+  show(byId("recalls"), store.today.open_recalls > 0 && recallsPanel());
   show(byId("depth"), heading("Depth", `What can be traded from ${area}`), unanswered ? empty(unanswered) : ladder(answer));
   show(byId("trades"), heading("Trades", "All contracts, newest first"), trades(last.trades));
   show(byId("trading-halts"), haltsPanel());
   show(byId("capacity"), heading("Free capacity", "MW, before ramps"), unanswered ? empty(unanswered) : capacity(answer.borders, area));
-  drawLatency(last.round_trips);
+  drawLatency(last.latency);
 }
 
 /** The hours to the end of tomorrow, and any other contract that has orders. */
@@ -58,10 +61,10 @@ function ladder({ bids, asks }) {
   return h("table", { class: "ladder" }, h("thead", {}, h("tr", {}, heads)), h("tbody", {}, rows));
 }
 
-const trades = (latest) => table(["At", "Delivery", "From, to", ["MW", "number"], ["Price", "number"]], latest.map((trade) => [
+const trades = (latest) => table(["At", ["Delivery", "wraps"], ["From, to", "wraps"], ["MW", "number"], ["Price", "number"]], latest.map((trade) => [
   format.seconds(trade.at_ms),
   format.span(trade.start_ms, trade.end_ms),
-  trade.sell_area === trade.buy_area ? trade.buy_area : `${trade.sell_area} \u2192 ${trade.buy_area}`,
+  trade.sell_area === trade.buy_area ? trade.buy_area : `${trade.sell_area}\u00a0\u2192 ${trade.buy_area}`,
   format.mw(trade.quantity_tenths),
   format.price(trade.price_cents),
 ]), "There has been no trade.");
@@ -72,21 +75,23 @@ function capacity(borders, area) {
   const own = new Set(store.market.borders.filter((border) => border.from === zone || border.to === zone).map((border) => border.id));
   const rows = borders.toSorted((a, b) => own.has(b.id) - own.has(a.id)).map((border) =>
     [border.id, state(...STATES[border.state]), format.mw(border.free_forward_tenths), format.mw(border.free_backward_tenths)]);
-  return table(["Border", "State", ["Forward", "number"], ["Backward", "number"]], rows, "No border is known to continuous trading.");
+  return table([["Border", "wraps"], "State", ["Forward", "number"], ["Backward", "number"]], rows, "No border is known to continuous trading.");
 }
 
-function drawLatency(trips) {
-  const sorted = trips.map(([, ms]) => ms).sort((a, b) => a - b);
-  const [median, slowest] = [sorted[Math.floor(sorted.length / 2)], sorted.at(-1)];
-  show(byId("latency-note"), trips.length ? `Median ${format.number(median, 1)} ms, slowest ${format.number(slowest, 1)} ms` : "");
-  if (!trips.length) return noChart(byId("latency-chart"), "Nothing has been measured yet.");
-  const figure = () => ({
-    traces: [{
-      x: trips.map(([at]) => (at - trips.at(-1)[0]) / 1000), y: trips.map(([, ms]) => ms), mode: "markers",
-      marker: { color: COLOURS.blue, size: 5 }, hovertemplate: "%{y:,.1f} ms<extra></extra>",
-    }],
-    x: { title: "Round trips of queries, by age", ticksuffix: " s", zeroline: false },
-    y: { title: "ms", rangemode: "tozero" },
+function drawLatency(latency) {
+  const ms = (value) => `${format.number(value)} ms`;
+  show(byId("latency-note"), latency && `${format.counted(latency.requests, "request")}: mean ${ms(latency.mean_ms)}, slowest ${ms(latency.slowest_ms)}`);
+  if (!latency) return noChart(byId("latency-chart"), "No order has been answered in the last 2 minutes.");
+  const trace = (name, field, color) => ({
+    name, x: latency.points.map((point) => -point.age_s), y: latency.points.map((point) => point[field]), mode: "markers",
+    text: latency.points.map((point) => plain(point.nemo)),
+    marker: { color, size: 5 }, hovertemplate: `%{text}, ${name}: %{y:,.0f} ms<extra></extra>`,
   });
-  chart(byId("latency-chart"), { key: trips.at(-1), view: "latency", figure });
+  const figure = () => ({
+    traces: [trace("mean", "mean_ms", COLOURS.blue), trace("99th percentile", "p99_ms", COLOURS.rose)],
+    x: { title: "Each intake, every 5 s", ticksuffix: " s", zeroline: false, range: [-122, 2] },
+    y: { title: "ms", rangemode: "tozero" },
+    showlegend: true,
+  });
+  chart(byId("latency-chart"), { key: latency.points, view: "latency", figure });
 }
