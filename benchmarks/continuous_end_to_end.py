@@ -4,6 +4,7 @@ Three NEMOs send synthetic orders over gRPC, on the wall clock. Kafka and each s
 this machine, as is this client. Each NEMO also reads a local view, and shipping runs. Orders go out on a fixed
 schedule, and latency counts from that schedule to the answer, so a stall cannot hide by slowing the sender.
 The latency target is judged on the run with one order to a request, which is the harder of the two.
+With `--repeats`, all of it is done again on the same broker, each time with new services and an empty market.
 """
 
 import argparse
@@ -37,7 +38,10 @@ from tieline_proto.continuous.v1.trading_pb2 import StreamLocalViewRequest, Trad
 
 VIEWS = {"EPEX": "FR", "NordPool": "SE3", "GME": "IT_NORD"}
 TARGET_P99_MS = 100
+TARGET_ORDERS_PER_S = 5_000
 DRAIN_S = 120
+LARGE_BOOKS = "\n[continuous.quotas]\nlive_orders = 1_000_000\n"
+"""Most orders rest and none is cancelled, so each NEMO soon has more than the default quota allows."""
 
 
 async def offer_load(clients: Clients, traffic: Traffic, rate: int, per_request: int, seconds: float):
@@ -98,7 +102,8 @@ async def measure(kafka: str, folder: Path, options: argparse.Namespace) -> bool
     # The day after tomorrow is open from end to end, whatever the time of day.
     path = folder / "market.toml"
     opening = 'opens = { days_before = 1, time = "15:00:00" }'
-    path.write_text(european_settings_text().replace(opening, 'opens = { days_before = 3, time = "00:00:00" }'))
+    always_open = european_settings_text().replace(opening, 'opens = { days_before = 3, time = "00:00:00" }')
+    path.write_text(always_open + LARGE_BOOKS)
     now, grid = datetime.now(UTC), continuous_grid(load_settings(path))
     grid = msgspec.structs.replace(grid, hubs=tuple(hub for hub in grid.hubs if hub.nemo in VIEWS))
     traffic = Traffic(grid, market_day(now) + timedelta(days=2), c.to_ms(now + timedelta(minutes=20)), seed=1)
@@ -112,24 +117,32 @@ async def measure(kafka: str, folder: Path, options: argparse.Namespace) -> bool
         print("warm-up: ", end="")
         await offer_load(clients, traffic, 2_000, 10, 10)
         _, p99 = await offer_load(clients, traffic, 1_000, 1, options.seconds)
-        await offer_load(clients, traffic, 1_000, 10, options.seconds)
-        achieved, _ = await offer_load(clients, traffic, options.rate, 20, options.seconds)
+        met = [p99 < TARGET_P99_MS]
+        if not options.latency_only:
+            await offer_load(clients, traffic, 1_000, 10, options.seconds)
+            achieved, _ = await offer_load(clients, traffic, options.rate, 20, options.seconds)
+            met.append(achieved >= TARGET_ORDERS_PER_S)
         print(f"{counts['views']:,} changes of local views were read")
         for watcher in watchers:
             watcher.cancel()
-    return p99 < TARGET_P99_MS and achieved >= 5_000
+    return all(met)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seconds", type=float, default=60)
     parser.add_argument("--rate", type=int, default=5_500, help="what the last run offers")
+    parser.add_argument("--repeats", type=int, default=1, help="how many times to measure, on one broker")
+    parser.add_argument("--latency-only", action="store_true", help="leave out the runs with larger requests")
     options = parser.parse_args()
+    if options.repeats < 1:
+        parser.error("--repeats must be at least 1")
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
         broker = stack.enter_context(local_broker(folder / "kafka"))
-        if not asyncio.run(measure(broker.address, folder, options)):
-            raise SystemExit("a target was missed")
+        met = [asyncio.run(measure(broker.address, folder, options)) for _ in range(options.repeats)]
+    if not all(met):
+        raise SystemExit(f"a target was missed in {met.count(False)} of {len(met)} runs")
 
 
 if __name__ == "__main__":

@@ -2,6 +2,8 @@
 
 import asyncio
 import gc
+import itertools
+import random
 from contextlib import aclosing
 
 import msgspec
@@ -12,17 +14,38 @@ from tieline.continuous import steps
 from tieline_machines.matching.machine import MatchingMachine
 from tieline_matching.service import MAX_PORTION_VIEWS, PORTION_S, next_portion
 from tieline_proto.common.v1.common_pb2 import Tick
+from tieline_proto.common.v1.storage_pb2 import Snapshot
 from tieline_proto.continuous.v1.matching_pb2 import Publish
 from tieline_runtime import topics
+from tieline_runtime.hosting import gentle_snapshots
 from tieline_runtime.hosting.host import Host, Output
 from tieline_runtime.log.location import open_log
-from tieline_runtime.log.messages import follow, send
+from tieline_runtime.log.messages import follow, history, send
 
 
 @pytest.mark.parametrize("count", [0, 1, 15, 16, 2_000, 2_001, 65_535, 65_536])
 def test_a_list_encoded_in_steps_has_the_same_bytes(count):
     items = list(range(count))
-    assert bytes(steps.finish(steps.encode_list(items))) == msgspec.msgpack.encode(items)
+    assert b"".join(steps.finish(steps.encode_list(items, count))) == msgspec.msgpack.encode(items)
+
+
+@pytest.mark.parametrize("size", [0, 15, 16, 255, 256, 65_535, 65_536])
+def test_a_struct_in_pieces_has_the_same_bytes(size):
+    fields = {str(number): bytes(size if number == 0 else 0) for number in range(min(size, 16))}
+    pieces = steps.as_map({name: steps.as_bytes([value[:9], value[9:]]) for name, value in fields.items()})
+    assert b"".join(pieces) == msgspec.msgpack.encode(fields)
+
+
+@pytest.mark.parametrize("size", [0, 127, 128, 991, 992, 993, 20_000])
+async def test_a_snapshot_that_is_written_in_chunks_reads_back_whole(embedded_location, size, monkeypatch):
+    monkeypatch.setattr(gentle_snapshots, "CHUNK_BYTES", 997)
+    monkeypatch.setattr(gentle_snapshots, "BETWEEN_CHUNKS_S", 0)
+    state = random.Random(size).randbytes(size)
+    async with open_log(embedded_location) as log:
+        await send(log, "stored", Snapshot(next_offset=1))
+        pieces = [state[:5], b"", state[5:3_000], state[3_000:]]
+        assert await gentle_snapshots.write_gently(log, "stored", Snapshot(next_offset=7), pieces) == 1
+        assert [each.message() async for each in history(log, "stored", 1)] == [Snapshot(next_offset=7, state=state)]
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -32,9 +55,20 @@ def test_trading_between_the_steps_does_not_reach_the_snapshot(seed, cut, monkey
     play(machine, log[:cut])
     expected = machine.snapshot()
     monkeypatch.setattr(steps, "ITEMS_PER_STEP", 3)
-    started = machine.snapshot_in_steps()
-    play(machine, log[cut:])
-    assert steps.finish(started) == expected != machine.snapshot()
+    started, lagging = machine.snapshot_in_steps(), machine.snapshot_in_steps()
+    remaining = iter(log[cut:])
+
+    def trading_between_steps():
+        while True:
+            play(machine, list(itertools.islice(remaining, 5)))
+            try:
+                next(started)
+            except StopIteration as end:
+                return end.value
+
+    interleaved = trading_between_steps()
+    play(machine, list(remaining))
+    assert interleaved == steps.finish(lagging) == expected != machine.snapshot()
 
 
 class SlowToStore:
@@ -49,11 +83,11 @@ class SlowToStore:
     def snapshot(self):
         return bytes([self.count])
 
-    def snapshot_in_steps(self):
+    def snapshot_in_pieces(self):
         def wait(count):
             while self.count < count + 2:
                 yield
-            return bytes([count])
+            return [bytes([count])]
 
         return wait(self.count)
 

@@ -85,7 +85,7 @@ class Market:
         return self.session.market.capacities(*HOUR)[0].allocated_tenths
 
     def restart(self):
-        stored = msgspec.msgpack.encode(finish(self.session.stored()))
+        stored = b"".join(finish(self.session.stored()))
         self.session = MarketSession.restore(msgspec.msgpack.decode(stored, type=StoredSession))
 
 

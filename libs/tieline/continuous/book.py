@@ -53,6 +53,16 @@ class HubOrders(msgspec.Struct, eq=False):
     orders: dict[str, LiveOrder] = {}
 
 
+class StoredOrder(msgspec.Struct, array_like=True, gc=False):
+    """A live order as it stood at one moment, which is how a snapshot holds it."""
+
+    terms: Order
+    open_tenths: int
+    shown_tenths: int
+    price_cents: int
+    time: int
+
+
 class LiveOrder(msgspec.Struct, eq=False):
     """An order that is being matched, rests or is deactivated."""
 
@@ -83,6 +93,10 @@ class LiveOrder(msgspec.Struct, eq=False):
         return cls(
             terms, book, hub, side, buys, hub.zone, hub.zone, terms.quantity_tenths, terms.price_cents, is_counted
         )
+
+    def stored(self) -> StoredOrder:
+        """Where it stands now."""
+        return StoredOrder(self.terms, self.open_tenths, self.shown_tenths, self.price_cents, self.time)
 
     def report(self, state: OrderState, reason: RefusalCode | None = None) -> OrderReport:
         """Tell its NEMO where it stands."""

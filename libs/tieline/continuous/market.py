@@ -16,7 +16,7 @@ from tieline.continuous.planning import Planner
 from tieline.continuous.quotas import Quotas
 from tieline.continuous.rules import Rules
 from tieline.continuous.state import MarketState
-from tieline.continuous.steps import Steps, finish
+from tieline.continuous.steps import Pieces, Steps, finish, joined
 from tieline.continuous.units import NEVER_MS, QUARTER_MS
 from tieline.continuous.validation import check_span
 from tieline.errors import InputError
@@ -191,6 +191,10 @@ class ContinuousMarket:
 
     def snapshot_in_steps(self) -> Steps[bytes]:
         """A generator that returns what `snapshot` would now. Commands may be applied between its steps."""
+        return joined(self.snapshot_in_pieces())
+
+    def snapshot_in_pieces(self) -> Steps[Pieces]:
+        """As `snapshot_in_steps`, but it leaves the result in pieces, since joining them is one long step."""
         return snapshots.dump(self._state)
 
     @classmethod

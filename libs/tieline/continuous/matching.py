@@ -6,11 +6,12 @@ volume in the book, which needs no walk over iceberg slices. If that is enough, 
 a journal notes each resting order as it was. If it then falls short, the journal is played backwards.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from typing import NamedTuple
 
 from tieline.continuous import work
-from tieline.continuous.book import TIME_BITS, Book, LiveOrder, ParticipantOrders
+from tieline.continuous.book import TIME_BITS, Book, LiveOrder, ParticipantOrders, StoredOrder
 from tieline.continuous.capacity import CapacityLedger, Route
 from tieline.continuous.events import Event, OrderReport, OrderState, Trade
 from tieline.continuous.gates import Gates
@@ -51,10 +52,27 @@ class Matcher:
         self._meter = ledger.meter
         self._border_ids = [border.id for border in ledger.topology.borders]
         self._journal: list[_BeforeTrade] | None = None
+        self._originals: list[dict[LiveOrder, StoredOrder]] = []
+        """For each snapshot under way: the orders that have changed since it began, as they were then."""
         zones = range(self.zones)
         self._pairs_out_of = [[1 << source * self.zones + sink for sink in zones] for source in zones]
         """The bit of `Planner.reach` for each pair of zones, by the seller's and then the buyer's."""
         self._pairs_into = [[self._pairs_out_of[source][sink] for source in zones] for sink in zones]
+
+    @contextmanager
+    def keeping_originals(self) -> Iterator[dict[LiveOrder, StoredOrder]]:
+        """Meanwhile, each order goes into this dictionary before it first trades or leaves its book."""
+        originals: dict[LiveOrder, StoredOrder] = {}
+        self._originals.append(originals)
+        try:
+            yield originals
+        finally:
+            self._originals = [each for each in self._originals if each is not originals]
+
+    def _keep_original(self, order: LiveOrder) -> None:
+        for originals in self._originals:
+            if order not in originals:
+                originals[order] = order.stored()
 
     def take(self, order: LiveOrder, events: list[Event], stop_at: int | None = None) -> RefusalCode | None:
         """Trade an incoming order with the best that it crosses and can reach, and rest what may rest.
@@ -233,6 +251,9 @@ class Matcher:
 
     def trade(self, buy: LiveOrder, sell: LiveOrder, quantity_tenths: int, price_cents: int, route: Route) -> Trade:
         """Make a trade, and allocate its route. What the two orders show is left to `use_up`."""
+        if self._originals:
+            self._keep_original(buy)
+            self._keep_original(sell)
         buy.open_tenths -= quantity_tenths
         sell.open_tenths -= quantity_tenths
         self.last_trade += 1
@@ -295,6 +316,8 @@ class Matcher:
 
     def withdraw(self, order: LiveOrder) -> None:
         """Take a resting or inactive order out of the market."""
+        if self._originals:
+            self._keep_original(order)
         if order.shown_tenths:
             order.side.remove(order)
             order.shown_tenths = 0

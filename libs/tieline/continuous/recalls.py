@@ -80,9 +80,9 @@ class RecallRegister:
         for nemo, trade in recent:
             self._recent.setdefault(nemo, _RecentTrades()).add(trade, 0)
 
-    def recent(self) -> list[tuple[str, Trade]]:
+    def recent(self) -> dict[str, list[Trade]]:
         """Each NEMO's trades, for a snapshot."""
-        return [(nemo, trade) for nemo in sorted(self._recent) for trade in dict.values(self._recent[nemo].by_id)]
+        return {nemo: list(dict.values(self._recent[nemo].by_id)) for nemo in sorted(self._recent)}
 
     def note(self, trade: Trade, window_ms: int) -> None:
         """Keep a new trade for both its NEMOs, and forget their oldest."""

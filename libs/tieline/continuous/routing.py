@@ -168,12 +168,15 @@ class Router:
                 continue
             settled.append(zone)
             distance -= potentials[zone]
+            own_arcs = arcs & arcs_out[zone]
             if undoing and undoing & arcs_out[zone]:
                 steps = self._steps_from(zone, arcs, undoing)
-            elif (steps := known_steps[zone].get(arcs & arcs_out[zone])) is None:
+            elif own_arcs in known_steps[zone]:
+                steps = known_steps[zone][own_arcs]
+            else:
                 steps = self._steps_from(zone, arcs, 0)
                 if len(known_steps[zone]) < _CACHED_STEPS:
-                    known_steps[zone][arcs & arcs_out[zone]] = steps
+                    known_steps[zone][own_arcs] = steps
             for arc, head, cost in steps:
                 further = distance + cost + potentials[head]
                 if head not in found or further < found[head]:

@@ -1,7 +1,7 @@
 """The market with its views and its shipping, kept in step, and told of new days and settings."""
 
 from collections.abc import Callable, Iterable
-from typing import Any, Protocol, Self
+from typing import Protocol, Self
 
 import msgspec
 from msgspec.structs import replace
@@ -13,7 +13,7 @@ from tieline.continuous.market import ContinuousMarket
 from tieline.continuous.recalls import DEFAULT_MINUTES, Recall, RecallRegister, RequestRecall, check_reason, undoing
 from tieline.continuous.schedules import ShippingSchedule
 from tieline.continuous.shipping import Shipping
-from tieline.continuous.steps import Steps, encode_fields, encode_list
+from tieline.continuous.steps import Pieces, Steps, as_bytes, as_map, encode_fields, encode_list
 from tieline.continuous.units import MINUTE_MS
 from tieline.continuous.views import LocalViews, ViewChange
 from tieline.errors import InputError, Refusal
@@ -95,17 +95,20 @@ class MarketSession:
         """Whether `publish` has work left."""
         return self.views.pending or self.shipping.pending or self.market.batch_paused
 
-    def stored(self) -> Steps[dict[str, Any]]:
-        """The fields of a `StoredSession`, as they are at this call."""
-        market = self.market.snapshot_in_steps()
+    def stored(self) -> Steps[Pieces]:
+        """A `StoredSession` of the state at this call, encoded."""
+        market = self.market.snapshot_in_pieces()
         waiting = list(self.recalls.waiting.values())
         fields = encode_fields(
             StoredSession(b"", self.views.snapshot(), self.shipping.snapshot(), self._terms, waiting)
         )
         recent = self.recalls.recent()
 
-        def steps() -> Steps[dict[str, Any]]:
-            return fields | {"market": (yield from market), "recent_trades": (yield from encode_list(recent))}
+        def steps() -> Steps[Pieces]:
+            fields["market"] = as_bytes((yield from market))
+            pairs = ((nemo, trade) for nemo, trades in recent.items() for trade in trades)
+            fields["recent_trades"] = yield from encode_list(pairs, sum(map(len, recent.values())))
+            return as_map(fields)
 
         return steps()
 

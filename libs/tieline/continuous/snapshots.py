@@ -1,16 +1,17 @@
 """A market as bytes: MessagePack that names its format version. Whatever can be derived is left out."""
 
-from typing import Any, TypeVar
+from itertools import chain, islice
+from typing import TypeVar
 
 import msgspec
 
+from tieline.continuous import steps
 from tieline.continuous.batch import BatchProgress
-from tieline.continuous.book import Book, LiveOrder, NemoOrders, by_time
+from tieline.continuous.book import Book, LiveOrder, NemoOrders, StoredOrder, by_time
 from tieline.continuous.commands import (
     AnnounceDay,
     FlowLimit,
     Halt,
-    Order,
     Schedule,
     SetParticipantLimits,
     SetPriceLimits,
@@ -20,7 +21,7 @@ from tieline.continuous.grid import Grid, Topology, both_arcs
 from tieline.continuous.loans import Loan
 from tieline.continuous.refusals import refusal
 from tieline.continuous.state import MarketState
-from tieline.continuous.steps import Steps, encode_fields, encode_list
+from tieline.continuous.steps import Pieces, Steps, as_map, encode_fields, encode_list
 from tieline.market.rule_versions import FIRST_RULE_VERSION
 
 FORMAT_VERSION = 2
@@ -31,14 +32,6 @@ _Stored = TypeVar("_Stored")
 
 class _Version(msgspec.Struct):
     format_version: int
-
-
-class _StoredOrder(msgspec.Struct, array_like=True, gc=False):
-    terms: Order
-    open_tenths: int
-    shown_tenths: int
-    price_cents: int
-    time: int
 
 
 class _StoredQuarter(msgspec.Struct, array_like=True):
@@ -85,7 +78,7 @@ class _Snapshot(msgspec.Struct):
     loans: list[Loan]
     booked: dict[str, int]
     scheduled: list[Schedule]
-    orders: list[_StoredOrder]
+    orders: list[StoredOrder]
     widenings: list[WidenPriceLimits] = []
     stated: dict[int, list[int]] = {}
     rule_version: int = FIRST_RULE_VERSION
@@ -110,14 +103,32 @@ def decode_versioned(data: bytes, kind: type[_Stored], version: int) -> _Stored:
         raise refusal("INVALID_SNAPSHOT", "", "", f"this is not a whole snapshot: {error}") from error
 
 
-def dump(state: MarketState) -> Steps[bytes]:
+def dump(state: MarketState) -> Steps[Pieces]:
     """The state at this call, however it changes between the steps."""
-    live = [
-        _StoredOrder(each.terms, each.open_tenths, each.shown_tenths, each.price_cents, each.time)
-        for nemo in state.orders.by_nemo.values()
-        for each in nemo.orders.values()
-    ]
-    snapshot = _Snapshot(
+    started = _dump(state)
+    next(started)
+    return started
+
+
+def _dump(state: MarketState) -> Steps[Pieces]:
+    """The first step fixes the moment. It only lists the orders, and the matcher keeps each before changing it."""
+    fields = encode_fields(_without_orders(state))
+    live = [list(nemo.orders.values()) for nemo in state.orders.by_nemo.values()]
+    orders: list[StoredOrder] = []
+    with state.matcher.keeping_originals() as originals:
+        yield
+        remaining = chain.from_iterable(live)
+        while part := list(islice(remaining, steps.ITEMS_PER_STEP)):
+            orders += [originals.get(order) or order.stored() for order in part]
+            yield
+    orders.sort(key=by_time)
+    yield
+    fields["orders"] = yield from encode_list(orders, len(orders))
+    return as_map(fields)
+
+
+def _without_orders(state: MarketState) -> _Snapshot:
+    return _Snapshot(
         format_version=FORMAT_VERSION,
         grid=state.topology.grid,
         gated=state.gates.gated,
@@ -147,7 +158,6 @@ def dump(state: MarketState) -> Steps[bytes]:
         ],
         deadlines=state.orders.deadlines.live(),
     )
-    return _encode(encode_fields(snapshot), live)
 
 
 def _dump_constraints(state: MarketState) -> _StoredConstraints:
@@ -174,14 +184,6 @@ def _dump_batch(state: MarketState) -> _StoredBatch:
     progress.this_round.sort()
     progress.next_round.sort()
     return _StoredBatch(progress, dict(sorted(state.ledger.changed.items())), books)
-
-
-def _encode(fields: dict[str, Any], orders: list[_StoredOrder]) -> Steps[bytes]:
-    yield
-    orders.sort(key=by_time)
-    fields["orders"] = yield from encode_list(orders)
-    yield
-    return msgspec.msgpack.encode(fields)
 
 
 def load(data: bytes, grid: Grid | None = None) -> MarketState:
@@ -267,7 +269,7 @@ def _move_to(snapshot: _Snapshot, grid: Grid) -> None:
         day.border_closure_minutes.update((border.id, first) for border in added)
 
 
-def _load_order(state: MarketState, stored: _StoredOrder) -> None:
+def _load_order(state: MarketState, stored: StoredOrder) -> None:
     terms = stored.terms
     orders = state.orders
     book = _kept_book(state, terms.start_ms, terms.end_ms, terms.execution == "AON")

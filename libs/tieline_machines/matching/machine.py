@@ -17,7 +17,7 @@ from tieline.continuous.allowances import Allowances
 from tieline.continuous.handover import AuctionHolds
 from tieline.continuous.session import DayTerms, MarketSession, StoredSession, Watcher
 from tieline.continuous.snapshots import decode_versioned
-from tieline.continuous.steps import Steps, encode_fields, encode_list, finish
+from tieline.continuous.steps import Pieces, Steps, as_map, encode_fields, encode_list, finish, joined
 from tieline.continuous.stream_guards import StreamGuards
 from tieline.continuous.units import MINUTE_MS
 from tieline.errors import InputError
@@ -139,6 +139,10 @@ class MatchingMachine:
 
     def snapshot_in_steps(self) -> Steps[bytes]:
         """A generator that returns what `snapshot` would now. Messages may be applied between its steps."""
+        return joined(self.snapshot_in_pieces())
+
+    def snapshot_in_pieces(self) -> Steps[Pieces]:
+        """As `snapshot_in_steps`, but it leaves the result in pieces."""
         session = self.session.stored() if self.session else None
         requests = self.requests.stored()
         fields = encode_fields(
@@ -157,12 +161,11 @@ class MatchingMachine:
             )
         )
 
-        def steps() -> Steps[bytes]:
+        def steps() -> Steps[Pieces]:
             if session:
                 fields["floor"] = yield from session
-            fields["requests"] = yield from encode_list(requests)
-            yield
-            return msgspec.msgpack.encode(fields)
+            fields["requests"] = yield from encode_list(requests, len(requests))
+            return as_map(fields)
 
         return steps()
 

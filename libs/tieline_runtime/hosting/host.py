@@ -23,7 +23,9 @@ from tieline.errors import TielineError
 from tieline_proto.common.v1.storage_pb2 import OutputPosition, Quarantined, Snapshot
 from tieline_runtime import topics
 from tieline_runtime.hosting.crashes import FATAL_STARTS, CrashTrail
+from tieline_runtime.hosting.gentle_snapshots import encode_gently, write_gently
 from tieline_runtime.hosting.quarantine import alert
+from tieline_runtime.hosting.read_ahead import read_ahead
 from tieline_runtime.hosting.replay import Feeder, Machine, Output, Stepwise, TakingCommands, cause_of
 from tieline_runtime.hosting.rules import next_rules
 from tieline_runtime.log.interface import Log, LogError, StoredRecord
@@ -36,8 +38,6 @@ __all__ = ["Host", "Machine", "Output", "StateSpoiltError"]
 
 SNAPSHOT_VERSION = 2
 """Version 1 has no rules, and opens as it is."""
-BETWEEN_STEPS_S = 0.005
-SNAPSHOT_SHARE = 0.2
 LAST_WRITES_S = 2.0
 UNSETTLED = -1
 
@@ -181,7 +181,7 @@ class Host:
         self._health.inputs[self._input_topic] = self._input  # only now, or the whole topic would count as lag
         async with self._turn:
             self._settle(position)
-        async with aclosing(self._log.read(self._input_topic, offset)) as batches:
+        async with aclosing(read_ahead(self._log.read(self._input_topic, offset))) as batches:
             while True:
                 if position >= backlog_end:
                     await self._trail.leave()
@@ -368,24 +368,14 @@ class Host:
 
     def _start_storing(self) -> asyncio.Task[None]:
         if isinstance(self._machine, Stepwise):
-            return asyncio.create_task(self._store_in_steps(self._snapshot(b""), self._machine.snapshot_in_steps()))
+            return asyncio.create_task(self._store_in_steps(self._snapshot(b""), self._machine.snapshot_in_pieces()))
         return asyncio.create_task(self._store(self._snapshot(self._machine.snapshot())))
 
-    async def _store_in_steps(self, snapshot: Snapshot, steps: Generator[None, None, bytes]) -> None:
-        try:
-            while True:
-                paused = time.perf_counter()
-                await asyncio.sleep(BETWEEN_STEPS_S)
-                # A backlog leaves few turns, so each is longer. Otherwise a replay would grow just when it is slow.
-                until = (now := time.perf_counter()) + (now - paused) * SNAPSHOT_SHARE
-                next(steps)
-                while time.perf_counter() < until:
-                    next(steps)
-        except StopIteration as end:
-            await asyncio.sleep(BETWEEN_STEPS_S)
-            snapshot.state = end.value
-        await asyncio.sleep(BETWEEN_STEPS_S)
-        await self._store(snapshot)
+    async def _store_in_steps(self, snapshot: Snapshot, steps: Generator[None, None, list[bytes]]) -> None:
+        topic = topics.snapshots(self._name)
+        state = await encode_gently(steps)
+        await self._log.trim(topic, await write_gently(self._log, topic, snapshot, state))
+        self._metrics.note_snapshot(time.time(), sum(map(len, state)))
 
     async def _store(self, snapshot: Snapshot) -> None:
         topic = topics.snapshots(self._name)

@@ -55,8 +55,8 @@ class Machine(Protocol):
 class Stepwise(Protocol):
     """A machine whose state is too large to encode in one go."""
 
-    def snapshot_in_steps(self) -> Generator[None, None, bytes]:
-        """Returns what `snapshot` would at this call, though messages are applied between the steps."""
+    def snapshot_in_pieces(self) -> Generator[None, None, list[bytes]]:
+        """Returns in pieces what `snapshot` would at this call, though messages are applied between the steps."""
 
 
 @runtime_checkable

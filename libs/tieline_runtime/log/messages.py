@@ -11,7 +11,7 @@ A record's value is the message's own bytes, and headers say the rest:
 
 import logging
 import uuid
-from collections.abc import AsyncGenerator, Mapping
+from collections.abc import AsyncGenerator, Iterator, Mapping, Sequence
 from contextlib import aclosing, nullcontext
 from dataclasses import dataclass, field
 from functools import cache, partial
@@ -97,6 +97,25 @@ def _chunks(value: bytes, headers: dict[str, str]) -> list[Record]:
     starts = range(0, len(value), MAX_VALUE_BYTES)
     headers |= {"chunk-id": uuid.uuid4().hex, "chunks": str(len(starts))}
     return [Record(value[at : at + MAX_VALUE_BYTES], headers | {"chunk": str(n)}) for n, at in enumerate(starts)]
+
+
+def chunks_of_pieces(type_name: str, pieces: Sequence[bytes], chunk_bytes: int) -> Iterator[Record]:
+    """The chunks of a message whose bytes come in pieces. Each is made when it is wanted, and the whole never is."""
+    count = -(-sum(map(len, pieces)) // chunk_bytes)
+    if count <= 1:
+        yield Record(b"".join(pieces), {"type": type_name})
+        return
+    headers = {"type": type_name, "chunk-id": uuid.uuid4().hex, "chunks": str(count)}
+    number = 0
+    gathered = bytearray()
+    for piece in pieces:
+        gathered += piece
+        while len(gathered) >= chunk_bytes:
+            yield Record(bytes(gathered[:chunk_bytes]), headers | {"chunk": str(number)})
+            del gathered[:chunk_bytes]
+            number += 1
+    if gathered:
+        yield Record(bytes(gathered), headers | {"chunk": str(number)})
 
 
 async def send(log: Log, topic: str, *messages: Message) -> int:

@@ -195,7 +195,8 @@ class Producer:
         queue.writes.append(write)
         queue.waiting_since_s = queue.waiting_since_s or time.monotonic()
         self._busy.add(topic)
-        self._dispatch()
+        # Not at once, or the first of several topics that are written together would travel alone, ahead of the rest.
+        asyncio.get_running_loop().call_soon(self._dispatch)
         try:
             return await write.outcome
         except asyncio.CancelledError:
