@@ -1,6 +1,7 @@
 """A NEMO's client, for its own intake."""
 
 from collections.abc import AsyncGenerator, Iterable
+from datetime import date
 from typing import Any
 
 from tieline import continuous
@@ -12,11 +13,14 @@ from tieline_client.base import AsyncClient, Client, blocking, blocking_stream
 from tieline_client.connection import ServiceError
 from tieline_client.encoding import INSTRUCTIONS, command_messages, order_batches
 from tieline_client.expiry import CONTINUOUS_LIFETIME_S, chosen
+from tieline_client.history import day_items
 from tieline_proto.auction.v1 import intake_pb2
 from tieline_proto.auction.v1.intake_pb2_grpc import IntakeServiceStub
 from tieline_proto.continuous.v1 import orders_pb2, trading_pb2
 from tieline_proto.continuous.v1.trading_pb2_grpc import TradingServiceStub
 from tieline_proto.continuous.v1.updates_pb2 import Answer
+from tieline_proto.history.v1 import nemo_pb2 as history_pb2
+from tieline_proto.history.v1.nemo_pb2_grpc import NemoHistoryServiceStub
 from tieline_runtime.codecs.auction_wire import submission_of
 from tieline_runtime.codecs.continuous_wire import decode
 from tieline_runtime.codecs.wire import from_message
@@ -156,6 +160,42 @@ class AsyncNemoClient(AsyncClient):
         """What can be traded from an area: a snapshot, then each change. It does not end."""
         return self._connection.follow(self._trading.StreamLocalView, trading_pb2.StreamLocalViewRequest(area=area))
 
+    def trades_on(self, day: date | str) -> AsyncGenerator[history_pb2.OwnTrade, None]:
+        """The NEMO's side of each continuous trade for a delivery day, oldest first. A recalled one is marked."""
+        return day_items(self._connection, self._history.ListTrades, history_pb2.ListTradesRequest, day)
+
+    def order_reports_on(self, day: date | str) -> AsyncGenerator[history_pb2.LoggedOrderReport, None]:
+        """Each report on the NEMO's continuous orders for a delivery day, oldest first."""
+        return day_items(self._connection, self._history.ListOrderReports, history_pb2.ListOrderReportsRequest, day)
+
+    def auction_orders_on(
+        self, day: date | str, *, whole: bool = True
+    ) -> AsyncGenerator[history_pb2.AuctionOrder, None]:
+        """The NEMO's book in each auction of a delivery day, as that ended.
+
+        Raises `InputError` while an announced auction of the day is still to join the list, unless `whole` is false.
+        """
+        method = self._history.ListAuctionOrders
+        return day_items(self._connection, method, history_pb2.ListAuctionOrdersRequest, day, whole=whole)
+
+    def executions_on(
+        self, day: date | str, *, whole: bool = True
+    ) -> AsyncGenerator[history_pb2.AuctionExecution, None]:
+        """What each of the NEMO's orders trades in a day's final results. `whole` is as in `auction_orders_on`."""
+        method = self._history.ListExecutions
+        return day_items(self._connection, method, history_pb2.ListExecutionsRequest, day, whole=whole)
+
+    def explanations_on(
+        self, day: date | str, *, whole: bool = True
+    ) -> AsyncGenerator[history_pb2.OrderExplanation, None]:
+        """Why each of those orders was accepted, cut or rejected. `whole` is as in `auction_orders_on`."""
+        method = self._history.ListExplanations
+        return day_items(self._connection, method, history_pb2.ListExplanationsRequest, day, whole=whole)
+
+    @property
+    def _history(self) -> Any:
+        return NemoHistoryServiceStub(self._connection.channel)
+
     @property
     def _intake(self) -> Any:
         return IntakeServiceStub(self._connection.channel)
@@ -210,3 +250,8 @@ class NemoClient(Client[AsyncNemoClient]):
     updates = blocking_stream(AsyncNemoClient.updates)
     trades = blocking_stream(AsyncNemoClient.trades)
     local_view = blocking_stream(AsyncNemoClient.local_view)
+    trades_on = blocking_stream(AsyncNemoClient.trades_on)
+    order_reports_on = blocking_stream(AsyncNemoClient.order_reports_on)
+    auction_orders_on = blocking_stream(AsyncNemoClient.auction_orders_on)
+    executions_on = blocking_stream(AsyncNemoClient.executions_on)
+    explanations_on = blocking_stream(AsyncNemoClient.explanations_on)

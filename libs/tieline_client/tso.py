@@ -2,6 +2,7 @@
 
 from collections.abc import AsyncGenerator, Collection, Iterable
 from contextlib import aclosing
+from datetime import date
 from typing import Any
 
 from tieline.auction.case import Case
@@ -14,13 +15,16 @@ from tieline_client.answers import logged_warnings, raise_on, review_of
 from tieline_client.base import AsyncClient, Client, blocking, blocking_stream
 from tieline_client.encoding import CAPACITY_UPDATES, command_messages, encodable
 from tieline_client.expiry import CONTINUOUS_LIFETIME_S, chosen
+from tieline_client.history import day_items
 from tieline_proto.auction.v1 import documents_pb2, network_pb2, tso_pb2
 from tieline_proto.auction.v1.documents_pb2_grpc import DocumentServiceStub
 from tieline_proto.auction.v1.tso_pb2_grpc import TsoServiceStub
-from tieline_proto.continuous.v1 import capacity_pb2
+from tieline_proto.continuous.v1 import capacity_pb2, shipping_pb2
 from tieline_proto.continuous.v1 import tso_pb2 as continuous_pb2
 from tieline_proto.continuous.v1.tso_pb2_grpc import CapacityServiceStub
 from tieline_proto.continuous.v1.updates_pb2 import Answer
+from tieline_proto.history.v1 import tso_pb2 as history_pb2
+from tieline_proto.history.v1.tso_pb2_grpc import TsoHistoryServiceStub
 from tieline_runtime.codecs.continuous_wire import decode, encode, limits_of
 from tieline_runtime.codecs.explicit_fields import mark_explicit
 from tieline_runtime.codecs.wire import from_message, to_message
@@ -193,6 +197,30 @@ class AsyncTsoClient(AsyncClient):
         request = continuous_pb2.StreamTsoUpdatesRequest(after_sequence=after_sequence)
         return self._connection.follow(self._capacity.StreamTsoUpdates, request)
 
+    def auction_schedules_on(
+        self, day: date | str, *, whole: bool = True
+    ) -> AsyncGenerator[history_pb2.AuctionSchedule, None]:
+        """The scheduled exchanges of each final result of a delivery day.
+
+        Raises `InputError` while an announced auction of the day has not ended, unless `whole` is false.
+        """
+        method = self._history.ListAuctionSchedules
+        return day_items(self._connection, method, history_pb2.ListAuctionSchedulesRequest, day, whole=whole)
+
+    def continuous_schedules_on(self, day: date | str) -> AsyncGenerator[shipping_pb2.ShippingSchedule, None]:
+        """The sum of continuous trading in each quarter-hour of a delivery day whose last gate has closed."""
+        method = self._history.ListContinuousSchedules
+        return day_items(self._connection, method, history_pb2.ListContinuousSchedulesRequest, day)
+
+    def explicit_allocations_on(self, day: date | str) -> AsyncGenerator[capacity_pb2.CapacityGranted, None]:
+        """The capacity that participants were granted in continuous trading for a delivery day."""
+        method = self._history.ListExplicitAllocations
+        return day_items(self._connection, method, history_pb2.ListExplicitAllocationsRequest, day)
+
+    @property
+    def _history(self) -> Any:
+        return TsoHistoryServiceStub(self._connection.channel)
+
     @property
     def _tso(self) -> Any:
         return TsoServiceStub(self._connection.channel)
@@ -243,3 +271,6 @@ class TsoClient(Client[AsyncTsoClient]):
     hub_to_hub = blocking(AsyncTsoClient.hub_to_hub)
     flow_limits = blocking(AsyncTsoClient.flow_limits)
     updates = blocking_stream(AsyncTsoClient.updates)
+    auction_schedules_on = blocking_stream(AsyncTsoClient.auction_schedules_on)
+    continuous_schedules_on = blocking_stream(AsyncTsoClient.continuous_schedules_on)
+    explicit_allocations_on = blocking_stream(AsyncTsoClient.explicit_allocations_on)

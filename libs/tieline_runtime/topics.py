@@ -80,6 +80,16 @@ def local_views(area: str) -> str:
     return f"continuous.views.{area}"
 
 
+def archive_pages(nemo: str) -> str:
+    """A NEMO's past by delivery day, or without a NEMO that of the TSOs."""
+    return f"archive.pages.nemo.{nemo}" if nemo else "archive.pages.tso"
+
+
+def archive_catalogue(nemo: str) -> str:
+    """Where each of the `archive_pages` is."""
+    return f"archive.catalogue.nemo.{nemo}" if nemo else "archive.catalogue.tso"
+
+
 def snapshots(machine: str) -> str:
     """A state machine's latest snapshot."""
     return f"{machine}.snapshots"

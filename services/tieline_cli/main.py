@@ -26,7 +26,7 @@ SECTIONS = {
         "match",
         "limits",
     ],
-    "For NEMOs and TSOs": ["submit"],
+    "For NEMOs and TSOs": ["submit", "history"],
     "For market operators": ["settings", "up", "operator", "measure", "clock", "users"],
     "For regulators and auditors": ["indicators", "statistics", "report", "scalability", "change", "audit", "export"],
     "For administrators": ["serve", "kafka", "certs", "acls", "manifests", "repair"],

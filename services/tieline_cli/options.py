@@ -21,6 +21,7 @@ SERVICES = (
     "halts",
     "limits",
     "monitor",
+    "archive",
     "console",
     "tso",
     "intake",

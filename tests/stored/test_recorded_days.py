@@ -4,6 +4,7 @@ import json
 import lzma
 import sqlite3
 from base64 import b64decode
+from collections import Counter
 from contextlib import closing
 from datetime import timedelta
 from pathlib import Path
@@ -12,12 +13,16 @@ import pytest
 
 from tests.history.test_audit import alter, audit
 from tests.stored.record import DAY, INTRADAY, LAST_REQUEST, LIMITED_DAY, SETTINGS, last_orders
+from tests.support.archive import archived, listed
 from tests.support.chain import settings_file
 from tests.support.market_day import hour_order, prices, whole_market
 from tieline.auction.orders import Block
 from tieline.auction.verification import verify
 from tieline.continuous.units import HOUR_MS
 from tieline.settings.file import load_settings
+from tieline_cli.launch import Instance, running
+from tieline_client import AsyncNemoClient, AsyncTsoClient
+from tieline_history.archive.ended_auctions import AuctionArchiver
 from tieline_history.audit.review import review
 from tieline_history.export.auction import logged_auction
 from tieline_history.study_records import latest_usage, read_register
@@ -30,6 +35,7 @@ from tieline_runtime.log.location import LogLocation, open_log
 from tieline_runtime.log.messages import history
 
 MACHINES = ("auctions", "matching", "publisher", "documents")
+GATEWAYS = [Instance("tso"), Instance("intake", "North")]
 
 
 @pytest.fixture(params=["day-v1", "day-v2", "day-v3"])
@@ -85,6 +91,44 @@ async def test_the_market_goes_on_where_it_stopped(recorded, tmp_path, start):
             "continuous": [0] * 88 + [-7] * 4 + [8] * 4,
             "total": [85] * 48 + [100] * 40 + [93] * 4 + [100] * 4,
         }
+
+
+async def check_the_past(addresses):
+    async with AsyncNemoClient(addresses["intake North"]) as north, AsyncTsoClient(addresses["tso"]) as tso:
+        await archived(north, DAY, f"IDA2-{DAY}")
+        orders = await listed(north.auction_orders_on(DAY, whole=False))
+        explanations = await listed(north.explanations_on(DAY, whole=False))
+        executions = await listed(north.executions_on(DAY, whole=False))
+        assert [each.order_id for each in explanations] == [each.execution.order_id for each in executions]
+        assert Counter(each.auction_id for each in orders) == {
+            f"SDAC-{DAY}": 4 * 24,
+            f"IDA1-{DAY}": 24,
+            f"IDA2-{DAY}": 24,
+        }
+        assert explanations[-1].explanation.startswith("Sell curve 'A sell 20 9' was cut to 15 of 100 MW")
+        assert [trade.fill.quantity_tenths for trade in await listed(north.trades_on(DAY))] == [100, 70]
+        schedules = await listed(tso.auction_schedules_on(DAY, whole=False))
+        assert [each.zones.exchanges[0].sent_tenths[0] for each in schedules] == [700, 150]
+
+
+async def test_a_log_without_an_archive_gets_one(recorded, tmp_path):
+    settings = load_settings(settings_file(tmp_path, SETTINGS))
+    async with open_log(recorded) as log, running(log, settings, [Instance("archive"), *GATEWAYS]) as addresses:
+        await check_the_past(addresses)
+
+
+@pytest.mark.parametrize("recorded", ["day-v3"], indirect=True)
+async def test_a_stored_archive_is_read(recorded, tmp_path):
+    """archive-v1 holds only the archive's topics of that day, in stretches of 3,000 bytes."""
+    stored = tmp_path / "archive.sqlite"
+    stored.write_bytes(lzma.decompress(Path(__file__).with_name("archive-v1.sqlite.xz").read_bytes()))
+    with closing(sqlite3.connect(recorded.data_dir / FILE_NAME, isolation_level=None)) as database:
+        database.execute("ATTACH ? AS stored", [str(stored)])
+        database.execute("INSERT INTO records SELECT * FROM stored.records")
+    settings = load_settings(settings_file(tmp_path, SETTINGS))
+    async with open_log(recorded) as log, running(log, settings, GATEWAYS) as addresses:
+        await check_the_past(addresses)
+        assert (await AuctionArchiver(log, {})._restore()).resume_offset > 0
 
 
 @pytest.mark.parametrize("recorded", ["day-v2"], indirect=True)

@@ -121,12 +121,13 @@ class Day:
 
 
 @asynccontextmanager
-async def whole_market(location, settings_path, addresses=None):
-    """Gives a function from a date to its `Day`. Runs every service here, unless `addresses` says where they are."""
+async def whole_market(location, settings_path, addresses=None, without=("archive",)):
+    """Gives a function from a date to its `Day`. Runs the services here, unless `addresses` says where they are."""
     settings = load_settings(settings_path)
+    instances = [each for each in all_instances(settings) if each.service not in without]
     async with AsyncExitStack() as stack:
         log = await stack.enter_async_context(open_log(location, simulated_clock=True))
-        addresses = addresses or await stack.enter_async_context(running(log, settings, all_instances(settings)))
+        addresses = addresses or await stack.enter_async_context(running(log, settings, instances))
         parties = await stack.enter_async_context(connected(log, addresses, "Ada"))
 
         def day_of(day):

@@ -51,8 +51,8 @@ def printed(*arguments):
 
 @asynccontextmanager
 async def unmonitored(log, settings):
-    """Every service but the monitor. Gives the parties."""
-    instances = [each for each in all_instances(settings) if each.service != "monitor"]
+    """Every service but the monitor and the archive. Gives the parties."""
+    instances = [each for each in all_instances(settings) if each.service not in ("monitor", "archive")]
     async with running(log, settings, instances) as addresses, connected(log, addresses, "Ada") as parties:
         yield parties
 

@@ -1,6 +1,6 @@
 """Carries messages to the life cycle, and its changes to the solver and the publisher."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from datetime import datetime
 
 import msgspec
@@ -10,9 +10,11 @@ from tieline.auction.result import Result
 from tieline.continuous import BorderCapacity
 from tieline.definitions.auction import AuctionDefinition
 from tieline.errors import Refusal
+from tieline.lifecycle.auction import Auction
 from tieline.lifecycle.auctions import Auctions
 from tieline.lifecycle.events import Change, Event, IslandsEnded, Trial
 from tieline.lifecycle.handover import HandedBorder
+from tieline.lifecycle.phases import ENDED
 from tieline.lifecycle.status import OPERATORS, Incident, Status
 from tieline.market.calendar import from_ms
 from tieline.market.price_limits import LimitChange
@@ -49,7 +51,9 @@ class State(Versioned):
 class AuctionsMachine:
     """The state machine that holds every auction's books, network and phase."""
 
-    def __init__(self) -> None:
+    def __init__(self, on_ended: Callable[[Auction], None] = lambda auction: None) -> None:
+        """`on_ended` gets each auction as it ends, which lets a replay keep what the machine will forget."""
+        self._on_ended = on_ended
         self._auctions = Auctions()
         self.requests = RequestMemory()
         self._books_sent = 0
@@ -151,6 +155,8 @@ class AuctionsMachine:
                 # A long silence can take an auction past its last deadline, and then there is nothing to solve.
                 if status.phase == auction.status.phase == "closed" and status.attempt == auction.status.attempt:
                     yield self._to_solver(reports.frozen_book(status, auction.case(), now))
+                if status.phase in ENDED:
+                    self._on_ended(auction)
                 yield Output(topics.AUCTION_EVENTS, reports.phase_changed(event, self._auctions.rule_version))
             elif isinstance(event, IslandsEnded):
                 yield Output(topics.AUCTION_EVENTS, reports.islands_ended(event, self._auctions.rule_version))

@@ -37,6 +37,7 @@ SINGLE_SERVICES = (
     "halts",
     "limits",
     "monitor",
+    "archive",
     "console",
     "tso",
 )

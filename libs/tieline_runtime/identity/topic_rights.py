@@ -128,9 +128,15 @@ def _service_rights(settings: Settings) -> dict[Identity, Rights]:
             [*trading_outputs, topics.CONTINUOUS_COMMANDS],
         ),
         service("monitor"): _monitor(settings),
+        service("archive"): _archive(nemos),
         service("console"): _gateway("", CONSOLE_READS),
-        service("tso"): _gateway("", [*RESULTS, topics.TSO_CONTINUOUS, topics.INCIDENTS, *topics.SOLVER_BOOKS]),
-        **{service("intake", nemo.id): _gateway(nemo.id, _nemo_topics(nemo)) for nemo in settings.nemos},
+        service("tso"): _gateway(
+            "", [*RESULTS, topics.TSO_CONTINUOUS, topics.INCIDENTS, *topics.SOLVER_BOOKS, *_archived("")]
+        ),
+        **{
+            service("intake", nemo.id): _gateway(nemo.id, [*_nemo_topics(nemo), *_archived(nemo.id)])
+            for nemo in settings.nemos
+        },
     }
     # Whichever service starts first writes the log's format.
     return {
@@ -159,6 +165,20 @@ def _monitor(settings: Settings) -> Rights:
     reads += map(topics.journal, ["auctions", "matching"])  # exports and reports replay these two machines
     reads += [topics.nemo_continuous(nemo.id) for nemo in settings.nemos]
     return Rights([*reads, *writes], writes)
+
+
+def _archive(nemos: Sequence[str]) -> Rights:
+    """It replays `auctions`, and can say nothing to any machine."""
+    snapshots = topics.snapshots("archive")
+    writes = [snapshots, *(topic for nemo in ["", *nemos] for topic in _archived(nemo))]
+    reads = [topics.AUCTION_COMMANDS, topics.AUCTION_EVENTS, topics.journal("auctions"), topics.QUARANTINE]
+    reads += [topics.TSO_AUCTIONS, topics.TSO_CONTINUOUS]
+    reads += [*map(topics.nemo_auctions, nemos), *map(topics.nemo_continuous, nemos)]
+    return Rights([*reads, *writes], writes, [snapshots])
+
+
+def _archived(nemo: str) -> list[str]:
+    return [topics.archive_catalogue(nemo), topics.archive_pages(nemo)]
 
 
 def _gateway(nemo: str, reads: Sequence[str]) -> Rights:

@@ -10,6 +10,7 @@ import grpc
 from google.protobuf.message import Message
 
 from tieline.errors import Refusal
+from tieline.settings.file import Settings
 from tieline_proto.auction.v1.chain_pb2 import Answer, Command
 from tieline_proto.auction.v1.publication_pb2 import AuctionEvent
 from tieline_runtime import topics
@@ -21,9 +22,9 @@ from tieline_runtime.log.messages import follow_after
 from tieline_runtime.observability.requests import AuctionRequests
 from tieline_runtime.observability.service_health import current_health
 from tieline_runtime.serving.grpc_server import unavailable_without_log
+from tieline_runtime.serving.stream_checks import require_auction, require_sequence
 
 Call = grpc.aio.ServicerContext
-LAST_SEQUENCE = 2**62
 QUERIES = ("list_auctions", "get_overview", "list_orders", "explain_order", "get_network")
 """The members of `Command.request` that change nothing, and so stay off the permanent log."""
 
@@ -95,10 +96,12 @@ class AuctionGateway:
         return await self.ask(call, name, request)
 
     async def events(
-        self, call: "Call[Any, Any]", after_sequence: int, auction_id: str
+        self, call: "Call[Any, Any]", after_sequence: int, auction_id: str, settings: Settings
     ) -> AsyncIterator[tuple[int, AuctionEvent]]:
         """The result topic after a sequence number, for one auction or for all. It does not end."""
-        stream = follow_after(self._log, self._results, min(after_sequence, LAST_SEQUENCE))
+        await require_sequence(call, self._log, self._results, after_sequence)
+        await require_auction(call, self._log, self._results, settings, auction_id)
+        stream = follow_after(self._log, self._results, after_sequence)
         async with unavailable_without_log(call), aclosing(stream) as entries:
             async for entry in entries:
                 event = AuctionEvent.FromString(entry.value)

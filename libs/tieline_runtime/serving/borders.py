@@ -12,8 +12,9 @@ import grpc
 
 from tieline.settings.file import Settings
 from tieline_proto.auction.v1 import tso_pb2 as auction_pb2
-from tieline_proto.continuous.v1 import capacity_pb2
+from tieline_proto.continuous.v1 import capacity_pb2, shipping_pb2
 from tieline_proto.continuous.v1 import tso_pb2 as continuous_pb2
+from tieline_proto.history.v1 import tso_pb2 as history_pb2
 from tieline_runtime.identity.names import Identity, Role
 from tieline_runtime.serving.request_sizes import CallRefusedError
 
@@ -162,11 +163,6 @@ def narrow_updates(scope: Scope, response: continuous_pb2.StreamTsoUpdatesRespon
             return _touches(scope, change.set_line_set_limit)
         return not change.halt.borders or not scope.borders.isdisjoint(change.halt.borders)
 
-    def crosses(exchange: Any) -> bool:
-        source = scope.zone(exchange.source)
-        sink = scope.zone(exchange.sink)
-        return source in scope.zones if source == sink else scope.has_border(source, sink)
-
     _keep(update.updates, concerns)
     _keep(update.granted, lambda each: each.border in scope.borders)
     if not (update.updates or update.granted):
@@ -175,11 +171,40 @@ def narrow_updates(scope: Scope, response: continuous_pb2.StreamTsoUpdatesRespon
         _keep(halted.borders, lambda each: each.capacity.border in scope.borders)
         _narrow_limits(scope, halted.limits_left)
     for schedule in update.schedules:
-        _keep(schedule.closed_borders, scope.borders.__contains__)
-        _keep(schedule.zone_exchanges, crosses)
-        _keep(schedule.area_exchanges, crosses)
-        _keep_places(scope, schedule.zone_positions_tenths)
-        _keep_places(scope, schedule.area_positions_tenths)
+        _narrow_shipping(scope, schedule)
+
+
+def narrow_auction_schedules(scope: Scope, response: history_pb2.ListAuctionSchedulesResponse) -> None:
+    """Leave only the party's own zones and borders in each auction's scheduled exchanges."""
+    for schedule in response.schedules:
+        for level in (schedule.zones, schedule.areas):
+            _keep(level.exchanges, lambda each: _is_own_exchange(scope, each.from_id, each.to_id))
+            _keep_places(scope, level.net_positions_tenths)
+
+
+def narrow_continuous_schedules(scope: Scope, response: history_pb2.ListContinuousSchedulesResponse) -> None:
+    """Leave only the party's own zones and borders in each quarter-hour's schedule."""
+    for schedule in response.schedules:
+        _narrow_shipping(scope, schedule)
+
+
+def narrow_allocations(scope: Scope, response: history_pb2.ListExplicitAllocationsResponse) -> None:
+    """Leave only what was granted on the party's own borders."""
+    _keep(response.allocations, lambda each: each.border in scope.borders)
+
+
+def _narrow_shipping(scope: Scope, schedule: shipping_pb2.ShippingSchedule) -> None:
+    _keep(schedule.closed_borders, scope.borders.__contains__)
+    for exchanges in (schedule.zone_exchanges, schedule.area_exchanges):
+        _keep(exchanges, lambda each: _is_own_exchange(scope, each.source, each.sink))
+    _keep_places(scope, schedule.zone_positions_tenths)
+    _keep_places(scope, schedule.area_positions_tenths)
+
+
+def _is_own_exchange(scope: Scope, from_place: str, to_place: str) -> bool:
+    source = scope.zone(from_place)
+    sink = scope.zone(to_place)
+    return source in scope.zones if source == sink else scope.has_border(source, sink)
 
 
 def _narrow_limits(scope: Scope, limits: capacity_pb2.FlowLimits) -> None:
@@ -202,6 +227,6 @@ def _keep(entries: MutableSequence[Any], wanted: Callable[[Any], bool]) -> None:
             del entries[index]
 
 
-def _keep_places(scope: Scope, positions: MutableMapping[str, int]) -> None:
+def _keep_places(scope: Scope, positions: MutableMapping[str, Any]) -> None:
     for place in [place for place in positions if scope.zone(place) not in scope.zones]:
         del positions[place]

@@ -18,6 +18,7 @@ from tieline_runtime.hosting.requests import Caller
 from tieline_runtime.log.interface import Log
 from tieline_runtime.log.messages import Entry, follow, follow_after
 from tieline_runtime.serving.grpc_server import unavailable_without_log
+from tieline_runtime.serving.stream_checks import require_sequence
 
 Call = grpc.aio.ServicerContext[Any, Any]
 
@@ -49,12 +50,10 @@ class ContinuousGateway:
 
     async def open_feed(self, call: Call, topic: str, after_sequence: int | None) -> AsyncGenerator[Entry, None]:
         """The messages after a sequence number, or after this call. Each feed reads the log at its own pace."""
-        async with unavailable_without_log(call):
-            end = await self.log.end_offset(topic)
         if after_sequence is None:
-            return follow(self.log, topic, end)
-        if after_sequence > end:
-            await call.abort(grpc.StatusCode.OUT_OF_RANGE, f"there is no sequence number {after_sequence} yet")
+            async with unavailable_without_log(call):
+                return follow(self.log, topic, await self.log.end_offset(topic))
+        await require_sequence(call, self.log, topic, after_sequence)
         return follow_after(self.log, topic, after_sequence)
 
     async def feed(self, call: Call, topic: str, after_sequence: int | None) -> AsyncGenerator[Entry, None]:

@@ -12,6 +12,7 @@ GRID = (Role.TSO, Role.CALCULATOR)
 OVERSIGHT = (Role.OPERATOR, Role.REGULATOR)
 AUCTION = "/tieline_proto.auction.v1"
 CONTINUOUS = "/tieline_proto.continuous.v1"
+HISTORY = "/tieline_proto.history.v1"
 
 
 class Rule(NamedTuple):
@@ -64,6 +65,20 @@ RULES = {
     f"{AUCTION}.OperatorService/GetOverview": Rule(OVERSIGHT),
     f"{AUCTION}.OperatorService/GetAnonymousInput": Rule((*OVERSIGHT, Role.PARALLEL)),
     f"{AUCTION}.OperatorService/ListIncidents": Rule(OVERSIGHT),
+    f"{HISTORY}.NemoHistoryService/ListTrades": Rule(NEMO),
+    f"{HISTORY}.NemoHistoryService/ListOrderReports": Rule(NEMO),
+    f"{HISTORY}.NemoHistoryService/ListAuctionOrders": Rule(NEMO),
+    f"{HISTORY}.NemoHistoryService/ListExecutions": Rule(NEMO),
+    f"{HISTORY}.NemoHistoryService/ListExplanations": Rule(NEMO),
+    f"{HISTORY}.TsoHistoryService/ListAuctionSchedules": Rule(
+        (*GRID, *OVERSIGHT), narrow=borders.narrow_auction_schedules
+    ),
+    f"{HISTORY}.TsoHistoryService/ListContinuousSchedules": Rule(
+        (*GRID, *OVERSIGHT), narrow=borders.narrow_continuous_schedules
+    ),
+    f"{HISTORY}.TsoHistoryService/ListExplicitAllocations": Rule(
+        (*GRID, *OVERSIGHT), narrow=borders.narrow_allocations
+    ),
     "/grpc.health.v1.Health/Check": Rule(tuple(Role)),
     "/grpc.health.v1.Health/Watch": Rule(tuple(Role)),
     "/grpc.health.v1.Health/List": Rule(tuple(Role)),

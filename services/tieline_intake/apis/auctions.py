@@ -7,21 +7,27 @@ from typing import Any
 
 import grpc
 
+from tieline.settings.file import Settings
+from tieline_history.archive.reader import PartyHistory
 from tieline_intake.order_form import sound_orders
 from tieline_intake.parts import PartSender
+from tieline_intake.past_auctions import is_unknown, past_explanation, past_orders
 from tieline_proto.auction.v1 import intake_pb2 as pb
 from tieline_proto.auction.v1.intake_pb2_grpc import IntakeServiceServicer, add_IntakeServiceServicer_to_server
 from tieline_runtime.codecs.auction_wire import refusal_messages
 from tieline_runtime.service import Context
 from tieline_runtime.serving.auction_gateway import AuctionGateway, unknown_field_refusals
 from tieline_runtime.serving.forgotten_values import ForgottenValues, demanding_nemos
+from tieline_runtime.serving.grpc_server import unavailable_without_log
 
 
 async def attach(server: grpc.aio.Server, context: Context, tasks: asyncio.TaskGroup) -> str:
     """Add this gRPC service to the server, and give its name."""
     gateway = await AuctionGateway(context.log, context.nemo).start(tasks)
     explicit_values = context.nemo in demanding_nemos(context.settings)
-    add_IntakeServiceServicer_to_server(Intake(gateway, explicit_values=explicit_values), server)
+    history = PartyHistory(context.log, context.settings, context.nemo)
+    intake = Intake(gateway, history, context.settings, explicit_values=explicit_values)
+    add_IntakeServiceServicer_to_server(intake, server)
     return str(pb.DESCRIPTOR.services_by_name["IntakeService"].full_name)
 
 
@@ -31,8 +37,12 @@ class Intake(IntakeServiceServicer):
     Checks the form of a request. The market's rules are for `auctions` to apply, at the request's log time.
     """
 
-    def __init__(self, gateway: AuctionGateway, *, explicit_values: bool = False) -> None:
+    def __init__(
+        self, gateway: AuctionGateway, history: PartyHistory, settings: Settings, *, explicit_values: bool = False
+    ) -> None:
         self._gateway = gateway
+        self._history = history
+        self._settings = settings
         self._explicit_values = explicit_values
         self._parts = PartSender(gateway)
 
@@ -57,15 +67,24 @@ class Intake(IntakeServiceServicer):
         return await self._gateway.change(context, "review_result", request)
 
     async def ListOrders(self, request: pb.ListOrdersRequest, context: Any) -> Any:
-        return await self._gateway.ask(context, "list_orders", request)
+        response = await self._gateway.ask(context, "list_orders", request)
+        if not is_unknown(response):
+            return response
+        async with unavailable_without_log(context):
+            return await past_orders(self._history, request) or response
 
     async def ExplainOrder(self, request: pb.ExplainOrderRequest, context: Any) -> Any:
-        return await self._gateway.ask(context, "explain_order", request)
+        response = await self._gateway.ask(context, "explain_order", request)
+        if not is_unknown(response):
+            return response
+        async with unavailable_without_log(context):
+            return await past_explanation(self._history, request) or response
 
     async def StreamResults(
         self, request: pb.StreamResultsRequest, context: Any
     ) -> AsyncIterator[pb.StreamResultsResponse]:
-        async for sequence, event in self._gateway.events(context, request.after_sequence, request.auction_id):
+        events = self._gateway.events(context, request.after_sequence, request.auction_id, self._settings)
+        async for sequence, event in events:
             yield pb.StreamResultsResponse(sequence=sequence, event=event)
 
     async def _enter(

@@ -7,6 +7,7 @@ from typing import Any
 import grpc
 
 from tieline.errors import InputError
+from tieline.settings.file import Settings
 from tieline_proto.auction.v1 import tso_pb2 as pb
 from tieline_proto.auction.v1.operator_pb2 import GetOverviewRequest
 from tieline_proto.auction.v1.tso_pb2_grpc import TsoServiceServicer, add_TsoServiceServicer_to_server
@@ -22,18 +23,20 @@ from tieline_tso.lookups import shadow_rights
 async def attach(server: grpc.aio.Server, context: Context, tasks: asyncio.TaskGroup) -> str:
     """Add this gRPC service to the server, and give its name."""
     gateway = await AuctionGateway(context.log).start(tasks)
-    add_TsoServiceServicer_to_server(Tso(gateway, context.log, demanding_parties(context.settings)), server)
+    tso = Tso(gateway, context.log, context.settings, demanding_parties(context.settings))
+    add_TsoServiceServicer_to_server(tso, server)
     return str(pb.DESCRIPTOR.services_by_name["TsoService"].full_name)
 
 
 class Tso(TsoServiceServicer):
     """The calls of TSOs and participants to the auctions."""
 
-    def __init__(self, gateway: AuctionGateway, log: Log, demanding: Container[str] = ()) -> None:
+    def __init__(self, gateway: AuctionGateway, log: Log, settings: Settings, demanding: Container[str] = ()) -> None:
         """`demanding` are the parties whose settings demand explicit values."""
         self._gateway = gateway
         self._demanding = demanding
         self._log = log
+        self._settings = settings
 
     async def SubmitNetwork(self, request: pb.SubmitNetworkRequest, context: Any) -> Any:
         return await self._submit(context, "submit_network", request, request.tso)
@@ -59,7 +62,8 @@ class Tso(TsoServiceServicer):
     async def StreamTsoResults(
         self, request: pb.StreamTsoResultsRequest, context: Any
     ) -> AsyncIterator[pb.StreamTsoResultsResponse]:
-        async for sequence, event in self._gateway.events(context, request.after_sequence, request.auction_id):
+        events = self._gateway.events(context, request.after_sequence, request.auction_id, self._settings)
+        async for sequence, event in events:
             yield pb.StreamTsoResultsResponse(sequence=sequence, event=event)
 
     async def _submit(self, call: Any, name: str, request: Any, party: str) -> Any:

@@ -22,6 +22,7 @@ from tieline_runtime.service import Context
 from tieline_runtime.serving.auction_gateway import AuctionGateway
 from tieline_runtime.serving.forgotten_values import ForgottenValues, demanding_nemos, demanding_parties
 from tieline_runtime.serving.grpc_server import unavailable_without_log
+from tieline_runtime.serving.stream_checks import require_auction
 from tieline_tso.lookups import frozen_book
 
 
@@ -80,8 +81,12 @@ class Operator(OperatorServiceServicer):
     ) -> AsyncIterator[pb.ListIncidentsResponse]:
         # This answer comes once the incidents of all earlier requests are on the log.
         await self._gateway.ask(context, "get_overview", pb.GetOverviewRequest())
+        found = False
         async with unavailable_without_log(context), aclosing(history(self._log, topics.INCIDENTS)) as entries:
             async for entry in entries:
                 incident = Incident.FromString(entry.value)
                 if request.auction_id in ("", incident.auction_id, incident.auction_id.partition("/")[0]):
+                    found = True
                     yield pb.ListIncidentsResponse(sequence=entry.sequence, incident=incident)
+        if not found:
+            await require_auction(context, self._log, topics.TSO_AUCTIONS, self._settings, request.auction_id)

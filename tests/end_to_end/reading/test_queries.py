@@ -3,6 +3,7 @@
 from google.protobuf import descriptor_pool, message_factory
 
 from tests.console.room import caller, control_room
+from tests.support.archive import archived
 from tests.support.chain import DAY, as_message, market
 from tests.support.kafka_admin import settings_of
 from tests.support.market_day import hour_order
@@ -68,6 +69,7 @@ async def test_polling_every_read_leaves_the_permanent_topics_as_they_are(embedd
         pages += [f"curves?auction={auction_id}&zone=A&period=0"]
         pages += [f"continuous?area=B&start={start_ms}&end={start_ms + HOUR_MS}"]
         await vic.until("today", lambda today: today["auctions"])
+        await archived(room.parties.nemos["North"], DAY, auction_id)
 
         async def poll():
             for path, service, request in calls:

@@ -33,6 +33,7 @@ INSTANCES += [Instance("intake", "North"), Instance("intake", "South")]
 HEALTH = "/grpc.health.v1.Health/Check"
 # Written out again, so that a change to the product's table has to be made twice.
 READS = {"GetNetwork", "StreamTsoResults", "StreamDocuments", "GetBorderSchedules", "StreamTsoUpdates"}
+READS |= {"ListAuctionSchedules", "ListContinuousSchedules", "ListExplicitAllocations"}
 CAPACITIES = {"GetCapacities", "GetHubToHub"}
 OVERSIGHT = READS | CAPACITIES | {"GetOverview", "ListIncidents", "GetAnonymousInput", "ListRecalls"}
 AT_THE_TSO_PORT = {

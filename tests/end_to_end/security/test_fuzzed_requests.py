@@ -46,6 +46,8 @@ class Requests:
             **dict.fromkeys(["removed_line_sets", "removed_regions"], ("West/1",)),
             **dict.fromkeys(["Zone.id", "Region.zones"], ("A",)),
             "after_sequence": [0],
+            "day": ["2025-06-21", "0001-01-01", "9999-12-31"],
+            "page_token": ["", "", "OwnTrade/2025-06-21/0"],
             "tso": ["West"],
             "participant": ["Trader"],
             "operator": ["Ada"],

@@ -15,6 +15,7 @@ from aiokafka.errors import GroupAuthorizationFailedError, KafkaConnectionError,
 from aiokafka.protocol.fetch import FetchRequest
 from msgspec.structs import replace
 
+from tests.support.archive import archived, listed
 from tests.support.chain import TIELINE, run
 from tests.support.market_day import Day, curves, prices
 from tieline.continuous.units import HOUR_MS
@@ -124,6 +125,10 @@ async def test_a_market_day_runs_with_each_service_under_its_own_user(broker, ke
         assert max((await day.schedule())["total"]) == 78
         async with AsyncNemoClient(addresses["intake South"]) as south, aclosing(south.local_view("B")) as view:
             assert (await anext(view)).snapshot
+            assert [trade.fill.quantity_tenths async for trade in south.trades_on("2025-06-21")] == [30]
+            await archived(south, "2025-06-21", ida.id)
+            assert len(await listed(south.explanations_on("2025-06-21", whole=False))) == 3 * 96
+        assert len(await listed(day.parties.tso.auction_schedules_on("2025-06-21", whole=False))) == 2
         assert await clock.end_offset(topics.QUARANTINE) == 0
 
     own = Certificate(keys["nemo.south"]).ssl_context()
@@ -172,7 +177,8 @@ async def test_a_nemo_reads_its_own_topics_and_no_others(broker, keys):
     assert await readable(broker, keys, "nemo.south") == south
     asked = ("auctions", "auctions.queries", "continuous", "continuous.queries")
     answers = {f"{each}.answers.nemo.South" for each in asked}
-    assert await readable(broker, keys, "service.intake.south") == {*south, *answers, "format"}
+    past = {"archive.catalogue.nemo.South", "archive.pages.nemo.South"}
+    assert await readable(broker, keys, "service.intake.south") == {*south, *answers, *past, "format"}
     assert await readable(broker, keys, "tso.west") == {"tso.auctions", "tso.documents", *public}
     assert await readable(broker, keys, "participant.trader") == public
     assert not any("nemo" in topic or "commands" in topic for topic in await readable(broker, keys, "service.solver"))

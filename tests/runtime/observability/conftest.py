@@ -183,7 +183,7 @@ async def damage(day, note):
     await note(
         "damaged",
         lambda scrape: (
-            len(scrape.values("tieline_sequence_gaps_total")) == 2
+            len(scrape.values("tieline_sequence_gaps_total")) == 3
             and scrape.values("tieline_quarantined_records_total")
             and scrape.values("tieline_grpc_calls_total", status="UNAVAILABLE")
         ),

@@ -119,7 +119,7 @@ CASES = {
     "TielineTradingSlow": ([(latency(11), {})], [latency(9)]),
     "TielineLag": (
         [(lag("matching", 31), {"service": "matching", "topic": "t"}), (lag("monitor", 181), {})],
-        [lag("matching", 30), lag("matching", "0x19 99"), lag("solver", 999), lag("monitor", 180)],
+        [lag("matching", 30), lag("matching", "0x19 99"), lag("solver", 999), lag("monitor", 180), lag("archive", 180)],
     ),
     "TielineBookWaiting": ([(lag("solver", 121), {})], [lag("solver", 120), lag("matching", 999)]),
     "TielineSequenceGap": (

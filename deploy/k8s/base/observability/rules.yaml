@@ -126,10 +126,11 @@ spec:
       interval: 15s
       rules:
         - alert: TielineLag
-          # The monitor measures a whole auction in one step, and no deadline waits for it.
+          # The monitor and the archive take a whole auction in one step, and no deadline waits for them.
           expr: |
             max by (namespace, service, topic) (
-              tieline_lag_seconds{service!~"solver|monitor"} > 30 or tieline_lag_seconds{service="monitor"} > 180
+              tieline_lag_seconds{service!~"solver|monitor|archive"} > 30
+              or tieline_lag_seconds{service=~"monitor|archive"} > 180
             )
           for: 1m
           labels:

@@ -9,6 +9,7 @@ resources:
   - limits.yaml
   - matching.yaml
   - monitor.yaml
+  - archive.yaml
   - publisher.yaml
   - solver.yaml
   - tso.yaml

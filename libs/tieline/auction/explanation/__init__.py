@@ -1,7 +1,9 @@
 """Says in plain words, with numbers, why an order or a price came out as it did.
 
-Both functions expect a result that `verify` accepts for the case.
+Each function expects a result that `verify` accepts for the case.
 """
+
+from collections.abc import Callable
 
 from tieline.auction.case import Case
 from tieline.auction.explanation.blocks import explain_block
@@ -10,7 +12,7 @@ from tieline.auction.explanation.flexible_orders import explain_flexible_order
 from tieline.auction.explanation.prices import explain_zone_price
 from tieline.auction.explanation.steps import explain_curve, explain_merit_order
 from tieline.auction.explanation.storage_orders import explain_storage_order
-from tieline.auction.orders import Block, ComplexOrder, Curve, FlexibleOrder, MeritOrder, StorageOrder
+from tieline.auction.orders import Block, ComplexOrder, Curve, FlexibleOrder, MeritOrder, Order, StorageOrder
 from tieline.auction.result import Result
 from tieline.auction.verification.audit import Audit
 from tieline.errors import InputError, Refusal
@@ -23,8 +25,18 @@ def explain_order(case: Case, result: Result, order_id: str) -> str:
 
     Its owner may be shown this: it draws on public prices, and on no order outside its family, group or loop.
     """
+    return order_explainer(case, result)(order_id)
+
+
+def order_explainer(case: Case, result: Result) -> Callable[[str], str]:
+    """`explain_order` for many orders of one result. What they share is worked out once."""
     audit = Audit(case, result)
-    match next((order for order in case.orders() if order.id == order_id), None):
+    orders = {order.id: order for order in case.orders()}
+    return lambda order_id: _explain(audit, orders.get(order_id), order_id)
+
+
+def _explain(audit: Audit, order: Order | None, order_id: str) -> str:
+    match order:
         case Curve() as curve:
             return explain_curve(audit, curve)
         case Block() as block:

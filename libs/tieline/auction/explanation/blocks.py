@@ -80,6 +80,10 @@ def loop_of(audit: Audit, block: Block) -> list[Block]:
     return [other for other in audit.case.blocks if other.loop == block.loop] if block.loop else [block]
 
 
+def _children(audit: Audit) -> defaultdict[str, list[Block]]:
+    return audit.cached("children by parent", lambda: children_by_parent(audit.case.blocks))
+
+
 def _explain_in_loop(audit: Audit, block: Block, facts: str) -> str:
     ratio = audit.result.blocks[block.id]
     members = loop_of(audit, block)
@@ -105,7 +109,7 @@ def _earnings(audit: Audit, block: Block, ratio: float, worth: Worth) -> str:
     if worth.gain_eur > 0:
         return f"it gains {say.eur(ratio * worth.gain_eur)}"
     ratios = audit.result.blocks
-    family = descendants(children_by_parent(audit.case.blocks), block)
+    family = descendants(_children(audit), block)
     payers = [child for child in family if ratios[child.id] > RATIO_TOLERANCE]
     paid_eur = sum(ratios[child.id] * Worth.of(audit, child).gain_eur for child in payers)
     return (
@@ -165,7 +169,7 @@ def _why_rejected(audit: Audit, block: Block, worth: Worth) -> str:
 
 def _family_prospect(audit: Audit, block: Block, worth: Worth) -> str:
     """Whether the descendants that hang on this block alone could have paid for it."""
-    children = children_by_parent(audit.case.blocks)
+    children = _children(audit)
     family = [child for child in descendants(children, block) if len(child.parent_ids) == 1]
     best_eur = {child.id: Worth.of(audit, child).gain_eur for child in family} | {block.id: 0.0}
     for child in reversed(family):

@@ -28,9 +28,13 @@ class StreamDocumentsRequest(_message.Message):
     AUCTION_ID_FIELD_NUMBER: _builtins.int
     ZONE_FIELD_NUMBER: _builtins.int
     after_sequence: _builtins.int
-    """The last sequence number that the client has. 0 starts at the beginning."""
+    """The last sequence number that the client has. 0 starts at the beginning. One that the topic has not reached ends
+    the stream with OUT_OF_RANGE.
+    """
     auction_id: _builtins.str
-    """Only this auction's or this zone's, if given. The sequence numbers then have gaps."""
+    """Only this auction's or this zone's, if given. The sequence numbers then have gaps. An auction that can never come,
+    or an unknown zone, ends the stream with NOT_FOUND.
+    """
     zone: _builtins.str
     def __init__(
         self,

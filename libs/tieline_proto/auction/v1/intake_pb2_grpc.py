@@ -121,7 +121,8 @@ class IntakeServiceServicer:
         raise NotImplementedError('Method not implemented!')
 
     def ListOrders(self, request, context):
-        """Missing associated documentation comment in .proto file."""
+        """For any auction on the log, as is `ExplainOrder`. `history.v1.NemoHistoryService` gives both by day.
+        """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')

@@ -45,6 +45,7 @@ class IntakeServiceStub:
     WithdrawOrders: _grpc.UnaryUnaryMultiCallable[_intake_pb2.WithdrawOrdersRequest, _intake_pb2.WithdrawOrdersResponse]
     """A parent can go only with or after its children."""
     ListOrders: _grpc.UnaryUnaryMultiCallable[_intake_pb2.ListOrdersRequest, _intake_pb2.ListOrdersResponse]
+    """For any auction on the log, as is `ExplainOrder`. `history.v1.NemoHistoryService` gives both by day."""
     DeclareBookComplete: _grpc.UnaryUnaryMultiCallable[_intake_pb2.DeclareBookCompleteRequest, _intake_pb2.DeclareBookCompleteResponse]
     """The auction need wait no longer for this NEMO. The book can still change until the gate closes."""
     ReviewResult: _grpc.UnaryUnaryMultiCallable[_intake_pb2.ReviewResultRequest, _intake_pb2.ReviewResultResponse]
@@ -71,6 +72,7 @@ class IntakeServiceAsyncStub(IntakeServiceStub):
     WithdrawOrders: _aio.UnaryUnaryMultiCallable[_intake_pb2.WithdrawOrdersRequest, _intake_pb2.WithdrawOrdersResponse]  # type: ignore[assignment]
     """A parent can go only with or after its children."""
     ListOrders: _aio.UnaryUnaryMultiCallable[_intake_pb2.ListOrdersRequest, _intake_pb2.ListOrdersResponse]  # type: ignore[assignment]
+    """For any auction on the log, as is `ExplainOrder`. `history.v1.NemoHistoryService` gives both by day."""
     DeclareBookComplete: _aio.UnaryUnaryMultiCallable[_intake_pb2.DeclareBookCompleteRequest, _intake_pb2.DeclareBookCompleteResponse]  # type: ignore[assignment]
     """The auction need wait no longer for this NEMO. The book can still change until the gate closes."""
     ReviewResult: _aio.UnaryUnaryMultiCallable[_intake_pb2.ReviewResultRequest, _intake_pb2.ReviewResultResponse]  # type: ignore[assignment]
@@ -123,7 +125,8 @@ class IntakeServiceServicer(metaclass=_abc_1.ABCMeta):
         self,
         request: _intake_pb2.ListOrdersRequest,
         context: _ServicerContext,
-    ) -> _typing.Union[_intake_pb2.ListOrdersResponse, _abc.Awaitable[_intake_pb2.ListOrdersResponse]]: ...
+    ) -> _typing.Union[_intake_pb2.ListOrdersResponse, _abc.Awaitable[_intake_pb2.ListOrdersResponse]]:
+        """For any auction on the log, as is `ExplainOrder`. `history.v1.NemoHistoryService` gives both by day."""
 
     @_abc_1.abstractmethod
     def DeclareBookComplete(

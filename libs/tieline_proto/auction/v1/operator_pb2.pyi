@@ -308,7 +308,7 @@ class ListIncidentsRequest(_message.Message):
 
     AUCTION_ID_FIELD_NUMBER: _builtins.int
     auction_id: _builtins.str
-    """Only this auction's and its local auctions', if given."""
+    """Only this auction's and its local auctions', if given. An auction that can never come gives NOT_FOUND."""
     def __init__(
         self,
         *,

@@ -155,9 +155,13 @@ class StreamTsoResultsRequest(_message.Message):
     AFTER_SEQUENCE_FIELD_NUMBER: _builtins.int
     AUCTION_ID_FIELD_NUMBER: _builtins.int
     after_sequence: _builtins.int
-    """The last sequence number that the client has. 0 starts at the beginning."""
+    """The last sequence number that the client has. 0 starts at the beginning. One that the topic has not reached ends
+    the stream with OUT_OF_RANGE.
+    """
     auction_id: _builtins.str
-    """Only this auction's events, if given. The sequence numbers then have gaps."""
+    """Only this auction's events, if given. The sequence numbers then have gaps. The stream waits for an auction that is
+    still to be announced. It ends with NOT_FOUND if the id is misspelt, or its day passed without that auction.
+    """
     def __init__(
         self,
         *,

@@ -98,7 +98,9 @@ class StreamUpdatesRequest(_message.Message):
     AFTER_SEQUENCE_FIELD_NUMBER: _builtins.int
     CANCEL_ON_DISCONNECT_FIELD_NUMBER: _builtins.int
     after_sequence: _builtins.int
-    """The last sequence number that the client has. 0 starts at the beginning."""
+    """The last sequence number that the client has. 0 starts at the beginning. One that the topic has not reached ends
+    the stream with OUT_OF_RANGE.
+    """
     @_builtins.property
     def cancel_on_disconnect(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """Up to 1,000 participants whose orders are cancelled when this stream ends, for whatever reason.

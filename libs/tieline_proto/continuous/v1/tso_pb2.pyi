@@ -312,7 +312,9 @@ class StreamTsoUpdatesRequest(_message.Message):
 
     AFTER_SEQUENCE_FIELD_NUMBER: _builtins.int
     after_sequence: _builtins.int
-    """The last sequence number that the client has. 0 starts at the beginning."""
+    """The last sequence number that the client has. 0 starts at the beginning. One that the topic has not reached ends
+    the stream with OUT_OF_RANGE.
+    """
     def __init__(
         self,
         *,

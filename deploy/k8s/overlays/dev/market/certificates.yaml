@@ -157,6 +157,19 @@ spec:
 ---
 apiVersion: cert-manager.io/v1
 kind: Certificate
+metadata: {name: service.archive}
+spec:
+  secretName: service.archive
+  commonName: service.archive
+  uris: ['tieline://service/archive']
+  usages: [digital signature, client auth]
+  duration: 8760h
+  renewBefore: 4380h
+  privateKey: {algorithm: ECDSA, size: 256, encoding: PKCS8, rotationPolicy: Always}
+  issuerRef: {name: market}
+---
+apiVersion: cert-manager.io/v1
+kind: Certificate
 metadata: {name: service.console}
 spec:
   secretName: service.console

@@ -197,6 +197,35 @@ spec:
 ---
 apiVersion: kafka.strimzi.io/v1
 kind: KafkaUser
+metadata: {name: service.archive, labels: {strimzi.io/cluster: tieline}}
+spec:
+  authentication: {type: tls-external}
+  authorization:
+    type: simple
+    acls:
+    - {resource: {type: topic, name: tieline.auctions.commands}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.auctions.events}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.auctions.journal}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.quarantine}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.tso.auctions}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.tso.continuous}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.nemo.EPEX.auctions}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.nemo.OMIE.auctions}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.nemo.EPEX.continuous}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.nemo.OMIE.continuous}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.archive.snapshots}, operations: [Read, Write, DescribeConfigs, Delete]}
+    - {resource: {type: topic, name: tieline.archive.catalogue.tso}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.archive.pages.tso}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.archive.catalogue.nemo.EPEX}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.archive.pages.nemo.EPEX}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.archive.catalogue.nemo.OMIE}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.archive.pages.nemo.OMIE}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.format}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.operator.health}, operations: [Write, DescribeConfigs]}
+    - {resource: {type: cluster}, operations: [IdempotentWrite]}
+---
+apiVersion: kafka.strimzi.io/v1
+kind: KafkaUser
 metadata: {name: service.console, labels: {strimzi.io/cluster: tieline}}
 spec:
   authentication: {type: tls-external}
@@ -241,6 +270,8 @@ spec:
     - {resource: {type: topic, name: tieline.solver.books.1}, operations: [Read]}
     - {resource: {type: topic, name: tieline.solver.books.2}, operations: [Read]}
     - {resource: {type: topic, name: tieline.solver.books.3}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.archive.catalogue.tso}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.archive.pages.tso}, operations: [Read]}
     - {resource: {type: topic, name: tieline.auctions.answers.tso}, operations: [Read]}
     - {resource: {type: topic, name: tieline.continuous.answers.tso}, operations: [Read]}
     - {resource: {type: topic, name: tieline.auctions.queries.answers.tso}, operations: [Read]}
@@ -269,6 +300,8 @@ spec:
     - {resource: {type: topic, name: tieline.public.statistics}, operations: [Read]}
     - {resource: {type: topic, name: tieline.public.measures}, operations: [Read]}
     - {resource: {type: topic, name: tieline.public.changes}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.archive.catalogue.nemo.EPEX}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.archive.pages.nemo.EPEX}, operations: [Read]}
     - {resource: {type: topic, name: tieline.auctions.answers.nemo.EPEX}, operations: [Read]}
     - {resource: {type: topic, name: tieline.continuous.answers.nemo.EPEX}, operations: [Read]}
     - {resource: {type: topic, name: tieline.auctions.queries.answers.nemo.EPEX}, operations: [Read]}
@@ -298,6 +331,8 @@ spec:
     - {resource: {type: topic, name: tieline.public.statistics}, operations: [Read]}
     - {resource: {type: topic, name: tieline.public.measures}, operations: [Read]}
     - {resource: {type: topic, name: tieline.public.changes}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.archive.catalogue.nemo.OMIE}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.archive.pages.nemo.OMIE}, operations: [Read]}
     - {resource: {type: topic, name: tieline.auctions.answers.nemo.OMIE}, operations: [Read]}
     - {resource: {type: topic, name: tieline.continuous.answers.nemo.OMIE}, operations: [Read]}
     - {resource: {type: topic, name: tieline.auctions.queries.answers.nemo.OMIE}, operations: [Read]}
@@ -318,6 +353,13 @@ spec:
   authorization:
     type: simple
     acls:
+    - {resource: {type: topic, name: tieline.archive.catalogue.nemo.EPEX}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.archive.catalogue.nemo.OMIE}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.archive.catalogue.tso}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.archive.pages.nemo.EPEX}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.archive.pages.nemo.OMIE}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.archive.pages.tso}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.archive.snapshots}, operations: [Read]}
     - {resource: {type: topic, name: tieline.auctions.answers.nemo.EPEX}, operations: [Read]}
     - {resource: {type: topic, name: tieline.auctions.answers.nemo.OMIE}, operations: [Read]}
     - {resource: {type: topic, name: tieline.auctions.answers.tso}, operations: [Read]}

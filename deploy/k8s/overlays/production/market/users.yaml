@@ -320,6 +320,83 @@ spec:
 ---
 apiVersion: kafka.strimzi.io/v1
 kind: KafkaUser
+metadata: {name: service.archive, labels: {strimzi.io/cluster: tieline}}
+spec:
+  authentication: {type: tls-external}
+  authorization:
+    type: simple
+    acls:
+    - {resource: {type: topic, name: tieline.auctions.commands}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.auctions.events}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.auctions.journal}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.quarantine}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.tso.auctions}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.tso.continuous}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.nemo.EPEX.auctions}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.nemo.NordPool.auctions}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.nemo.OTE.auctions}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.nemo.EXAA.auctions}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.nemo.CROPEX.auctions}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.nemo.HUPX.auctions}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.nemo.TGE.auctions}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.nemo.OPCOM.auctions}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.nemo.BSP.auctions}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.nemo.OKTE.auctions}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.nemo.GME.auctions}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.nemo.OMIE.auctions}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.nemo.HEnEx.auctions}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.nemo.IBEX.auctions}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.nemo.EPEX.continuous}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.nemo.NordPool.continuous}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.nemo.OTE.continuous}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.nemo.EXAA.continuous}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.nemo.CROPEX.continuous}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.nemo.HUPX.continuous}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.nemo.TGE.continuous}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.nemo.OPCOM.continuous}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.nemo.BSP.continuous}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.nemo.OKTE.continuous}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.nemo.GME.continuous}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.nemo.OMIE.continuous}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.nemo.HEnEx.continuous}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.nemo.IBEX.continuous}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.archive.snapshots}, operations: [Read, Write, DescribeConfigs, Delete]}
+    - {resource: {type: topic, name: tieline.archive.catalogue.tso}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.archive.pages.tso}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.archive.catalogue.nemo.EPEX}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.archive.pages.nemo.EPEX}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.archive.catalogue.nemo.NordPool}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.archive.pages.nemo.NordPool}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.archive.catalogue.nemo.OTE}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.archive.pages.nemo.OTE}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.archive.catalogue.nemo.EXAA}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.archive.pages.nemo.EXAA}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.archive.catalogue.nemo.CROPEX}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.archive.pages.nemo.CROPEX}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.archive.catalogue.nemo.HUPX}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.archive.pages.nemo.HUPX}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.archive.catalogue.nemo.TGE}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.archive.pages.nemo.TGE}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.archive.catalogue.nemo.OPCOM}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.archive.pages.nemo.OPCOM}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.archive.catalogue.nemo.BSP}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.archive.pages.nemo.BSP}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.archive.catalogue.nemo.OKTE}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.archive.pages.nemo.OKTE}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.archive.catalogue.nemo.GME}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.archive.pages.nemo.GME}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.archive.catalogue.nemo.OMIE}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.archive.pages.nemo.OMIE}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.archive.catalogue.nemo.HEnEx}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.archive.pages.nemo.HEnEx}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.archive.catalogue.nemo.IBEX}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.archive.pages.nemo.IBEX}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.format}, operations: [Read, Write, DescribeConfigs]}
+    - {resource: {type: topic, name: tieline.operator.health}, operations: [Write, DescribeConfigs]}
+    - {resource: {type: cluster}, operations: [IdempotentWrite]}
+---
+apiVersion: kafka.strimzi.io/v1
+kind: KafkaUser
 metadata: {name: service.console, labels: {strimzi.io/cluster: tieline}}
 spec:
   authentication: {type: tls-external}
@@ -364,6 +441,8 @@ spec:
     - {resource: {type: topic, name: tieline.solver.books.1}, operations: [Read]}
     - {resource: {type: topic, name: tieline.solver.books.2}, operations: [Read]}
     - {resource: {type: topic, name: tieline.solver.books.3}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.archive.catalogue.tso}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.archive.pages.tso}, operations: [Read]}
     - {resource: {type: topic, name: tieline.auctions.answers.tso}, operations: [Read]}
     - {resource: {type: topic, name: tieline.continuous.answers.tso}, operations: [Read]}
     - {resource: {type: topic, name: tieline.auctions.queries.answers.tso}, operations: [Read]}
@@ -413,6 +492,8 @@ spec:
     - {resource: {type: topic, name: tieline.public.statistics}, operations: [Read]}
     - {resource: {type: topic, name: tieline.public.measures}, operations: [Read]}
     - {resource: {type: topic, name: tieline.public.changes}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.archive.catalogue.nemo.EPEX}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.archive.pages.nemo.EPEX}, operations: [Read]}
     - {resource: {type: topic, name: tieline.auctions.answers.nemo.EPEX}, operations: [Read]}
     - {resource: {type: topic, name: tieline.continuous.answers.nemo.EPEX}, operations: [Read]}
     - {resource: {type: topic, name: tieline.auctions.queries.answers.nemo.EPEX}, operations: [Read]}
@@ -465,6 +546,8 @@ spec:
     - {resource: {type: topic, name: tieline.public.statistics}, operations: [Read]}
     - {resource: {type: topic, name: tieline.public.measures}, operations: [Read]}
     - {resource: {type: topic, name: tieline.public.changes}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.archive.catalogue.nemo.NordPool}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.archive.pages.nemo.NordPool}, operations: [Read]}
     - {resource: {type: topic, name: tieline.auctions.answers.nemo.NordPool}, operations: [Read]}
     - {resource: {type: topic, name: tieline.continuous.answers.nemo.NordPool}, operations: [Read]}
     - {resource: {type: topic, name: tieline.auctions.queries.answers.nemo.NordPool}, operations: [Read]}
@@ -493,6 +576,8 @@ spec:
     - {resource: {type: topic, name: tieline.public.statistics}, operations: [Read]}
     - {resource: {type: topic, name: tieline.public.measures}, operations: [Read]}
     - {resource: {type: topic, name: tieline.public.changes}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.archive.catalogue.nemo.OTE}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.archive.pages.nemo.OTE}, operations: [Read]}
     - {resource: {type: topic, name: tieline.auctions.answers.nemo.OTE}, operations: [Read]}
     - {resource: {type: topic, name: tieline.continuous.answers.nemo.OTE}, operations: [Read]}
     - {resource: {type: topic, name: tieline.auctions.queries.answers.nemo.OTE}, operations: [Read]}
@@ -525,6 +610,8 @@ spec:
     - {resource: {type: topic, name: tieline.public.statistics}, operations: [Read]}
     - {resource: {type: topic, name: tieline.public.measures}, operations: [Read]}
     - {resource: {type: topic, name: tieline.public.changes}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.archive.catalogue.nemo.EXAA}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.archive.pages.nemo.EXAA}, operations: [Read]}
     - {resource: {type: topic, name: tieline.auctions.answers.nemo.EXAA}, operations: [Read]}
     - {resource: {type: topic, name: tieline.continuous.answers.nemo.EXAA}, operations: [Read]}
     - {resource: {type: topic, name: tieline.auctions.queries.answers.nemo.EXAA}, operations: [Read]}
@@ -553,6 +640,8 @@ spec:
     - {resource: {type: topic, name: tieline.public.statistics}, operations: [Read]}
     - {resource: {type: topic, name: tieline.public.measures}, operations: [Read]}
     - {resource: {type: topic, name: tieline.public.changes}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.archive.catalogue.nemo.CROPEX}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.archive.pages.nemo.CROPEX}, operations: [Read]}
     - {resource: {type: topic, name: tieline.auctions.answers.nemo.CROPEX}, operations: [Read]}
     - {resource: {type: topic, name: tieline.continuous.answers.nemo.CROPEX}, operations: [Read]}
     - {resource: {type: topic, name: tieline.auctions.queries.answers.nemo.CROPEX}, operations: [Read]}
@@ -581,6 +670,8 @@ spec:
     - {resource: {type: topic, name: tieline.public.statistics}, operations: [Read]}
     - {resource: {type: topic, name: tieline.public.measures}, operations: [Read]}
     - {resource: {type: topic, name: tieline.public.changes}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.archive.catalogue.nemo.HUPX}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.archive.pages.nemo.HUPX}, operations: [Read]}
     - {resource: {type: topic, name: tieline.auctions.answers.nemo.HUPX}, operations: [Read]}
     - {resource: {type: topic, name: tieline.continuous.answers.nemo.HUPX}, operations: [Read]}
     - {resource: {type: topic, name: tieline.auctions.queries.answers.nemo.HUPX}, operations: [Read]}
@@ -609,6 +700,8 @@ spec:
     - {resource: {type: topic, name: tieline.public.statistics}, operations: [Read]}
     - {resource: {type: topic, name: tieline.public.measures}, operations: [Read]}
     - {resource: {type: topic, name: tieline.public.changes}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.archive.catalogue.nemo.TGE}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.archive.pages.nemo.TGE}, operations: [Read]}
     - {resource: {type: topic, name: tieline.auctions.answers.nemo.TGE}, operations: [Read]}
     - {resource: {type: topic, name: tieline.continuous.answers.nemo.TGE}, operations: [Read]}
     - {resource: {type: topic, name: tieline.auctions.queries.answers.nemo.TGE}, operations: [Read]}
@@ -637,6 +730,8 @@ spec:
     - {resource: {type: topic, name: tieline.public.statistics}, operations: [Read]}
     - {resource: {type: topic, name: tieline.public.measures}, operations: [Read]}
     - {resource: {type: topic, name: tieline.public.changes}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.archive.catalogue.nemo.OPCOM}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.archive.pages.nemo.OPCOM}, operations: [Read]}
     - {resource: {type: topic, name: tieline.auctions.answers.nemo.OPCOM}, operations: [Read]}
     - {resource: {type: topic, name: tieline.continuous.answers.nemo.OPCOM}, operations: [Read]}
     - {resource: {type: topic, name: tieline.auctions.queries.answers.nemo.OPCOM}, operations: [Read]}
@@ -665,6 +760,8 @@ spec:
     - {resource: {type: topic, name: tieline.public.statistics}, operations: [Read]}
     - {resource: {type: topic, name: tieline.public.measures}, operations: [Read]}
     - {resource: {type: topic, name: tieline.public.changes}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.archive.catalogue.nemo.BSP}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.archive.pages.nemo.BSP}, operations: [Read]}
     - {resource: {type: topic, name: tieline.auctions.answers.nemo.BSP}, operations: [Read]}
     - {resource: {type: topic, name: tieline.continuous.answers.nemo.BSP}, operations: [Read]}
     - {resource: {type: topic, name: tieline.auctions.queries.answers.nemo.BSP}, operations: [Read]}
@@ -693,6 +790,8 @@ spec:
     - {resource: {type: topic, name: tieline.public.statistics}, operations: [Read]}
     - {resource: {type: topic, name: tieline.public.measures}, operations: [Read]}
     - {resource: {type: topic, name: tieline.public.changes}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.archive.catalogue.nemo.OKTE}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.archive.pages.nemo.OKTE}, operations: [Read]}
     - {resource: {type: topic, name: tieline.auctions.answers.nemo.OKTE}, operations: [Read]}
     - {resource: {type: topic, name: tieline.continuous.answers.nemo.OKTE}, operations: [Read]}
     - {resource: {type: topic, name: tieline.auctions.queries.answers.nemo.OKTE}, operations: [Read]}
@@ -727,6 +826,8 @@ spec:
     - {resource: {type: topic, name: tieline.public.statistics}, operations: [Read]}
     - {resource: {type: topic, name: tieline.public.measures}, operations: [Read]}
     - {resource: {type: topic, name: tieline.public.changes}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.archive.catalogue.nemo.GME}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.archive.pages.nemo.GME}, operations: [Read]}
     - {resource: {type: topic, name: tieline.auctions.answers.nemo.GME}, operations: [Read]}
     - {resource: {type: topic, name: tieline.continuous.answers.nemo.GME}, operations: [Read]}
     - {resource: {type: topic, name: tieline.auctions.queries.answers.nemo.GME}, operations: [Read]}
@@ -756,6 +857,8 @@ spec:
     - {resource: {type: topic, name: tieline.public.statistics}, operations: [Read]}
     - {resource: {type: topic, name: tieline.public.measures}, operations: [Read]}
     - {resource: {type: topic, name: tieline.public.changes}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.archive.catalogue.nemo.OMIE}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.archive.pages.nemo.OMIE}, operations: [Read]}
     - {resource: {type: topic, name: tieline.auctions.answers.nemo.OMIE}, operations: [Read]}
     - {resource: {type: topic, name: tieline.continuous.answers.nemo.OMIE}, operations: [Read]}
     - {resource: {type: topic, name: tieline.auctions.queries.answers.nemo.OMIE}, operations: [Read]}
@@ -784,6 +887,8 @@ spec:
     - {resource: {type: topic, name: tieline.public.statistics}, operations: [Read]}
     - {resource: {type: topic, name: tieline.public.measures}, operations: [Read]}
     - {resource: {type: topic, name: tieline.public.changes}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.archive.catalogue.nemo.HEnEx}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.archive.pages.nemo.HEnEx}, operations: [Read]}
     - {resource: {type: topic, name: tieline.auctions.answers.nemo.HEnEx}, operations: [Read]}
     - {resource: {type: topic, name: tieline.continuous.answers.nemo.HEnEx}, operations: [Read]}
     - {resource: {type: topic, name: tieline.auctions.queries.answers.nemo.HEnEx}, operations: [Read]}
@@ -812,6 +917,8 @@ spec:
     - {resource: {type: topic, name: tieline.public.statistics}, operations: [Read]}
     - {resource: {type: topic, name: tieline.public.measures}, operations: [Read]}
     - {resource: {type: topic, name: tieline.public.changes}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.archive.catalogue.nemo.IBEX}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.archive.pages.nemo.IBEX}, operations: [Read]}
     - {resource: {type: topic, name: tieline.auctions.answers.nemo.IBEX}, operations: [Read]}
     - {resource: {type: topic, name: tieline.continuous.answers.nemo.IBEX}, operations: [Read]}
     - {resource: {type: topic, name: tieline.auctions.queries.answers.nemo.IBEX}, operations: [Read]}
@@ -832,6 +939,37 @@ spec:
   authorization:
     type: simple
     acls:
+    - {resource: {type: topic, name: tieline.archive.catalogue.nemo.BSP}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.archive.catalogue.nemo.CROPEX}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.archive.catalogue.nemo.EPEX}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.archive.catalogue.nemo.EXAA}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.archive.catalogue.nemo.GME}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.archive.catalogue.nemo.HEnEx}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.archive.catalogue.nemo.HUPX}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.archive.catalogue.nemo.IBEX}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.archive.catalogue.nemo.NordPool}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.archive.catalogue.nemo.OKTE}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.archive.catalogue.nemo.OMIE}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.archive.catalogue.nemo.OPCOM}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.archive.catalogue.nemo.OTE}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.archive.catalogue.nemo.TGE}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.archive.catalogue.tso}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.archive.pages.nemo.BSP}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.archive.pages.nemo.CROPEX}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.archive.pages.nemo.EPEX}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.archive.pages.nemo.EXAA}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.archive.pages.nemo.GME}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.archive.pages.nemo.HEnEx}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.archive.pages.nemo.HUPX}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.archive.pages.nemo.IBEX}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.archive.pages.nemo.NordPool}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.archive.pages.nemo.OKTE}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.archive.pages.nemo.OMIE}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.archive.pages.nemo.OPCOM}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.archive.pages.nemo.OTE}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.archive.pages.nemo.TGE}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.archive.pages.tso}, operations: [Read]}
+    - {resource: {type: topic, name: tieline.archive.snapshots}, operations: [Read]}
     - {resource: {type: topic, name: tieline.auctions.answers.nemo.BSP}, operations: [Read]}
     - {resource: {type: topic, name: tieline.auctions.answers.nemo.CROPEX}, operations: [Read]}
     - {resource: {type: topic, name: tieline.auctions.answers.nemo.EPEX}, operations: [Read]}
