@@ -8,7 +8,7 @@ import pytest
 from docutils import nodes
 
 import tieline
-from docs.extension import generated, markdown, mathml, offline
+from docs.extension import contracts, generated, markdown, mathml, offline
 from tieline.monitoring.definitions import DEFINITIONS
 from tieline.settings.indicator_names import INDICATORS
 
@@ -39,6 +39,12 @@ def test_a_call_and_a_field_come_with_their_comments():
     page = generate("contracts auction")
     assert re.search(r"\| `WithdrawOrders` \| \[request\].* \| A parent can go only with or after its children", page)
     assert "| `exports_tenths` | map of string to [IntegerSeries](#tieline_proto.auction.v1.IntegerSeries) | By" in page
+
+
+def test_the_page_of_contracts_asks_for_every_package():
+    page = (contracts.PROTOS.parent / "docs/reference/contracts.md").read_text()
+    asked = " ".join(re.findall(r"generated: contracts (.*) -->", page)).split()
+    assert sorted(asked) == sorted(path.name for path in (contracts.PROTOS / "tieline_proto").iterdir())
 
 
 def test_a_subcommand_comes_with_its_options_and_variables():
