@@ -16,7 +16,7 @@ from . import generated, mathml, navigation, offline, python_api
 
 def prepare(app: Sphinx, name: str, source: list[str]) -> None:
     """Change a page's text before it is parsed."""
-    text = navigation.without_folder_links(generated.expand(source[0]), Path(app.env.doc2path(name)).parent)
+    text = navigation.with_source_paths(generated.expand(source[0]), Path(app.env.doc2path(name)).parent)
     source[0] = navigation.with_sidebar(text) if name == app.config.root_doc else text
 
 

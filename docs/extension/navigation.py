@@ -3,6 +3,7 @@
 import re
 from pathlib import Path
 
+DOCS = Path(__file__).resolve().parents[1]
 LINK = re.compile(r"\[([^\]]+)\]\(([^):#]+)\)")
 
 
@@ -15,6 +16,18 @@ def with_sidebar(index: str) -> str:
     return index
 
 
-def without_folder_links(text: str, folder: Path) -> str:
-    """A link to a source file becomes a download. A folder cannot be downloaded, so it keeps only its name."""
-    return LINK.sub(lambda link: link[1] if (folder / link[2]).is_dir() else link[0], text)
+def with_source_paths(text: str, folder: Path) -> str:
+    """Links into the repository, as the site can offer them.
+
+    A file becomes a download, and a folder plain text. Its path follows, so that it can be found in a checkout, unless
+    the link's text is a path already.
+    """
+
+    def rewrite(link: re.Match[str]) -> str:
+        target = (folder / link[2]).resolve()
+        if target.is_relative_to(DOCS) and target.suffix != ".py":
+            return link[0]
+        shown = link[1] if target.is_dir() else link[0]
+        return shown if "/" in link[1] else f"{shown} (`{target.relative_to(DOCS.parent).as_posix()}`)"
+
+    return LINK.sub(rewrite, text)

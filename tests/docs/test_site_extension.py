@@ -8,7 +8,7 @@ import pytest
 from docutils import nodes
 
 import tieline
-from docs.extension import contracts, generated, markdown, mathml, offline
+from docs.extension import contracts, generated, markdown, mathml, navigation, offline
 from tieline.monitoring.definitions import DEFINITIONS
 from tieline.settings.indicator_names import INDICATORS
 
@@ -54,6 +54,13 @@ def test_a_subcommand_comes_with_its_options_and_variables():
 
 def test_every_indicator_has_a_definition():
     assert set(DEFINITIONS) == set(INDICATORS)
+
+
+def test_a_link_into_the_repository_shows_its_path_and_a_link_to_a_page_stays():
+    text = "[make](../../Makefile), [the library](../../libs), [libs/](../../libs), [a page](../index.md)"
+    assert navigation.with_source_paths(text, navigation.DOCS / "how-to") == (
+        "[make](../../Makefile) (`Makefile`), the library (`libs`), libs/, [a page](../index.md)"
+    )
 
 
 def test_a_docstring_s_text_stays_text():
