@@ -10,11 +10,12 @@ from collections.abc import Callable
 from contextlib import suppress
 from multiprocessing.connection import Connection
 from pathlib import Path
-from typing import Any
+from typing import Any, Final
 
 from tieline.auction.case import Case
 from tieline.auction.clearing import Progress, clear
 from tieline.auction.publication import round_result
+from tieline.auction.search_limits import default_extended_limit_s
 from tieline.errors import InputError, NoValidResultError, Refusal, RefusalCode, TielineError
 from tieline_proto.auction.v1 import result_pb2
 from tieline_proto.auction.v1.chain_pb2 import FrozenBook, SolverFinished, SolverProgress
@@ -27,6 +28,8 @@ FINISHED = b"f"
 OUT_OF_MEMORY_STATUS = 12
 OVERRUN_S = 120.0
 """A search that is this far past its last time limit hangs."""
+OPTIONAL_LIMITS: Final = ("extended_time_limit_s", "gap_eur", "gap_percent", "patience_s")
+"""The fields of a book that `clear` takes under the same names."""
 
 # A search starts as a fork of a process that has loaded the solver, and has none of the service's threads.
 # Windows cannot fork, so there each search loads the solver anew.
@@ -56,7 +59,7 @@ async def search(
     """
     receiver, sender = _processes.Pipe(duplex=False)
     process = _processes.Process(target=_work, args=(book.SerializeToString(), workers, sender), daemon=True)
-    last_limit_s = book.extended_time_limit_s or max(2 * book.time_limit_s, book.time_limit_s + 60)
+    last_limit_s = book.extended_time_limit_s or default_extended_limit_s(book.time_limit_s)
     given_up = threading.Event()
 
     def attend() -> SolverFinished:
@@ -129,14 +132,12 @@ def _clear(book: FrozenBook, workers: int | None, sender: Connection) -> SolverF
         sender.send_bytes(PROGRESS + message.SerializeToString())
 
     finished = SolverFinished(auction_id=book.auction_id, attempt=book.attempt)
-    extended_s = book.extended_time_limit_s if book.HasField("extended_time_limit_s") else None
+    limits = {name: getattr(book, name) for name in OPTIONAL_LIMITS if book.HasField(name)}
     started = time.perf_counter()
     try:
         case = from_message(book.case, Case)
         started = time.perf_counter()
-        result = clear(
-            case, time_limit_s=book.time_limit_s, extended_time_limit_s=extended_s, workers=workers, on_progress=report
-        )
+        result = clear(case, time_limit_s=book.time_limit_s, workers=workers, on_progress=report, **limits)
         if case.auction == "SDAC":
             # The publisher can cancel an intraday result, but a day-ahead one would be final, with no fallback left.
             round_result(case, result)

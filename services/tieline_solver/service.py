@@ -7,6 +7,7 @@ from collections import defaultdict
 from functools import partial
 
 from tieline.auction.clearing import ENGINE_VERSION
+from tieline.auction.search_limits import default_extended_limit_s
 from tieline_proto.auction.v1.chain_pb2 import FrozenBook, SolverFinished, SolverProgress
 from tieline_runtime import topics
 from tieline_runtime.hosting.quarantine import quarantining
@@ -53,7 +54,8 @@ async def run(context: Context) -> None:
 
 
 def _longest_s(book: FrozenBook) -> float:
-    return TRIES * (max(book.extended_time_limit_s, 2 * book.time_limit_s + FIRST_RESULT_S) + OVERRUN_S)
+    last_limit_s = max(book.extended_time_limit_s, default_extended_limit_s(book.time_limit_s))
+    return TRIES * (last_limit_s + FIRST_RESULT_S + OVERRUN_S)
 
 
 def _ids(book: FrozenBook) -> dict[str, object]:

@@ -10,6 +10,7 @@ from tieline.auction.engine.parameters import TASKS_UNDER_WAY
 from tieline.auction.engine.run import Limits, Progress, Run
 from tieline.auction.engine.stopwatch import Stopwatch
 from tieline.auction.result import Result
+from tieline.auction.search_limits import check_early_stops, default_extended_limit_s
 from tieline.auction.validation import check_case
 from tieline.errors import InputError
 
@@ -17,7 +18,6 @@ __all__ = ["ENGINE_VERSION", "Progress", "clear"]
 
 ENGINE_VERSION = 2
 """Rises whenever the same case and work limit may give another result, so that an audit knows what it can repeat."""
-LEAST_EXTENSION_S = 60.0
 
 
 def clear(
@@ -43,11 +43,13 @@ def clear(
     The search also ends once the proved gap is within `gap_eur`, or within `gap_percent` of the surplus, and after
     `patience_s` without a better result.
     """
+    if refusals := check_early_stops(gap_eur, gap_percent, patience_s):
+        raise InputError(refusals)
     stopwatch = Stopwatch()
     if work_limit is not None or time_limit_s is None:
         time_limit_s = extended_time_limit_s = inf
     elif extended_time_limit_s is None:
-        extended_time_limit_s = max(2 * time_limit_s, time_limit_s + LEAST_EXTENSION_S)
+        extended_time_limit_s = default_extended_limit_s(time_limit_s)
     limits = Limits(
         time_s=time_limit_s,
         extended_time_s=max(extended_time_limit_s, time_limit_s),

@@ -78,7 +78,7 @@ def _read(content: bytes) -> Case:
 
 
 def _cleared(job: DayJob, case: Case, stop: threading.Event, started: float) -> DayRecord:
-    result = clear(case, time_limit_s=job.limits.time_limit_s, work_limit=job.limits.work_limit, workers=1, stop=stop)
+    result = clear(case, workers=1, stop=stop, **msgspec.structs.asdict(job.limits))
     if stop.is_set():
         raise TielineError("its worker was told to stop")  # a search that was cut short must not be kept as done
     day = PublishedDay(case, result)

@@ -17,6 +17,9 @@ class Limits(msgspec.Struct, frozen=True):
 
     time_limit_s: float | None
     work_limit: int | None
+    gap_eur: float | None = None
+    gap_percent: float | None = None
+    patience_s: float | None = None
 
 
 class DayOutcome(msgspec.Struct, frozen=True, kw_only=True):

@@ -22,6 +22,7 @@ from typing import Any, Literal, get_args
 from msgspec.structs import replace
 
 from tieline.auction.case import Case
+from tieline.auction.search_limits import check_early_stops
 from tieline.days.cleared_days import ClearedDays
 from tieline.days.cluster import run_on_dask
 from tieline.days.folder import RunFolder
@@ -51,6 +52,9 @@ def clear_days(
     formats: TableFormat | Sequence[TableFormat] = "parquet",
     time_limit_s: float | None = 600.0,
     work_limit: int | None = None,
+    gap_eur: float | None = None,
+    gap_percent: float | None = None,
+    patience_s: float | None = None,
     workers: int | None = None,
     client: Any = None,
     timezone: str = MARKET_TIMEZONE,
@@ -60,17 +64,21 @@ def clear_days(
 
     `days` are cases, case files, folders of those, or what `import_days` yields. `change` makes a changed copy of each
     case first. With `out_dir`, the tables are written there in `formats`, and a later call clears only the days that
-    are missing or have changed. The limits are for each day. The days run in `workers` processes, by default one for
-    each core, or on the cluster of a Dask `client`.
+    are missing or have changed. The limits, the gaps and `patience_s` are for each day, as in `clear`. The days run in
+    `workers` processes, by default one for each core, or on the cluster of a Dask `client`.
     """
     suffixes = [formats] if isinstance(formats, str) else list(formats)
     _check_options(suffixes, time_limit_s, workers, client)
+    if refusals := check_early_stops(gap_eur, gap_percent, patience_s):
+        raise InputError(refusals)
     check_timezone(timezone)
     if out_dir is not None and "parquet" in suffixes:
         require("Writing Parquet", "pyarrow", "pandas")
     listed, total = list_days(days)
     folder = _scratch_folder() if out_dir is None else RunFolder(Path(os.path.abspath(out_dir)), suffixes)
-    run = _Run(folder, Limits(time_limit_s if work_limit is None else None, work_limit), total, on_progress)
+    if work_limit is not None:
+        time_limit_s = patience_s = None
+    run = _Run(folder, Limits(time_limit_s, work_limit, gap_eur, gap_percent, patience_s), total, on_progress)
     folder.begin()
     try:
         run.clear(run.jobs(listed, change), workers or available_cores(), client)

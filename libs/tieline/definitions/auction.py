@@ -67,6 +67,9 @@ class AuctionDefinition(Entry, frozen=True, kw_only=True):
     closes: datetime
     time_limit_s: float
     extended_time_limit_s: float | None = None
+    gap_eur: float | None = None
+    gap_percent: float | None = None
+    patience_s: float | None = None
     pun_tolerance: float
     zones: list[Zone]
     borders: list[Neighbours] = []
@@ -164,6 +167,9 @@ def define_auction(settings: Settings, daily: DailyAuction, day: date) -> Auctio
         await_network=daily.await_network,
         time_limit_s=daily.time_limit_s,
         extended_time_limit_s=daily.extended_time_limit_s,
+        gap_eur=daily.gap_eur,
+        gap_percent=daily.gap_percent,
+        patience_s=daily.patience_s,
         pun_tolerance=daily.pun_tolerance,
         zones=[
             Zone(

@@ -1,5 +1,6 @@
 """Clearing one file: read it, clear it in the time that is left, and write the result."""
 
+import gc
 import threading
 import time
 from collections.abc import Callable
@@ -101,6 +102,8 @@ def run_job(
         return Cleared(job, summary, _write_extras(job, case, result), cautions(case))
     except Exception as error:  # A fault of ours on one file must not cost the user the others.
         return Failed(job, failure_reason(error, job.case_path), cleared=summary is not None)
+    finally:
+        gc.unfreeze()  # a worker goes on to other files, and must be able to free all of this one
 
 
 def _write_extras(job: Job, case: Case, result: Result) -> list[str]:
@@ -120,6 +123,7 @@ def _clear_file(
 
     start_up_s = time.monotonic() - started
     case = read_case(job.case_path)
+    gc.freeze()  # or each full collection during the search walks through every order
     job.options.extras.check(case)
     before_search_s = time.monotonic() - started
     read_s = before_search_s - start_up_s

@@ -46,11 +46,17 @@ class DailyAuction(Entry, frozen=True, kw_only=True):
     pun_tolerance: Annotated[float, Meta(ge=0, le=1e6)] = 1.0
     """By how many EUR a period's PUN payments may differ from the same energy at zonal prices."""
     time_limit_s: Seconds = 1800.0
-    """Of the search. It ends sooner only if it has nothing left to explore."""
+    """Of the search. It ends sooner if nothing is left to explore, or by `gap_eur`, `gap_percent` or `patience_s`."""
     extended_time_limit_s: Seconds | None = None
     """How long the search may last if it has no valid result at `time_limit_s`. By default twice that limit, or 60 s
     more if that is longer.
     """
+    gap_eur: Annotated[float, Meta(ge=0, le=1e12)] | None = None
+    """The search ends once it has proved that no valid result is better by more than this. Off by default."""
+    gap_percent: Annotated[float, Meta(ge=0, le=100)] | None = None
+    """The same as a share of the surplus: 0.01 is a ten-thousandth. If both gaps are set, either ends the search."""
+    patience_s: Seconds | None = None
+    """The search ends after this long without a better result, counted from its first valid one. Off by default."""
     max_orders: Annotated[int, Meta(ge=1, le=10**8)] = 1_000_000
     """The most orders in one NEMO's book."""
     product_limits: dict[Product, Annotated[int, Meta(ge=0, le=10**8)]] = {}

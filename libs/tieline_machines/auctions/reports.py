@@ -3,6 +3,7 @@
 from datetime import datetime
 
 from tieline.auction.case import Case
+from tieline.auction.search_limits import default_extended_limit_s
 from tieline.lifecycle.events import Change, IslandsEnded, OfferedCapacity
 from tieline.lifecycle.network import Network
 from tieline.lifecycle.phases import ENDED, WITH_RESULT
@@ -42,7 +43,10 @@ def frozen_book(status: Status, case: Case, now: datetime) -> FrozenBook:
         attempt=status.attempt,
         case=to_message(case, case_pb2.Case),
         time_limit_s=limit_s,
-        extended_time_limit_s=min(extended_s or max(2 * limit_s, limit_s + 60), left_s),
+        extended_time_limit_s=min(extended_s or default_extended_limit_s(limit_s), left_s),
+        gap_eur=definition.gap_eur,
+        gap_percent=definition.gap_percent,
+        patience_s=definition.patience_s,
     )
 
 

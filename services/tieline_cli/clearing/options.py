@@ -6,6 +6,8 @@ from typing import NamedTuple
 import click
 
 DEFAULT_TIME_LIMIT_S = 600.0
+LONG_RUN_S = 30.0
+"""From then on, progress says how to end a search sooner."""
 SOME_FAILED = 1
 INTERRUPTED = 130
 
@@ -35,3 +37,15 @@ def gap(context: click.Context, parameter: click.Parameter, text: str | None) ->
     if not 0 <= value < math.inf:
         raise click.BadParameter("give EUR, such as 500, or a share of the surplus, such as 0.01%")
     return Gap(percent=value) if text.strip().endswith("%") else Gap(eur=value)
+
+
+gap_option = click.option(
+    "--gap",
+    "enough",
+    callback=gap,
+    metavar="EUR|PERCENT%",
+    help="Stop once no result can be better by more than this, such as 500 or 0.01%.",
+)
+patience_option = click.option(
+    "--patience", type=float, callback=seconds, metavar="SECONDS", help="Stop after this long without a better result."
+)

@@ -14,12 +14,11 @@ from tieline.file_jobs.result_files import EarlierResults, plan_jobs
 from tieline.file_jobs.runners import run_in_workers, run_on_thread
 from tieline.file_jobs.summary import Summary, describe_many, describe_one, skipped_rules_warning
 from tieline.text.plain import printable
-from tieline_cli.clearing.options import INTERRUPTED, SOME_FAILED
+from tieline_cli.clearing.options import INTERRUPTED, LONG_RUN_S, SOME_FAILED
 from tieline_cli.signals import STOP_SIGNALS
 from tieline_cli.terminal import StatusLine, say
 
 SOLVER_THREADS = 2
-LONG_RUN_S = 30.0
 LONG_RUN_HINT = "To end a long search sooner, give --gap or --patience. Ctrl-C keeps the best result so far."
 
 

@@ -10,7 +10,16 @@ import click
 
 from tieline.file_jobs.extras import TABLE_FORMATS
 from tieline.text.plain import printable
-from tieline_cli.clearing.options import DEFAULT_TIME_LIMIT_S, INTERRUPTED, SOME_FAILED, seconds
+from tieline_cli.clearing.options import (
+    DEFAULT_TIME_LIMIT_S,
+    INTERRUPTED,
+    LONG_RUN_S,
+    SOME_FAILED,
+    Gap,
+    gap_option,
+    patience_option,
+    seconds,
+)
 from tieline_cli.signals import STOP_SIGNALS
 from tieline_cli.terminal import StatusLine, say
 
@@ -19,6 +28,7 @@ if TYPE_CHECKING:
     from tieline.days.progress import DaysProgress
 
 Batteries = tuple[tuple[str, float, float, float], ...]
+LONG_DAYS_HINT = "To end each day's search sooner, give --gap or --patience."
 
 
 @click.command("clear-days")
@@ -46,6 +56,8 @@ Batteries = tuple[tuple[str, float, float, float], ...]
     help=f"For each day's search.  [default: {DEFAULT_TIME_LIMIT_S:.0f}]",
 )
 @click.option("--work-limit", type=click.IntRange(min=0), metavar="N", help="For each day, in place of the time limit.")
+@gap_option
+@patience_option
 @click.option("--workers", type=click.IntRange(min=1), metavar="N", help="Cores to use.  [default: all]")
 @click.option("--scheduler", metavar="ADDRESS", help="Clear on this Dask scheduler, such as tcp://127.0.0.1:8786.")
 @click.option(
@@ -60,6 +72,8 @@ def command(
     cases: tuple[Path, ...],
     out_dir: Path,
     time_limit: float,
+    enough: Gap,
+    patience: float | None,
     scheduler: str | None,
     batteries: Batteries,
     **options: Any,
@@ -76,14 +90,20 @@ def command(
 
     if scheduler is not None and options["workers"]:
         raise click.UsageError("--workers is for this machine, and a Dask scheduler has its own")
+    options.update(gap_eur=enough.eur, gap_percent=enough.percent, patience_s=patience)
     if batteries:
         options["change"] = lambda case: _with_batteries(case, batteries)
     status_line = StatusLine()
     latest: DaysProgress | None = None
+    needs_hint = enough.eur is enough.percent is patience is options["work_limit"] is None
 
     def show(progress: "DaysProgress") -> None:
-        nonlocal latest
+        nonlocal latest, needs_hint
         latest = progress
+        if needs_hint and _is_slow(progress):
+            needs_hint = False
+            status_line.erase()
+            say(LONG_DAYS_HINT, err=True)
         status_line.show(progress.elapsed_s, str(progress))
 
     warnings.simplefilter("ignore", FailedDaysWarning)
@@ -106,6 +126,11 @@ def command(
     say("\n".join([*describe_days(days), str(latest)]))
     say(f"Wrote {', '.join(path.name for path in days.files)} in {printable(str(out_dir))}")
     raise SystemExit(SOME_FAILED if days.failures else 0)
+
+
+def _is_slow(progress: "DaysProgress") -> bool:
+    """Whether the days take long each, and are not merely many."""
+    return progress.elapsed_s >= LONG_RUN_S * (progress.cleared - progress.resumed + 1)
 
 
 def _with_batteries(case: "Case", batteries: Batteries) -> "Case":

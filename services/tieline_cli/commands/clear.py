@@ -9,7 +9,7 @@ import click
 
 from tieline.file_jobs.extras import Extras
 from tieline_cli.clearing.extras import extras_options
-from tieline_cli.clearing.options import DEFAULT_TIME_LIMIT_S, Gap, gap, seconds
+from tieline_cli.clearing.options import DEFAULT_TIME_LIMIT_S, Gap, gap_option, patience_option, seconds
 
 LONGEST_START_UP_S = 0.5
 
@@ -42,16 +42,8 @@ LONGEST_START_UP_S = 0.5
     metavar="N",
     help="Stop after this much work, whatever the time. A result's statistics.work repeats it exactly.",
 )
-@click.option(
-    "--gap",
-    "enough",
-    callback=gap,
-    metavar="EUR|PERCENT%",
-    help="Stop once no result can be better by more than this, such as 500 or 0.01%.",
-)
-@click.option(
-    "--patience", type=float, callback=seconds, metavar="SECONDS", help="Stop after this long without a better result."
-)
+@gap_option
+@patience_option
 @click.option("--workers", type=click.IntRange(min=1), metavar="N", help="Cores to use.  [default: all]")
 @click.option("--write-improvements", is_flag=True, help="Rewrite the result file each time a better result is found.")
 @extras_options

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from tieline.auction.case import Case
 from tieline.auction.clearing import clear
 from tieline.auction.result import Result
+from tieline.auction.search_limits import default_extended_limit_s
 from tieline.errors import InputError, NoValidResultError, SolverError, TielineError
 from tieline.monitoring.indicators import auction_indicators
 from tieline.settings.thresholds import Monitoring
@@ -57,7 +58,7 @@ class Runner:
         """A trial may be shorter than production. A changed time limit then shortens or lengthens it in proportion."""
         work_limit = self.conditions.work_limit
         production_s = day.time_limit_s * day.time_factor
-        extended_s = max(day.extended_time_limit_s or max(2 * production_s, production_s + 60), production_s)
+        extended_s = max(day.extended_time_limit_s or default_extended_limit_s(production_s), production_s)
         return clear(
             case,
             time_limit_s=min(self.conditions.time_limit_s, day.time_limit_s) * day.time_factor,

@@ -239,11 +239,18 @@ class FrozenBook(_message.Message):
     CASE_FIELD_NUMBER: _builtins.int
     TIME_LIMIT_S_FIELD_NUMBER: _builtins.int
     EXTENDED_TIME_LIMIT_S_FIELD_NUMBER: _builtins.int
+    GAP_EUR_FIELD_NUMBER: _builtins.int
+    GAP_PERCENT_FIELD_NUMBER: _builtins.int
+    PATIENCE_S_FIELD_NUMBER: _builtins.int
     auction_id: _builtins.str
     attempt: _builtins.int
     """0 for a trial before gate closure, whose result is never published."""
     time_limit_s: _builtins.float
     extended_time_limit_s: _builtins.float
+    gap_eur: _builtins.float
+    """As in the auction's definition. A trial has none of them."""
+    gap_percent: _builtins.float
+    patience_s: _builtins.float
     @_builtins.property
     def case(self) -> _case_pb2.Case: ...
     def __init__(
@@ -254,14 +261,30 @@ class FrozenBook(_message.Message):
         case: _case_pb2.Case | None = ...,
         time_limit_s: _builtins.float = ...,
         extended_time_limit_s: _builtins.float | None = ...,
+        gap_eur: _builtins.float | None = ...,
+        gap_percent: _builtins.float | None = ...,
+        patience_s: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_extended_time_limit_s", b"_extended_time_limit_s", "case", b"case", "extended_time_limit_s", b"extended_time_limit_s"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_extended_time_limit_s", b"_extended_time_limit_s", "_gap_eur", b"_gap_eur", "_gap_percent", b"_gap_percent", "_patience_s", b"_patience_s", "case", b"case", "extended_time_limit_s", b"extended_time_limit_s", "gap_eur", b"gap_eur", "gap_percent", b"gap_percent", "patience_s", b"patience_s"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_extended_time_limit_s", b"_extended_time_limit_s", "attempt", b"attempt", "auction_id", b"auction_id", "case", b"case", "extended_time_limit_s", b"extended_time_limit_s", "time_limit_s", b"time_limit_s"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_extended_time_limit_s", b"_extended_time_limit_s", "_gap_eur", b"_gap_eur", "_gap_percent", b"_gap_percent", "_patience_s", b"_patience_s", "attempt", b"attempt", "auction_id", b"auction_id", "case", b"case", "extended_time_limit_s", b"extended_time_limit_s", "gap_eur", b"gap_eur", "gap_percent", b"gap_percent", "patience_s", b"patience_s", "time_limit_s", b"time_limit_s"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__extended_time_limit_s: _TypeAlias = _typing.Literal["extended_time_limit_s"]  # noqa: Y015
     _WhichOneofArgType__extended_time_limit_s: _TypeAlias = _typing.Literal["_extended_time_limit_s", b"_extended_time_limit_s"]  # noqa: Y015
+    _WhichOneofReturnType__gap_eur: _TypeAlias = _typing.Literal["gap_eur"]  # noqa: Y015
+    _WhichOneofArgType__gap_eur: _TypeAlias = _typing.Literal["_gap_eur", b"_gap_eur"]  # noqa: Y015
+    _WhichOneofReturnType__gap_percent: _TypeAlias = _typing.Literal["gap_percent"]  # noqa: Y015
+    _WhichOneofArgType__gap_percent: _TypeAlias = _typing.Literal["_gap_percent", b"_gap_percent"]  # noqa: Y015
+    _WhichOneofReturnType__patience_s: _TypeAlias = _typing.Literal["patience_s"]  # noqa: Y015
+    _WhichOneofArgType__patience_s: _TypeAlias = _typing.Literal["_patience_s", b"_patience_s"]  # noqa: Y015
+    @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__extended_time_limit_s) -> _WhichOneofReturnType__extended_time_limit_s | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__gap_eur) -> _WhichOneofReturnType__gap_eur | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__gap_percent) -> _WhichOneofReturnType__gap_percent | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__patience_s) -> _WhichOneofReturnType__patience_s | None: ...
 
 Global___FrozenBook: _TypeAlias = FrozenBook  # noqa: Y015
 

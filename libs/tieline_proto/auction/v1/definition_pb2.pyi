@@ -294,6 +294,9 @@ class AuctionDefinition(_message.Message):
     LOCAL_OF_FIELD_NUMBER: _builtins.int
     MEASURES_FIELD_NUMBER: _builtins.int
     PRODUCT_LIMITS_FIELD_NUMBER: _builtins.int
+    GAP_EUR_FIELD_NUMBER: _builtins.int
+    GAP_PERCENT_FIELD_NUMBER: _builtins.int
+    PATIENCE_S_FIELD_NUMBER: _builtins.int
     id: _builtins.str
     """Such as SDAC-2025-06-21."""
     auction: _builtins.str
@@ -314,6 +317,12 @@ class AuctionDefinition(_message.Message):
     recalculation_minutes: _builtins.float
     local_of: _builtins.str
     """Of a local auction: the auction that it was decoupled from."""
+    gap_eur: _builtins.float
+    """The search ends before its time limit once it has proved that no valid result is better by more than this."""
+    gap_percent: _builtins.float
+    """The same in per cent of the surplus."""
+    patience_s: _builtins.float
+    """It also ends after this long without a better result."""
     @_builtins.property
     def start(self) -> _timestamp_pb2.Timestamp: ...
     @_builtins.property
@@ -399,14 +408,30 @@ class AuctionDefinition(_message.Message):
         local_of: _builtins.str = ...,
         measures: _abc.Iterable[_measures_pb2.ListedMeasure] | None = ...,
         product_limits: _abc.Mapping[_builtins.str, _builtins.int] | None = ...,
+        gap_eur: _builtins.float | None = ...,
+        gap_percent: _builtins.float | None = ...,
+        patience_s: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_extended_time_limit_s", b"_extended_time_limit_s", "closes", b"closes", "extended_time_limit_s", b"extended_time_limit_s", "halts", b"halts", "last_deadline", b"last_deadline", "latest_results", b"latest_results", "network_closes", b"network_closes", "opens", b"opens", "partial_decoupling", b"partial_decoupling", "preliminary_due", b"preliminary_due", "start", b"start", "trial", b"trial"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_extended_time_limit_s", b"_extended_time_limit_s", "_gap_eur", b"_gap_eur", "_gap_percent", b"_gap_percent", "_patience_s", b"_patience_s", "closes", b"closes", "extended_time_limit_s", b"extended_time_limit_s", "gap_eur", b"gap_eur", "gap_percent", b"gap_percent", "halts", b"halts", "last_deadline", b"last_deadline", "latest_results", b"latest_results", "network_closes", b"network_closes", "opens", b"opens", "partial_decoupling", b"partial_decoupling", "patience_s", b"patience_s", "preliminary_due", b"preliminary_due", "start", b"start", "trial", b"trial"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_extended_time_limit_s", b"_extended_time_limit_s", "area_borders", b"area_borders", "areas", b"areas", "auction", b"auction", "await_books", b"await_books", "await_network", b"await_network", "borders", b"borders", "closes", b"closes", "confirmation_minutes", b"confirmation_minutes", "delivery_day", b"delivery_day", "extended_time_limit_s", b"extended_time_limit_s", "halts", b"halts", "hubs", b"hubs", "id", b"id", "last_deadline", b"last_deadline", "latest_results", b"latest_results", "local_of", b"local_of", "max_orders", b"max_orders", "measures", b"measures", "network_closes", b"network_closes", "opens", b"opens", "partial_decoupling", b"partial_decoupling", "period_minutes", b"period_minutes", "periods", b"periods", "preliminary_due", b"preliminary_due", "product_limits", b"product_limits", "pun_tolerance", b"pun_tolerance", "recalculation_minutes", b"recalculation_minutes", "start", b"start", "time_limit_s", b"time_limit_s", "trial", b"trial", "tsos", b"tsos", "zones", b"zones"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_extended_time_limit_s", b"_extended_time_limit_s", "_gap_eur", b"_gap_eur", "_gap_percent", b"_gap_percent", "_patience_s", b"_patience_s", "area_borders", b"area_borders", "areas", b"areas", "auction", b"auction", "await_books", b"await_books", "await_network", b"await_network", "borders", b"borders", "closes", b"closes", "confirmation_minutes", b"confirmation_minutes", "delivery_day", b"delivery_day", "extended_time_limit_s", b"extended_time_limit_s", "gap_eur", b"gap_eur", "gap_percent", b"gap_percent", "halts", b"halts", "hubs", b"hubs", "id", b"id", "last_deadline", b"last_deadline", "latest_results", b"latest_results", "local_of", b"local_of", "max_orders", b"max_orders", "measures", b"measures", "network_closes", b"network_closes", "opens", b"opens", "partial_decoupling", b"partial_decoupling", "patience_s", b"patience_s", "period_minutes", b"period_minutes", "periods", b"periods", "preliminary_due", b"preliminary_due", "product_limits", b"product_limits", "pun_tolerance", b"pun_tolerance", "recalculation_minutes", b"recalculation_minutes", "start", b"start", "time_limit_s", b"time_limit_s", "trial", b"trial", "tsos", b"tsos", "zones", b"zones"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__extended_time_limit_s: _TypeAlias = _typing.Literal["extended_time_limit_s"]  # noqa: Y015
     _WhichOneofArgType__extended_time_limit_s: _TypeAlias = _typing.Literal["_extended_time_limit_s", b"_extended_time_limit_s"]  # noqa: Y015
+    _WhichOneofReturnType__gap_eur: _TypeAlias = _typing.Literal["gap_eur"]  # noqa: Y015
+    _WhichOneofArgType__gap_eur: _TypeAlias = _typing.Literal["_gap_eur", b"_gap_eur"]  # noqa: Y015
+    _WhichOneofReturnType__gap_percent: _TypeAlias = _typing.Literal["gap_percent"]  # noqa: Y015
+    _WhichOneofArgType__gap_percent: _TypeAlias = _typing.Literal["_gap_percent", b"_gap_percent"]  # noqa: Y015
+    _WhichOneofReturnType__patience_s: _TypeAlias = _typing.Literal["patience_s"]  # noqa: Y015
+    _WhichOneofArgType__patience_s: _TypeAlias = _typing.Literal["_patience_s", b"_patience_s"]  # noqa: Y015
+    @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__extended_time_limit_s) -> _WhichOneofReturnType__extended_time_limit_s | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__gap_eur) -> _WhichOneofReturnType__gap_eur | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__gap_percent) -> _WhichOneofReturnType__gap_percent | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__patience_s) -> _WhichOneofReturnType__patience_s | None: ...
 
 Global___AuctionDefinition: _TypeAlias = AuctionDefinition  # noqa: Y015
 
