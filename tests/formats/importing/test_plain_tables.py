@@ -174,3 +174,12 @@ def test_other_commands_do_not_load_the_readers():
     code += "[m.main.get_command(None, n) for n in ('clear', 'import', 'submit')]; "
     code += "print([n for n in sys.modules if n.startswith(('openpyxl', 'lxml', 'grpc', 'tieline.formats.importing'))])"
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "[]\n"
+
+
+@pytest.mark.parametrize("kind", ["MIC", "Minimum income", "Scalable complex order", "flexible", "PUN"])
+@pytest.mark.parametrize("other_rows", ["", "1,60,ES,sell,9,10,block\n"])
+def test_an_order_type_without_columns_is_refused_by_name_and_never_read_as_steps(kind, other_rows):
+    table = write("a", f"{HEADER},Type\n{other_rows}1,60,ES,sell,5,10,{kind}\n")
+    with pytest.raises(InputError, match=f"a table cannot hold '{kind}' orders; add them in Python") as raised:
+        imported(table, day=DAY)
+    assert "--ignore" not in str(raised.value)

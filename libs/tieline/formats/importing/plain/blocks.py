@@ -32,6 +32,10 @@ DEPENDENT_TYPES = {
     re.compile(r"loop.*"): "loop",
 }
 """Types of block that say nothing without another column."""
+TYPE_WITHOUT_COLUMNS = re.compile(
+    r"(mic|mp|sco|minimumincome|maximumpayment|complex|scalable|scalablecomplex|flexible|merit|pun)(order|bid)?"
+)
+"""Order types that a table cannot describe. Read as plain steps, they would lose their conditions."""
 
 
 class BlockNames:
@@ -45,7 +49,9 @@ class BlockNames:
         # Alone or among other names, 1 and X are names too.
         has_names = any(not _means_none(mark) and fold(mark) not in TRUTHS for mark in marks)
         self._flags_only = not has_names and not marks <= {"", "1", "x", "X"}
-        if "type" in table and not any(map(_known_type, _distinct(table, "type"))):
+        types = _distinct(table, "type")
+        names_products = any(_known_type(each) or TYPE_WITHOUT_COLUMNS.fullmatch(fold(each)) for each in types)
+        if "type" in table and not names_products:
             del table.indices["type"]  # it describes something else, such as the fuel
 
     def is_block(self, row: Row) -> bool:
@@ -54,6 +60,9 @@ class BlockNames:
         if not row.has_value("type"):
             return marked
         kind = fold(row.text("type"))
+        if TYPE_WITHOUT_COLUMNS.fullmatch(kind):
+            reason = f"a table cannot hold {row.text('type')!r} orders; add them in Python or in the case file"
+            raise row.refuse("INVALID_VALUE", "type", reason)
         needed = next((column for pattern, column in DEPENDENT_TYPES.items() if pattern.fullmatch(kind)), None)
         if needed and needed not in self._table:
             raise row.refuse("MISSING_COLUMN", "type", f"{row.text('type')!r} needs a column {needed!r}")
