@@ -181,7 +181,7 @@ async def test_a_log_keeps_its_kind_of_clock(location):
         pass
     async with open_log(location) as log:
         assert log.simulated_clock
-    with pytest.raises(LogError, match="runs on a simulated clock"):
+    with pytest.raises(LogError, match="runs on a simulated clock; start its services with --simulated-clock"):
         async with open_log(location, simulated_clock=False):
             pass
 

@@ -45,7 +45,11 @@ async def open_log(location: LogLocation, *, simulated_clock: bool | None = None
             raise LogError(f"this log has format {stored.version}, and this release reads up to {FORMAT_VERSION}")
         if simulated_clock not in (None, stored.simulated_clock):
             clock = "a simulated clock" if stored.simulated_clock else "the wall clock"
-            raise LogError(f"this log runs on {clock}; use another data folder or topic prefix for the other kind")
+            flag = "with" if stored.simulated_clock else "without"
+            raise LogError(
+                f"this log runs on {clock}; start its services {flag} --simulated-clock, or use another data folder "
+                "or topic prefix"
+            )
         log.simulated_clock = stored.simulated_clock
         yield log
     finally:
