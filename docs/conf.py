@@ -22,7 +22,6 @@ smartquotes = False  # it would turn a flag's two hyphens into a dash
 # Docstrings put code between single backticks.
 default_role = "code"
 autodoc_member_order = "bysource"
-autodoc_preserve_defaults = True
 python_use_unqualified_type_names = True
 python_maximum_signature_line_length = 90
 add_module_names = False

@@ -13,11 +13,13 @@ from sphinx.util.typing import ExtensionMetadata
 
 from . import generated, mathml, navigation, offline, python_api
 
+SPECIAL_PAGES = {"index": navigation.with_sidebar, "concepts/glossary": navigation.with_search_terms}
+
 
 def prepare(app: Sphinx, name: str, source: list[str]) -> None:
     """Change a page's text before it is parsed."""
     text = navigation.with_source_paths(generated.expand(source[0]), Path(app.env.doc2path(name)).parent)
-    source[0] = navigation.with_sidebar(text) if name == app.config.root_doc else text
+    source[0] = SPECIAL_PAGES[name](text) if name in SPECIAL_PAGES else text
 
 
 def setup(app: Sphinx) -> ExtensionMetadata:

@@ -1,4 +1,4 @@
-"""The site's sidebar, and its links into the repository."""
+"""The site's sidebar, its search terms, and its links into the repository."""
 
 import re
 from pathlib import Path
@@ -14,6 +14,15 @@ def with_sidebar(index: str) -> str:
             entries = "\n".join(f"{title[1:]} <{page}>" for title, page in pages)
             index += f"\n```{{toctree}}\n:hidden:\n:caption: {heading}\n\n{entries}\n```\n"
     return index
+
+
+def with_search_terms(glossary: str) -> str:
+    """Each term and synonym of the glossary as a main index entry, which the search puts first."""
+
+    def mark(cell: re.Match[str]) -> str:
+        return re.sub(r"\w[\w -]*\w", lambda term: f"{{index}}`{term[0]} <!{term[0]}>`", cell[0].replace("`", ""))
+
+    return re.sub(r"(?m)^\| (?!Term )[^|]+", mark, glossary)
 
 
 def with_source_paths(text: str, folder: Path) -> str:

@@ -2,7 +2,10 @@
 
 import importlib
 import inspect
+import re
 from typing import Any
+
+from sphinx.application import Sphinx
 
 import tieline
 from tieline.auction.orders import Order
@@ -22,10 +25,16 @@ def reference(level: int, package: str) -> str:
     return paragraphs(["```{eval-rst}", f".. currentmodule:: {package}", *functions, *classes, "```"])
 
 
-def tidy_signature(*event: Any) -> tuple[str, str | None] | None:
-    """A struct shows an empty list as `<factory>`, which is no Python, so that autodoc could not lay it out."""
+def tidy_signature(app: Sphinx, what: str, name: str, *event: Any) -> tuple[str, str | None] | None:
+    """Correct what autodoc shows of a signature.
+
+    A default such as `<factory>` is no Python, so autodoc could not lay it out. A blocking client's streams carry the
+    annotations of the asynchronous ones that they wrap.
+    """
     *_, signature, returns = event
-    return (signature.replace("<factory>", "..."), returns) if signature else None
+    if returns and re.search(r"\.(?!Async)\w+Client\.", name):
+        returns = returns.replace("AsyncGenerator", "Generator")
+    return (re.sub(r"<[^<>]+>", "...", signature), returns) if signature else None
 
 
 def _class(name: str, kind: type) -> str:
@@ -38,7 +47,7 @@ def _class(name: str, kind: type) -> str:
 
 def _members(kind: type) -> list[str]:
     """What Tieline's own classes give it. A field without a docstring is left to the signature."""
-    all_fields = getattr(kind, "__struct_fields__", ())
+    all_fields = getattr(kind, "__struct_fields__", getattr(kind, "_fields", ()))
     described = [name for name in all_fields if docstring(kind, name)]
     if issubclass(kind, Order):
         return described  # its methods are for the library, and not for users

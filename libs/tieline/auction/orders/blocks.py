@@ -16,7 +16,9 @@ class Block(OneSidedOrder, frozen=True, kw_only=True):
     """Volumes in consecutive periods, accepted at one ratio or not at all."""
 
     price: float = 0.0
-    """The limit for the mean price, weighted by the block's volumes."""
+    """The limit for the mean price, weighted by the block's volumes. If it is left out, it counts as 0 and a running
+    market warns with `VALUE_NOT_GIVEN`.
+    """
     period: int = 0
     """The first period of delivery."""
     mw: list[float] = []

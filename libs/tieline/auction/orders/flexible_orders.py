@@ -19,6 +19,7 @@ class FlexibleOrder(OneSidedOrder, frozen=True, kw_only=True):
     """A volume accepted whole in the one period that the auction picks, or not at all."""
 
     price: float = 0.0
+    """Its limit. If it is left out, it counts as 0 and a running market warns with `VALUE_NOT_GIVEN`."""
     mw: float = 0.0
 
     @property

@@ -18,6 +18,7 @@ class MeritOrder(OneSidedOrder, frozen=True, kw_only=True):
     period: int = 0
     mw: float = 0.0
     price: float = 0.0
+    """Its limit. If it is left out, it counts as 0 and a running market warns with `VALUE_NOT_GIVEN`."""
     rank: int = 0
     """Among merit orders at one price, lower ranks are served first."""
     pun: bool = False
