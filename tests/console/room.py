@@ -26,7 +26,7 @@ HOSTILE = '<img src=x onerror="alert(1)"><b>bold</b> <a href="javascript:alert(2
 POLL_SOONER = """const wait = setTimeout;
 window.setTimeout = (call, ms, ...rest) => wait(call, call.name === "poll" ? 300 : ms, ...rest);"""
 WIDTHS = (1280, 1400, 1920)
-CUT_OFF = """() => [...document.querySelectorAll(".scroll, td, th, button, .state, h2, .note")].filter((each) => {
+CUT_OFF = """() => [...document.querySelectorAll(".scroll, .map, td, th, button, .state, h2, .note")].filter((each) => {
   if (!each.checkVisibility()) return false;
   const frame = (each.closest(".card") ?? document.documentElement).getBoundingClientRect();
   return each.scrollWidth > each.clientWidth + 1 || each.getBoundingClientRect().right > frame.right + 1;

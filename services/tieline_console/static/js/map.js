@@ -66,7 +66,7 @@ function picture({ result, period, zone: chosen }, prices, frame) {
   const [[left, width], [top, height]] = [extent(0, BOX.width, SMALLEST.width), extent(1, BOX.height, SMALLEST.height)];
   const borders = (result?.borders ?? store.market.borders).filter((border) => places.has(border.from) && places.has(border.to));
   const largest = Math.max(1, ...borders.map((border) => Math.abs(border.flow_tenths?.[period] ?? 0)));
-  return svg("svg", { viewBox: [left, top, width, height].join(" "), style: `min-width: ${Math.min(0.85 * width, 900)}px`,
+  return svg("svg", { viewBox: [left, top, width, height].join(" "), style: `min-width: ${Math.min(0.8 * width, 900)}px`,
     role: "group", "aria-label": "Map of the bidding zones" },
     borders.map((border) => link(border, places, period, largest)),
     [...places].map(([name, place]) => box(name, place, result?.zones[name], period, prices, name === chosen && Boolean(result))));
