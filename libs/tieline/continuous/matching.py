@@ -113,8 +113,10 @@ class Matcher:
                     self.use_up(best, quantity, events)
                 elif best.open_tenths:
                     best.shown_tenths = best.open_tenths
-                else:
-                    self.withdraw(best)
+                else:  # `withdraw`, for a plain order that has just traded
+                    best.side.remove(best)
+                    best.shown_tenths = 0
+                    del best.hub.orders[best.terms.id], best.hub.nemo.orders[best.terms.id]
                 if not order.open_tenths:
                     break
         except OrderStoppedError as stop:
