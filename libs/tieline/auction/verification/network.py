@@ -2,9 +2,14 @@
 
 The second is one linear program over all zones and periods. Its columns are changes to the result's flows and net
 positions, and its rows keep every limit of the grid. Each change must overcome the tolerance on prices, so if the best
-change still gains, the prices are wrong. A first solve leaves out the flow-based constraints that are far from binding.
-If that gains nothing, neither can the whole program.
+change still gains, the prices are wrong.
+
+Two looser programs go first, since the whole cannot gain if either of them does not. One charges the published shadow
+prices for the flow-based constraints, and so has none of their rows. That matters where two constraints are nearly
+opposite: a solver's tolerance would let power slip between them. The other leaves out those far from binding.
 """
+
+from contextlib import suppress
 
 import numpy as np
 
@@ -13,6 +18,7 @@ from tieline.auction.verification.grid import NetworkAudit
 from tieline.auction.verification.lines import Flow, check_line, check_line_set
 from tieline.auction.verification.regions import check_region
 from tieline.auction.verification.zones import check_balance, check_zone
+from tieline.errors import SolverError
 
 NOISE_MW = 1e-7
 RENT_TOLERANCE_EUR = 2e-3
@@ -44,6 +50,9 @@ def _check_rent(grid: NetworkAudit, positions: Indices, flows: list[Flow]) -> No
     coupled.update(*(region.zones for region in case.regions))
     allowed_eur = EUR_TOLERANCE + RENT_TOLERANCE_EUR * len(coupled) * case.periods
     gains = program.gains
+    with suppress(SolverError):
+        if program.priced_bound() <= allowed_eur:
+            return
     if program.improve(with_remote_rows=False) @ gains <= allowed_eur:
         return
     barred = np.zeros(0, np.intp)

@@ -24,7 +24,7 @@ class Program:
 
     def __init__(self) -> None:
         self._columns = [np.zeros((3, 0))]
-        self._rows = [np.zeros((3, 0))]
+        self._rows = [np.zeros((4, 0))]
         self._entries = [np.zeros((3, 0))]
         self._column_count = 0
         self._row_count = 0
@@ -35,9 +35,12 @@ class Program:
         self._column_count += indices.size
         return indices
 
-    def rows(self, lower: ArrayLike, upper: ArrayLike, *, remote: ArrayLike = False) -> Indices:
-        """Add rows. A `remote` row is unlikely to matter, and a first solve may leave it out."""
-        indices = _append(self._rows, self._row_count, lower, upper, remote)
+    def rows(self, lower: ArrayLike, upper: ArrayLike, *, remote: ArrayLike = False, price: ArrayLike = np.nan) -> Indices:
+        """Adds rows. A `remote` row is unlikely to matter, and a first solve may leave it out.
+
+        A `price` is what a unit more of the upper bound is said to be worth. `priced_bound` uses it.
+        """
+        indices = _append(self._rows, self._row_count, lower, upper, remote, price)
         self._row_count += indices.size
         return indices
 
@@ -56,8 +59,27 @@ class Program:
         gain, lower, upper = np.hstack(self._columns)
         if capped_at_zero is not None:
             upper[capped_at_zero] = 0
-        row_lower, row_upper, remote = np.hstack(self._rows)
-        kept: Flags = (remote == 0) | with_remote_rows
+        remote = np.hstack(self._rows)[2]
+        return self._solve(gain, lower, upper, (remote == 0) | with_remote_rows)
+
+    def priced_bound(self) -> float:
+        """The most that could be gained if the priced rows were paid for in place of being kept.
+
+        That is never less than the true best gain, whatever the prices. It is infinite if no row has a price.
+        """
+        gain, lower, upper = np.hstack(self._columns)
+        _, row_upper, _, price = np.hstack(self._rows)
+        is_priced = ~np.isnan(price)
+        if not is_priced.any():
+            return np.inf
+        price = np.where(is_priced, np.maximum(price, 0), 0)
+        row, column, value = np.hstack(self._entries)
+        gain -= sums(column.astype(np.intp), value * price[row.astype(np.intp)], len(gain))
+        best = self._solve(gain, lower, upper, ~is_priced)
+        return np.inf if best is None else float(best @ gain + price[is_priced] @ row_upper[is_priced])
+
+    def _solve(self, gain: Floats, lower: Floats, upper: Floats, kept: Flags) -> Floats | None:
+        row_lower, row_upper = np.hstack(self._rows)[:2]
         starts, columns, values = self._matrix(kept, (lower != 0) | (upper != 0))
         highs = highspy.Highs()  # type: ignore[no-untyped-call]
         highs.setOptionValue("output_flag", False)

@@ -39,14 +39,17 @@ def check_region(grid: NetworkAudit, region: Region) -> None:
         predicate = f"is overloaded by {-margin_mw[k]:.3f} MW in period {domain.period[k]}"
         audit.report("CAPACITY_EXCEEDED", "Constraint", region.constraints[k].id, predicate)
     # A result from elsewhere may leave shadow prices out. One that reports on its regions has to have them.
+    shadow = np.full(len(margin_mw), np.nan)
     if audit.result.shadow_prices or audit.result.regions:
-        _check_shadow_prices(grid, region, domain, members, margin_mw)
+        shadow = np.array([audit.result.shadow_prices.get(each.id, 0) for each in region.constraints], float)
+        _check_shadow_prices(grid, region, domain, members, margin_mw, shadow)
 
     program = grid.program
     columns = program.columns(np.zeros_like(exports_mw), -np.inf, np.inf)
     program.entries(grid.balance[members], columns, 1)
     program.entries(program.rows(0, np.zeros_like(total_mw)), columns, 1)
-    rows = program.rows(-np.inf, np.where(margin_mw > MW_TOLERANCE, margin_mw, 0), remote=margin_mw > REMOTE_MARGIN_MW)
+    room_mw = np.where(margin_mw > MW_TOLERANCE, margin_mw, 0)
+    rows = program.rows(-np.inf, room_mw, remote=margin_mw > REMOTE_MARGIN_MW, price=shadow * audit.hours)
     program.entries(rows, columns[:, domain.period], domain.ptdf)
     if region.long_term_allocations:
         add_long_term_changes(grid, region, domain, split, rows)
@@ -69,10 +72,9 @@ def _check_published(grid: NetworkAudit, region: Region, members: Indices, expor
 
 
 def _check_shadow_prices(
-    grid: NetworkAudit, region: Region, domain: Domain, members: Indices, margin_mw: Floats
+    grid: NetworkAudit, region: Region, domain: Domain, members: Indices, margin_mw: Floats, shadow: Floats
 ) -> None:
     audit = grid.audit
-    shadow = np.array([audit.result.shadow_prices.get(constraint.id, 0) for constraint in region.constraints], float)
     for k in np.flatnonzero((shadow < -PRICE_TOLERANCE) | ((shadow > PRICE_TOLERANCE) & (margin_mw > MW_TOLERANCE))):
         predicate = f"cannot have a shadow price of {shadow[k]:.3f} EUR/MWh with {margin_mw[k]:.3f} MW to spare"
         audit.report("WRONG_SHADOW_PRICE", "Constraint", region.constraints[k].id, predicate)
