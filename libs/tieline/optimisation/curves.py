@@ -1,5 +1,6 @@
 """Convex costs, each given by its marginal cost: a rising polyline of flat, sloped and vertical stretches."""
 
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -8,6 +9,8 @@ from numpy.typing import NDArray
 from tieline.optimisation.arrays import Floats, Ints, spans
 
 End = Literal["left", "right"]
+MANY_LOOKUPS = 600
+"""From this many on, bisecting all curves at once beats numpy's own search, which goes through all curves' vertices."""
 
 
 class Curves:
@@ -19,18 +22,15 @@ class Curves:
         self.cost = cost
         self.last = np.cumsum(counts) - 1
         self.first = self.last - counts + 1
-        number = np.repeat(np.arange(len(counts)), counts)
-        # Complex numbers sort by real part and then imaginary, so one exact search serves all curves.
-        self._by_amount = _keys(number, amount)
-        self._by_marginal = _keys(number, marginal)
-        self.amount = self._by_amount.imag
-        self.marginal = self._by_marginal.imag
+        self.amount = amount
+        self.marginal = marginal
         self.extent = marginal[self.last] - marginal[self.first]
         self.sloped = np.zeros(len(amount), bool)
         """By vertex: whether the stretch that it starts is neither flat nor vertical."""
         self.sloped[:-1] = (np.diff(amount) > 0) & (np.diff(marginal) > 0)
         self.sloped[self.last] = False
-        self.stepped = np.bincount(number[self.sloped], minlength=len(counts)) == 0
+        self.stepped = ~np.logical_or.reduceat(self.sloped, self.first)
+        self._longest = int(counts.max(initial=1))
 
     @classmethod
     def quadratic(cls, lower: Floats, upper: Floats, linear: Floats, curvature: Floats) -> "Curves":
@@ -47,11 +47,15 @@ class Curves:
 
     def stretch_at_amount(self, numbers: Ints, amount: Floats, end: End) -> Ints:
         """The vertex that starts the stretch holding `amount`; at a vertex, the stretch on the side of `end`."""
-        return self._stretch(self._by_amount, numbers, amount, end)
+        if amount.size >= MANY_LOOKUPS:
+            return self._bisect(self.amount, numbers, amount, end)
+        return self._search(self._amount_keys, numbers, amount, end)
 
     def stretch_at_marginal(self, numbers: Ints, marginal: Floats, end: End) -> Ints:
         """As `stretch_at_amount`, for a marginal value."""
-        return self._stretch(self._by_marginal, numbers, marginal, end)
+        if marginal.size >= MANY_LOOKUPS:
+            return self._bisect(self.marginal, numbers, marginal, end)
+        return self._search(self._marginal_keys, numbers, marginal, end)
 
     def amount_at(self, numbers: Ints, marginal: Floats, end: End) -> Floats:
         """The least ("left") or the greatest amount that is best at this marginal value."""
@@ -65,16 +69,52 @@ class Curves:
     def cost_at(self, numbers: Ints, amount: Floats) -> Floats:
         """The total cost of the amount."""
         vertex = self.stretch_at_amount(numbers, amount, "right")
-        marginal = _along(self.amount, self.marginal, vertex, amount, "right")
+        return self._cost_along(vertex, amount, _along(self.amount, self.marginal, vertex, amount, "right"))
+
+    def all_at(self, numbers: Ints, amount: Floats) -> tuple[Floats, Floats, Floats]:
+        """The total cost, and the marginal costs just below and just above the amount, from a single search."""
+        vertex = self.stretch_at_amount(numbers, amount, "right")
+        above = _along(self.amount, self.marginal, vertex, amount, "right")
+        touched = vertex + (amount >= self.amount[vertex + 1])
+        below = np.where(amount == self.amount[touched], self._lowest_marginal[touched], above)
+        return self._cost_along(vertex, amount, above), below, above
+
+    def _cost_along(self, vertex: Ints, amount: Floats, marginal: Floats) -> Floats:
         cost: Floats = self.cost[vertex] + (amount - self.amount[vertex]) * (self.marginal[vertex] + marginal) / 2
         return cost
 
-    def _stretch(self, keys: NDArray[np.complex128], numbers: Ints, value: Floats, end: End) -> Ints:
-        vertex = np.searchsorted(keys, _keys(numbers, value), end) - 1
+    @cached_property
+    def _lowest_marginal(self) -> Floats:
+        """By vertex: the marginal cost at the foot of its vertical stretch, or its own."""
+        is_foot = np.ones(len(self.amount), bool)
+        is_foot[1:] = self.amount[1:] > self.amount[:-1]
+        is_foot[self.first] = True
+        return self.marginal[np.maximum.accumulate(np.arange(len(is_foot)) * is_foot)]
+
+    @cached_property
+    def _amount_keys(self) -> NDArray[np.complex128]:
+        return _keys(np.repeat(np.arange(len(self.counts)), self.counts), self.amount)
+
+    @cached_property
+    def _marginal_keys(self) -> NDArray[np.complex128]:
+        return _keys(np.repeat(np.arange(len(self.counts)), self.counts), self.marginal)
+
+    def _search(self, keys: NDArray[np.complex128], numbers: Ints, value: Floats, end: End) -> Ints:
+        vertex = keys.searchsorted(_keys(numbers, value), end) - 1
         return np.minimum(np.maximum(vertex, self.first[numbers]), self.last[numbers] - 1)
+
+    def _bisect(self, given: Floats, numbers: Ints, value: Floats, end: End) -> Ints:
+        passes = np.less if end == "left" else np.less_equal
+        vertex = np.broadcast_to(self.first[numbers], value.shape).copy()
+        final = self.last[numbers] - 1
+        for power in range(self._longest.bit_length() - 1, -1, -1):
+            trial = np.minimum(vertex + (1 << power), final)
+            vertex += (trial - vertex) * passes(given.take(trial), value)
+        return vertex
 
 
 def _keys(number: Ints, value: Floats) -> NDArray[np.complex128]:
+    """Complex numbers sort by real part and then imaginary, so one exact search serves all curves."""
     keys = np.empty(value.shape, np.complex128)
     keys.real = number
     keys.imag = value

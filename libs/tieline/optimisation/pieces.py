@@ -59,8 +59,7 @@ def cut(
 
 def chord_costs(curves: Curves, numbers: Ints, points: Floats) -> Floats:
     """The mean marginal cost between neighbouring breakpoints. `points` has a row for each curve number."""
-    each = numbers[:, None]
-    chords = np.diff(curves.cost_at(each, points)) / np.maximum(np.diff(points), ROUNDING_NOISE)
+    cost, below, above = curves.all_at(numbers[:, None], points)
+    chords = (cost[:, 1:] - cost[:, :-1]) / np.maximum(points[:, 1:] - points[:, :-1], ROUNDING_NOISE)
     # The difference of two large costs is too rough for a narrow piece; its ends bracket the truth.
-    chords = np.maximum(chords, curves.marginal_at(each, points[:, :-1], "right"))
-    return np.minimum(chords, curves.marginal_at(each, points[:, 1:], "left"))
+    return np.minimum(np.maximum(chords, above[:, :-1]), below[:, 1:])

@@ -10,10 +10,11 @@ Curves longer than their zone's time unit are merged by side, since each side mu
 from itertools import chain, pairwise
 
 import numpy as np
+from numpy.typing import NDArray
 
 from tieline.auction.engine.model.draft import VOLUME_DECIMALS, Draft, Trait
 from tieline.auction.orders import Curve
-from tieline.optimisation.arrays import Floats, Ints, spans
+from tieline.optimisation.arrays import Floats, Ints, spans, sums
 from tieline.optimisation.curves import Curves
 
 
@@ -71,36 +72,65 @@ class NetSupply:
         return np.fromiter(chain.from_iterable(lists), float, len(self.segment_order))
 
     def _merged(self) -> Curves:
-        borders = np.searchsorted(self.group[self.segment_order], np.arange(len(self.length) + 1))
-        bought = np.where(self.sign[self.segment_order] < 0, self.mw, 0)
-        parts = [
-            _polyline(self.low[a:b], self.high[a:b], self.mw[a:b], bought[a:b], length)
-            for (a, b), length in zip(pairwise(borders.tolist()), self.length.tolist(), strict=True)
-        ]
-        counts: Ints = np.array([len(part[0]) for part in parts], np.int64)
-        return Curves(counts, *(np.concatenate([np.empty(0), *(part[k] for part in parts)]) for k in range(3)))
+        """Net supply, marginal cost and cost at each vertex. Giving up a purchase counts as a sale at its price.
+
+        Each distinct price of a group gives a vertex, and a second one if steps stand there.
+        """
+        group = self.group[self.segment_order]
+        groups = len(self.length)
+        price, price_group, start, end = _distinct_prices(group, self.low, self.high)
+        is_sloped = self.high > self.low
+        rise_mw = np.zeros((len(price), 2))
+        rise_mw[:, 1] = sums(start, self.mw * ~is_sloped, len(price))
+        if is_sloped.any():
+            slope = self.mw[is_sloped] / (self.high - self.low)[is_sloped]
+            open_slope = _open_slopes(price_group, start[is_sloped], end[is_sloped], slope)
+            rise_mw[1:, 0] = open_slope[:-1] * np.abs(np.diff(price))
+        kept = np.flatnonzero(np.column_stack([np.ones(len(price), bool), rise_mw[:, 1] > 0]))
+        rise_mw = rise_mw.ravel()[kept]
+        vertex_group = price_group[kept // 2]
+        marginal = price[kept // 2] * self.length[vertex_group]
+        spent = rise_mw * (marginal + np.roll(marginal, 1)) / 2
+
+        counts = np.bincount(vertex_group, minlength=groups)
+        bought_mw = np.where(self.sign[self.segment_order] < 0, self.mw, 0)
+        starts = np.searchsorted(group, np.arange(groups))
+        worth = np.add.reduceat(bought_mw * (self.low + self.high), starts) * self.length / 2
+        amount = _running_sums(rise_mw, counts) - np.add.reduceat(bought_mw, starts)[vertex_group]
+        cost = _running_sums(spent, counts) - worth[vertex_group]
+        return Curves(counts, np.round(amount, VOLUME_DECIMALS), marginal, cost)
 
 
-def _polyline(low: Floats, high: Floats, mw: Floats, bought: Floats, length: int) -> tuple[Floats, Floats, Floats]:
-    """Net supply, marginal cost and cost at each vertex. Giving up a purchase counts as a sale at its price."""
-    prices, place = np.unique(np.concatenate([low, high]), return_inverse=True)
-    start = place[: len(mw)]
-    end = place[len(mw) :]
-    sloped = high > low
-    count = len(prices)
-    rise = np.zeros(2 * count)
-    rise[1::2] = np.bincount(start, mw * ~sloped, count)
-    if sloped.any():
-        slope = mw[sloped] / (high - low)[sloped]
-        change = np.zeros(count, np.longdouble)
-        np.add.at(change, place[np.tile(sloped, 2)], np.concatenate([slope, -slope]).astype(np.longdouble))
-        # Counting the open slopes keeps the residue of the running sum off the stretches that have none.
-        covered = np.cumsum(np.bincount(start, minlength=count) - np.bincount(end, minlength=count)) > 0
-        rise[2::2] = np.maximum(np.cumsum(change) * covered, 0)[:-1] * np.diff(prices)
-    kept = np.ones(2 * count, bool)
-    kept[1::2] = rise[1::2] > 0
-    rise = rise[kept]
-    marginal = np.repeat(prices * length, 2)[kept]
-    amount = np.round(np.cumsum(rise) - bought.sum(), VOLUME_DECIMALS)
-    spent = rise * (marginal + np.concatenate([marginal[:1], marginal[:-1]])) / 2
-    return amount, marginal, np.cumsum(spent) - (bought * (low + high)).sum() * length / 2
+def _distinct_prices(group: Ints, low: Floats, high: Floats) -> tuple[Floats, Ints, Ints, Ints]:
+    """Each group's prices in rising order, their groups, and the places of each segment's two prices among them."""
+    # Many small sorts stay in the processor's cache, and take a fraction of the time of one large one.
+    ends = np.column_stack([low, high]).ravel()
+    borders = 2 * np.flatnonzero(np.diff(group, prepend=-1, append=-1))
+    order = np.empty(len(ends), np.int64)
+    for first, stop in pairwise(borders.tolist()):
+        order[first:stop] = ends[first:stop].argsort() + first
+    ends = ends[order]
+    is_new = np.diff(ends, prepend=np.nan) != 0
+    is_new[borders[:-1]] = True
+    place = np.empty(len(ends), np.int64)
+    place[order] = np.cumsum(is_new) - 1
+    return ends[is_new], group[np.flatnonzero(is_new) // 2], place[0::2], place[1::2]
+
+
+def _open_slopes(price_group: Ints, start: Ints, end: Ints, slope: Floats) -> Floats:
+    """By price: the MW per EUR/MWh of the segments that run on from it."""
+    count = len(price_group)
+    change = np.zeros(count, np.longdouble)
+    np.add.at(change, start, slope.astype(np.longdouble))
+    np.subtract.at(change, end, slope.astype(np.longdouble))
+    # Counting the open slopes keeps the residue of the running sum off the stretches that have none.
+    covered = np.cumsum(np.bincount(start, minlength=count) - np.bincount(end, minlength=count)) > 0
+    return np.maximum(_running_sums(change, np.bincount(price_group)) * covered, 0)
+
+
+def _running_sums(values: NDArray[np.floating], counts: Ints) -> Floats:
+    """Each run of `counts` values has a sum of its own, so that a huge curve cannot blur the next one."""
+    totals = np.empty_like(values)
+    for first, stop in pairwise([0, *np.cumsum(counts).tolist()]):
+        np.add.accumulate(values[first:stop], out=totals[first:stop])
+    return totals.astype(np.float64, copy=False)
