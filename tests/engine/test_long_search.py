@@ -1,20 +1,19 @@
 """The zone searches, cluster bounds and worker threads that only a long search reaches."""
 
+import subprocess
 import threading
 
 import msgspec
 import numpy as np
 import pytest
 
+from tests.engine.hunt import NONE_EXISTS, VALID, outcome
 from tests.support.auction_properties import EUR, cleared
-from tests.support.cases import block, buy, make_case, sell
 from tests.support.random_auctions import Draw, random_case
+from tests.support.untidy_auctions import extended_untidy_case
 from tieline import clear, verify
 from tieline.auction.engine import parameters
-from tieline.auction.engine.model import Model
-from tieline.auction.engine.search import improvement, phases
-from tieline.auction.engine.search.break_even import break_even_cost
-from tieline.auction.orders import Curve
+from tieline.auction.engine.search import improvement, phases, processes
 from tieline.generator import generate_case
 
 
@@ -83,10 +82,44 @@ def test_cluster_bounds_tighten_the_relaxation_and_stay_true(seed, request, monk
     assert optimum.surplus - EUR <= bound < relaxation - 1
 
 
-def test_breaking_even_costs_the_curves_a_triangle():
-    # For the block, the price must go from 50 to 60. At 10 MW per EUR that is 100 MW, and 10 * 100 / 2 = 500 EUR.
-    supply = Curve(id="s", zone="A", side="sell", mw=[1000], price=[0], price_end=[100])
-    model = Model(make_case(supply, buy("d", 600, 4000), block("k", [100], 60), sell("x", 1e6, 100)))
-    cost = break_even_cost(model, np.array([50.0]), np.array([True]))
-    assert 450 < cost <= 500
-    assert break_even_cost(model, np.array([60.0]), np.array([True])) == 0
+@pytest.fixture
+def counts_as_large(monkeypatch):
+    """Gives a small auction a forecast, an early dive and worker processes."""
+    monkeypatch.setattr(parameters, "LARGE_CURVE_COUNT", 0)
+
+
+def test_a_large_auction_has_a_valid_result_before_its_relaxation_and_a_better_one_after(day, counts_as_large):
+    seen = []
+    final = clear(day, work_limit=60, workers=1, on_progress=seen.append)
+    first = next(progress for progress in seen if progress.improved)
+    nothing_optional = clear(msgspec.structs.replace(day, blocks=[], complex_orders=[]))
+    assert verify(day, first.result()) == []
+    assert nothing_optional.surplus < first.surplus < final.surplus <= final.surplus_bound < first.surplus_bound
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_the_forecast_and_the_early_dive_cope_with_every_product_and_rule(seed, counts_as_large):
+    assert outcome(seed, extended_untidy_case)[0] in (VALID, NONE_EXISTS)
+
+
+WITH_SHORT_TASKS = f"import {parameters.__name__} as parameters; parameters.TABU_ITERATIONS = 30; serve()"
+
+
+@pytest.mark.parametrize(
+    "start", [processes.START.replace("serve()", WITH_SHORT_TASKS), "import sys; sys.exit(1)"], ids=["working", "dying"]
+)
+def test_worker_processes_change_no_result_and_none_is_left_behind(
+    start, short_tasks, counts_as_large, monkeypatch, caplog, expects_failure
+):
+    day = generate_case(seed=3, scale=0.05, periods=3, period_minutes=60, lumpy=True)
+    started = []
+    popen = subprocess.Popen
+    monkeypatch.setattr(
+        subprocess, "Popen", lambda *args, **kwargs: started.append(popen(*args, **kwargs)) or started[-1]
+    )
+    monkeypatch.setattr(processes, "START", start)
+    alone = clear(day, work_limit=60, workers=1)
+    assert not started and alone.statistics.valid_results > 2
+    assert timeless(clear(day, work_limit=60, workers=2)) == timeless(alone)
+    assert started and all(process.poll() is not None for process in started)
+    assert ("a worker process failed" in caplog.text) == ("exit" in start)

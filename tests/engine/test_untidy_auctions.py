@@ -25,6 +25,10 @@ def test_so_has_one_with_the_further_products_and_rules(seed):
     assert outcome(seed, extended_untidy_case) in [(VALID, []), (NONE_EXISTS, [])]
 
 
+def test_constraints_that_are_opposite_to_a_hair_do_not_keep_the_verifier_from_passing_a_result(expects_failure):
+    assert outcome(11375, work_limit=0)[0] == VALID
+
+
 def test_a_lossy_line_stays_idle_where_only_a_zones_own_limit_makes_burning_pay():
     # A would pay 100 to be rid of power, and B cannot import. Only burning it in the losses would get rid of any.
     network = zone("B", max_import_mw=[0]), line("AB", [50], loss=0.1)

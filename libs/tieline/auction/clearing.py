@@ -16,7 +16,7 @@ from tieline.errors import InputError
 
 __all__ = ["ENGINE_VERSION", "Progress", "clear"]
 
-ENGINE_VERSION = 2
+ENGINE_VERSION = 3
 """Rises whenever the same case and work limit may give another result, so that an audit knows what it can repeat."""
 
 

@@ -108,11 +108,8 @@ class Lp:
 
     def basis(self) -> tuple[Ints, Ints]:
         """The basic columns, and the rows whose slack is basic."""
-        if not self._highs.getNumNz():
-            return np.empty(0, np.int64), np.arange(self._highs.getNumRow())
-        status, basic = self._highs.getBasicVariables()
-        _check(status)
-        return basic[basic >= 0].astype(np.int64), -1 - basic[basic < 0].astype(np.int64)
+        basic = self.basic_variables()
+        return basic[basic >= 0], -1 - basic[basic < 0]
 
     def ray(self) -> Floats | None:
         """After an infeasible solve: row weights that prove it, if HiGHS has them."""
@@ -120,6 +117,19 @@ class Lp:
             return None
         _, found, ray = self._highs.getDualRay()
         return np.asarray(ray, np.float64) if found else None
+
+    def solve_transposed(self, right: Floats) -> Floats | None:
+        """The row weights that give each basic variable this value, in HiGHS's order. None without a basis."""
+        status, weights = self._highs.getBasisTransposeSolve(right)
+        return np.asarray(weights, np.float64) if status == highspy.HighsStatus.kOk else None
+
+    def basic_variables(self) -> Ints:
+        """In HiGHS's order: a column, or -1 less the row whose slack is basic."""
+        if not self._highs.getNumNz():
+            return -1 - np.arange(self._highs.getNumRow())
+        status, basic = self._highs.getBasicVariables()
+        _check(status)
+        return np.asarray(basic, np.int64)
 
     def solve_with_all_columns_basic(self, right: Floats) -> Floats | None:
         """Treats a square LP as a linear system with this right-hand side. None if it is singular."""

@@ -115,6 +115,10 @@ class Program:
         """Puts these columns into the LP now, where it is known that a solve would come to need them."""
         self._held.load_columns(columns[self._held.outside[columns]], self.lower, self.upper)
 
+    def load_rows(self, rows: Ints) -> None:
+        """The same for lazy rows."""
+        self._held.load_rows(np.setdiff1d(rows, self._held.rows))
+
     def trim(self, solution: Solution, margin: Floats) -> None:
         """After a solve, takes slack lazy rows and columns further than `margin` from paying out of the LP."""
         idle = (np.abs(self.problem.cost - solution.value) > margin) | (self.lower == self.upper)
@@ -125,7 +129,7 @@ class Program:
 
         Ends early, perhaps with rows still broken, once the bound has passed `cutoff`.
         """
-        if (self.lower > self.upper).any() or (self.problem.row_lower > self.problem.row_upper).any():
+        if not self._has_room():
             return None
         try:
             return self._solve_warm(gap, cutoff)
@@ -136,7 +140,24 @@ class Program:
         bounded = replace(self.problem, lower=self.lower, upper=self.upper)
         return minimise_on_grid(bounded, value, lambda linear: minimise(linear, self.spend))
 
-    def _solve_warm(self, gap: float, cutoff: float) -> Solution | None:
+    def movable_duals(self, pinned_columns: Mask, zero_rows: Mask) -> Mask:
+        """The rows whose dual may change while these columns keep their value, and these rows a dual of 0.
+
+        A row that is left out surely cannot. One change with random weights on all that is free shows them all.
+        """
+        weights = np.random.default_rng(0).uniform(1, 2, len(pinned_columns) + len(zero_rows))
+        by_column, by_row = np.split(weights * ~np.append(pinned_columns, zero_rows), [len(pinned_columns)])
+        change = self._held.dual_change(by_column, by_row)
+        return ~zero_rows if change is None else np.abs(change) > ROUNDING_NOISE
+
+    def estimate(self, rounds: int, gap: float) -> Solution | None:
+        """The point after so many rounds of a rough solve. It may break rows, but its bound is true."""
+        return self._solve_warm(gap, np.inf, rounds) if self._has_room() else None
+
+    def _has_room(self) -> bool:
+        return bool((self.lower <= self.upper).all() and (self.problem.row_lower <= self.problem.row_upper).all())
+
+    def _solve_warm(self, gap: float, cutoff: float, rounds_left: float = np.inf) -> Solution | None:
         problem = self.problem
         held = self._held
         refinement = Refinement(problem.curves, exact=not gap)
@@ -150,17 +171,17 @@ class Program:
                 return None
             x, y = found
             value = self._value = problem.matrix.transposed @ y
-            if cutoff < np.inf and self._bound(x, y, value) > cutoff:
-                return self._solution(x, y, value)
-            error = self._disagreement(x, value)
             rows = self._broken(x)
+            if cutoff < np.inf or (gap and not len(rows)):
+                rough = self._solution(x, y, value)
+                if rough.bound > cutoff or (gap and not len(rows) and rough.objective - rough.bound <= gap):
+                    return rough
+            error = self._disagreement(x, value)
             columns = self._entering(error)
             complete = not len(rows) and not len(columns)
             error = error[problem.curved]
             centre = value[problem.curved] - error
             worst = float(np.abs(error).max(initial=0))
-            if gap and not len(rows) and (rough := self._solution(x, y, value)).objective - rough.bound <= gap:
-                return rough
             foreseen = None
             if refinement.wants_prediction(worst) and (predicted := self._predicted(x, y, value)):
                 foreseen = problem.matrix.transposed @ predicted[1]
@@ -187,6 +208,8 @@ class Program:
                 held.load_columns(columns, self.lower, self.upper)
             if len(rows):
                 held.load_rows(rows)
+            if not (rounds_left := rounds_left - 1):
+                return self._solution(x, y, value)
         if best is None or least_error > CLOSE_ENOUGH:
             raise SolverError("the curves did not converge")
         return replace(self._solution(*best), dual_error=least_error)

@@ -141,6 +141,21 @@ class WorkingSet:
         slack[np.delete(self.rows, slack_slots)] = False
         return basic, slack
 
+    def dual_change(self, by_column: Floats, by_row: Floats) -> Floats | None:
+        """The change of the duals that changes each basic column's value, and each slack row's dual, by so much."""
+        basic = self.lp.basic_variables()
+        change = by_row.copy()
+        change[np.delete(self.rows, -1 - basic[basic < 0])] = 0
+        missing = by_column - self.problem.matrix.transposed @ change
+        by_slot = np.concatenate([missing[self.problem.curved].repeat(PIECES), [0], missing[self.columns]])
+        if (
+            not len(basic)
+            or (rest := self.lp.solve_transposed(np.where(basic >= 0, by_slot[basic.clip(0)], 0))) is None
+        ):
+            return None
+        change[self.rows] += rest
+        return change
+
     def _row_bounds(self, rows: Ints) -> tuple[Floats, Floats]:
         return self.problem.row_lower[rows] - self._shift[rows], self.problem.row_upper[rows] - self._shift[rows]
 

@@ -39,8 +39,8 @@ SCHEDULE_RUN_COLUMNS = 48
 
 # Rough solves. Each figure is the objective that a solve may miss, in EUR/h for each curve in its LP.
 
-ESTIMATE_GAP_PER_CURVE = 20.0
-"""For the first guess of prices, which only has to show which steps of complex orders are in the money."""
+FORECAST_GAP_PER_CURVE = 20.0
+"""For the forecast of prices, which only has to show which orders are clearly in or out of the money."""
 SEARCH_GAP_PER_CURVE = 0.04
 """For the relaxation, the dive and the tree. It adds up to about 50 EUR on a European day."""
 ZONE_GAP_PER_CURVE = 0.03
@@ -48,14 +48,28 @@ ZONE_GAP_PER_CURVE = 0.03
 CLUSTER_GAP_PER_CURVE = 0.02
 """For cluster bounds: finer still, since every cluster's miss weakens the bound."""
 
-# The relaxation
+# The forecast and the relaxation
 
-ESTIMATE_BORDER_MW = 1e5
-"""Stands in for a missing limit on trade with the zones that the first guess of prices leaves out."""
+SAMPLED_PERIODS = 12
+"""The periods from which a large auction's prices are forecast: enough to see the day's peaks."""
+LIKELY_CONSTRAINT_MARGIN = 0.1
+"""A flow-based constraint is in the LP from the start if the forecast leaves less than this share of its RAM."""
+FORECAST_BORDER_MW = 1e5
+"""Stands in for a missing limit on trade with the zones that a forecast leaves out."""
 IDLE_MARGIN_EUR_PER_MWH = 2.5
 """An order further than this from the money stays out of the LP until prices come near it."""
 OPTION_MARGIN_EUR_PER_MWH = 1e-3
 """The same for the time units of many flexible orders. Those level the prices, so that very many are near the best."""
+
+# The early dive
+
+EARLY_ROUNDS = 3
+"""The rounds of its LP after which it first looks for losers. Before that, the prices are too rough."""
+EARLY_GAPS = 20
+"""How much more roughly it solves than the search does."""
+LEAST_MARGIN_EUR_PER_MWH = 0.05
+SAFE_MARGIN_EUR_PER_MWH = 0.5
+"""While any accepted order gains less than the first, all that gain less than the second are rejected."""
 
 # The dive
 
@@ -63,6 +77,12 @@ CLEAR_LOSS_EUR_PER_MWH = 1e-3
 """A smaller loss may be the error of a rough solve, and is left to the price check."""
 OPEN_DIVE_CHECKS = 2
 """After this many failed price checks the dive lets no further order in, so that it is sure to end soon."""
+
+REINSERTION_AFTER_NODES = 10
+"""Paradoxically rejected orders are tried again once the tree has not ended within this many nodes."""
+REINSERTION_TRIALS = 12
+REINSERTION_EFFORT = 0.15
+"""The most of them that are tried, and the most effort that goes into it."""
 
 # The price check
 
@@ -102,6 +122,17 @@ PUN_WEIGHTS_SHARE = 0.3
 
 PLAIN_TREE_EFFORT = 0.6
 """The tree works alone for this long. Most small auctions end within it, and never start a thread."""
+NODE_GAP_SHARE = 0.03
+"""A node is first solved to this share of what separates it from the incumbent. That is enough to choose a branch."""
+PSEUDO_COST_PRIOR = 1.0
+"""A binary's own record is mixed with so many imagined branches at the average pseudo-cost."""
+LOSER_MOVE = 0.1
+"""Forcing on a loser that is accepted whole counts as moving its ratio this far."""
+LEAST_RISE_SHARE = 0.01
+"""The weaker child of a split counts as rising by at least this share of the stronger one's rise."""
+FIRST_DIVE_NODE = 8
+DIVE_SPACING = 1.4
+"""A dive starts from the node that is split as that one, and then whenever their count has grown by this factor."""
 TIE_NODES = 200
 """Nodes spent on selections that can at best equal the incumbent's surplus, in search of more volume."""
 ADDED_VOLUME_TRIALS = 400
@@ -227,8 +258,6 @@ CLUSTER_STEP_EUR_PER_MWH = 0.3
 """The width of its curves' finest pieces at the start."""
 CLUSTER_GAP_SHARE = 1 / 200
 """A node may miss this share of the loss already shown, on top of the gap for each curve."""
-BRANCHING_POWER = 1.5
-"""A cluster branches on the order with the most price impact times this power of its distance from a whole ratio."""
 OPEN_BORDER_EUR_PER_MWH = 1.0
 """A border with a smaller price spread counts as uncongested."""
 LARGEST_BORDER_MW = 1e4
@@ -236,11 +265,27 @@ LARGEST_BORDER_MW = 1e4
 
 # The break-even bound
 
-LEAST_SHORTFALL = 1.0
-"""A forced block that loses less than this, in EUR/h, is not worth the calculation."""
-MULTIPLIER_RANGE = (0.004, 4.0)
-MULTIPLIER_COUNT = 13
-"""The Lagrange multipliers that are tried on its no-loss condition."""
-CAP_FALL = 1.5
-LEAST_CAP_SHARE = 1e-3
-"""The caps tried on one curve's loss fall by this factor, from the block's shortfall to this share of it."""
+LEAST_SHORTFALL = 0.1
+"""An order that misses its condition by less than this, in EUR/h, is left to the price check."""
+CELL_GROWTH = 1.12
+"""Each cell of a curve ends this much further from its dual value than the last. The bound loses about as much."""
+NARROWEST_CELL = 1 / 128
+"""As a share of a sloped stretch. On a curve of steps, a cell is at least a whole stretch."""
+MULTIPLIER_RANGE = (1e-3, 1e3)
+MULTIPLIER_COUNT = 9
+"""The Lagrange multipliers that are first tried on an order's condition."""
+GRADIENT_MULTIPLIER = 2.0
+"""The one on a MIC order's following its prices within its gradients."""
+REACH_DEPTH = 2
+"""How many plain lines away the zones may lie that are asked whether they can take a zone's power."""
+CULPRIT_LOSERS = 2
+"""Culprits are sought for so many of a selection's worst losers."""
+CAP_FALL = 4.0
+CAP_TRIALS = 3
+"""The caps tried on one curve's regret fall by this factor, from the room that the incumbent leaves."""
+FIRST_TILT = 1.0
+TILT_GROWTH = 3.0
+TILT_TRIALS = 6
+"""Duals are first tilted by this multiple of a loser's loss per MWh, and then so often by this factor more."""
+CELLS_PER_SIZE = 20
+"""So many cells cost as much as a column does in a run."""

@@ -24,9 +24,9 @@ from tieline.auction.engine import parameters
 from tieline.auction.engine.finishing import Candidate
 from tieline.auction.engine.model import Model
 from tieline.auction.engine.search.floor import bound_from, find_floor
+from tieline.auction.engine.search.forecast import with_forecast
 from tieline.auction.engine.search.incumbent import Incumbent
 from tieline.auction.engine.search.phases import search
-from tieline.auction.engine.search.relaxation import with_estimated_prices
 from tieline.auction.engine.search.tree import proof_margin
 from tieline.auction.engine.search.work import Stopped, WorkCounter
 from tieline.auction.engine.stopwatch import Stopwatch
@@ -120,7 +120,7 @@ class Run:
         """Searches until nothing is left or a limit is reached. Raises if there is then no result."""
         try:
             with suppress(Stopped), interruptible(self._counter.check):
-                self._model = with_estimated_prices(self._model, self._counter.spend)
+                self._model = with_forecast(self._model, self._counter.spend)
                 self._floor = _FloorInReserve(self._model)
                 search(self._model, self._incumbent, self._counter, self._workers)
                 self._counter.work += 1  # so that this count as a limit lets the search finish too

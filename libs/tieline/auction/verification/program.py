@@ -35,7 +35,9 @@ class Program:
         self._column_count += indices.size
         return indices
 
-    def rows(self, lower: ArrayLike, upper: ArrayLike, *, remote: ArrayLike = False, price: ArrayLike = np.nan) -> Indices:
+    def rows(
+        self, lower: ArrayLike, upper: ArrayLike, *, remote: ArrayLike = False, price: ArrayLike = np.nan
+    ) -> Indices:
         """Adds rows. A `remote` row is unlikely to matter, and a first solve may leave it out.
 
         A `price` is what a unit more of the upper bound is said to be worth. `priced_bound` uses it.

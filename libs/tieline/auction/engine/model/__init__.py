@@ -3,6 +3,7 @@
 Entries are sorted by id or content first, so the order of a file never reaches the solver.
 """
 
+import copy
 from dataclasses import replace
 
 import numpy as np
@@ -105,8 +106,9 @@ class Model:
         """The trading columns of all schedules."""
         self.owned = np.flatnonzero(self.traits[Trait.OWNER])
         self.owner = self.traits[Trait.OWNER][self.owned].astype(np.int64) - 1
-        self._dependent = np.flatnonzero(self.traits[Trait.NEEDS])
-        self._needs = self.traits[Trait.NEEDS][self._dependent].astype(np.int64)
+        self.dependent = np.flatnonzero(self.traits[Trait.NEEDS])
+        self.needs = self.traits[Trait.NEEDS][self.dependent].astype(np.int64)
+        """The columns that a binary opens or closes, and their `Trait.NEEDS`."""
         self.volume = sums(self.delivery.row, np.abs(self.delivery.value), draft.column_count)
         """By column: the MW of a unit, summed over its periods."""
         self.idle_margin = np.where(
@@ -136,6 +138,19 @@ class Model:
         """The true model, whose LP stays small if prices come out near these."""
         return Model(self.case, y, self._fixed)
 
+    def without_orders(self) -> "Model":
+        """A copy that is quick to send to another process. It can be searched, but cannot build a result."""
+        twin = copy.copy(self)
+        case = self.case
+        twin.case = Case(
+            auction=case.auction, start=case.start, period_minutes=case.period_minutes, periods=case.periods
+        )
+        twin.verifier_cache = {}
+        twin.supply = self.supply.without_orders()
+        twin.regions = []
+        del twin._fixed, twin.blocks, twin.flexible
+        return twin
+
     def surplus(self, objective: float) -> float:
         """The surplus in EUR that an objective without penalties stands for."""
         # Bounds come out of arrays, and a result holds only plain numbers.
@@ -154,8 +169,8 @@ class Model:
         lower, upper = self.problem.lower.copy(), self.problem.upper.copy()
         lower[self.binary_columns[on]] = self.min_ratio[on]
         upper[self.binary_columns[off]] = 0
-        binary = np.abs(self._needs) - 1
-        upper[self._dependent[np.where(self._needs > 0, off[binary], on[binary])]] = 0
+        binary = np.abs(self.needs) - 1
+        upper[self.dependent[np.where(self.needs > 0, off[binary], on[binary])]] = 0
         return lower, upper
 
     def selection_bounds(self, solution: Solution, on: Mask) -> tuple[Floats, Floats]:

@@ -27,6 +27,11 @@ class Complex:
     column: int
     position: Ints
     """Each step's place in the order's own list."""
+    nodes: Ints
+    price: Floats
+    mw: Floats
+    forced_mw: Floats
+    """The part of each step that the minimum volume takes."""
     scheduled_mw: Floats
     direction: Floats
     """1 where a step's column adds to the schedule, -1 where it takes away."""
@@ -41,6 +46,10 @@ class Complex:
         accepted[self.position] = self.scheduled_mw * x[self.column] + self.direction * x[self.columns]
         accepted[self.stop_steps] += x[self.stop_columns]
         return accepted
+
+    def schedule_mw(self, x: Floats) -> Floats:
+        """By step: what it would trade if the order, which may be accepted in part, were accepted whole."""
+        return self.scheduled_mw + self.direction * x[self.columns] / float(x[self.column])
 
 
 def add_complex_order(draft: Draft, order: ComplexOrder, expected_price: Floats | None) -> Complex:
@@ -76,7 +85,6 @@ class _ComplexBuilder:
         ahead_mw -= ahead_mw[np.searchsorted(self.period, self.period)]
         short_mw = draft.per_period(order.min_mw, 0)[self.period] - ahead_mw
         self.forced_mw = np.round(short_mw, VOLUME_DECIMALS).clip(0, self.mw)
-        """The part of each step that the minimum volume takes."""
         in_money = np.zeros(len(mw), bool)
         if expected_price is not None:
             in_money = order.sign * (expected_price[self.nodes[self.period]] - self.price) > 0
@@ -108,6 +116,10 @@ class _ComplexBuilder:
             binary=binary,
             column=int(own[0]),
             position=self.position,
+            nodes=self.nodes[self.period],
+            price=self.price,
+            mw=self.mw,
+            forced_mw=self.forced_mw,
             scheduled_mw=self.scheduled_mw,
             direction=self.direction,
             columns=columns,

@@ -7,6 +7,7 @@ trade is read off afterwards, from the price.
 Curves longer than their zone's time unit are merged by side, since each side must be kept from a loss by itself.
 """
 
+import copy
 from itertools import chain, pairwise
 
 import numpy as np
@@ -67,6 +68,12 @@ class NetSupply:
         share = np.where(marginal, 0, np.where(sells, below, 1 - below))
         starts = np.cumsum(self.counts) - self.counts
         return np.add.reduceat(self.mw * share, starts), np.add.reduceat(self.mw * marginal, starts)
+
+    def without_orders(self) -> "NetSupply":
+        """A copy with the merged curves alone."""
+        twin = copy.copy(self)
+        del twin.orders, twin.segment_order, twin.mw, twin.low, twin.high
+        return twin
 
     def _joined(self, lists: list[list[float]]) -> Floats:
         return np.fromiter(chain.from_iterable(lists), float, len(self.segment_order))

@@ -5,83 +5,97 @@ whole orders cost a cluster is then lost to the whole, and the clusters' losses 
 need the product of their trees to show as much.
 """
 
-import heapq
 from dataclasses import replace
-from itertools import count
 
 import numpy as np
 
 from tieline.auction.engine import parameters
-from tieline.auction.engine.search.break_even import break_even_cost
+from tieline.auction.engine.search.branching import Brancher, SolvedNode
 from tieline.auction.engine.search.geography import Geography
 from tieline.auction.engine.search.incumbent import tolerating_failure
-from tieline.optimisation.arrays import TINY, Floats, Ints, Mask, sums
+from tieline.auction.engine.search.losses import family_gains
+from tieline.auction.engine.search.node_bounds import Bounder
+from tieline.auction.engine.search.nodes import Child, Node, OpenNodes
+from tieline.optimisation.arrays import Floats, Ints, Mask, sums
 from tieline.optimisation.highs import Spend
-from tieline.optimisation.problem import DUAL_TOLERANCE
+from tieline.optimisation.problem import DUAL_TOLERANCE, Solution
 from tieline.optimisation.program import Program
 
 
 class Cluster:
-    """A small branch and bound over one cluster's orders, which only ever gives a bound."""
+    """A small branch and bound over one cluster's orders, which only ever gives a bound.
+
+    Its objectives count from that of the relaxation, so a bound is a loss.
+    """
 
     def __init__(
-        self, geography: Geography, columns: Ints, rows: Ints, cost: Floats, y: Floats, impact: Floats
+        self, bounder: Bounder, root: Solution, zones: Mask, columns: Ints, rows: Ints, cost: Floats, y: Floats
     ) -> None:
-        self.model = geography.model
-        self.root = geography.root
+        self.model = bounder.model
+        self.root = root
+        self._bounder = bounder
+        self._zones = zones
         self._columns = columns
         self._rows = rows
         self._cost = cost
         self._y = y
-        self._impact = impact
         self._program: Program | None = None
-        self._ticket = count()
-        self._open: list[tuple[float, int, tuple[int, ...], tuple[int, ...]]] = [(0.0, 0, (), ())]
         self._relaxed_bound = 0.0
-        self.finished = False
+        self._brancher = Brancher(bounder, np.isin(self.model.binary_columns, columns))
+        self._nodes = OpenNodes(Node.root(len(self.model.binary_columns)), 0.0)
 
     @property
     def loss(self) -> float:
-        """What every selection loses in this cluster, at least."""
-        return self._open[0][0] if self._open else np.inf
+        """What every valid selection loses in this cluster, at least."""
+        return self._nodes.bound
 
-    def step(self, spend: Spend) -> None:
-        """Explores the open node of least bound. Once that has no fractional binary, the loss is known."""
-        node = heapq.heappop(self._open)
+    @property
+    def finished(self) -> bool:
+        """Whether the loss can rise no further."""
+        return self._nodes.open_bound >= self._nodes.closed_bound
+
+    def step(self, most_loss: float, spend: Spend) -> None:
+        """Explores the open node of least bound. A loss beyond `most_loss` is of no further use."""
+        nodes = self._nodes
+        node = nodes.pop()
+        children = None
         with tolerating_failure():
-            return self._explore(node[0], node[2], node[3], spend)
-        heapq.heappush(self._open, node)
-        self.finished = True
+            children = self._explore(node, most_loss, spend)
+        if children is None:
+            nodes.close(nodes.current_bound)
+        nodes.close(most_loss)
+        nodes.finish(children or [], most_loss)
 
-    def _explore(self, known: float, turned_on: tuple[int, ...], turned_off: tuple[int, ...], spend: Spend) -> None:
+    def _explore(self, node: Node, cutoff: float, spend: Spend) -> list[Child] | None:
+        """None if the node cannot be split."""
+        decided = node.decided()
+        solution = self._solve(decided, cutoff, spend)
+        if solution is None or solution.bound > cutoff:
+            self._brancher.pseudo_costs.learn(node.branch, cutoff)
+            return []
+        bounds = self._bounder.bounds(solution, decided.on, cutoff, spend, self._zones)
+        self._brancher.pseudo_costs.learn(node.branch, min(bounds.whole, cutoff))
+        self._nodes.current_bound = max(self._nodes.current_bound, bounds.whole)
+        return [] if bounds.whole > cutoff else self._brancher.split(SolvedNode(decided, solution, bounds), cutoff)
+
+    def _solve(self, node: Node, cutoff: float, spend: Spend) -> Solution | None:
+        """In the whole model's numbering, where nothing outside the cluster trades or has a reduced cost."""
         model = self.model
         program = self._program or self._start()
-        on, off = np.zeros((2, len(model.binary_columns)), bool)
-        on[list(turned_on)], off[list(turned_off)] = True, True
-        lower, upper = model.bounds(on, off)
+        lower, upper = model.bounds(node.on, node.off)
         program.spend = spend
         program.set_bounds(lower[self._columns], upper[self._columns])
-        gap = parameters.CLUSTER_GAP_PER_CURVE * len(program.problem.curved) + parameters.CLUSTER_GAP_SHARE * known
-        if (solution := program.solve(gap)) is None:
-            self.finished = not self._open
-            return
-        x, value = np.zeros((2, len(lower)))
-        x[self._columns] = solution.x
-        value[self._columns] = solution.value
-        loss = max(
-            known, solution.bound - self._relaxed_bound + break_even_cost(model, value[model.supply.columns], on)
-        )
-        ratio = x[model.binary_columns]
-        fractional = model.fractional(x)
-        if not fractional.any():
-            # It stays in the heap as a bound. Finding it at the top with its own value ends the search.
-            self.finished = not self._open or loss <= self._open[0][0]
-            heapq.heappush(self._open, (loss, -next(self._ticket), turned_on, turned_off))
-            return
-        distance = np.minimum(ratio, model.min_ratio - ratio).clip(0)
-        binary = int(np.argmax(np.where(fractional, distance**parameters.BRANCHING_POWER * self._impact + TINY, -1)))
-        heapq.heappush(self._open, (loss, -next(self._ticket), (*turned_on, binary), turned_off))
-        heapq.heappush(self._open, (loss, -next(self._ticket), turned_on, (*turned_off, binary)))
+        gap = parameters.CLUSTER_GAP_PER_CURVE * len(program.problem.curved)
+        gap += parameters.CLUSTER_GAP_SHARE * self._nodes.current_bound
+        if (local := program.solve(gap, cutoff + self._relaxed_bound)) is None:
+            return None
+        value = model.problem.cost.copy()
+        value[self._columns] += local.value - self._cost
+        y = self.root.y.copy()
+        y[self._rows] = local.y
+        x = sums(self._columns, local.x, len(lower))
+        objective, bound = (each - self._relaxed_bound for each in (local.objective, local.bound))
+        return Solution(x, y, value, lower, upper, objective, bound)
 
     def _start(self) -> Program:
         problem = replace(self.model.problem.part(self._columns, self._rows), cost=self._cost)
@@ -95,7 +109,7 @@ class Cluster:
         return self._program
 
 
-def make_clusters(geography: Geography, regrets: Floats) -> list[Cluster]:
+def make_clusters(bounder: Bounder, geography: Geography, regrets: Floats) -> list[Cluster]:
     """Clusters grow around the zones of most regret. Their losses add to the relaxation's bound."""
     model = geography.model
     root = geography.root
@@ -105,15 +119,15 @@ def make_clusters(geography: Geography, regrets: Floats) -> list[Cluster]:
         columns = geography.columns_in(zones, crossing=True)
         inside = problem.matrix.columns(columns).counts
         wholly_inside = (inside == problem.matrix.counts) & (inside > 0)
-        parts.append((columns, np.flatnonzero(wholly_inside & np.append(zones, True)[geography.row_zone])))
+        parts.append((zones, columns, np.flatnonzero(wholly_inside & np.append(zones, True)[geography.row_zone])))
     # A border's flows and their ramps belong to two clusters. Each bears half of their reduced costs and duals.
-    column_shares = np.bincount(np.concatenate([columns for columns, _ in parts]), minlength=len(problem.cost))
-    row_shares = np.bincount(np.concatenate([rows for _, rows in parts]), minlength=len(problem.lazy))
-    impact = geography.self_impact(root.y)
-    fractional = model.binary_columns[model.fractional(root.x)]
+    column_shares = np.bincount(np.concatenate([columns for _, columns, _ in parts]), minlength=len(problem.cost))
+    row_shares = np.bincount(np.concatenate([rows for _, _, rows in parts]), minlength=len(problem.lazy))
+    loses = family_gains(model, root.x, root.y) < -parameters.CLEAR_LOSS_EUR_PER_MWH
+    doubtful = model.binary_columns[model.fractional(root.x) | loses]
     clusters = []
-    for columns, rows in parts:
-        if np.isin(fractional, columns).any():
+    for zones, columns, rows in parts:
+        if np.isin(doubtful, columns).any():
             y = root.y[rows] / row_shares[rows]
             value = (problem.matrix.transposed @ sums(rows, y, len(root.y)))[columns]
             cost = (problem.cost - root.value)[columns] / column_shares[columns] + value
@@ -122,7 +136,7 @@ def make_clusters(geography: Geography, regrets: Floats) -> list[Cluster]:
             if np.abs(value - root.value[columns])[curved].max(initial=0) > DUAL_TOLERANCE:
                 continue
             cost[curved] = 0
-            clusters.append(Cluster(geography, columns, rows, cost, y, impact))
+            clusters.append(Cluster(bounder, root, zones, columns, rows, cost, y))
     return clusters
 
 

@@ -30,12 +30,17 @@ def first_dive(model: Model, program: Program, root: Solution) -> Candidate | No
     return dive(model, program, on, off, quick=True)
 
 
-def dive(model: Model, program: Program, on: Mask, off: Mask, *, quick: bool = False) -> Candidate | None:
-    """Descends by exact solves to a valid selection, with these binaries forced on and off to begin with."""
+def dive(
+    model: Model, program: Program, on: Mask, off: Mask, *, quick: bool = False, cutoff: float = np.inf
+) -> Candidate | None:
+    """Descends by exact solves to a valid selection, with these binaries forced on and off to begin with.
+
+    It gives up rather than check the prices of one whose objective is beyond `cutoff`.
+    """
     on, off = on.copy(), off.copy()
     failures = 0
     checked = None
-    while (solution := descend(model, program, on, off, 0.0)) is not None:
+    while (solution := descend(model, program, on, off, 0.0)) is not None and solution.objective <= cutoff:
         selection = model.selection(solution.x)
         verdict = check_prices(model, program, solution, selection, quick=quick, near=checked)
         if verdict.candidate is not None or not selection.any():
@@ -43,7 +48,7 @@ def dive(model: Model, program: Program, on: Mask, off: Mask, *, quick: bool = F
         checked = verdict.solution
         blamed = _blamed(family_gains(model, checked.x, checked.y), selection, failures)
         failures += 1
-        _reject(model, blamed | (~selection & (failures >= OPEN_DIVE_CHECKS)), on, off)
+        reject(model, blamed | (~selection & (failures >= OPEN_DIVE_CHECKS)), on, off)
     return None
 
 
@@ -64,7 +69,7 @@ def descend(model: Model, solver: Solver, on: Mask, off: Mask, gap: float) -> So
         if not rejected.any() and not widens.any():
             return solution
         on |= widens
-        _reject(model, rejected, on, off)
+        reject(model, rejected, on, off)
 
 
 def _likeliest_options(model: Model, root: Solution) -> Mask:
@@ -87,7 +92,8 @@ def _lesser_halves(model: Model, x: Floats, fractional: Mask) -> Mask:
     return rejected
 
 
-def _reject(model: Model, rejected: Mask, on: Mask, off: Mask) -> None:
+def reject(model: Model, rejected: Mask, on: Mask, off: Mask) -> None:
+    """Turns these binaries off in `on` and `off`, and their descendants with them."""
     child, parent = model.links.T
     off |= rejected
     while len(orphans := child[off[parent] & ~off[child]]):

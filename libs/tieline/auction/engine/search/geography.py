@@ -1,5 +1,7 @@
 """Where each column lies on the map, for the searches that work on a part of it."""
 
+import copy
+
 import numpy as np
 
 from tieline.auction.engine import parameters
@@ -38,6 +40,12 @@ class Geography:
         for members in self.regions:
             self.adjacent[np.ix_(members, members)] = True
         self.adjacent |= self.adjacent.T
+
+    def without_orders(self) -> "Geography":
+        """The same for `Model.without_orders`."""
+        twin = copy.copy(self)
+        twin.model = self.model.without_orders()
+        return twin
 
     def around(self, zone: int, least: int) -> Mask:
         """The zone's neighbours, and theirs, until there are `least` zones or no more."""

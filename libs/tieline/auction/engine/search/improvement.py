@@ -9,36 +9,41 @@ confirms that selection with an exact solve and the price check, and only then o
 """
 
 from collections.abc import Callable
+from contextlib import closing
 from itertools import count
 from typing import Literal
 
 import numpy as np
 
 from tieline.auction.engine import parameters
-from tieline.auction.engine.model import Model
 from tieline.auction.engine.search.clusters import Cluster, make_clusters
 from tieline.auction.engine.search.dive import descend, dive
 from tieline.auction.engine.search.geography import Geography
 from tieline.auction.engine.search.incumbent import Incumbent, tolerating_failure
-from tieline.auction.engine.search.pipeline import Pipeline, Task
+from tieline.auction.engine.search.node_bounds import Bounder
+from tieline.auction.engine.search.pipeline import Pipeline
+from tieline.auction.engine.search.processes import ZoneSearchers
 from tieline.auction.engine.search.tree import Tree
 from tieline.auction.engine.search.work import Meter, WorkCounter
-from tieline.auction.engine.search.zone_search import Proposal, search_zone
+from tieline.auction.engine.search.zone_search import Proposal
 from tieline.optimisation.arrays import TINY
 from tieline.optimisation.problem import DUAL_TOLERANCE, Solution
 from tieline.optimisation.program import Program
 
 TaskKind = Literal["tree", "cluster", "zone"]
+Apply = Callable[[], None]
+Task = Callable[[Meter], Apply]
+"""Works on its own data alone, and returns what the main line is to do with the outcome."""
 
 
 class Improvement:
     """The long search. It starts from an incumbent that has a result."""
 
     def __init__(
-        self, model: Model, program: Program, root: Solution, tree: Tree, incumbent: Incumbent, counter: WorkCounter
+        self, bounder: Bounder, program: Program, root: Solution, tree: Tree, incumbent: Incumbent, counter: WorkCounter
     ) -> None:
         assert incumbent.best is not None
-        self._model = model
+        self._model = model = bounder.model
         self._program = program
         self._root = root
         self._tree = tree
@@ -54,7 +59,7 @@ class Improvement:
         self._confirm_at_effort = 0.0
         self._regrets = self._geography.regrets(self._working.x)
 
-        clusters = make_clusters(self._geography, self._regrets) if len(model.zones) > 1 else []
+        clusters = make_clusters(bounder, self._geography, self._regrets) if len(model.zones) > 1 else []
         self._cluster_losses = dict.fromkeys(clusters, 0.0)
         self._last_gains = dict.fromkeys(clusters, np.inf)
         """For each cluster that is neither finished nor under way."""
@@ -69,22 +74,24 @@ class Improvement:
 
     def run(self, workers: int) -> None:
         """Returns once the tree is finished. The work counter usually ends it sooner."""
-        with Pipeline(self._counter, workers) as pipeline:
+        searchers = ZoneSearchers(self._geography, in_processes=workers > 1 and self._model.is_large)
+        with closing(searchers), Pipeline[Apply](self._counter, workers) as pipeline:
             while not self._finished:
-                while pipeline.has_room and (task := self._next_task()):
+                while pipeline.has_room and (task := self._next_task(searchers)):
                     pipeline.submit(task)
-                pipeline.take()
+                apply = pipeline.take()
+                apply()
                 if not self._is_confirmed and self._counter.effort >= self._confirm_at_effort:
                     self._confirm()
 
-    def _next_task(self) -> Task | None:
+    def _next_task(self, searchers: ZoneSearchers) -> Task | None:
         options: list[tuple[float, TaskKind, Callable[[], Task]]] = []
         if not self._tree_is_busy:
             options.append((self._tree_share(), "tree", self._tree_task))
         if self._last_gains:
             options.append((parameters.CLUSTER_SHARE, "cluster", self._cluster_task))
         if self._searchable.any():
-            options.append((1, "zone", self._zone_task))
+            options.append((1, "zone", lambda: self._zone_task(searchers)))
         if not options:
             return None
         _, kind, make_task = min(options, key=lambda option: self._spent[option[1]] / option[0])
@@ -104,7 +111,7 @@ class Improvement:
         known = Incumbent(self._incumbent.best)
         self._tree_is_busy = True
 
-        def task(meter: Meter) -> Callable[[], None]:
+        def task(meter: Meter) -> Apply:
             tree.incumbent = known
             tree.program.spend = meter.spend
             while not tree.finished and meter.effort < parameters.TASK_EFFORT:
@@ -128,11 +135,14 @@ class Improvement:
     def _cluster_task(self) -> Task:
         cluster: Cluster = max(self._last_gains, key=self._last_gains.__getitem__)
         del self._last_gains[cluster]
+        assert self._incumbent.best is not None
+        others = sum(self._cluster_losses.values()) - self._cluster_losses[cluster]
+        most_loss = max(self._incumbent.best.objective - self._root.bound - others, 0)
 
-        def task(meter: Meter) -> Callable[[], None]:
+        def task(meter: Meter) -> Apply:
             nodes = 0
             while not cluster.finished and meter.effort < parameters.TASK_EFFORT:
-                cluster.step(meter.spend)
+                cluster.step(most_loss, meter.spend)
                 nodes += 1
 
             def apply() -> None:
@@ -148,7 +158,7 @@ class Improvement:
 
         return task
 
-    def _zone_task(self) -> Task:
+    def _zone_task(self, searchers: ZoneSearchers) -> Task:
         promise = self._regrets + self._model.rough_gap + DUAL_TOLERANCE
         appeal = promise / (1 + self._fruitless_searches) ** parameters.FAILURE_POWER / np.sqrt(self._zone_effort)
         zone = int(np.argmax(np.where(self._searchable, appeal, -1)))
@@ -156,10 +166,8 @@ class Improvement:
         seed = next(self._seeds)
         self._searchable[zone] = False
 
-        def task(meter: Meter) -> Callable[[], None]:
-            proposal = None
-            with tolerating_failure():
-                proposal = search_zone(self._geography, base, zone, seed, meter.spend)
+        def task(meter: Meter) -> Apply:
+            proposal = searchers.search(base, zone, seed, meter)
             return lambda: self._take_zone_search(zone, base, proposal, meter.effort)
 
         return task

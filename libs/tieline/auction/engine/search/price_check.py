@@ -18,6 +18,7 @@ from tieline.auction.engine.pricing import Pricing
 from tieline.auction.engine.search.cutback import cut_back_quickly, cut_back_thoroughly, losing_curves
 from tieline.auction.engine.search.directions import best_directions, solve_one_way
 from tieline.auction.engine.search.losses import family_gains
+from tieline.auction.engine.search.price_screen import has_sure_loser
 from tieline.auction.engine.search.pun_balancing import balance_pun_quickly
 from tieline.auction.engine.search.pun_volumes import balance_pun_thoroughly
 from tieline.auction.engine.search.schedule_cutback import cut_back_schedules, cut_schedules, losing_schedules
@@ -92,32 +93,35 @@ def _needs_schedules_cut(model: Model, solution: Solution, on: Mask) -> bool:
 
 
 def _price_with_curves_cut(model: Model, program: Program, solution: Solution, on: Mask, *, quick: bool) -> Verdict:
-    verdict = _price_solution(model, solution, on)
+    verdict = _price_solution(model, program, solution, on)
     if verdict.candidate is not None or not losing_curves(model, solution).any():
         return verdict
     if not quick:
         if (cut := cut_back_thoroughly(model, program, solution, on)) is None:
             # The selection or the grid needs more of a curve than it can trade without a loss.
             cut = cut_back_quickly(model, program, solution, on)
-            return verdict if cut is None else replace(_price_solution(model, cut, on), proved=False)
-        verdict = _price_solution(model, cut, on)
+            return verdict if cut is None else replace(_price_solution(model, program, cut, on), proved=False)
+        verdict = _price_solution(model, program, cut, on)
         if verdict.candidate is not None or _has_loser(model, cut, on):
             return verdict
     if (cut := cut_back_quickly(model, program, solution, on)) is not None:
-        verdict = _price_solution(model, cut, on)
+        verdict = _price_solution(model, program, cut, on)
     return replace(verdict, proved=False)
 
 
-def _price_solution(model: Model, solution: Solution, on: Mask) -> Verdict:
+def _price_solution(model: Model, program: Program, solution: Solution, on: Mask) -> Verdict:
     """Looks for prices that fit these volumes, or others of equal surplus. Failing that, it tries the LP's duals."""
     pricing = Pricing(Outcome(model, solution, on))
+    has_loser = _has_loser(model, solution, on)
+    if has_loser and not model.pun and not solution.dual_error and has_sure_loser(pricing.system, program):
+        return Verdict(None, True, solution)
     failure = None
     try:
         if (candidate := _priced(pricing) or _priced_after_shift(pricing)) is not None:
             return Verdict(candidate, True, solution)
     except SolverError as error:
         failure = error
-    if not _has_loser(model, solution, on) and not losing_curves(model, solution).any():
+    if not has_loser and not losing_curves(model, solution).any():
         duals = pricing.outcome.y
         try:
             return Verdict(Candidate(pricing, Prices(model.published(duals), duals), None), True, solution)
