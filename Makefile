@@ -6,7 +6,7 @@ export PATH := $(BIN):$(PATH)
 include deploy/versions.env
 KUSTOMIZE := $(or $(XDG_CACHE_HOME),$(HOME)/.cache)/tieline/kustomize-$(KUSTOMIZE_VERSION)/kustomize
 
-.PHONY: demo install tools kafka test test-quick test-slow hunt check-deploy kustomize go-client manifests lint docs pictures protos bench chaos
+.PHONY: demo install tools kafka test test-quick test-slow hunt check-deploy kustomize go-client manifests lint docs pictures protos bench bench-auction chaos
 
 # The demo needs the product alone, so the pins only constrain here.
 $(INSTALLED): requirements.txt pyproject.toml
@@ -112,3 +112,7 @@ bench: $(INSTALLED)-tools
 	@status=0; for script in benchmarks/[!_]*.py; do \
 		echo "== $$script"; "$(BIN)/python" $$script || status=1; \
 	done; exit $$status
+
+# The auction's rows alone, as in ARGS="--rows generate mic --seeds 1 2 --until-target".
+bench-auction: $(INSTALLED)-tools
+	"$(BIN)/python" benchmarks/auction.py $(ARGS)

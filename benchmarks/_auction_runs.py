@@ -5,7 +5,6 @@ import os
 import subprocess
 import sys
 import time
-import venv
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -39,7 +38,9 @@ class Run:
 
 
 def output_of(*command: object, cwd: Path | None = None) -> str:
-    done = subprocess.run([str(part) for part in command], capture_output=True, text=True, cwd=cwd, check=False)
+    # The referee runs the `tieline` that it finds first, which must be that of this Python.
+    env = os.environ | {"PATH": os.pathsep.join([str(Path(sys.executable).parent), *os.get_exec_path()])}
+    done = subprocess.run(list(map(str, command)), capture_output=True, text=True, cwd=cwd, env=env, check=False)
     if done.returncode:
         raise BenchmarkError((done.stdout + done.stderr).strip()[-600:] or f"exit status {done.returncode}")
     return done.stdout
@@ -68,22 +69,22 @@ def clear(cases: Sequence[Path], out_dir: Path, *options: object) -> Run:
     return Run(wall_s, usage.ru_maxrss * RSS_BYTES / 2**30, path, json.loads(path.read_bytes()))
 
 
-def judge(case: Path, run: Run) -> None:
+def judge(case: Path, result_path: Path) -> None:
     """Raises if the result has a fault: by the referee where there is one, else by `tieline verify`."""
     checker = [sys.executable, REFEREE / "check.py"] if REFEREE.is_dir() else [*TIELINE, "verify"]
-    output_of(*checker, case, run.result_path)
+    output_of(*checker, case, result_path)
 
 
-def clear_with_assume(case: Path) -> tuple[float, float]:
-    """ASSUME's seconds and surplus. It is installed on first use."""
-    home, requirements = CHECKOUT / ".cache" / "assume", Path(__file__).with_name("assume-requirements.txt")
-    python, stamp = home / "bin" / "python", home / "installed.txt"
-    if not stamp.is_file() or stamp.read_text() != requirements.read_text():
-        print(f"Installing ASSUME into {home}", flush=True)
-        venv.create(home, clear=True, symlinks=True, with_pip=True)
-        output_of(python, "-m", "pip", "install", "--quiet", "--requirement", requirements)
-        stamp.write_text(requirements.read_text())
-    # ASSUME writes a log file where it runs.
-    printed = output_of(python, Path(__file__).resolve().with_name("_assume.py"), case, cwd=case.parent)
-    figures = json.loads(printed.splitlines()[-1])
-    return figures["seconds"], figures["surplus"]
+def clear_reference_set(name: str, folder: Path, time_limit_s: float) -> tuple[dict[str, bool], str]:
+    """Has the referee clear and judge one of its sets. Gives whether each case was proved optimal, and any complaint.
+
+    A result that is valid but not proved is no cause for complaint.
+    """
+    options = ["--keep", folder, "--time-limit", time_limit_s, "--unproved", sys.maxsize]
+    complaint = ""
+    try:
+        output_of(sys.executable, REFEREE / "run.py", name, *options)
+    except BenchmarkError as error:
+        complaint = str(error)
+    results = {path.name.removesuffix(".result.json"): path for path in folder.glob("*.result.json")}
+    return {case: json.loads(path.read_bytes())["status"] == "optimal" for case, path in results.items()}, complaint
