@@ -21,6 +21,9 @@ from tieline_proto.auction.v1.intake_pb2 import Review
 from tieline_proto.common.v1 import common_pb2
 from tieline_runtime.codecs.wire import from_message
 
+EXPLICIT_HINT = ". This client names it for you if you write the 0, or list the limit under `unlimited`"
+"""The market's warning speaks of `explicit_fields`, which the clients' users never see."""
+
 logger = logging.getLogger(__name__)
 
 
@@ -135,7 +138,7 @@ def logged_warnings(messages: Iterable[common_pb2.Refusal]) -> list[Refusal]:
     """
     warnings = refusals_of(messages)
     for warning in warnings:
-        logger.warning("Warning: %s", warning)
+        logger.warning("Warning: %s%s", warning, EXPLICIT_HINT if warning.code == "VALUE_NOT_GIVEN" else "")
     return warnings
 
 

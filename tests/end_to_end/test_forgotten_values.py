@@ -315,6 +315,7 @@ async def test_the_python_clients_send_the_zeros_that_they_were_given_and_log_th
         assert named(await tso.submit_network(AUCTION, one_way, tso="Lax")) == [(CODE, "backward_mw")]
         await tso.update_capacity([exports], tso="Lax")
     assert caplog.text.count(f"Warning: {CODE}") == 2 * len(lacking) + 2
+    assert caplog.text.count("if you write the 0, or list the limit under `unlimited`") == 2 * len(lacking) + 2
 
 
 async def test_submit_warns_of_what_a_case_file_leaves_out(market, tmp_path, caplog):

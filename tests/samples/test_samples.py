@@ -5,6 +5,7 @@ from itertools import pairwise
 
 import pytest
 from click.testing import CliRunner
+from msgspec.structs import replace
 
 import tieline
 from tieline.auction.validation import check_case
@@ -49,3 +50,13 @@ def test_an_unknown_sample_is_refused_with_the_names_that_exist(tmp_path):
     assert done.exit_code == 1
     assert "there is no sample 'paradocs'; choose from paradox, flow-based, day" in done.stderr
     assert list(tmp_path.iterdir()) == []
+
+
+@pytest.mark.parametrize(("status", "ending"), [("optimal", "no better one accepts"), ("feasible", "might accept")])
+def test_the_paradox_s_explanation_says_whether_the_rejection_is_proved(status, ending, tmp_path):
+    case, paths = tieline.sample_case("paradox"), [str(tmp_path / "a.json"), str(tmp_path / "a.result.json")]
+    tieline.write_case(case, paths[0])
+    tieline.write_result(replace(tieline.clear(case), status=status), paths[1])
+    rejected, accepted = (CliRunner().invoke(main, ["explain", *paths, "--order", name]) for name in ("coal", "gas"))
+    assert "moves the prices" in rejected.stdout and rejected.stdout.endswith(f"{ending} this order.\n")
+    assert accepted.exit_code == 0 and "moves the prices" not in accepted.stdout

@@ -220,3 +220,8 @@ def test_half_the_iberian_interconnection():
     dearer = [t for t in range(24) if change.after.prices["PT"][t] > change.after.prices["ES"][t] + 0.01]
     assert len(full) > 5 and dearer == full
     assert change.conclusive and change.most_change_eur < -100_000
+
+
+def test_a_list_of_days_is_refused_with_the_call_that_takes_one():
+    with pytest.raises(InputError, match=r"WRONG_TYPE: .* not a list; for many days, use clear_days"):
+        what_if([generate_case(scale=0.01, periods=1)], {"price_limits": {"max_price": 100}})

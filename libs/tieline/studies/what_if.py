@@ -115,6 +115,9 @@ def what_if(
 
     For an auction, `modifications` may also be orders to add, or a second case for the same periods.
     """
+    if not isinstance(book, Case | Scenario | str | os.PathLike):
+        reason = f"give one case, scenario or file, not a {type(book).__name__}; for many days, use clear_days(change=)"
+        raise InputError([Refusal("WRONG_TYPE", "", "book", reason)])
     if isinstance(modifications, Modifications | Mapping):
         modifications = modifications_of(modifications)
     elif isinstance(modifications, str | os.PathLike):

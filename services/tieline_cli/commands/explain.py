@@ -2,6 +2,10 @@
 
 import click
 
+PARADOX = "Accepting an order moves the prices, which can leave it or another order at a loss. "
+PROVED = "The result is optimal, so it is proved that no better one accepts this order."
+NOT_PROVED = "The result is not proved optimal, so a longer search might accept this order."
+
 
 @click.command("explain")
 @click.argument("case_path", metavar="CASE")
@@ -31,5 +35,7 @@ def command(
         )
     for order_id in order_ids:
         click.echo(explain_order(case, result, order_id))
+        if order_id in result.paradoxically_rejected:
+            click.echo(PARADOX + (PROVED if result.status == "optimal" else NOT_PROVED))
     if zone_id is not None and period is not None:
         click.echo(explain_price(case, result, zone_id, period))

@@ -12,6 +12,7 @@ from tieline.auction.orders import Block
 from tieline.errors import InputError
 from tieline.formats.auction_files import read_case
 from tieline.formats.importing import import_case
+from tieline.formats.importing.recognition import TABLES
 
 DOCS = Path(__file__).parents[3] / "docs/how-to/importing.md"
 DAY = date(2026, 3, 11)
@@ -183,3 +184,8 @@ def test_an_order_type_without_columns_is_refused_by_name_and_never_read_as_step
     with pytest.raises(InputError, match=f"a table cannot hold '{kind}' orders; add them in Python") as raised:
         imported(table, day=DAY)
     assert "--ignore" not in str(raised.value)
+
+
+def test_every_kind_of_table_has_a_name_and_columns():
+    """One without `KIND` would import a single day, and fail only on several."""
+    assert [kind for kind in TABLES if not (hasattr(kind, "KIND") and hasattr(kind, "REQUIRED"))] == []
