@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from tieline.optimisation.arrays import Floats, Ints, spans
 
 End = Literal["left", "right"]
+SMALLEST_WIDTH = np.finfo(float).tiny
 MANY_LOOKUPS = 600
 """From this many on, bisecting all curves at once beats numpy's own search, which goes through all curves' vertices."""
 
@@ -122,9 +123,9 @@ def _keys(number: Ints, value: Floats) -> NDArray[np.complex128]:
 
 
 def _along(given: Floats, wanted: Floats, vertex: Ints, value: Floats, end: End) -> Floats:
-    start, stop = given[vertex], given[vertex + 1]
-    width = stop - start
-    past = value >= stop if end == "right" else value > start
-    share = np.divide(value - start, width, out=past.astype(np.float64), where=width > 0)
-    low, high = wanted[vertex], wanted[vertex + 1]
-    return np.where(share >= 1, high, low + np.maximum(np.minimum(share, 1), 0) * (high - low))
+    following = vertex + 1
+    start, stop = given.take(vertex), given.take(following)
+    low, high = wanted.take(vertex), wanted.take(following)
+    has_passed = value >= stop if end == "right" else (value >= stop) & (value > start)
+    share = (np.minimum(np.maximum(value, start), stop) - start) / np.maximum(stop - start, SMALLEST_WIDTH)
+    return np.where(has_passed, high, low + share * (high - low))

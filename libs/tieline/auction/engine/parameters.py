@@ -130,6 +130,11 @@ LOSER_MOVE = 0.1
 """Forcing on a loser that is accepted whole counts as moving its ratio this far."""
 LEAST_RISE_SHARE = 0.01
 """The weaker child of a split counts as rising by at least this share of the stronger one's rise."""
+FAILURES_PER_SKIP = 4
+MOST_SKIPS = 10
+"""Break-even bounds and culprits are left out of one more node for each so many tries in vain, up to the second."""
+USEFUL_BOUND_SHARE = 0.2
+"""A break-even bound was not in vain if it closed this share of what separated its node from the incumbent."""
 FIRST_DIVE_NODE = 8
 DIVE_SPACING = 1.4
 """A dive starts from the node that is split as that one, and then whenever their count has grown by this factor."""
@@ -149,8 +154,8 @@ CLUSTER_SHARE = 0.2
 LEAST_TREE_SHARE = 0.02
 TREE_SHARE_CURVES = 200
 """The same for the tree, whose nodes cost more the more curves there are. With this many it gets about a half."""
-TREE_SHARE_DOUBLING_EFFORT = 10.0
-"""The tree's share doubles when zone searches have gained nothing for this long."""
+TREE_SHARE_DOUBLING_EFFORT = 0.002
+"""The tree's share doubles when zone searches have gained nothing for this long for each binary."""
 CONFIRM_SPACING = 4
 """Exact prices are dear, so this many times their cost goes into searching before they are worked out again."""
 LEAST_GAIN_GAPS = 0.25

@@ -12,6 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tieline.auction.engine.model import Model
+from tieline.auction.engine.search.backoff import Backoff
 from tieline.auction.engine.search.culprits import find_culprits
 from tieline.auction.engine.search.node_bounds import Bounder, NodeBounds
 from tieline.auction.engine.search.nodes import Child, Node
@@ -48,6 +49,7 @@ class Brancher:
         self._bounder = bounder
         self._model = bounder.model
         self._changeable = np.ones(len(self._model.binary_columns), bool) if changeable is None else changeable
+        self._culprits_backoff = Backoff()
         self.pseudo_costs = PseudoCosts(self._model)
 
     def split(self, solved: SolvedNode, cutoff: float) -> list[Child] | None:
@@ -67,9 +69,10 @@ class Brancher:
         selection = solved.selection(model)
         if ((on & ~selection) | (off & selection)).any():
             return [(bounds.whole, Node(on, off, extends=extends))]
-        if cutoff == np.inf:
+        if cutoff == np.inf or not bounds.losses.any() or not self._culprits_backoff.is_due():
             return None
         culprits = find_culprits(self._bounder.break_even, solved.solution, on, off, self._changeable, bounds, cutoff)
+        self._culprits_backoff.note(paid=culprits is not None)
         return None if culprits is None else _flipping_each(Node(on, off, extends=extends), selection, culprits, bounds)
 
     def all_but_its_own(self, solved: SolvedNode, cutoff: float, tie_margin: float) -> list[Child]:

@@ -4,6 +4,8 @@ The LP has a column for each direction. Where prices are so low that burning ene
 no cable can do. One of the two must then be closed, and the choice of which is a small search of its own.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from tieline.auction.engine.model import Model
@@ -19,6 +21,15 @@ from tieline.optimisation.problem import AMOUNT_TOLERANCE, DUAL_TOLERANCE, Solut
 from tieline.optimisation.program import Solver
 
 Closed = tuple[int, ...]
+
+
+class Directions(NamedTuple):
+    """What the search over directions found, and how far it got."""
+
+    solution: Solution | None
+    proved: bool
+    bound: float
+    """No directions give a lower objective."""
 
 
 def lesser_flows(model: Model, x: Floats) -> Ints:
@@ -61,8 +72,8 @@ def _turn_idle_lines(model: Model, solution: Solution, upper: Floats) -> bool:
     return bool(wanted.any())
 
 
-def best_directions(model: Model, solver: Solver, lower: Floats, upper: Floats) -> tuple[Solution | None, bool]:
-    """The most surplus of a fixed selection with no line flowing both ways, and whether that is proved.
+def best_directions(model: Model, solver: Solver, lower: Floats, upper: Floats) -> Directions:
+    """The most surplus of a fixed selection with no line flowing both ways.
 
     Parts of the problem that share no row, such as periods that no ramp couples, each get a depth-first search of
     their own. One LP serves a node of every part.
@@ -73,11 +84,14 @@ def best_directions(model: Model, solver: Solver, lower: Floats, upper: Floats) 
     part = np.full(len(lower), len(free))
     part[free] = problem.matrix.rows(np.flatnonzero(~model.is_valid_inequality)).columns(free).components()
     best: dict[int, tuple[float, Closed]] = {}
-    waiting: dict[int, list[Closed]] = {key: [()] for key in part[lossy.forward].tolist()}
+    waiting: dict[int, list[tuple[float, Closed]]] = {key: [(-np.inf, ())] for key in part[lossy.forward].tolist()}
+    """By part: the nodes still to try, each with its parent's cost."""
+    cost_of_the_rest = -np.inf
     if (greedy := solve_one_way(model, solver, lower, upper)) is not None:
         costs = sums(part, problem.costs(greedy.x), len(free) + 1)
         shut = np.flatnonzero(greedy.upper < upper)
         best = {key: (costs[key], tuple(shut[part[shut] == key].tolist())) for key in waiting}
+        cost_of_the_rest = greedy.objective - sum(costs[key] for key in waiting)
 
     def narrowed(trials: dict[int, Closed]) -> Floats:
         bounds = upper.copy()
@@ -89,7 +103,7 @@ def best_directions(model: Model, solver: Solver, lower: Floats, upper: Floats) 
     for _ in range(max(LEAST_DIRECTION_SOLVES, DIRECTION_COLUMN_BUDGET // (len(lower) + DIRECTION_SOLVE_COLUMNS))):
         if not (keys := [key for key, stack in waiting.items() if stack]):
             break
-        trials = {key: waiting[key][-1] for key in (keys if together else keys[:1])}
+        trials = {key: waiting[key][-1][1] for key in (keys if together else keys[:1])}
         solver.set_bounds(lower, narrowed(trials))
         solution = solver.solve()
         if solution is None and len(trials) > 1:
@@ -105,8 +119,9 @@ def best_directions(model: Model, solver: Solver, lower: Floats, upper: Floats) 
                 if key in best and costs[key] >= best[key][0] - DUAL_TOLERANCE:
                     continue
                 if len(burning := np.flatnonzero(part[lesser] == key)):
-                    waiting[key] += [(*closed, int(flows[burning[0]])) for flows in (greater, lesser)]
+                    waiting[key] += [(costs[key], (*closed, int(flows[burning[0]]))) for flows in (greater, lesser)]
                 else:
                     best[key] = costs[key], closed
     found = solve_one_way(model, solver, lower, narrowed({})) if len(best) == len(waiting) else None
-    return found, not any(waiting.values())
+    least_costs = (min([best.get(key, (-np.inf,))[0], *(cost for cost, _ in stack)]) for key, stack in waiting.items())
+    return Directions(found, not any(waiting.values()), cost_of_the_rest + sum(least_costs))

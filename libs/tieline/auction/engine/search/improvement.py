@@ -85,16 +85,14 @@ class Improvement:
                     self._confirm()
 
     def _next_task(self, searchers: ZoneSearchers) -> Task | None:
-        options: list[tuple[float, TaskKind, Callable[[], Task]]] = []
-        if not self._tree_is_busy:
-            options.append((self._tree_share(), "tree", self._tree_task))
+        options: list[tuple[float, TaskKind, Callable[[], Task]]] = [(self._tree_share(), "tree", self._tree_task)]
         if self._last_gains:
             options.append((parameters.CLUSTER_SHARE, "cluster", self._cluster_task))
         if self._searchable.any():
             options.append((1, "zone", lambda: self._zone_task(searchers)))
-        if not options:
-            return None
         _, kind, make_task = min(options, key=lambda option: self._spent[option[1]] / option[0])
+        if kind == "tree" and self._tree_is_busy:
+            return None
         # Charged in advance, and corrected when the task is done.
         self._spent[kind] += parameters.TASK_EFFORT
         return make_task()
@@ -103,7 +101,8 @@ class Improvement:
         """The tree gains on the zone searches as they run dry, and soon where its nodes are cheap."""
         curves = len(self._model.supply.columns)
         cheapness = parameters.TREE_SHARE_CURVES / (curves + parameters.TREE_SHARE_CURVES)
-        growth = 1 + self._effort_since_gain / parameters.TREE_SHARE_DOUBLING_EFFORT
+        patience = parameters.TREE_SHARE_DOUBLING_EFFORT * len(self._model.binary_columns)
+        growth = 1 + self._effort_since_gain / patience
         return min(parameters.LEAST_TREE_SHARE + cheapness, 1) * growth
 
     def _tree_task(self) -> Task:

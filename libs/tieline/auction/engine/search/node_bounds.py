@@ -68,18 +68,24 @@ class Bounder:
         self._may_tilt = ~np.isin(model.node, model.delivery.rows(unbounded).column)
         """By zone and period. An unbounded column, such as a regional export, would make the bound infinitely weak."""
 
-    def bounds(
-        self, solution: Solution, on: Mask, cutoff: float, spend: Spend, zones: Mask | None = None
-    ) -> NodeBounds:
-        """`on` are the binaries that the node forces on. Only duals in `zones` are tilted."""
+    def plain_bounds(self, solution: Solution) -> NodeBounds:
+        """From the reduced costs alone."""
         model = self.model
-        base = solution.bound
         to_on, to_off = self._penalties(solution, solution.value)
         gains = with_descendants(model, model.gains(solution.x, model.published(solution.y)), shared=False)
         losers = (gains < -parameters.LEAST_SHORTFALL) & self.conditions.is_known
-        ratio = solution.x[model.binary_columns]
-        losses = -gains * losers / (ratio * model.volume[model.binary_columns] + 1)
-        result = NodeBounds(base, base + to_on, base + to_off, losses)
+        losses = -gains * losers / ((solution.x * model.volume)[model.binary_columns] + 1)
+        return NodeBounds(solution.bound, solution.bound + to_on, solution.bound + to_off, losses)
+
+    def bounds(
+        self, solution: Solution, on: Mask, cutoff: float, spend: Spend, zones: Mask | None = None
+    ) -> NodeBounds:
+        """With what its losers add. `on` are the binaries that the node forces on. Only duals in `zones` are tilted."""
+        result = self.plain_bounds(solution)
+        losses = result.losses
+        losers = losses > 0
+        base = solution.bound
+        to_on, to_off = result.if_on - base, result.if_off - base
         room = max(cutoff - base, 0) * BEYOND_CUTOFF
         forced_total = 0.0
         worst = None

@@ -37,6 +37,8 @@ class Verdict:
     """Whether the selection surely allows nothing better than `candidate`."""
     solution: Solution
     """The volumes that it ended with. Their duals show who is to blame if there is no candidate."""
+    bound: float = -np.inf
+    """The selection allows no lower objective than this, once no line may burn energy."""
 
 
 def check_prices(
@@ -48,13 +50,14 @@ def check_prices(
     """
     quick = quick or model.is_large
     verdict = Verdict(None, True, solution)
+    bound = -np.inf
     if model.both_ways(solution.x).any():
         bounds = model.selection_bounds(solution, on)
         if quick:
             one_way = solve_one_way(model, program, *bounds)
             proved = False
         else:
-            one_way, proved = best_directions(model, program, *bounds)
+            one_way, proved, bound = best_directions(model, program, *bounds)
         if one_way is None:
             return Verdict(None, proved, solution)
         verdict = Verdict(None, proved, one_way)
@@ -68,7 +71,7 @@ def check_prices(
             return Verdict(None, verdict.proved and proved, verdict.solution)
         verdict = Verdict(None, verdict.proved and proved, balanced)
     priced = price_with_cutback(model, program, verdict.solution, on, quick=quick)
-    return replace(priced, proved=verdict.proved and priced.proved)
+    return replace(priced, proved=verdict.proved and priced.proved, bound=bound)
 
 
 def price_with_cutback(model: Model, program: Program, solution: Solution, on: Mask, *, quick: bool) -> Verdict:

@@ -13,12 +13,14 @@ import numpy as np
 from tieline.auction.engine import parameters
 from tieline.auction.engine.finishing import tie_margin
 from tieline.auction.engine.model import Model
+from tieline.auction.engine.search.backoff import Backoff
 from tieline.auction.engine.search.branching import Brancher, SolvedNode
 from tieline.auction.engine.search.dive import dive
 from tieline.auction.engine.search.incumbent import Incumbent, tolerating_failure
-from tieline.auction.engine.search.node_bounds import Bounder
+from tieline.auction.engine.search.node_bounds import Bounder, NodeBounds
 from tieline.auction.engine.search.nodes import Child, Node, OpenNodes
 from tieline.auction.engine.search.price_check import check_prices
+from tieline.optimisation.problem import Solution
 from tieline.optimisation.program import CLOSE_ENOUGH, Program
 
 OPTIMAL_GAP_EUR = 0.01
@@ -40,6 +42,7 @@ class Tree:
         self._bounder = bounder
         self._brancher = Brancher(bounder)
         self._nodes = OpenNodes(Node.root(len(self.model.binary_columns)), -np.inf)
+        self._break_even_backoff = Backoff()
         self._tie_nodes = 0
         self._branched = 0
         self._next_dive = parameters.FIRST_DIVE_NODE
@@ -126,7 +129,7 @@ class Tree:
                 regret = (costs.by_binary + costs.to_on)[~node.extends & ~node.off].min(initial=costs.anywhere)
                 if self._prunes(solution.bound + regret):
                     return None
-            solved = SolvedNode(node, solution, self._bounder.bounds(solution, node.on, cutoff, program.spend))
+            solved = SolvedNode(node, solution, self._bounds(node, solution, cutoff))
             if self._prunes(solved.bounds.whole):
                 return None
             self._nodes.current_bound = max(self._nodes.current_bound, solved.bounds.whole)
@@ -134,11 +137,21 @@ class Tree:
                 break
         return solved
 
+    def _bounds(self, node: Node, solution: Solution, cutoff: float) -> NodeBounds:
+        bounds = self._bounder.plain_bounds(solution)
+        if bounds.losses.any() and self._break_even_backoff.is_due():
+            bounds = self._bounder.bounds(solution, node.on, cutoff, self.program.spend)
+            useful = solution.bound + parameters.USEFUL_BOUND_SHARE * (cutoff - solution.bound)
+            self._break_even_backoff.note(paid=bounds.whole >= useful)
+        return bounds
+
     def _check(self, solved: SolvedNode) -> None:
         proved = False
+        bound = self._nodes.current_bound
         with tolerating_failure(self.incumbent):
             verdict = check_prices(self.model, self.program, solved.solution, solved.selection(self.model))
             self.incumbent.offer(verdict.candidate)
             proved = verdict.proved and solved.solution.dual_error <= CLOSE_ENOUGH
+            bound = max(bound, verdict.bound)
         if not proved:
-            self._nodes.close(self._nodes.current_bound)
+            self._nodes.close(bound)
