@@ -10,6 +10,8 @@ from tieline import clear, verify
 
 SEEDS = [0, 1, 2, 4, 5, 6, 8, 10, 11, 12, 13, 14]
 """Some of each kind of case, left out only where they take long. `against_milp` runs any others."""
+SOON_PROVED = {1, 2}
+"""Without a proof among the results, only their bounds would be tested."""
 DEMAND = [buy("dear", 50, 100), buy("cheap", 100, 10), sell("backstop", 100, 90)]
 
 
@@ -19,7 +21,9 @@ def test_no_bound_is_below_the_optimum_and_a_proved_result_equals_it(seed):
     assert 10 <= len(case.blocks) + len(case.complex_orders) <= 30
     best = solve(case)
     assert best.status == "optimal"
-    assert against_milp.disagreements(case, best)[0] == []
+    found, last = against_milp.disagreements(case, best)
+    assert found == []
+    assert last.status == "optimal" or seed not in SOON_PROVED
 
 
 def test_a_false_proof_is_found_out(monkeypatch):
