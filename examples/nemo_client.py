@@ -32,7 +32,7 @@ for warning in answer.warnings:
     print("warning:", warning.reason, flush=True)
 if answer.refusals:
     sys.exit("The book is not complete.")
-intake.DeclareBookComplete(intake_pb2.DeclareBookCompleteRequest(request_id=str(uuid.uuid4()), **shared), timeout=30)
+intake.DeclareBookComplete(intake_pb2.DeclareBookCompleteRequest(request_id=str(uuid.uuid4()), **shared))
 
 stream = intake.StreamResults(intake_pb2.StreamResultsRequest(auction_id=auction_id))
 result = next(each.event.result for each in stream if each.event.HasField("result"))
