@@ -109,8 +109,10 @@ WITH_SHORT_TASKS = f"import {parameters.__name__} as parameters; parameters.TABU
     "start", [processes.START.replace("serve()", WITH_SHORT_TASKS), "import sys; sys.exit(1)"], ids=["working", "dying"]
 )
 def test_worker_processes_change_no_result_and_none_is_left_behind(
-    start, short_tasks, counts_as_large, monkeypatch, caplog, expects_failure
+    start, short_tasks, counts_as_large, monkeypatch, caplog, tmp_path, expects_failure
 ):
+    (tmp_path / "signal.py").write_text("raise SystemExit")
+    monkeypatch.chdir(tmp_path)
     day = generate_case(seed=3, scale=0.05, periods=3, period_minutes=60, lumpy=True)
     started = []
     popen = subprocess.Popen

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from tests.support.auction_properties import EUR, cleared
-from tests.support.cases import block, buy, complex_order, line, make_case, sell
+from tests.support.cases import block, buy, complex_order, line, make_case, sell, zone
 from tests.support.untidy_auctions import untidy_case
 from tieline import clear
 from tieline.auction.engine import parameters
@@ -72,9 +72,19 @@ def test_small_orders_that_cannot_save_a_large_loser_are_not_tried_in_all_combin
     assert result.statistics.nodes <= 10
 
 
+@pytest.mark.parametrize("network", [line("AB", [100, 100], tariff=1), zone("A", max_export_mw=[100, 100])])
+def test_an_added_order_can_mend_a_selection_by_displacing_a_curtailable_block(network):
+    # X takes 20 MW from K at a cost, but its purchase in the first period lifts the price that L needs.
+    first = block("L", [100], 30), buy("d", 90, 50), buy("e", 10, 5), sell("u", 1000, 3000)
+    second = sell("s", 50, 0, period=1), sell("t", 1000, 3000, period=1)
+    purchases = block("K", [100], 100, "buy", period=1, min_ratio=0.1), block("X", [10, 20], 40, "buy")
+    result = clear(make_case(*first, *second, *purchases, network, periods=2))
+    assert (result.surplus, result.blocks) == (pytest.approx(5700), pytest.approx({"L": 1, "K": 0.3, "X": 1}))
+
+
 def without_price_rules(monkeypatch):
     monkeypatch.setattr(parameters, "LEAST_SHORTFALL", np.inf)
-    monkeypatch.setattr(Dominance, "regrets", lambda self, solution: (0.0, np.zeros(len(self._is_ordinary))))
+    monkeypatch.setattr(Dominance, "regrets", lambda self, *_: (0.0, np.zeros(len(self._is_ordinary))))
     monkeypatch.setattr(PriceReach, "can_reach", lambda self, zone, sign, price, *_: np.ones(price.shape, bool))
     monkeypatch.setattr(price_check, "has_sure_loser", lambda *_: False)
 

@@ -143,7 +143,7 @@ class Program:
     def movable_duals(self, pinned_columns: Mask, zero_rows: Mask) -> Mask:
         """The rows whose dual may change while these columns keep their value, and these rows a dual of 0.
 
-        A row that is left out surely cannot. One change with random weights on all that is free shows them all.
+        The others surely cannot. All free columns and rows are moved at once, by random amounts so that none cancel.
         """
         weights = np.random.default_rng(0).uniform(1, 2, len(pinned_columns) + len(zero_rows))
         by_column, by_row = np.split(weights * ~np.append(pinned_columns, zero_rows), [len(pinned_columns)])

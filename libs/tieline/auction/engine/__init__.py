@@ -20,6 +20,7 @@ The terms that recur:
 - A node's *dual* is the price that the LP gives it. The *published* price is that dual, held within the zone's limits.
 - A *curve* of the model is the net supply of all curve orders of one zone and span. A *longer* one spans several nodes.
 - A *rough* solve may miss the optimum by a stated gap, and serves the search. Prices need an *exact* one.
+- A column's *regret* is what it gives up, at given duals, against the amount that would be best for it.
 - A *candidate* is a selection with a verified result, and the *incumbent* holds the best so far.
 - *Work* counts LP runs, and says where a search stopped. *Effort* estimates their seconds, and shares out its time.
 """

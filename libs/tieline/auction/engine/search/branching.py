@@ -95,7 +95,7 @@ class Brancher:
             return children
 
         # What is left only adds orders. Those that `dominance` cannot rule out go first, so that the rest lack them.
-        costs = self._bounder.irregular_costs(solution)
+        costs = self._bounder.irregular_costs(solution, selection)
         is_tie = solution.bound + costs.to_on <= solution.objective + tie_margin
         own = np.where(is_tie, 0, costs.by_binary)
         is_open = solution.bound + costs.to_on + own <= cutoff

@@ -147,8 +147,9 @@ def _most_gain_within_gradients(
 ) -> Floats:
     """The same for a MIC order whose gradients can keep a step from following its price.
 
-    Its true schedule earns at least as much as this one, which keeps them. So a multiple of the difference may be added
-    to its gain. That holds at the network's prices, which can be anywhere beyond a limit.
+    At any prices, the order picks a schedule with at least the surplus of `schedule_mw`, which keeps its gradients.
+    That excess is never negative, so a multiple of it may be added to the gain, and then each step is judged alone.
+    This holds at the duals, which are unknown where a price stands at its limit.
     """
     weight = parameters.GRADIENT_MULTIPLIER
     gains = [

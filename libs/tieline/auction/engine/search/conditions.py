@@ -12,7 +12,7 @@ from tieline.optimisation.arrays import TINY, Floats, Ints, Mask, spans
 
 @dataclass(frozen=True)
 class Steps:
-    """Sorted by binary and node. A block has one step in each node, and a parent has its descendants' as well.
+    """Sorted by binary and time. A block has one step in each time unit, and a parent has its descendants' too.
 
     MW are summed over a node's periods.
     Prices are multiplied by `sign`, so that a higher one is better for a purchase too.

@@ -20,7 +20,7 @@ from tieline.optimisation.problem import Solution
 def find_culprits(
     break_even: BreakEven, solution: Solution, on: Mask, off: Mask, changeable: Mask, bounds: NodeBounds, cutoff: float
 ) -> Ints | None:
-    """Free binaries that cannot all stay as in this whole solution, short of the cutoff. None if none are found."""
+    """Free binaries of which every valid selection within the cutoff changes at least one. None if none are found."""
     model = break_even.model
     losses = bounds.losses
     room = cutoff - solution.bound

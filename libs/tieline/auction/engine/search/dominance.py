@@ -7,6 +7,8 @@ the solution. If the node's bound says that adding an order costs surplus, no su
 The argument fails where a result is *irregular*: where a dual lies beyond a price limit, so that an added order loses
 at it or a longer curve is cut back, or where burning energy pays. Such a price is far from the relaxation's, and costs
 its curve a regret. The selections in question are therefore not dropped, but bear the least such regret in their bound.
+It also fails, at no regret, if the solution holds a curtailable block. That may be accepted in part although it is in
+the money, and is then not at its best.
 """
 
 import numpy as np
@@ -60,13 +62,13 @@ class Dominance:
             or bool((model.lines.lossy.ends != model.lines.lossy.grid_rows).any())
         )
 
-    def regrets(self, solution: Solution) -> tuple[float, Floats]:
-        """What an irregular result gives up at these duals, at least.
+    def regrets(self, solution: Solution, extended: Mask) -> tuple[float, Floats]:
+        """What an irregular result that adds to the `extended` selection gives up at these duals, at least.
 
         First where the irregularity can upset any order, and then by binary where it upsets only that one.
         """
         model = self._model
-        if self._is_hopeless:
+        if self._is_hopeless or (model.min_ratio[extended] < 1).any():
             return 0.0, np.zeros(len(model.binary_columns))
         curves = model.supply.curves
         value = solution.value[model.supply.columns[self._numbers]]

@@ -1,6 +1,6 @@
 """Shares the time of a long search between zone searches, cluster bounds and the tree.
 
-The three run as short tasks on worker threads. Zone searches propose better selections, cluster bounds tighten the
+The three run as short tasks on workers. Zone searches propose better selections, cluster bounds tighten the
 bound, and the tree does both where it can. The next task always goes to the kind that is furthest behind its share of
 the effort.
 

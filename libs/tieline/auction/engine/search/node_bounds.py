@@ -5,7 +5,8 @@ relaxation accepts although it fails its condition adds more: either it is rejec
 regret that `break_even` works out.
 
 That regret is small if somebody else can cheaply take the power that the curves would add at a higher price. Where
-nobody can, duals that are *tilted* against the losing order give a better bound, and so those are tried as well.
+nobody can, other duals give a better bound. So they are also *tilted*: lowered in the periods of a losing sale, or
+raised in those of a losing purchase, in every zone that shares its price.
 """
 
 from dataclasses import dataclass
@@ -106,10 +107,10 @@ class Bounder:
             self._tilt(result, solution, worst[1], worst[0], room, zones)
         return result
 
-    def irregular_costs(self, solution: Solution) -> IrregularCosts:
-        """At this solution's duals."""
+    def irregular_costs(self, solution: Solution, extended: Mask) -> IrregularCosts:
+        """At this solution's duals, for a selection that adds orders to the `extended` one."""
         to_on = self._penalties(solution, solution.value)[0]
-        return IrregularCosts(*self._dominance.regrets(solution), to_on)
+        return IrregularCosts(*self._dominance.regrets(solution, extended), to_on)
 
     @cached_property
     def _dominance(self) -> Dominance:
@@ -183,8 +184,8 @@ class Bounder:
 def _capped_regrets(cells: Cells, room: float, spend: Spend) -> Floats:
     """By order: a lower bound on the regret that it needs, as far as `room`.
 
-    The multiplier would let one period at an extreme price pay for all, at a sliver of its cost. But either some
-    curve's regret exceeds a cap, or all keep to the cells under it.
+    The Lagrangian bound may mix cells, so it could take all the gain from a small share of one extreme price. A cap
+    stops that: either some curve's regret exceeds it, or all curves keep to the cells under it.
     """
     needed = np.minimum(cells.least_regrets(cells.regret), room)
     cap = min(room, float(cells.regret.max()))

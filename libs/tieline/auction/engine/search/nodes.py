@@ -23,7 +23,7 @@ class Node:
     branch: Branch | None = None
     """The split that made it, if that is to teach the pseudo-costs."""
     extends: Mask | None = None
-    """A selection to which all of this node's add orders at a cost. Only an irregular one can then be valid."""
+    """If set, every selection of the node is this one with more orders and less surplus: see `dominance`."""
 
     @classmethod
     def root(cls, binaries: int) -> "Node":

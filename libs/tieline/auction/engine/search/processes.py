@@ -70,8 +70,9 @@ class ZoneSearchers:
     def _ask(self, request: object, meter: Meter) -> Answer:
         messages = [request]
         if (process := getattr(self._own, "process", None)) is None:
+            # Without -P, a file in the user's working folder could stand in for a module.
             process = self._own.process = subprocess.Popen(
-                [sys.executable, "-c", START],
+                [sys.executable, "-P", "-c", START],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 env=os.environ | ONE_THREAD,

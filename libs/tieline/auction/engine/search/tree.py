@@ -125,7 +125,7 @@ class Tree:
             if gap and not model.rough_gap and (solution.objective > cutoff or not model.fractional(solution.x).any()):
                 continue
             if node.extends is not None:
-                costs = self._bounder.irregular_costs(solution)
+                costs = self._bounder.irregular_costs(solution, node.extends)
                 regret = (costs.by_binary + costs.to_on)[~node.extends & ~node.off].min(initial=costs.anywhere)
                 if self._prunes(solution.bound + regret):
                     return None
