@@ -169,7 +169,7 @@ async def test_trouble_is_shown_as_it_is(embedded_location, tmp_path):
 
         await open_view(page, "services")
         await expect(solver).to_contain_text(["solver", "Missing", "0"])
-        await expect(page.locator("nav .state")).to_have_text("2 of 12 in trouble")
+        await expect(page.locator("nav .state")).to_have_text("2 of 13 in trouble")
         async with running(room.log, room.settings, [Instance("solver")]):
             await expect(solver).to_contain_text(["solver", "Ready", "1", "0", "0.0 s"])
             preliminary = await room.parties.phase(SDAC, "preliminary")
