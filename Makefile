@@ -50,7 +50,7 @@ test-slow: $(INSTALLED)-tools
 	$(PYTEST) $(SLOW_TESTS) $(ARGS)
 
 hunt: $(INSTALLED)-tools
-	"$(BIN)/python" -m tests.engine.hunt $(or $(ARGS),0 1000)
+	"$(BIN)/python" -m tests.auction.engine.hunt $(or $(ARGS),0 1000)
 
 check-deploy: $(INSTALLED)-tools kustomize go-client
 	"$(BIN)/pytest" --numprocesses 2 --dist loadfile -rs tests/deploy $(ARGS)

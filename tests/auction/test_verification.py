@@ -406,6 +406,20 @@ def test_a_flow_based_region(mw, fields, expected):
     assert faults(*trade(REGION, sent_mw=[mw], flows={}, **fields)) == expected
 
 
+def test_no_power_slips_between_two_constraints_that_are_opposite_to_a_hair():
+    # Together they keep B from exporting, but a solver's tolerance of 1e-7 MW would let 100 MW through.
+    hair = 2.0**-30
+    rows = [Constraint(id="k", ptdf=[1, 0, 0]), Constraint(id="opposite", ptdf=[-1, hair, 0])]
+    case = make_case(Region(id="R", zones=["A", "B", "C"], constraints=rows))
+
+    def judged(price_of_b, shadow_price):
+        prices = {"A": [100], "B": [price_of_b], "C": [100]}
+        return faults(case, result_of(0, prices, shadow_prices=dict.fromkeys(["k", "opposite"], shadow_price)))
+
+    assert judged(10, 90 / hair) == []
+    assert judged(190, 90 / hair) == [("WRONG_SHADOW_PRICE", "R")]
+
+
 def test_long_term_allocations_widen_the_domain_but_do_not_add_to_it():
     region = replace(REGION, long_term_allocations=[LongTermAllocation(from_zone="A", to_zone="B", mw=[30])])
 

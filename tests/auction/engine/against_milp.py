@@ -1,4 +1,4 @@
-"""Holds the search against the primal-dual MILP: `python -m tests.engine.against_milp FIRST_SEED COUNT`."""
+"""Holds the search against the primal-dual MILP: `python -m tests.auction.engine.against_milp FIRST_SEED COUNT`."""
 
 import sys
 import time

@@ -1,4 +1,6 @@
-"""Clears untidy auctions and lists those that go wrong: `python -m tests.engine.hunt FIRST_SEED COUNT [extended]`.
+"""Clears untidy auctions and lists those that go wrong.
+
+    python -m tests.auction.engine.hunt FIRST_SEED COUNT [extended]
 
 With `extended`, they also have storage orders, loops, curtailment rules and the like.
 """
@@ -21,11 +23,11 @@ VALID = "valid"
 NONE_EXISTS = "proved to have no valid result"
 
 
-def outcome(seed, draw=untidy_case, work_limit=WORK_LIMIT):
+def outcome(seed, draw=untidy_case):
     """`VALID`, `NONE_EXISTS`, or what went wrong. Also returns the tie rules that the result skipped."""
     case = draw(seed)
     try:
-        result = clear(case, work_limit=work_limit, workers=1)
+        result = clear(case, work_limit=WORK_LIMIT, workers=1)
     except (InfeasibleNetworkError, NoValidResultError) as error:
         proved = isinstance(error, InfeasibleNetworkError) or str(error) == NO_VALID_SELECTION
         if proved and has_forced_flows(seed) and not BruteForce(case).best_results():

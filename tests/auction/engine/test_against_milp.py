@@ -3,7 +3,7 @@
 import pytest
 
 from benchmarks._primal_dual import solve
-from tests.engine import against_milp
+from tests.auction.engine import against_milp
 from tests.support.cases import block, buy, complex_order, line, make_case, sell, storage, zone
 from tests.support.mid_size_auctions import mid_size_case
 from tieline import clear, verify

@@ -186,7 +186,7 @@ def test_volumes_without_tie_rules_follow_ranks_and_slopes(monkeypatch, expects_
 
 SHARING = """
 import highspy, tieline
-from tests.engine.test_fallbacks import BLOCKS
+from tests.auction.engine.test_fallbacks import BLOCKS
 
 def own(threads):
     highs = highspy.Highs()

@@ -7,7 +7,7 @@ import msgspec
 import numpy as np
 import pytest
 
-from tests.engine.hunt import NONE_EXISTS, VALID, outcome
+from tests.auction.engine.hunt import NONE_EXISTS, VALID, outcome
 from tests.support.auction_properties import EUR, cleared
 from tests.support.random_auctions import Draw, random_case
 from tests.support.untidy_auctions import extended_untidy_case

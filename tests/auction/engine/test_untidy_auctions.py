@@ -1,8 +1,8 @@
-"""Legal but extreme books. `python -m tests.engine.hunt` runs many more."""
+"""Legal but extreme books. `python -m tests.auction.engine.hunt` runs many more."""
 
 import pytest
 
-from tests.engine.hunt import NONE_EXISTS, VALID, outcome
+from tests.auction.engine.hunt import NONE_EXISTS, VALID, outcome
 from tests.support.cases import buy, flexible, line, make_case, pun, sell, zone
 from tests.support.random_auctions import Draw, random_case
 from tests.support.untidy_auctions import extended_untidy_case
@@ -23,10 +23,6 @@ def test_an_untidy_auction_has_a_valid_result_or_a_true_proof_of_none(seed):
 @pytest.mark.parametrize("seed", [*range(9), 28, 40, 10142])
 def test_so_has_one_with_the_further_products_and_rules(seed):
     assert outcome(seed, extended_untidy_case) in [(VALID, []), (NONE_EXISTS, [])]
-
-
-def test_constraints_that_are_opposite_to_a_hair_do_not_keep_the_verifier_from_passing_a_result(expects_failure):
-    assert outcome(11375, work_limit=0)[0] == VALID
 
 
 def test_a_lossy_line_stays_idle_where_only_a_zones_own_limit_makes_burning_pay():
