@@ -23,8 +23,11 @@ PUBLISH_SHARE = 0.15
 """The most of its time that the market spends on views and schedules. Beyond that they come less often."""
 BATCH_SHARE = 0.5
 """The most of its time that it spends on going on with a paused batch."""
-PORTION_S = 0.015
-"""Orders wait while a portion is made. A view costs from microseconds to milliseconds, so its size follows the cost."""
+PORTION_S = PUBLISH_EVERY_S * PUBLISH_SHARE
+"""Orders wait while a portion is made, so it is the shortest that still gives publishing its share.
+
+A view costs from microseconds to milliseconds, so a portion's size follows the cost.
+"""
 MAX_PORTION_VIEWS = 24
 VIEWS_PER_SCHEDULE = 12
 SNAPSHOT_AFTER_S = 8.0
@@ -97,22 +100,35 @@ def next_portion(last: Publish, took_s: float, queued_s: float) -> Publish:
     return Publish(views=views, schedules=max(1, views // VIEWS_PER_SCHEDULE))
 
 
+def pause_s(took_s: float, queued_s: float) -> float:
+    """How long to wait before asking for the next portion. The market traded while the last one was queued."""
+    return max(0.0, max(PUBLISH_EVERY_S, took_s / PUBLISH_SHARE) - queued_s)
+
+
+def with_schedules_in_turn(portion: Publish, last: Publish, views_pending: bool) -> Publish:
+    """A schedule is a write to every NEMO's topic, so beside views only every second portion has any."""
+    return Publish(views=portion.views) if views_pending and last.schedules else portion
+
+
 async def _pace(log: Log, machine: PacedMachine) -> None:
     """Ask for one portion at a time. The record also moves log time on, which expires orders in a quiet market."""
     portion = Publish(views=1, schedules=1)
+    sent = Publish()
     queued_s = 0.0
     while True:
         if machine.session and machine.session.market.batch_paused:
             await asyncio.sleep(machine.publishing_s * (1 / BATCH_SHARE - 1))
         else:
-            await asyncio.sleep(max(PUBLISH_EVERY_S, machine.publishing_s / PUBLISH_SHARE - queued_s))
+            await asyncio.sleep(pause_s(machine.publishing_s, queued_s))
+        queued_s = 0.0  # it shortens one pause only, or an idle market would spin
         if (session := machine.session) is None:
             continue
         due_ms = None if log.simulated_clock else min(session.market.next_due_ms or NEVER_MS, machine.holds.due_ms)
         if session.pending or (due_ms is not None and due_ms <= time.time() * 1000):
             machine.published.clear()
             asked = time.monotonic()
-            await send(log, topics.CONTINUOUS_COMMANDS, portion)
+            sent = with_schedules_in_turn(portion, sent, session.views.pending)
+            await send(log, topics.CONTINUOUS_COMMANDS, sent)
             await machine.published.wait()
             queued_s = time.monotonic() - asked - machine.publishing_s
             portion = next_portion(portion, machine.publishing_s, queued_s)

@@ -12,14 +12,15 @@ import pytest
 from tests.continuous.test_recovery import play, records
 from tieline.continuous import steps
 from tieline_machines.matching.machine import MatchingMachine
-from tieline_matching.service import MAX_PORTION_VIEWS, PORTION_S, next_portion
+from tieline_matching import service
+from tieline_matching.service import MAX_PORTION_VIEWS, PORTION_S, next_portion, pause_s, with_schedules_in_turn
 from tieline_proto.common.v1.common_pb2 import Tick
 from tieline_proto.common.v1.storage_pb2 import Snapshot
 from tieline_proto.continuous.v1.matching_pb2 import Publish
 from tieline_runtime import topics
 from tieline_runtime.hosting import gentle_snapshots
 from tieline_runtime.hosting.host import Host, Output
-from tieline_runtime.log.location import open_log
+from tieline_runtime.log.location import LogLocation, open_log
 from tieline_runtime.log.messages import follow, history, send
 
 
@@ -119,6 +120,46 @@ def test_portions_settle_at_what_fits_their_time(view_s, queued_s, views):
         sizes.append(portion.views)
         assert portion.schedules >= 1
     assert views == min(sizes[50:]) >= max(sizes[50:]) - 1
+
+
+@pytest.mark.parametrize(
+    ("took_s", "queued_s", "expected_s"),
+    [(0, 0, 0.05), (PORTION_S, 0, 0.05), (PORTION_S, 0.02, 0.03), (0.03, 0.02, 0.18), (PORTION_S, 1, 0)],
+)
+def test_the_pause_after_a_portion_keeps_publishing_to_its_pace_and_share(took_s, queued_s, expected_s):
+    assert pause_s(took_s, queued_s) == pytest.approx(expected_s)
+
+
+async def test_an_idle_market_pauses_in_full_after_a_portion_that_was_queued_for_long(tmp_path, monkeypatch):
+    machine, pauses_s, enough = service.PacedMachine(), [], asyncio.Event()
+    play(machine, records(0)[:-1])
+
+    def noted_pause_s(took_s, queued_s):
+        pauses_s.append(pause_s(0, queued_s))
+        if len(pauses_s) == 3:
+            enough.set()
+        return pauses_s[-1]
+
+    monkeypatch.setattr(service, "pause_s", noted_pause_s)
+    async with open_log(LogLocation(data_dir=tmp_path), simulated_clock=True) as log, asyncio.timeout(30):
+        pacing = asyncio.create_task(service._pace(log, machine))
+        async with aclosing(follow(log, topics.CONTINUOUS_COMMANDS)) as portions:
+            await anext(portions)
+        await asyncio.sleep(2 * service.PUBLISH_EVERY_S)
+        while machine.session.pending:
+            machine.apply(Publish(views=24, schedules=24), machine.session.market.now_ms)
+        await enough.wait()
+        pacing.cancel()
+        await asyncio.wait([pacing])
+    assert (pauses_s[0], pauses_s[2]) == (service.PUBLISH_EVERY_S,) * 2
+
+
+@pytest.mark.parametrize(("views_pending", "schedules"), [(True, [2, 0, 2, 0]), (False, [2, 2, 2, 2])])
+def test_schedules_take_turns_only_while_views_wait(views_pending, schedules):
+    sent = [Publish()]
+    for _ in schedules:
+        sent.append(with_schedules_in_turn(Publish(views=24, schedules=2), sent[-1], views_pending))
+    assert [(each.views, each.schedules) for each in sent[1:]] == [(24, count) for count in schedules]
 
 
 def test_trading_leaves_nothing_for_the_collector_of_cycles():
